@@ -1,0 +1,16 @@
+"""Names for the array types that the package passes around."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Shorts = NDArray[np.int16]
+Words = NDArray[np.uint64]
+Flags = NDArray[np.bool_]
+
+# A user's policy: states [n, buffers] in, weights [n, routes + buffers] out.
+PolicyFunction = Callable[[Any], Any]

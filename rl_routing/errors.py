@@ -1,0 +1,20 @@
+"""The error that blames the input rather than the program."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A setting, file or argument cannot be used. The message names it and says why."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest known word, or else with the words to choose from."""
+    words = list(known)
+    by_lowercase = {candidate.lower(): candidate for candidate in words}
+    nearest = difflib.get_close_matches(word.lower(), by_lowercase, n=1, cutoff=0.7)
+    if nearest:
+        return f"Did you mean '{by_lowercase[nearest[0]]}'?"
+    if not words:
+        return "There is nothing to set here."
+    return f"Choose from: {', '.join(words[:20])}{', ...' if len(words) > 20 else ''}."

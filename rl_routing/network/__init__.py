@@ -1,0 +1,1 @@
+"""What is routed: the model, its files, its capacity and its cuts."""

@@ -1,0 +1,142 @@
+"""A network file as plain lists, dictionaries and text that remember their line.
+
+Only YAML's syntax is used. Its types are not, so `NO` and `010` stay as they were typed and no
+tag can build an object.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rl_routing.errors import InputError
+from rl_routing.network.limits import MAX_FILE_BYTES
+
+MAX_DEPTH = 20
+MAX_VALUES = 200_000  # with aliases expanded; the largest network needs a fifth of this
+
+
+class Text(str):
+    place = ""
+
+
+class Items(list[Any]):
+    place = ""
+
+
+class Fields(dict[Any, Any]):
+    place = ""
+
+
+def error_at(value: object, message: str) -> InputError:
+    """An error that starts with the file and line of `value`, if it came from a file."""
+    place = getattr(value, "place", "")
+    return InputError(f"{place}: {message}" if place else message)
+
+
+def _decode(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the network file {path}: {error.strerror}.") from error
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is larger than the limit of 1 MB for a network file.")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _tidy(text: str) -> str:
+    """Mend what editors add and YAML refuses: tabs as indentation, and no-break spaces."""
+    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ")
+    return re.sub(r"(?m)^[ \t]+", lambda indent: indent.group().expandtabs(4), text)
+
+
+class _Composer:
+    def __init__(self, events: Iterator[Any], path: Path) -> None:
+        self.events, self.path = events, path
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.values = 0
+
+    def compose(self, event: Any, depth: int = 0) -> Any:
+        place = f"{self.path}, line {event.start_mark.line + 1}"
+        before = self.values
+        if depth > MAX_DEPTH:
+            raise InputError(f"{place}: nested too deeply to be a network.")
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise InputError(f"{place}: the alias *{event.anchor} names nothing before it.")
+            value, size = self.anchors[event.anchor]
+            self._count(size, place)
+            return value
+        if event.tag not in (None, "!") and not event.tag.endswith((":str", ":float", ":int")):
+            raise InputError(f"{place}: a network file is data. Remove the tag {event.tag}.")
+        self._count(1, place)
+        if isinstance(event, yaml.ScalarEvent):
+            value = Text(event.value.strip())
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = Items(self._children(depth))
+        else:
+            value = self._fields(list(self._children(depth)))
+        value.place = place
+        if event.anchor:
+            self.anchors[event.anchor] = (value, self.values - before)
+        return value
+
+    def _count(self, values: int, place: str) -> None:
+        self.values += values
+        if self.values > MAX_VALUES:
+            raise InputError(
+                f"{place}: the file, with its aliases expanded, holds more than "
+                f"{MAX_VALUES:,} values, which is past the limits of a network."
+            )
+
+    def _children(self, depth: int) -> Iterator[Any]:
+        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
+            yield self.compose(event, depth + 1)
+
+    @staticmethod
+    def _fields(children: list[Any]) -> Fields:
+        fields, inherited = Fields(), {}
+        for key, value in zip(children[::2], children[1::2]):
+            if not isinstance(key, Text):
+                raise error_at(key, "a key must be a name, not a list or a mapping.")
+            if key == "<<" and isinstance(value, Fields):
+                inherited.update(value)
+            elif key in fields:
+                raise error_at(key, f"'{key}' appears twice. Rename or remove one of them.")
+            else:
+                fields[key] = value
+        fields.update({key: value for key, value in inherited.items() if key not in fields})
+        return fields
+
+
+def read_document(path: Path) -> Any:
+    text = _tidy(_decode(path))
+    events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    composer = _Composer(events, path)
+    try:
+        documents = [composer.compose(e) for e in events if isinstance(e, yaml.NodeEvent)]
+    except yaml.MarkedYAMLError as error:
+        # An unclosed bracket is only noticed later; the context is where it opened.
+        marks = (error.context_mark, error.problem_mark)
+        lines = sorted({mark.line + 1 for mark in marks if mark})
+        raise InputError(
+            f"{path}, line {' to '.join(map(str, lines))}: not valid YAML ({error.problem}). "
+            "Check the indentation, the brackets, and the space after each colon."
+        ) from error
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8 YAML or JSON.") from error
+    documents = [document for document in documents if document != ""]
+    if not documents:
+        raise InputError(f"{path} is empty. A network needs servers, arrival_rate and routes.")
+    if len(documents) > 1:
+        raise error_at(documents[1], "a second document starts here. Keep one network a file.")
+    return documents[0]

@@ -1,0 +1,70 @@
+"""Checked access to the parts of a network description, with errors that give the line."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from rl_routing.errors import InputError, suggestion
+from rl_routing.network.document import error_at
+
+
+def field_name(key: object) -> str:
+    """`Arrival Rate`, `arrival-rate` and `arrival_rate` are one key."""
+    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
+
+
+def fields_of(
+    value: Any, what: str, required: Sequence[str], optional: Sequence[str] = ()
+) -> dict[str, Any]:
+    known = [*required, *optional]
+    if not isinstance(value, Mapping):
+        raise error_at(value, f"{what} must be a mapping, with keys such as '{known[0]}: ...'.")
+    fields: dict[str, Any] = {}
+    for key, item in value.items():
+        refuse_split_decimal(key, item)
+        if field_name(key) not in known:
+            raise error_at(key, f"unknown key '{key}' in {what}. {suggestion(str(key), known)}")
+        if field_name(key) in fields:
+            raise error_at(key, f"'{key}' appears twice in {what}. Remove one of them.")
+        fields[field_name(key)] = item
+    for name in required:
+        if name not in fields:
+            raise error_at(value, f"{what} has no '{name}'. Add it.")
+    return fields
+
+
+def refuse_split_decimal(key: object, value: object) -> None:
+    """Between braces, YAML reads `s1: 0,15` as `s1: 0` and a key `15` without a value."""
+    if value == "" and str(key).isdigit():
+        raise error_at(
+            key,
+            f"'{key}' has no value. Between braces a comma separates entries, "
+            f"so write a decimal with a point: 0.{key}, not 0,{key}.",
+        )
+
+
+def named_entries(value: Any, what: str, example: str, limit: int) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or not value:
+        raise error_at(value, f"{what} must give each one by name, such as {{{example}}}.")
+    if len(value) > limit:
+        raise error_at(value, f"there are {len(value):,} {what}; the limit is {limit:,}.")
+    for key, item in value.items():
+        refuse_split_decimal(key, item)
+    return {name_of(key, f"a name in {what}"): item for key, item in value.items()}
+
+
+def name_of(value: Any, what: str) -> str:
+    if not isinstance(value, str | int | float) or value == "":
+        raise error_at(value, f"{what} must be a name.")
+    return value if isinstance(value, str) else str(value)
+
+
+def number_of(value: Any, what: str, parse: Callable[[object, str], float]) -> float:
+    try:
+        return parse(value, what)
+    except InputError as error:
+        raise error_at(value, str(error)) from None
+
+
+def is_null(value: Any) -> bool:
+    return value is None or value in ("", "~", "null", "Null", "NULL")

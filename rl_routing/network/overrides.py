@@ -1,0 +1,83 @@
+"""Changes to a network description by dotted key, such as `servers.s1` or `load`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rl_routing.errors import InputError, suggestion
+from rl_routing.network.description import ALL_KEYS
+from rl_routing.network.document import Fields
+from rl_routing.network.fields import field_name
+
+STREAM_KEYS = ("arrival_rate", "holding_cost", "routes")
+NAMED_SECTIONS = ("servers", "links", "streams")
+
+
+def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[Any, str]:
+    """The entry that `path` starts with. Names may hold dots, so the longest one wins."""
+    matches = [name for name in entries if f"{path}.".startswith(f"{name}.")]
+    if not matches:
+        name = path.split(".")[0]
+        raise InputError(f"{key}: there is no '{name}'. {suggestion(name, map(str, entries))}")
+    name = max(matches, key=lambda match: len(str(match)))
+    return name, path[len(str(name)) + 1 :]
+
+
+def _with_value(node: Any, path: str, value: Any, key: str, named: bool = False) -> Any:
+    """A copy of `node` with `value` at `path`. Aliases share nodes, so none is changed in place."""
+    if not path:
+        # A bare number for a server is its rate, and leaves its other fields as they are.
+        has_rate = isinstance(node, Mapping) and "rate" in map(field_name, node)
+        if has_rate and not isinstance(value, Mapping):
+            return _with_value(node, "rate", value, key)
+        return value
+    head, _, rest = path.partition(".")
+    if isinstance(node, list):
+        if not head.isdigit() or int(head) >= len(node):
+            raise InputError(f"{key}: '{head}' must be a position from 0 to {len(node) - 1}.")
+        return [
+            _with_value(item, rest, value, key) if position == int(head) else item
+            for position, item in enumerate(node)
+        ]
+    if not isinstance(node, Mapping):
+        # The short form of a step is its server, and that of a server is its rate.
+        node = {"server" if ".routes." in key else "rate": node}
+    if named:
+        entry, rest = _entry_and_rest(node, path, key)
+    else:
+        entry = next((known for known in node if field_name(known) == head), head)
+    changed = Fields(node)
+    changed.place = getattr(node, "place", "")
+    names_follow = not named and head in NAMED_SECTIONS
+    changed[entry] = _with_value(node.get(entry, {}), rest, value, key, names_follow)
+    return changed
+
+
+def _path_in_form(description: Mapping[Any, Any], path: str) -> str:
+    """Let `servers` and `links` name each other, and a stream's keys reach an only stream."""
+    fields = {field_name(key): value for key, value in description.items()}
+    head, dot, rest = path.partition(".")
+    if head not in ALL_KEYS:
+        raise InputError(f"Unknown key network.{path}. {suggestion(head, ALL_KEYS)}")
+    if head in ("servers", "links") and rest:
+        return f"{'links' if 'links' in fields else 'servers'}{dot}{rest}"
+    if head in STREAM_KEYS and isinstance(streams := fields.get("streams"), Mapping) and streams:
+        first = next(iter(streams))
+        if len(streams) > 1:
+            raise InputError(
+                f"network.{path}: this network has several streams. Name one, as in "
+                f"network.streams.{first}.{path}, or scale them all with network.load."
+            )
+        return f"streams.{first}.{path}"
+    return path
+
+
+def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
+    if not isinstance(description, Mapping):
+        return description  # `build_network` says what is wrong with it
+    if any(path.endswith("arrival_rate") for path in overrides) and "load" not in overrides:
+        # A load in the description would silently undo the new rate.
+        overrides = {**overrides, "load": None}
+    for path, value in overrides.items():
+        key = f"network.{path}"
+        description = _with_value(description, _path_in_form(description, path), value, key)
+    return description

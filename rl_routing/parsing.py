@@ -1,0 +1,71 @@
+"""Numbers as people type them. Hydra checks no types: 1e6 is a float and 1/3 is text."""
+
+import math
+import numbers
+import re
+
+from rl_routing.errors import InputError
+
+_DECIMAL = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2},\d{3}")
+
+
+def _decimal(text: str) -> float:
+    text = text.strip()
+    if text.count(",") == 1 and "." not in text:
+        text = text.replace(",", ".")
+    return float(text) if _DECIMAL.fullmatch(text) else math.nan
+
+
+def _parse(value: object, key: str) -> float:
+    """The value as a float, or NaN if it is no number."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value) if abs(value) < 1e308 else math.nan  # type: ignore[operator]
+    if not isinstance(value, str):
+        return math.nan
+    parts = value.split("/")
+    for part in parts:
+        if _THOUSANDS_OR_DECIMAL.fullmatch(part.strip()):
+            raise InputError(
+                f"{key}: '{part}' is ambiguous. "
+                f"Write {part.replace(',', '')} or {part.replace(',', '.')}."
+            )
+    if len(parts) == 2 and _decimal(parts[1]) != 0:
+        return _decimal(parts[0]) / _decimal(parts[1])
+    return _decimal(value)
+
+
+def _shown(value: object) -> str:
+    text = "nothing" if value is None else f"'{value}'"
+    return text if len(text) <= 60 else text[:56] + "...'"
+
+
+def positive(value: object, key: str) -> float:
+    number = _parse(value, key)
+    if not 0 < number < math.inf:
+        raise InputError(f"{key} must be a positive number, but is {_shown(value)}.")
+    return number
+
+
+def non_negative(value: object, key: str) -> float:
+    number = _parse(value, key)
+    if not 0 <= number < math.inf:
+        raise InputError(f"{key} must be a number, 0 or more, but is {_shown(value)}.")
+    return number
+
+
+def fraction(value: object, key: str) -> float:
+    number = _parse(value, key)
+    if not 0 <= number <= 1:
+        raise InputError(f"{key} must be a number from 0 to 1, but is {_shown(value)}.")
+    return number
+
+
+def whole(value: object, key: str, least: int = 1, most: int = 2**62) -> int:
+    number = _parse(value, key)
+    if not (number >= least and number.is_integer()):
+        raise InputError(f"{key} must be a whole number, {least} or more, but is {_shown(value)}.")
+    if number > most:
+        raise InputError(f"{key} must be at most {most:,}, but is {_shown(value)}.")
+    # A float would round a seed above 2^53.
+    return int(value) if isinstance(value, numbers.Integral) else int(number)
