@@ -1,0 +1,1 @@
+"""Fixed rules for routing and scheduling, one a file."""

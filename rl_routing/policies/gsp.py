@@ -1,0 +1,129 @@
+"""The generalised shortest path policy of Wu et al.
+
+With D the longest route and x_1 … x_L the buffers of route p,
+
+    Q_p(x) = max over i of β^(D − i) · (x_1 + … + x_i),
+
+and the last i that attains the maximum is the route's bottleneck. A job takes the route with the
+smallest γ^k · Q_p, where k ranks the bottleneck's rate among those of its stream's routes.
+A server prefers buffers that are bottlenecks, then the larger Q_p.
+"""
+
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.network.cuts import theorem_range
+from rl_routing.network.model import Network, Topology
+from rl_routing.parsing import positive
+from rl_routing.policies.base import Policy, routes_through_servers
+from rl_routing.simulation.compiler import inlined
+from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.rule import TIE_TOLERANCE, Rule, Wiring, draw_smallest
+
+log = logging.getLogger(__name__)
+
+
+class GspTables(NamedTuple):
+    beta_powers: Reals  # β^(D − i), by entry of Wiring.route_buffers
+    gamma_powers: Reals
+    speed_class: Integers  # by entry: the place of its rate among all distinct rates, fastest first
+    n_classes: int
+
+
+@inlined
+def route_cost(net: Wiring, tables: GspTables, x: Integers, route: int) -> tuple[float, int]:
+    """Q_p, and the bottleneck as an entry of `route_buffers`."""
+    jobs, cost, bottleneck = 0, 0.0, 0
+    for entry in range(net.route_start[route], net.route_start[route + 1]):
+        jobs += x[net.route_buffers[entry]]
+        piece = tables.beta_powers[entry] * jobs
+        bottleneck = entry if piece >= cost * (1 - TIE_TOLERANCE) else bottleneck
+        cost = max(cost, piece)
+    return cost, bottleneck
+
+
+@inlined
+def _score_routes(net: Wiring, tables: GspTables, stream: int, x: Integers, scores: Reals) -> None:
+    start, stop = net.choice_start[stream], net.choice_start[stream + 1]
+    classes, ranks = net.n_choices, 2 * net.n_choices  # offsets into the scratch space
+    for speed in range(tables.n_classes):
+        scores[ranks + speed] = 0
+    for route in range(start, stop):
+        scores[route], bottleneck = route_cost(net, tables, x, route)
+        scores[classes + route] = tables.speed_class[bottleneck]
+        scores[ranks + tables.speed_class[bottleneck]] = 1
+    faster = 0
+    for speed in range(tables.n_classes):
+        present = int(scores[ranks + speed])
+        scores[ranks + speed] = tables.gamma_powers[faster]
+        faster += present
+    for route in range(start, stop):
+        scores[route] *= scores[ranks + int(scores[classes + route])]
+
+
+@inlined
+def _score_buffers(net: Wiring, tables: GspTables, decision: int, x: Integers, scores: Reals) -> None:
+    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+        buffer = choice - net.n_routes
+        cost, bottleneck = route_cost(net, tables, x, net.buffer_route[buffer])
+        # Both fall as Q_p grows, and any negative score beats any positive one.
+        score = -cost if net.route_buffers[bottleneck] == buffer else 1 / cost
+        scores[choice] = score if x[buffer] > 0 else np.inf
+
+
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, tables: int) -> int:
+    net = view(wiring, Wiring)
+    if decision < net.n_streams:
+        _score_routes(net, view(tables, GspTables), decision, x, scores)
+    else:
+        _score_buffers(net, view(tables, GspTables), decision, x, scores)
+    return draw_smallest(net, decision, scores, draw)
+
+
+def powers(base: float, exponents: Integers) -> Reals:
+    """Powers that neither overflow nor vanish, however long the routes."""
+    return np.exp(np.clip(np.log(base) * exponents, -300, 300))
+
+
+class GeneralisedShortestPath(Policy):
+    def __init__(self, topology: Topology, step_rates: Reals, beta: float, gamma: float) -> None:
+        super().__init__(topology)
+        self.step_rates, self.beta, self.gamma = step_rates, beta, gamma
+
+    def tables(self) -> Packed[GspTables]:
+        topology = self.topology
+        buffers = np.concatenate(topology.route_buffers)
+        slowness, place = np.unique(1 / self.step_rates[buffers], return_inverse=True)
+        speed_class = np.cumsum(np.append(0, np.diff(np.log(slowness)) > TIE_TOLERANCE))[place]
+        n_classes = speed_class.max() + 1
+        return Packed(
+            GspTables(
+                powers(self.beta, topology.longest_route - 1 - topology.buffer_step[buffers]),
+                powers(self.gamma, np.arange(n_classes)),
+                speed_class,
+                n_classes,
+            )
+        )
+
+    def rule(self) -> Rule:
+        return Rule(_decide, self.tables(), reads=routes_through_servers(self.topology))
+
+    def parameters(self) -> dict[str, Any]:
+        return {"beta": self.beta, "gamma": self.gamma}
+
+
+def gsp_with_known_rates(network: Network, beta: Any = None, gamma: Any = None) -> Policy:
+    """A parameter that is not given goes in the middle of what Theorem 1 leaves for it."""
+    allowed = theorem_range(network)
+    gamma = None if gamma is None else positive(gamma, "algorithm.gamma")
+    beta = ((gamma or 1) + allowed.beta_max) / 2 if beta is None else positive(beta, "algorithm.beta")
+    gamma = gamma or (1 + beta) / 2
+    if not allowed.contains(beta, gamma):
+        log.warning(
+            f"beta = {beta:g} and gamma = {gamma:g} are outside the range of Theorem 1, "
+            f"1 < gamma < beta < {allowed.beta_max:.4f}."
+        )
+    return GeneralisedShortestPath(network.topology, network.step_rates, beta, gamma)

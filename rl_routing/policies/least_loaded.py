@@ -1,0 +1,51 @@
+"""Join the route whose servers hold the fewest jobs, of any route."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.network.model import Topology
+from rl_routing.policies.base import Policy
+from rl_routing.policies.proportional import serve_in_proportion
+from rl_routing.simulation.compiler import inlined
+from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.rule import Rule, Wiring, draw_smallest
+
+
+class RouteServers(NamedTuple):
+    """Each route's servers; one that is visited twice counts once."""
+
+    start: Integers
+    servers: Integers
+
+
+def route_servers(topology: Topology) -> Packed[RouteServers]:
+    servers = [np.unique(route.servers) for route in topology.routes]
+    return Packed(RouteServers(np.cumsum([0, *map(len, servers)]), np.concatenate(servers)))
+
+
+@inlined
+def join_least_loaded(
+    net: Wiring, routes: RouteServers, stream: int, x: Integers, scores: Reals, draw: float
+) -> int:
+    for route in range(net.choice_start[stream], net.choice_start[stream + 1]):
+        jobs = 0
+        for entry in range(routes.start[route], routes.start[route + 1]):
+            decision = net.n_streams + routes.servers[entry]
+            for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+                jobs += x[choice - net.n_routes]
+        scores[route] = jobs
+    return draw_smallest(net, stream, scores, draw)
+
+
+def _decide(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, routes: int) -> int:
+    net = view(wiring, Wiring)
+    if decision < net.n_streams:
+        return join_least_loaded(net, view(routes, RouteServers), decision, x, weights, draw)
+    return serve_in_proportion(net, decision, x, weights, draw)
+
+
+class LeastLoaded(Policy):
+    def rule(self) -> Rule:
+        return Rule(_decide, route_servers(self.topology), reads=self.topology.server_buffers)

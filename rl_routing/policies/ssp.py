@@ -1,0 +1,24 @@
+"""The simple shortest path policy: prefer the route that holds the fewest jobs, Φ."""
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
+from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.rule import Rule, Wiring, draw_smallest, is_legal
+
+
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, _: int) -> int:
+    net = view(wiring, Wiring)
+    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+        route = choice if choice < net.n_routes else net.buffer_route[choice - net.n_routes]
+        jobs = 0
+        for step in range(net.route_start[route], net.route_start[route + 1]):
+            jobs += x[net.route_buffers[step]]
+        scores[choice] = jobs if is_legal(net, x, choice) else np.inf
+    return draw_smallest(net, decision, scores, draw)
+
+
+class SimpleShortestPath(Policy):
+    def rule(self) -> Rule:
+        return Rule(_decide, Packed(NoParameters()), reads=routes_through_servers(self.topology))

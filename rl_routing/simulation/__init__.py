@@ -1,0 +1,1 @@
+"""The one event loop, its episodes, and what is measured on them."""

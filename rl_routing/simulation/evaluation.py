@@ -1,0 +1,152 @@
+"""Scoring a policy: independent episodes, a warm-up, and intervals from the episodes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.intervals import half_width
+from rl_routing.network.model import Network
+from rl_routing.progress import progress
+from rl_routing.simulation import stability
+from rl_routing.simulation.controller import NO_LIMIT, Controller
+from rl_routing.simulation.episodes import JOB_LOG, Episodes, Totals
+from rl_routing.simulation.job_log import new_job_logs, quantiles
+
+PERCENTILES = (50, 95, 99)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    jobs: int  # measured, in total over the episodes
+    episodes: int
+    warmup: float  # below 1, a fraction of an episode's measured jobs; else a number of jobs
+    backlog_cap: int | None = None
+    initial_backlog: int = 0
+
+    @property
+    def jobs_per_episode(self) -> int:
+        return max(-(-self.jobs // self.episodes), 4)
+
+    @property
+    def warmup_jobs(self) -> int:
+        return round(self.warmup * self.jobs_per_episode if self.warmup < 1 else self.warmup)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A policy's score. A diverged policy has none: its values are None."""
+
+    stability: stability.Stability
+    backlog_cap: int
+    backlog_growth: float  # jobs gained for each arrival, from the start to the end
+    system_time: float | None = None
+    system_time_ci95: float | None = None
+    mean_jobs: float | None = None
+    mean_jobs_ci95: float | None = None
+    holding_cost: float | None = None
+    holding_cost_ci95: float | None = None
+    shield_share: float | None = None
+    percentiles: dict[str, float] | None = None
+    utilisation: list[float] | None = None  # by server
+    mean_queue: list[float] | None = None  # by server, with the job in service
+    route_share: list[float] | None = None  # of its stream's arrivals
+    episodes: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
+
+
+def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequence) -> Integers:
+    """Each episode has its backlog in other buffers, to try many corners of the state space."""
+    rng = np.random.default_rng(seed)
+    shares = rng.dirichlet(np.full(network.topology.n_buffers, 0.5), horizon.episodes)
+    return rng.multinomial(horizon.initial_backlog, shares)
+
+
+def _mean_jobs(window: Totals) -> Reals:
+    return window.job_time.sum(axis=1) / window.time
+
+
+def _scores(network: Network, measured: Totals, jobs: int) -> dict[str, Reals]:
+    return {
+        "system_time": measured.job_time.sum(axis=1) / jobs,
+        "mean_jobs": _mean_jobs(measured),
+        "holding_cost": (measured.job_time * network.topology.buffer_cost).sum(1) / measured.time,
+    }
+
+
+def _flows(network: Network, measured: Totals) -> dict[str, list[float]]:
+    topology, time = network.topology, measured.time.sum()
+
+    def by_server(values: Reals) -> list[float]:
+        totals = np.bincount(topology.buffer_server, values.sum(axis=0), topology.n_servers)
+        return (totals / time).tolist()
+
+    routed = measured.moves[:, : topology.n_routes].sum(axis=0)
+    of_stream = np.bincount(topology.route_stream, routed)[topology.route_stream]
+    return {
+        "utilisation": by_server(measured.busy_time),
+        "mean_queue": by_server(measured.job_time),
+        "route_share": (routed / np.maximum(of_stream, 1)).tolist(),
+    }
+
+
+def evaluate_controller(
+    network: Network,
+    controller: Controller,
+    horizon: Horizon,
+    seed: np.random.SeedSequence,
+    threads: int = 1,
+    *,
+    percentiles: bool = True,
+    cap_margin: int = 200,
+) -> Evaluation:
+    level = controller.shield_level if controller.shield_level < NO_LIMIT else 0
+    allowance = level + horizon.initial_backlog
+    cap = horizon.backlog_cap or stability.default_backlog_cap(network, allowance, cap_margin)
+    start, end = horizon.warmup_jobs, horizon.warmup_jobs + horizon.jobs_per_episode
+    episodes = Episodes(network, horizon.episodes, seed, threads)
+    if percentiles:
+        most_jobs = max(min(cap, end + horizon.initial_backlog), horizon.initial_backlog)
+        logs = new_job_logs(horizon.episodes, network.topology.n_routes, most_jobs)
+        episodes.addresses[:, JOB_LOG] = logs.addresses
+    episodes.start(_initial_states(network, horizon, seed))
+
+    totals, arrivals, capped = {}, episodes.state.arrivals[:, 0], False
+    with progress("Evaluating") as advance:
+        for mark in sorted({start, end // 4, end // 2, end}):
+            full = episodes.run(
+                controller,
+                arrivals=mark,
+                jobs=cap,
+                on_progress=lambda: advance(arrivals.sum() / (end * horizon.episodes), ""),
+            )
+            if capped := bool(full.any()):
+                break
+            totals[mark] = episodes.totals()
+            if percentiles and mark == start:
+                logs.fields.histogram[:] = 0
+
+    backlogs = episodes.state.jobs[:, 0]
+    growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
+    columns = {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()}
+    verdict: stability.Stability = "diverged"
+    if not capped:
+        verdict = stability.judge(
+            earlier=_mean_jobs(totals[end // 2] - totals[end // 4]),
+            later=_mean_jobs(totals[end] - totals[end // 2]),
+            usual=stability.usual_backlog(network, allowance),
+        )
+    if verdict == "diverged":
+        return Evaluation(verdict, cap, growth, episodes=columns)
+
+    measured = totals[end] - totals[start]
+    scores = _scores(network, measured, horizon.jobs_per_episode)
+    found: dict = _flows(network, measured)
+    for name, values in scores.items():
+        found[name], found[f"{name}_ci95"] = float(values.mean()), half_width(values)
+        columns[name] = values.tolist()
+    if controller.shield_level < NO_LIMIT:
+        found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
+    if percentiles and (histogram := logs.fields.histogram.sum(axis=0)).any():
+        times = episodes.time_unit * quantiles(histogram, [level / 100 for level in PERCENTILES])
+        found["percentiles"] = {f"p{level}": float(t) for level, t in zip(PERCENTILES, times)}
+    return Evaluation(verdict, cap, growth, episodes=columns, **found)

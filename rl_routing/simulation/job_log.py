@@ -1,0 +1,45 @@
+"""Single jobs' system times, in a histogram of fixed size with logarithmic bins."""
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.simulation.compiler import inlined
+from rl_routing.simulation.episode_state import JobLog
+from rl_routing.simulation.memory import PackedRows, bits_of
+
+# A bin is a float's exponent and first 7 bits, so it is under 0.8% wide.
+DROPPED_BITS = 52 - 7
+FIRST_BIN = int(np.float64(2.0**-44).view(np.int64)) >> DROPPED_BITS
+N_BINS = 88 << 7
+
+
+def new_job_logs(episodes: int, n_routes: int, most_jobs: int) -> PackedRows[JobLog]:
+    slots = most_jobs + n_routes + 2
+    sizes = {"arrived": slots, "behind": slots, "first": n_routes, "last": n_routes}
+    logs = PackedRows(JobLog, episodes, {**sizes, "histogram": N_BINS})
+    # Each queue ends in a spare slot, so that it is never empty. Slot 0 stands for none.
+    logs.fields.first[:] = logs.fields.last[:] = 1 + np.arange(n_routes)
+    logs.fields.free[:] = 1 + n_routes
+    return logs
+
+
+@inlined
+def log_arrival(log: JobLog, route: int, time: float) -> None:
+    slot, spare = log.last[route], log.free[0]
+    # A slot that was never used links to none; the one after it is unused too.
+    log.free[0] = log.behind[spare] if log.behind[spare] else spare + 1
+    log.arrived[slot], log.behind[slot], log.last[route] = time, spare, spare
+
+
+@inlined
+def log_departure(log: JobLog, route: int, time: float) -> None:
+    slot = log.first[route]
+    log.first[route], log.behind[slot], log.free[0] = log.behind[slot], log.free[0], slot
+    position = (bits_of(time - log.arrived[slot]) >> DROPPED_BITS) - FIRST_BIN
+    log.histogram[min(max(position, 0), N_BINS - 1)] += 1
+
+
+def quantiles(histogram: Integers, levels: list[float]) -> Reals:
+    edges = ((FIRST_BIN + np.arange(N_BINS + 1)) << DROPPED_BITS).view(np.float64)
+    below = np.append(0, np.cumsum(histogram))
+    return np.interp(np.array(levels) * below[-1], below, edges)

@@ -1,0 +1,235 @@
+"""The event loop. Every policy, learner and environment runs on this one.
+
+After each event the servers that it concerns pick a buffer. Then time jumps to the next arrival
+or completion, and one job moves. If a rule cannot answer, the episode pauses and later goes on
+from the same decision, with the same random draw.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_routing.arrays import Integers
+from rl_routing.simulation.compiler import compiled, inlined
+from rl_routing.simulation.episode_state import Control, Dynamics, Episode, JobLog, Trace
+from rl_routing.simulation.job_log import log_arrival, log_departure
+from rl_routing.simulation.memory import bits_of, view
+from rl_routing.simulation.rule import UNKNOWN, Wiring, call_rule
+from rl_routing.simulation.variates import (
+    draw_from_cumulative,
+    exponential,
+    service_time,
+    uniform,
+    uniform_at,
+)
+
+# Why an episode stopped.
+DONE, UNFINISHED, WAITING, FULL = range(4)
+
+SERVER_BITS = 0xFF
+CLOCK_RESET = 1024.0  # keeps `now` small, so that short services are not lost in its rounding
+
+
+class Task(NamedTuple):
+    """One call's orders. The first six are addresses."""
+
+    wiring: int
+    dynamics: int
+    policy: int
+    policy_parameters: int
+    shield: int
+    shield_parameters: int
+    shield_level: int
+    arrival_limit: int
+    event_limit: int
+    job_limit: int
+
+
+@inlined
+def _set_due(ep: Episode, leaves: int, server: int, due: float) -> None:
+    """The calendar is a tournament tree. A key is a time's bits, ending in the server's number."""
+    ep.due[server] = due
+    node, key = leaves + server, (bits_of(due) & ~SERVER_BITS) | server
+    while node > 1:
+        ep.calendar[node] = key
+        key = min(key, ep.calendar[node ^ 1])
+        node >>= 1
+    ep.calendar[1] = key
+
+
+@inlined
+def _draw_work(ep: Episode, dynamics: Dynamics, buffer: int) -> float:
+    work = service_time(ep.service_generator, dynamics.mean_service[buffer], dynamics.scv[buffer])
+    ep.work_drawn[buffer] += work
+    return work
+
+
+@inlined
+def _draw_arrival(ep: Episode, net: Wiring, dynamics: Dynamics) -> None:
+    ep.next_arrival[0] += exponential(ep.arrival_generator)
+    if net.n_streams > 1:
+        draw = uniform(ep.arrival_generator)
+        ep.next_stream[0] = draw_from_cumulative(dynamics.stream_cumulative, 0, net.n_streams, draw)
+
+
+@inlined
+def _add_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
+    server, was_empty = net.buffer_server[buffer], ep.x[buffer] == 0
+    ep.x[buffer] += 1
+    ep.x[net.n_buffers] = 0
+    ep.job_time[buffer] -= now
+    ep.options[server] += was_empty
+    ep.option_sum[server] += was_empty * (buffer - net.n_buffers)
+
+
+@inlined
+def _remove_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
+    server, is_empty = net.buffer_server[buffer], ep.x[buffer] == 1
+    ep.x[buffer] -= 1
+    ep.job_time[buffer] += now
+    ep.options[server] -= is_empty
+    ep.option_sum[server] -= is_empty * (buffer - net.n_buffers)
+
+
+@inlined
+def _reset_clock(ep: Episode, net: Wiring, dynamics: Dynamics, now: float) -> None:
+    for buffer in range(net.n_buffers):
+        ep.job_time[buffer] += ep.x[buffer] * now
+    for server in range(net.n_servers):
+        _set_due(ep, dynamics.leaves, server, ep.due[server] - now)
+    ep.next_arrival[0] -= now
+    ep.last_event[0] -= now
+    ep.epoch[0] += now
+
+
+@inlined
+def _switch_control(ep: Episode, net: Wiring, now: float) -> None:
+    ep.shielded[0] = 1 - ep.shielded[0]
+    ep.shield_time[0] += (ep.epoch[0] + now) * (1 - 2 * ep.shielded[0])
+    ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0
+
+
+@inlined
+def _record(ep: Episode, net: Wiring, trace: Trace, move: int, now: float) -> None:
+    step = ep.events[0] - trace.first_event[0]
+    trace.moves[step], trace.durations[step] = move, now - ep.last_event[0]
+    for server in range(net.n_servers):
+        trace.serving[step * net.n_servers + server] = ep.serving[server]
+
+
+@inlined
+def _ask(ep: Episode, net: Wiring, task: Task, rule: int, decision: int) -> int:
+    ep.pending[0] = decision
+    parameters = task.shield_parameters if ep.shielded[0] else task.policy_parameters
+    draw = uniform_at(ep.decision_generator, (ep.events[0] << 11) + decision)
+    return call_rule(rule, decision, ep.x, ep.weights, draw, task.wiring, parameters)
+
+
+@inlined
+def _run_episode(task: Task, ep: Episode, trace: int, job_log: int, events: int) -> int:
+    net, dynamics = view(task.wiring, Wiring), view(task.dynamics, Dynamics)
+    outside, now = net.n_buffers, ep.now[0]
+    last_event = min(task.event_limit, ep.events[0] + events)
+    while True:
+        if ep.jobs[0] >= task.job_limit:
+            return FULL
+        if ep.arrivals[0] >= task.arrival_limit:
+            return DONE
+        if ep.events[0] >= last_event:
+            return DONE if last_event == task.event_limit else UNFINISHED
+        if (ep.jobs[0] > task.shield_level) != ep.shielded[0]:
+            _switch_control(ep, net, now)
+        control = view(task.shield if ep.shielded[0] else task.policy, Control)
+
+        # Scheduling. Service is preemptive-resume: a buffer keeps the work left on its first job.
+        first = control.watcher_start[ep.last_move[0]]
+        for watcher in range(first + ep.next_watcher[0], control.watcher_start[ep.last_move[0] + 1]):
+            server = control.watchers[watcher]
+            buffer = outside + ep.option_sum[server]
+            if ep.options[server] + control.may_idle > 1:
+                choice = _ask(ep, net, task, control.rule, net.n_streams + server)
+                if choice == UNKNOWN:
+                    ep.next_watcher[0] = watcher - first
+                    return WAITING
+                buffer = choice - net.n_routes
+            ep.work[ep.serving[server]] = ep.due[server] - now
+            ep.serving[server] = buffer
+            _set_due(ep, dynamics.leaves, server, now + ep.work[buffer])
+
+        # The next event.
+        server = ep.calendar[1] & SERVER_BITS
+        if ep.next_arrival[0] <= ep.due[server]:
+            now = ep.now[0] = max(now, ep.next_arrival[0])
+            stream = ep.next_stream[0]
+            move = net.choice_start[stream]
+            if net.choice_start[stream + 1] - move > 1:
+                move = _ask(ep, net, task, control.rule, stream)
+                if move == UNKNOWN:
+                    ep.next_watcher[0] = net.n_servers
+                    return WAITING
+            _draw_arrival(ep, net, dynamics)
+            ep.arrivals[0] += 1
+            ep.jobs[0] += 1
+            if job_log:
+                log_arrival(view(job_log, JobLog), move, ep.epoch[0] + now)
+        else:
+            now = ep.now[0] = max(now, ep.due[server])
+            buffer = ep.serving[server]
+            move = net.n_routes + buffer
+            _remove_job(ep, net, buffer, now)
+            ep.due[server] = now + _draw_work(ep, dynamics, buffer)
+            leaves_network = net.move_target[move] == outside
+            ep.jobs[0] -= leaves_network
+            if job_log and leaves_network:
+                log_departure(view(job_log, JobLog), net.buffer_route[buffer], ep.epoch[0] + now)
+        _add_job(ep, net, net.move_target[move], now)
+
+        if trace:
+            _record(ep, net, view(trace, Trace), move, now)
+        ep.move_count[move] += 1
+        ep.events[0] += 1
+        ep.last_move[0], ep.next_watcher[0], ep.last_event[0] = move, 0, now
+        if now > CLOCK_RESET:
+            _reset_clock(ep, net, dynamics, now)
+            now = ep.now[0] = 0.0
+
+
+@compiled
+def run_episodes(task: int, addresses: Integers, events: int, outcomes: Integers) -> None:
+    """Advance episodes by at most `events` each. A row of `addresses` is (episode, trace, log)."""
+    for row in range(len(addresses)):
+        outcomes[row] = _run_episode(
+            view(task, Task),
+            view(addresses[row, 0], Episode),
+            addresses[row, 1],
+            addresses[row, 2],
+            events,
+        )
+
+
+@compiled
+def start_episodes(wiring: int, dynamics_address: int, addresses: Integers, states: Integers) -> None:
+    """Put episodes in the given states. Their clocks and their totals so far go on."""
+    net, dynamics = view(wiring, Wiring), view(dynamics_address, Dynamics)
+    for row in range(len(addresses)):
+        ep, job_log = view(addresses[row, 0], Episode), addresses[row, 2]
+        now = ep.now[0]
+        for node in range(2 * dynamics.leaves):
+            ep.calendar[node] = bits_of(np.inf)
+        for server in range(net.n_servers):
+            ep.work[ep.serving[server]] = ep.due[server] - now
+            ep.serving[server], ep.due[server] = net.n_buffers, np.inf
+        ep.jobs[0] = 0
+        for buffer in range(net.n_buffers):
+            ep.work_drawn[buffer] -= ep.work[buffer]
+            ep.work[buffer] = _draw_work(ep, dynamics, buffer)
+            while ep.x[buffer] > 0:
+                _remove_job(ep, net, buffer, now)
+            for _ in range(states[row, buffer]):
+                _add_job(ep, net, buffer, now)
+                ep.jobs[0] += 1
+                if job_log:
+                    log_arrival(view(job_log, JobLog), net.buffer_route[buffer], ep.epoch[0] + now)
+        ep.next_arrival[0] = now
+        _draw_arrival(ep, net, dynamics)
+        ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0

@@ -1,0 +1,102 @@
+"""Named groups of arrays that compiled code reaches through one address.
+
+A Numba array costs seven words and a reference count whenever it is passed. So a `NamedTuple` of
+arrays and numbers is packed into a row of words, and `view` turns that row back into the same
+tuple, with bare pointers in place of the arrays. They index alike, but have no length or slices.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from rl_routing.arrays import Integers, Reals, Shorts, Words
+
+Group = TypeVar("Group", bound=tuple[Any, ...])
+
+_DTYPES: dict[Any, str] = {Reals: "float64", Integers: "int64", Shorts: "int16", Words: "uint64"}
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in _DTYPES:
+        return types.CPointer(getattr(types, _DTYPES[annotation]))
+    return types.float64 if annotation is float else types.int64
+
+
+def _view(context: Any, address: Any, group: Any) -> Any:
+    members = [_numba_type(kind) for kind in group.instance_class.__annotations__.values()]
+    result = types.BaseTuple.from_types(members, group.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        row = builder.inttoptr(arguments[0], context.get_value_type(result).as_pointer())
+        return builder.load(row)
+
+    return result(types.int64, group), generate
+
+
+def _bits_of(context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], cgutils.intp_t)
+
+    return types.int64(types.float64), generate
+
+
+view: Callable[[int, type[Group]], Group] = intrinsic(_view)
+
+# Positive floats and their bits have the same order, and the top bits are a logarithm.
+bits_of: Callable[[float], int] = intrinsic(_bits_of)
+
+
+class Packed(Generic[Group]):
+    """One group at `address`. Arrays of the declared type are shared, others are converted."""
+
+    def __init__(self, group: Group) -> None:
+        self._row = np.zeros(len(group), dtype=np.int64)
+        values = []
+        for slot, (kind, value) in enumerate(zip(type(group).__annotations__.values(), group)):
+            if kind in _DTYPES:
+                value = np.ascontiguousarray(value, dtype=_DTYPES[kind])
+                self._row[slot] = value.ctypes.data
+            else:
+                self._row.view(kind)[slot] = value
+            values.append(value)
+        self.fields: Group = type(group)(*values)
+        self.address: int = self._row.ctypes.data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy must point at its own arrays.
+        return Packed, (self.fields,)
+
+
+class PackedRows(Generic[Group]):
+    """A group of zeroed arrays for each of `rows` episodes; `fields` shows them as [rows, size].
+
+    An episode's arrays lie together, so threads share no cache line and `memory` is all there is
+    to save.
+    """
+
+    def __init__(self, group: type[Group], rows: int, sizes: Mapping[str, int]) -> None:
+        dtypes = {name: np.dtype(_DTYPES[kind]) for name, kind in group.__annotations__.items()}
+        lengths = [sizes.get(name, 1) for name in dtypes]
+        words = [-(-n * dtype.itemsize // 8) for n, dtype in zip(lengths, dtypes.values())]
+        starts = np.cumsum([0, *words])
+        self.memory = np.zeros((rows, starts[-1] + 16), dtype=np.int64)
+        self.fields: Group = group(
+            *(
+                self.memory[:, start:].view(dtype)[:, :length]
+                for start, length, dtype in zip(starts, lengths, dtypes.values())
+            )
+        )
+        row_starts = self.memory.ctypes.data + self.memory.strides[0] * np.arange(rows)
+        self._rows = row_starts[:, None] + 8 * starts[:-1]
+        self.addresses: Integers = self._rows.ctypes.data + self._rows.strides[0] * np.arange(rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sizes = {name: a.shape[1] for name, a in zip(self.fields.__annotations__, self.fields)}
+        return PackedRows, (type(self.fields), len(self.memory), sizes), self.memory
+
+    def __setstate__(self, memory: Integers) -> None:
+        self.memory[:] = memory

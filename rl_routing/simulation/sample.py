@@ -1,0 +1,100 @@
+"""What a learner sees: sample paths, as moves from a known first state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rl_routing.arrays import Flags, Integers, Reals, Shorts
+from rl_routing.network.model import Topology
+from rl_routing.simulation.compiler import compiled, inlined
+from rl_routing.simulation.episodes import Totals
+from rl_routing.simulation.memory import view
+from rl_routing.simulation.rule import Wiring, wiring_of
+
+
+@inlined
+def apply_move(net: Wiring, x: Integers, move: int, restart: bool) -> None:
+    """Replay one event on a state that has a last element for the outside."""
+    x[net.move_source[move]] -= 1
+    x[net.move_target[move]] += 1
+    x[net.n_buffers] = 0
+    if restart:
+        for buffer in range(net.n_buffers):
+            x[buffer] = 0
+
+
+@compiled
+def _replay_states(
+    wiring: int, first_states: Integers, moves: Shorts, restarts: Flags, wanted: Flags, out: Integers
+) -> None:
+    net, row = view(wiring, Wiring), 0
+    x = np.zeros(net.n_buffers + 1, dtype=np.int64)
+    for episode in range(moves.shape[0]):
+        for buffer in range(net.n_buffers):
+            x[buffer] = first_states[episode, buffer]
+        for step in range(moves.shape[1]):
+            if wanted[episode, step]:
+                for buffer in range(net.n_buffers):
+                    out[row, buffer] = x[buffer]
+                row += 1
+            apply_move(net, x, moves[episode, step], restarts[episode, step])
+
+
+@compiled
+def _replay_totals(
+    first: Reals, change: Reals, moves: Shorts, restarts: Flags, out: Reals
+) -> None:
+    for episode in range(moves.shape[0]):
+        total = first[episode]
+        for step in range(moves.shape[1]):
+            out[episode, step] = total
+            total = 0.0 if restarts[episode, step] else total + change[moves[episode, step]]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Episodes of equal length. Step t is the stay in a state and the event that ends it."""
+
+    topology: Topology
+    first_states: Integers  # [episodes, buffers]
+    moves: Shorts  # [episodes, steps]: an arrival to a route, or n_routes + the buffer served
+    durations: Reals  # [episodes, steps]
+    serving: Shorts  # [episodes, steps, servers]: a buffer, or n_buffers when idle
+    restarts: Flags  # [episodes, steps]: the move filled the network, which was then emptied
+    totals: Totals
+    shield_level: int  # in states with more jobs than this, the shield decided
+
+    @property
+    def events(self) -> int:
+        return self.moves.size
+
+    @property
+    def mean_holding_cost(self) -> float:
+        cost = (self.totals.job_time * self.topology.buffer_cost).sum()
+        return float(cost / self.totals.time.sum())
+
+    def states(self, wanted: Flags | None = None) -> Integers:
+        """[n, buffers]: the state during each step of an [episodes, steps] mask, or during all."""
+        wanted = np.ones_like(self.restarts) if wanted is None else np.ascontiguousarray(wanted)
+        if wanted.shape != self.moves.shape or wanted.dtype != bool:
+            raise ValueError(f"Expected a Boolean mask of shape {self.moves.shape}.")
+        out = np.empty((np.count_nonzero(wanted), self.topology.n_buffers), dtype=np.int64)
+        wiring = wiring_of(self.topology)
+        _replay_states(wiring.address, self.first_states, self.moves, self.restarts, wanted, out)
+        return out
+
+    def weighted_jobs(self, buffer_weights: Reals) -> Reals:
+        """[episodes, steps]: Σ weight · x during each step, without building the states."""
+        weights, topology = np.append(buffer_weights, 0.0), self.topology
+        change = weights[topology.move_target] - weights[topology.move_source]
+        out = np.empty(self.moves.shape)
+        _replay_totals(self.first_states @ weights[:-1], change, self.moves, self.restarts, out)
+        return out
+
+    def holding_costs(self) -> Reals:
+        """[episodes, steps]: the cost per unit of time during each step."""
+        return self.weighted_jobs(self.topology.buffer_cost)
+
+    def unshielded(self) -> Flags:
+        """[episodes, steps]: where the learner's own policy decided."""
+        return self.weighted_jobs(np.ones(self.topology.n_buffers)) <= self.shield_level

@@ -1,0 +1,77 @@
+"""Training episodes, which carry on from one sample to the next."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rl_routing.arrays import Integers
+from rl_routing.network.model import Network
+from rl_routing.simulation.controller import Controller
+from rl_routing.simulation.episode_state import Trace
+from rl_routing.simulation.episodes import TRACE, Episodes
+from rl_routing.simulation.memory import Packed
+from rl_routing.simulation.sample import Sample
+
+SAMPLE_BYTES = 300 * 2**20
+SLICES = 8  # a sample that may have to end early is drawn in this many parts
+
+
+class Sampler:
+    def __init__(
+        self, network: Network, episodes: int, seed: np.random.SeedSequence, threads: int = 1
+    ) -> None:
+        self.topology = network.topology
+        self.episodes = Episodes(network, episodes, seed, threads)
+        self.episodes.start()
+
+    def draw(
+        self,
+        controller: Controller,
+        events: int,
+        restart_at: int,
+        out_of_time: Callable[[], bool] | None = None,
+    ) -> Sample:
+        """At most `events` events, but one an episode at least. A full episode restarts empty."""
+        episodes, count, servers = self.episodes, self.episodes.count, self.topology.n_servers
+        steps = max(min(events, SAMPLE_BYTES // (2 * servers + 11)) // count, 1)
+        first_event = episodes.state.events[:1, 0].copy()
+        moves, durations = np.empty((count, steps), dtype=np.int16), np.empty((count, steps))
+        serving = np.empty((count, steps, servers), dtype=np.int16)
+        restarts = np.zeros((count, steps), dtype=bool)
+        traces = [Packed(Trace(first_event, *rows)) for rows in zip(moves, durations, serving)]
+        episodes.addresses[:, TRACE] = [trace.address for trace in traces]
+
+        def restart(full: Integers) -> None:
+            episodes.start(which=full)
+            restarts[full, episodes.state.events[full, 0] - first_event - 1] = True
+
+        episodes.start(which=np.flatnonzero(episodes.state.jobs[:, 0] >= restart_at))
+        # The policy may be new, so every server picks again.
+        episodes.state.last_move[:], episodes.state.next_watcher[:] = self.topology.n_choices, 0
+        first_states, before = episodes.states, episodes.totals()
+        for part in range(1, SLICES + 1) if out_of_time else [SLICES]:
+            drawn = -(-steps * part // SLICES)
+            episodes.run(controller, events=first_event[0] + drawn, jobs=restart_at, on_full=restart)
+            if out_of_time and out_of_time():
+                break
+        episodes.addresses[:, TRACE] = 0
+        durations *= episodes.time_unit
+        return Sample(
+            self.topology,
+            first_states,
+            np.ascontiguousarray(moves[:, :drawn]),
+            np.ascontiguousarray(durations[:, :drawn]),
+            np.ascontiguousarray(serving[:, :drawn]),
+            np.ascontiguousarray(restarts[:, :drawn]),
+            episodes.totals() - before,
+            controller.shield_level,
+        )
+
+    def state(self) -> dict[str, np.ndarray]:
+        """By name, so that a checkpoint does not depend on how memory is laid out."""
+        state = self.episodes.state._asdict()
+        return {name: values for name, values in state.items() if name != "weights"}
+
+    def load_state(self, saved: dict[str, np.ndarray]) -> None:
+        for name, values in self.state().items():
+            values[:] = saved[name]

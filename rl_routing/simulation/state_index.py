@@ -1,0 +1,74 @@
+"""A hash index that numbers states in the order in which they are first seen.
+
+A state is known by a 64-bit fingerprint, Σ x_b · (a random word for b). Among a million states,
+two share one with a probability below 1e-7.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_routing.arrays import Integers
+from rl_routing.simulation.compiler import compiled, inlined
+from rl_routing.simulation.memory import Packed, view
+
+ABSENT = -1
+
+
+class StateIndex(NamedTuple):
+    n_buffers: int
+    mask: int
+    multipliers: Integers
+    slots: Integers  # pairs: a fingerprint, and its state's number plus 1
+    size: Integers  # one element
+
+
+def new_state_index(n_buffers: int, capacity: int) -> Packed[StateIndex]:
+    """The caller adds at most `capacity` states."""
+    n_slots = 1 << (2 * capacity - 1).bit_length()
+    multipliers = np.random.default_rng(0).integers(-(2**63), 2**63, n_buffers) | 1
+    slots, size = np.zeros(2 * n_slots, dtype=np.int64), np.zeros(1, dtype=np.int64)
+    return Packed(StateIndex(n_buffers, n_slots - 1, multipliers, slots, size))
+
+
+@inlined
+def fingerprint(index: StateIndex, x: Integers) -> int:
+    key = 0
+    for buffer in range(index.n_buffers):
+        key += x[buffer] * index.multipliers[buffer]
+    return key
+
+
+@inlined
+def _slot(index: StateIndex, key: int) -> int:
+    slot = (key >> 32) & index.mask
+    while index.slots[2 * slot] != key and index.slots[2 * slot + 1] != 0:
+        slot = (slot + 1) & index.mask
+    return slot
+
+
+@inlined
+def find(index: StateIndex, key: int) -> int:
+    return index.slots[2 * _slot(index, key) + 1] - 1
+
+
+@inlined
+def find_or_add(index: StateIndex, key: int) -> int:
+    slot = _slot(index, key)
+    if index.slots[2 * slot + 1] == 0:
+        index.size[0] += 1
+        index.slots[2 * slot], index.slots[2 * slot + 1] = key, index.size[0]
+    return index.slots[2 * slot + 1] - 1
+
+
+@compiled
+def add_states(address: int, states: Integers) -> Integers:
+    """Add the states, and return the positions of those that were new."""
+    index = view(address, StateIndex)
+    new, count = np.empty(len(states), dtype=np.int64), 0
+    for position in range(len(states)):
+        before = index.size[0]
+        if find_or_add(index, fingerprint(index, states[position])) == before:
+            new[count] = position
+            count += 1
+    return new[:count]

@@ -1,0 +1,65 @@
+"""A rule that remembers the answers of a Python function, so that it is called once a state."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.network.model import Topology
+from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.rule import UNKNOWN, Rule, Wiring, draw_by_weight
+from rl_routing.simulation.state_index import (
+    ABSENT,
+    StateIndex,
+    add_states,
+    find,
+    fingerprint,
+    new_state_index,
+)
+
+TABLE_BYTES = 128 * 2**20
+
+
+class _Table(NamedTuple):
+    index: int
+    weights: Reals  # [states, choices]
+
+
+def _decide(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, table: int) -> int:
+    net, known = view(wiring, Wiring), view(table, _Table)
+    index = view(known.index, StateIndex)
+    row = find(index, fingerprint(index, x))
+    if row == ABSENT:
+        return UNKNOWN
+    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+        weights[choice] = known.weights[row * net.n_choices + choice]
+    return draw_by_weight(net, decision, weights, draw)
+
+
+class TableRule(Rule):
+    """`weigh` must give illegal choices no weight. A full table starts again, empty."""
+
+    def __init__(
+        self, topology: Topology, weigh: Callable[[Integers], Reals], may_idle: bool
+    ) -> None:
+        self.topology, self.weigh = topology, weigh
+        reads_all = np.ones((topology.n_servers, topology.n_buffers), dtype=bool)
+        super().__init__(_decide, Packed(_Table(0, np.zeros(0))), reads_all, may_idle)
+        self._clear(capacity=TABLE_BYTES // (8 * topology.n_choices + 64))
+
+    def _clear(self, capacity: int) -> None:
+        self.index = new_state_index(self.topology.n_buffers, capacity)
+        self.weights = np.empty((capacity, self.topology.n_choices))
+        self.parameters = Packed(_Table(self.index.address, self.weights))
+
+    def supply(self, states: Integers) -> None:
+        if self.index.fields.size[0] + len(states) > len(self.weights):
+            self._clear(capacity=max(len(self.weights), len(states)))
+        size = self.index.fields.size[0]
+        new = add_states(self.index.address, states)
+        try:
+            self.weights[size : size + len(new)] = self.weigh(states[new])
+        except BaseException:
+            self._clear(len(self.weights))  # the index now names rows that were never written
+            raise

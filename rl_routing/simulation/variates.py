@@ -1,0 +1,107 @@
+"""Random variates for compiled code. A generator is one word, advanced by SplitMix64."""
+
+import math
+
+import numpy as np
+
+from rl_routing.arrays import Reals, Words
+from rl_routing.simulation.compiler import inlined
+
+GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+# The ziggurat of Marsaglia and Tsang (2000): 256 layers of equal area under exp(−x).
+LAYERS = 256
+TAIL_START = 7.69711747013105
+
+
+def _layer_widths() -> Reals:
+    area = (TAIL_START + 1) * math.exp(-TAIL_START)
+    widths = [TAIL_START + 1, TAIL_START]
+    while len(widths) < LAYERS:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+WIDTH = _layer_widths()
+HEIGHT = np.exp(-WIDTH)
+
+
+@inlined
+def scramble(word: np.uint64) -> np.uint64:
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def _next_word(generator: Words) -> np.uint64:
+    generator[0] += GOLDEN_STEP
+    return scramble(generator[0])
+
+
+@inlined
+def _unit(word: np.uint64) -> float:
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def uniform(generator: Words) -> float:
+    return _unit(_next_word(generator))
+
+
+@inlined
+def uniform_at(generator: Words, position: int) -> float:
+    """The variate at a position in the sequence. Asking again gives the same one."""
+    return _unit(scramble(generator[0] + GOLDEN_STEP * np.uint64(position)))
+
+
+@inlined
+def exponential(generator: Words) -> float:
+    offset = 0.0
+    while True:
+        word = _next_word(generator)
+        layer = np.int64(word & np.uint64(LAYERS - 1))
+        x = _unit(word) * WIDTH[layer]
+        if x < WIDTH[layer + 1]:
+            return offset + x
+        if layer == 0:
+            offset += TAIL_START  # the tail is again exponential
+        elif HEIGHT[layer] + uniform(generator) * (HEIGHT[layer + 1] - HEIGHT[layer]) < math.exp(-x):
+            return offset + x
+
+
+@inlined
+def _gamma(generator: Words, shape: float) -> float:
+    """Marsaglia and Tsang's method; a shape below 1 is raised by 1 and scaled back."""
+    boost = 1.0
+    if shape < 1:
+        boost = math.exp(-exponential(generator) / shape)
+        shape += 1
+    d = shape - 1 / 3
+    while True:
+        radius = math.sqrt(2 * exponential(generator))
+        normal = radius * math.cos(2 * math.pi * uniform(generator))
+        root = 1 + normal / math.sqrt(9 * d)
+        cube = root * root * root
+        if cube > 0 and -exponential(generator) < normal * normal / 2 + d * (1 - cube + math.log(cube)):
+            return boost * d * cube
+
+
+@inlined
+def service_time(generator: Words, mean: float, scv: float) -> float:
+    if scv == 1:
+        return mean * exponential(generator)
+    if scv < 1e-12:
+        return mean
+    return mean * scv * _gamma(generator, 1 / scv)
+
+
+@inlined
+def draw_from_cumulative(cumulative: Reals, start: int, stop: int, draw: float) -> int:
+    """The first index whose cumulative probability is above `draw`, by branch-free bisection."""
+    size = stop - start
+    while size > 1:
+        half = size >> 1
+        start += half * (cumulative[start + half - 1] <= draw)
+        size -= half
+    return start
