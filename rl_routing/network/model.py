@@ -167,11 +167,6 @@ class Topology:
             return names
         return [f"{self.streams[s]}: {name}" for s, name in zip(self.route_stream, names)]
 
-    @cached_property
-    def buffer_names(self) -> list[str]:
-        """`route.step`, both from 1: the form in which settings name a buffer."""
-        return [f"{route + 1}.{step + 1}" for _, route, step in self._buffers.T.tolist()]
-
     def legal_choices(self, states: Integers) -> Flags:
         """[n, choices]: every route, and the buffers that hold a job."""
         return np.hstack([np.ones((len(states), self.n_routes), dtype=bool), states > 0])

@@ -20,11 +20,17 @@ class NoParameters(NamedTuple):
 class Policy(ABC):
     """A rule for one topology. Called on states, it gives the probability of every choice."""
 
+    seconds_in_function = 0.0  # spent in Python on the simulator's behalf
+
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
 
     @abstractmethod
     def rule(self) -> Rule: ...
+
+    def ready(self) -> "Policy":
+        """The policy to run. One that takes long to compute does that here, not when it is built."""
+        return self
 
     def controller(self) -> Controller:
         return Controller(self.topology, self.rule())
@@ -48,6 +54,10 @@ class Policy(ABC):
     def parameters(self) -> dict[str, Any]:
         """What `result.json` says of this policy."""
         return {}
+
+    def warnings(self) -> list[str]:
+        """What the user should know about the result."""
+        return []
 
     def state(self) -> dict[str, Any]:
         """What was computed for this policy and should not be computed again."""

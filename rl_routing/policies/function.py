@@ -34,7 +34,6 @@ class FunctionPolicy(Policy):
     def __init__(self, topology: Topology, function: PolicyFunction, may_idle: bool = True) -> None:
         super().__init__(topology)
         self.function, self.may_idle = function, may_idle
-        self.seconds_in_function = 0.0
         self._table: TableRule | None = None
 
     def rule(self) -> Rule:

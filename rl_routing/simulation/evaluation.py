@@ -53,6 +53,20 @@ class Evaluation:
     route_share: list[float] | None = None  # of its stream's arrivals
     episodes: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
 
+    @property
+    def warning(self) -> str | None:
+        if self.stability == "diverged":
+            return (
+                f"The policy diverged: its backlog grew by {self.backlog_growth:.2g} jobs for each "
+                "arrival. The shield keeps a policy stable; try shield=100 (see docs/stability.md)."
+            )
+        if self.stability == "undetermined":
+            return (
+                "The episodes are too short to tell whether the backlog settles, so the system "
+                "time may be far too low. Raise evaluation.jobs."
+            )
+        return None
+
 
 def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequence) -> Integers:
     """Each episode has its backlog in other buffers, to try many corners of the state space."""

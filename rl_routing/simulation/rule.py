@@ -47,6 +47,7 @@ class Wiring(NamedTuple):
     n_buffers: int
     n_choices: int
     choice_start: Integers
+    choice_decision: Integers
     buffer_server: Integers  # the outside has a server of its own, `n_servers`
     buffer_route: Integers
     move_source: Integers
@@ -65,6 +66,7 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
             topology.n_buffers,
             topology.n_choices,
             topology.choice_start,
+            topology.choice_decision,
             np.append(topology.buffer_server, topology.n_servers),
             topology.buffer_route,
             topology.move_source,

@@ -7,6 +7,7 @@ import numpy as np
 from rl_routing.arrays import Flags, Integers, Reals, Shorts
 from rl_routing.network.model import Topology
 from rl_routing.simulation.compiler import compiled, inlined
+from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.episodes import Totals
 from rl_routing.simulation.memory import view
 from rl_routing.simulation.rule import Wiring, wiring_of
@@ -97,4 +98,6 @@ class Sample:
 
     def unshielded(self) -> Flags:
         """[episodes, steps]: where the learner's own policy decided."""
+        if self.shield_level == NO_LIMIT:
+            return np.ones_like(self.restarts)
         return self.weighted_jobs(np.ones(self.topology.n_buffers)) <= self.shield_level

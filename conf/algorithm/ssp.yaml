@@ -1,0 +1,1 @@
+_target_: rl_routing.policies.ssp.SimpleShortestPath

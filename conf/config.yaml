@@ -1,0 +1,35 @@
+# docs/configuration.md explains every key.
+defaults:
+  - _self_
+  - algorithm: gsp_pi
+  - network: bridge
+  - experiment: null
+
+network_file: null  # your own network, in place of `network`
+seed: 0
+device: auto  # of a PyTorch learner: auto, cpu, cuda, cuda:1, ...
+threads: 1
+shield: null  # back-pressure takes over above this many jobs
+
+# Learning ends at the first limit that is reached. With none, at algorithm.default_iterations.
+budget:
+  iterations: null
+  events: null
+  seconds: null
+
+evaluation:
+  jobs: 12_000_000  # measured, over all episodes
+  episodes: 40
+  warmup: 0.1  # discarded first: a fraction of an episode's jobs, or from 1 up a number of jobs
+  seed: null  # follows `seed`
+  every: 1  # iterations between points of the curve
+  curve_jobs: null  # for each point of the curve; a twentieth of `jobs`
+  backlog_cap: null  # an episode that reaches it has diverged; from the network's size and load
+  initial_backlog: 0
+
+hydra:
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}
+    subdir: ${hydra.job.name}  # made from the settings that the multirun varies

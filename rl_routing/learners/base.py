@@ -1,0 +1,60 @@
+"""What every learner is. The trainer owns the loop, the seeds, the clock and the scores."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rl_routing.arrays import PolicyFunction
+from rl_routing.policies.base import Policy
+from rl_routing.simulation.sample import Sample
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The sample that a learner wants next. The number of episodes is read once."""
+
+    events: int = 200_000
+    episodes: int = 16
+    restart_at: int = 1000  # an episode that holds this many jobs starts again, empty
+
+
+class Learner(ABC):
+    """The constructor takes the keys of the learner's YAML file.
+
+    It is also given `topology`, `seed`, `device` and `threads` if it has parameters of those names.
+    """
+
+    converged = False  # set it to end learning before the budget does
+    device = "cpu"
+
+    @abstractmethod
+    def policy(self) -> Policy | PolicyFunction:
+        """The current policy, as it is evaluated and saved."""
+
+    @abstractmethod
+    def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        """Learn from a sample and return metrics to log. Draw only from `rng`, so runs resume."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """All that `update` changes: numbers, text, lists, NumPy arrays and dictionaries of them."""
+
+    @abstractmethod
+    def load_state(self, state: dict[str, Any]) -> None: ...
+
+    def exploring_policy(self) -> Policy | PolicyFunction:
+        """The policy under which the next sample is drawn."""
+        return self.policy()
+
+    def sampling(self) -> Sampling:
+        return Sampling()
+
+    def parameters(self) -> dict[str, Any]:
+        """What `result.json` says of the result."""
+        return {}
+
+    def warnings(self) -> list[str]:
+        """What the user should know about the result."""
+        return []

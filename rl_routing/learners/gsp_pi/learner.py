@@ -1,0 +1,110 @@
+"""One iteration: estimate the rates, fit β, fit γ, and stop once neither moves."""
+
+from typing import Any
+
+import numpy as np
+
+from rl_routing.learners.base import Learner, Sampling
+from rl_routing.learners.gsp_pi.fit import fit_beta, fit_gamma
+from rl_routing.learners.gsp_pi.rows import job_rows
+from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.network.cuts import theorem_range
+from rl_routing.network.model import Topology
+from rl_routing.parsing import non_negative, positive, whole
+from rl_routing.policies.gsp import GeneralisedShortestPath
+from rl_routing.simulation.sample import Sample
+
+MARGIN = 1e-3  # the range is open, so stay this share of its width inside
+BETA_WITHOUT_A_RANGE = 1.01
+
+
+class GspPolicyIteration(Learner):
+    def __init__(
+        self,
+        topology: Topology,
+        events_per_iteration: int,
+        tolerance: float,
+        partition_rounds: int,
+        initial_service_rate: float,
+        initial_arrival_rate: float,
+    ) -> None:
+        self.topology = topology
+        self.events = whole(events_per_iteration, "algorithm.events_per_iteration")
+        self.tolerance = non_negative(tolerance, "algorithm.tolerance")
+        self.partition_rounds = whole(partition_rounds, "algorithm.partition_rounds")
+        self.rates = RateEstimates(
+            topology,
+            positive(initial_service_rate, "algorithm.initial_service_rate"),
+            positive(initial_arrival_rate, "algorithm.initial_arrival_rate"),
+        )
+        self.range = theorem_range(self.rates.network())
+        self.beta = (1 + self.range.beta_max) / 2 if self.range.m > 1 else BETA_WITHOUT_A_RANGE
+        self.gamma = (1 + self.beta) / 2
+
+    def policy(self) -> GeneralisedShortestPath:
+        step_rates = self.rates.network().step_rates
+        return GeneralisedShortestPath(self.topology, step_rates, self.beta, self.gamma)
+
+    def sampling(self) -> Sampling:
+        return Sampling(self.events, episodes=1, restart_at=100_000)
+
+    @property
+    def _margin(self) -> float:
+        return MARGIN * (self.range.beta_max - 1)
+
+    def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        self.rates.add(sample)
+        self.range = theorem_range(self.rates.network())
+        rows, metrics = job_rows(sample), {}
+        if self.range.m > 1:
+            before, margin = (self.beta, self.gamma), self._margin
+            beta_bounds = (1 + 3 * margin, self.range.beta_max - margin)
+            self.beta = float(np.clip(self.beta, *beta_bounds))
+            self.gamma = float(np.clip(self.gamma, 1 + margin, self.beta - margin))
+            if len(rows.routes):
+                self.beta, pieces = fit_beta(self.policy(), rows, beta_bounds, self.partition_rounds)
+                self.gamma = fit_gamma(pieces, self.beta, self.gamma, (1 + margin, self.beta - margin))
+                moved = max(abs(self.beta - before[0]), abs(self.gamma - before[1]))
+                self.converged = moved < self.tolerance
+                metrics["fit_error"] = pieces.squared_error(self.beta, self.gamma)[0]
+        return metrics | self.rates.metrics() | {
+            "beta": self.beta,
+            "gamma": self.gamma,
+            "beta_max": self.range.beta_max,
+            "m": self.range.m,
+            "delta_g": self.range.delta_g,
+        }
+
+    @property
+    def _on_boundary(self) -> bool:
+        room = min(self.gamma - 1, self.beta - self.gamma, self.range.beta_max - self.beta)
+        return room < 2 * self._margin
+
+    def parameters(self) -> dict[str, Any]:
+        return {
+            "beta": self.beta,
+            "gamma": self.gamma,
+            **self.rates.parameters(),
+            "m": self.range.m,
+            "delta_g": self.range.delta_g,
+            "beta_max": self.range.beta_max,
+            "on_boundary": self._on_boundary,
+        }
+
+    def warnings(self) -> list[str]:
+        if self.range.m <= 1:
+            return ["The estimated rates overload the network, so beta and gamma were not fitted."]
+        if not self._on_boundary:
+            return []
+        return [
+            f"The fit ended on the boundary of 1 < gamma < beta < {self.range.beta_max:.4f}. "
+            "It compares jobs with times, so where it ends depends on the unit of time."
+        ]
+
+    def state(self) -> dict[str, Any]:
+        return {"beta": self.beta, "gamma": self.gamma, "rates": self.rates.state()}
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        self.beta, self.gamma = state["beta"], state["gamma"]
+        self.rates.load_state(state["rates"])
+        self.range = theorem_range(self.rates.network())

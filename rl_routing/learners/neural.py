@@ -1,0 +1,72 @@
+"""What the PyTorch learners share: seeded weights, batched inference, and state as plain arrays."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from rl_routing.arrays import Integers, Reals
+
+Module = TypeVar("Module", bound=nn.Module)
+
+GPU_BATCH = 1024
+
+
+def seeded(build: Callable[[], Module], seed: int, device: str) -> Module:
+    """Weights are drawn on the CPU, so they are the same on every device."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        return build().to(device)
+
+
+def adam(module: nn.Module, device: str) -> torch.optim.Adam:
+    return torch.optim.Adam(module.parameters(), fused=device.startswith(("cpu", "cuda")))
+
+
+def frozen_scorer(module: nn.Module, device: str, cpu_batch: int) -> Callable[[Integers], Reals]:
+    """The module as it is now, as a function of states, with one transfer each way for a call.
+
+    PyTorch's last digits depend on the shape of a batch, so all batches are padded to one shape.
+    """
+    frozen, batch = copy.deepcopy(module), cpu_batch if device == "cpu" else GPU_BATCH
+
+    @torch.no_grad()
+    def score(states: Integers) -> Reals:
+        padded = np.zeros((-(-max(len(states), 1) // batch) * batch, states.shape[1]), np.float32)
+        padded[: len(states)] = states
+        outputs = [frozen(part) for part in torch.from_numpy(padded).to(device).split(batch)]
+        return torch.cat(outputs).cpu().numpy()[: len(states)].astype(float)
+
+    return score
+
+
+def _arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
+
+
+def _tensors(arrays: dict[str, np.ndarray]) -> dict[str, Tensor]:
+    return {name: torch.tensor(array) for name, array in arrays.items()}
+
+
+def training_state(module: nn.Module, optimiser: torch.optim.Optimizer) -> dict[str, Any]:
+    """NumPy arrays name no device and need no pickle, so a checkpoint opens anywhere."""
+    moments = optimiser.state_dict()["state"]
+    return {
+        "weights": _arrays(module.state_dict()),
+        "moments": {str(index): _arrays(entry) for index, entry in moments.items()},
+    }
+
+
+def load_training_state(
+    module: nn.Module, optimiser: torch.optim.Optimizer, state: dict[str, Any]
+) -> None:
+    module.load_state_dict(_tensors(state["weights"]))
+    moments = {int(index): _tensors(entry) for index, entry in state["moments"].items()}
+    for index, parameter in enumerate(module.parameters()):
+        for name, moment in moments.get(index, {}).items():
+            if moment.shape == parameter.shape:  # the fused Adam needs the parameter's strides
+                moments[index][name] = torch.empty_like(parameter).copy_(moment)
+    optimiser.load_state_dict({**optimiser.state_dict(), "state": moments})

@@ -1,0 +1,76 @@
+"""Rates estimated from all the sample paths so far."""
+
+from typing import Any
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.network.model import Network, Topology
+from rl_routing.simulation.sample import Sample
+
+
+class RateEstimates:
+    """A service rate is completions / busy time, which is right under preemption too.
+
+    A rate without a single observation is the given first guess, or else a typical observed one,
+    which keeps it in the network's unit of time.
+    """
+
+    def __init__(
+        self, topology: Topology, service_guess: float | None = None, arrival_guess: float | None = None
+    ) -> None:
+        self.topology = topology
+        self.service_guess, self.arrival_guess = service_guess, arrival_guess
+        self.moves = np.zeros(topology.n_choices)
+        self.busy_time = np.zeros(topology.n_buffers)
+        self.time = 0.0
+
+    def add(self, sample: Sample) -> None:
+        self.moves += sample.totals.moves.sum(axis=0)
+        self.busy_time += sample.totals.busy_time.sum(axis=0)
+        self.time += float(sample.totals.time.sum())
+
+    def _service_rates(self, groups: Integers, count: int) -> Reals:
+        completions = np.bincount(groups, self.moves[self.topology.n_routes :], count)
+        busy_time = np.bincount(groups, self.busy_time, count)
+        seen = (completions > 0) & (busy_time > 0)
+        typical = completions.sum() / busy_time.sum() if seen.any() else 1.0
+        rates = np.full(count, self.service_guess or typical)
+        rates[seen] = completions[seen] / busy_time[seen]
+        return rates
+
+    def network(self) -> Network:
+        """The estimated network, with exponential service."""
+        topology = self.topology
+        if self.time > 0:
+            arrivals = np.bincount(topology.route_stream, self.moves[: topology.n_routes])
+            arrival_rates = np.maximum(arrivals, 0.5) / self.time
+        else:
+            arrival_rates = np.full(topology.n_streams, (self.arrival_guess or 1) / topology.n_streams)
+        groups = topology.rate_group
+        return Network(
+            name="estimated",
+            topology=topology,
+            arrival_rates=arrival_rates,
+            service_rates=self._service_rates(topology.buffer_server, topology.n_servers),
+            step_rates=self._service_rates(groups, groups.max() + 1)[groups],
+            scv=np.ones(topology.n_servers),
+        )
+
+    def parameters(self) -> dict[str, Any]:
+        network = self.network()
+        found = {"arrival_rate": network.arrival_rate, "service_rates": network.service_rates.tolist()}
+        if any(any(route.own_rate) for route in self.topology.routes):
+            found["step_rates"] = network.step_rates.tolist()
+        return found
+
+    def metrics(self) -> dict[str, float]:
+        network = self.network()
+        rates = zip(self.topology.servers, network.service_rates.tolist())
+        return {"arrival_rate": network.arrival_rate} | {f"service_rate/{s}": r for s, r in rates}
+
+    def state(self) -> dict[str, Any]:
+        return {"moves": self.moves, "busy_time": self.busy_time, "time": self.time}
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        self.moves[:], self.busy_time[:], self.time = state["moves"], state["busy_time"], state["time"]

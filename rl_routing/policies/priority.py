@@ -1,0 +1,73 @@
+"""Static priorities: serve the non-empty buffer that comes first, and route as `least_loaded`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.errors import InputError
+from rl_routing.network.model import Network, Topology
+from rl_routing.parsing import whole
+from rl_routing.policies.base import Policy
+from rl_routing.policies.least_loaded import RouteServers, join_least_loaded, route_servers
+from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.rule import Rule, Wiring, draw_smallest
+
+
+class _Ranks(NamedTuple):
+    route_start: Integers
+    route_servers: Integers
+    rank: Reals  # by buffer; the smallest is served
+
+
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, ranks: int) -> int:
+    net, order = view(wiring, Wiring), view(ranks, _Ranks)
+    if decision < net.n_streams:
+        routes = RouteServers(order.route_start, order.route_servers)
+        return join_least_loaded(net, routes, decision, x, scores, draw)
+    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+        buffer = choice - net.n_routes
+        scores[choice] = order.rank[buffer] if x[buffer] > 0 else np.inf
+    return draw_smallest(net, decision, scores, draw)
+
+
+def _listed_buffer(topology: Topology, entry: Any) -> int:
+    if not isinstance(entry, list | tuple):
+        return whole(entry, "a buffer in algorithm.order", 0, topology.n_buffers - 1)
+    if len(entry) != 2:
+        raise InputError(f"algorithm.order: {entry} must be a pair, [route, step].")
+    route = whole(entry[0], "a route in algorithm.order", 1, topology.n_routes)
+    buffers = topology.route_buffers[route - 1]
+    return int(buffers[whole(entry[1], "a step in algorithm.order", 1, len(buffers)) - 1])
+
+
+def _ranks(network: Network, order: Any) -> Reals:
+    topology = network.topology
+    if isinstance(order, list | tuple):
+        listed = [_listed_buffer(topology, entry) for entry in order]
+        if len(set(listed)) < len(listed):
+            raise InputError("algorithm.order lists a buffer twice.")
+        ranks = np.full(topology.n_buffers, float(len(listed)))
+        ranks[listed] = np.arange(len(listed))
+        return ranks
+    if order == "c_mu":
+        return -topology.buffer_cost * network.step_rates
+    if order == "last_buffer_first":
+        lengths = np.bincount(topology.buffer_route)
+        return (lengths[topology.buffer_route] - topology.buffer_step).astype(float)
+    raise InputError(
+        "algorithm.order must be c_mu, last_buffer_first or a list of [route, step] pairs, "
+        f"but is '{order}'."
+    )
+
+
+class Priority(Policy):
+    """Buffers that a list leaves out share the last place."""
+
+    def __init__(self, network: Network, order: Any) -> None:
+        super().__init__(network.topology)
+        self.ranks = _ranks(network, order)
+
+    def rule(self) -> Rule:
+        parameters = Packed(_Ranks(*route_servers(self.topology).fields, self.ranks))
+        return Rule(_decide, parameters, reads=self.topology.server_buffers)

@@ -1,0 +1,38 @@
+"""The shield: any policy while the network holds at most R jobs, and back-pressure above."""
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.network.model import Network
+from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.base import Policy
+from rl_routing.simulation.controller import Controller
+from rl_routing.simulation.rule import Rule
+
+
+class Shielded(Policy):
+    """`network` gives back-pressure its rates, so around a learner it holds estimates."""
+
+    def __init__(self, policy: Policy, network: Network, level: int) -> None:
+        super().__init__(policy.topology)
+        if isinstance(policy, Shielded):
+            policy, level = policy.policy, min(level, policy.level)
+        self.policy: Policy = policy
+        self.level: int = level
+        self.fallback = BackPressure(network)
+
+    def rule(self) -> Rule:
+        return self.policy.rule()
+
+    def controller(self) -> Controller:
+        return Controller(self.topology, self.rule(), self.fallback.rule(), self.level)
+
+    def weights(self, states: Integers) -> Reals:
+        weights = self.fallback.weights(states)
+        if (within := states.sum(axis=1) <= self.level).any():
+            weights[within] = self.policy.weights(np.ascontiguousarray(states[within]))
+        return weights
+
+
+def shielded(policy: Policy, network: Network, level: int | None) -> Policy:
+    return policy if level is None else Shielded(policy, network, level)

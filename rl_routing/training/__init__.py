@@ -1,0 +1,1 @@
+"""The trainer, its clock, its checkpoints and its logs."""

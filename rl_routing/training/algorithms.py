@@ -1,0 +1,66 @@
+"""From an algorithm's `_target_` to a policy or a learner."""
+
+import importlib
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from rl_routing import catalogue
+from rl_routing.errors import InputError, suggestion
+from rl_routing.learners.base import Learner
+from rl_routing.network.model import Network
+from rl_routing.policies.base import Policy
+from rl_routing.policies.function import as_policy
+from rl_routing.training.settings import Settings
+
+Algorithm = Policy | Learner
+
+
+def is_built_in(target: str) -> bool:
+    names = catalogue.names("algorithm")
+    return any(catalogue.algorithm(name)["_target_"] == target for name in names)
+
+
+def _locate(target: str) -> Callable[..., Any]:
+    module, _, name = target.rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(
+            f"algorithm._target_: cannot import {target} ({error}). Put its module in the working "
+            "directory, in the --config-dir or on PYTHONPATH."
+        ) from error
+
+
+def build_algorithm(settings: Settings, network: Network) -> Algorithm:
+    """The target gets what it has parameters for. A learner is never offered the rates."""
+    factory = _locate(settings.target)
+    offered = {
+        "topology": network.topology,
+        "seed": settings.seed,
+        "device": settings.device,
+        "threads": settings.threads,
+    }
+    if not (inspect.isclass(factory) and issubclass(factory, Learner)):
+        offered["network"] = network
+    signature = inspect.signature(factory)
+    wanted = signature.parameters
+    takes_anything = any(p.kind is p.VAR_KEYWORD for p in wanted.values())
+    for key in settings.options:
+        if key not in wanted and not takes_anything:
+            known = [name for name in wanted if name not in offered]
+            raise InputError(f"Unknown key algorithm.{key}. {suggestion(key, known)}")
+    arguments = settings.options | {key: value for key, value in offered.items() if key in wanted}
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"The settings do not fit {settings.target}: {error}.") from error
+    algorithm = factory(**arguments)
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(settings.threads)
+    if isinstance(algorithm, Learner):
+        return algorithm
+    if not callable(algorithm):
+        raise InputError(f"{settings.target} must give a learner or a policy.")
+    return as_policy(network.topology, algorithm)

@@ -1,0 +1,124 @@
+"""The one loop that every learner runs in: sample, update, and read the clock."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rl_routing.arrays import PolicyFunction
+from rl_routing.learners.base import Learner
+from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.network.model import Network
+from rl_routing.policies.base import Policy
+from rl_routing.policies.function import as_policy
+from rl_routing.policies.shield import shielded
+from rl_routing.simulation.sample import Sample
+from rl_routing.simulation.sampler import Sampler
+from rl_routing.training.clock import LearningClock
+from rl_routing.training.settings import Purpose, Settings, seed_for
+
+
+@dataclass
+class Iteration:
+    """What is logged of one iteration. Number 0 is before learning."""
+
+    iteration: int
+    learning_time: float
+    events: int
+    metrics: dict[str, float] = field(default_factory=dict)
+    score: dict[str, Any] | None = None  # its point of the curve
+
+
+class Trainer:
+    def __init__(self, learner: Learner, network: Network, settings: Settings) -> None:
+        self.learner, self.settings, self.topology = learner, settings, network.topology
+        seed = seed_for(Purpose.SAMPLING, settings.seed)
+        self.sampler = Sampler(network, learner.sampling().episodes, seed, settings.threads)
+        self.shield_rates = RateEstimates(network.topology)
+        self.clock = LearningClock(str(learner.device))
+        self.history = [Iteration(0, 0.0, 0)]
+
+    @property
+    def latest(self) -> Iteration:
+        return self.history[-1]
+
+    def _with_shield(self, policy: Policy | PolicyFunction) -> Policy:
+        policy = as_policy(self.topology, policy)
+        return shielded(policy, self.shield_rates.network(), self.settings.shield)
+
+    def policy(self) -> Policy:
+        return self._with_shield(self.learner.policy())
+
+    def stopped_by(self) -> str | None:
+        budget, latest = self.settings.budget, self.latest
+        if self.learner.converged:
+            return "convergence"
+        if budget.iterations is not None and latest.iteration >= budget.iterations:
+            return "iterations"
+        if budget.events and latest.events + self.sampler.episodes.count > budget.events:
+            return "events"
+        if budget.seconds and latest.iteration > 0:
+            # Stop before an iteration that would not fit, rather than after it.
+            recent = np.diff([entry.learning_time for entry in self.history[-4:]]).max()
+            if latest.learning_time + 1.1 * recent > budget.seconds:
+                return "seconds"
+        return None
+
+    def share_of_budget(self) -> float:
+        budget, latest = self.settings.budget, self.latest
+        spent = (latest.iteration, latest.events, latest.learning_time)
+        limits = (budget.iterations, budget.events, budget.seconds)
+        return max((used / limit for used, limit in zip(spent, limits) if limit), default=1.0)
+
+    def _sample(self) -> Sample:
+        budget, wanted = self.settings.budget, self.learner.sampling()
+        events = min(wanted.events, budget.events - self.latest.events) if budget.events else wanted.events
+        with self.clock.timing("simulation"):
+            policy = as_policy(self.topology, self.learner.exploring_policy())
+            inference_before = policy.seconds_in_function
+            # Nothing tells how long the first sample takes, so it ends early if it must.
+            seconds = budget.seconds if self.latest.iteration == 0 else None
+            sample = self.sampler.draw(
+                self._with_shield(policy).controller(),
+                events,
+                wanted.restart_at,
+                out_of_time=(lambda: self.clock.seconds > seconds / 2) if seconds else None,
+            )
+        self.clock.reassign(policy.seconds_in_function - inference_before, "simulation", "inference")
+        return sample
+
+    def iterate(self) -> None:
+        number, sample = self.latest.iteration + 1, self._sample()
+        rng = np.random.default_rng(seed_for(Purpose.UPDATE, self.settings.seed, number))
+        with self.clock.timing("update"):
+            self.shield_rates.add(sample)
+            own_metrics = self.learner.update(sample, rng) or {}
+        metrics = {
+            **{f"learner/{name}": float(value) for name, value in own_metrics.items()},
+            **{f"time/{part}": seconds for part, seconds in self.clock.parts.items()},
+            "sample/holding_cost": sample.mean_holding_cost,
+            "sample/restarts": float(np.count_nonzero(sample.restarts)),
+        }
+        if self.settings.shield is not None:
+            share = sample.totals.shield_time.sum() / sample.totals.time.sum()
+            metrics["sample/shield_share"] = float(share)
+        events = self.latest.events + sample.events
+        self.history.append(Iteration(number, self.clock.seconds, events, metrics))
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "learner": self.learner.state(),
+            "converged": self.learner.converged,
+            "sampler": self.sampler.state(),
+            "shield_rates": self.shield_rates.state(),
+            "clock": self.clock.parts,
+            "history": [vars(entry) for entry in self.history],
+        }
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        self.learner.load_state(state["learner"])
+        self.learner.converged = state["converged"]
+        self.sampler.load_state(state["sampler"])
+        self.shield_rates.load_state(state["shield_rates"])
+        self.clock.parts = state["clock"]
+        self.history = [Iteration(**entry) for entry in state["history"]]
