@@ -1,1 +1,58 @@
-"""rl-routing"""
+"""Routing and scheduling in queueing networks. docs/reference.md lists what is public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from rl_routing.api import evaluate, load_network, load_policy, simulate
+    from rl_routing.errors import InputError
+    from rl_routing.learners.base import Learner, Sampling
+    from rl_routing.network.model import Network, Topology
+    from rl_routing.policies.base import Policy
+    from rl_routing.reporting.report import plot_curves
+    from rl_routing.simulation.evaluation import Evaluation
+    from rl_routing.simulation.sample import Sample
+
+__all__ = [
+    "Evaluation",
+    "InputError",
+    "Learner",
+    "Network",
+    "Policy",
+    "Sample",
+    "Sampling",
+    "Topology",
+    "evaluate",
+    "load_network",
+    "load_policy",
+    "plot_curves",
+    "simulate",
+]
+
+_MODULES = {
+    "Evaluation": "simulation.evaluation",
+    "InputError": "errors",
+    "Learner": "learners.base",
+    "Network": "network.model",
+    "Policy": "policies.base",
+    "Sample": "simulation.sample",
+    "Sampling": "learners.base",
+    "Topology": "network.model",
+    "plot_curves": "reporting.report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `--help` and reports do not wait for the simulator."""
+    if name not in __all__:
+        raise AttributeError(f"module 'rl_routing' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"rl_routing.{_MODULES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+gymnasium.register("rl_routing/Routing-v0", entry_point="rl_routing.api:make_environment")

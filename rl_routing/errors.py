@@ -12,7 +12,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence with the nearest known word, or else with the words to choose from."""
     words = list(known)
     by_lowercase = {candidate.lower(): candidate for candidate in words}
-    nearest = difflib.get_close_matches(word.lower(), by_lowercase, n=1, cutoff=0.7)
+    nearest = difflib.get_close_matches(word.lower(), by_lowercase, n=1, cutoff=0.65)
     if nearest:
         return f"Did you mean '{by_lowercase[nearest[0]]}'?"
     if not words:

@@ -33,6 +33,7 @@ RESULT_KEYS = (
     *("device", "threads", "parameters", "percentiles", "utilisation", "mean_queue", "route_share"),
     *("shield_share", "backlog_cap", "backlog_growth", "time_parts", "warnings", "error"),
 )
+PROGRESS_KEYS = ("algorithm", "network", "seed", "learning_time", "iterations", "events", "device")
 
 
 class DamagedRunError(InputError):
@@ -134,6 +135,8 @@ class RunFolder:
             settings = self.read(SETTINGS)
             known = {key: settings.get(key) for key in ("network", "seed")}
             known["algorithm"] = settings.get("algorithm_name")
+        if known.get("status") == "finished":  # its scores are about to be out of date
+            known = {key: known.get(key) for key in PROGRESS_KEYS}
         self.write_result(**known | {"status": status, "error": error})
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
 from rl_routing.arrays import Flags, Reals
 from rl_routing.errors import InputError
@@ -42,6 +41,8 @@ def _solve_over_splits(
     topology: Topology, loads: Reals, extra: Reals, limits: Reals, costs: Reals
 ) -> tuple[Reals, Reals]:
     """Minimise costs·y over splits p and y ≥ 0, subject to loads·p + extra·y ≤ limits."""
+    from scipy.optimize import linprog  # slow to import, and a mistyped key should not wait
+
     # The solver's tolerances are absolute, so each route's share is measured by its own load.
     scale = np.maximum(loads.max(axis=0), 1.0)
     in_stream = topology.route_stream == np.arange(topology.n_streams)[:, None]

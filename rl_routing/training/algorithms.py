@@ -17,9 +17,14 @@ from rl_routing.training.settings import Settings
 Algorithm = Policy | Learner
 
 
-def is_built_in(target: str) -> bool:
-    names = catalogue.names("algorithm")
-    return any(catalogue.algorithm(name)["_target_"] == target for name in names)
+def require_trust(target: str, trust: bool) -> None:
+    """Without trust, a folder can name only what a built-in algorithm's file names."""
+    built_in = (catalogue.algorithm(name)["_target_"] for name in catalogue.names("algorithm"))
+    if not trust and target not in built_in:
+        raise InputError(
+            f"This run needs {target}, which is not part of rl-routing. If you trust the folder "
+            "to name the code to run, add --trust (in Python, trust=True)."
+        )
 
 
 def _locate(target: str) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
 """A run as its folder defines it: settings, network, algorithm, and what it has learned."""
 
+import logging
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -17,14 +18,17 @@ from rl_routing.run_folder import (
     CHECKPOINT,
     NETWORK,
     POLICY_NETWORK,
+    RESULT,
     SETTINGS,
     DamagedRunError,
     RunFolder,
 )
-from rl_routing.training.algorithms import build_algorithm, is_built_in
+from rl_routing.training.algorithms import build_algorithm, require_trust
 from rl_routing.training.checkpoint import load_checkpoint, save_checkpoint
 from rl_routing.training.settings import parse_settings
 from rl_routing.training.trainer import Trainer
+
+log = logging.getLogger(__name__)
 
 
 def _network(folder: RunFolder, name: str) -> Network:
@@ -33,6 +37,20 @@ def _network(folder: RunFolder, name: str) -> Network:
         return build_network(description, "network")
     except InputError as error:
         raise DamagedRunError(folder.path / name, error) from error
+
+
+def policy_network(folder: RunFolder) -> Network:
+    """The network that the folder's policy was made for."""
+    return _network(folder, POLICY_NETWORK if folder.has(POLICY_NETWORK) else NETWORK)
+
+
+def require_saved_policy(folder: RunFolder) -> None:
+    if not folder.has(SETTINGS):
+        raise InputError(f"{folder.path} is not a run's folder: it has no {SETTINGS}.")
+    if not folder.has(CHECKPOINT):
+        raise InputError(f"{folder.path} has no saved policy: it has no {CHECKPOINT}.")
+    if not folder.has(RESULT) or folder.read(RESULT).get("status") != "finished":
+        log.warning("%s is not finished, so this is the policy of its last checkpoint.", folder.path)
 
 
 class Run:
@@ -51,12 +69,8 @@ class Run:
         require_same_shape(self.policy_network.topology, network.topology)
         require_stabilizable(network)
         check_device(self.settings.device)
-        if not is_built_in(self.settings.target):
-            if not trust:
-                raise InputError(
-                    f"This run needs {self.settings.target}, which is not part of rl-routing. If "
-                    "you trust the folder to name the code to run, add --trust (in Python, trust=True)."
-                )
+        require_trust(self.settings.target, trust)
+        if trust:
             sys.path += [path for path in values.get("import_paths", []) if path not in sys.path]
         self.algorithm = build_algorithm(self.settings, self.policy_network)
         self.trainer = None
@@ -66,10 +80,7 @@ class Run:
     @classmethod
     def from_folder(cls, folder: RunFolder, *, trust: bool, **changes: Any) -> "Run":
         values = folder.read(SETTINGS) | changes
-        if "algorithm" not in values or "algorithm_name" not in values:
-            raise DamagedRunError(folder.path / SETTINGS, "it names no algorithm")
-        made_for = _network(folder, POLICY_NETWORK) if folder.has(POLICY_NETWORK) else None
-        run = cls(values, _network(folder, NETWORK), made_for, trust=trust)
+        run = cls(values, _network(folder, NETWORK), policy_network(folder), trust=trust)
         if folder.has(CHECKPOINT) or run.settings.is_evaluation:
             run.restore(folder)
         return run

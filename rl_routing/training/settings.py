@@ -84,11 +84,11 @@ def parse_horizon(evaluation: Mapping[str, Any]) -> Horizon:
     return horizon
 
 
-def _budget(values: Mapping[str, Any], default_iterations: Any) -> Budget:
+def parse_budget(values: Mapping[str, Any], default_iterations: Any) -> Budget:
     budget = Budget(
-        _optional(whole, values["iterations"], "budget.iterations", least=0),
-        _optional(whole, values["events"], "budget.events"),
-        _optional(positive, values["seconds"], "budget.seconds"),
+        _optional(whole, values.get("iterations"), "budget.iterations", least=0),
+        _optional(whole, values.get("events"), "budget.events"),
+        _optional(positive, values.get("seconds"), "budget.seconds"),
     )
     if budget != Budget(None, None, None):
         return budget
@@ -98,6 +98,8 @@ def _budget(values: Mapping[str, Any], default_iterations: Any) -> Budget:
 def parse_settings(values: Mapping[str, Any]) -> Settings:
     """From what `settings.json` holds. Keys that an older release lacked get their defaults."""
     values = catalogue.defaults() | dict(values)
+    if not isinstance(values.get("algorithm"), Mapping) or "algorithm_name" not in values:
+        raise InputError("The settings name no algorithm.")
     options, evaluation = dict(values["algorithm"]), _section(values, "evaluation")
     target = options.pop("_target_", None)
     if not isinstance(target, str):
@@ -114,7 +116,7 @@ def parse_settings(values: Mapping[str, Any]) -> Settings:
         device=values["device"],
         threads=whole(values["threads"], "threads", most=1024),
         shield=_optional(whole, values["shield"], "shield", least=0),
-        budget=_budget(_section(values, "budget"), default_iterations),
+        budget=parse_budget(_section(values, "budget"), default_iterations),
         horizon=horizon,
         curve_horizon=replace(horizon, jobs=curve_jobs or horizon.jobs // CURVE_SHARE),
         curve_every=whole(evaluation["every"], "evaluation.every"),

@@ -99,12 +99,13 @@ def _average_in(tally: Reals, keep: float, theta: Singles, weight: Singles, visi
         for choice in range(tally.shape[1]):
             weight[row, choice] *= keep
             visits[row, choice] *= keep
-            if count := tally[row, choice, 0]:
-                weight[row, choice] += 1
+            count = tally[row, choice, 0]
+            if count > 0:
+                weight[row, choice] += 1.0
                 visits[row, choice] += count
                 error = tally[row, choice, 1] / count - theta[row, choice]
                 theta[row, choice] += error / weight[row, choice]
-                tally[row, choice, 0] = tally[row, choice, 1] = 0
+                tally[row, choice, 0], tally[row, choice, 1] = 0.0, 0.0
 
 
 class ReturnTable:

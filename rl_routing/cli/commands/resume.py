@@ -1,0 +1,75 @@
+import logging
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+from rl_routing import run_folder as files
+from rl_routing.cli.batch import conclude, run_folders
+from rl_routing.cli.configuration import Composer
+from rl_routing.cli.jobs import locked
+from rl_routing.cli.overrides import parse_overrides
+from rl_routing.cli.saved_settings import changed_settings, require_keys
+from rl_routing.errors import InputError
+from rl_routing.learners.devices import check_device
+from rl_routing.parsing import whole
+from rl_routing.training.algorithms import require_trust
+from rl_routing.training.settings import parse_budget, parse_settings
+
+log = logging.getLogger(__name__)
+
+CHANGEABLE = ("budget.iterations", "budget.events", "budget.seconds", "device", "threads")
+
+
+def _has_budget_left(result: Mapping[str, Any], before: dict[str, Any], after: dict[str, Any]) -> bool:
+    if result.get("stopped_by") in (None, "convergence"):
+        return False
+    old, new = parse_settings(before).budget, parse_settings(after).budget
+    spent = {"iterations": result["iterations"], "events": result["events"], "seconds": result["learning_time"]}
+    was, limit = getattr(old, result["stopped_by"]), getattr(new, result["stopped_by"])
+    raised = limit is None or (was is not None and limit > was)
+    return raised and all(getattr(new, key) is None or getattr(new, key) > spent[key] for key in spent)
+
+
+def _reopen(folder: files.RunFolder, changes: Mapping[str, Any], trust: bool) -> bool:
+    """Apply the changes to a run that has work left, and say whether it has."""
+    settings = folder.read(files.SETTINGS)
+    if settings.get("error"):
+        raise InputError(settings["error"])
+    result = folder.read(files.RESULT) if folder.has(files.RESULT) else {}
+    changed = changed_settings(settings, changes)
+    if result.get("status") == "finished" and not _has_budget_left(result, settings, changed):
+        return False
+    require_trust(parse_settings(changed).target, trust)
+    with locked(folder):
+        if result.get("status") == "finished":
+            if not folder.has(files.CHECKPOINT):
+                raise files.DamagedRunError(folder.path / files.CHECKPOINT, "there is no such file")
+            folder.set_status("interrupted")
+        if changed != settings:
+            folder.write(files.SETTINGS, changed)
+    return True
+
+
+def run(options: Namespace) -> int:
+    overrides = [values[0] for values in parse_overrides(options.overrides, multirun=False)]
+    changes = {item.key: item.value for item in overrides if not item.is_hydra}
+    require_keys(changes, CHANGEABLE, "resume")
+    parse_budget({key.removeprefix("budget."): value for key, value in changes.items()}, 1)
+    whole(changes.get("threads", 1), "threads")
+    composer, hydra_overrides = Composer(), [item for item in overrides if item.is_hydra]
+    if "slurm" not in composer.compose(hydra_overrides).hydra.launcher._target_.lower():
+        check_device(changes.get("device", "auto"))
+
+    folders, unfinished, failures = files.find_runs(options.folder), [], {}
+    for folder in folders:
+        try:
+            if _reopen(folder, changes, options.trust):
+                unfinished.append(folder)
+        except InputError as error:
+            if folder.path == options.folder and len(folders) == 1:
+                raise
+            failures[folder.path] = str(error)
+    if left_alone := len(folders) - len(unfinished) - len(failures):
+        log.info("Left alone, as finished within their budget: %d of %d runs.", left_alone, len(folders))
+    failures |= run_folders(composer, hydra_overrides, options.folder, unfinished, options.trust)
+    return conclude(options.folder, len(folders), failures)

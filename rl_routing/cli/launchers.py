@@ -1,0 +1,144 @@
+"""Handing prepared run folders to a Hydra launcher: joblib, or submitit for SLURM."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import DictConfig
+
+from rl_routing import catalogue
+from rl_routing import run_folder as files
+from rl_routing.cli.configuration import Composer, hydra_errors
+from rl_routing.cli.console import log_to_console, result_line
+from rl_routing.cli.jobs import locked, run_job
+from rl_routing.cli.overrides import Override, quoted
+from rl_routing.errors import InputError
+from rl_routing.parsing import whole
+
+log = logging.getLogger(__name__)
+
+ATTEMPTS = 2  # joblib ends all its workers when one is killed, so the others get a second try
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Hydra's task function. The settings are in the folder, so it needs only its number."""
+
+    folders: list[Path]
+    trust: bool
+
+    def __call__(self, _: DictConfig) -> None:
+        folder = files.RunFolder(self.folders[HydraConfig.get().job.num])
+        # The bars of several processes would overwrite each other.
+        logging.getLogger("rl_routing.progress").setLevel(logging.WARNING)
+        with log_to_console(prefix=f"[{folder.path.name}] "):
+            result = run_job(folder, self.trust)
+            log.info("%s", result_line(result) if result["status"] == "finished" else "failed")
+
+
+def _status(folder: files.RunFolder) -> str | None:
+    with suppress(InputError):
+        return folder.read(files.RESULT).get("status")
+    return None
+
+
+def _mark_if_abandoned(folder: files.RunFolder, status: str, error: str | None = None) -> None:
+    with suppress(InputError, OSError), locked(folder):
+        if _status(folder) not in ("finished", "failed"):
+            folder.set_status(status, error)
+
+
+@contextmanager
+def _watching_submitted_jobs() -> Iterator[None]:
+    """Hydra's submitit launcher gives up at the first killed job and leaves the rest running."""
+    from submitit import AutoExecutor
+
+    jobs: list[Any] = []
+    submit = AutoExecutor.map_array
+
+    def submit_and_remember(*arguments: Any) -> list[Any]:
+        jobs.extend(submit(*arguments))
+        return jobs
+
+    try:
+        with patch.object(AutoExecutor, "map_array", submit_and_remember):
+            try:
+                yield
+            except Exception:
+                for job in jobs:
+                    job.wait()
+                raise
+    except KeyboardInterrupt:
+        for job in jobs:
+            job.cancel(check=False)
+        raise
+
+
+def _resources(folders: Sequence[files.RunFolder]) -> list[Override]:
+    """The launcher asks for the same resources for every run, so for the most that any needs."""
+    threads, device = 1, "auto"
+    for folder in folders:
+        with suppress(InputError):
+            settings = folder.read(files.SETTINGS)
+            device = "cuda" if str(settings.get("device")).startswith("cuda") else device
+            threads = max(threads, whole(settings.get("threads"), "threads"))
+    return [Override("", "threads", str(threads)), Override("", "device", device)]
+
+
+def launch(
+    composer: Composer,
+    hydra_overrides: Sequence[Override],
+    root: Path,
+    folders: Sequence[files.RunFolder],
+    trust: bool,
+) -> None:
+    fixed = {
+        "hydra.sweep.dir": quoted(str(root.resolve())),
+        "hydra.sweep.subdir": ".",
+        "hydra.output_subdir": "null",
+        "hydra/job_logging": "none",
+        "hydra/hydra_logging": "none",
+    }
+    overrides = [item for item in hydra_overrides if item.key not in fixed]
+    overrides += [Override("", key, value) for key, value in fixed.items()]
+    name = composer.compose(hydra_overrides).hydra.runtime.choices["hydra/launcher"]
+    if name in catalogue.names("launcher_settings"):
+        overrides.append(Override("+", "launcher_settings", name))
+    config = composer.compose([*overrides, *_resources(folders)])
+    config.hydra.job.name = "rl-routing"
+    context = HydraContext(composer.loader, Callbacks(config))
+    is_submitit = "submitit" in config.hydra.launcher._target_
+    tries = dict.fromkeys(folders, 0)
+    for folder in folders:
+        if _status(folder) == "failed":  # from before, and not to be taken for this attempt's end
+            folder.set_status("interrupted")
+    while tries:
+        job = _Job([folder.path.resolve() for folder in tries], trust)
+        with hydra_errors():
+            launcher = Plugins.instance().instantiate_launcher(context, job, config)
+        cause = "its process ended without a result"
+        try:
+            with _watching_submitted_jobs() if is_submitit else suppress():
+                launcher.launch([[] for _ in tries], initial_job_idx=0)
+        except KeyboardInterrupt:
+            for folder in tries:
+                if _status(folder) == "running":
+                    _mark_if_abandoned(folder, "interrupted")
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:300]
+        statuses = {folder: _status(folder) for folder in tries}
+        stuck = is_submitit or "running" not in statuses.values()
+        for folder, status in statuses.items():
+            tries[folder] += status == "running"
+            if stuck or tries[folder] >= ATTEMPTS or status in ("finished", "failed"):
+                _mark_if_abandoned(folder, "failed", f"The launcher lost this run: {cause}")
+                del tries[folder]
