@@ -1,0 +1,1 @@
+"""Run folders in; statistics, tables and figures out. Neither PyTorch nor the simulator."""

@@ -1,0 +1,189 @@
+"""Runs that differ only in their seed, and their means over seeds."""
+
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rl_routing.intervals import half_width
+from rl_routing.network.model import Network
+from rl_routing.reporting.runs import RunRecord
+
+Item = TypeVar("Item")
+
+ONLY_FOR_LEARNING = ("budget.", "evaluation.every", "evaluation.curve_jobs")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    interval: float | None  # half the width of the 95% interval
+
+
+@dataclass(eq=False)
+class Group:
+    runs: list[RunRecord]
+    settings: dict[str, Any]
+    differences: dict[str, Any] = field(default_factory=dict)  # from other groups
+    network_label: str = ""
+
+    @property
+    def algorithm(self) -> str:
+        return self.runs[0].algorithm
+
+    @property
+    def network(self) -> Network | None:
+        return self.runs[0].network
+
+    @property
+    def learns(self) -> bool:
+        return any(run.learns for run in self.runs)
+
+    def label(self, without: Callable[[str], bool] = lambda key: False) -> str:
+        shown = {key: value for key, value in self.differences.items() if not without(key)}
+        parts = [f"{key.removeprefix('algorithm.')}={shown_value(v)}" for key, v in shown.items()]
+        return " ".join([self.algorithm, *parts])
+
+    @property
+    def policy_label(self) -> str:
+        """The label among groups on one network."""
+        return self.label(without=lambda key: key.startswith("network."))
+
+    @property
+    def full_network_label(self) -> str:
+        changes = {k: v for k, v in self.differences.items() if k.startswith("network.")}
+        parts = [f"{k.removeprefix('network.')}={shown_value(v)}" for k, v in changes.items()]
+        return " ".join([self.network_label, *parts])
+
+    @cached_property
+    def outcomes(self) -> Counter[str]:
+        return Counter(run.outcome for run in self.runs)
+
+    @cached_property
+    def finished(self) -> list[RunRecord]:
+        return [run for run in self.runs if run.result["status"] == "finished"]
+
+    @cached_property
+    def scored(self) -> list[RunRecord]:
+        """None if a seed diverged: a mean over the others would flatter the policy."""
+        return [] if self.outcomes["diverged"] else self.finished
+
+    @property
+    def objective(self) -> str:
+        """What policies minimise. With equal costs the system time stands for the holding cost."""
+        unequal = self.network and len(set(self.network.topology.holding_costs)) > 1
+        return "holding_cost" if unequal else "system_time"
+
+    @cached_property
+    def cost(self) -> float:
+        estimate = self.estimate(self.objective)
+        return estimate.mean if estimate else math.inf
+
+    def estimate(self, key: str) -> Estimate | None:
+        """The interval is over seeds; with one seed it is that run's own, over its episodes."""
+        runs = self.finished if key in ("learning_time", "iterations", "events") else self.scored
+        values = [run.result.get(key) for run in runs]
+        if not values or None in values:
+            return None
+        own = max(run.result.get(f"{key}_ci95") or 0 for run in runs) or None
+        interval = half_width(values) if len(values) > 1 else own
+        if own and len(values) > 1 and len({run.evaluation_seed for run in runs}) < len(runs):
+            interval = math.hypot(interval or 0, own)  # seeds on the same arrivals share that error
+        return Estimate(float(np.mean(values)), interval)
+
+    def mean_of(self, key: str) -> Any:
+        """The mean over seeds of a result that is a list or a dictionary of numbers."""
+        values: list[Any] = [run.result.get(key) for run in self.scored]
+        if not values or None in values:
+            return None
+        if isinstance(values[0], dict):
+            return {name: float(np.mean([v[name] for v in values])) for name in values[0]}
+        return np.mean(values, axis=0)
+
+
+def shown_value(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
+    learned = run.algorithm in learners or run.source
+    settings = {k: v for k, v in run.settings.items() if learned or not k.startswith(ONLY_FOR_LEARNING)}
+    # The device that was used, not the `auto` that was asked for.
+    if run.result.get("device") not in (None, "cpu"):
+        return settings | {"device": run.result["device"]}
+    return {key: value for key, value in settings.items() if key != "device" and value is not None}
+
+
+def _varying(groups: list[Group], key: str) -> bool:
+    return len({shown_value(group.settings.get(key)) for group in groups}) > 1
+
+
+def _mark_differences(groups: list[Group]) -> None:
+    """A setting is compared only among the groups to which it can apply."""
+    known = [group for group in groups if "threads" in group.settings] or groups
+    learners = [group for group in known if group.learns]
+    by_algorithm = {same[0].algorithm: same for same in grouped(known, lambda g: g.algorithm)}
+    varies: dict[Hashable, bool] = {}
+    for group in groups:
+        for key, value in group.settings.items():
+            scope, rivals = None, learners if key.startswith(ONLY_FOR_LEARNING) else known
+            if key.startswith("algorithm."):
+                scope, rivals = group.algorithm, by_algorithm.get(group.algorithm, [])
+            if (scope, key) not in varies:
+                varies[scope, key] = _varying(rivals, key)
+            if varies[scope, key] and value is not None:
+                group.differences[key] = value
+    for group in groups:
+        group.network_label = group.runs[0].network_name
+    # Two files may describe different networks under one name.
+    for same in grouped(groups, lambda group: group.full_network_label):
+        variants = grouped((group for group in same if group.network), lambda g: id(g.network))
+        for number, variant in enumerate(variants if len(variants) > 1 else [], 1):
+            for group in variant:
+                group.network_label += f" #{number}"
+
+
+def _order(group: Group) -> tuple[Any, ...]:
+    changes = sorted((k, v) for k, v in group.differences.items() if k.startswith("network."))
+    keys = [(k, v, "") if isinstance(v, int | float) else (k, 0, str(v)) for k, v in changes]
+    return group.network_label, keys, group.cost, group.label()
+
+
+def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
+    """The groups, and the runs that only repeat another's seed: those are no new evidence."""
+    learners = {run.algorithm for run in runs if run.learns}
+    settings = {run.name: _settings_that_matter(run, learners) for run in runs}
+
+    def identity(run: RunRecord) -> Hashable:
+        values = frozenset((key, shown_value(value)) for key, value in settings[run.name].items())
+        return run.algorithm, run.network_name, id(run.network), values
+
+    groups, repeats = [], []
+    for same in grouped(runs, identity):
+        kept = []
+        for copies in grouped(same, lambda run: (shown_value(run.seed), run.source)):
+            copies.sort(key=lambda run: run.result["status"] != "finished")
+            kept.append(copies[0])
+            repeats += copies[1:]
+        groups.append(Group(kept, settings[kept[0].name]))
+    _mark_differences(groups)
+    return sorted(groups, key=_order), repeats
+
+
+def by_network(groups: list[Group]) -> list[list[Group]]:
+    known = (group for group in groups if group.network)
+    return grouped(known, lambda group: (id(group.network), group.network_label))

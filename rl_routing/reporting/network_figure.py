@@ -1,0 +1,115 @@
+"""A drawing of a network, with the flow of jobs between its servers."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Arc, Circle, FancyArrowPatch
+
+from rl_routing.arrays import Reals
+from rl_routing.network.model import Network, Topology
+from rl_routing.reporting.style import wrapped
+
+RADIUS = 0.29
+COLUMN = 1.45
+MOST_FLOW_LABELS = 16
+MOST_ARROWS = 600
+
+
+def _paths(topology: Topology) -> list[list[int]]:
+    """Nodes are the servers, then a source for each stream, then the exit."""
+    leaving = topology.n_servers + topology.n_streams
+    return [[topology.n_servers + r.stream, *r.servers, leaving] for r in topology.routes]
+
+
+def _positions(paths: list[list[int]]) -> dict[int, Reals]:
+    """A node stands as far right as any route first reaches it, level with its routes."""
+    column: dict[int, int] = defaultdict(int)
+    routes = defaultdict(list)
+    for number, path in enumerate(paths):
+        for step, node in enumerate(dict.fromkeys(path[:-1])):
+            column[node] = max(column[node], step)
+            routes[node].append(number)
+    column[paths[0][-1]], routes[paths[0][-1]] = max(column.values()) + 1, [0]
+    positions = {}
+    for x in set(column.values()):
+        nodes = sorted((n for n in column if column[n] == x), key=lambda n: np.mean(routes[n]))
+        for row, node in enumerate(nodes):
+            positions[node] = np.array([COLUMN * x, (len(nodes) - 1) / 2 - row])
+    return positions
+
+
+def _bend(start: Reals, end: Reals, obstacles: Reals) -> float:
+    """The least curvature at which an arrow passes no other node."""
+    normal, t = np.array([end[1] - start[1], start[0] - end[0]]), np.linspace(0, 1, 25)[:, None]
+    outward = np.sign(normal @ [0, start[1] + end[1]]) or 1.0
+    for bend in (0.0, 0.3 * outward, -0.3 * outward, 0.5 * outward, -0.5 * outward):
+        points = start + t * (end - start) + 2 * t * (1 - t) * bend * normal
+        if not len(obstacles) or np.linalg.norm(points[:, None] - obstacles, axis=2).min() > 1.15 * RADIUS:
+            return bend
+    return 0.3
+
+
+def _draw_flows(
+    axes: Axes, flows: dict[tuple[int, int], float], positions: dict[int, Reals], nodes: dict[int, Circle]
+) -> None:
+    largest = max(flows.values()) or 1.0
+    for (a, b), flow in sorted(flows.items(), key=lambda item: -item[1])[:MOST_ARROWS]:
+        start, end, width = positions[a], positions[b], 0.5 + 3 * flow / largest
+        colour = "#4A6F8A" if flow > 1e-4 * largest else "0.8"
+        if a == b:
+            axes.add_patch(Arc(tuple(start + np.array([0, RADIUS])), 0.3, 0.4, linewidth=width, color=colour, zorder=0))
+            middle = start + np.array([0, RADIUS + 0.3])
+        else:
+            others = np.array([point for node, point in positions.items() if node not in (a, b)])
+            bend = 0.3 if (b, a) in flows else _bend(start, end, others)
+            axes.add_patch(
+                FancyArrowPatch(
+                    tuple(start),
+                    tuple(end),
+                    patchA=nodes[a],
+                    patchB=nodes[b],
+                    connectionstyle=f"arc3,rad={bend}",
+                    arrowstyle="-|>",
+                    mutation_scale=11,
+                    linewidth=width,
+                    color=colour,
+                )
+            )
+            middle = (start + end) / 2 + bend / 2 * np.array([end[1] - start[1], start[0] - end[0]])
+        axes.update_datalim([middle + 0.15, middle - 0.15])
+        if len(flows) <= MOST_FLOW_LABELS:
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            axes.text(middle[0], middle[1], f"{flow:.3g}", ha="center", va="center", size=7.5, bbox=box)
+
+
+def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> Figure:
+    """Arrows carry jobs per unit of time under `split`; a server is shaded by its load."""
+    topology, paths = network.topology, _paths(network.topology)
+    positions = _positions(paths)
+    flows: dict[tuple[int, int], float] = defaultdict(float)
+    for path, rate in zip(paths, split * network.arrival_rates[topology.route_stream]):
+        for edge in pairwise(path):
+            flows[edge] += rate
+    extent = np.ptp(np.array(list(positions.values())), axis=0) + np.array([1.2, 1.4])
+    scale = min(1.15, 14 / extent.max())
+    figure = Figure(figsize=(max(scale * extent[0], 5.5), scale * extent[1] + 0.5))
+    axes = figure.add_axes((0, 0, 1, 1 - 0.5 / figure.get_figheight()), aspect="equal")
+    names, nodes = [*topology.servers, *topology.streams, "out"], {}
+    for node, (x, y) in positions.items():
+        text, face, edge = wrapped(names[node], 10), (1.0, 1.0, 1.0, 1.0), "none"
+        if node < topology.n_servers:
+            rates = "/".join(f"{r:.3g}" for r in np.unique(network.step_rates[topology.buffer_server == node]))
+            text += f"\nμ {rates if len(rates) < 9 else 'by step'}\n{loads[node]:.0%}"
+            face, edge = colormaps["Oranges"](0.55 * min(loads[node], 1.2)), "0.25"
+        nodes[node] = Circle((x, y), RADIUS, facecolor=face, edgecolor=edge)
+        axes.add_patch(nodes[node])
+        axes.text(x, y, text, ha="center", va="center", size=7 * scale)
+    _draw_flows(axes, flows, positions, nodes)
+    axes.autoscale_view()
+    axes.set_axis_off()
+    figure.suptitle(wrapped(title, 75), size=9)
+    return figure

@@ -1,0 +1,127 @@
+"""Writing `report/` for a folder of runs."""
+
+import base64
+import itertools
+import re
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from rl_routing.reporting import paper, tables
+from rl_routing.reporting.cautions import hardware, timing_cautions
+from rl_routing.reporting.comparisons import best_of, paired_differences, time_reduction
+from rl_routing.reporting.curves_figure import curves_figure
+from rl_routing.reporting.formats import markdown_text, write_records
+from rl_routing.reporting.groups import Group, by_network, group_runs
+from rl_routing.reporting.network_figure import network_figure
+from rl_routing.reporting.runs import read_runs
+from rl_routing.reporting.style import house_style, rendered
+from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
+from rl_routing.run_folder import replacing, write_text
+
+REPORT_FOLDER = "report"
+MOST_NETWORKS_DRAWN = 8
+MOST_SWEEPS_DRAWN = 4
+MOST_ROWS_PRINTED = 60
+
+LEGEND = (
+    "± is the half-width of a 95% interval: over seeds, or over episodes where there is one seed. "
+    "Times are in the network's own unit. NAST is the system time over NN PI's. "
+    "A policy that diverged on any seed has no score."
+)
+
+
+def _drawn_networks(groups: list[Group]) -> list[list[Group]]:
+    networks = by_network(groups)
+    networks.sort(key=lambda rivals: not any(group.learns and group.finished for group in rivals))
+    return networks[:MOST_NETWORKS_DRAWN]
+
+
+def plot_curves(folder: str | PathLike[str]) -> Figure:
+    """Fig. 2 for the runs under `folder`, as a Matplotlib figure."""
+    with house_style():
+        return curves_figure(_drawn_networks(group_runs(read_runs(Path(folder))[0])[0]))
+
+
+def _save(figure: Figure, path: Path) -> str:
+    data = rendered(figure, path.suffix[1:])
+    with replacing(path) as file:
+        file.write(data)
+    return base64.b64encode(data).decode()
+
+
+def _write_figures(groups: list[Group], output: Path) -> dict[str, object]:
+    for stale in [*output.glob("sweep_*.p??"), *output.glob("flows_*.png")]:
+        stale.unlink()
+    networks, sweeps, flows = _drawn_networks(groups), {}, []
+    curves = curves_figure(networks)
+    _save(curves, output / "figure2.pdf")
+    for key in itertools.islice(swept_numbers(groups), MOST_SWEEPS_DRAWN):
+        figure, name = sweep_figure(groups, key), "sweep_" + re.sub(r"\W+", "_", key)[:80]
+        sweeps[key] = _save(figure, output / f"{name}.png")
+        _save(figure, output / f"{name}.pdf")
+    for best in filter(None, map(best_of, networks)):
+        split, loads = best.mean_of("route_share"), best.mean_of("utilisation")
+        if best.network and split is not None and loads is not None:
+            title = f"{best.full_network_label} under {best.policy_label}"
+            figure = network_figure(best.network, split, loads, title)
+            flows.append(_save(figure, output / f"flows_{len(flows) + 1}.png"))
+    return {"curves": _save(curves, output / "figure2.png"), "sweeps": sweeps, "flows": flows}
+
+
+def _time_statements(networks: list[list[Group]]) -> list[str]:
+    statements = []
+    for rivals in networks:
+        if text := time_reduction(rivals):
+            claim = f" {paper.TIME_REDUCTION}" * paper.is_papers_bridge(rivals[0].network)
+            statements.append(f"On {rivals[0].full_network_label}, {text}{claim}")
+    return statements
+
+
+def write_report(root: Path) -> tuple[str, list[str]]:
+    """Returns the main table as text, and the cautions."""
+    runs, cautions = read_runs(root)
+    groups, repeats = group_runs(runs)
+    networks = by_network(groups)
+    cautions += timing_cautions(runs)
+    if repeats:
+        cautions.append(
+            f"{len(repeats)} runs, such as {repeats[0].name}, repeat the settings and the seed of "
+            "another. Each seed counts once."
+        )
+    statements = _time_statements(networks) + [f"Hardware: {line}." for line in hardware(runs)]
+    if len(networks) > MOST_NETWORKS_DRAWN:
+        statements.append(f"The figures show {MOST_NETWORKS_DRAWN} of the {len(networks)} networks.")
+
+    records = tables.group_records(groups)
+    differences = tables.difference_records([d for n in networks for d in paired_differences(n)])
+    table, problems = tables.main_table(records), tables.problem_table(runs)
+    output = root / REPORT_FOLDER
+    output.mkdir(exist_ok=True)
+    write_records(output / "table.csv", list(records.values()))
+    write_records(output / "differences.csv", differences, tables.DIFFERENCE_COLUMNS)
+    write_records(output / "runs.csv", tables.run_records(runs))
+    write_text(output / "table.tex", table.latex())
+    notes = "".join(f"\n{markdown_text(note)}\n" for note in [LEGEND, *statements, *cautions])
+    write_text(output / "table.md", table.markdown() + notes)
+    with house_style():
+        figures = _write_figures(groups, output)
+    template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
+    page = jinja2.Template(template, autoescape=True).render(
+        title=root.resolve().name,
+        cautions=cautions,
+        table=table,
+        legend=LEGEND,
+        statements=statements,
+        problems=problems,
+        differences=tables.difference_table(differences),
+        details=tables.detail_table(records),
+        **figures,
+    )
+    write_text(output / "index.html", page)
+    lines = table.text().split("\n")
+    if len(lines) > MOST_ROWS_PRINTED + 1:
+        lines[MOST_ROWS_PRINTED + 1 :] = [f"... and {len(table.rows) - MOST_ROWS_PRINTED} more rows"]
+    return "\n".join([*lines, "", *statements]), cautions

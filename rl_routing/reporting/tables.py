@@ -1,0 +1,164 @@
+"""The report's tables: first as records of numbers, then as text for people."""
+
+from typing import Any
+
+from rl_routing.intervals import with_interval
+from rl_routing.reporting import paper
+from rl_routing.reporting.comparisons import Difference, best_of, optimum_of
+from rl_routing.reporting.formats import Table
+from rl_routing.reporting.groups import Group, by_network, shown_value
+from rl_routing.reporting.runs import RunRecord
+
+Record = dict[str, Any]
+
+OUTCOMES = ("stable", "undetermined", "diverged", "failed", "unfinished")
+ESTIMATES = ("system_time", "mean_jobs", "holding_cost", "learning_time")
+DIFFERENCE_COLUMNS = ("network", "policy", "baseline", "measure", "difference", "ci95", "pairs", "significant")
+
+
+def _outcome(group: Group) -> str:
+    if len(group.outcomes) == 1:
+        return next(iter(group.outcomes))
+    return ", ".join(f"{group.outcomes[name]} {name}" for name in OUTCOMES if group.outcomes[name])
+
+
+def _record(group: Group) -> Record:
+    record: Record = {"algorithm": group.algorithm, "network": group.network_label}
+    record |= {k: v if isinstance(v, int | float) else shown_value(v) for k, v in group.differences.items() if k not in record}
+    record |= {"label": group.policy_label, "seeds": len(group.finished), "status": _outcome(group)}
+    for key in ESTIMATES:
+        estimate = group.estimate(key)
+        record[key], record[f"{key}_ci95"] = (estimate.mean, estimate.interval) if estimate else (None, None)
+    record |= dict.fromkeys(["nast", "gap_to_optimum", "gap_to_lower_bound", "gap_to_best"])
+    record["paper_system_time"], record["paper_nast"] = paper.published(group) or (None, None)
+    record |= dict.fromkeys(["p50", "p95", "p99"]) | (group.mean_of("percentiles") or {})
+    for key in ("shield_share", "iterations", "events"):
+        record[key] = estimate.mean if (estimate := group.estimate(key)) else None
+    return record | {name: group.outcomes[name] for name in OUTCOMES[1:]}
+
+
+def group_records(groups: list[Group]) -> dict[Group, Record]:
+    records = {group: _record(group) for group in groups}
+    for rivals in by_network(groups):
+        neural, optimum = best_of(rivals, "nn_pi"), optimum_of(rivals)
+        # An undetermined score may be far too low, so it is no yardstick.
+        best = best_of([group for group in rivals if not group.outcomes["undetermined"]])
+        for group in (group for group in rivals if group.scored):
+            record = records[group]
+            record["gap_to_best"] = group.cost / best.cost - 1 if best else None
+            if neural:
+                record["nast"] = record["system_time"] / records[neural]["system_time"]
+            if optimum:
+                key = "gap_to_optimum" if optimum.settled else "gap_to_lower_bound"
+                record[key] = group.cost / getattr(optimum, group.objective) - 1
+    return records
+
+
+def _number(value: float | None, spec: str) -> str:
+    return "" if value is None else format(value, spec)
+
+
+def _estimate(record: Record, key: str) -> str:
+    return "" if record[key] is None else with_interval(record[key], record[f"{key}_ci95"])
+
+
+def _gap(record: Record) -> str:
+    if record["gap_to_lower_bound"] is not None:
+        return f"≤ {record['gap_to_lower_bound']:.1%}"
+    return _number(record["gap_to_optimum"], ".1%")
+
+
+def main_table(records: dict[Group, Record]) -> Table:
+    rows = [
+        {
+            "Network": group.full_network_label,
+            "Policy": group.policy_label,
+            "Seeds": str(record["seeds"]),
+            "Status": record["status"],
+            "System time": _estimate(record, "system_time"),
+            "Mean jobs": _number(record["mean_jobs"], "#.4g").rstrip("."),
+            "Holding cost": _estimate(record, "holding_cost") * (group.objective == "holding_cost"),
+            "Gap to optimum": _gap(record),
+            "NAST": _number(record["nast"], ".3f"),
+            "Learning time (s)": _number(record["learning_time"] or None, ".3g" if (record["learning_time"] or 0) < 999 else ".0f"),
+            "Shielded": _number(record["shield_share"], ".1%"),
+            "Paper: time": _number(record["paper_system_time"], ".2f"),
+            "Paper: NAST": _number(record["paper_nast"], ".2f"),
+        }
+        for group, record in records.items()
+    ]
+    return Table.of(rows, text_columns=["Network", "Policy", "Status"])
+
+
+def detail_table(records: dict[Group, Record]) -> Table:
+    def listed(group: Group, key: str) -> str:
+        values = group.mean_of(key)
+        shown = [] if values is None else [f"{value:.2f}" for value in values[:12]]
+        return " ".join(shown) + " ..." * (values is not None and len(values) > 12)
+
+    rows = [
+        {
+            "Network": group.full_network_label,
+            "Policy": group.policy_label,
+            **{key: _number(record[key], "#.3g").rstrip(".") for key in ("p50", "p95", "p99")},
+            "Utilisation, by server": listed(group, "utilisation"),
+            "Mean queue, by server": listed(group, "mean_queue"),
+            "Share, by route": listed(group, "route_share"),
+        }
+        for group, record in records.items()
+        if group.scored
+    ]
+    return Table.of(rows, text_columns=["Network", "Policy"])
+
+
+def difference_records(differences: list[Difference]) -> list[Record]:
+    return [
+        {
+            "network": found.group.full_network_label,
+            "policy": found.group.policy_label,
+            "baseline": found.baseline.policy_label,
+            "measure": found.group.objective,
+            "difference": found.estimate.mean,
+            "ci95": found.estimate.interval,
+            "pairs": found.pairs,
+            "significant": found.significant,
+        }
+        for found in differences
+    ]
+
+
+def difference_table(records: list[Record]) -> Table:
+    rows = [
+        {
+            "Network": record["network"],
+            "Policy": record["policy"],
+            "Minus": record["baseline"],
+            "In": record["measure"].replace("_", " "),
+            "Difference": with_interval(record["difference"], record["ci95"], sign="+"),
+            "Paired over": record["pairs"],
+            "Verdict": "significant" if record["significant"] else "not significant",
+        }
+        for record in records
+    ]
+    return Table.of(rows, ["Network", "Policy", "Minus", "In", "Paired over", "Verdict"])
+
+
+def run_records(runs: list[RunRecord]) -> list[Record]:
+    keys = ("status", "stability", "system_time", "system_time_ci95", "mean_jobs", "holding_cost")
+    return [
+        {"folder": run.name, "algorithm": run.algorithm, "network": run.network_name, "seed": run.seed}
+        | {key: run.result.get(key) for key in (*keys, "learning_time", "iterations", "error")}
+        for run in runs
+    ]
+
+
+def problem_table(runs: list[RunRecord]) -> Table:
+    def why(run: RunRecord) -> str:
+        if run.outcome == "diverged" and run.result.get("backlog_growth") is not None:
+            return f"The backlog grew by {run.result['backlog_growth']:.2g} jobs for each arrival."
+        if run.outcome == "undetermined":
+            return "Too short to tell whether the backlog settles; the score may be far too low."
+        return str(run.result.get("error") or f"Status: {run.result['status']}.")
+
+    rows = [{"Run": r.name, "Outcome": r.outcome, "Why": why(r)} for r in runs if r.outcome != "stable"]
+    return Table.of(rows, text_columns=["Run", "Outcome", "Why"])
