@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
-    from rl_routing.api import evaluate, load_network, load_policy, simulate
+    from rl_routing.api import evaluate, fixed_policy, load_network, load_policy, simulate
     from rl_routing.errors import InputError
     from rl_routing.learners.base import Learner, Sampling
     from rl_routing.network.model import Network, Topology
@@ -25,6 +25,7 @@ __all__ = [
     "Sampling",
     "Topology",
     "evaluate",
+    "fixed_policy",
     "load_network",
     "load_policy",
     "plot_curves",

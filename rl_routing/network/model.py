@@ -62,6 +62,10 @@ class Topology:
         return self.n_streams + self.n_servers
 
     @property
+    def n_merged(self) -> int:
+        return int(self.merged_buffer.max()) + 1
+
+    @property
     def longest_route(self) -> int:
         return int(self.buffer_step.max()) + 1
 

@@ -21,7 +21,7 @@ def best_of(groups: list[Group], algorithm: str | None = None) -> Group | None:
 class Optimum:
     """The solver's capped value: a lower bound, and the optimum itself once it has settled."""
 
-    system_time: float
+    system_time: float  # None with unequal holding costs, where it is not the objective
     holding_cost: float
     settled: bool
 

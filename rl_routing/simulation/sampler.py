@@ -23,6 +23,7 @@ class Sampler:
         self.topology = network.topology
         self.episodes = Episodes(network, episodes, seed, threads)
         self.episodes.start()
+        self.most_events = SAMPLE_BYTES // (2 * self.topology.n_servers + 11)
 
     def draw(
         self,
@@ -33,7 +34,7 @@ class Sampler:
     ) -> Sample:
         """At most `events` events, but one an episode at least. A full episode restarts empty."""
         episodes, count, servers = self.episodes, self.episodes.count, self.topology.n_servers
-        steps = max(min(events, SAMPLE_BYTES // (2 * servers + 11)) // count, 1)
+        steps = max(min(events, self.most_events) // count, 1)
         first_event = episodes.state.events[:1, 0].copy()
         moves, durations = np.empty((count, steps), dtype=np.int16), np.empty((count, steps))
         serving = np.empty((count, steps, servers), dtype=np.int16)

@@ -38,6 +38,11 @@ def _locate(target: str) -> Callable[..., Any]:
         ) from error
 
 
+def is_learner(target: str) -> bool:
+    factory = _locate(target)
+    return inspect.isclass(factory) and issubclass(factory, Learner)
+
+
 def build_algorithm(settings: Settings, network: Network) -> Algorithm:
     """The target gets what it has parameters for. A learner is never offered the rates."""
     factory = _locate(settings.target)
@@ -47,7 +52,7 @@ def build_algorithm(settings: Settings, network: Network) -> Algorithm:
         "device": settings.device,
         "threads": settings.threads,
     }
-    if not (inspect.isclass(factory) and issubclass(factory, Learner)):
+    if not is_learner(settings.target):
         offered["network"] = network
     signature = inspect.signature(factory)
     wanted = signature.parameters

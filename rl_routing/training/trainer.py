@@ -17,6 +17,8 @@ from rl_routing.simulation.sampler import Sampler
 from rl_routing.training.clock import LearningClock
 from rl_routing.training.settings import Purpose, Settings, seed_for
 
+MOST_GROWTH = 4  # of an iteration's length over that of the one before
+
 
 @dataclass
 class Iteration:
@@ -59,8 +61,10 @@ class Trainer:
             return "events"
         if budget.seconds and latest.iteration > 0:
             # Stop before an iteration that would not fit, rather than after it.
-            recent = np.diff([entry.learning_time for entry in self.history[-4:]]).max()
-            if latest.learning_time + 1.1 * recent > budget.seconds:
+            recent = np.diff([entry.learning_time for entry in self.history[-4:]])
+            growth = np.clip(recent[-1] / recent[-2], 1, MOST_GROWTH) if len(recent) > 1 else 1
+            expected = 1.1 * max(recent.max(), growth * recent[-1])
+            if latest.learning_time + expected > budget.seconds:
                 return "seconds"
         return None
 

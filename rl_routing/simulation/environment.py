@@ -1,0 +1,133 @@
+"""The event loop as a Gymnasium environment: a rule that pauses until the agent has answered."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_routing.arrays import Flags, Integers, PolicyFunction, Reals
+from rl_routing.network.model import Network
+from rl_routing.simulation import loop
+from rl_routing.simulation.controller import Controller
+from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.rule import UNKNOWN, Rule
+
+Observation = NDArray[np.float32]
+
+EVENTS_PER_CALL = 100_000
+
+
+class _Mailbox(NamedTuple):
+    answer: Integers
+
+
+def _decide(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, mailbox: int) -> int:
+    answer = view(mailbox, _Mailbox).answer
+    choice, answer[0] = answer[0], UNKNOWN
+    return choice
+
+
+class RoutingEnv(gymnasium.Env[Observation, np.int64]):
+    """A step is one decision that has more than one option.
+
+    The observation is the state, then the pending decision, one-hot: streams first, then servers.
+    An action is a route, or `n_routes` + a buffer; with `idling`, one more action idles.
+    An episode is truncated after `jobs` arrivals, or when it holds `backlog_cap` jobs.
+    """
+
+    def __init__(self, network: Network, jobs: int, backlog_cap: int, idling: bool) -> None:
+        self.network, self.topology = network, network.topology
+        self.jobs, self.backlog_cap, self.idling = jobs, backlog_cap, idling
+        topology = self.topology
+        high = np.append(np.full(topology.n_buffers, backlog_cap), np.ones(topology.n_decisions))
+        self.observation_space = gymnasium.spaces.Box(0, high.astype(np.float32))
+        self.action_space = gymnasium.spaces.Discrete(topology.n_choices + idling)
+        self._mailbox = Packed(_Mailbox(np.array([UNKNOWN])))
+        reads_all = np.ones_like(topology.server_buffers)
+        self._controller = Controller(topology, Rule(_decide, self._mailbox, reads_all, idling))
+        self._episode: Episodes | None = None
+
+    def _observations(self, states: Integers, decision: int) -> Observation:
+        width = self.topology.n_buffers + self.topology.n_decisions
+        observations = np.zeros((len(states), width), dtype=np.float32)
+        observations[:, : self.topology.n_buffers] = states
+        observations[:, self.topology.n_buffers + decision] = 1
+        return observations
+
+    def _masks(self, states: Integers, decision: int) -> Flags:
+        masks = self.topology.legal_choices(states) & (self.topology.choice_decision == decision)
+        if not self.idling:
+            return masks
+        return np.column_stack([masks, np.full(len(states), decision >= self.topology.n_streams)])
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal now, under the name that `sb3-contrib` looks for."""
+        return self._mask.copy()
+
+    def _advance(self, episode: Episodes) -> tuple[Observation, float, bool, dict[str, Any]]:
+        """Run to the next decision: its observation, the cost on the way, and whether time is up."""
+        outcome = np.array([loop.UNFINISHED])
+        while outcome[0] == loop.UNFINISHED:
+            loop.run_episodes(self._task.address, episode.addresses, EVENTS_PER_CALL, outcome)
+        state, states, decision = episode.state, episode.states, int(episode.state.pending[0, 0])
+        job_time = state.job_time[0, :-1] + states[0] * state.now[0]
+        before = self._totals
+        self._totals = episode.time_unit * np.array(
+            [state.epoch[0, 0] + state.now[0, 0], job_time @ self.topology.buffer_cost]
+        )
+        duration, cost = (self._totals - before).tolist()
+        self._mask = self._masks(states, decision)[0]
+        info = {
+            "action_mask": self._mask.copy(),
+            "duration": duration,
+            "time": float(self._totals[0]),
+            "arrivals": int(state.arrivals[0, 0]),
+        }
+        return self._observations(states, decision)[0], cost, bool(outcome[0] != loop.WAITING), info
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        entropy = np.random.SeedSequence(int(self.np_random.integers(2**63)))
+        self._episode = Episodes(self.network, 1, entropy)
+        self._episode.start()
+        self._task = self._episode.task(self._controller, arrivals=self.jobs, jobs=self.backlog_cap)
+        self._totals, self._mailbox.fields.answer[0] = np.zeros(2), UNKNOWN
+        observation, _, _, info = self._advance(self._episode)
+        self._totals = np.zeros(2)  # the first step also carries what came before it
+        return observation, info | {"duration": 0.0}
+
+    def step(self, action: np.int64 | int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """An illegal action is replaced by a random legal one, and `info` says so."""
+        if self._episode is None:
+            raise gymnasium.error.ResetNeeded("Call reset() before step().")
+        if not 0 <= action < len(self._mask):
+            raise ValueError(f"The action {action} is not in {self.action_space}.")
+        illegal = not self._mask[action]
+        if illegal and self._mask.any():
+            action = self.np_random.choice(np.flatnonzero(self._mask))
+        self._mailbox.fields.answer[0] = action
+        observation, cost, truncated, info = self._advance(self._episode)
+        return observation, -cost, False, truncated, info | {"illegal_action": illegal}
+
+    def as_policy(self, act: Callable[[Observation, Flags], Integers]) -> PolicyFunction:
+        """An agent, as a function from batches of observations and masks to actions, for `evaluate`."""
+
+        def policy(states: Integers) -> Reals:
+            weights = np.zeros((len(states), self.topology.n_choices + 1))
+            for decision in range(self.topology.n_decisions):
+                masks = self._masks(states, decision)
+                asked = np.flatnonzero(masks.sum(axis=1) > 1)
+                if len(asked):
+                    observations = self._observations(states[asked], decision)
+                    actions = np.asarray(act(observations, masks[asked]))
+                    legal = masks[asked, actions]
+                    masks[asked[legal]] = np.arange(masks.shape[1]) == actions[legal, None]
+                weights[:, : masks.shape[1]] += masks
+            return weights[:, :-1]
+
+        return policy

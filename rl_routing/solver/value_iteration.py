@@ -1,0 +1,188 @@
+"""Relative value iteration with at most `cap` jobs; arrivals at the cap are lost.
+
+The relative values h and the average cost g solve, in every state x,
+
+    g = cost(x) + Σ_streams λ · min_route Δh + Σ_servers min(0, min_buffer μ · Δh).
+
+States are swept in place, in the order of their numbers. Services then read new values and
+arrivals old ones, so a sweep is one step of value iteration on the chain seen at arrivals: it
+converges as that does, in far fewer sweeps than with uniformisation. For any h, the least and the
+largest right-hand side enclose g.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_routing.arrays import Integers, Reals
+from rl_routing.network.model import Network
+from rl_routing.simulation.compiler import compiled, inlined
+from rl_routing.simulation.memory import Packed, view
+from rl_routing.solver.state_space import count_states, next_state, numbering, solver_buffers
+
+SWEEPS_BETWEEN_CHECKS = 24
+BANDS = 16
+
+
+class _Model(NamedTuple):
+    """Merged buffers, with rates in units of the total arrival rate."""
+
+    size: int
+    cap: int
+    terms: Integers
+    cost: Reals
+    n_streams: int
+    stream_rate: Reals
+    stream_start: Integers
+    entry: Integers  # each route's first buffer
+    n_servers: int
+    server_start: Integers
+    buffer: Integers  # by server
+    target: Integers
+    rate: Reals
+    values: Reals
+
+
+def _model(network: Network, cap: int, values: Reals) -> _Model:
+    topology, merged = network.topology, solver_buffers(network.topology)
+    _, standing_for = np.unique(merged[:-1], return_index=True)
+    by_server = np.sort(standing_for)
+    _, server_start = np.unique(topology.buffer_server[by_server], return_index=True)
+    size = len(standing_for)
+    return _Model(
+        size,
+        cap,
+        numbering(size, cap).terms,
+        topology.buffer_cost[standing_for],
+        topology.n_streams,
+        network.arrival_rates / network.arrival_rate,
+        topology.choice_start[: topology.n_streams + 1],
+        merged[topology.first_buffer],
+        len(server_start),
+        np.append(server_start, size),
+        merged[by_server],
+        merged[topology.next_buffer[by_server]],
+        network.step_rates[by_server] / network.arrival_rate,
+        values,
+    )
+
+
+@inlined
+def _neighbours(model: _Model, suffix: Integers, down: Integers, up: Integers) -> float:
+    """How far the state's number moves when buffer k − 1 loses or gains a job. Returns the cost."""
+    cost, size = 0.0, model.size
+    for k in range(size):
+        term = model.terms[suffix[k] * size + k]
+        down[k + 1] = down[k] + term - model.terms[max(suffix[k] - 1, 0) * size + k]
+        up[k + 1] = up[k] + model.terms[(suffix[k] + 1) * size + k] - term
+        cost += model.cost[k] * (suffix[k] - suffix[k + 1])
+    return cost
+
+
+@inlined
+def _best_drift(
+    model: _Model, state: int, suffix: Integers, down: Integers, up: Integers
+) -> tuple[float, float]:
+    """The sum of rate · Δh under the best decisions, and the total rate of events under them."""
+    values, drift, total_rate = model.values, 0.0, 1.0
+    here = values[state]
+    if suffix[0] < model.cap:
+        for stream in range(model.n_streams):
+            best = np.inf
+            for route in range(model.stream_start[stream], model.stream_start[stream + 1]):
+                best = min(best, values[state + up[model.entry[route] + 1]])
+            drift += model.stream_rate[stream] * (best - here)
+    for server in range(model.n_servers):
+        best, rate = 0.0, 0.0
+        for option in range(model.server_start[server], model.server_start[server + 1]):
+            buffer = model.buffer[option]
+            step = down[buffer + 1] - down[model.target[option] + 1]
+            step = step if suffix[buffer] > suffix[buffer + 1] else 0
+            gain = model.rate[option] * (values[state - step] - here)
+            rate = model.rate[option] if gain < best else rate
+            best = min(best, gain)
+        drift += best
+        total_rate += rate
+    return drift, total_rate
+
+
+@compiled
+def _sweep(address: int, first: int, last: int, average: float, update: bool) -> tuple[float, float]:
+    """Sweep the states with `first` ≤ jobs < `last`; return the range of the right-hand side."""
+    model = view(address, _Model)
+    work = np.zeros((3, model.size + 1), dtype=np.int64)
+    suffix, down, up = work[0], work[1], work[2]
+    suffix[0], low, high = first, np.inf, -np.inf
+    for state in range(model.terms[first * model.size], model.terms[last * model.size]):
+        cost = _neighbours(model, suffix, down, up)
+        drift, total_rate = _best_drift(model, state, suffix, down, up)
+        low, high = min(low, cost + drift), max(high, cost + drift)
+        if update:
+            model.values[state] += (cost + drift - average) / total_rate
+        next_state(suffix, model.size)
+    return low, high
+
+
+@compiled
+def _extrapolate(address: int, jobs: int) -> None:
+    """A first guess for the states with this many jobs: on in a line along the longest buffer."""
+    model = view(address, _Model)
+    work = np.zeros((3, model.size + 1), dtype=np.int64)
+    suffix, down, up = work[0], work[1], work[2]
+    suffix[0] = jobs
+    for state in range(model.terms[jobs * model.size], model.terms[(jobs + 1) * model.size]):
+        longest = 0
+        for k in range(model.size):
+            if suffix[k] - suffix[k + 1] > suffix[longest] - suffix[longest + 1]:
+                longest = k
+        cost = _neighbours(model, suffix, down, up)
+        model.values[state] = model.values[state - down[longest + 1]] + cost
+        next_state(suffix, model.size)
+
+
+def _bands(size: int, cap: int) -> list[tuple[int, int]]:
+    """Ranges of job counts with about equally many states."""
+    states = np.array([count_states(size, jobs - 1) for jobs in range(cap + 2)])
+    count = int(np.clip(states[-1] // 20_000, 1, BANDS))
+    return list(pairwise(np.unique(np.searchsorted(states, np.linspace(0, states[-1], count + 1))).tolist()))
+
+
+class CappedProblem:
+    def __init__(self, network: Network, cap: int, smaller: "CappedProblem | None" = None) -> None:
+        self.cap, self.size = cap, network.topology.n_merged
+        self.values = np.zeros(count_states(self.size, cap))
+        self._model = Packed(_model(network, cap, self.values))
+        self.sweeps = 0
+        self.lower: float = smaller.lower if smaller else 0.0
+        self.upper = np.inf
+        if smaller:
+            self.values[: len(smaller.values)] = smaller.values
+            for jobs in range(smaller.cap + 1, cap + 1):
+                _extrapolate(self._model.address, jobs)
+
+    def solve(self, tolerance: float, threads: int, keep_going: Callable[[], bool]) -> bool:
+        """Iterate until g is enclosed to a relative `tolerance`; False if stopped before."""
+        bands, address, average = _bands(self.size, self.cap), self._model.address, self.lower
+        with ThreadPoolExecutor(threads) as pool:
+            run = pool.map if threads > 1 and len(bands) > 1 else map
+
+            def sweep_band(band: tuple[int, int]) -> tuple[float, float]:
+                return _sweep(address, *band, average, True)
+
+            while self.upper - self.lower > tolerance * self.lower:
+                # Sweeps follow each other two bands apart: they can run at once, yet read the
+                # same values as if they ran in turn.
+                for front in range(len(bands) + 2 * (SWEEPS_BETWEEN_CHECKS - 1)):
+                    due = range(front, front - 2 * SWEEPS_BETWEEN_CHECKS, -2)
+                    list(run(sweep_band, [bands[band] for band in due if 0 <= band < len(bands)]))
+                    if not keep_going():
+                        return False
+                self.sweeps += SWEEPS_BETWEEN_CHECKS
+                self.values -= self.values[0]
+                lows, highs = zip(*run(lambda band: _sweep(address, *band, 0.0, False), bands))
+                self.lower, self.upper = min(lows), max(highs)
+                average = _sweep(address, 0, 1, 0.0, False)[0]
+        return True
