@@ -1,4 +1,4 @@
 _target_: rl_routing.solver.policy.Optimal
-tolerance: 0.0005  # settled once the value is expected to rise by less than this share
+tolerance: 0.001  # settled once the value is expected to rise by less than this share
 megabytes: 1000
 seconds: 120

@@ -40,6 +40,9 @@ class FunctionPolicy(Policy):
         self._table = self._table or TableRule(self.topology, self.weights, self.may_idle)
         return self._table
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_table": None}
+
     def weights(self, states: Integers) -> Reals:
         topology, started = self.topology, time.perf_counter()
         weights = _call(self.function, states)

@@ -20,7 +20,7 @@ from rl_routing.network.model import Network, Topology
 from rl_routing.parsing import positive
 from rl_routing.policies.base import Policy, routes_through_servers
 from rl_routing.simulation.compiler import inlined
-from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.memory import Packed, shifted, view
 from rl_routing.simulation.rule import TIE_TOLERANCE, Rule, Wiring, draw_smallest
 
 log = logging.getLogger(__name__)
@@ -48,20 +48,20 @@ def route_cost(net: Wiring, tables: GspTables, x: Integers, route: int) -> tuple
 @inlined
 def _score_routes(net: Wiring, tables: GspTables, stream: int, x: Integers, scores: Reals) -> None:
     start, stop = net.choice_start[stream], net.choice_start[stream + 1]
-    classes, ranks = net.n_choices, 2 * net.n_choices  # offsets into the scratch space
+    route_class, class_weight = shifted(scores, net.n_choices), shifted(scores, 2 * net.n_choices)
     for speed in range(tables.n_classes):
-        scores[ranks + speed] = 0
+        class_weight[speed] = 0
     for route in range(start, stop):
         scores[route], bottleneck = route_cost(net, tables, x, route)
-        scores[classes + route] = tables.speed_class[bottleneck]
-        scores[ranks + tables.speed_class[bottleneck]] = 1
+        route_class[route] = tables.speed_class[bottleneck]
+        class_weight[tables.speed_class[bottleneck]] = 1
     faster = 0
     for speed in range(tables.n_classes):
-        present = int(scores[ranks + speed])
-        scores[ranks + speed] = tables.gamma_powers[faster]
+        present = int(class_weight[speed])
+        class_weight[speed] = tables.gamma_powers[faster]
         faster += present
     for route in range(start, stop):
-        scores[route] *= scores[ranks + int(scores[classes + route])]
+        scores[route] *= class_weight[int(route_class[route])]
 
 
 @inlined

@@ -32,7 +32,7 @@ def optimum_of(groups: list[Group]) -> Optimum | None:
         for group in groups
         for run in group.finished
         # An evaluation on other rates carries the value of the network that was solved.
-        if run.source is None and "capped_holding_cost" in run.result["parameters"]
+        if run.source is None and not run.learns and "capped_holding_cost" in run.result["parameters"]
     ]
     if not solved:
         return None

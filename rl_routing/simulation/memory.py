@@ -5,7 +5,7 @@ arrays and numbers is packed into a row of words, and `view` turns that row back
 tuple, with bare pointers in place of the arrays. They index alike, but have no length or slices.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -44,7 +44,21 @@ def _bits_of(context: Any, value: Any) -> Any:
     return types.int64(types.float64), generate
 
 
+def _shifted(context: Any, values: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = arguments[0]
+        if isinstance(values, types.Array):
+            start = context.make_array(values)(context, builder, start).data
+        return builder.gep(start, [arguments[1]])
+
+    return types.CPointer(values.dtype)(values, types.int64), generate
+
+
 view: Callable[[int, type[Group]], Group] = intrinsic(_view)
+
+# `values.flat[offset:]` as a bare pointer. An array must be one that Python passed in: Numba frees
+# its own after their last mention.
+shifted: Callable[[Any, int], Any] = intrinsic(_shifted)
 
 # Positive floats and their bits have the same order, and the top bits are a logarithm.
 bits_of: Callable[[float], int] = intrinsic(_bits_of)
@@ -53,7 +67,8 @@ bits_of: Callable[[float], int] = intrinsic(_bits_of)
 class Packed(Generic[Group]):
     """One group at `address`. Arrays of the declared type are shared, others are converted."""
 
-    def __init__(self, group: Group) -> None:
+    def __init__(self, group: Group, keep: Sequence["Packed[Any]"] = ()) -> None:
+        self._kept = keep  # groups whose addresses this one holds
         self._row = np.zeros(len(group), dtype=np.int64)
         values = []
         for slot, (kind, value) in enumerate(zip(type(group).__annotations__.values(), group)):
@@ -67,8 +82,9 @@ class Packed(Generic[Group]):
         self.address: int = self._row.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A copy must point at its own arrays.
-        return Packed, (self.fields,)
+        if self._kept:
+            raise TypeError("A group that holds addresses cannot be copied.")
+        return Packed, (self.fields,)  # a copy must point at its own arrays
 
 
 class PackedRows(Generic[Group]):

@@ -51,7 +51,7 @@ class TableRule(Rule):
     def _clear(self, capacity: int) -> None:
         self.index = new_state_index(self.topology.n_buffers, capacity)
         self.weights = np.empty((capacity, self.topology.n_choices))
-        self.parameters = Packed(_Table(self.index.address, self.weights))
+        self.parameters = Packed(_Table(self.index.address, self.weights), keep=[self.index])
 
     def supply(self, states: Integers) -> None:
         if self.index.fields.size[0] + len(states) > len(self.weights):

@@ -62,10 +62,10 @@ def remaining_rise(caps: list[int], values: list[float], noise: float) -> float:
 def solve(
     network: Network, tolerance: float, most_states: int, seconds: float = math.inf, threads: int = 1
 ) -> Solution:
-    precision, started = tolerance / 10, time.monotonic()
+    precision, started = tolerance / 5, time.monotonic()
     solved = CappedProblem(network, FIRST_CAP)
     solved.solve(precision, threads, lambda: True)
-    caps, values, took = [solved.cap], [solved.lower], 0.0
+    caps, values, took = [solved.cap], [solved.average], 0.0
     limited_by = None
     with progress("Solving") as advance:
 
@@ -74,7 +74,7 @@ def solve(
             advance(spent / seconds, f"cap {solved.cap}: holding cost at least {solved.lower:.5g}")
             return spent < seconds
 
-        while remaining_rise(caps, values, precision) > tolerance * solved.lower:
+        while remaining_rise(caps, values, precision / 2) > tolerance * solved.lower:
             cap = _next_cap(solved.size, solved.cap, most_states)
             if cap == solved.cap:
                 limited_by = "memory"
@@ -87,5 +87,5 @@ def solve(
                 break
             solved, took = larger, time.monotonic() - began
             caps.append(solved.cap)
-            values.append(solved.lower)
+            values.append(solved.average)
     return Solution(solved.cap, solved.lower, solved.values, limited_by)

@@ -12,7 +12,7 @@ from rl_routing.parsing import positive, whole
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded
 from rl_routing.simulation.compiler import inlined
-from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.memory import Packed, shifted, view
 from rl_routing.simulation.rule import Rule, Wiring, draw_smallest, is_legal
 from rl_routing.solver.optimum import BYTES_PER_STATE, LEAST_USEFUL_CAP, Solution, require_small, solve
 from rl_routing.solver.state_space import count_states, numbering, solver_buffers
@@ -30,30 +30,30 @@ class _Values(NamedTuple):
 
 
 @inlined
-def _value(table: _Values, suffix: Reals, offset: int, source: int, target: int) -> float:
+def _value(table: _Values, suffix: Reals, source: int, target: int) -> float:
     """The value after a job has moved between two merged buffers; −1 is the outside."""
     state = 0
     for k in range(table.size):
-        jobs = int(suffix[offset + k]) - (k <= source) + (k <= target)
+        jobs = int(suffix[k]) - (k <= source) + (k <= target)
         state += table.terms[jobs * table.size + k]
     return table.values[state]
 
 
 def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, values: int) -> int:
     net, table = view(wiring, Wiring), view(values, _Values)
-    suffix = net.n_choices  # an offset into the scratch space
+    suffix = shifted(scores, net.n_choices)
     for k in range(table.size):
-        scores[suffix + k] = 0
+        suffix[k] = 0
     for buffer in range(net.n_buffers):
-        scores[suffix + table.merged[buffer]] += x[buffer]
+        suffix[table.merged[buffer]] += x[buffer]
     for k in range(table.size - 2, -1, -1):
-        scores[suffix + k] += scores[suffix + k + 1]
-    here = _value(table, scores, suffix, -1, -1)
+        suffix[k] += suffix[k + 1]
+    here = _value(table, suffix, -1, -1)
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         scores[choice] = np.inf
         if is_legal(net, x, choice):
             source, target = table.merged[net.move_source[choice]], table.merged[net.move_target[choice]]
-            change = _value(table, scores, suffix, source, target) - here
+            change = _value(table, suffix, source, target) - here
             if decision < net.n_streams or change <= 0:
                 scores[choice] = table.rates[choice] * change
     return draw_smallest(net, decision, scores, draw)

@@ -20,7 +20,7 @@ import numpy as np
 from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Network
 from rl_routing.simulation.compiler import compiled, inlined
-from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.memory import Packed, shifted, view
 from rl_routing.solver.state_space import count_states, next_state, numbering, solver_buffers
 
 SWEEPS_BETWEEN_CHECKS = 24
@@ -109,15 +109,25 @@ def _best_drift(
     return drift, total_rate
 
 
+@inlined
+def _split(scratch: Integers, size: int) -> tuple[Integers, Integers, Integers]:
+    return shifted(scratch, 0), shifted(scratch, size), shifted(scratch, 2 * size)
+
+
 @compiled
-def _sweep(address: int, first: int, last: int, average: float, update: bool) -> tuple[float, float]:
+def _sweep(
+    address: int, first: int, last: int, average: float, update: bool, scratch: Integers
+) -> tuple[float, float]:
     """Sweep the states with `first` ≤ jobs < `last`; return the range of the right-hand side."""
     model = view(address, _Model)
-    work = np.zeros((3, model.size + 1), dtype=np.int64)
-    suffix, down, up = work[0], work[1], work[2]
-    suffix[0], low, high = first, np.inf, -np.inf
+    suffix, down, up = _split(scratch, model.size + 1)
+    suffix[0], low, high, cost, top = first, np.inf, -np.inf, 0.0, model.size - 1
     for state in range(model.terms[first * model.size], model.terms[last * model.size]):
-        cost = _neighbours(model, suffix, down, up)
+        if top == 0 or suffix[top] == 0:
+            cost = _neighbours(model, suffix, down, up)
+        else:  # only the last sum has risen, and the number is linear in that one
+            cost += model.cost[top] - model.cost[top - 1]
+            down[top + 1] = down[top] + 1
         drift, total_rate = _best_drift(model, state, suffix, down, up)
         low, high = min(low, cost + drift), max(high, cost + drift)
         if update:
@@ -127,11 +137,10 @@ def _sweep(address: int, first: int, last: int, average: float, update: bool) ->
 
 
 @compiled
-def _extrapolate(address: int, jobs: int) -> None:
+def _extrapolate(address: int, jobs: int, scratch: Integers) -> None:
     """A first guess for the states with this many jobs: on in a line along the longest buffer."""
     model = view(address, _Model)
-    work = np.zeros((3, model.size + 1), dtype=np.int64)
-    suffix, down, up = work[0], work[1], work[2]
+    suffix, down, up = _split(scratch, model.size + 1)
     suffix[0] = jobs
     for state in range(model.terms[jobs * model.size], model.terms[(jobs + 1) * model.size]):
         longest = 0
@@ -156,33 +165,35 @@ class CappedProblem:
         self.values = np.zeros(count_states(self.size, cap))
         self._model = Packed(_model(network, cap, self.values))
         self.sweeps = 0
-        self.lower: float = smaller.lower if smaller else 0.0
-        self.upper = np.inf
+        self.average: float = smaller.average if smaller else 0.0  # the best guess at g
+        self.lower, self.upper = 0.0, np.inf
         if smaller:
             self.values[: len(smaller.values)] = smaller.values
             for jobs in range(smaller.cap + 1, cap + 1):
-                _extrapolate(self._model.address, jobs)
+                _extrapolate(self._model.address, jobs, self._scratch())
+
+    def _scratch(self) -> Integers:
+        return np.zeros(3 * (self.size + 1) + 16, dtype=np.int64)
+
+    def _sweep(self, band: tuple[int, int], update: bool = True) -> tuple[float, float]:
+        return _sweep(self._model.address, *band, self.average, update, self._scratch())
 
     def solve(self, tolerance: float, threads: int, keep_going: Callable[[], bool]) -> bool:
         """Iterate until g is enclosed to a relative `tolerance`; False if stopped before."""
-        bands, address, average = _bands(self.size, self.cap), self._model.address, self.lower
+        bands = _bands(self.size, self.cap)
         with ThreadPoolExecutor(threads) as pool:
             run = pool.map if threads > 1 and len(bands) > 1 else map
-
-            def sweep_band(band: tuple[int, int]) -> tuple[float, float]:
-                return _sweep(address, *band, average, True)
-
             while self.upper - self.lower > tolerance * self.lower:
                 # Sweeps follow each other two bands apart: they can run at once, yet read the
                 # same values as if they ran in turn.
                 for front in range(len(bands) + 2 * (SWEEPS_BETWEEN_CHECKS - 1)):
                     due = range(front, front - 2 * SWEEPS_BETWEEN_CHECKS, -2)
-                    list(run(sweep_band, [bands[band] for band in due if 0 <= band < len(bands)]))
+                    list(run(self._sweep, [bands[band] for band in due if 0 <= band < len(bands)]))
                     if not keep_going():
                         return False
                 self.sweeps += SWEEPS_BETWEEN_CHECKS
                 self.values -= self.values[0]
-                lows, highs = zip(*run(lambda band: _sweep(address, *band, 0.0, False), bands))
+                lows, highs = zip(*run(lambda band: self._sweep(band, update=False), bands))
                 self.lower, self.upper = min(lows), max(highs)
-                average = _sweep(address, 0, 1, 0.0, False)[0]
+                self.average = self._sweep((0, 1), update=False)[0]
         return True

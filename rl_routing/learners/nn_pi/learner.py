@@ -7,7 +7,7 @@ import numpy as np
 from rl_routing.learners import neural
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.devices import resolve_device
-from rl_routing.learners.greedy import epsilon_greedy
+from rl_routing.learners.choices import epsilon_greedy
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns

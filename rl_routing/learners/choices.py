@@ -16,3 +16,12 @@ def epsilon_greedy(topology: Topology, states: Integers, costs: Reals, epsilon: 
     options = np.maximum(topology.sum_by_decision(legal.astype(float)), 1)
     ties = np.maximum(topology.sum_by_decision(best), 1)
     return (1 - epsilon) * best / ties + epsilon * legal / options
+
+
+def softmax(topology: Topology, states: Integers, costs: Reals) -> Reals:
+    """In each decision: probabilities in proportion to exp(−cost), over the legal choices."""
+    legal, (starts, decision) = topology.legal_choices(states), topology.choice_groups
+    costs = np.where(legal, costs, 1e300)
+    weights = np.exp(np.maximum(np.minimum.reduceat(costs, starts, axis=1)[:, decision] - costs, -60))
+    weights *= legal
+    return weights / np.maximum(topology.sum_by_decision(weights), 1)

@@ -1,0 +1,72 @@
+"""Estimate the rates, solve the estimated network exactly, and use back-pressure outside the cap.
+
+Each iteration allows the solver more states, until its value settles or memory runs out. There is
+no limit on its time, so that a seed always gives the same result.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from rl_routing.learners.base import Learner, Sampling
+from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.network.capacity import capacity
+from rl_routing.network.model import Topology
+from rl_routing.parsing import positive, whole
+from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.base import Policy
+from rl_routing.simulation.sample import Sample
+from rl_routing.solver.optimum import BYTES_PER_STATE, LEAST_USEFUL_CAP, require_small, solve
+from rl_routing.solver.policy import greedy_policy, values_in_use
+
+FIRST_STATES = 2000
+STATES_GROWTH = 3
+
+
+class ModelBased(Learner):
+    def __init__(
+        self, topology: Topology, threads: int, events_per_iteration: int, tolerance: float, megabytes: int
+    ) -> None:
+        self.threads = threads
+        self.events = whole(events_per_iteration, "algorithm.events_per_iteration")
+        self.tolerance = max(positive(tolerance, "algorithm.tolerance"), 1e-7)
+        self.most_states = whole(megabytes, "algorithm.megabytes") * 2**20 // BYTES_PER_STATE
+        require_small(topology, LEAST_USEFUL_CAP, self.most_states)
+        self.estimates = RateEstimates(topology)
+        self.solved: dict[str, Any] = {}
+
+    def policy(self) -> Policy:
+        network = self.estimates.network()
+        if not self.solved:
+            return BackPressure(network)
+        return greedy_policy(network, self.solved["cap"], self.solved["values"])
+
+    def sampling(self) -> Sampling:
+        return Sampling(self.events, restart_at=10_000)
+
+    def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        self.estimates.add(sample)
+        network = self.estimates.network()
+        if not capacity(network).stabilizable:
+            return self.estimates.metrics()
+        states = STATES_GROWTH * self.solved["states"] if self.solved else FIRST_STATES
+        found = solve(network, self.tolerance, min(states, self.most_states), threads=self.threads)
+        settled = found.limited_by is None
+        self.solved = {"states": states, "cap": found.cap, "settled": settled, "values": values_in_use(network, found)}
+        self.converged = settled or states >= self.most_states
+        return {"cap": found.cap, "capped_holding_cost": found.holding_cost} | self.estimates.metrics()
+
+    def parameters(self) -> dict[str, Any]:
+        return {key: self.solved.get(key) for key in ("cap", "settled")} | self.estimates.parameters()
+
+    def warnings(self) -> list[str]:
+        if self.solved.get("settled"):
+            return []
+        return ["The solver's value had not settled, so a larger budget may give a better policy."]
+
+    def state(self) -> dict[str, Any]:
+        return {"estimates": self.estimates.state(), "solved": self.solved}
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        self.estimates.load_state(state["estimates"])
+        self.solved = state["solved"]

@@ -1,0 +1,1 @@
+"""TD PI: a natural actor-critic on features that are quadratic in the queue lengths."""
