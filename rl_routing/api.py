@@ -90,7 +90,9 @@ def _policy(network: Network, policy: str | Policy | PolicyFunction, shield: int
     if isinstance(policy, str):
         policy = fixed_policy(network, policy)
     if not callable(policy):
-        raise InputError(f"A policy is a name or a function of states, not a {type(policy).__name__}.")
+        raise InputError(
+            f"A policy is a name or a function of states, not a {type(policy).__name__}."
+        )
     policy = as_policy(network.topology, policy)
     require_same_shape(policy.topology, network.topology)
     return shielded(policy, network, None if shield is None else whole(shield, "shield", least=0))
@@ -119,7 +121,9 @@ def evaluate(
         "backlog_cap": backlog_cap,
         "initial_backlog": initial_backlog,
     }
-    settings = catalogue.defaults()["evaluation"] | {k: v for k, v in given.items() if v is not None}
+    settings = catalogue.defaults()["evaluation"] | {
+        k: v for k, v in given.items() if v is not None
+    }
     horizon, threads = parse_horizon(settings), whole(threads, "threads")
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
     controller = _policy(network, policy, shield).controller()

@@ -24,8 +24,22 @@ CHECKPOINT = "checkpoint.npz"
 CURVE = "curve.csv"
 EPISODES = "episodes.csv"
 
-CURVE_COLUMNS = ("iteration", "learning_time", "events", "system_time", "system_time_ci95", "holding_cost")
-EPISODE_COLUMNS = ("episode", "system_time", "mean_jobs", "holding_cost", "arrivals", "final_backlog")
+CURVE_COLUMNS = (
+    "iteration",
+    "learning_time",
+    "events",
+    "system_time",
+    "system_time_ci95",
+    "holding_cost",
+)
+EPISODE_COLUMNS = (
+    "episode",
+    "system_time",
+    "mean_jobs",
+    "holding_cost",
+    "arrivals",
+    "final_backlog",
+)
 RESULT_KEYS = (
     *("format", "algorithm", "network", "seed", "status", "stability"),
     *("system_time", "system_time_ci95", "mean_jobs", "mean_jobs_ci95"),

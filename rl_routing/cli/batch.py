@@ -77,7 +77,9 @@ def run_folders(
     from rl_routing.cli.jobs import run_job
     from rl_routing.cli.launchers import launch
 
-    in_sequence = composer.compose(hydra_overrides).hydra.runtime.choices["hydra/launcher"] == "basic"
+    in_sequence = (
+        composer.compose(hydra_overrides).hydra.runtime.choices["hydra/launcher"] == "basic"
+    )
     failures = {}
     with _resumable(root):
         if not in_sequence and folders:
@@ -140,9 +142,13 @@ def run_many(
     root = plans.output_folder(config, "sweep", common)
     for name in subfolders:
         plans.require_free(root / name)
-    folders = [plans.create_run(plan, root / name) for plan, name in zip(planned.values(), subfolders)]
+    folders = [
+        plans.create_run(plan, root / name) for plan, name in zip(planned.values(), subfolders)
+    ]
     swept = {values[0].key: [item.text for item in values] for values in axes}
-    files.write_text(root / "multirun.yaml", yaml.safe_dump({"hydra": plain(config.hydra), "overrides": swept}))
+    files.write_text(
+        root / "multirun.yaml", yaml.safe_dump({"hydra": plain(config.hydra), "overrides": swept})
+    )
     failures = {f.path: str(plan.error) for f, plan in zip(folders, planned.values()) if plan.error}
     sound = [folder for folder in folders if folder.path not in failures]
     failures |= run_folders(composer, hydra_overrides, root, sound, trust)

@@ -92,9 +92,13 @@ class Composer:
             try:
                 return self._load(overrides)
             except HydraException as error:
-                if not (unknown := re.match(r"Could not override '(.+?)'\.\s+To append", str(error))):
+                if not (
+                    unknown := re.match(r"Could not override '(.+?)'\.\s+To append", str(error))
+                ):
                     raise
-            groups = [o for o in overrides if o.key in (*GROUPS, "hydra.searchpath") or "/" in o.key]
+            groups = [
+                o for o in overrides if o.key in (*GROUPS, "hydra.searchpath") or "/" in o.key
+            ]
             config = self._load(groups)
         known = [key for key in (*GROUPS, *dotted_keys(plain(config))) if "._" not in key]
         section = unknown[1].rpartition(".")[0]

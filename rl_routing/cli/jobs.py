@@ -57,7 +57,9 @@ def _failure(folder: files.RunFolder, error: BaseException, record: bool = True)
     return {"status": "failed", "error": message}
 
 
-def _attempt(folder: files.RunFolder, trust: bool, run: Run | None, warned: list[str]) -> dict[str, Any]:
+def _attempt(
+    folder: files.RunFolder, trust: bool, run: Run | None, warned: list[str]
+) -> dict[str, Any]:
     try:
         with interruptible(), collected_warnings() as warnings:
             warnings += warned

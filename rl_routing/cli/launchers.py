@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -126,7 +126,7 @@ def launch(
             launcher = Plugins.instance().instantiate_launcher(context, job, config)
         cause = "its process ended without a result"
         try:
-            with _watching_submitted_jobs() if is_submitit else suppress():
+            with _watching_submitted_jobs() if is_submitit else nullcontext():
                 launcher.launch([[] for _ in tries], initial_job_idx=0)
         except KeyboardInterrupt:
             for folder in tries:

@@ -33,7 +33,10 @@ COMMANDS = {
     "reproduce": ("the paper's comparison, then its report", "reproduce device=cuda"),
     "report": ("tables and figures for all the runs under a folder", "report outputs/sweep"),
     "resume": ("finish an interrupted run or multirun", "resume outputs/run budget.iterations=60"),
-    "evaluate": ("score a saved policy again, as a new run", "evaluate outputs/run network.load=0.9"),
+    "evaluate": (
+        "score a saved policy again, as a new run",
+        "evaluate outputs/run network.load=0.9",
+    ),
     "analyze": ("what can be said of a network without simulating", "analyze network=grid"),
 }
 
@@ -42,7 +45,9 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
     summary, example = COMMANDS[command]
     epilog = f"example:\n  rl-routing {example}"
     if command in ("train", "reproduce"):
-        groups = {f"{group}s": ", ".join(catalogue.names(group)) for group in ("algorithm", "network")}
+        groups = {
+            f"{group}s": ", ".join(catalogue.names(group)) for group in ("algorithm", "network")
+        }
         epilog += "\n\n" + OVERRIDES_HELP.format(**groups)
     parser = argparse.ArgumentParser(
         f"rl-routing {command}",
@@ -53,18 +58,28 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
     parser.set_defaults(config_dir=None, multirun=False, cfg=None)
     if command in ("report", "resume", "evaluate"):
         what = "a run's folder" if command == "evaluate" else "a run's folder, or a folder of runs"
-        parser.add_argument("folder", type=lambda text: Path(text).expanduser(), metavar="DIR", help=what)
+        parser.add_argument(
+            "folder", type=lambda text: Path(text).expanduser(), metavar="DIR", help=what
+        )
     if command != "report":
         parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="in Hydra's syntax")
     if command in ("train", "evaluate", "reproduce"):
         parser.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,C")
     if command in ("train", "reproduce", "analyze"):
         parser.add_argument(
-            "--config-dir", "-cd", metavar="DIR", help="your own algorithm/, network/ and experiment/"
+            "--config-dir",
+            "-cd",
+            metavar="DIR",
+            help="your own algorithm/, network/ and experiment/",
         )
     if command == "train":
         parser.add_argument(
-            "--cfg", "-c", nargs="?", const="job", choices=["job", "hydra", "all"], help="print the settings and stop"
+            "--cfg",
+            "-c",
+            nargs="?",
+            const="job",
+            choices=["job", "hydra", "all"],
+            help="print the settings and stop",
         )
     if command in ("resume", "evaluate"):
         parser.add_argument("--trust", action="store_true", help="let the folder name code to run")
@@ -90,7 +105,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with log_to_console():
         try:
             with interruptible():
-                return int(importlib.import_module(f"rl_routing.cli.commands.{command}").run(options))
+                return int(
+                    importlib.import_module(f"rl_routing.cli.commands.{command}").run(options)
+                )
         except InputError as error:
             log.error("%s", error)
             return BAD_INPUT

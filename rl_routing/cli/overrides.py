@@ -105,7 +105,10 @@ def expand(axes: list[list[Override]]) -> dict[str, list[Override]]:
         raise InputError(f"This sweep has more than {MOST_RUNS:,} runs.")
     swept = [position for position, values in enumerate(axes) if len(values) > 1]
     names = [
-        "_".join(_name_part(run[position]) for position in swept).encode()[:200].decode(errors="ignore") or "run"
+        "_".join(_name_part(run[position]) for position in swept)
+        .encode()[:200]
+        .decode(errors="ignore")
+        or "run"
         for run in combinations
     ]
     uses = Counter(name.lower() for name in names)

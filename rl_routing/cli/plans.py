@@ -44,7 +44,10 @@ def configured_network(config: DictConfig, overrides: Sequence[Override]) -> Net
         path = Path(str(file)).expanduser()
         description, name = read_document(path), path.stem
     else:
-        description, name = plain(config).get("network"), config.hydra.runtime.choices.get("network")
+        description, name = (
+            plain(config).get("network"),
+            config.hydra.runtime.choices.get("network"),
+        )
     return build_network(apply_overrides(description, network_overrides(overrides)), name)
 
 
@@ -161,7 +164,9 @@ def create_run(plan: Plan, path: Path) -> files.RunFolder:
             folder.write(files.POLICY_NETWORK, describe(plan.policy_network))
         if plan.network:
             folder.write(files.NETWORK, describe(plan.network))
-        folder.write(files.SETTINGS, plan.values | ({"error": str(plan.error)} if plan.error else {}))
+        folder.write(
+            files.SETTINGS, plan.values | ({"error": str(plan.error)} if plan.error else {})
+        )
         if plan.error:
             folder.set_status("failed", str(plan.error))
     except OSError as error:

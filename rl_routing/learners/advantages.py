@@ -88,11 +88,15 @@ def _accumulate(
         for step in range(moves.shape[1] - 1, -1, -1):
             state = state_of_step[episode, step]
             later = 0.0 if restarts[episode, step] else later
-            length, mean_drift = _stays(net, rates, policy[state], drift[state], serving[episode, step], stay)
+            length, mean_drift = _stays(
+                net, rates, policy[state], drift[state], serving[episode, step], stay
+            )
             now = length * (costs[state] + mean_drift - average) + decay * later
             for choice in range(net.n_choices):
                 stay_sum[state, choice] += stay[choice]
-                cost_sum[state, choice] += stay[choice] * (drift[state, choice] - rates[choice] * now)
+                cost_sum[state, choice] += stay[choice] * (
+                    drift[state, choice] - rates[choice] * now
+                )
             cost_sum[state, moves[episode, step]] += later
             time[state] += length
             error[state] += length * now
@@ -107,12 +111,19 @@ def estimate_advantages(
 ) -> tuple[Advantages, float]:
     """The advantages, and a better average cost for the next call."""
     topology, count = visits.topology, len(visits.states)
-    found = Advantages(np.zeros(count), np.zeros(count), np.zeros(policy.shape), np.zeros(policy.shape))
+    found = Advantages(
+        np.zeros(count), np.zeros(count), np.zeros(policy.shape), np.zeros(policy.shape)
+    )
     wiring = wiring_of(topology)
     average = _accumulate(
         wiring.address,
         (visits.state_of_step, visits.moves, visits.serving, visits.restarts),
-        (np.append(rates, 0.0), relative_costs(topology, visits.states), np.ascontiguousarray(policy), np.ascontiguousarray(rates * value_changes)),
+        (
+            np.append(rates, 0.0),
+            relative_costs(topology, visits.states),
+            np.ascontiguousarray(policy),
+            np.ascontiguousarray(rates * value_changes),
+        ),
         average,
         decay,
         (found.time, found.error, found.stay, found.cost),

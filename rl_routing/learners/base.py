@@ -39,7 +39,7 @@ class Learner(ABC):
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
-        """All that `update` changes: numbers, text, lists, NumPy arrays and dictionaries of them."""
+        """All that `update` changes, as numbers, text, lists, NumPy arrays and dictionaries."""
 
     @abstractmethod
     def load_state(self, state: dict[str, Any]) -> None: ...

@@ -25,7 +25,11 @@ def check_device(name: object) -> str:
 
         count = torch.cuda.device_count() if torch.cuda.is_available() else 0
         if int(name.partition(":")[2] or 0) >= count:
-            why = f"sees {count} GPUs." if torch.version.cuda else f"was built without CUDA. {CUDA_HELP}"
+            why = (
+                f"sees {count} GPUs."
+                if torch.version.cuda
+                else f"was built without CUDA. {CUDA_HELP}"
+            )
             raise InputError(f"device={name} is not available: PyTorch {why}")
     return name
 
@@ -38,7 +42,9 @@ def resolve_device(name: str) -> str:
     if torch.cuda.is_available():
         return "cuda"
     if torch.version.cuda is None and has_nvidia_gpu():
-        log.warning(f"There is a GPU, but PyTorch was built without CUDA; using the CPU. {CUDA_HELP}")
+        log.warning(
+            f"There is a GPU, but PyTorch was built without CUDA; using the CPU. {CUDA_HELP}"
+        )
     return "cpu"
 
 

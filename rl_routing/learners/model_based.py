@@ -25,7 +25,12 @@ STATES_GROWTH = 3
 
 class ModelBased(Learner):
     def __init__(
-        self, topology: Topology, threads: int, events_per_iteration: int, tolerance: float, megabytes: int
+        self,
+        topology: Topology,
+        threads: int,
+        events_per_iteration: int,
+        tolerance: float,
+        megabytes: int,
     ) -> None:
         self.threads = threads
         self.events = whole(events_per_iteration, "algorithm.events_per_iteration")
@@ -52,12 +57,22 @@ class ModelBased(Learner):
         states = STATES_GROWTH * self.solved["states"] if self.solved else FIRST_STATES
         found = solve(network, self.tolerance, min(states, self.most_states), threads=self.threads)
         settled = found.limited_by is None
-        self.solved = {"states": states, "cap": found.cap, "settled": settled, "values": values_in_use(network, found)}
+        self.solved = {
+            "states": states,
+            "cap": found.cap,
+            "settled": settled,
+            "values": values_in_use(network, found),
+        }
         self.converged = settled or states >= self.most_states
-        return {"cap": found.cap, "capped_holding_cost": found.holding_cost} | self.estimates.metrics()
+        return {
+            "cap": found.cap,
+            "capped_holding_cost": found.holding_cost,
+        } | self.estimates.metrics()
 
     def parameters(self) -> dict[str, Any]:
-        return {key: self.solved.get(key) for key in ("cap", "settled")} | self.estimates.parameters()
+        return {
+            key: self.solved.get(key) for key in ("cap", "settled")
+        } | self.estimates.parameters()
 
     def warnings(self) -> list[str]:
         if self.solved.get("settled"):

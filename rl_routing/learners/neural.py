@@ -1,7 +1,7 @@
 """What the PyTorch learners share: seeded weights, batched inference, and state as plain arrays."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from rl_routing.arrays import Integers, Reals
 Module = TypeVar("Module", bound=nn.Module)
 
 GPU_BATCH = 1024
+TRANSFER_ENTRIES = 8_000_000
 
 
 def seeded(build: Callable[[], Module], seed: int, device: str) -> Module:
@@ -31,7 +32,10 @@ def frozen_scorer(module: nn.Module, device: str, cpu_batch: int) -> Callable[[I
 
     PyTorch's last digits depend on the shape of a batch, so all batches are padded to one shape.
     """
-    frozen, batch = copy.deepcopy(module), cpu_batch if device == "cpu" else GPU_BATCH
+    frozen, batch = (
+        copy.deepcopy(module),
+        cpu_batch if device == "cpu" else max(cpu_batch, GPU_BATCH),
+    )
 
     @torch.no_grad()
     def score(states: Integers) -> Reals:
@@ -41,6 +45,26 @@ def frozen_scorer(module: nn.Module, device: str, cpu_batch: int) -> Callable[[I
         return torch.cat(outputs).cpu().numpy()[: len(states)].astype(float)
 
     return score
+
+
+def minibatches(
+    columns: Sequence[np.ndarray], rows: Integers, device: str
+) -> Iterator[tuple[Tensor, ...]]:
+    """For each row of `rows`, those rows of every column. Many go to the device in one transfer."""
+    widths = [column.shape[1] for column in columns]
+    together = max(TRANSFER_ENTRIES // (rows.shape[1] * sum(widths)), 1)
+    for first in range(0, len(rows), together):
+        chosen = rows[first : first + together]
+        data = np.concatenate([column[chosen] for column in columns], axis=2, dtype=np.float32)
+        for batch in torch.from_numpy(data).to(device):
+            yield batch.split(widths, dim=1)
+
+
+def descend(optimiser: torch.optim.Optimizer, loss: Tensor, learning_rate: float) -> None:
+    optimiser.param_groups[0]["lr"] = learning_rate
+    optimiser.zero_grad()
+    loss.backward()
+    optimiser.step()
 
 
 def _arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:

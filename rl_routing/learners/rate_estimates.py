@@ -17,7 +17,10 @@ class RateEstimates:
     """
 
     def __init__(
-        self, topology: Topology, service_guess: float | None = None, arrival_guess: float | None = None
+        self,
+        topology: Topology,
+        service_guess: float | None = None,
+        arrival_guess: float | None = None,
     ) -> None:
         self.topology = topology
         self.service_guess, self.arrival_guess = service_guess, arrival_guess
@@ -46,7 +49,9 @@ class RateEstimates:
             arrivals = np.bincount(topology.route_stream, self.moves[: topology.n_routes])
             arrival_rates = np.maximum(arrivals, 0.5) / self.time
         else:
-            arrival_rates = np.full(topology.n_streams, (self.arrival_guess or 1) / topology.n_streams)
+            arrival_rates = np.full(
+                topology.n_streams, (self.arrival_guess or 1) / topology.n_streams
+            )
         groups = topology.rate_group
         return Network(
             name="estimated",
@@ -59,7 +64,10 @@ class RateEstimates:
 
     def parameters(self) -> dict[str, Any]:
         network = self.network()
-        found = {"arrival_rate": network.arrival_rate, "service_rates": network.service_rates.tolist()}
+        found = {
+            "arrival_rate": network.arrival_rate,
+            "service_rates": network.service_rates.tolist(),
+        }
         if any(any(route.own_rate) for route in self.topology.routes):
             found["step_rates"] = network.step_rates.tolist()
         return found
@@ -73,4 +81,8 @@ class RateEstimates:
         return {"moves": self.moves, "busy_time": self.busy_time, "time": self.time}
 
     def load_state(self, state: dict[str, Any]) -> None:
-        self.moves[:], self.busy_time[:], self.time = state["moves"], state["busy_time"], state["time"]
+        self.moves[:], self.busy_time[:], self.time = (
+            state["moves"],
+            state["busy_time"],
+            state["time"],
+        )

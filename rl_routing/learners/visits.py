@@ -29,7 +29,12 @@ class Visits:
 
 @compiled
 def _number_states(
-    wiring: int, index_address: int, first: Integers, moves: Shorts, restarts: Flags, states: Integers
+    wiring: int,
+    index_address: int,
+    first: Integers,
+    moves: Shorts,
+    restarts: Flags,
+    states: Integers,
 ) -> Integers:
     net, index = view(wiring, Wiring), view(index_address, StateIndex)
     x, numbers = np.zeros(net.n_buffers + 1, dtype=np.int64), np.empty(moves.shape, dtype=np.int64)

@@ -23,17 +23,23 @@ def analyse(network: Network) -> dict[str, Any]:
         "load": found.load,
         "stabilizable": found.stabilizable,
         "servers": list(topology.servers),
-        "limiting_servers": [topology.servers[s] for s in np.flatnonzero(limiting_servers(network))],
+        "limiting_servers": [
+            topology.servers[s] for s in np.flatnonzero(limiting_servers(network))
+        ],
         "routes": [[topology.servers[s] for s in route.servers] for route in topology.routes],
         "buffers": [
             {"server": topology.servers[server], "route": int(route) + 1, "step": int(step) + 1}
-            for server, route, step in zip(topology.buffer_server, topology.buffer_route, topology.buffer_step)
+            for server, route, step in zip(
+                topology.buffer_server, topology.buffer_route, topology.buffer_step
+            )
         ],
         "cuts": None if cuts is None else len(cuts),
         "m": allowed.m,
         "delta_g": allowed.delta_g,
         "beta_max": allowed.beta_max if found.stabilizable else None,
         "bernoulli_split": None if split is None else split.tolist(),
-        "bernoulli_system_time": bernoulli_system_time(network, split) if exact and split is not None else None,
+        "bernoulli_system_time": bernoulli_system_time(network, split)
+        if exact and split is not None
+        else None,
         "server_loads": (route_loads(network) @ (found.split if split is None else split)).tolist(),
     }

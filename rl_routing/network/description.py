@@ -63,7 +63,9 @@ def _step(value: Any, key: str, servers: dict[str, _Server]) -> tuple[str, float
             rate = number_of(fields["rate"], f"the rate of a step of {key}", positive)
     name = name_of(value, f"a step of {key}")
     if name not in servers:
-        raise error_at(value, f"{key} names '{name}', which is no server. {suggestion(name, servers)}")
+        raise error_at(
+            value, f"{key} names '{name}', which is no server. {suggestion(name, servers)}"
+        )
     return name, rate
 
 

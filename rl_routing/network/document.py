@@ -104,7 +104,7 @@ class _Composer:
 
     @staticmethod
     def _fields(children: list[Any]) -> Fields:
-        fields, inherited = Fields(), {}
+        fields, inherited = Fields(), Fields()
         for key, value in zip(children[::2], children[1::2]):
             if not isinstance(key, Text):
                 raise error_at(key, "a key must be a name, not a list or a mapping.")

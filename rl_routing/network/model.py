@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rl_routing.arrays import Flags, Integers, Reals
 
@@ -138,6 +139,11 @@ class Topology:
         """For `reduceat`: where each decision with any choice starts, and each choice's group."""
         starts, group = np.unique(self.choice_start[self.choice_decision], return_inverse=True)
         return starts, group
+
+    @cached_property
+    def decision_matrix(self) -> NDArray[np.float32]:
+        """[choices, decisions], one-hot."""
+        return (self.choice_decision[:, None] == np.arange(self.n_decisions)).astype(np.float32)
 
     @cached_property
     def server_buffers(self) -> Flags:

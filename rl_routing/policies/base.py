@@ -29,7 +29,7 @@ class Policy(ABC):
     def rule(self) -> Rule: ...
 
     def ready(self) -> "Policy":
-        """The policy to run. One that takes long to compute does that here, not when it is built."""
+        """The policy to run. One that takes long to compute does so here, not when built."""
         return self
 
     def controller(self) -> Controller:

@@ -27,7 +27,9 @@ class _Split(NamedTuple):
     cumulative: Reals  # within each stream
 
 
-def _decide(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, split: int) -> int:
+def _decide(
+    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, split: int
+) -> int:
     net = view(wiring, Wiring)
     if decision >= net.n_streams:
         return serve_in_proportion(net, decision, x, weights, draw)

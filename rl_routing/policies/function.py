@@ -29,7 +29,7 @@ def _call(function: PolicyFunction, states: Integers) -> Reals:
 
 
 class FunctionPolicy(Policy):
-    """`may_idle=False` promises a positive weight for every server that has a job, and is faster."""
+    """`may_idle=False` promises a positive weight for each server with a job, and is faster."""
 
     def __init__(self, topology: Topology, function: PolicyFunction, may_idle: bool = True) -> None:
         super().__init__(topology)

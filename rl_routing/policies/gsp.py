@@ -65,7 +65,9 @@ def _score_routes(net: Wiring, tables: GspTables, stream: int, x: Integers, scor
 
 
 @inlined
-def _score_buffers(net: Wiring, tables: GspTables, decision: int, x: Integers, scores: Reals) -> None:
+def _score_buffers(
+    net: Wiring, tables: GspTables, decision: int, x: Integers, scores: Reals
+) -> None:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         buffer = choice - net.n_routes
         cost, bottleneck = route_cost(net, tables, x, net.buffer_route[buffer])
@@ -74,7 +76,9 @@ def _score_buffers(net: Wiring, tables: GspTables, decision: int, x: Integers, s
         scores[choice] = score if x[buffer] > 0 else np.inf
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, tables: int) -> int:
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, wiring: int, tables: int
+) -> int:
     net = view(wiring, Wiring)
     if decision < net.n_streams:
         _score_routes(net, view(tables, GspTables), decision, x, scores)
@@ -119,7 +123,9 @@ def gsp_with_known_rates(network: Network, beta: Any = None, gamma: Any = None) 
     """A parameter that is not given goes in the middle of what Theorem 1 leaves for it."""
     allowed = theorem_range(network)
     gamma = None if gamma is None else positive(gamma, "algorithm.gamma")
-    beta = ((gamma or 1) + allowed.beta_max) / 2 if beta is None else positive(beta, "algorithm.beta")
+    beta = (
+        ((gamma or 1) + allowed.beta_max) / 2 if beta is None else positive(beta, "algorithm.beta")
+    )
     gamma = gamma or (1 + beta) / 2
     if not allowed.contains(beta, gamma):
         log.warning(

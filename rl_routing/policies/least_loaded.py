@@ -39,7 +39,9 @@ def join_least_loaded(
     return draw_smallest(net, stream, scores, draw)
 
 
-def _decide(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, routes: int) -> int:
+def _decide(
+    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, routes: int
+) -> int:
     net = view(wiring, Wiring)
     if decision < net.n_streams:
         return join_least_loaded(net, view(routes, RouteServers), decision, x, weights, draw)

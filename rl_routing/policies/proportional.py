@@ -6,7 +6,9 @@ from rl_routing.simulation.rule import Wiring, draw_by_weight
 
 
 @inlined
-def serve_in_proportion(net: Wiring, decision: int, x: Integers, weights: Reals, draw: float) -> int:
+def serve_in_proportion(
+    net: Wiring, decision: int, x: Integers, weights: Reals, draw: float
+) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         weights[choice] = x[choice - net.n_routes]
     return draw_by_weight(net, decision, weights, draw)

@@ -13,12 +13,14 @@ from rl_routing.simulation.rule import Rule
 class Shielded(Policy):
     """`network` gives back-pressure its rates, so around a learner it holds estimates."""
 
+    policy: Policy
+    level: int
+
     def __init__(self, policy: Policy, network: Network, level: int) -> None:
         super().__init__(policy.topology)
         if isinstance(policy, Shielded):
             policy, level = policy.policy, min(level, policy.level)
-        self.policy: Policy = policy
-        self.level: int = level
+        self.policy, self.level = policy, level
         self.fallback = BackPressure(network)
 
     def rule(self) -> Rule:

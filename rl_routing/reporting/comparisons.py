@@ -9,7 +9,9 @@ from rl_routing.intervals import half_width
 from rl_routing.reporting.groups import Estimate, Group, grouped, shown_value
 
 ALL_PAIRS_UP_TO = 12
-ARRIVAL_KEYS = tuple(f"evaluation.{key}" for key in ("jobs", "episodes", "warmup", "initial_backlog"))
+ARRIVAL_KEYS = tuple(
+    f"evaluation.{key}" for key in ("jobs", "episodes", "warmup", "initial_backlog")
+)
 
 
 def best_of(groups: list[Group], algorithm: str | None = None) -> Group | None:
@@ -32,7 +34,9 @@ def optimum_of(groups: list[Group]) -> Optimum | None:
         for group in groups
         for run in group.finished
         # An evaluation on other rates carries the value of the network that was solved.
-        if run.source is None and not run.learns and "capped_holding_cost" in run.result["parameters"]
+        if run.source is None
+        and not run.learns
+        and "capped_holding_cost" in run.result["parameters"]
     ]
     if not solved:
         return None
@@ -90,7 +94,9 @@ def paired_differences(groups: list[Group]) -> list[Difference]:
         alike.sort(key=lambda group: group.cost)
         pairs = itertools.combinations(alike, 2)
         wanted = None if len(alike) <= ALL_PAIRS_UP_TO else len(alike) - 1
-        found += [paired_difference(worse, better) for better, worse in itertools.islice(pairs, wanted)]
+        found += [
+            paired_difference(worse, better) for better, worse in itertools.islice(pairs, wanted)
+        ]
     return [difference for difference in found if difference]
 
 
@@ -107,15 +113,22 @@ def time_reduction(groups: list[Group]) -> str | None:
     if not gsp or not neural:
         return None
     target = float(np.mean([run.result["system_time"] for run in gsp.scored]))
-    fast, whole = (np.mean([run.result["learning_time"] for run in g.scored]) for g in (gsp, neural))
+    fast, whole = (
+        np.mean([run.result["learning_time"] for run in g.scored]) for g in (gsp, neural)
+    )
     matched = [
         times[0]
         for run in neural.scored
-        if (times := [p["learning_time"] for p in run.curve if (p["system_time"] or np.inf) <= target])
+        if (
+            times := [
+                p["learning_time"] for p in run.curve if (p["system_time"] or np.inf) <= target
+            ]
+        )
     ]
     text = f"GSP PI reaches a system time of {target:.4g} after {fast:.3g} s of learning. "
     if missed := len(neural.scored) - len(matched):
         text += f"NN PI never matches that on {missed} of {len(neural.scored)} seeds. "
     else:
-        text += f"NN PI first matches that after {np.mean(matched):.3g} s: {_saving(fast, np.mean(matched))}. "
+        first = float(np.mean(matched))
+        text += f"NN PI first matches that after {first:.3g} s: {_saving(fast, first)}. "
     return text + f"NN PI's budget ends after {whole:.3g} s: {_saving(fast, whole)}."

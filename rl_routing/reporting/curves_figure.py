@@ -63,10 +63,22 @@ def _draw_curve(axes: Axes, x: Reals, curve: _Curve, colour: str, row: int) -> s
     across[timed] = to_share.transform(np.column_stack([x[timed], x[timed]]))[:, 0]
     margin = np.full(len(x), 1.03 + MARGIN_STEP * row)
     height = (mean - axes.get_ylim()[0]) / np.ptp(axes.get_ylim())
-    marks = {"x": (np.isnan(mean), margin), "^": (mean > top, margin), "D": (~timed & (mean <= top), height)}
+    marks = {
+        "x": (np.isnan(mean), margin),
+        "^": (mean > top, margin),
+        "D": (~timed & (mean <= top), height),
+    }
     for marker, (chosen, y) in marks.items():
         if chosen.any():
-            axes.plot(across[chosen], y[chosen], marker, color=colour, markersize=4.5, clip_on=False, transform=axes.transAxes)
+            axes.plot(
+                across[chosen],
+                y[chosen],
+                marker,
+                color=colour,
+                markersize=4.5,
+                clip_on=False,
+                transform=axes.transAxes,
+            )
     return {marker for marker, (chosen, _) in marks.items() if chosen.any()}
 
 
@@ -88,14 +100,17 @@ def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group]) -> Non
     finished = [g for g in rivals if g.finished and not (optimum and g.algorithm == "optimal")]
     shown = sorted(finished, key=lambda group: (not group.learns, group.cost))[:MOST_POLICIES]
     curves = {g: _curve(g) for g in shown if g.learns and any(run.curve for run in g.finished)}
-    levels = {g: found.mean for g in shown if g not in curves and (found := g.estimate("system_time"))}
+    levels = {
+        g: found.mean for g in shown if g not in curves and (found := g.estimate("system_time"))
+    }
     bound = [optimum.system_time] if optimum and rivals[0].objective == "system_time" else []
     _set_up_axes(by_time, by_iteration, list(curves.values()))
     by_time.set_ylim(*_limits(list(curves.values()), [*levels.values(), *bound]))
     legend: list[tuple[Any, str]] = []
     marks = set()
     for row, (group, colour) in enumerate(zip(shown, colours(g.algorithm for g in shown))):
-        label, line = group.policy_label, "-" if group in curves else "--"
+        label = group.policy_label
+        line: Any = "-" if group in curves else "--"
         for axes in (by_time, by_iteration):
             if curve := curves.get(group):
                 x = curve.seconds if axes is by_time else curve.iterations
@@ -105,22 +120,41 @@ def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group]) -> Non
         for outcome in ("diverged", "undetermined"):
             label += f" ({outcome})" * bool(group.outcomes[outcome])
         drawn = group in curves or group in levels
-        legend.append((Line2D([], [], color=colour, linestyle=line if drawn else "", marker="" if drawn else "x"), label))
+        legend.append(
+            (
+                Line2D(
+                    [],
+                    [],
+                    color=colour,
+                    linestyle=line if drawn else "",
+                    marker="" if drawn else "x",
+                ),
+                label,
+            )
+        )
     if optimum and bound:
         for axes in (by_time, by_iteration):
             handle = axes.axhline(bound[0], color="black", linewidth=1.1, zorder=1)
         legend.append((handle, "exact optimum" if optimum.settled else "lower bound"))
     meanings = {"D": "before learning", "^": "above the axis", "x": "a seed diverged"}
-    legend += [(Line2D([], [], color="0.3", marker=m, markersize=4.5, linestyle=""), meanings[m]) for m in meanings if m in marks]
+    legend += [
+        (Line2D([], [], color="0.3", marker=m, markersize=4.5, linestyle=""), meanings[m])
+        for m in meanings
+        if m in marks
+    ]
     if legend:
         handles, labels = zip(*legend)
-        by_iteration.legend(handles, list(map(wrapped, labels)), loc="center left", bbox_to_anchor=(1.01, 0.5))
+        by_iteration.legend(
+            handles, list(map(wrapped, labels)), loc="center left", bbox_to_anchor=(1.01, 0.5)
+        )
     left_out = f" ({len(shown)} of {len(finished)} policies)" * (len(finished) > len(shown))
-    by_time.set_title(wrapped(rivals[0].full_network_label + left_out, 100), loc="left", pad=30, fontweight="bold")
+    by_time.set_title(
+        wrapped(rivals[0].full_network_label + left_out, 100), loc="left", pad=30, fontweight="bold"
+    )
 
 
 def curves_figure(networks: list[list[Group]]) -> Figure:
-    """A row for each network. Lines are means over seeds, and bands run from the least to the most."""
+    """A row for each network. Lines are means over seeds, and bands span all the seeds."""
     rows = max(len(networks), 1)
     figure = Figure(figsize=(10.5, ROW_INCHES * rows))
     figure.subplots_adjust(0.065, 0.135 / rows, 0.79, 1 - 0.18 / rows, wspace=0.06, hspace=0.46)

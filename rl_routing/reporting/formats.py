@@ -51,7 +51,9 @@ class Table:
         )
 
     def markdown(self) -> str:
-        header, *rows = ([markdown_text(cell) for cell in line] for line in [self.header, *self.rows])
+        header, *rows = (
+            [markdown_text(cell) for cell in line] for line in [self.header, *self.rows]
+        )
         rule = ["--:" if right else ":--" for right in self.numeric]
         return "".join(f"| {' | '.join(line)} |\n" for line in [header, rule, *rows])
 
@@ -71,7 +73,9 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def write_records(path: Path, records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
+def write_records(
+    path: Path, records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()
+) -> None:
     columns = list(dict.fromkeys([*columns, *(key for record in records for key in record)]))
     rows = ({_inert(key): _inert(value) for key, value in record.items()} for record in records)
     write_csv(path, list(map(_inert, columns)), rows)

@@ -87,7 +87,7 @@ class Group:
     def estimate(self, key: str) -> Estimate | None:
         """The interval is over seeds; with one seed it is that run's own, over its episodes."""
         runs = self.finished if key in ("learning_time", "iterations", "events") else self.scored
-        values = [run.result.get(key) for run in runs]
+        values: list[Any] = [run.result.get(key) for run in runs]
         if not values or None in values:
             return None
         own = max(run.result.get(f"{key}_ci95") or 0 for run in runs) or None
@@ -121,7 +121,9 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
 
 def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
     learned = run.algorithm in learners or run.source
-    settings = {k: v for k, v in run.settings.items() if learned or not k.startswith(ONLY_FOR_LEARNING)}
+    settings = {
+        k: v for k, v in run.settings.items() if learned or not k.startswith(ONLY_FOR_LEARNING)
+    }
     # The device that was used, not the `auto` that was asked for.
     if run.result.get("device") not in (None, "cpu"):
         return settings | {"device": run.result["device"]}

@@ -48,20 +48,35 @@ def _bend(start: Reals, end: Reals, obstacles: Reals) -> float:
     outward = np.sign(normal @ [0, start[1] + end[1]]) or 1.0
     for bend in (0.0, 0.3 * outward, -0.3 * outward, 0.5 * outward, -0.5 * outward):
         points = start + t * (end - start) + 2 * t * (1 - t) * bend * normal
-        if not len(obstacles) or np.linalg.norm(points[:, None] - obstacles, axis=2).min() > 1.15 * RADIUS:
+        if (
+            not len(obstacles)
+            or np.linalg.norm(points[:, None] - obstacles, axis=2).min() > 1.15 * RADIUS
+        ):
             return bend
     return 0.3
 
 
 def _draw_flows(
-    axes: Axes, flows: dict[tuple[int, int], float], positions: dict[int, Reals], nodes: dict[int, Circle]
+    axes: Axes,
+    flows: dict[tuple[int, int], float],
+    positions: dict[int, Reals],
+    nodes: dict[int, Circle],
 ) -> None:
     largest = max(flows.values()) or 1.0
     for (a, b), flow in sorted(flows.items(), key=lambda item: -item[1])[:MOST_ARROWS]:
         start, end, width = positions[a], positions[b], 0.5 + 3 * flow / largest
         colour = "#4A6F8A" if flow > 1e-4 * largest else "0.8"
         if a == b:
-            axes.add_patch(Arc(tuple(start + np.array([0, RADIUS])), 0.3, 0.4, linewidth=width, color=colour, zorder=0))
+            axes.add_patch(
+                Arc(
+                    tuple(start + np.array([0, RADIUS])),
+                    0.3,
+                    0.4,
+                    linewidth=width,
+                    color=colour,
+                    zorder=0,
+                )
+            )
             middle = start + np.array([0, RADIUS + 0.3])
         else:
             others = np.array([point for node, point in positions.items() if node not in (a, b)])
@@ -83,7 +98,9 @@ def _draw_flows(
         axes.update_datalim([middle + 0.15, middle - 0.15])
         if len(flows) <= MOST_FLOW_LABELS:
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(middle[0], middle[1], f"{flow:.3g}", ha="center", va="center", size=7.5, bbox=box)
+            axes.text(
+                middle[0], middle[1], f"{flow:.3g}", ha="center", va="center", size=7.5, bbox=box
+            )
 
 
 def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> Figure:
@@ -92,8 +109,8 @@ def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> 
     positions = _positions(paths)
     flows: dict[tuple[int, int], float] = defaultdict(float)
     for path, rate in zip(paths, split * network.arrival_rates[topology.route_stream]):
-        for edge in pairwise(path):
-            flows[edge] += rate
+        for hop in pairwise(path):
+            flows[hop] += rate
     extent = np.ptp(np.array(list(positions.values())), axis=0) + np.array([1.2, 1.4])
     scale = min(1.15, 14 / extent.max())
     figure = Figure(figsize=(max(scale * extent[0], 5.5), scale * extent[1] + 0.5))
@@ -102,7 +119,9 @@ def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> 
     for node, (x, y) in positions.items():
         text, face, edge = wrapped(names[node], 10), (1.0, 1.0, 1.0, 1.0), "none"
         if node < topology.n_servers:
-            rates = "/".join(f"{r:.3g}" for r in np.unique(network.step_rates[topology.buffer_server == node]))
+            rates = "/".join(
+                f"{r:.3g}" for r in np.unique(network.step_rates[topology.buffer_server == node])
+            )
             text += f"\nμ {rates if len(rates) < 9 else 'by step'}\n{loads[node]:.0%}"
             face, edge = colormaps["Oranges"](0.55 * min(loads[node], 1.2)), "0.25"
         nodes[node] = Circle((x, y), RADIUS, facecolor=face, edgecolor=edge)

@@ -11,7 +11,12 @@ from rl_routing.network.model import Network
 from rl_routing.reporting.groups import Group
 
 # Table 1: mean system time in seconds, and NAST.
-TABLE_1 = {"nn_pi": (31.30, 1.00), "gsp_pi": (32.24, 1.03), "ssp": (35.04, 1.12), "bernoulli": (39.27, 1.25)}
+TABLE_1 = {
+    "nn_pi": (31.30, 1.00),
+    "gsp_pi": (32.24, 1.03),
+    "ssp": (35.04, 1.12),
+    "bernoulli": (39.27, 1.25),
+}
 SPLIT = [0.28, 0.20, 0.52]
 TIME_REDUCTION = "The paper reports a reduction of 97.8 to 99.8%."
 

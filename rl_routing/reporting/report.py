@@ -55,7 +55,8 @@ def _save(figure: Figure, path: Path) -> str:
 def _write_figures(groups: list[Group], output: Path) -> dict[str, object]:
     for stale in [*output.glob("sweep_*.p??"), *output.glob("flows_*.png")]:
         stale.unlink()
-    networks, sweeps, flows = _drawn_networks(groups), {}, []
+    networks, sweeps = _drawn_networks(groups), {}
+    flows: list[str] = []
     curves = curves_figure(networks)
     _save(curves, output / "figure2.pdf")
     for key in itertools.islice(swept_numbers(groups), MOST_SWEEPS_DRAWN):
@@ -93,7 +94,9 @@ def write_report(root: Path) -> tuple[str, list[str]]:
         )
     statements = _time_statements(networks) + [f"Hardware: {line}." for line in hardware(runs)]
     if len(networks) > MOST_NETWORKS_DRAWN:
-        statements.append(f"The figures show {MOST_NETWORKS_DRAWN} of the {len(networks)} networks.")
+        statements.append(
+            f"The figures show {MOST_NETWORKS_DRAWN} of the {len(networks)} networks."
+        )
 
     records = tables.group_records(groups)
     differences = tables.difference_records([d for n in networks for d in paired_differences(n)])
@@ -123,5 +126,7 @@ def write_report(root: Path) -> tuple[str, list[str]]:
     write_text(output / "index.html", page)
     lines = table.text().split("\n")
     if len(lines) > MOST_ROWS_PRINTED + 1:
-        lines[MOST_ROWS_PRINTED + 1 :] = [f"... and {len(table.rows) - MOST_ROWS_PRINTED} more rows"]
+        lines[MOST_ROWS_PRINTED + 1 :] = [
+            f"... and {len(table.rows) - MOST_ROWS_PRINTED} more rows"
+        ]
     return "\n".join([*lines, "", *statements]), cautions

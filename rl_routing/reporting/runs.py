@@ -58,11 +58,13 @@ class RunRecord:
     @property
     def learns(self) -> bool:
         learned = self.result.get("stopped_by") or self.result.get("iterations")
-        return self.source is None and bool(learned or "algorithm.default_iterations" in self.settings)
+        return self.source is None and bool(
+            learned or "algorithm.default_iterations" in self.settings
+        )
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         name = prefix + ("network" if key == "network_overrides" else key)
         flat |= _flattened(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
@@ -113,7 +115,9 @@ def _read(folder: files.RunFolder, name: str) -> RunRecord:
         algorithm=str(result.get("algorithm") or saved.get("algorithm_name") or "unknown"),
         network_name=str(result.get("network") or saved.get("network") or "unknown"),
         network=network,
-        settings={key: value for key, value in _flattened(saved).items() if key not in NOT_SETTINGS},
+        settings={
+            key: value for key, value in _flattened(saved).items() if key not in NOT_SETTINGS
+        },
         result=result,
         source=saved.get("evaluated_run"),
         curve=folder.read_rows(files.CURVE) if finished else [],
@@ -128,7 +132,9 @@ def read_runs(root: Path) -> tuple[list[RunRecord], list[str]]:
     """The runs under `root`, and a sentence on each damaged one, which is skipped."""
     runs, damaged = [], []
     for folder in files.find_runs(root):
-        name = folder.path.relative_to(root).as_posix() if folder.path != root else root.resolve().name
+        name = (
+            folder.path.relative_to(root).as_posix() if folder.path != root else root.resolve().name
+        )
         try:
             runs.append(_read(folder, name))
         except InputError as error:

@@ -28,7 +28,16 @@ COLOURS = {
     "backpressure": "#9A9A00",
     "priority": "#B2182B",
 }
-SPARE_COLOURS = ["#332288", "#44AA99", "#882255", "#117733", "#DDAA33", "#EE6677", "#6699CC", "#555555"]
+SPARE_COLOURS = [
+    "#332288",
+    "#44AA99",
+    "#882255",
+    "#117733",
+    "#DDAA33",
+    "#EE6677",
+    "#6699CC",
+    "#555555",
+]
 
 _SETTINGS: Any = {
     "text.parse_math": False,  # a name with $ in it stays text
@@ -50,7 +59,7 @@ def house_style() -> Iterator[None]:
 
 def colours(algorithms: Iterable[str]) -> list[str]:
     spare, unused = itertools.cycle(SPARE_COLOURS), dict(COLOURS)
-    return [unused.pop(name, None) or next(spare) for name in algorithms]
+    return [unused.pop(name, "") or next(spare) for name in algorithms]
 
 
 def wrapped(label: str, width: int = 34) -> str:

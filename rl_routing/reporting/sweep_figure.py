@@ -20,7 +20,9 @@ def _lines(groups: list[Group], key: str) -> dict[str, list[Group]]:
     several_networks = len({group.network_label for group in swept}) > 1
 
     def label(group: Group) -> str:
-        return f"{group.network_label}: " * several_networks + group.label(lambda other: other == key)
+        return f"{group.network_label}: " * several_networks + group.label(
+            lambda other: other == key
+        )
 
     return {
         label(line[0]): sorted(line, key=lambda group: group.settings[key])
@@ -34,17 +36,23 @@ def swept_numbers(groups: list[Group]) -> Iterator[str]:
     return (key for key in keys if _lines(groups, key))
 
 
-def _draw_line(axes: Axes, line: list[Group], key: str, measure: str, colour: str, row: int) -> None:
+def _draw_line(
+    axes: Axes, line: list[Group], key: str, measure: str, colour: str, row: int
+) -> None:
     x = np.array([group.settings[key] for group in line], dtype=float)
     estimates = [group.estimate(measure) for group in line]
     y = np.array([found.mean if found else np.nan for found in estimates])
     intervals = [found.interval or 0 if found else 0 for found in estimates]
     axes.errorbar(x, y, intervals, color=colour, marker="o", markersize=3.5, linewidth=1.2)
     unsure = np.array([bool(group.outcomes["undetermined"]) for group in line])
-    axes.plot(x[unsure], y[unsure], "o", color=colour, markerfacecolor="white", markersize=6, zorder=3)
+    axes.plot(
+        x[unsure], y[unsure], "o", color=colour, markerfacecolor="white", markersize=6, zorder=3
+    )
     diverged = x[[bool(group.outcomes["diverged"]) for group in line]]
     height = np.full(len(diverged), 1.02 + MARGIN_STEP * row)
-    axes.plot(diverged, height, "x", color=colour, clip_on=False, transform=axes.get_xaxis_transform())
+    axes.plot(
+        diverged, height, "x", color=colour, clip_on=False, transform=axes.get_xaxis_transform()
+    )
 
 
 def sweep_figure(groups: list[Group], key: str) -> Figure:
@@ -54,20 +62,41 @@ def sweep_figure(groups: list[Group], key: str) -> Figure:
     figure = Figure(figsize=(8.5, 4.4))
     figure.subplots_adjust(0.09, 0.12, 0.7, 0.86)
     axes, legend, margin_rows = figure.subplots(), [], 0
-    for (label, line), colour in zip(lines.items(), colours(line[0].algorithm for line in lines.values())):
+    for (label, line), colour in zip(
+        lines.items(), colours(line[0].algorithm for line in lines.values())
+    ):
         _draw_line(axes, line, key, measure, colour, margin_rows % 5)
         margin_rows += any(group.outcomes["diverged"] for group in line)
         legend.append((Line2D([], [], color=colour, marker="o", markersize=3.5), wrapped(label)))
     shown = [group for line in lines.values() for group in line]
     networks = by_network(groups)
-    if len(networks) == 1 and (optimum := optimum_of(networks[0])) and measure == shown[0].objective:
-        legend.append((axes.axhline(optimum.system_time, color="black"), "exact optimum" if optimum.settled else "lower bound"))
+    if (
+        len(networks) == 1
+        and (optimum := optimum_of(networks[0]))
+        and measure == shown[0].objective
+    ):
+        legend.append(
+            (
+                axes.axhline(optimum.system_time, color="black"),
+                "exact optimum" if optimum.settled else "lower bound",
+            )
+        )
     for outcome, marker in (("undetermined", "o"), ("diverged", "x")):
         if any(group.outcomes[outcome] for group in shown):
-            legend.append((Line2D([], [], color="0.3", marker=marker, markerfacecolor="white", linestyle=""), outcome))
+            legend.append(
+                (
+                    Line2D(
+                        [], [], color="0.3", marker=marker, markerfacecolor="white", linestyle=""
+                    ),
+                    outcome,
+                )
+            )
     across = [group.settings[key] for group in shown]
     up = [found.mean for group in shown if (found := group.estimate(measure))]
-    for values, set_scale, axis in ((across, axes.set_xscale, axes.xaxis), (up, axes.set_yscale, axes.yaxis)):
+    for values, set_scale, axis in (
+        (across, axes.set_xscale, axes.xaxis),
+        (up, axes.set_yscale, axes.yaxis),
+    ):
         if values and 0 < 20 * min(values) < max(values):
             set_scale("log")
             plain_ticks(axis)

@@ -13,7 +13,16 @@ Record = dict[str, Any]
 
 OUTCOMES = ("stable", "undetermined", "diverged", "failed", "unfinished")
 ESTIMATES = ("system_time", "mean_jobs", "holding_cost", "learning_time")
-DIFFERENCE_COLUMNS = ("network", "policy", "baseline", "measure", "difference", "ci95", "pairs", "significant")
+DIFFERENCE_COLUMNS = (
+    "network",
+    "policy",
+    "baseline",
+    "measure",
+    "difference",
+    "ci95",
+    "pairs",
+    "significant",
+)
 
 
 def _outcome(group: Group) -> str:
@@ -24,11 +33,17 @@ def _outcome(group: Group) -> str:
 
 def _record(group: Group) -> Record:
     record: Record = {"algorithm": group.algorithm, "network": group.network_label}
-    record |= {k: v if isinstance(v, int | float) else shown_value(v) for k, v in group.differences.items() if k not in record}
+    record |= {
+        k: v if isinstance(v, int | float) else shown_value(v)
+        for k, v in group.differences.items()
+        if k not in record
+    }
     record |= {"label": group.policy_label, "seeds": len(group.finished), "status": _outcome(group)}
     for key in ESTIMATES:
         estimate = group.estimate(key)
-        record[key], record[f"{key}_ci95"] = (estimate.mean, estimate.interval) if estimate else (None, None)
+        record[key], record[f"{key}_ci95"] = (
+            (estimate.mean, estimate.interval) if estimate else (None, None)
+        )
     record |= dict.fromkeys(["nast", "gap_to_optimum", "gap_to_lower_bound", "gap_to_best"])
     record["paper_system_time"], record["paper_nast"] = paper.published(group) or (None, None)
     record |= dict.fromkeys(["p50", "p95", "p99"]) | (group.mean_of("percentiles") or {})
@@ -80,7 +95,10 @@ def main_table(records: dict[Group, Record]) -> Table:
             "Holding cost": _estimate(record, "holding_cost") * (group.objective == "holding_cost"),
             "Gap to optimum": _gap(record),
             "NAST": _number(record["nast"], ".3f"),
-            "Learning time (s)": _number(record["learning_time"] or None, ".3g" if (record["learning_time"] or 0) < 999 else ".0f"),
+            "Learning time (s)": _number(
+                record["learning_time"] or None,
+                ".3g" if (record["learning_time"] or 0) < 999 else ".0f",
+            ),
             "Shielded": _number(record["shield_share"], ".1%"),
             "Paper: time": _number(record["paper_system_time"], ".2f"),
             "Paper: NAST": _number(record["paper_nast"], ".2f"),
@@ -146,7 +164,12 @@ def difference_table(records: list[Record]) -> Table:
 def run_records(runs: list[RunRecord]) -> list[Record]:
     keys = ("status", "stability", "system_time", "system_time_ci95", "mean_jobs", "holding_cost")
     return [
-        {"folder": run.name, "algorithm": run.algorithm, "network": run.network_name, "seed": run.seed}
+        {
+            "folder": run.name,
+            "algorithm": run.algorithm,
+            "network": run.network_name,
+            "seed": run.seed,
+        }
         | {key: run.result.get(key) for key in (*keys, "learning_time", "iterations", "error")}
         for run in runs
     ]
@@ -160,5 +183,7 @@ def problem_table(runs: list[RunRecord]) -> Table:
             return "Too short to tell whether the backlog settles; the score may be far too low."
         return str(run.result.get("error") or f"Status: {run.result['status']}.")
 
-    rows = [{"Run": r.name, "Outcome": r.outcome, "Why": why(r)} for r in runs if r.outcome != "stable"]
+    rows = [
+        {"Run": r.name, "Outcome": r.outcome, "Why": why(r)} for r in runs if r.outcome != "stable"
+    ]
     return Table.of(rows, text_columns=["Run", "Outcome", "Why"])

@@ -21,7 +21,7 @@ OPTIONS = {"error_model": "numpy"}
 
 @cache
 def _cache_folder() -> str | None:
-    """A folder named after all compiled sources: Numba itself only watches a function's own file."""
+    """A folder named after all compiled sources: Numba only watches a function's own file."""
     sources = hashlib.sha256(numba.__version__.encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
@@ -54,7 +54,9 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A part of kernels, which only compiled code calls. It cannot allocate."""
-    jit = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)
+    jit = numba.njit(
+        forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS
+    )
     return cast(Function, jit(function))
 
 

@@ -24,7 +24,9 @@ class _Mailbox(NamedTuple):
     answer: Integers
 
 
-def _decide(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, mailbox: int) -> int:
+def _decide(
+    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, mailbox: int
+) -> int:
     answer = view(mailbox, _Mailbox).answer
     choice, answer[0] = answer[0], UNKNOWN
     return choice
@@ -49,6 +51,7 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         reads_all = np.ones_like(topology.server_buffers)
         self._controller = Controller(topology, Rule(_decide, self._mailbox, reads_all, idling))
         self._episode: Episodes | None = None
+        self._totals: Reals = np.zeros(2)  # the time and the cost so far
 
     def _observations(self, states: Integers, decision: int) -> Observation:
         width = self.topology.n_buffers + self.topology.n_decisions
@@ -68,7 +71,7 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         return self._mask.copy()
 
     def _advance(self, episode: Episodes) -> tuple[Observation, float, bool, dict[str, Any]]:
-        """Run to the next decision: its observation, the cost on the way, and whether time is up."""
+        """Run to the next decision: its observation, the cost on the way, and if time is up."""
         outcome = np.array([loop.UNFINISHED])
         while outcome[0] == loop.UNFINISHED:
             loop.run_episodes(self._task.address, episode.addresses, EVENTS_PER_CALL, outcome)
@@ -115,7 +118,7 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         return observation, -cost, False, truncated, info | {"illegal_action": illegal}
 
     def as_policy(self, act: Callable[[Observation, Flags], Integers]) -> PolicyFunction:
-        """An agent, as a function from batches of observations and masks to actions, for `evaluate`."""
+        """A policy for `evaluate`, from a function of batches of observations and masks."""
 
         def policy(states: Integers) -> Reals:
             weights = np.zeros((len(states), self.topology.n_choices + 1))

@@ -142,14 +142,18 @@ class Episodes:
                     on_progress()
         return full
 
-    def _advance(self, task: Packed[loop.Task], active: Integers, pool: ThreadPoolExecutor) -> Integers:
+    def _advance(
+        self, task: Packed[loop.Task], active: Integers, pool: ThreadPoolExecutor
+    ) -> Integers:
         addresses, outcomes = self.addresses[active], np.empty(len(active), dtype=np.int64)
         events = int(self._events_per_call / len(active)) + 1
         started = time.perf_counter()
         if self.threads == 1:
             loop.run_episodes(task.address, addresses, events, outcomes)
         else:
-            parts = zip(np.array_split(addresses, self.threads), np.array_split(outcomes, self.threads))
+            parts = zip(
+                np.array_split(addresses, self.threads), np.array_split(outcomes, self.threads)
+            )
             calls = [pool.submit(loop.run_episodes, task.address, a, events, o) for a, o in parts]
             for call in calls:
                 call.result()

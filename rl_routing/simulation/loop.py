@@ -143,7 +143,9 @@ def _run_episode(task: Task, ep: Episode, trace: int, job_log: int, events: int)
 
         # Scheduling. Service is preemptive-resume: a buffer keeps the work left on its first job.
         first = control.watcher_start[ep.last_move[0]]
-        for watcher in range(first + ep.next_watcher[0], control.watcher_start[ep.last_move[0] + 1]):
+        for watcher in range(
+            first + ep.next_watcher[0], control.watcher_start[ep.last_move[0] + 1]
+        ):
             server = control.watchers[watcher]
             buffer = outside + ep.option_sum[server]
             if ep.options[server] + control.may_idle > 1:
@@ -208,7 +210,9 @@ def run_episodes(task: int, addresses: Integers, events: int, outcomes: Integers
 
 
 @compiled
-def start_episodes(wiring: int, dynamics_address: int, addresses: Integers, states: Integers) -> None:
+def start_episodes(
+    wiring: int, dynamics_address: int, addresses: Integers, states: Integers
+) -> None:
     """Put episodes in the given states. Their clocks and their totals so far go on."""
     net, dynamics = view(wiring, Wiring), view(dynamics_address, Dynamics)
     for row in range(len(addresses)):

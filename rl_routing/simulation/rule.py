@@ -99,7 +99,14 @@ class Rule:
 
 
 def _call_rule(
-    context: Any, address: Any, decision: Any, x: Any, weights: Any, draw: Any, wiring: Any, parameters: Any
+    context: Any,
+    address: Any,
+    decision: Any,
+    x: Any,
+    weights: Any,
+    draw: Any,
+    wiring: Any,
+    parameters: Any,
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kinds = [context.get_value_type(kind) for kind in _SIGNATURE.args]

@@ -26,7 +26,12 @@ def apply_move(net: Wiring, x: Integers, move: int, restart: bool) -> None:
 
 @compiled
 def _replay_states(
-    wiring: int, first_states: Integers, moves: Shorts, restarts: Flags, wanted: Flags, out: Integers
+    wiring: int,
+    first_states: Integers,
+    moves: Shorts,
+    restarts: Flags,
+    wanted: Flags,
+    out: Integers,
 ) -> None:
     net, row = view(wiring, Wiring), 0
     x = np.zeros(net.n_buffers + 1, dtype=np.int64)
@@ -42,9 +47,7 @@ def _replay_states(
 
 
 @compiled
-def _replay_totals(
-    first: Reals, change: Reals, moves: Shorts, restarts: Flags, out: Reals
-) -> None:
+def _replay_totals(first: Reals, change: Reals, moves: Shorts, restarts: Flags, out: Reals) -> None:
     for episode in range(moves.shape[0]):
         total = first[episode]
         for step in range(moves.shape[1]):

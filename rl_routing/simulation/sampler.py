@@ -52,7 +52,9 @@ class Sampler:
         first_states, before = episodes.states, episodes.totals()
         for part in range(1, SLICES + 1) if out_of_time else [SLICES]:
             drawn = -(-steps * part // SLICES)
-            episodes.run(controller, events=first_event[0] + drawn, jobs=restart_at, on_full=restart)
+            episodes.run(
+                controller, events=first_event[0] + drawn, jobs=restart_at, on_full=restart
+            )
             if out_of_time and out_of_time():
                 break
         episodes.addresses[:, TRACE] = 0

@@ -62,13 +62,23 @@ def find_or_add(index: StateIndex, key: int) -> int:
 
 
 @compiled
-def add_states(address: int, states: Integers) -> Integers:
-    """Add the states, and return the positions of those that were new."""
-    index = view(address, StateIndex)
-    new, count = np.empty(len(states), dtype=np.int64), 0
+def _number_states(address: int, states: Integers, numbers: Integers, new: Integers) -> int:
+    index, count = view(address, StateIndex), 0
     for position in range(len(states)):
         before = index.size[0]
-        if find_or_add(index, fingerprint(index, states[position])) == before:
-            new[count] = position
-            count += 1
-    return new[:count]
+        numbers[position] = find_or_add(index, fingerprint(index, states[position]))
+        new[count] = position
+        count += numbers[position] == before
+    return count
+
+
+def add_states(index: Packed[StateIndex], states: Integers) -> tuple[Integers, Integers]:
+    """Add the states. Returns the positions of those that were new, and every state's number."""
+    numbers, new = np.empty((2, len(states)), dtype=np.int64)
+    return new[: _number_states(index.address, states, numbers, new)], numbers
+
+
+def distinct_states(states: Integers) -> tuple[Integers, Integers]:
+    """As `np.unique` with its inverse, but unsorted and much faster."""
+    new, numbers = add_states(new_state_index(states.shape[1], len(states)), states)
+    return states[new], numbers

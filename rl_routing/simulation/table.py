@@ -22,13 +22,15 @@ TABLE_BYTES = 128 * 2**20
 
 
 class _Table(NamedTuple):
-    index: int
+    states: int  # the address of a StateIndex
     weights: Reals  # [states, choices]
 
 
-def _decide(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, table: int) -> int:
+def _decide(
+    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, table: int
+) -> int:
     net, known = view(wiring, Wiring), view(table, _Table)
-    index = view(known.index, StateIndex)
+    index = view(known.states, StateIndex)
     row = find(index, fingerprint(index, x))
     if row == ABSENT:
         return UNKNOWN
@@ -57,7 +59,7 @@ class TableRule(Rule):
         if self.index.fields.size[0] + len(states) > len(self.weights):
             self._clear(capacity=max(len(self.weights), len(states)))
         size = self.index.fields.size[0]
-        new = add_states(self.index.address, states)
+        new, _ = add_states(self.index, states)
         try:
             self.weights[size : size + len(new)] = self.weigh(states[new])
         except BaseException:

@@ -66,7 +66,9 @@ def exponential(generator: Words) -> float:
             return offset + x
         if layer == 0:
             offset += TAIL_START  # the tail is again exponential
-        elif HEIGHT[layer] + uniform(generator) * (HEIGHT[layer + 1] - HEIGHT[layer]) < math.exp(-x):
+        elif HEIGHT[layer] + uniform(generator) * (HEIGHT[layer + 1] - HEIGHT[layer]) < math.exp(
+            -x
+        ):
             return offset + x
 
 
@@ -83,7 +85,9 @@ def _gamma(generator: Words, shape: float) -> float:
         normal = radius * math.cos(2 * math.pi * uniform(generator))
         root = 1 + normal / math.sqrt(9 * d)
         cube = root * root * root
-        if cube > 0 and -exponential(generator) < normal * normal / 2 + d * (1 - cube + math.log(cube)):
+        if cube > 0 and -exponential(generator) < normal * normal / 2 + d * (
+            1 - cube + math.log(cube)
+        ):
             return boost * d * cube
 
 

@@ -60,7 +60,11 @@ def remaining_rise(caps: list[int], values: list[float], noise: float) -> float:
 
 
 def solve(
-    network: Network, tolerance: float, most_states: int, seconds: float = math.inf, threads: int = 1
+    network: Network,
+    tolerance: float,
+    most_states: int,
+    seconds: float = math.inf,
+    threads: int = 1,
 ) -> Solution:
     precision, started = tolerance / 5, time.monotonic()
     solved = CappedProblem(network, FIRST_CAP)
@@ -81,7 +85,11 @@ def solve(
                 break
             began = time.monotonic()
             expected = took * count_states(solved.size, cap) / len(solved.values)
-            larger = CappedProblem(network, cap, solved) if began - started + expected < seconds else None
+            larger = (
+                CappedProblem(network, cap, solved)
+                if began - started + expected < seconds
+                else None
+            )
             if larger is None or not larger.solve(precision, threads, in_time):
                 limited_by = "time"
                 break

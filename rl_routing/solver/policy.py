@@ -14,7 +14,13 @@ from rl_routing.policies.shield import Shielded
 from rl_routing.simulation.compiler import inlined
 from rl_routing.simulation.memory import Packed, shifted, view
 from rl_routing.simulation.rule import Rule, Wiring, draw_smallest, is_legal
-from rl_routing.solver.optimum import BYTES_PER_STATE, LEAST_USEFUL_CAP, Solution, require_small, solve
+from rl_routing.solver.optimum import (
+    BYTES_PER_STATE,
+    LEAST_USEFUL_CAP,
+    Solution,
+    require_small,
+    solve,
+)
 from rl_routing.solver.state_space import count_states, numbering, solver_buffers
 
 # Near the cap, losing a job is free and the solution is perverse, so back-pressure takes over.
@@ -39,7 +45,9 @@ def _value(table: _Values, suffix: Reals, source: int, target: int) -> float:
     return table.values[state]
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, values: int) -> int:
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, wiring: int, values: int
+) -> int:
     net, table = view(wiring, Wiring), view(values, _Values)
     suffix = shifted(scores, net.n_choices)
     for k in range(table.size):
@@ -52,7 +60,10 @@ def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int,
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         scores[choice] = np.inf
         if is_legal(net, x, choice):
-            source, target = table.merged[net.move_source[choice]], table.merged[net.move_target[choice]]
+            source, target = (
+                table.merged[net.move_source[choice]],
+                table.merged[net.move_target[choice]],
+            )
             change = _value(table, suffix, source, target) - here
             if decision < net.n_streams or change <= 0:
                 scores[choice] = table.rates[choice] * change
@@ -71,7 +82,9 @@ class _Greedy(Policy):
         self._values = Packed(_Values(*numbering(size, cap), merged, network.move_rates, values))
 
     def rule(self) -> Rule:
-        return Rule(_decide, self._values, np.ones_like(self.topology.server_buffers), may_idle=True)
+        return Rule(
+            _decide, self._values, np.ones_like(self.topology.server_buffers), may_idle=True
+        )
 
 
 def handover(cap: int) -> int:
@@ -108,7 +121,9 @@ class Optimal(Policy):
 
     def ready(self) -> Policy:
         if self._policy is None:
-            found = solve(self.network, self.tolerance, self.most_states, self.seconds, self.threads)
+            found = solve(
+                self.network, self.tolerance, self.most_states, self.seconds, self.threads
+            )
             self.load_state(vars(found) | {"values": values_in_use(self.network, found)})
         assert self._policy is not None
         return self._policy
@@ -117,7 +132,11 @@ class Optimal(Policy):
         raise TypeError("Use the policy that ready() returns.")
 
     def parameters(self) -> dict[str, Any]:
-        cost, cap, costs = self._solution["holding_cost"], self._solution["cap"], self.topology.holding_costs
+        cost, cap, costs = (
+            self._solution["holding_cost"],
+            self._solution["cap"],
+            self.topology.holding_costs,
+        )
         # With unequal costs the least holding cost says nothing of the system time.
         time = cost / costs[0] / self.network.arrival_rate if len(set(costs)) == 1 else None
         return {

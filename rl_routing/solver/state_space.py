@@ -31,7 +31,9 @@ def numbering(size: int, cap: int) -> Numbering:
 def solver_buffers(topology: Topology) -> Integers:
     """Each buffer's merged buffer, those with fewer steps to go first; the outside is −1."""
     steps_to_go = np.bincount(topology.buffer_route)[topology.buffer_route] - topology.buffer_step
-    _, place = np.unique(steps_to_go * topology.n_buffers + topology.merged_buffer, return_inverse=True)
+    _, place = np.unique(
+        steps_to_go * topology.n_buffers + topology.merged_buffer, return_inverse=True
+    )
     return np.append(place, -1)
 
 

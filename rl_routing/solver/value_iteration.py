@@ -156,7 +156,9 @@ def _bands(size: int, cap: int) -> list[tuple[int, int]]:
     """Ranges of job counts with about equally many states."""
     states = np.array([count_states(size, jobs - 1) for jobs in range(cap + 2)])
     count = int(np.clip(states[-1] // 20_000, 1, BANDS))
-    return list(pairwise(np.unique(np.searchsorted(states, np.linspace(0, states[-1], count + 1))).tolist()))
+    return list(
+        pairwise(np.unique(np.searchsorted(states, np.linspace(0, states[-1], count + 1))).tolist())
+    )
 
 
 class CappedProblem:

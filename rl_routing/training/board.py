@@ -31,7 +31,9 @@ def read_events(folder: Path) -> Iterator[Any]:
 class Board:
     def __init__(self, folder: Path) -> None:
         self._written = {
-            (value.tag, event.step) for event in read_events(folder) for value in event.summary.value
+            (value.tag, event.step)
+            for event in read_events(folder)
+            for value in event.summary.value
         }
         # Unbuffered, so that curves appear while the run goes on.
         self._file = (folder / f"events.out.tfevents.{time.time():.6f}").open("xb", buffering=0)
@@ -62,7 +64,9 @@ class Board:
             else:
                 start.hparams[key].number_value = value
         data = plugin_data_pb2.HParamsPluginData(session_start_info=start)
-        self._add(0, tag=metadata.SESSION_START_INFO_TAG, metadata=metadata.create_summary_metadata(data))
+        self._add(
+            0, tag=metadata.SESSION_START_INFO_TAG, metadata=metadata.create_summary_metadata(data)
+        )
 
     def log_iteration(self, entry: Iteration) -> None:
         for tag, value in entry.metrics.items():
@@ -77,7 +81,9 @@ class Board:
             for axis, step in axes.items():
                 self._scalar(f"curve/system_time_by_{axis}", entry.score["system_time"], step)
             self._scalar("score/holding_cost", entry.score["holding_cost"], entry.iteration)
-            self._scalar("score/diverged", float(entry.score["system_time"] is None), entry.iteration)
+            self._scalar(
+                "score/diverged", float(entry.score["system_time"] is None), entry.iteration
+            )
 
     def log_result(self, scores: Mapping[str, Any], last: Iteration) -> None:
         for name in FINAL_METRICS:

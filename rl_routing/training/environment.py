@@ -40,7 +40,8 @@ class EnvironmentLog:
                 "gpu": gpu_name(device),
                 "threads": threads,
                 "platform": platform.platform(),
-                "versions": {"python": platform.python_version()} | {p: _version(p) for p in PACKAGES},
+                "versions": {"python": platform.python_version()}
+                | {p: _version(p) for p in PACKAGES},
                 "start": time.time(),
             }
         )

@@ -83,7 +83,9 @@ class _Execution:
         settings, controller = self.settings, self.run.policy().controller()
         network, seed = self.run.network, seed_for(purpose, settings.evaluation_seed)
         if purpose is Purpose.FINAL:
-            return evaluate_controller(network, controller, settings.horizon, seed, settings.threads)
+            return evaluate_controller(
+                network, controller, settings.horizon, seed, settings.threads
+            )
         return evaluate_controller(
             network,
             controller,
@@ -101,7 +103,9 @@ class _Execution:
         with progress("Learning") as advance:
             while True:
                 latest, stopped_by = trainer.latest, trainer.stopped_by()
-                if not latest.score and (stopped_by or latest.iteration % self.settings.curve_every == 0):
+                if not latest.score and (
+                    stopped_by or latest.iteration % self.settings.curve_every == 0
+                ):
                     latest.score = _score(self.evaluate(Purpose.CURVE))
                     time = latest.score["system_time"]
                     status = "diverged" if time is None else f"system time {time:.4g}"

@@ -50,11 +50,13 @@ def require_saved_policy(folder: RunFolder) -> None:
     if not folder.has(CHECKPOINT):
         raise InputError(f"{folder.path} has no saved policy: it has no {CHECKPOINT}.")
     if not folder.has(RESULT) or folder.read(RESULT).get("status") != "finished":
-        log.warning("%s is not finished, so this is the policy of its last checkpoint.", folder.path)
+        log.warning(
+            "%s is not finished, so this is the policy of its last checkpoint.", folder.path
+        )
 
 
 class Run:
-    """Building one checks all of its input. `policy_network` is what a saved policy was made for."""
+    """Building one checks all its input. `policy_network` is what a saved policy was made for."""
 
     def __init__(
         self,

@@ -77,7 +77,9 @@ def parse_horizon(evaluation: Mapping[str, Any]) -> Horizon:
         episodes=whole(evaluation["episodes"], "evaluation.episodes", least=2, most=100_000),
         warmup=warmup if warmup < 1 else whole(warmup, "evaluation.warmup"),
         backlog_cap=_optional(whole, evaluation["backlog_cap"], "evaluation.backlog_cap"),
-        initial_backlog=whole(evaluation["initial_backlog"], "evaluation.initial_backlog", 0, 10**6),
+        initial_backlog=whole(
+            evaluation["initial_backlog"], "evaluation.initial_backlog", 0, 10**6
+        ),
     )
     if horizon.backlog_cap and horizon.backlog_cap <= horizon.initial_backlog:
         raise InputError("evaluation.backlog_cap must be above evaluation.initial_backlog.")

@@ -76,7 +76,11 @@ class Trainer:
 
     def _sample(self) -> Sample:
         budget, wanted = self.settings.budget, self.learner.sampling()
-        events = min(wanted.events, budget.events - self.latest.events) if budget.events else wanted.events
+        events = (
+            min(wanted.events, budget.events - self.latest.events)
+            if budget.events
+            else wanted.events
+        )
         with self.clock.timing("simulation"):
             policy = as_policy(self.topology, self.learner.exploring_policy())
             inference_before = policy.seconds_in_function
@@ -88,7 +92,9 @@ class Trainer:
                 wanted.restart_at,
                 out_of_time=(lambda: self.clock.seconds > seconds / 2) if seconds else None,
             )
-        self.clock.reassign(policy.seconds_in_function - inference_before, "simulation", "inference")
+        self.clock.reassign(
+            policy.seconds_in_function - inference_before, "simulation", "inference"
+        )
         return sample
 
     def iterate(self) -> None:

@@ -23,23 +23,39 @@ def _listed(items: list[str], indent: str = "  ") -> Iterator[str]:
 
 def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
     topology, split = network.topology, found["bernoulli_split"]
-    yield f"{network.name}: servers {topology.n_servers}, streams {topology.n_streams}, routes {topology.n_routes}, buffers {topology.n_buffers}"
-    yield f"Arrival rate {network.arrival_rate:.6g}, capacity {found['capacity']:.6g}, load {found['load']:.4g}"
+    parts = ("servers", "streams", "routes", "buffers")
+    yield f"{network.name}: " + ", ".join(f"{p} {getattr(topology, f'n_{p}')}" for p in parts)
+    yield (
+        f"Arrival rate {network.arrival_rate:.6g}, capacity {found['capacity']:.6g}, "
+        f"load {found['load']:.4g}"
+    )
     if not found["stabilizable"]:
         yield "The network is overloaded: no policy is stable."
     yield f"Limiting servers: {', '.join(found['limiting_servers'])}"
     unlisted = " (the stricter value: the cuts are too many to list)" * (found["cuts"] is None)
     theorem = f"Theorem 1: m = {found['m']:.5g}, Delta_G = {found['delta_g']}{unlisted}"
-    yield theorem + (f", so 1 < gamma < beta < {found['beta_max']:.5f}" if found["beta_max"] else "")
+    yield theorem + (
+        f", so 1 < gamma < beta < {found['beta_max']:.5f}" if found["beta_max"] else ""
+    )
     yield "Routes, with the best Bernoulli split:" if split else "Routes:"
     shares = [f"{share:.4f}  " for share in split] if split else [""] * topology.n_routes
-    yield from _listed([f"{n}. {share}{name}" for n, (share, name) in enumerate(zip(shares, topology.route_names), 1)])
+    yield from _listed(
+        [
+            f"{n}. {share}{name}"
+            for n, (share, name) in enumerate(zip(shares, topology.route_names), 1)
+        ]
+    )
     if found["bernoulli_system_time"]:
         yield f"System time under that split: {found['bernoulli_system_time']:.5g}"
     elif split and topology.n_routes > topology.n_streams:
         yield "This network has no product form, so that split is a heuristic."
     yield "Buffers, in the order of the state:"
-    yield from _listed([f"x[{n}]  {b['server']}, route {b['route']}, step {b['step']}" for n, b in enumerate(found["buffers"])])
+    yield from _listed(
+        [
+            f"x[{n}]  {b['server']}, route {b['route']}, step {b['step']}"
+            for n, b in enumerate(found["buffers"])
+        ]
+    )
 
 
 def run(options: Namespace) -> int:
@@ -50,7 +66,10 @@ def run(options: Namespace) -> int:
     from rl_routing.reporting.style import house_style, rendered
 
     found = analyse(network)
-    split, how = np.array(found["bernoulli_split"] or capacity(network).split), "best Bernoulli" if found["stabilizable"] else "most even"
+    split, how = (
+        np.array(found["bernoulli_split"] or capacity(network).split),
+        "best Bernoulli" if found["stabilizable"] else "most even",
+    )
     folder = plans.output_folder(config, "run", overrides)
     plans.make_folder(folder)
     try:

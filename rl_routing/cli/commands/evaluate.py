@@ -31,7 +31,9 @@ def _plan(composer: Composer, source: files.RunFolder, overrides: Sequence[Overr
     values = changed_settings(saved, {"device": "auto", **changes})
     values["evaluated_run"] = str(source.path.resolve())
     values["overrides"] = list(map(str, own))
-    values.setdefault("trained_on", {key: saved.get(key) for key in ("network", "network_overrides", "shield")})
+    values.setdefault(
+        "trained_on", {key: saved.get(key) for key in ("network", "network_overrides", "shield")}
+    )
     plan = Plan(values, source=source, policy_network=policy_network(source))
     try:
         plan.config = composer.compose(overrides)
@@ -54,7 +56,10 @@ def _plan(composer: Composer, source: files.RunFolder, overrides: Sequence[Overr
 def run(options: Namespace) -> int:
     source, composer = files.RunFolder(options.folder), Composer()
     require_saved_policy(source)
-    axes, planner = parse_overrides(options.overrides, options.multirun), partial(_plan, composer, source)
+    axes, planner = (
+        parse_overrides(options.overrides, options.multirun),
+        partial(_plan, composer, source),
+    )
     if options.multirun:
         return run_many(composer, planner, axes, options.trust)[1]
     return run_one(planner, [values[0] for values in axes], options.trust)

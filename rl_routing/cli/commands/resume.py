@@ -20,14 +20,22 @@ log = logging.getLogger(__name__)
 CHANGEABLE = ("budget.iterations", "budget.events", "budget.seconds", "device", "threads")
 
 
-def _has_budget_left(result: Mapping[str, Any], before: dict[str, Any], after: dict[str, Any]) -> bool:
+def _has_budget_left(
+    result: Mapping[str, Any], before: dict[str, Any], after: dict[str, Any]
+) -> bool:
     if result.get("stopped_by") in (None, "convergence"):
         return False
     old, new = parse_settings(before).budget, parse_settings(after).budget
-    spent = {"iterations": result["iterations"], "events": result["events"], "seconds": result["learning_time"]}
+    spent = {
+        "iterations": result["iterations"],
+        "events": result["events"],
+        "seconds": result["learning_time"],
+    }
     was, limit = getattr(old, result["stopped_by"]), getattr(new, result["stopped_by"])
     raised = limit is None or (was is not None and limit > was)
-    return raised and all(getattr(new, key) is None or getattr(new, key) > spent[key] for key in spent)
+    return raised and all(
+        getattr(new, key) is None or getattr(new, key) > spent[key] for key in spent
+    )
 
 
 def _reopen(folder: files.RunFolder, changes: Mapping[str, Any], trust: bool) -> bool:
@@ -70,6 +78,8 @@ def run(options: Namespace) -> int:
                 raise
             failures[folder.path] = str(error)
     if left_alone := len(folders) - len(unfinished) - len(failures):
-        log.info("Left alone, as finished within their budget: %d of %d runs.", left_alone, len(folders))
+        log.info(
+            "Left alone, as finished within their budget: %d of %d runs.", left_alone, len(folders)
+        )
     failures |= run_folders(composer, hydra_overrides, options.folder, unfinished, options.trust)
     return conclude(options.folder, len(folders), failures)

@@ -11,7 +11,9 @@ from rl_routing.cli.plans import plan_training
 from rl_routing.network.description import describe
 
 
-def sweep_axes(composer: Composer, arguments: Sequence[str], multirun: bool) -> tuple[list[list[Override]], bool]:
+def sweep_axes(
+    composer: Composer, arguments: Sequence[str], multirun: bool
+) -> tuple[list[list[Override]], bool]:
     """The overrides, after those that an experiment file sweeps; and whether it is a multirun."""
     axes = parse_overrides(arguments, multirun=True)
     chosen = [values[0] for values in axes if values[0].key == "experiment" and len(values) == 1]
@@ -29,8 +31,14 @@ def _print_config(composer: Composer, overrides: Sequence[Override], part: str) 
     if plan.error or not plan.network:
         raise plan.error or AssertionError
     config = plain(plan.config) | {"network": describe(plan.network)}
-    shown = {key: value for key, value in config.items() if part in ("all", "hydra" if key == "hydra" else "job")}
-    print(yaml.safe_dump(shown, sort_keys=False, allow_unicode=True, default_flow_style=None), end="")
+    shown = {
+        key: value
+        for key, value in config.items()
+        if part in ("all", "hydra" if key == "hydra" else "job")
+    }
+    print(
+        yaml.safe_dump(shown, sort_keys=False, allow_unicode=True, default_flow_style=None), end=""
+    )
 
 
 def run(options: Namespace) -> int:

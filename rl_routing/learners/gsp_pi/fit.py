@@ -22,7 +22,12 @@ Bounds = tuple[float, float]
 
 @compiled
 def _active_pieces(
-    wiring: int, tables_address: int, states: Integers, routes: Integers, streams: Integers, out: Integers
+    wiring: int,
+    tables_address: int,
+    states: Integers,
+    routes: Integers,
+    streams: Integers,
+    out: Integers,
 ) -> None:
     """For each row: the rank k of its route, the step of its bottleneck, and S."""
     net, tables = view(wiring, Wiring), view(tables_address, GspTables)
@@ -64,9 +69,11 @@ def partition(policy: GeneralisedShortestPath, rows: JobRows) -> Partition:
     topology, tables, depth = policy.topology, policy.tables(), policy.topology.longest_route
     rank, step, jobs = found = np.zeros((3, len(rows.routes)), dtype=np.int64)
     wiring = wiring_of(topology)
-    _active_pieces(wiring.address, tables.address, rows.states, rows.routes, topology.route_stream, found)
+    _active_pieces(
+        wiring.address, tables.address, rows.states, rows.routes, topology.route_stream, found
+    )
     piece = rank * depth + (depth - 1 - step)
-    sum_ss, sum_sw = np.bincount(piece, jobs * jobs), np.bincount(piece, jobs * rows.system_times)
+    sum_ss, sum_sw = (np.bincount(piece, jobs * y).astype(float) for y in (jobs, rows.system_times))
     used = np.flatnonzero(sum_ss)
     sum_ww = float((rows.system_times**2).sum())
     return Partition(piece, used // depth, used % depth, sum_ss[used], sum_sw[used], sum_ww)

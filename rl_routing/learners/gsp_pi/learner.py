@@ -62,18 +62,26 @@ class GspPolicyIteration(Learner):
             self.beta = float(np.clip(self.beta, *beta_bounds))
             self.gamma = float(np.clip(self.gamma, 1 + margin, self.beta - margin))
             if len(rows.routes):
-                self.beta, pieces = fit_beta(self.policy(), rows, beta_bounds, self.partition_rounds)
-                self.gamma = fit_gamma(pieces, self.beta, self.gamma, (1 + margin, self.beta - margin))
+                self.beta, pieces = fit_beta(
+                    self.policy(), rows, beta_bounds, self.partition_rounds
+                )
+                self.gamma = fit_gamma(
+                    pieces, self.beta, self.gamma, (1 + margin, self.beta - margin)
+                )
                 moved = max(abs(self.beta - before[0]), abs(self.gamma - before[1]))
                 self.converged = moved < self.tolerance
                 metrics["fit_error"] = pieces.squared_error(self.beta, self.gamma)[0]
-        return metrics | self.rates.metrics() | {
-            "beta": self.beta,
-            "gamma": self.gamma,
-            "beta_max": self.range.beta_max,
-            "m": self.range.m,
-            "delta_g": self.range.delta_g,
-        }
+        return (
+            metrics
+            | self.rates.metrics()
+            | {
+                "beta": self.beta,
+                "gamma": self.gamma,
+                "beta_max": self.range.beta_max,
+                "m": self.range.m,
+                "delta_g": self.range.delta_g,
+            }
+        )
 
     @property
     def _on_boundary(self) -> bool:

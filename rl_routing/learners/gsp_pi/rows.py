@@ -22,7 +22,12 @@ class JobRows:
 
 @compiled
 def _system_times(
-    wiring: int, first_states: Integers, moves: Shorts, durations: Reals, restarts: Flags, out: Reals
+    wiring: int,
+    first_states: Integers,
+    moves: Shorts,
+    durations: Reals,
+    restarts: Flags,
+    out: Reals,
 ) -> None:
     """Write each finished job's time at its arrival's step. Jobs on a route leave in order."""
     net, steps = view(wiring, Wiring), moves.shape[1]

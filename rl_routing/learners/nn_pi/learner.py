@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.errors import InputError
 from rl_routing.learners import neural
 from rl_routing.learners.base import Learner, Sampling
-from rl_routing.learners.devices import resolve_device
 from rl_routing.learners.choices import epsilon_greedy
+from rl_routing.learners.devices import resolve_device
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.network.model import Topology
-from rl_routing.errors import InputError
 from rl_routing.parsing import fraction, non_negative, positive, whole
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample

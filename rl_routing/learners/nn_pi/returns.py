@@ -79,7 +79,9 @@ def _credit_decisions(
                 taken[count] = net.n_routes + serving[episode, step, server]
                 count += options > 1
             stream = net.choice_decision[move]
-            routed = move < net.n_routes and net.choice_start[stream + 1] > net.choice_start[stream] + 1
+            routed = (
+                move < net.n_routes and net.choice_start[stream + 1] > net.choice_start[stream] + 1
+            )
             if (count > 0 or routed) and credited[episode, step]:
                 row = _row(index, x, states)
                 for entry in range(count if row >= 0 else 0):
@@ -94,7 +96,9 @@ def _credit_decisions(
 
 
 @compiled
-def _average_in(tally: Reals, keep: float, theta: Singles, weight: Singles, visits: Singles) -> None:
+def _average_in(
+    tally: Reals, keep: float, theta: Singles, weight: Singles, visits: Singles
+) -> None:
     for row in range(len(tally)):
         for choice in range(tally.shape[1]):
             weight[row, choice] *= keep
@@ -157,4 +161,4 @@ class ReturnTable:
         for name in self.state():
             getattr(self, name)[:size], getattr(self, name)[size:before] = state[name], 0
         self._index = new_state_index(self.topology.n_buffers, len(self.states))
-        add_states(self._index.address, self.states[:size].astype(np.int64))
+        add_states(self._index, self.states[:size].astype(np.int64))

@@ -43,13 +43,20 @@ class Actor:
     def fisher_matrix(
         self, states: Integers, policy: Reals, rates: Reals, rng: np.random.Generator
     ) -> Reals:
-        """Random signs give one row a state, whose outer product has that state's matrix as mean."""
+        """Random signs give one row a state, whose mean outer product is that state's matrix."""
         signed = np.sqrt(policy) * rng.choice([-1.0, 1.0], policy.shape)
-        rows = self.features.combine(states, rates * (signed - policy * self.topology.sum_by_decision(signed)))
+        rows = self.features.combine(
+            states, rates * (signed - policy * self.topology.sum_by_decision(signed))
+        )
         return rows.T @ rows / len(states)
 
     def step(
-        self, gradient: Reals, states: Integers, rates: Reals, divergence: float, rng: np.random.Generator
+        self,
+        gradient: Reals,
+        states: Integers,
+        rates: Reals,
+        divergence: float,
+        rng: np.random.Generator,
     ) -> float:
         """Returns the KL divergence that the step caused on `states`."""
         scores = rates * self.features.changes(states, self.theta)
@@ -75,7 +82,10 @@ class Actor:
         self.theta = self.previous_theta
 
     def state(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("theta", "previous_theta", "fisher", "mass", "broad")}
+        return {
+            key: getattr(self, key)
+            for key in ("theta", "previous_theta", "fisher", "mass", "broad")
+        }
 
     def load_state(self, state: dict[str, Any]) -> None:
         for key in self.state():

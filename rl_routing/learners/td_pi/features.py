@@ -53,7 +53,9 @@ def _set_middle(p: int, by: int, z: Reals, middle: Reals) -> None:
 
 
 @inlined
-def _halfway(net: Wiring, layout: Layout, move: int, by: int, z: Reals, middle: Reals) -> tuple[int, int]:
+def _halfway(
+    net: Wiring, layout: Layout, move: int, by: int, z: Reals, middle: Reals
+) -> tuple[int, int]:
     """Put `middle` halfway through the move, or with `by` = 0 back; name the two buffers' bases."""
     source, target = layout.basis_of[net.move_source[move]], layout.basis_of[net.move_target[move]]
     _set_middle(source, -by, z, middle)
@@ -62,7 +64,9 @@ def _halfway(net: Wiring, layout: Layout, move: int, by: int, z: Reals, middle: 
 
 
 @inlined
-def value_change(net: Wiring, layout: Layout, by_entry: Reals, move: int, z: Reals, middle: Reals) -> float:
+def value_change(
+    net: Wiring, layout: Layout, by_entry: Reals, move: int, z: Reals, middle: Reals
+) -> float:
     """w · Δφ, for weights w that are spread over the entries."""
     change = 0.0
     for first in _halfway(net, layout, move, 1, z, middle):
@@ -76,7 +80,9 @@ def value_change(net: Wiring, layout: Layout, by_entry: Reals, move: int, z: Rea
 
 
 @compiled
-def _value_changes(wiring: int, layout_address: int, states: Integers, by_entry: Reals, scratch: Reals, out: Reals) -> None:
+def _value_changes(
+    wiring: int, layout_address: int, states: Integers, by_entry: Reals, scratch: Reals, out: Reals
+) -> None:
     net, layout = view(wiring, Wiring), view(layout_address, Layout)
     z, middle = shifted(scratch, 0), shifted(scratch, layout.n_basis)
     for row in range(len(states)):
@@ -88,7 +94,9 @@ def _value_changes(wiring: int, layout_address: int, states: Integers, by_entry:
 
 
 @compiled
-def _combine(wiring: int, layout_address: int, states: Integers, weights: Reals, scratch: Reals, out: Reals) -> None:
+def _combine(
+    wiring: int, layout_address: int, states: Integers, weights: Reals, scratch: Reals, out: Reals
+) -> None:
     net, layout = view(wiring, Wiring), view(layout_address, Layout)
     z, middle = shifted(scratch, 0), shifted(scratch, layout.n_basis)
     for row in range(len(states)):
@@ -127,7 +135,9 @@ class Features:
     def by_entry(self, weights: Reals) -> Reals:
         return weights[self.layout.fields.feature]
 
-    def _run(self, kernel: Callable[..., None], states: Integers, weights: Reals, out: Reals) -> None:
+    def _run(
+        self, kernel: Callable[..., None], states: Integers, weights: Reals, out: Reals
+    ) -> None:
         arrays = np.ascontiguousarray(states), np.ascontiguousarray(weights)
         scratch = np.empty(2 * self.layout.fields.n_basis)
         kernel(self._wiring.address, self.layout.address, *arrays, scratch, out)

@@ -42,7 +42,9 @@ class TemporalDifferencePolicyIteration(Learner):
         self.divergence = positive(divergence, "algorithm.divergence")
         self.halved_after = whole(divergence_halved_after, "algorithm.divergence_halved_after")
         self.trace_decay = fraction(trace_decay, "algorithm.trace_decay")
-        self.features = Features(topology, whole(most_features, "algorithm.most_features", most=10_000))
+        self.features = Features(
+            topology, whole(most_features, "algorithm.most_features", most=10_000)
+        )
         self.actor, self.critic = Actor(self.features), Critic(self.features)
         self.estimates = RateEstimates(topology)
         self.iteration, self.mean_step, self.average_cost = 0, 1.0, 0.0
@@ -112,7 +114,9 @@ class TemporalDifferencePolicyIteration(Learner):
         metrics: dict[str, float] = {}
         if self.iteration == 0:
             self._start(sample, rng)
-        elif sample.restarts.any() and not np.array_equal(self.actor.theta, self.actor.previous_theta):
+        elif sample.restarts.any() and not np.array_equal(
+            self.actor.theta, self.actor.previous_theta
+        ):
             self.actor.undo()
         else:
             metrics = self._improve(sample, rng)
@@ -124,7 +128,9 @@ class TemporalDifferencePolicyIteration(Learner):
 
     def state(self) -> dict[str, Any]:
         parts = {name: getattr(self, name).state() for name in ("actor", "critic", "estimates")}
-        return parts | {key: getattr(self, key) for key in ("iteration", "mean_step", "average_cost")}
+        return parts | {
+            key: getattr(self, key) for key in ("iteration", "mean_step", "average_cost")
+        }
 
     def load_state(self, state: dict[str, Any]) -> None:
         for name in ("actor", "critic", "estimates"):

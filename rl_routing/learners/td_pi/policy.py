@@ -1,4 +1,4 @@
-"""The actor's policy: π_i ∝ exp(−r_i · θ·Δφ_i) over the legal moves, or the least of those scores."""
+"""The actor's policy: π_i ∝ exp(−r_i · θ·Δφ_i) over the legal moves, or the likeliest move."""
 
 import math
 from typing import NamedTuple
@@ -19,7 +19,9 @@ class _Actor(NamedTuple):
     greedy: int
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, address: int) -> int:
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, wiring: int, address: int
+) -> int:
     net, actor = view(wiring, Wiring), view(address, _Actor)
     layout = view(actor.layout, Layout)
     z, middle = shifted(scores, net.n_choices), shifted(scores, net.n_choices + layout.n_basis)
@@ -28,7 +30,9 @@ def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int,
     for move in range(start, stop):
         scores[move] = np.inf
         if is_legal(net, x, move):
-            scores[move] = actor.rates[move] * value_change(net, layout, actor.theta, move, z, middle)
+            scores[move] = actor.rates[move] * value_change(
+                net, layout, actor.theta, move, z, middle
+            )
             least = min(least, scores[move])
     if actor.greedy:
         return draw_smallest(net, decision, scores, draw)

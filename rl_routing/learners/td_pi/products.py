@@ -51,6 +51,8 @@ def choose_products(topology: Topology, most: int) -> Integers:
     distance = np.where(first == second, -1, _distances(topology)[first, second])
     # First what one buffer needs, then plain products of buffers that meet, then all the rest.
     plain = (first_kind == 0) & (second_kind == 0)
-    tier = np.select([(p == 0) | (plain & (first == second)), plain & np.isfinite(distance)], [0, 1], 2)
+    tier = np.select(
+        [(p == 0) | (plain & (first == second)), plain & np.isfinite(distance)], [0, 1], 2
+    )
     kept = np.sort(np.lexsort((distance, tier))[:most])
     return np.column_stack([p[kept], q[kept]])

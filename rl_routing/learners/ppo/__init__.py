@@ -1,0 +1,1 @@
+"""PPO for the average cost, with masked, work-conserving decisions."""
