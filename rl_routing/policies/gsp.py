@@ -25,6 +25,8 @@ from rl_routing.simulation.rule import TIE_TOLERANCE, Rule, Wiring, draw_smalles
 
 log = logging.getLogger(__name__)
 
+BOTTLENECK_PRECEDENCE = 1e150  # more than any two Q_p can differ by
+
 
 class GspTables(NamedTuple):
     beta_powers: Reals  # β^(D − i), by entry of Wiring.route_buffers
@@ -71,9 +73,8 @@ def _score_buffers(
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         buffer = choice - net.n_routes
         cost, bottleneck = route_cost(net, tables, x, net.buffer_route[buffer])
-        # Both fall as Q_p grows, and any negative score beats any positive one.
-        score = -cost if net.route_buffers[bottleneck] == buffer else 1 / cost
-        scores[choice] = score if x[buffer] > 0 else np.inf
+        precedence = BOTTLENECK_PRECEDENCE if net.route_buffers[bottleneck] == buffer else 1.0
+        scores[choice] = -cost * precedence if x[buffer] > 0 else np.inf
 
 
 def _decide(
@@ -89,7 +90,7 @@ def _decide(
 
 def powers(base: float, exponents: Integers) -> Reals:
     """Powers that neither overflow nor vanish, however long the routes."""
-    return np.exp(np.clip(np.log(base) * exponents, -300, 300))
+    return np.exp(np.clip(np.log(base) * exponents, -150, 150))
 
 
 class GeneralisedShortestPath(Policy):

@@ -19,7 +19,8 @@ class Shielded(Policy):
     def __init__(self, policy: Policy, network: Network, level: int) -> None:
         super().__init__(policy.topology)
         if isinstance(policy, Shielded):
-            policy, level = policy.policy, min(level, policy.level)
+            level = min(level, policy.level)
+            policy = policy.policy
         self.policy, self.level = policy, level
         self.fallback = BackPressure(network)
 

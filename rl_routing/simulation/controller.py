@@ -1,9 +1,13 @@
 """A policy's rule, and the rule that takes over from it above a backlog, ready for the loop."""
 
+from collections import defaultdict
+
 import numpy as np
 
+from rl_routing.arrays import Integers
 from rl_routing.network.model import Topology
 from rl_routing.simulation.episode_state import Control
+from rl_routing.simulation.memo import new_memo
 from rl_routing.simulation.memory import Packed
 from rl_routing.simulation.rule import Rule
 
@@ -27,3 +31,4 @@ class Controller:
         self.rule, self.shield, self.shield_level = rule, shield or rule, level
         self.control = _control(topology, rule)
         self.shield_control = _control(topology, shield) if shield else self.control
+        self.memos: defaultdict[int, Integers] = defaultdict(new_memo)  # one for each thread

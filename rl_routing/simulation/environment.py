@@ -74,7 +74,13 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         """Run to the next decision: its observation, the cost on the way, and if time is up."""
         outcome = np.array([loop.UNFINISHED])
         while outcome[0] == loop.UNFINISHED:
-            loop.run_episodes(self._task.address, episode.addresses, EVENTS_PER_CALL, outcome)
+            loop.run_episodes(
+                self._task.address,
+                self._controller.memos[0],
+                episode.addresses,
+                EVENTS_PER_CALL,
+                outcome,
+            )
         state, states, decision = episode.state, episode.states, int(episode.state.pending[0, 0])
         job_time = state.job_time[0, :-1] + states[0] * state.now[0]
         before = self._totals

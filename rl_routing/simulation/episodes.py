@@ -129,7 +129,7 @@ class Episodes:
                 if parameters is not controller.rule.parameters:
                     parameters = controller.rule.parameters
                     task = self.task(controller, arrivals, events, jobs)
-                outcomes = self._advance(task, active, pool)
+                outcomes = self._advance(task, controller, active, pool)
                 if len(waiting := active[outcomes == loop.WAITING]):
                     controller.rule.supply(np.ascontiguousarray(self.state.x[waiting, :-1]))
                 if len(filled := active[outcomes == loop.FULL]):
@@ -143,18 +143,23 @@ class Episodes:
         return full
 
     def _advance(
-        self, task: Packed[loop.Task], active: Integers, pool: ThreadPoolExecutor
+        self,
+        task: Packed[loop.Task],
+        controller: Controller,
+        active: Integers,
+        pool: ThreadPoolExecutor,
     ) -> Integers:
         addresses, outcomes = self.addresses[active], np.empty(len(active), dtype=np.int64)
         events = int(self._events_per_call / len(active)) + 1
         started = time.perf_counter()
         if self.threads == 1:
-            loop.run_episodes(task.address, addresses, events, outcomes)
+            loop.run_episodes(task.address, controller.memos[0], addresses, events, outcomes)
         else:
-            parts = zip(
-                np.array_split(addresses, self.threads), np.array_split(outcomes, self.threads)
-            )
-            calls = [pool.submit(loop.run_episodes, task.address, a, events, o) for a, o in parts]
+            parts = (np.array_split(values, self.threads) for values in (addresses, outcomes))
+            calls = [
+                pool.submit(loop.run_episodes, task.address, controller.memos[n], rows, events, out)
+                for n, (rows, out) in enumerate(zip(*parts))
+            ]
             for call in calls:
                 call.result()
         if (outcomes == loop.UNFINISHED).any():

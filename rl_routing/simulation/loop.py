@@ -13,8 +13,9 @@ from rl_routing.arrays import Integers
 from rl_routing.simulation.compiler import compiled, inlined
 from rl_routing.simulation.episode_state import Control, Dynamics, Episode, JobLog, Trace
 from rl_routing.simulation.job_log import log_arrival, log_departure
-from rl_routing.simulation.memory import bits_of, view
-from rl_routing.simulation.rule import UNKNOWN, Wiring, call_rule
+from rl_routing.simulation.memo import FORGOTTEN, recall, remember
+from rl_routing.simulation.memory import bits_of, shifted, view
+from rl_routing.simulation.rule import CERTAIN, UNKNOWN, Wiring, call_rule
 from rl_routing.simulation.variates import (
     draw_from_cumulative,
     exponential,
@@ -27,6 +28,7 @@ from rl_routing.simulation.variates import (
 DONE, UNFINISHED, WAITING, FULL = range(4)
 
 SERVER_BITS = 0xFF
+DECISION_BITS = 11
 CLOCK_RESET = 1024.0  # keeps `now` small, so that short services are not lost in its rounding
 
 
@@ -118,18 +120,33 @@ def _record(ep: Episode, net: Wiring, trace: Trace, move: int, now: float) -> No
 
 
 @inlined
-def _ask(ep: Episode, net: Wiring, task: Task, rule: int, decision: int) -> int:
+def _ask(
+    ep: Episode, net: Wiring, task: Task, rule: int, decision: int, memo: Integers, state_key: int
+) -> int:
+    key = state_key + net.decision_key[decision]
+    choice = recall(memo, key)
+    if choice != FORGOTTEN:
+        return choice
     ep.pending[0] = decision
     parameters = task.shield_parameters if ep.shielded[0] else task.policy_parameters
-    draw = uniform_at(ep.decision_generator, (ep.events[0] << 11) + decision)
-    return call_rule(rule, decision, ep.x, ep.weights, draw, task.wiring, parameters)
+    draw = uniform_at(ep.decision_generator, (ep.events[0] << DECISION_BITS) + decision)
+    choice = call_rule(rule, decision, ep.x, ep.weights, draw, task.wiring, parameters)
+    if choice >= CERTAIN:
+        choice -= CERTAIN
+        remember(memo, key, choice)
+    return choice
 
 
 @inlined
-def _run_episode(task: Task, ep: Episode, trace: int, job_log: int, events: int) -> int:
+def _run_episode(
+    task: Task, ep: Episode, trace: int, job_log: int, memo: Integers, events: int
+) -> int:
     net, dynamics = view(task.wiring, Wiring), view(task.dynamics, Dynamics)
     outside, now = net.n_buffers, ep.now[0]
     last_event = min(task.event_limit, ep.events[0] + events)
+    key = 0
+    for buffer in range(net.n_buffers):
+        key += ep.x[buffer] * net.buffer_key[buffer]
     while True:
         if ep.jobs[0] >= task.job_limit:
             return FULL
@@ -149,7 +166,7 @@ def _run_episode(task: Task, ep: Episode, trace: int, job_log: int, events: int)
             server = control.watchers[watcher]
             buffer = outside + ep.option_sum[server]
             if ep.options[server] + control.may_idle > 1:
-                choice = _ask(ep, net, task, control.rule, net.n_streams + server)
+                choice = _ask(ep, net, task, control.rule, net.n_streams + server, memo, key)
                 if choice == UNKNOWN:
                     ep.next_watcher[0] = watcher - first
                     return WAITING
@@ -165,7 +182,7 @@ def _run_episode(task: Task, ep: Episode, trace: int, job_log: int, events: int)
             stream = ep.next_stream[0]
             move = net.choice_start[stream]
             if net.choice_start[stream + 1] - move > 1:
-                move = _ask(ep, net, task, control.rule, stream)
+                move = _ask(ep, net, task, control.rule, stream, memo, key)
                 if move == UNKNOWN:
                     ep.next_watcher[0] = net.n_servers
                     return WAITING
@@ -179,12 +196,14 @@ def _run_episode(task: Task, ep: Episode, trace: int, job_log: int, events: int)
             buffer = ep.serving[server]
             move = net.n_routes + buffer
             _remove_job(ep, net, buffer, now)
+            key -= net.buffer_key[buffer]
             ep.due[server] = now + _draw_work(ep, dynamics, buffer)
             leaves_network = net.move_target[move] == outside
             ep.jobs[0] -= leaves_network
             if job_log and leaves_network:
                 log_departure(view(job_log, JobLog), net.buffer_route[buffer], ep.epoch[0] + now)
         _add_job(ep, net, net.move_target[move], now)
+        key += net.buffer_key[net.move_target[move]]
 
         if trace:
             _record(ep, net, view(trace, Trace), move, now)
@@ -197,7 +216,9 @@ def _run_episode(task: Task, ep: Episode, trace: int, job_log: int, events: int)
 
 
 @compiled
-def run_episodes(task: int, addresses: Integers, events: int, outcomes: Integers) -> None:
+def run_episodes(
+    task: int, memo: Integers, addresses: Integers, events: int, outcomes: Integers
+) -> None:
     """Advance episodes by at most `events` each. A row of `addresses` is (episode, trace, log)."""
     for row in range(len(addresses)):
         outcomes[row] = _run_episode(
@@ -205,6 +226,7 @@ def run_episodes(task: int, addresses: Integers, events: int, outcomes: Integers
             view(addresses[row, 0], Episode),
             addresses[row, 1],
             addresses[row, 2],
+            shifted(memo, 0),
             events,
         )
 

@@ -15,16 +15,19 @@ from rl_routing.arrays import Flags, Integers, Reals
 from rl_routing.network.model import Topology
 from rl_routing.simulation.compiler import compiled, inlined, with_cache
 from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.state_index import random_keys
 
 # decide(decision, x, weights, draw, wiring, parameters) -> choice
 #   x           the state, with a 0 for the outside at x[n_buffers]
 #   weights     receives the weights of this decision's choices; the rest is scratch space
 #   draw        uniform on [0, 1)
 #   wiring      the address of a Wiring, and `parameters` that of the rule's own group
-# It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode.
+# It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
+# says that the choice follows from the state alone, so the loop may remember it.
 Decide = Callable[[int, Integers, Reals, float, int, int], int]
 
 UNKNOWN = -1
+CERTAIN = 1 << 20
 SCRATCH_PER_CHOICE = 8
 TIE_TOLERANCE = 1e-9
 
@@ -54,10 +57,13 @@ class Wiring(NamedTuple):
     move_target: Integers
     route_start: Integers  # where each route begins in route_buffers
     route_buffers: Integers
+    buffer_key: Integers  # random words, and 0 for the outside: Σ x · key names a state ...
+    decision_key: Integers  # ... and with one of these, a decision in it
 
 
 @lru_cache(maxsize=16)
 def wiring_of(topology: Topology) -> Packed[Wiring]:
+    keys = random_keys(topology.n_buffers + topology.n_decisions)
     return Packed(
         Wiring(
             topology.n_streams,
@@ -73,6 +79,8 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
             topology.move_target,
             np.cumsum([0, *map(len, topology.route_buffers)]),
             np.concatenate(topology.route_buffers),
+            np.append(keys[: topology.n_buffers], 0),
+            keys[topology.n_buffers :],
         )
     )
 
@@ -128,16 +136,17 @@ def is_legal(net: Wiring, x: Integers, choice: int) -> bool:
 def draw_by_weight(net: Wiring, decision: int, weights: Reals, draw: float) -> int:
     """A choice in proportion to the weights, or idling if all are 0."""
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
-    total = 0.0
+    total, options = 0.0, 0
     for choice in range(start, stop):
         total += weights[choice]
-    if not total > 0:
-        return net.n_choices
+        options += weights[choice] > 0
+    if options == 0:
+        return net.n_choices + CERTAIN
     threshold, running, chosen = draw * total, 0.0, start
     for choice in range(start, stop - 1):
         running += weights[choice]
         chosen += running <= threshold
-    return chosen
+    return chosen + CERTAIN * (options == 1)
 
 
 @inlined
@@ -148,9 +157,11 @@ def draw_smallest(net: Wiring, decision: int, scores: Reals, draw: float) -> int
     for choice in range(start, stop):
         best = min(best, scores[choice])
     best += TIE_TOLERANCE * abs(best)
+    chosen, ties = net.n_choices, 0
     for choice in range(start, stop):
-        scores[choice] = scores[choice] <= best
-    return draw_by_weight(net, decision, scores, draw)
+        is_best = scores[choice] <= best
+        scores[choice], chosen, ties = is_best, choice if is_best else chosen, ties + is_best
+    return draw_by_weight(net, decision, scores, draw) if ties > 1 else chosen + CERTAIN
 
 
 class _Query(NamedTuple):

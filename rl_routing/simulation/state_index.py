@@ -23,12 +23,15 @@ class StateIndex(NamedTuple):
     size: Integers  # one element
 
 
+def random_keys(count: int) -> Integers:
+    return np.random.default_rng(0).integers(-(2**63), 2**63, count) | 1
+
+
 def new_state_index(n_buffers: int, capacity: int) -> Packed[StateIndex]:
     """The caller adds at most `capacity` states."""
     n_slots = 1 << (2 * capacity - 1).bit_length()
-    multipliers = np.random.default_rng(0).integers(-(2**63), 2**63, n_buffers) | 1
     slots, size = np.zeros(2 * n_slots, dtype=np.int64), np.zeros(1, dtype=np.int64)
-    return Packed(StateIndex(n_buffers, n_slots - 1, multipliers, slots, size))
+    return Packed(StateIndex(n_buffers, n_slots - 1, random_keys(n_buffers), slots, size))
 
 
 @inlined

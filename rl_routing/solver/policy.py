@@ -102,7 +102,13 @@ def greedy_policy(network: Network, cap: int, values: Reals) -> Policy:
 
 class Optimal(Policy):
     def __init__(
-        self, network: Network, threads: int, tolerance: float, megabytes: int, seconds: float
+        self,
+        network: Network,
+        threads: int,
+        budget_seconds: float | None,
+        tolerance: float,
+        megabytes: int,
+        seconds: float,
     ) -> None:
         super().__init__(network.topology)
         if not network.exponential:
@@ -113,7 +119,7 @@ class Optimal(Policy):
         self.network, self.threads = network, threads
         self.tolerance = max(positive(tolerance, "algorithm.tolerance"), 1e-7)
         self.most_states = whole(megabytes, "algorithm.megabytes") * 2**20 // BYTES_PER_STATE
-        self.seconds = positive(seconds, "algorithm.seconds")
+        self.seconds = budget_seconds or positive(seconds, "algorithm.seconds")
         usual_jobs = min(round(1 / (1 - capacity(network).load)), 10**6)
         require_small(self.topology, max(LEAST_USEFUL_CAP, usual_jobs), self.most_states)
         self._solution: dict[str, Any] = {}
@@ -152,9 +158,9 @@ class Optimal(Policy):
     def warnings(self) -> list[str]:
         if (limit := self._solution["limited_by"]) is None:
             return []
-        key = "seconds" if limit == "time" else "megabytes"
+        key = "budget.seconds" if limit == "time" else "algorithm.megabytes"
         return [
-            f"The solver reached its {limit} budget (algorithm.{key}) at a cap of "
+            f"The solver reached its {limit} budget ({key}) at a cap of "
             f"{self._solution['cap']} jobs, before its value settled. That value is only a lower "
             "bound, and the policy is not optimal."
         ]

@@ -53,7 +53,7 @@ def build_algorithm(settings: Settings, network: Network) -> Algorithm:
         "threads": settings.threads,
     }
     if not is_learner(settings.target):
-        offered["network"] = network
+        offered |= {"network": network, "budget_seconds": settings.budget.seconds}
     signature = inspect.signature(factory)
     wanted = signature.parameters
     takes_anything = any(p.kind is p.VAR_KEYWORD for p in wanted.values())

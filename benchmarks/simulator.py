@@ -1,0 +1,119 @@
+"""The simulator's speed beside Ciw's and SimPy's, and how it scales. Run it on an idle machine.
+
+Rounds take every measurement in turn and medians are compared, so a slow spell hits all alike.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import rl_routing
+from benchmarks.peers import Episode, ciw_episode, simpy_episode
+from rl_routing import Evaluation, Network, Policy
+from rl_routing.network.product_form import bernoulli_system_time
+from rl_routing.training.environment import cpu_name
+
+ROUNDS = 7
+JOBS, PEER_JOBS = 4_000_000, 20_000
+GSP_SYSTEM_TIME = 32.35  # β = 1.2 and γ = 1.1, from an independent simulator
+
+# A round's number in; jobs per second and the mean system time out.
+Measurement = Callable[[int], tuple[float, float]]
+
+
+def ours(network: Network, policy: Policy, threads: int, seed: int) -> tuple[float, float]:
+    """A whole call of `evaluate`, percentiles and intervals included."""
+    started = time.perf_counter()
+    result: Evaluation = rl_routing.evaluate(network, policy, JOBS, seed, warmup=2000, threads=threads)
+    return sum(result.episodes["arrivals"]) / (time.perf_counter() - started), result.system_time
+
+
+def peer(episode: Episode, network: Network, split: list[float], seed: int) -> tuple[float, float]:
+    system_time, seconds = episode(network, split, PEER_JOBS, seed)
+    return PEER_JOBS / seconds, system_time
+
+
+def two_stages(servers: int, fast_rate: float = 1.0) -> Network:
+    """Half the servers in parallel, each followed by one more: three events a job at any size."""
+    lines = range(servers // 2)
+    rates = {f"a{n}": 1.0 for n in lines} | {f"b{n}": fast_rate for n in lines}
+    routes = [[f"a{n}", f"b{n}"] for n in lines]
+    return rl_routing.load_network({"arrival_rate": 0.35 * servers, "servers": rates, "routes": routes})
+
+
+def trained_nn_pi() -> Policy:
+    with tempfile.TemporaryDirectory() as folder:
+        settings = ["algorithm=nn_pi", "budget.iterations=8", "evaluation.jobs=1e5", "evaluation.every=99"]
+        command = [sys.executable, "-m", "rl_routing", "train", *settings, f"hydra.run.dir={folder}"]
+        subprocess.run(command, check=True, capture_output=True)
+        return rl_routing.load_policy(folder)
+
+
+def measurements() -> dict[str, tuple[Measurement, float | None]]:
+    """Each with the system time that it must give, where that is known."""
+    bridge = rl_routing.load_network("bridge")
+    bernoulli = rl_routing.fixed_policy(bridge, "bernoulli")
+    gsp = rl_routing.fixed_policy(bridge, "gsp", beta=1.2, gamma=1.1)
+    split = bernoulli.parameters()["split"]
+    exact = bernoulli_system_time(bridge, np.array(split))
+    found: dict[str, tuple[Measurement, float | None]] = {
+        "Ciw": (partial(peer, ciw_episode, bridge, split), exact),
+        "SimPy": (partial(peer, simpy_episode, bridge, split), exact),
+        "Bernoulli": (partial(ours, bridge, bernoulli, 1), exact),
+        "GSP": (partial(ours, bridge, gsp, 1), GSP_SYSTEM_TIME),
+        "GSP, two threads": (partial(ours, bridge, gsp, 2), GSP_SYSTEM_TIME),
+    }
+    if "--quick" not in sys.argv:
+        found["NN PI, warm table"] = (partial(ours, bridge, trained_nn_pi(), 1), None)
+    scaled = {"20 servers": two_stages(20), "200 servers": two_stages(200), "20 servers, rates 1e6 apart": two_stages(20, 1e6)}
+    for name, network in scaled.items():
+        policy = rl_routing.fixed_policy(network, "bernoulli")
+        exact = bernoulli_system_time(network, np.array(policy.parameters()["split"]))
+        # So many servers take longer to fill than this warm-up, which leaves a known bias.
+        found[name] = (partial(ours, network, policy, 1), exact if "200" not in name else None)
+    return found
+
+
+def main() -> int:
+    cases, speeds, times = measurements(), defaultdict(list), defaultdict(list)
+    for measure, _ in cases.values():
+        measure(ROUNDS)  # compiles, and warms the table
+    for seed in range(ROUNDS):
+        for name, (measure, _) in cases.items():
+            speed, system_time = measure(seed)
+            speeds[name].append(speed)
+            times[name].append(system_time)
+    speed, wrong = {name: np.median(values) for name, values in speeds.items()}, []
+    print(f"{cpu_name()}; medians of {ROUNDS} rounds\n")
+    print(f"{'':28}{'jobs/s':>12}{'x Ciw':>8}   system time")
+    for name, (_, expected) in cases.items():
+        mean, error = np.mean(times[name]), np.std(times[name], ddof=1) / np.sqrt(ROUNDS)
+        verdict = "" if expected is None else f", expected {expected:.4g}"
+        # Six standard errors of seven rounds is Student's 99.9%; the reference has three digits.
+        if expected is not None and abs(mean - expected) > 6 * error + 1e-3 * expected:
+            wrong.append(name)
+        print(f"{name:28}{speed[name]:12,.0f}{speed[name] / speed['Ciw']:8.1f}   {mean:.4g} (s.e. {error:.1g}){verdict}")
+    ratios = {
+        "NN PI's speed over GSP's": ("NN PI, warm table", "GSP"),
+        "Two threads' speed over one's": ("GSP, two threads", "GSP"),
+        "An event's cost on 200 servers over 20": ("20 servers", "200 servers"),
+        "An event's cost with rates 1e6 apart over equal": ("20 servers", "20 servers, rates 1e6 apart"),
+    }
+    print()
+    for title, (above, below) in ratios.items():
+        if above in speed:
+            print(f"{title}: {speed[above] / speed[below]:.2f}")
+    if times["GSP"] != times["GSP, two threads"]:
+        wrong.append("two threads differ from one")
+    print(f"Wrong answers: {', '.join(wrong) or 'none'}")
+    return bool(wrong)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
