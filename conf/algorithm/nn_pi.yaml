@@ -1,6 +1,6 @@
 _target_: rl_routing.learners.nn_pi.learner.NeuralPolicyIteration
 default_iterations: 30
-events_per_iteration: 4_000_000
+events_per_iteration: 3_000_000
 episodes: 512  # side by side; their new states are scored in one batch
 restart_at: null  # jobs; 10 for each server, and 50 at least
 discount: 0.98  # for each event

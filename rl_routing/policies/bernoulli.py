@@ -63,7 +63,9 @@ class Bernoulli(Policy):
     def rule(self) -> Rule:
         by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_streams])
         cumulative = np.concatenate([np.cumsum(shares) for shares in by_stream])
-        return Rule(_decide, Packed(_Split(cumulative)), reads=self.topology.server_buffers)
+        return Rule(
+            _decide, Packed(_Split(cumulative)), self.topology.server_buffers, use_memo=False
+        )
 
     def weights(self, states: Integers) -> Reals:
         return np.hstack([np.tile(self.split, (len(states), 1)), states])

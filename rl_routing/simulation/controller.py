@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from rl_routing.arrays import Integers
+from rl_routing.arrays import Flags, Integers
 from rl_routing.network.model import Topology
 from rl_routing.simulation.episode_state import Control
 from rl_routing.simulation.memo import new_memo
@@ -14,14 +14,22 @@ from rl_routing.simulation.rule import Rule
 NO_LIMIT = 2**62
 
 
+def _concerned(topology: Topology, reads: Flags) -> Flags:
+    """[moves + 1, servers]: who reads a buffer that the move changes; last, every server."""
+    by_buffer = np.pad(reads, ((0, 0), (0, 1))).T
+    concerned = by_buffer[topology.move_source] | by_buffer[topology.move_target]
+    return np.vstack([concerned, np.ones(topology.n_servers, dtype=bool)])
+
+
 def _control(topology: Topology, rule: Rule) -> Packed[Control]:
-    own = topology.server_buffers
-    has_a_say = own.sum(axis=1) + rule.may_idle > 1
-    reads = np.pad(own | (rule.reads & has_a_say[:, None]), ((0, 0), (0, 1))).T
-    watching = reads[topology.move_source] | reads[topology.move_target]
-    watching = np.vstack([watching, np.ones(topology.n_servers, dtype=bool)])
-    starts = np.append(0, np.cumsum(watching.sum(axis=1)))
-    return Packed(Control(rule.address, rule.may_idle, starts, np.nonzero(watching)[1]))
+    has_a_say = topology.server_buffers.sum(axis=1) + rule.may_idle > 1
+    touched = _concerned(topology, topology.server_buffers)
+    watching = touched | (_concerned(topology, rule.reads) & has_a_say)
+    starts, watchers = np.append(0, np.cumsum(watching.sum(axis=1))), np.nonzero(watching)[1]
+    only_watches = (~touched[watching]).astype(np.int64)
+    return Packed(
+        Control(rule.address, rule.may_idle, rule.use_memo, starts, watchers, only_watches)
+    )
 
 
 class Controller:

@@ -17,8 +17,10 @@ class Control(NamedTuple):
 
     rule: int
     may_idle: int
+    use_memo: int
     watcher_start: Integers  # by move; one more entry lists every server
     watchers: Integers
+    only_watches: Integers  # by watcher: the move left its own buffers as they were
 
 
 class Episode(NamedTuple):
@@ -29,6 +31,7 @@ class Episode(NamedTuple):
     epoch: Reals  # the time at which `now` was last 0
     last_event: Reals
     next_arrival: Reals
+    next_gap: Reals
     next_stream: Integers
     jobs: Integers
     arrivals: Integers
@@ -44,6 +47,7 @@ class Episode(NamedTuple):
     # By buffer, and one more for the outside.
     x: Integers
     work: Reals  # left on the first job, as of when its server last turned away
+    next_work: Reals
     work_drawn: Reals
     job_time: Reals  # still lacks `x · now`
     # By server, and one more for the outside.

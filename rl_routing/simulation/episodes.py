@@ -58,7 +58,9 @@ class Episodes:
         self.time_unit = 1 / network.arrival_rate
         self.wiring, self.dynamics = wiring_of(topology), Packed(_dynamics(network))
         sizes = {
-            **dict.fromkeys(["x", "work", "work_drawn", "job_time"], topology.n_buffers + 1),
+            **dict.fromkeys(
+                ["x", "work", "next_work", "work_drawn", "job_time"], topology.n_buffers + 1
+            ),
             **dict.fromkeys(["serving", "due", "options", "option_sum"], topology.n_servers + 1),
             "calendar": 2 * self.dynamics.fields.leaves,
             "move_count": topology.n_choices,

@@ -61,14 +61,17 @@ def _set_due(ep: Episode, leaves: int, server: int, due: float) -> None:
 
 @inlined
 def _draw_work(ep: Episode, dynamics: Dynamics, buffer: int) -> float:
-    work = service_time(ep.service_generator, dynamics.mean_service[buffer], dynamics.scv[buffer])
+    """Times are drawn one use ahead, so that the loop never waits for the generator."""
+    work, mean, scv = ep.next_work[buffer], dynamics.mean_service[buffer], dynamics.scv[buffer]
+    ep.next_work[buffer] = service_time(ep.service_generator, mean, scv)
     ep.work_drawn[buffer] += work
     return work
 
 
 @inlined
 def _draw_arrival(ep: Episode, net: Wiring, dynamics: Dynamics) -> None:
-    ep.next_arrival[0] += exponential(ep.arrival_generator)
+    ep.next_arrival[0] += ep.next_gap[0]
+    ep.next_gap[0] = exponential(ep.arrival_generator)
     if net.n_streams > 1:
         draw = uniform(ep.arrival_generator)
         ep.next_stream[0] = draw_from_cumulative(dynamics.stream_cumulative, 0, net.n_streams, draw)
@@ -121,16 +124,22 @@ def _record(ep: Episode, net: Wiring, trace: Trace, move: int, now: float) -> No
 
 @inlined
 def _ask(
-    ep: Episode, net: Wiring, task: Task, rule: int, decision: int, memo: Integers, state_key: int
+    ep: Episode,
+    net: Wiring,
+    task: Task,
+    control: Control,
+    decision: int,
+    memo: Integers,
+    state_key: int,
 ) -> int:
     key = state_key + net.decision_key[decision]
-    choice = recall(memo, key)
+    choice = recall(memo, key) if control.use_memo else FORGOTTEN
     if choice != FORGOTTEN:
         return choice
     ep.pending[0] = decision
     parameters = task.shield_parameters if ep.shielded[0] else task.policy_parameters
     draw = uniform_at(ep.decision_generator, (ep.events[0] << DECISION_BITS) + decision)
-    choice = call_rule(rule, decision, ep.x, ep.weights, draw, task.wiring, parameters)
+    choice = call_rule(control.rule, decision, ep.x, ep.weights, draw, task.wiring, parameters)
     if choice >= CERTAIN:
         choice -= CERTAIN
         remember(memo, key, choice)
@@ -166,23 +175,24 @@ def _run_episode(
             server = control.watchers[watcher]
             buffer = outside + ep.option_sum[server]
             if ep.options[server] + control.may_idle > 1:
-                choice = _ask(ep, net, task, control.rule, net.n_streams + server, memo, key)
+                choice = _ask(ep, net, task, control, net.n_streams + server, memo, key)
                 if choice == UNKNOWN:
                     ep.next_watcher[0] = watcher - first
                     return WAITING
                 buffer = choice - net.n_routes
+            elif control.only_watches[watcher]:
+                continue
             ep.work[ep.serving[server]] = ep.due[server] - now
             ep.serving[server] = buffer
             _set_due(ep, dynamics.leaves, server, now + ep.work[buffer])
 
         # The next event.
-        server = ep.calendar[1] & SERVER_BITS
-        if ep.next_arrival[0] <= ep.due[server]:
+        if bits_of(ep.next_arrival[0]) <= ep.calendar[1]:
             now = ep.now[0] = max(now, ep.next_arrival[0])
             stream = ep.next_stream[0]
             move = net.choice_start[stream]
             if net.choice_start[stream + 1] - move > 1:
-                move = _ask(ep, net, task, control.rule, stream, memo, key)
+                move = _ask(ep, net, task, control, stream, memo, key)
                 if move == UNKNOWN:
                     ep.next_watcher[0] = net.n_servers
                     return WAITING
@@ -192,6 +202,7 @@ def _run_episode(
             if job_log:
                 log_arrival(view(job_log, JobLog), move, ep.epoch[0] + now)
         else:
+            server = ep.calendar[1] & SERVER_BITS
             now = ep.now[0] = max(now, ep.due[server])
             buffer = ep.serving[server]
             move = net.n_routes + buffer
@@ -247,8 +258,9 @@ def start_episodes(
             ep.serving[server], ep.due[server] = net.n_buffers, np.inf
         ep.jobs[0] = 0
         for buffer in range(net.n_buffers):
-            ep.work_drawn[buffer] -= ep.work[buffer]
-            ep.work[buffer] = _draw_work(ep, dynamics, buffer)
+            for _ in range(2):  # the first only fills `next_work`
+                ep.work_drawn[buffer] -= ep.work[buffer]
+                ep.work[buffer] = _draw_work(ep, dynamics, buffer)
             while ep.x[buffer] > 0:
                 _remove_job(ep, net, buffer, now)
             for _ in range(states[row, buffer]):
@@ -256,6 +268,6 @@ def start_episodes(
                 ep.jobs[0] += 1
                 if job_log:
                     log_arrival(view(job_log, JobLog), net.buffer_route[buffer], ep.epoch[0] + now)
-        ep.next_arrival[0] = now
+        ep.next_arrival[0], ep.next_gap[0] = now, exponential(ep.arrival_generator)
         _draw_arrival(ep, net, dynamics)
         ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0

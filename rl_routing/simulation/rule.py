@@ -96,6 +96,7 @@ class Rule:
     parameters: Packed[Any]
     reads: Flags  # [servers, buffers]: a server picks again when one of these changes
     may_idle: bool = False  # if not, a server with one option takes it without asking
+    use_memo: bool = True  # looking is a waste if nearly every answer is a random draw
 
     @property
     def address(self) -> int:

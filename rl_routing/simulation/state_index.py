@@ -75,6 +75,26 @@ def _number_states(address: int, states: Integers, numbers: Integers, new: Integ
     return count
 
 
+@compiled
+def _copy_slots(slots: Integers, address: int) -> None:
+    index = view(address, StateIndex)
+    for old in range(0, len(slots), 2):
+        if slots[old + 1] != 0:
+            new = 2 * _slot(index, slots[old])
+            index.slots[new], index.slots[new + 1] = slots[old], slots[old + 1]
+
+
+def with_room(index: Packed[StateIndex], more: int) -> Packed[StateIndex]:
+    """The index, or a larger copy. One that is no larger than needed stays in the CPU's cache."""
+    old = index.fields
+    if 2 * (old.size[0] + more) <= old.mask + 1:
+        return index
+    larger = new_state_index(old.n_buffers, 2 * int(old.size[0] + more))
+    larger.fields.size[0] = old.size[0]
+    _copy_slots(old.slots, larger.address)
+    return larger
+
+
 def add_states(index: Packed[StateIndex], states: Integers) -> tuple[Integers, Integers]:
     """Add the states. Returns the positions of those that were new, and every state's number."""
     numbers, new = np.empty((2, len(states)), dtype=np.int64)

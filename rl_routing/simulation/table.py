@@ -16,9 +16,11 @@ from rl_routing.simulation.state_index import (
     find,
     fingerprint,
     new_state_index,
+    with_room,
 )
 
 TABLE_BYTES = 128 * 2**20
+FIRST_STATES = 4096
 
 
 class _Table(NamedTuple):
@@ -51,13 +53,18 @@ class TableRule(Rule):
         self._clear(capacity=TABLE_BYTES // (8 * topology.n_choices + 64))
 
     def _clear(self, capacity: int) -> None:
-        self.index = new_state_index(self.topology.n_buffers, capacity)
         self.weights = np.empty((capacity, self.topology.n_choices))
-        self.parameters = Packed(_Table(self.index.address, self.weights), keep=[self.index])
+        self._use(new_state_index(self.topology.n_buffers, FIRST_STATES))
+
+    def _use(self, index: Packed[StateIndex]) -> None:
+        self.index = index
+        self.parameters = Packed(_Table(index.address, self.weights), keep=[index])
 
     def supply(self, states: Integers) -> None:
         if self.index.fields.size[0] + len(states) > len(self.weights):
             self._clear(capacity=max(len(self.weights), len(states)))
+        if (larger := with_room(self.index, len(states))) is not self.index:
+            self._use(larger)
         size = self.index.fields.size[0]
         new, _ = add_states(self.index, states)
         try:

@@ -21,7 +21,7 @@ from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 
 EPISODES = 16
-FIRST_EVENTS = 40_000  # under back-pressure, for first estimates of the rates
+GROWING_ITERATIONS = 30
 BROAD_STATES = 4000
 FIT_STATES = 5000
 UNDO_AT = 1000  # jobs
@@ -66,10 +66,12 @@ class TemporalDifferencePolicyIteration(Learner):
         return self._policy(greedy=False)
 
     def sampling(self) -> Sampling:
-        events = self.events if self.iteration else min(FIRST_EVENTS, self.events)
+        # Early steps are limited by the KL divergence, not by noise, so they need few events.
+        events = max(round(self.events * min((self.iteration + 2) / GROWING_ITERATIONS, 1)), 1)
         return Sampling(events, EPISODES, UNDO_AT + 10 * self.topology.n_buffers)
 
     def _start(self, sample: Sample, rng: np.random.Generator) -> None:
+        """The first sample is under back-pressure, which is stable without knowing the rates."""
         topology = self.topology
         self.mean_step = float(sample.durations.mean())
         theta = workload_start(self.features, self.rates[topology.n_routes :])

@@ -49,4 +49,6 @@ class QuadraticPolicy(Policy):
     def rule(self) -> Rule:
         layout, theta = self.features.layout, self.features.by_entry(self.theta)
         parameters = Packed(_Actor(layout.address, theta, self.rates, self.greedy), keep=[layout])
-        return Rule(_decide, parameters, reads=np.ones_like(self.topology.server_buffers))
+        return Rule(
+            _decide, parameters, np.ones_like(self.topology.server_buffers), use_memo=self.greedy
+        )
