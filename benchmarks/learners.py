@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rl_routing
+from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy, catalogue
 from rl_routing.solver.optimum import solve
 from rl_routing.training.environment import cpu_name
@@ -19,7 +20,7 @@ from rl_routing.training.run import Run
 
 SEEDS = (100, 101, 102)
 FIXED = ("least_loaded", "priority", "bernoulli", "gsp", "ssp", "backpressure")
-SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.001, 20_000_000, 150
+SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.001, 20_000_000, 45
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,6 @@ class Case:
     budget: dict[str, Any] = field(default_factory=dict)
 
 
-def criss_cross(arrival_rate: float, second_rate: float) -> Network:
-    rates = {f"streams.{name}.arrival_rate": arrival_rate for name in ("long", "short")}
-    return rl_routing.load_network("criss_cross", rates | {"servers.s2": second_rate})
-
-
 def random_bridge(number: int) -> Network:
     rng = np.random.default_rng([2408, number])
     rates = 10 ** rng.uniform(-3, 3) * rng.uniform(0.1, 0.3, 5)
@@ -46,15 +42,7 @@ def random_bridge(number: int) -> Network:
 
 def cases() -> list[Case]:
     named, bridge_optimum = rl_routing.load_network, 27.80 * 0.2
-    # (λ, μ): the optimal mean jobs, which `benchmarks.optima` checks, and the jobs to evaluate.
-    crossings = {
-        (0.3, 1.5): (0.671, 1e7),
-        (0.3, 1): (0.843, 1e7),
-        (0.6, 1.5): (2.084, 2.5e7),
-        (0.6, 1): (2.829, 2.5e7),
-        (0.9, 1.5): (9.970, 4.5e8),
-        (0.9, 1): (15.10, 1.6e8),
-    }
+    crossings = dict(zip(CRISS_CROSS, [1e7, 1e7, 2.5e7, 2.5e7, 4.5e8, 1.6e8]))  # jobs to evaluate
     return [
         Case("td_pi bridge", "td_pi", named("bridge"), 3e7, bridge_optimum),
         Case("td_pi bridge, 5 s", "td_pi", named("bridge"), 1e7, bridge_optimum, {"seconds": 5}),
@@ -63,15 +51,30 @@ def cases() -> list[Case]:
         Case("td_pi counterexample", "td_pi", named("counterexample"), 3e7, "fixed"),
         Case("td_pi six_class", "td_pi", named("six_class"), 1.2e8, 13.6),
         Case("td_pi grid", "td_pi", named("grid"), 5e5, "fixed", {"seconds": 45}),
-        *(Case(f"td_pi criss_cross {key}", "td_pi", criss_cross(*key), jobs, best) for key, (best, jobs) in crossings.items()),
-        *(Case(f"td_pi random bridge {n}", "td_pi", random_bridge(n), 8e6, "solve") for n in range(10)),
+        *(
+            Case(f"td_pi criss_cross {key}", "td_pi", criss_cross(*key), jobs, CRISS_CROSS[key])
+            for key, jobs in crossings.items()
+        ),
+        *(
+            Case(
+                f"td_pi random bridge {n}",
+                "td_pi",
+                random_bridge(n),
+                6e6,
+                "solve",
+                {"iterations": 35},
+            )
+            for n in range(10)
+        ),
         Case("ppo bridge", "ppo", named("bridge"), 4e6, bridge_optimum),
         Case("ppo criss_cross (0.6, 1)", "ppo", criss_cross(0.6, 1), 8e6, 2.829),
         Case("ppo criss_cross (0.9, 1)", "ppo", criss_cross(0.9, 1), 2e7, 15.10),
     ]
 
 
-def train(algorithm: str, network: Network, seed: int, budget: dict[str, Any]) -> tuple[Policy, float]:
+def train(
+    algorithm: str, network: Network, seed: int, budget: dict[str, Any]
+) -> tuple[Policy, float]:
     settings = {"algorithm_name": algorithm, "algorithm": catalogue.algorithm(algorithm)}
     trainer = Run(settings | {"seed": seed, "budget": budget}, network, trust=False).trainer
     with threadpool_limits(1, user_api="blas"):
@@ -85,7 +88,9 @@ def yardstick(case: Case) -> tuple[float, str]:
         found = solve(case.network, SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS)
         return found.holding_cost, "lower bound" if found.limited_by else "optimum"
     if case.yardstick == "fixed":
-        scores = {n: rl_routing.evaluate(case.network, n, case.jobs, SEEDS[0]).holding_cost for n in FIXED}
+        scores = {
+            n: rl_routing.evaluate(case.network, n, case.jobs, SEEDS[0]).holding_cost for n in FIXED
+        }
         return min((score, name) for name, score in scores.items() if score)
     return case.yardstick, "known"
 
@@ -97,7 +102,10 @@ def main() -> int:
         if sys.argv[1:] and not any(word in case.name for word in sys.argv[1:]):
             continue
         trained = [train(case.algorithm, case.network, seed, case.budget) for seed in SEEDS]
-        scores = [rl_routing.evaluate(case.network, policy, case.jobs, seed) for (policy, _), seed in zip(trained, SEEDS)]
+        scores = [
+            rl_routing.evaluate(case.network, policy, case.jobs, seed)
+            for (policy, _), seed in zip(trained, SEEDS)
+        ]
         diverged += sum(score.stability == "diverged" for score in scores)
         median = sorted(scores, key=lambda score: score.holding_cost or np.inf)[1]
         if median.stability == "diverged":

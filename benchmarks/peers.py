@@ -43,11 +43,16 @@ def ciw_episode(network: Network, split: list[float], jobs: int, seed: int) -> t
     return float(np.mean([seen[-1].exit_date - seen[0].arrival_date for seen in visits])), seconds
 
 
-def simpy_episode(network: Network, split: list[float], jobs: int, seed: int) -> tuple[float, float]:
+def simpy_episode(
+    network: Network, split: list[float], jobs: int, seed: int
+) -> tuple[float, float]:
     """One process a server, which is faster than one a job."""
     rng, clock, times = random.Random(seed), simpy.Environment(), []
     queues = [simpy.Store(clock) for _ in network.service_rates]
-    routes, arrival_rate = [route.servers for route in network.topology.routes], network.arrival_rate
+    routes, arrival_rate = (
+        [route.servers for route in network.topology.routes],
+        network.arrival_rate,
+    )
 
     def source() -> Generator[Any, Any, None]:
         for route in rng.choices(routes, split, k=jobs):

@@ -30,7 +30,9 @@ Measurement = Callable[[int], tuple[float, float]]
 def ours(network: Network, policy: Policy, threads: int, seed: int) -> tuple[float, float]:
     """A whole call of `evaluate`, percentiles and intervals included."""
     started = time.perf_counter()
-    result: Evaluation = rl_routing.evaluate(network, policy, JOBS, seed, warmup=2000, threads=threads)
+    result: Evaluation = rl_routing.evaluate(
+        network, policy, JOBS, seed, warmup=10_000, threads=threads
+    )
     return sum(result.episodes["arrivals"]) / (time.perf_counter() - started), result.system_time
 
 
@@ -44,13 +46,27 @@ def two_stages(servers: int, fast_rate: float = 1.0) -> Network:
     lines = range(servers // 2)
     rates = {f"a{n}": 1.0 for n in lines} | {f"b{n}": fast_rate for n in lines}
     routes = [[f"a{n}", f"b{n}"] for n in lines]
-    return rl_routing.load_network({"arrival_rate": 0.35 * servers, "servers": rates, "routes": routes})
+    return rl_routing.load_network(
+        {"arrival_rate": 0.35 * servers, "servers": rates, "routes": routes}
+    )
 
 
 def trained_nn_pi() -> Policy:
     with tempfile.TemporaryDirectory() as folder:
-        settings = ["algorithm=nn_pi", "budget.iterations=8", "evaluation.jobs=1e5", "evaluation.every=99"]
-        command = [sys.executable, "-m", "rl_routing", "train", *settings, f"hydra.run.dir={folder}"]
+        settings = [
+            "algorithm=nn_pi",
+            "budget.iterations=8",
+            "evaluation.jobs=1e5",
+            "evaluation.every=99",
+        ]
+        command = [
+            sys.executable,
+            "-m",
+            "rl_routing",
+            "train",
+            *settings,
+            f"hydra.run.dir={folder}",
+        ]
         subprocess.run(command, check=True, capture_output=True)
         return rl_routing.load_policy(folder)
 
@@ -71,12 +87,15 @@ def measurements() -> dict[str, tuple[Measurement, float | None]]:
     }
     if "--quick" not in sys.argv:
         found["NN PI, warm table"] = (partial(ours, bridge, trained_nn_pi(), 1), None)
-    scaled = {"20 servers": two_stages(20), "200 servers": two_stages(200), "20 servers, rates 1e6 apart": two_stages(20, 1e6)}
+    scaled = {
+        "20 servers": two_stages(20),
+        "200 servers": two_stages(200),
+        "20 servers, rates 1e6 apart": two_stages(20, 1e6),
+    }
     for name, network in scaled.items():
         policy = rl_routing.fixed_policy(network, "bernoulli")
         exact = bernoulli_system_time(network, np.array(policy.parameters()["split"]))
-        # So many servers take longer to fill than this warm-up, which leaves a known bias.
-        found[name] = (partial(ours, network, policy, 1), exact if "200" not in name else None)
+        found[name] = (partial(ours, network, policy, 1), exact)
     return found
 
 
@@ -98,12 +117,16 @@ def main() -> int:
         # Six standard errors of seven rounds is Student's 99.9%; the reference has three digits.
         if expected is not None and abs(mean - expected) > 6 * error + 1e-3 * expected:
             wrong.append(name)
-        print(f"{name:28}{speed[name]:12,.0f}{speed[name] / speed['Ciw']:8.1f}   {mean:.4g} (s.e. {error:.1g}){verdict}")
+        row = f"{name:28}{speed[name]:12,.0f}{speed[name] / speed['Ciw']:8.1f}"
+        print(f"{row}   {mean:.4g} (s.e. {error:.1g}){verdict}")
     ratios = {
         "NN PI's speed over GSP's": ("NN PI, warm table", "GSP"),
         "Two threads' speed over one's": ("GSP, two threads", "GSP"),
         "An event's cost on 200 servers over 20": ("20 servers", "200 servers"),
-        "An event's cost with rates 1e6 apart over equal": ("20 servers", "20 servers, rates 1e6 apart"),
+        "An event's cost with rates 1e6 apart over equal": (
+            "20 servers",
+            "20 servers, rates 1e6 apart",
+        ),
     }
     print()
     for title, (above, below) in ratios.items():

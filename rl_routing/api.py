@@ -26,7 +26,8 @@ from rl_routing.simulation.environment import RoutingEnv
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
-from rl_routing.simulation.stability import default_backlog_cap
+from rl_routing.simulation.stability import backlog_cap as default_cap
+from rl_routing.simulation.stability import usual_backlog
 from rl_routing.training.algorithms import build_algorithm, is_learner
 from rl_routing.training.run import Run, require_saved_policy
 from rl_routing.training.settings import (
@@ -158,5 +159,9 @@ def make_environment(
     """What `gymnasium.make("rl_routing/Routing-v0", ...)` calls."""
     network = _network(network)
     require_stabilizable(network)
-    cap = default_backlog_cap(network) if backlog_cap is None else whole(backlog_cap, "backlog_cap")
+    cap = (
+        default_cap(usual_backlog(network))
+        if backlog_cap is None
+        else whole(backlog_cap, "backlog_cap")
+    )
     return RoutingEnv(network, whole(jobs, "jobs"), cap, idling)

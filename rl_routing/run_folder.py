@@ -46,6 +46,7 @@ RESULT_KEYS = (
     *("holding_cost", "holding_cost_ci95", "learning_time", "iterations", "events", "stopped_by"),
     *("device", "threads", "parameters", "percentiles", "utilisation", "mean_queue", "route_share"),
     *("shield_share", "backlog_cap", "backlog_growth", "time_parts", "warnings", "error"),
+    "backlog_curve",
 )
 PROGRESS_KEYS = ("algorithm", "network", "seed", "learning_time", "iterations", "events", "device")
 

@@ -4,5 +4,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      algorithm: gsp_pi,nn_pi,gsp,ssp,bernoulli,least_loaded
+      algorithm: gsp_pi,nn_pi,gsp,ssp,bernoulli,least_loaded,optimal
       seed: 0,1,2

@@ -131,8 +131,8 @@ def run_many(
     common = [values[0] for values in axes if len(values) == 1]
     planned = {name: planner(overrides) for name, overrides in expand(axes).items()}
     hydra_overrides = [item for item in common if item.is_hydra]
-    config = next((plan.config for plan in planned.values() if plan.config), None)
-    config = config or composer.compose(hydra_overrides)
+    composed = (plan.config for plan in planned.values() if plan.config)
+    config = next(composed, None) or composer.compose(hydra_overrides)
     if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
         raise InputError("hydra/sweeper: only Hydra's basic sweeper is supported.")
     subfolders = [plans.subfolder(plan, name, n) for n, (name, plan) in enumerate(planned.items())]

@@ -20,10 +20,13 @@ class NoParameters(NamedTuple):
 class Policy(ABC):
     """A rule for one topology. Called on states, it gives the probability of every choice."""
 
-    seconds_in_function = 0.0  # spent in Python on the simulator's behalf
-
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
+
+    @property
+    def seconds_in_function(self) -> float:
+        """The time spent in Python on the simulator's behalf."""
+        return 0.0
 
     @abstractmethod
     def rule(self) -> Rule: ...

@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import nullcontext
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,25 +29,18 @@ def _call(function: PolicyFunction, states: Integers) -> Reals:
     return np.asarray(answer, dtype=float)
 
 
-class FunctionPolicy(Policy):
-    """`may_idle=False` promises a positive weight for each server with a job, and is faster."""
+@dataclass
+class _CheckedFunction:
+    """Apart from the policy, so that the large table is in no cycle and is freed at once."""
 
-    def __init__(self, topology: Topology, function: PolicyFunction, may_idle: bool = True) -> None:
-        super().__init__(topology)
-        self.function, self.may_idle = function, may_idle
-        self._table: TableRule | None = None
+    topology: Topology
+    function: PolicyFunction
+    seconds: float = 0.0
 
-    def rule(self) -> Rule:
-        self._table = self._table or TableRule(self.topology, self.weights, self.may_idle)
-        return self._table
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_table": None}
-
-    def weights(self, states: Integers) -> Reals:
+    def __call__(self, states: Integers) -> Reals:
         topology, started = self.topology, time.perf_counter()
         weights = _call(self.function, states)
-        self.seconds_in_function += time.perf_counter() - started
+        self.seconds += time.perf_counter() - started
         if weights.shape != (len(states), topology.n_choices):
             raise InputError(
                 f"For {len(states)} states the policy must return weights of shape "
@@ -69,6 +63,29 @@ class FunctionPolicy(Policy):
                 "stream the weight 0, but an arriving job must take one."
             )
         return weights / np.where(largest > 0, largest, 1)
+
+
+class FunctionPolicy(Policy):
+    """`may_idle=False` promises a positive weight for each server with a job, and is faster."""
+
+    def __init__(self, topology: Topology, function: PolicyFunction, may_idle: bool = True) -> None:
+        super().__init__(topology)
+        self._checked, self.may_idle = _CheckedFunction(topology, function), may_idle
+        self._table: TableRule | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_table": None}
+
+    @property
+    def seconds_in_function(self) -> float:
+        return self._checked.seconds
+
+    def rule(self) -> Rule:
+        self._table = self._table or TableRule(self.topology, self._checked, self.may_idle)
+        return self._table
+
+    def weights(self, states: Integers) -> Reals:
+        return self._checked(states)
 
 
 def as_policy(topology: Topology, policy: Policy | PolicyFunction) -> Policy:

@@ -40,7 +40,7 @@ class Group:
     def network(self) -> Network | None:
         return self.runs[0].network
 
-    @property
+    @cached_property
     def learns(self) -> bool:
         return any(run.learns for run in self.runs)
 
@@ -120,35 +120,36 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
 
 
 def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
-    learned = run.algorithm in learners or run.source
+    # The solver's time is limited by the budget too.
+    learned = run.algorithm in learners or run.source or "algorithm.seconds" in run.settings
     settings = {
         k: v for k, v in run.settings.items() if learned or not k.startswith(ONLY_FOR_LEARNING)
     }
     # The device that was used, not the `auto` that was asked for.
-    if run.result.get("device") not in (None, "cpu"):
-        return settings | {"device": run.result["device"]}
-    return {key: value for key, value in settings.items() if key != "device" and value is not None}
+    settings["device"] = None if run.result.get("device") == "cpu" else run.result.get("device")
+    return {key: value for key, value in settings.items() if value is not None}
 
 
-def _varying(groups: list[Group], key: str) -> bool:
-    return len({shown_value(group.settings.get(key)) for group in groups}) > 1
+def _can_differ(group: Group, other: Group, key: str) -> bool:
+    """Whether `other` tells anything about which values of `key` were tried beside `group`'s."""
+    if "threads" not in other.settings:  # it failed before its settings were known
+        return key.startswith("network.")
+    if key.startswith("algorithm."):
+        return other.algorithm == group.algorithm
+    return other.learns or not key.startswith(ONLY_FOR_LEARNING)
 
 
 def _mark_differences(groups: list[Group]) -> None:
-    """A setting is compared only among the groups to which it can apply."""
-    known = [group for group in groups if "threads" in group.settings] or groups
-    learners = [group for group in known if group.learns]
-    by_algorithm = {same[0].algorithm: same for same in grouped(known, lambda g: g.algorithm)}
-    varies: dict[Hashable, bool] = {}
-    for group in groups:
-        for key, value in group.settings.items():
-            scope, rivals = None, learners if key.startswith(ONLY_FOR_LEARNING) else known
-            if key.startswith("algorithm."):
-                scope, rivals = group.algorithm, by_algorithm.get(group.algorithm, [])
-            if (scope, key) not in varies:
-                varies[scope, key] = _varying(rivals, key)
-            if varies[scope, key] and value is not None:
-                group.differences[key] = value
+    for on_network in grouped(groups, lambda group: group.runs[0].network_name):
+        varies: dict[Hashable, bool] = {}
+        for group in on_network:
+            for key, value in group.settings.items():
+                if (group.algorithm, key) not in varies:
+                    rivals = [group, *(g for g in on_network if _can_differ(group, g, key))]
+                    tried = {shown_value(rival.settings.get(key)) for rival in rivals}
+                    varies[group.algorithm, key] = len(tried) > 1
+                if varies[group.algorithm, key]:
+                    group.differences[key] = value
     for group in groups:
         group.network_label = group.runs[0].network_name
     # Two files may describe different networks under one name.

@@ -61,8 +61,9 @@ def _draw_flows(
     flows: dict[tuple[int, int], float],
     positions: dict[int, Reals],
     nodes: dict[int, Circle],
-) -> None:
-    largest = max(flows.values()) or 1.0
+) -> list[Reals]:
+    """Returns the middles of the arrows."""
+    largest, middles = max(flows.values()) or 1.0, []
     for (a, b), flow in sorted(flows.items(), key=lambda item: -item[1])[:MOST_ARROWS]:
         start, end, width = positions[a], positions[b], 0.5 + 3 * flow / largest
         colour = "#4A6F8A" if flow > 1e-4 * largest else "0.8"
@@ -95,12 +96,13 @@ def _draw_flows(
                 )
             )
             middle = (start + end) / 2 + bend / 2 * np.array([end[1] - start[1], start[0] - end[0]])
-        axes.update_datalim([middle + 0.15, middle - 0.15])
+        middles.append(middle)
         if len(flows) <= MOST_FLOW_LABELS:
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             axes.text(
                 middle[0], middle[1], f"{flow:.3g}", ha="center", va="center", size=7.5, bbox=box
             )
+    return middles
 
 
 def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> Figure:
@@ -111,10 +113,9 @@ def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> 
     for path, rate in zip(paths, split * network.arrival_rates[topology.route_stream]):
         for hop in pairwise(path):
             flows[hop] += rate
-    extent = np.ptp(np.array(list(positions.values())), axis=0) + np.array([1.2, 1.4])
-    scale = min(1.15, 14 / extent.max())
-    figure = Figure(figsize=(max(scale * extent[0], 5.5), scale * extent[1] + 0.5))
-    axes = figure.add_axes((0, 0, 1, 1 - 0.5 / figure.get_figheight()), aspect="equal")
+    scale = min(1.25, 14 / (np.ptp(np.array(list(positions.values())), axis=0).max() + 1))
+    figure = Figure()
+    axes = figure.add_axes((0, 0, 1, 1))
     names, nodes = [*topology.servers, *topology.streams, "out"], {}
     for node, (x, y) in positions.items():
         text, face, edge = wrapped(names[node], 10), (1.0, 1.0, 1.0, 1.0), "none"
@@ -122,13 +123,16 @@ def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> 
             rates = "/".join(
                 f"{r:.3g}" for r in np.unique(network.step_rates[topology.buffer_server == node])
             )
-            text += f"\nμ {rates if len(rates) < 9 else 'by step'}\n{loads[node]:.0%}"
+            text += f"\nμ {rates if len(rates) < 8 else 'by step'}\n{loads[node]:.0%}"
             face, edge = colormaps["Oranges"](0.55 * min(loads[node], 1.2)), "0.25"
         nodes[node] = Circle((x, y), RADIUS, facecolor=face, edgecolor=edge)
         axes.add_patch(nodes[node])
-        axes.text(x, y, text, ha="center", va="center", size=7 * scale)
-    _draw_flows(axes, flows, positions, nodes)
-    axes.autoscale_view()
+        axes.text(x, y, text, ha="center", va="center", size=6.5 * scale)
+    points = np.array([*positions.values(), *_draw_flows(axes, flows, positions, nodes)])
+    (left, bottom), (right, top) = points.min(axis=0) - 0.4, points.max(axis=0) + 0.4
+    spare = max(4.5 - (right - left), 0) / 2
+    axes.set(xlim=(left - spare, right + spare), ylim=(bottom, top + 0.4 / scale))
+    figure.set_size_inches(scale * (right - left + 2 * spare), scale * (top - bottom) + 0.4)
     axes.set_axis_off()
     figure.suptitle(wrapped(title, 75), size=9)
     return figure

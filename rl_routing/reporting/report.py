@@ -9,11 +9,12 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from rl_routing.reporting import paper, tables
+from rl_routing.reporting import leaderboard, paper, tables
+from rl_routing.reporting.backlog_figure import backlog_figure
 from rl_routing.reporting.cautions import hardware, timing_cautions
 from rl_routing.reporting.comparisons import best_of, paired_differences, time_reduction
 from rl_routing.reporting.curves_figure import curves_figure
-from rl_routing.reporting.formats import markdown_text, write_records
+from rl_routing.reporting.formats import Table, markdown_text, write_records
 from rl_routing.reporting.groups import Group, by_network, group_runs
 from rl_routing.reporting.network_figure import network_figure
 from rl_routing.reporting.runs import read_runs
@@ -53,7 +54,11 @@ def _save(figure: Figure, path: Path) -> str:
 
 
 def _write_figures(groups: list[Group], output: Path) -> dict[str, object]:
-    for stale in [*output.glob("sweep_*.p??"), *output.glob("flows_*.png")]:
+    for stale in [
+        *output.glob("sweep_*.p??"),
+        *output.glob("flows_*.png"),
+        *output.glob("backlog.png"),
+    ]:
         stale.unlink()
     networks, sweeps = _drawn_networks(groups), {}
     flows: list[str] = []
@@ -69,7 +74,13 @@ def _write_figures(groups: list[Group], output: Path) -> dict[str, object]:
             title = f"{best.full_network_label} under {best.policy_label}"
             figure = network_figure(best.network, split, loads, title)
             flows.append(_save(figure, output / f"flows_{len(flows) + 1}.png"))
-    return {"curves": _save(curves, output / "figure2.png"), "sweeps": sweeps, "flows": flows}
+    backlog = backlog_figure(by_network(groups)[::-1])
+    return {
+        "curves": _save(curves, output / "figure2.png"),
+        "sweeps": sweeps,
+        "flows": flows,
+        "backlog": backlog and _save(backlog, output / "backlog.png"),
+    }
 
 
 def _time_statements(networks: list[list[Group]]) -> list[str]:
@@ -79,6 +90,10 @@ def _time_statements(networks: list[list[Group]]) -> list[str]:
             claim = f" {paper.TIME_REDUCTION}" * paper.is_papers_bridge(rivals[0].network)
             statements.append(f"On {rivals[0].full_network_label}, {text}{claim}")
     return statements
+
+
+def _markdown(table: Table, notes: list[str]) -> str:
+    return table.markdown() + "".join(f"\n{markdown_text(note)}\n" for note in notes)
 
 
 def write_report(root: Path) -> tuple[str, list[str]]:
@@ -107,8 +122,11 @@ def write_report(root: Path) -> tuple[str, list[str]]:
     write_records(output / "differences.csv", differences, tables.DIFFERENCE_COLUMNS)
     write_records(output / "runs.csv", tables.run_records(runs))
     write_text(output / "table.tex", table.latex())
-    notes = "".join(f"\n{markdown_text(note)}\n" for note in [LEGEND, *statements, *cautions])
-    write_text(output / "table.md", table.markdown() + notes)
+    write_text(output / "table.md", _markdown(table, [LEGEND, *statements, *cautions]))
+    board = leaderboard.leaderboard(records)
+    (output / "leaderboard.md").unlink(missing_ok=True)
+    if board:
+        write_text(output / "leaderboard.md", _markdown(board[0], [leaderboard.LEGEND, *board[1]]))
     with house_style():
         figures = _write_figures(groups, output)
     template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
@@ -119,6 +137,8 @@ def write_report(root: Path) -> tuple[str, list[str]]:
         legend=LEGEND,
         statements=statements,
         problems=problems,
+        board=board and board[0],
+        board_legend=leaderboard.LEGEND,
         differences=tables.difference_table(differences),
         details=tables.detail_table(records),
         **figures,

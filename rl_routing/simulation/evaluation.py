@@ -1,6 +1,7 @@
 """Scoring a policy: independent episodes, a warm-up, and intervals from the episodes."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rl_routing.simulation.episodes import JOB_LOG, Episodes, Totals
 from rl_routing.simulation.job_log import new_job_logs, quantiles
 
 PERCENTILES = (50, 95, 99)
+BACKLOG_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Horizon:
     @property
     def warmup_jobs(self) -> int:
         return round(self.warmup * self.jobs_per_episode if self.warmup < 1 else self.warmup)
+
+    @property
+    def total_jobs(self) -> int:
+        return self.warmup_jobs + self.jobs_per_episode
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ class Evaluation:
     utilisation: list[float] | None = None  # by server
     mean_queue: list[float] | None = None  # by server, with the job in service
     route_share: list[float] | None = None  # of its stream's arrivals
+    backlog_curve: list[list[float]] = field(default_factory=list, repr=False)  # [arrivals, jobs]
     episodes: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
 
     @property
@@ -87,7 +94,7 @@ def _scores(network: Network, measured: Totals, jobs: int) -> dict[str, Reals]:
     }
 
 
-def _flows(network: Network, measured: Totals) -> dict[str, list[float]]:
+def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     topology, time = network.topology, measured.time.sum()
 
     def by_server(values: Reals) -> list[float]:
@@ -103,6 +110,51 @@ def _flows(network: Network, measured: Totals) -> dict[str, list[float]]:
     }
 
 
+@dataclass
+class _Observations:
+    totals: dict[int, Totals] = field(default_factory=dict)  # by the number of arrivals so far
+    backlog_curve: list[list[float]] = field(default_factory=list)
+    histogram: Integers | None = None
+    capped: bool = False
+
+
+def _observe(
+    episodes: Episodes,
+    controller: Controller,
+    horizon: Horizon,
+    cap: int,
+    details: bool,
+    first: Integers,
+) -> _Observations:
+    seen, start, end = _Observations(), horizon.warmup_jobs, horizon.total_jobs
+    marks = {0, start, end // 4, end // 2, end}
+    if details:
+        most_jobs = min(cap, end + horizon.initial_backlog)
+        logs = new_job_logs(horizon.episodes, episodes.network.topology.n_routes, most_jobs)
+        episodes.addresses[:, JOB_LOG] = logs.addresses
+        marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
+    episodes.start(first)
+    arrivals = episodes.state.arrivals[:, 0]
+    with progress("Evaluating") as advance:
+        for mark in sorted(marks):
+            full = episodes.run(
+                controller,
+                arrivals=mark,
+                jobs=cap,
+                on_progress=lambda: advance(arrivals.mean() / end, ""),
+            )
+            seen.backlog_curve.append([float(arrivals.mean()), float(episodes.state.jobs.mean())])
+            if full.any():
+                seen.capped = True
+                break
+            seen.totals[mark] = episodes.totals()
+            if details and mark == start:
+                logs.fields.histogram[:] = 0
+    episodes.addresses[:, JOB_LOG] = 0
+    seen.histogram = logs.fields.histogram.sum(axis=0) if details else None
+    return seen
+
+
 def evaluate_controller(
     network: Network,
     controller: Controller,
@@ -110,57 +162,46 @@ def evaluate_controller(
     seed: np.random.SeedSequence,
     threads: int = 1,
     *,
-    percentiles: bool = True,
-    cap_margin: int = 200,
+    details: bool = True,
+    cap_margin: int = stability.CAP_MARGIN,
 ) -> Evaluation:
-    level = controller.shield_level if controller.shield_level < NO_LIMIT else 0
-    allowance = level + horizon.initial_backlog
-    cap = horizon.backlog_cap or stability.default_backlog_cap(network, allowance, cap_margin)
-    start, end = horizon.warmup_jobs, horizon.warmup_jobs + horizon.jobs_per_episode
+    """Without `details`, single jobs are not followed and there are no percentiles."""
+    is_shielded, end = controller.shield_level < NO_LIMIT, horizon.total_jobs
+    allowance = controller.shield_level * is_shielded + horizon.initial_backlog
+    usual = stability.usual_backlog(network)
+    cap = horizon.backlog_cap or stability.backlog_cap(usual, allowance, cap_margin)
     episodes = Episodes(network, horizon.episodes, seed, threads)
-    if percentiles:
-        most_jobs = max(min(cap, end + horizon.initial_backlog), horizon.initial_backlog)
-        logs = new_job_logs(horizon.episodes, network.topology.n_routes, most_jobs)
-        episodes.addresses[:, JOB_LOG] = logs.addresses
-    episodes.start(_initial_states(network, horizon, seed))
+    seen = _observe(
+        episodes, controller, horizon, cap, details, _initial_states(network, horizon, seed)
+    )
 
-    totals, arrivals, capped = {}, episodes.state.arrivals[:, 0], False
-    with progress("Evaluating") as advance:
-        for mark in sorted({start, end // 4, end // 2, end}):
-            full = episodes.run(
-                controller,
-                arrivals=mark,
-                jobs=cap,
-                on_progress=lambda: advance(arrivals.sum() / (end * horizon.episodes), ""),
-            )
-            if capped := bool(full.any()):
-                break
-            totals[mark] = episodes.totals()
-            if percentiles and mark == start:
-                logs.fields.histogram[:] = 0
-
-    backlogs = episodes.state.jobs[:, 0]
-    growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
-    columns = {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()}
-    verdict: stability.Stability = "diverged"
-    if not capped:
-        verdict = stability.judge(
-            earlier=_mean_jobs(totals[end // 2] - totals[end // 4]),
-            later=_mean_jobs(totals[end] - totals[end // 2]),
-            usual=stability.usual_backlog(network, allowance),
-        )
+    arrivals, backlogs = episodes.state.arrivals[:, 0], episodes.state.jobs[:, 0]
+    found: dict[str, Any] = {
+        "backlog_cap": cap,
+        "backlog_growth": float(
+            (backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1)
+        ),
+        "backlog_curve": seen.backlog_curve,
+        "episodes": {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()},
+    }
+    if seen.capped:
+        return Evaluation("diverged", **found)
+    verdict = stability.judge(
+        earlier=_mean_jobs(seen.totals[end // 2] - seen.totals[end // 4]),
+        later=_mean_jobs(seen.totals[end] - seen.totals[end // 2]),
+        usual=usual + allowance,
+        arrivals=end,
+    )
     if verdict == "diverged":
-        return Evaluation(verdict, cap, growth, episodes=columns)
+        return Evaluation(verdict, **found)
 
-    measured = totals[end] - totals[start]
-    scores = _scores(network, measured, horizon.jobs_per_episode)
-    found: dict = _flows(network, measured)
-    for name, values in scores.items():
+    measured = seen.totals[end] - seen.totals[horizon.warmup_jobs]
+    for name, values in _scores(network, measured, horizon.jobs_per_episode).items():
         found[name], found[f"{name}_ci95"] = float(values.mean()), half_width(values)
-        columns[name] = values.tolist()
-    if controller.shield_level < NO_LIMIT:
+        found["episodes"][name] = values.tolist()
+    if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
-    if percentiles and (histogram := logs.fields.histogram.sum(axis=0)).any():
-        times = episodes.time_unit * quantiles(histogram, [level / 100 for level in PERCENTILES])
-        found["percentiles"] = {f"p{level}": float(t) for level, t in zip(PERCENTILES, times)}
-    return Evaluation(verdict, cap, growth, episodes=columns, **found)
+    if seen.histogram is not None and seen.histogram.any():
+        times = episodes.time_unit * quantiles(seen.histogram, [p / 100 for p in PERCENTILES])
+        found["percentiles"] = {f"p{p}": float(time) for p, time in zip(PERCENTILES, times)}
+    return Evaluation(verdict, **found, **_flows(network, measured))

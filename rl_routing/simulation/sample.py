@@ -77,9 +77,9 @@ class Sample:
         cost = (self.totals.job_time * self.topology.buffer_cost).sum()
         return float(cost / self.totals.time.sum())
 
-    def states(self, wanted: Flags | None = None) -> Integers:
+    def states(self, mask: Flags | None = None) -> Integers:
         """[n, buffers]: the state during each step of an [episodes, steps] mask, or during all."""
-        wanted = np.ones_like(self.restarts) if wanted is None else np.ascontiguousarray(wanted)
+        wanted = np.ones_like(self.restarts) if mask is None else np.ascontiguousarray(mask)
         if wanted.shape != self.moves.shape or wanted.dtype != bool:
             raise ValueError(f"Expected a Boolean mask of shape {self.moves.shape}.")
         out = np.empty((np.count_nonzero(wanted), self.topology.n_buffers), dtype=np.int64)

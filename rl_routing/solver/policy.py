@@ -24,7 +24,7 @@ from rl_routing.solver.optimum import (
 from rl_routing.solver.state_space import count_states, numbering, solver_buffers
 
 # Near the cap, losing a job is free and the solution is perverse, so back-pressure takes over.
-HANDOVER = 0.75
+HANDOVER = 0.85
 
 
 class _Values(NamedTuple):

@@ -43,6 +43,7 @@ class _Model(NamedTuple):
     buffer: Integers  # by server
     target: Integers
     rate: Reals
+    fastest: float
     values: Reals
 
 
@@ -66,6 +67,7 @@ def _model(network: Network, cap: int, values: Reals) -> _Model:
         merged[by_server],
         merged[topology.next_buffer[by_server]],
         network.step_rates[by_server] / network.arrival_rate,
+        network.step_rates.max() / network.arrival_rate,
         values,
     )
 
@@ -83,30 +85,36 @@ def _neighbours(model: _Model, suffix: Integers, down: Integers, up: Integers) -
 
 
 @inlined
-def _best_drift(
-    model: _Model, state: int, suffix: Integers, down: Integers, up: Integers
-) -> tuple[float, float]:
-    """The sum of rate · Δh under the best decisions, and the total rate of events under them."""
-    values, drift, total_rate = model.values, 0.0, 1.0
-    here = values[state]
-    if suffix[0] < model.cap:
-        for stream in range(model.n_streams):
-            best = np.inf
-            for route in range(model.stream_start[stream], model.stream_start[stream + 1]):
-                best = min(best, values[state + up[model.entry[route] + 1]])
-            drift += model.stream_rate[stream] * (best - here)
+def _after_arrival(model: _Model, state: int, jobs: int, up: Integers) -> float:
+    """The mean value after the next arrival, on its best route."""
+    if jobs == model.cap:
+        return model.values[state]
+    mean = 0.0
+    for stream in range(model.n_streams):
+        best = np.inf
+        for route in range(model.stream_start[stream], model.stream_start[stream + 1]):
+            best = min(best, model.values[state + up[model.entry[route] + 1]])
+        mean += model.stream_rate[stream] * best
+    return mean
+
+
+@inlined
+def _best_service(
+    model: _Model, state: int, here: float, suffix: Integers, down: Integers
+) -> tuple[float, float, float]:
+    """Σ μ · Δh and Σ μ over the best decisions, and the least lead of one over its runner-up."""
+    drift, total_rate, lead = 0.0, 0.0, np.inf
     for server in range(model.n_servers):
-        best, rate = 0.0, 0.0
+        best, second, rate = 0.0, np.inf, 0.0
         for option in range(model.server_start[server], model.server_start[server + 1]):
             buffer = model.buffer[option]
-            step = down[buffer + 1] - down[model.target[option] + 1]
-            step = step if suffix[buffer] > suffix[buffer + 1] else 0
-            gain = model.rate[option] * (values[state - step] - here)
+            has_job = suffix[buffer] > suffix[buffer + 1]
+            after = state - has_job * (down[buffer + 1] - down[model.target[option] + 1])
+            gain = model.rate[option] * (model.values[after] - here) + 1e300 * (1 - has_job)
             rate = model.rate[option] if gain < best else rate
-            best = min(best, gain)
-        drift += best
-        total_rate += rate
-    return drift, total_rate
+            best, second = min(best, gain), min(second, max(best, gain))
+        drift, total_rate, lead = drift + best, total_rate + rate, min(lead, second - best)
+    return drift, total_rate, lead
 
 
 @inlined
@@ -118,7 +126,10 @@ def _split(scratch: Integers, size: int) -> tuple[Integers, Integers, Integers]:
 def _sweep(
     address: int, first: int, last: int, average: float, update: bool, scratch: Integers
 ) -> tuple[float, float]:
-    """Sweep the states with `first` ≤ jobs < `last`; return the range of the right-hand side."""
+    """Sweep the states with `first` ≤ jobs < `last`; return the range of the right-hand side.
+
+    That range encloses g only without `update`.
+    """
     model = view(address, _Model)
     suffix, down, up = _split(scratch, model.size + 1)
     suffix[0], low, high, cost, top = first, np.inf, -np.inf, 0.0, model.size - 1
@@ -128,10 +139,17 @@ def _sweep(
         else:  # only the last sum has risen, and the number is linear in that one
             cost += model.cost[top] - model.cost[top - 1]
             down[top + 1] = down[top] + 1
-        drift, total_rate = _best_drift(model, state, suffix, down, up)
-        low, high = min(low, cost + drift), max(high, cost + drift)
-        if update:
-            model.values[state] += (cost + drift - average) / total_rate
+        here, arrived = model.values[state], _after_arrival(model, state, suffix[0], up)
+        # Newton's method on a piecewise linear equation. Stopping short can make sweeps diverge.
+        for _ in range(model.size + 2):
+            drift, rate, lead = _best_service(model, state, here, suffix, down)
+            right_side = cost + arrived - here + drift
+            step = (right_side - average) / (1 + rate) if update else 0.0
+            here += step
+            if abs(step) * model.fastest <= lead + 1e-12 * abs(here):
+                break
+        model.values[state] = here
+        low, high = min(low, right_side), max(high, right_side)
         next_state(suffix, model.size)
     return low, high
 

@@ -92,7 +92,7 @@ class _Execution:
             settings.curve_horizon,
             seed,
             settings.threads,
-            percentiles=False,
+            details=False,
             cap_margin=CURVE_CAP_MARGIN,
         )
 

@@ -13,6 +13,7 @@ from rl_routing.errors import InputError
 from rl_routing.learners.devices import check_device
 from rl_routing.parsing import whole
 from rl_routing.training.algorithms import require_trust
+from rl_routing.training.checkpoint import load_checkpoint
 from rl_routing.training.settings import parse_budget, parse_settings
 
 log = logging.getLogger(__name__)
@@ -50,8 +51,7 @@ def _reopen(folder: files.RunFolder, changes: Mapping[str, Any], trust: bool) ->
     require_trust(parse_settings(changed).target, trust)
     with locked(folder):
         if result.get("status") == "finished":
-            if not folder.has(files.CHECKPOINT):
-                raise files.DamagedRunError(folder.path / files.CHECKPOINT, "there is no such file")
+            load_checkpoint(folder.path / files.CHECKPOINT)  # keep the result if that is damaged
             folder.set_status("interrupted")
         if changed != settings:
             folder.write(files.SETTINGS, changed)

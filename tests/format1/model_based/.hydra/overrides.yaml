@@ -1,0 +1,6 @@
+- algorithm=model_based
+- algorithm.events_per_iteration=20000
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=2

@@ -1,0 +1,9 @@
+- algorithm=nn_pi
+- algorithm.events_per_iteration=3000
+- algorithm.fit_steps=60
+- algorithm.episodes=2
+- shield=12
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=2

@@ -1,0 +1,7 @@
+- algorithm=td_pi
+- algorithm.events_per_iteration=60000
+- algorithm.most_features=50
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=2

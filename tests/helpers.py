@@ -1,0 +1,127 @@
+import json
+import math
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import rl_routing
+from rl_routing import catalogue
+from rl_routing.network.description import describe
+from rl_routing.run_folder import RunFolder
+from rl_routing.training.run import Run
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "rl_routing"]
+QUICK = ["evaluation.jobs=8000", "evaluation.episodes=8", "evaluation.backlog_cap=300"]
+
+# Settings under which each learner takes a moment an iteration.
+SMALL = {
+    "gsp_pi": {"events_per_iteration": 20_000, "tolerance": 0},
+    "nn_pi": {"events_per_iteration": 20_000, "fit_steps": 8},
+    "td_pi": {"events_per_iteration": 60_000, "most_features": 400},
+    "ppo": {"events_per_iteration": 8000, "steps": 6, "batch_size": 128, "hidden": 16},
+    "model_based": {"events_per_iteration": 20_000},
+}
+T_QUANTILE = 2.023  # of the default 40 episodes
+
+
+def small(learner):
+    return [f"algorithm={learner}", *(f"algorithm.{k}={v}" for k, v in SMALL[learner].items())]
+
+
+def new_run(algorithm, network, seed=0, settings=None, **values):
+    options = catalogue.algorithm(algorithm) | (
+        SMALL.get(algorithm, {}) if settings is None else settings
+    )
+    network = rl_routing.load_network(network) if isinstance(network, str) else network
+    values = {"algorithm_name": algorithm, "algorithm": options, "seed": seed, **values}
+    return Run(values, network, trust=False)
+
+
+def trained(algorithm, network, iterations, **arguments):
+    trainer = new_run(algorithm, network, **arguments).trainer
+    while trainer.latest.iteration < iterations and not trainer.learner.converged:
+        trainer.iterate()
+    return trainer
+
+
+def result_of(folder):
+    return json.loads((Path(folder) / "result.json").read_text())
+
+
+def without_clocks(folder):
+    """All that a run found, but for the readings of its clock."""
+    result = {
+        k: v for k, v in result_of(folder).items() if k not in ("learning_time", "time_parts")
+    }
+    curve = [row | {"learning_time": 0} for row in RunFolder(Path(folder)).read_rows("curve.csv")]
+    return result, curve, (Path(folder) / "episodes.csv").read_text()
+
+
+def assert_agrees(evaluation, expected, reference_error=0.0, measure="system_time"):
+    """Within four combined standard errors, and with errors small enough to mean something."""
+    value, error = getattr(evaluation, measure), getattr(evaluation, f"{measure}_ci95") / T_QUANTILE
+    assert evaluation.stability == "stable"
+    assert error < 0.02 * expected
+    assert abs(value - expected) < 4 * math.hypot(error, reference_error), (value, error)
+
+
+def single_server(load, scv=1):
+    servers = {"s": {"rate": 1, "scv": scv}}
+    return rl_routing.load_network({"arrival_rate": load, "servers": servers, "routes": [["s"]]})
+
+
+def random_description(seed, most_servers=6, most_steps=4, own_rates=False, load=0.6):
+    """Several streams and routes, with repeated visits."""
+    rng = np.random.default_rng(seed)
+    servers = {f"s{n}": rng.uniform(0.5, 2) for n in range(rng.integers(2, most_servers + 1))}
+
+    def step():
+        server = str(rng.choice(list(servers)))
+        own = own_rates and rng.random() < 0.3
+        return {"server": server, "rate": rng.uniform(0.5, 3)} if own else server
+
+    def stream():
+        lengths = rng.integers(1, most_steps + 1, rng.integers(1, 3))
+        routes = [[step() for _ in range(length)] for length in lengths]
+        return {"arrival_rate": rng.uniform(0.5, 1), "routes": routes}
+
+    streams = {f"class{n}": stream() for n in range(rng.integers(1, 3))}
+    return {"servers": servers, "streams": streams, "load": load}
+
+
+def scaled(network, factor):
+    overrides = {
+        f"servers.{s}": factor * r for s, r in zip(network.topology.servers, network.service_rates)
+    }
+    streams = zip(network.topology.streams, network.arrival_rates)
+    overrides |= {f"streams.{name}.arrival_rate": factor * rate for name, rate in streams}
+    return rl_routing.load_network(describe(network), overrides)
+
+
+def stop_when(arguments, condition, number, delay=0.0):
+    """Start a command, send it a signal once `condition` holds, and return its status and output."""
+    with tempfile.TemporaryFile("w+") as output:
+        process = subprocess.Popen([*COMMAND, *arguments], stdout=output, stderr=output)
+        try:
+            deadline = time.monotonic() + 200
+            while not condition() and process.poll() is None and time.monotonic() < deadline:
+                time.sleep(0.002)
+            time.sleep(delay)
+            process.send_signal(number)
+            process.wait(60)
+        finally:
+            process.kill()
+        output.seek(0)
+        return process.returncode, output.read()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

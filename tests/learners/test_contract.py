@@ -1,0 +1,85 @@
+"""What every learner must do."""
+
+import numpy as np
+import pytest
+
+from rl_routing import InputError, catalogue, evaluate, load_network
+from rl_routing.run_folder import RunFolder
+from rl_routing.training.algorithms import is_learner
+from tests.helpers import SMALL, new_run, scaled, single_server, trained
+
+LEARNERS = [
+    n for n in catalogue.names("algorithm") if is_learner(catalogue.algorithm(n)["_target_"])
+]
+
+
+def decisions(trainer):
+    states = np.random.default_rng(0).poisson(0.6, (300, trainer.topology.n_buffers))
+    return states, trainer.policy()(states)
+
+
+def outcome(trainer):
+    metrics = [
+        {k: v for k, v in entry.metrics.items() if "time/" not in k} for entry in trainer.history
+    ]
+    return decisions(trainer)[1].tolist(), metrics, trainer.learner.parameters()
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, tmp_path):
+    unbroken, first = trained(learner, "bridge", 4), new_run(learner, "bridge")
+    for _ in range(2):
+        first.trainer.iterate()
+    first.save(RunFolder(tmp_path))
+    second = new_run(learner, "bridge")
+    second.restore(RunFolder(tmp_path))
+    for _ in range(2):
+        second.trainer.iterate()
+    assert outcome(second.trainer) == outcome(unbroken)
+    assert outcome(trained(learner, "bridge", 4, seed=1)) != outcome(unbroken)
+
+
+@pytest.mark.parametrize("name", [*catalogue.names("network"), "one server"])
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_the_policy_is_valid_on_every_network(learner, name):
+    network = single_server(0.5) if name == "one server" else load_network(name)
+    if (learner, name) == ("model_based", "grid"):
+        with pytest.raises(InputError, match="too large"):
+            new_run(learner, network)
+        return
+    settings = SMALL[learner] | {"events_per_iteration": 3000}
+    states, probabilities = decisions(trained(learner, network, 2, settings=settings))
+    topology = network.topology
+    legal, totals = topology.legal_choices(states), topology.sum_by_decision(probabilities)
+    assert (probabilities[~legal] == 0).all()
+    assert (probabilities >= 0).all()
+    assert totals[:, : topology.n_routes] == pytest.approx(1)
+    if learner != "model_based":  # only it may idle
+        assert totals[legal] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("learner", [name for name in LEARNERS if name != "gsp_pi"])
+def test_it_learns_to_avoid_a_very_slow_server(learner):
+    network = load_network("parallel", {"arrival_rate": 0.4, "servers.s2": 0.02})
+    more = {"nn_pi": {"fit_steps": 60, "events_per_iteration": 100_000}, "ppo": {"steps": 30}}
+    trainer = trained(learner, network, 10, settings=SMALL[learner] | more.get(learner, {}))
+    result = evaluate(network, trainer.policy(), 2e5)
+    assert result.route_share[1] < 0.002
+    assert result.system_time < 1.1 / 0.6  # least_loaded takes about 4
+
+
+@pytest.mark.parametrize("learner", [name for name in LEARNERS if name != "gsp_pi"])
+def test_it_does_not_depend_on_the_unit_of_time(learner):
+    network = load_network("bridge", {"servers.s3": 0.12, "servers.s2": 0.17})
+    slow, fast = (decisions(trained(learner, n, 3))[1] for n in (network, scaled(network, 20)))
+    assert np.array_equal(slow, fast)
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_the_shield_holds_in_training_with_estimated_rates(learner):
+    trainer = trained(learner, "six_class", 3, shield=3)
+    assert 0.5 < trainer.latest.metrics["sample/shield_share"] < 1
+    estimated, true = trainer.policy().fallback.step_rates, load_network("six_class").step_rates
+    assert not np.array_equal(estimated, true)
+    completions = trainer.shield_rates.moves[2:]
+    assert (np.abs(estimated / true - 1) < 4 / np.sqrt(completions)).all()

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+import torch
+
+from rl_routing import evaluate, load_network, simulate
+from rl_routing.learners.choices import epsilon_greedy
+from rl_routing.learners.nn_pi.cnn import QueueCnn
+from rl_routing.learners.nn_pi.regression import contrast_loss
+from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
+from tests.helpers import trained
+
+TOPOLOGY = load_network("bridge").topology
+
+
+def test_returns_are_discounted_and_end_at_a_restart():
+    costs, durations = np.array([[1.0, 2, 0, 3]]), np.array([[2.0, 1, 5, 1]])
+    restarts = np.array([[False, True, False, False]])
+    returns = discounted_returns(costs, durations, restarts, 0.5, 100.0)
+    assert returns.tolist() == [[2 + 52 / 2, 2 + 100 / 2, 1.5, 3, 0]]
+
+
+def mean_returns(sample, returns):
+    """By plain loops: {(state, choice): the mean return}, for decisions with several options."""
+    seen = {}
+    for t, x in enumerate(sample.states()):
+        if sample.moves[0, t] < 3:
+            seen.setdefault((tuple(x), sample.moves[0, t]), []).append(returns[0, t + 1])
+        for server, buffers in ((0, [0, 1]), (4, [5, 6])):
+            if x[buffers].all():
+                seen.setdefault((tuple(x), 3 + sample.serving[0, t, server]), []).append(
+                    returns[0, t]
+                )
+    return {pair: np.mean(values) for pair, values in seen.items()}
+
+
+@pytest.mark.parametrize("keep", [1.0, 0.5])
+def test_theta_averages_the_iterations_that_saw_a_pair(keep):
+    table, by_iteration = ReturnTable(TOPOLOGY, 10**7, keep), []
+    for seed in range(3):
+        sample = simulate("bridge", "bernoulli", 2000, seed)
+        returns = np.random.default_rng(seed).random((1, 2001))
+        table.add(sample, returns, 0.0, 2000)
+        by_iteration.append(mean_returns(sample, returns))
+    rows, choices = np.nonzero(table.visits[: len(table)])
+    found = {(tuple(table.states[r]), c): table.theta[r, c] for r, c in zip(rows, choices)}
+    assert found.keys() == {pair for means in by_iteration for pair in means}
+    for pair, theta in found.items():
+        values, weights = zip(
+            *((m[pair], keep ** (2 - i)) for i, m in enumerate(by_iteration) if pair in m)
+        )
+        assert theta == pytest.approx(np.average(values, weights=weights), abs=1e-5)
+
+
+def test_a_full_table_keeps_the_states_that_matter():
+    table = ReturnTable(TOPOLOGY, 100_000, 1.0)
+    for seed in range(4):
+        table.add(simulate("bridge", "bernoulli", 20_000, seed), np.ones((1, 20_001)), 0.0, 20_000)
+    assert len(table) == len(table.states) < 300
+    (empty,) = np.flatnonzero(~table.states.any(axis=1))
+    assert table.iterations[empty, :3].tolist() == [4, 4, 4]
+
+
+def test_the_loss_weighs_differences_far_above_the_level():
+    decision, weight = torch.ones(2, 1), torch.tensor([[1.0, 3.0]])
+    assert contrast_loss(torch.tensor([[2.0, 2.0]]), weight, decision, 0.01) == pytest.approx(0.16)
+    assert contrast_loss(torch.tensor([[3.0, -1.0]]), weight, decision, 0.01) == pytest.approx(12)
+
+
+def test_exploration_is_spread_over_each_decisions_legal_choices():
+    weights = epsilon_greedy(
+        TOPOLOGY, np.array([[1, 1, 0, 0, 0, 0, 2]]), np.arange(10.0)[None], 0.3
+    )
+    assert weights[0] == pytest.approx([0.8, 0.1, 0.1, 0.85, 0.15, 0, 0, 0, 0, 1])
+
+
+def test_the_network_is_the_papers():
+    kinds = [type(layer).__name__ for layer in QueueCnn(TOPOLOGY, (16, 32), 64).layers]
+    assert [kinds.count(kind) for kind in ("Conv2d", "MaxPool2d", "Linear")] == [2, 2, 2]
+
+
+def test_a_short_budget_beats_the_published_result():
+    trainer = trained(
+        "nn_pi", "bridge", 12, settings={"events_per_iteration": 400_000, "fit_steps": 100}
+    )
+    epsilons = [entry.metrics["learner/epsilon"] for entry in trainer.history[1:4]]
+    assert epsilons == pytest.approx([1, 0.68, 0.488])
+    assert min(trainer.clock.parts.values()) > 0
+    assert evaluate("bridge", trainer.policy(), 1e6, initial_backlog=100).system_time < 31.3

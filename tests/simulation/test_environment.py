@@ -1,0 +1,55 @@
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from scipy import stats
+
+from rl_routing import evaluate, fixed_policy, load_network
+from tests.helpers import assert_agrees
+
+
+def make(network="bridge", **settings):
+    return gymnasium.make("rl_routing/Routing-v0", network=network, **settings).unwrapped
+
+
+@pytest.mark.parametrize("network", ["bridge", "six_class", "parallel"])
+def test_gymnasiums_own_checks(network):
+    check_env(make(network), skip_render_check=True)
+
+
+@pytest.mark.parametrize(("name", "idling"), [("gsp", False), ("backpressure", True)])
+def test_a_policy_driven_through_it_scores_what_evaluate_gives(name, idling):
+    network = load_network("bridge", {"load": 0.4})
+    env, policy = make(network, jobs=1000, idling=idling), fixed_policy(network, name)
+    rng, known, times = np.random.default_rng(0), {}, []
+    for seed in range(10 if idling else 24):
+        (observation, info), cost, time, truncated = env.reset(seed=seed), 0.0, 0.0, False
+        while not truncated:
+            assert info["action_mask"].sum() > 1
+            if (key := observation.tobytes()) not in known:
+                weights = policy([observation[:7]])[0] * info["action_mask"][:10]
+                known[key] = np.cumsum(np.append(weights, weights.sum() == 0))
+            observation, reward, _, truncated, info = env.step(
+                np.searchsorted(known[key], rng.random())
+            )
+            assert not info["illegal_action"]
+            cost, time = cost - reward, time + info["duration"]
+        assert (info["arrivals"], time) == (1000, pytest.approx(info["time"]))
+        times.append(cost / 1000)
+    assert_agrees(
+        evaluate(network, policy, 1e6, episodes=1000, warmup=0), np.mean(times), stats.sem(times)
+    )
+
+
+def test_an_illegal_action_is_replaced_and_reported():
+    env = make()
+    env.reset(seed=0)
+    assert env.step(9)[4]["illegal_action"]
+    with pytest.raises(ValueError, match="not in"):
+        env.step(10)
+
+
+def test_an_agent_becomes_a_policy():
+    env = make("parallel")
+    policy = env.as_policy(lambda observations, masks: observations[:, :2].argmin(axis=1))
+    assert_agrees(evaluate("parallel", policy, 1e6), 2.1082)

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from rl_routing import InputError, evaluate, fixed_policy, load_network
+from rl_routing.solver.optimum import solve
+from rl_routing.solver.value_iteration import CappedProblem
+from tests.helpers import T_QUANTILE, assert_agrees, random_description, single_server
+
+
+def capped(network, cap, threads=1, tolerance=1e-4):
+    problem = CappedProblem(network, cap)
+    problem.solve(tolerance, threads, lambda: True)
+    return problem
+
+
+def test_a_capped_single_server_is_m_m_1_k():
+    chances = 0.8 ** np.arange(8)
+    problem = capped(single_server(0.8), 7, tolerance=1e-9)
+    assert problem.lower == pytest.approx(np.arange(8) @ chances / chances.sum())
+
+
+@pytest.mark.parametrize(("load", "expected"), [(0.5, 1.4263), (0.7, 2.1082), (0.9, 5.4749)])
+def test_two_parallel_servers(load, expected):
+    found = solve(load_network("parallel", {"load": load}), 1e-3, 10**7)
+    assert found.limited_by is None
+    assert found.holding_cost / (2 * load) == pytest.approx(expected, rel=1.5e-3)
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "rate", "expected"),
+    [(0.3, 1.5, 0.671), (0.3, 1, 0.843), (0.6, 1.5, 2.084), (0.6, 1, 2.829)],
+)
+def test_published_criss_cross_optima(arrivals, rate, expected):
+    """`benchmarks.optima` has the two heavy loads, which take a minute."""
+    network = load_network("criss_cross", {"servers.s2": rate, "load": arrivals})
+    assert solve(network, 1e-3, 10**7).holding_cost == pytest.approx(expected, rel=2e-3)
+    assert_agrees(evaluate(network, "optimal", 2e6), expected, measure="mean_jobs")
+
+
+def test_the_bridge_at_a_cap_of_25():
+    assert capped(load_network("bridge"), 25, threads=2).lower / 0.2 == pytest.approx(
+        27.73, abs=0.01
+    )
+
+
+def test_threads_change_nothing():
+    one, two = (capped(load_network("bridge"), 16, threads, 0.05) for threads in (1, 2))
+    assert np.array_equal(one.values, two.values)
+
+
+def test_with_holding_costs_the_c_mu_rule_is_optimal():
+    streams = {
+        "dear": {"arrival_rate": 0.2, "holding_cost": 5, "routes": [["s"]]},
+        "quick": {"arrival_rate": 0.9, "routes": [[{"server": "s", "rate": 3}]]},
+    }
+    network = load_network({"servers": {"s": 1}, "streams": streams})
+    dear, quick = 1 / 0.8, (1 / 3) / 0.8 + (0.2 + 0.1) / (0.8 * 0.5)
+    assert solve(network, 1e-4, 10**6).holding_cost == pytest.approx(
+        5 * 0.2 * dear + 0.9 * quick, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_policy_beats_the_capped_value(seed):
+    network = load_network(
+        random_description(seed, most_servers=3, most_steps=2, own_rates=True, load=0.45)
+    )
+    bound = solve(network, 1e-3, 300_000).holding_cost
+    for name in ("gsp", "ssp", "bernoulli", "least_loaded", "backpressure", "priority"):
+        result = evaluate(network, name, 3e5, seed)
+        assert result.holding_cost > bound - 4 * result.holding_cost_ci95 / T_QUANTILE
+    assert_agrees(evaluate(network, "optimal", 3e5, seed), bound, 1e-3 * bound, "holding_cost")
+
+
+def test_it_converges_where_servers_are_much_faster_than_arrivals():
+    found = solve(load_network("lu_kumar"), 1e-3, 10**6, seconds=100)
+    assert found.limited_by is None
+    assert_agrees(evaluate("lu_kumar", "optimal", 1e6), found.holding_cost, measure="mean_jobs")
+
+
+def test_it_says_which_budget_ended_it():
+    bridge = load_network("bridge")
+    assert solve(bridge, 1e-3, 10_000).limited_by == "memory"
+    assert solve(bridge, 1e-3, 10**8, seconds=1e-9).limited_by == "time"
+
+
+def test_what_it_cannot_solve_is_refused():
+    with pytest.raises(InputError, match=r"too large .* need [\d,]+ states"):
+        fixed_policy("grid", "optimal")
+    with pytest.raises(InputError, match="exponential"):
+        fixed_policy(single_server(0.5, scv=0), "optimal")
