@@ -105,7 +105,7 @@ def scaled(network, factor):
 
 
 def stop_when(arguments, condition, number, delay=0.0):
-    """Start a command, send it a signal once `condition` holds, and return its status and output."""
+    """Start a command, signal it once `condition` holds, and return its status and output."""
     with tempfile.TemporaryFile("w+") as output:
         process = subprocess.Popen([*COMMAND, *arguments], stdout=output, stderr=output)
         try:

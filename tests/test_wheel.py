@@ -16,7 +16,8 @@ def test_a_wheel_works_without_the_checkout():
 from rl_routing import catalogue
 from rl_routing.cli.main import main
 assert catalogue.CONF.parts[-3:] == ("site", "rl_routing", "conf")
-assert main(["train", "algorithm=ssp", "hydra.run.dir=run", *{QUICK}]) == main(["report", "run"]) == 0
+assert main(["train", "algorithm=ssp", "hydra.run.dir=run", *{QUICK}]) == 0
+assert main(["report", "run"]) == 0
 """
     subprocess.run(
         [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": "site"}, check=True

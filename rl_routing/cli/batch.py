@@ -77,9 +77,8 @@ def run_folders(
     from rl_routing.cli.jobs import run_job
     from rl_routing.cli.launchers import launch
 
-    in_sequence = (
-        composer.compose(hydra_overrides).hydra.runtime.choices["hydra/launcher"] == "basic"
-    )
+    in_sequence = composer.launcher_name(hydra_overrides) == "basic"
+
     failures = {}
     with _resumable(root):
         if not in_sequence and folders:

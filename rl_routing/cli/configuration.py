@@ -85,6 +85,9 @@ class Composer:
     def _load(self, overrides: Sequence[Override]) -> DictConfig:
         return self.loader.load_configuration("config", list(map(str, overrides)), RunMode.RUN)
 
+    def launcher_name(self, overrides: Sequence[Override]) -> str:
+        return str(self.compose(overrides).hydra.runtime.choices["hydra/launcher"])
+
     def compose(self, overrides: Sequence[Override]) -> DictConfig:
         """Overrides of `network.*` are left out: they apply to a file as to a built-in network."""
         overrides = [item for item in overrides if not item.key.startswith("network.")]

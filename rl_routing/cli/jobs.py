@@ -66,6 +66,7 @@ def _attempt(
             if refusal := folder.read(files.SETTINGS).get("error"):
                 raise InputError(refusal)
             (folder.path / TRACEBACK).unlink(missing_ok=True)
+            folder.set_status("running")
             return execute(run or Run.from_folder(folder, trust=trust), folder, warnings)
     except (Exception, SystemExit) as error:  # a user's code may call sys.exit
         return _failure(folder, error)

@@ -25,8 +25,6 @@ from rl_routing.parsing import whole
 
 log = logging.getLogger(__name__)
 
-ATTEMPTS = 2  # joblib ends all its workers when one is killed, so the others get a second try
-
 
 @dataclass(frozen=True)
 class _Job:
@@ -50,10 +48,17 @@ def _status(folder: files.RunFolder) -> str | None:
     return None
 
 
-def _mark_if_abandoned(folder: files.RunFolder, status: str, error: str | None = None) -> None:
-    with suppress(InputError, OSError), locked(folder):
-        if _status(folder) not in ("finished", "failed"):
-            folder.set_status(status, error)
+def _mark(
+    folders: Sequence[files.RunFolder],
+    old: tuple[str | None, ...],
+    new: str,
+    error: str | None = None,
+) -> None:
+    """Change the status of runs that no process holds."""
+    for folder in folders:
+        with suppress(InputError, OSError), locked(folder):
+            if _status(folder) in old:
+                folder.set_status(new, error)
 
 
 @contextmanager
@@ -93,13 +98,9 @@ def _resources(folders: Sequence[files.RunFolder]) -> list[Override]:
     return [Override("", "threads", str(threads)), Override("", "device", device)]
 
 
-def launch(
-    composer: Composer,
-    hydra_overrides: Sequence[Override],
-    root: Path,
-    folders: Sequence[files.RunFolder],
-    trust: bool,
-) -> None:
+def _launcher_config(
+    composer: Composer, given: Sequence[Override], root: Path, folders: Sequence[files.RunFolder]
+) -> DictConfig:
     fixed = {
         "hydra.sweep.dir": quoted(str(root.resolve())),
         "hydra.sweep.subdir": ".",
@@ -107,38 +108,45 @@ def launch(
         "hydra/job_logging": "none",
         "hydra/hydra_logging": "none",
     }
-    overrides = [item for item in hydra_overrides if item.key not in fixed]
+    overrides = [item for item in given if item.key not in fixed]
     overrides += [Override("", key, value) for key, value in fixed.items()]
-    name = composer.compose(hydra_overrides).hydra.runtime.choices["hydra/launcher"]
-    if name in catalogue.names("launcher_settings"):
+    if (name := composer.launcher_name(given)) in catalogue.names("launcher_settings"):
         overrides.append(Override("+", "launcher_settings", name))
     config = composer.compose([*overrides, *_resources(folders)])
     config.hydra.job.name = "rl-routing"
+    return config
+
+
+def launch(
+    composer: Composer,
+    hydra_overrides: Sequence[Override],
+    root: Path,
+    folders: Sequence[files.RunFolder],
+    trust: bool,
+) -> None:
+    config = _launcher_config(composer, hydra_overrides, root, folders)
     context = HydraContext(composer.loader, Callbacks(config))
     is_submitit = "submitit" in config.hydra.launcher._target_
-    tries = dict.fromkeys(folders, 0)
-    for folder in folders:
-        if _status(folder) == "failed":  # from before, and not to be taken for this attempt's end
-            folder.set_status("interrupted")
-    while tries:
-        job = _Job([folder.path.resolve() for folder in tries], trust)
+    _mark(folders, ("failed", "running"), "interrupted")  # so that these come from this launch
+    batches = [list(folders)]
+    while batches:
+        batch, cause = batches.pop(), "its process ended without a result"
+        job = _Job([folder.path.resolve() for folder in batch], trust)
         with hydra_errors():
             launcher = Plugins.instance().instantiate_launcher(context, job, config)
-        cause = "its process ended without a result"
         try:
             with _watching_submitted_jobs() if is_submitit else nullcontext():
-                launcher.launch([[] for _ in tries], initial_job_idx=0)
+                launcher.launch([[] for _ in batch], initial_job_idx=0)
         except KeyboardInterrupt:
-            for folder in tries:
-                if _status(folder) == "running":
-                    _mark_if_abandoned(folder, "interrupted")
+            _mark(batch, ("running",), "interrupted")
             raise
         except Exception as error:
             cause = " ".join(str(error).split())[:300]
-        statuses = {folder: _status(folder) for folder in tries}
-        stuck = is_submitit or "running" not in statuses.values()
-        for folder, status in statuses.items():
-            tries[folder] += status == "running"
-            if stuck or tries[folder] >= ATTEMPTS or status in ("finished", "failed"):
-                _mark_if_abandoned(folder, "failed", f"The launcher lost this run: {cause}")
-                del tries[folder]
+        suspects = [folder for folder in batch if _status(folder) == "running"]
+        waiting = [folder for folder in batch if _status(folder) in (None, "interrupted")]
+        if is_submitit or len(batch) == 1 or not suspects:
+            lost = f"The launcher lost this run: {cause}"
+            _mark(batch, (None, "interrupted", "running"), "failed", lost)
+        else:
+            # joblib ends all its workers when one is killed. Alone, only the culprit fails again.
+            batches += [part for part in [waiting, *([folder] for folder in suspects)] if part]

@@ -62,7 +62,12 @@ def test_the_policy_is_valid_on_every_network(learner, name):
 def test_it_learns_to_avoid_a_very_slow_server(learner):
     network = load_network("parallel", {"arrival_rate": 0.4, "servers.s2": 0.02})
     more = {"nn_pi": {"fit_steps": 60, "events_per_iteration": 100_000}, "ppo": {"steps": 30}}
-    trainer = trained(learner, network, 10, settings=SMALL[learner] | more.get(learner, {}))
+    trainer = trained(
+        learner,
+        network,
+        25 if learner == "td_pi" else 10,
+        settings=SMALL[learner] | more.get(learner, {}),
+    )
     result = evaluate(network, trainer.policy(), 2e5)
     assert result.route_share[1] < 0.002
     assert result.system_time < 1.1 / 0.6  # least_loaded takes about 4

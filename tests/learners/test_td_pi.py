@@ -32,7 +32,7 @@ def test_a_large_network_keeps_a_bounded_number_of_products():
 
 def test_the_critic_finds_the_value_of_m_m_1():
     """V(x + 1) − V(x) = (x + 1) / (μ − λ)."""
-    learner = trained("td_pi", single_server(0.5), 40).learner
+    learner = trained("td_pi", single_server(0.5), 150).learner
     slopes = learner.features.changes(np.arange(5)[:, None], learner.critic.weights)[:, 0]
     arrival, service = learner.rates
     assert slopes == pytest.approx(np.arange(1, 6) / (service - arrival), rel=0.03)

@@ -121,7 +121,7 @@ def alias_bomb():
         ),
         (alias_bomb(), "aliases"),
         ("routes: &r [*r]", "alias"),
-        ("[" * 100_000, "too deeply"),
+        ("[" * 100 + "]" * 100, "too deeply"),
         (PLAIN + "#" * 1_000_000, "1 MB"),
         ("# nothing\n", "empty"),
         (b"\x89PNG\x00\x00", "not a text file"),
@@ -134,9 +134,15 @@ def test_what_cannot_be_a_network_is_refused(content, words):
 
 
 KEYS = st.sampled_from([*ALL_KEYS, "rate", "scv", "server", "from", "to", "a"])
+
+
+def containers(inner):
+    return st.lists(inner, max_size=2) | st.dictionaries(KEYS, inner, max_size=3)
+
+
 VALUES = st.recursive(
     st.sampled_from([1, 0, "a", "", None, True, 1e308]),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(KEYS, inner, max_size=3),
+    containers,
     max_leaves=6,
 )
 

@@ -54,7 +54,7 @@ def test_rules_on_a_state_worked_by_hand(name, state, expected):
         ("priority", {"order": "last_buffer_first"}, [1, 2, 4, 5]),  # two ties
         ("priority", {"order": [[1, 1], [1, 4]]}, [0, 4]),
         ("priority", {"order": [2, 3]}, [2, 3]),
-        ("backpressure", {}, [1, 5]),
+        ("backpressure", {}, [0, 1, 5]),  # 8 / 8 ties with 2 / 2
     ],
 )
 def test_scheduling_on_six_classes(name, settings, served):

@@ -89,6 +89,7 @@ def learners():
     for name, curve in curves.items():
         shutil.copytree(ROOT / "tests" / "format1" / name, f"s/{name}")
         edit(f"s/{name}/result.json", learning_time=curve[-1][0], system_time=curve[-1][1])
+        edit(f"s/{name}/settings.json", shield=None)
         lines = [f"{n},{seconds},0,{value},," for n, (seconds, value) in enumerate(curve)]
         header = Path(f"s/{name}/curve.csv").read_text().splitlines()[0]
         Path(f"s/{name}/curve.csv").write_text("\n".join([header, *lines]))

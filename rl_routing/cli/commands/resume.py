@@ -65,7 +65,7 @@ def run(options: Namespace) -> int:
     parse_budget({key.removeprefix("budget."): value for key, value in changes.items()}, 1)
     whole(changes.get("threads", 1), "threads")
     composer, hydra_overrides = Composer(), [item for item in overrides if item.is_hydra]
-    if "slurm" not in composer.compose(hydra_overrides).hydra.launcher._target_.lower():
+    if "slurm" not in composer.launcher_name(hydra_overrides):
         check_device(changes.get("device", "auto"))
 
     folders, unfinished, failures = files.find_runs(options.folder), [], {}
