@@ -6,7 +6,7 @@ from collections import Counter
 
 import rl_routing
 
-TRIALS = {1e5: 200, 1e6: 60, 1.2e7: 20}  # by evaluation.jobs
+TRIALS = {1e5: 100, 1e6: 50, 1.2e7: 20}  # by evaluation.jobs
 
 
 def main() -> int:

@@ -23,7 +23,7 @@ evaluation:
   warmup: 0.1  # discarded first: a fraction of an episode's jobs, or from 1 up a number of jobs
   seed: null  # follows `seed`
   every: 1  # iterations between points of the curve
-  curve_jobs: null  # for each point of the curve; a twentieth of `jobs`
+  curve_jobs: null  # for each point of the curve; a twentieth of `jobs`, but 200,000 at least
   backlog_cap: null  # an episode that reaches it has diverged; from the network's size and load
   initial_backlog: 0
 

@@ -15,7 +15,7 @@ from rl_routing.network.description import build_network
 from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides
-from rl_routing.network.shape import require_same_shape
+from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
 from rl_routing.parsing import whole
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
@@ -56,7 +56,9 @@ def load_network(source: NetworkSource, overrides: Mapping[str, Any] | None = No
         elif str(source) == path.stem and not path.exists():
             raise InputError(f"Unknown network '{source}'. {suggestion(str(source), built_in)}")
         description, name = read_document(path), path.stem
-    return build_network(apply_overrides(description, overrides or {}), name)
+    network = build_network(apply_overrides(description, overrides or {}), name)
+    warn_of_unused_servers(network.topology)
+    return network
 
 
 def _network(network: Network | NetworkSource) -> Network:

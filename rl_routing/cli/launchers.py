@@ -93,6 +93,7 @@ def _resources(folders: Sequence[files.RunFolder]) -> list[Override]:
     for folder in folders:
         with suppress(InputError):
             settings = folder.read(files.SETTINGS)
+            settings |= settings.get("resumed_with", {})
             device = "cuda" if str(settings.get("device")).startswith("cuda") else device
             threads = max(threads, whole(settings.get("threads"), "threads"))
     return [Override("", "threads", str(threads)), Override("", "device", device)]

@@ -25,7 +25,7 @@ common overrides:
   budget.iterations=10  budget.events=1e7  budget.seconds=30
   evaluation.jobs=1e6  hydra.run.dir=PATH  hydra.sweep.dir=PATH  hydra/launcher=joblib
 
-`rl-routing train --cfg` prints every setting; docs/configuration.md explains them."""
+`rl-routing train --cfg job` prints every setting; docs/configuration.md explains them."""
 
 # Each command's summary and example.
 COMMANDS = {
@@ -40,6 +40,12 @@ COMMANDS = {
     "analyze": ("what can be said of a network without simulating", "analyze network=grid"),
 }
 
+KEYS = {
+    "resume": "budget.iterations, budget.events, budget.seconds, device, threads, hydra/launcher",
+    "evaluate": "evaluation.*, network, network.*, network_file, seed, shield, device, threads",
+    "analyze": "network, network.*, network_file, hydra.run.dir",
+}
+
 
 def _command_parser(command: str) -> argparse.ArgumentParser:
     summary, example = COMMANDS[command]
@@ -49,6 +55,8 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
             f"{group}s": ", ".join(catalogue.names(group)) for group in ("algorithm", "network")
         }
         epilog += "\n\n" + OVERRIDES_HELP.format(**groups)
+    elif command in KEYS:
+        epilog += f"\n\nkeys:\n  {KEYS[command]}"
     parser = argparse.ArgumentParser(
         f"rl-routing {command}",
         description=summary[0].upper() + summary[1:] + ".",
@@ -76,8 +84,6 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument(
             "--cfg",
             "-c",
-            nargs="?",
-            const="job",
             choices=["job", "hydra", "all"],
             help="print the settings and stop",
         )

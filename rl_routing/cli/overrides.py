@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Quote, QuotedString
 from hydra.core.override_parser.types import Override as ParsedOverride
-from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from rl_routing.errors import InputError
+from rl_routing import catalogue
+from rl_routing.errors import InputError, suggestion
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 # Hydra's grammar has no accents or brackets outside quotes, but paths and names do.
@@ -66,6 +67,8 @@ def _alternatives(key: str, text: str, multirun: bool) -> list[str]:
         raise InputError(
             f"{key}={text} gives several values. Add -m for a multirun, or write a list as [a,b]."
         )
+    if isinstance(pattern := parsed.value(), Glob):
+        return pattern.filter(catalogue.names(key))
     if not parsed.is_discrete_sweep():
         raise InputError(f"{key}={text} is no list of values. Use a,b,c or range(start,stop,step).")
     return list(itertools.islice(parsed.sweep_string_iterator(), MOST_RUNS + 1))
@@ -75,10 +78,12 @@ def parse_overrides(arguments: Sequence[str], multirun: bool) -> list[list[Overr
     """For each key, the values that it takes. A later override of a key replaces an earlier one."""
     axes: dict[str, list[Override]] = {}
     for argument in arguments:
-        match = re.fullmatch(r"(\+{0,2}|~)([^=]+)(?:=(.*))?", argument, re.DOTALL)
+        match = re.fullmatch(r"(~|\+{0,2})([^=]+)(?:=(.*))?", argument, re.DOTALL)
         if not match or (match[3] is None and match[1] != "~"):
             raise InputError(f"'{argument}' is no override. Write KEY=VALUE, without spaces.")
         prefix, key, text = match[1], match[2], match[3] or ""
+        if key in ("algorithm", "network") and (prefix == "~" or text == "null"):
+            raise InputError(f"{key} must have a value. {suggestion('', catalogue.names(key))}")
         prefix = "" if key == "experiment" else prefix  # `+experiment=` is a common habit
         axes[key] = [Override(prefix, key, value) for value in _alternatives(key, text, multirun)]
         if not axes[key]:

@@ -4,6 +4,7 @@ import errno
 import itertools
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
+from rl_routing import catalogue
 from rl_routing import run_folder as files
 from rl_routing.cli.configuration import Composer, hydra_errors, plain
 from rl_routing.cli.overrides import Override
@@ -39,15 +41,22 @@ def network_overrides(overrides: Sequence[Override]) -> dict[str, Any]:
     return {item.key.removeprefix("network."): item.value for item in chosen}
 
 
-def configured_network(config: DictConfig, overrides: Sequence[Override]) -> Network:
+def _network_file(config: DictConfig) -> Path | None:
+    """The user's own file, also when it is on the search path: Hydra would read `010` as 8."""
     if (file := plain(config).get("network_file")) is not None:
-        path = Path(str(file)).expanduser()
+        return Path(str(file)).expanduser()
+    runtime = config.hydra.runtime
+    for source in runtime.config_sources:
+        path = Path(source.path, "network", f"{runtime.choices.get('network')}.yaml")
+        if source.schema == "file" and path.is_file():
+            return None if path.is_relative_to(catalogue.CONF) else path
+    return None
+
+
+def configured_network(config: DictConfig, overrides: Sequence[Override]) -> Network:
+    description, name = plain(config).get("network"), config.hydra.runtime.choices.get("network")
+    if path := _network_file(config):
         description, name = read_document(path), path.stem
-    else:
-        description, name = (
-            plain(config).get("network"),
-            config.hydra.runtime.choices.get("network"),
-        )
     return build_network(apply_overrides(description, network_overrides(overrides)), name)
 
 
@@ -85,15 +94,20 @@ def plan_training(composer: Composer, overrides: Sequence[Override]) -> Plan:
             plan.values["import_paths"] = composer.import_paths
     except InputError as error:
         plan.error = error
+        if plan.values["network"] is None:  # so that a report lists it beside the others
+            with suppress(InputError):
+                chosen = [item for item in overrides if item.key == "experiment"]
+                plan.values["network"] = composer.compose(chosen).hydra.runtime.choices.network
     return plan
 
 
 def output_folder(config: DictConfig, key: str, overrides: Sequence[Override]) -> Path:
-    """`hydra.run.dir` or `hydra.sweep.dir`. A default that is taken gets a number."""
+    """`hydra.run.dir` or `hydra.sweep.dir`, whichever is set. A taken default is numbered."""
     HydraConfig.instance().set_config(config)
+    given = [k for k in (key, "run", "sweep") if any(o.key == f"hydra.{k}.dir" for o in overrides)]
     with hydra_errors():
-        path = Path(str(config.hydra[key].dir)).expanduser()
-    if any(item.key == f"hydra.{key}.dir" for item in overrides):
+        path = Path(str(config.hydra[given[0] if given else key].dir)).expanduser()
+    if given:
         return path
     numbered = (path.with_name(f"{path.name}_{number}") for number in itertools.count(2))
     for candidate in itertools.chain([path], numbered):

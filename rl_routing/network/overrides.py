@@ -6,7 +6,7 @@ from typing import Any
 from rl_routing.errors import InputError, suggestion
 from rl_routing.network.description import ALL_KEYS
 from rl_routing.network.document import Fields
-from rl_routing.network.fields import field_name
+from rl_routing.network.fields import field_name, is_null
 
 STREAM_KEYS = ("arrival_rate", "holding_cost", "routes")
 NAMED_SECTIONS = ("servers", "links", "streams")
@@ -75,6 +75,13 @@ def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
     if not isinstance(description, Mapping):
         return description  # `build_network` says what is wrong with it
     if any(path.endswith("arrival_rate") for path in overrides) and "load" not in overrides:
+        fields = {field_name(key): value for key, value in description.items()}
+        streams = fields.get("streams")
+        if not is_null(fields.get("load")) and isinstance(streams, Mapping) and len(streams) > 1:
+            raise InputError(
+                "This network sets a load, which scales all its streams. With a new arrival rate, "
+                "also give network.load: a number, or null for the rates as they are written."
+            )
         # A load in the description would silently undo the new rate.
         overrides = {**overrides, "load": None}
     for path, value in overrides.items():

@@ -1,7 +1,11 @@
-"""Whether a policy that was made for one network fits another."""
+"""Checks on the shape of a network: whether a policy fits it, and whether it is all in use."""
+
+import logging
 
 from rl_routing.errors import InputError
 from rl_routing.network.model import Topology
+
+log = logging.getLogger(__name__)
 
 
 def _difference(made_for: Topology, given: Topology) -> str | None:
@@ -16,6 +20,13 @@ def _difference(made_for: Topology, given: Topology) -> str | None:
                 return f"the servers of route {number + 1} ({now}) are listed in another order"
             return f"route {number + 1} was {before}, and is now {now}"
     return None
+
+
+def warn_of_unused_servers(topology: Topology) -> None:
+    """A misspelt node leaves its links on no path, and the network silently smaller."""
+    used = set(topology.buffer_server.tolist())
+    if unused := [name for number, name in enumerate(topology.servers) if number not in used]:
+        log.warning("On no route: %s. Check the spelling of routes and nodes.", ", ".join(unused))
 
 
 def require_same_shape(made_for: Topology, given: Topology) -> None:

@@ -27,6 +27,10 @@ class Optimum:
     holding_cost: float
     settled: bool
 
+    @property
+    def label(self) -> str:
+        return "exact optimum" if self.settled else "lower bound"
+
 
 def optimum_of(groups: list[Group]) -> Optimum | None:
     solved = [

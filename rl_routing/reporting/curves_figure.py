@@ -1,23 +1,22 @@
 """Fig. 2: system time against learning time and against iterations."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from rl_routing.arrays import Reals
 from rl_routing.reporting.comparisons import optimum_of
 from rl_routing.reporting.groups import Group
-from rl_routing.reporting.style import colours, plain_ticks, wrapped
+from rl_routing.reporting.style import MEASURES, colours, key, legend_beside, plain_ticks, wrapped
 
 MOST_POLICIES = 12
 ROW_INCHES = 3.7
 BEFORE_LEARNING = 0.03  # where time 0 stands on the logarithmic axis, as a share of its width
 MARGIN_STEP = 0.035
+MARKS = {"D": "before learning", "^": "above the axis", "x": "a seed diverged"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ def _curve(group: Group) -> _Curve:
         own = [point["iteration"] for point in curve]
         latest = np.maximum(np.searchsorted(own, iterations, side="right") - 1, 0)
         seconds.append(np.interp(iterations, own, [point["learning_time"] for point in curve]))
-        values.append(np.array([point["system_time"] for point in curve], dtype=float)[latest])
+        values.append(np.array([point[group.objective] for point in curve], dtype=float)[latest])
     return _Curve(iterations, np.mean(seconds, axis=0), np.array(values))
 
 
@@ -89,64 +88,42 @@ def _set_up_axes(by_time: Axes, by_iteration: Axes, curves: list[_Curve]) -> Non
     by_time.set_xlim(start * (start / end) ** 0.07, end)
     by_time.axvspan(by_time.get_xlim()[0], start, color="0.93", linewidth=0, zorder=0)
     plain_ticks(by_time.xaxis)
-    by_time.set(xlabel="(a) Learning time (s)", ylabel="Mean system time")
+    by_time.set(xlabel="(a) Learning time (s)")
     last = max([1.0, *(curve.iterations[-1] for curve in curves)])
     by_iteration.set(xlim=(-0.03 * last, 1.02 * last), xlabel="(b) Iterations")
     by_iteration.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group]) -> None:
-    optimum = optimum_of(rivals)
+    optimum, measure = optimum_of(rivals), rivals[0].objective
     finished = [g for g in rivals if g.finished and not (optimum and g.algorithm == "optimal")]
     shown = sorted(finished, key=lambda group: (not group.learns, group.cost))[:MOST_POLICIES]
     curves = {g: _curve(g) for g in shown if g.learns and any(run.curve for run in g.finished)}
-    levels = {
-        g: found.mean for g in shown if g not in curves and (found := g.estimate("system_time"))
-    }
-    bound = [optimum.system_time] if optimum and rivals[0].objective == "system_time" else []
+    levels = {g: g.cost for g in shown if g not in curves and g.scored}
+    bound = [getattr(optimum, measure)] if optimum else []
     _set_up_axes(by_time, by_iteration, list(curves.values()))
-    by_time.set_ylim(*_limits(list(curves.values()), [*levels.values(), *bound]))
-    legend: list[tuple[Any, str]] = []
-    marks = set()
+    by_time.set(
+        ylim=_limits(list(curves.values()), [*levels.values(), *bound]), ylabel=MEASURES[measure]
+    )
+    legend, marks = [], set()
     for row, (group, colour) in enumerate(zip(shown, colours(g.algorithm for g in shown))):
-        label = group.policy_label
-        line: Any = "-" if group in curves else "--"
         for axes in (by_time, by_iteration):
             if curve := curves.get(group):
                 x = curve.seconds if axes is by_time else curve.iterations
                 marks |= _draw_curve(axes, x, curve, colour, row % 4)
             elif group in levels:
-                axes.axhline(levels[group], color=colour, linestyle=line, linewidth=1.1, zorder=1)
-        for outcome in ("diverged", "undetermined"):
-            label += f" ({outcome})" * bool(group.outcomes[outcome])
-        drawn = group in curves or group in levels
+                axes.axhline(levels[group], color=colour, linestyle="--", linewidth=1.1, zorder=1)
+        doubts = [f"({name})" for name in ("diverged", "undetermined") if group.outcomes[name]]
+        line = "-" if group in curves else "--" if group in levels else ""
         legend.append(
-            (
-                Line2D(
-                    [],
-                    [],
-                    color=colour,
-                    linestyle=line if drawn else "",
-                    marker="" if drawn else "x",
-                ),
-                label,
-            )
+            key(" ".join([group.policy_label, *doubts]), colour, line, "" if line else "x")
         )
-    if optimum and bound:
+    if optimum:
         for axes in (by_time, by_iteration):
-            handle = axes.axhline(bound[0], color="black", linewidth=1.1, zorder=1)
-        legend.append((handle, "exact optimum" if optimum.settled else "lower bound"))
-    meanings = {"D": "before learning", "^": "above the axis", "x": "a seed diverged"}
-    legend += [
-        (Line2D([], [], color="0.3", marker=m, markersize=4.5, linestyle=""), meanings[m])
-        for m in meanings
-        if m in marks
-    ]
-    if legend:
-        handles, labels = zip(*legend)
-        by_iteration.legend(
-            handles, list(map(wrapped, labels)), loc="center left", bbox_to_anchor=(1.01, 0.5)
-        )
+            axes.axhline(bound[0], color="black", linewidth=1.1, zorder=1)
+        legend.append(key(optimum.label, "black", "-"))
+    legend += [key(meaning, marker=marker) for marker, meaning in MARKS.items() if marker in marks]
+    legend_beside(by_iteration, legend)
     left_out = f" ({len(shown)} of {len(finished)} policies)" * (len(finished) > len(shown))
     by_time.set_title(
         wrapped(rivals[0].full_network_label + left_out, 100), loc="left", pad=30, fontweight="bold"

@@ -133,7 +133,7 @@ def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
 def _can_differ(group: Group, other: Group, key: str) -> bool:
     """Whether `other` tells anything about which values of `key` were tried beside `group`'s."""
     if "threads" not in other.settings:  # it failed before its settings were known
-        return key.startswith("network.")
+        return False
     if key.startswith("algorithm."):
         return other.algorithm == group.algorithm
     return other.learns or not key.startswith(ONLY_FOR_LEARNING)
@@ -148,7 +148,7 @@ def _mark_differences(groups: list[Group]) -> None:
                     rivals = [group, *(g for g in on_network if _can_differ(group, g, key))]
                     tried = {shown_value(rival.settings.get(key)) for rival in rivals}
                     varies[group.algorithm, key] = len(tried) > 1
-                if varies[group.algorithm, key]:
+                if varies[group.algorithm, key] or key.startswith("network."):
                     group.differences[key] = value
     for group in groups:
         group.network_label = group.runs[0].network_name
@@ -166,6 +166,10 @@ def _order(group: Group) -> tuple[Any, ...]:
     return group.network_label, keys, group.cost, group.label()
 
 
+def _evidence(run: RunRecord) -> Hashable:
+    return run.name if run.outcome == "failed" else (shown_value(run.seed), run.source)
+
+
 def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
     """The groups, and the runs that only repeat another's seed: those are no new evidence."""
     learners = {run.algorithm for run in runs if run.learns}
@@ -178,7 +182,7 @@ def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
     groups, repeats = [], []
     for same in grouped(runs, identity):
         kept = []
-        for copies in grouped(same, lambda run: (shown_value(run.seed), run.source)):
+        for copies in grouped(same, _evidence):
             copies.sort(key=lambda run: run.result["status"] != "finished")
             kept.append(copies[0])
             repeats += copies[1:]

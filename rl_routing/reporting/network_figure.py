@@ -64,6 +64,7 @@ def _draw_flows(
 ) -> list[Reals]:
     """Returns the middles of the arrows."""
     largest, middles = max(flows.values()) or 1.0, []
+    centres = np.array([(positions[a] + positions[b]) / 2 for a, b in flows])
     for (a, b), flow in sorted(flows.items(), key=lambda item: -item[1])[:MOST_ARROWS]:
         start, end, width = positions[a], positions[b], 0.5 + 3 * flow / largest
         colour = "#4A6F8A" if flow > 1e-4 * largest else "0.8"
@@ -95,7 +96,10 @@ def _draw_flows(
                     color=colour,
                 )
             )
-            middle = (start + end) / 2 + bend / 2 * np.array([end[1] - start[1], start[0] - end[0]])
+            # Two arrows that cross in the middle would hide each other's label there.
+            crossed = (np.abs(centres - (start + end) / 2).sum(axis=1) < 0.15).sum() > 1
+            along = 0.36 if crossed and not bend else 0.5
+            middle = start + along * (end - start) + bend / 2 * (end - start)[::-1] * [1, -1]
         middles.append(middle)
         if len(flows) <= MOST_FLOW_LABELS:
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}

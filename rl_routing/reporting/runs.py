@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from rl_routing import run_folder as files
 from rl_routing.errors import InputError
 from rl_routing.network.description import build_network
 from rl_routing.network.model import Network
+from rl_routing.parsing import non_negative
 
 # What says nothing about the experiment: the seed, and where things came from.
 NOT_SETTINGS = (
@@ -63,11 +65,24 @@ class RunRecord:
         )
 
 
+def _is_aside(key: str) -> bool:
+    return key in NOT_SETTINGS or key.startswith("resumed_with.")
+
+
+def _plain(value: Any) -> Any:
+    """Hydra leaves 1/5 as text."""
+    with suppress(InputError):
+        return non_negative(value, "") if isinstance(value, str) and "/" in value else value
+    return value
+
+
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in values.items():
         name = prefix + ("network" if key == "network_overrides" else key)
-        flat |= _flattened(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+        flat |= (
+            _flattened(value, f"{name}.") if isinstance(value, Mapping) else {name: _plain(value)}
+        )
     return flat
 
 
@@ -115,9 +130,7 @@ def _read(folder: files.RunFolder, name: str) -> RunRecord:
         algorithm=str(result.get("algorithm") or saved.get("algorithm_name") or "unknown"),
         network_name=str(result.get("network") or saved.get("network") or "unknown"),
         network=network,
-        settings={
-            key: value for key, value in _flattened(saved).items() if key not in NOT_SETTINGS
-        },
+        settings={k: v for k, v in _flattened(saved).items() if not _is_aside(k)},
         result=result,
         source=saved.get("evaluated_run"),
         curve=folder.read_rows(files.CURVE) if finished else [],

@@ -9,9 +9,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from rl_routing.reporting.formats import one_line
+
+Key = tuple[Line2D, str]  # one entry of a legend
 
 # A built-in algorithm has one colour in every figure.
 COLOURS = {
@@ -30,14 +35,19 @@ COLOURS = {
 }
 SPARE_COLOURS = [
     "#332288",
-    "#44AA99",
+    "#EE3377",
     "#882255",
-    "#117733",
-    "#DDAA33",
-    "#EE6677",
-    "#6699CC",
+    "#BBCC33",
     "#555555",
+    "#EE8866",
+    "#99DDFF",
+    "#225555",
 ]
+MEASURES = {
+    "system_time": "Mean system time",
+    "mean_jobs": "Mean jobs",
+    "holding_cost": "Holding cost",
+}
 
 _SETTINGS: Any = {
     "text.parse_math": False,  # a name with $ in it stays text
@@ -62,13 +72,29 @@ def colours(algorithms: Iterable[str]) -> list[str]:
     return [unused.pop(name, "") or next(spare) for name in algorithms]
 
 
-def wrapped(label: str, width: int = 34) -> str:
+def wrapped(label: str, width: int = 26) -> str:
     return textwrap.fill(one_line(label), width, max_lines=3, placeholder=" ...")
+
+
+def key(label: str, colour: str = "0.3", line: Any = "", marker: str = "", **style: Any) -> Key:
+    return Line2D(
+        [], [], color=colour, linestyle=line, marker=marker, markersize=4.5, **style
+    ), label
+
+
+def legend_beside(axes: Axes, keys: list[Key]) -> None:
+    if keys:
+        handles, labels = zip(*keys)
+        axes.legend(
+            handles, list(map(wrapped, labels)), loc="center left", bbox_to_anchor=(1.01, 0.5)
+        )
 
 
 def plain_ticks(axis: Any) -> None:
     """A logarithmic axis labels its ticks in mathtext, which is switched off."""
     axis.set_major_formatter(lambda value, _: f"{value:g}")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axis.set_minor_formatter(lambda value, _: "")
 
 

@@ -1,6 +1,7 @@
 """Carrying a run through to its result, so that it can be stopped at any moment and resumed."""
 
 import logging
+import math
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
@@ -25,6 +26,18 @@ CURVE_CAP_MARGIN = 20
 
 def _score(evaluation: Evaluation) -> dict[str, Any]:
     return {key: getattr(evaluation, key) for key in files.CURVE_COLUMNS[3:]}
+
+
+def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None:
+    if not last or last["system_time"] is None or final.system_time is None:
+        return None
+    noise = 2 * math.hypot(last["system_time_ci95"], final.system_time_ci95 or 0)
+    if abs(last["system_time"] - final.system_time) < max(noise, 0.02 * final.system_time):
+        return None
+    return (
+        f"The curve ends at {last['system_time']:.4g}, but the final system time is "
+        f"{final.system_time:.4g}: the curve's episodes are too short. Raise evaluation.curve_jobs."
+    )
 
 
 def _hyperparameters(run: Run) -> dict[str, str | float]:
@@ -134,7 +147,8 @@ class _Execution:
         columns = {"episode": range(self.settings.horizon.episodes), **scores.pop("episodes")}
         rows = (dict(zip(columns, row)) for row in zip(*columns.values()))
         files.write_csv(self.folder.path / files.EPISODES, files.EPISODE_COLUMNS, rows)
-        for warning in [*self.run.algorithm.warnings(), evaluation.warning]:
+        curve_warning = _curve_warning(self.latest.score, evaluation)
+        for warning in [*self.run.algorithm.warnings(), evaluation.warning, curve_warning]:
             if warning:
                 log.warning("%s", warning)
         self.board.log_result(scores, self.latest)

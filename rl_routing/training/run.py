@@ -11,7 +11,7 @@ from rl_routing.learners.devices import check_device
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.network.description import build_network
 from rl_routing.network.model import Network
-from rl_routing.network.shape import require_same_shape
+from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
 from rl_routing.run_folder import (
@@ -70,6 +70,7 @@ class Run:
         self.network, self.policy_network = network, policy_network or network
         require_same_shape(self.policy_network.topology, network.topology)
         require_stabilizable(network)
+        warn_of_unused_servers(network.topology)
         check_device(self.settings.device)
         require_trust(self.settings.target, trust)
         if trust:
@@ -81,7 +82,8 @@ class Run:
 
     @classmethod
     def from_folder(cls, folder: RunFolder, *, trust: bool, **changes: Any) -> "Run":
-        values = folder.read(SETTINGS) | changes
+        values = folder.read(SETTINGS)
+        values |= values.get("resumed_with", {}) | changes
         run = cls(values, _network(folder, NETWORK), policy_network(folder), trust=trust)
         if folder.has(CHECKPOINT) or run.settings.is_evaluation:
             run.restore(folder)

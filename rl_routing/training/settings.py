@@ -15,6 +15,7 @@ from rl_routing.simulation.evaluation import Horizon
 Number = TypeVar("Number", int, float)
 
 CURVE_SHARE = 20
+LEAST_CURVE_JOBS = 200_000
 ITERATIONS_IF_UNSTATED = 30  # for a learner whose YAML file has no `default_iterations`
 MOST_SEED = 2**64 - 1
 
@@ -86,6 +87,14 @@ def parse_horizon(evaluation: Mapping[str, Any]) -> Horizon:
     return horizon
 
 
+def _curve_horizon(final: Horizon, jobs: int | None) -> Horizon:
+    """Short episodes from empty read too low, so the curve's shrink only so far."""
+    jobs = jobs or min(final.jobs, max(final.jobs // CURVE_SHARE, LEAST_CURVE_JOBS))
+    if jobs >= final.jobs:
+        return replace(final, jobs=jobs)
+    return replace(final, jobs=jobs, warmup=min(final.warmup_jobs, jobs // final.episodes // 2))
+
+
 def parse_budget(values: Mapping[str, Any], default_iterations: Any) -> Budget:
     budget = Budget(
         _optional(whole, values.get("iterations"), "budget.iterations", least=0),
@@ -120,7 +129,7 @@ def parse_settings(values: Mapping[str, Any]) -> Settings:
         shield=_optional(whole, values["shield"], "shield", least=0),
         budget=parse_budget(_section(values, "budget"), default_iterations),
         horizon=horizon,
-        curve_horizon=replace(horizon, jobs=curve_jobs or horizon.jobs // CURVE_SHARE),
+        curve_horizon=_curve_horizon(horizon, curve_jobs),
         curve_every=whole(evaluation["every"], "evaluation.every"),
         evaluation_seed=whole(evaluation_seed, "evaluation.seed", 0, MOST_SEED),
         is_evaluation=values.get("evaluated_run") is not None,

@@ -99,4 +99,5 @@ def test_runs_are_named_by_what_differs():
         "ssp_split-0_1",
     ]
     names = expand(parse_overrides(["network_file=../a/n.yaml,b/n.yaml,<b>.yaml"], True))
+    assert list(expand(parse_overrides(["algorithm=glob(gsp*)"], True))) == ["gsp", "gsp_pi"]
     assert list(names) == ["n_0", "n_1", "_b_"]

@@ -132,6 +132,7 @@ def test_parameters_outside_the_theorem_run_with_a_warning(cli):
         ("algorithm=priority algorithm.order=fastest", "algorithm.order"),
         ("algorithm=optimal network=grid", "too large"),
         ("seed=0,1", "Add -m"),
+        ("~algorithm", "algorithm must have a value"),
         ("seed=-1", "seed"),
         ("seed=[1", "seed"),
         ("seed=${nothing}", "nothing"),
@@ -192,7 +193,7 @@ def test_an_output_folder_that_cannot_be_made(cli):
 def test_a_full_disk_loses_nothing(cli, monkeypatch):
     arguments = ["train", *small("gsp_pi"), *QUICK, "budget.iterations=4"]
     cli(*arguments, "hydra.run.dir=unbroken")
-    writes = iter(range(14))
+    writes = iter(range(20))
 
     def fill_up(file):
         if next(writes, None) is None:
@@ -253,3 +254,18 @@ def test_it_runs_without_a_writable_cache():
     )
     assert done.returncode == 0
     assert "Compiling" in done.stderr
+
+
+def test_a_curve_that_reads_too_low_gets_a_warning(cli):
+    heavy = ["network.load=0.9", "evaluation.jobs=1e6", "budget.iterations=1"]
+    assert "Raise evaluation.curve_jobs" in cli("train", *heavy, "evaluation.curve_jobs=4000")
+
+
+def test_a_network_on_the_search_path_is_read_like_any_file(cli):
+    Path("own/network").mkdir(parents=True)
+    Path("own/network/n.yaml").write_text(
+        "arrival_rate: 1\nservers: {NO: 010, b: 1}\nroutes: [[NO]]"
+    )
+    printed = cli("analyze", "--config-dir=own", "network=n")
+    assert "capacity 10," in printed
+    assert "On no route: b" in printed

@@ -5,6 +5,7 @@ from rl_routing import evaluate, fixed_policy, load_network, simulate
 from rl_routing.learners.gsp_pi.fit import fit_beta, fit_gamma
 from rl_routing.learners.gsp_pi.rows import JobRows, job_rows
 from rl_routing.policies.gsp import GeneralisedShortestPath
+from rl_routing.simulation.sampler import Sampler
 from tests.helpers import scaled, single_server, trained
 
 BRIDGE = load_network("bridge")
@@ -58,4 +59,15 @@ def test_a_row_is_the_state_that_a_job_found_and_its_own_time():
     network = single_server(0.8, scv=0)
     rows = job_rows(simulate(network, fixed_policy(network, "gsp"), 5000))
     assert len(rows.routes) > 2400
+    assert np.ceil(rows.system_times - 1e-6).tolist() == (rows.states[:, 0] + 1).tolist()
+
+
+def test_jobs_from_before_the_sample_are_not_taken_for_its_own():
+    network = single_server(0.95, scv=0)
+    sampler = Sampler(network, 8, np.random.SeedSequence(0))
+    samples = [
+        sampler.draw(fixed_policy(network, "gsp").controller(), 4000, 1000) for _ in range(2)
+    ]
+    assert samples[1].first_states.max() > 2
+    rows = job_rows(samples[1])
     assert np.ceil(rows.system_times - 1e-6).tolist() == (rows.states[:, 0] + 1).tolist()

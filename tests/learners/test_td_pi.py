@@ -53,3 +53,14 @@ def test_it_comes_within_one_percent_on_the_bridge():
 def test_it_beats_the_c_mu_rule_by_far_on_six_classes():
     policy = trained("td_pi", "six_class", 20, settings={}).policy()
     assert evaluate("six_class", policy, 3e6).mean_jobs < 14.5
+
+
+def test_a_step_under_which_the_backlog_explodes_is_undone():
+    trainer = trained("td_pi", "bridge", 3)
+    actor = trainer.learner.actor
+    sound = actor.previous_theta = actor.theta
+    actor.theta = -50 * sound  # join the longest queue
+    trainer.learner.events = 3_000_000
+    trainer.iterate()
+    assert trainer.latest.metrics["sample/restarts"] > 0
+    assert np.array_equal(actor.theta, sound)

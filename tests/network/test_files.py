@@ -181,3 +181,6 @@ def test_an_override_changes_only_one_of_two_aliases():
 
 def test_a_new_arrival_rate_replaces_the_files_load():
     assert read(PLAIN + "load: 0.9", overrides={"arrival_rate": 0.1}).arrival_rate == 0.1
+    several = describe(load_network("criss_cross")) | {"load": 0.9}
+    with pytest.raises(InputError, match="also give network"):
+        load_network(several, {"streams.long.arrival_rate": 0.1})

@@ -11,6 +11,9 @@ from scipy import stats
 
 from rl_routing import plot_curves
 from rl_routing.intervals import with_interval
+from rl_routing.reporting.groups import group_runs
+from rl_routing.reporting.runs import read_runs
+from rl_routing.reporting.sweep_figure import sweep_figure
 from rl_routing.run_folder import RunFolder
 from tests.helpers import QUICK, ROOT, result_of
 
@@ -90,7 +93,7 @@ def learners():
         shutil.copytree(ROOT / "tests" / "format1" / name, f"s/{name}")
         edit(f"s/{name}/result.json", learning_time=curve[-1][0], system_time=curve[-1][1])
         edit(f"s/{name}/settings.json", shield=None)
-        lines = [f"{n},{seconds},0,{value},," for n, (seconds, value) in enumerate(curve)]
+        lines = [f"{n},{seconds},0,{value},,{value}" for n, (seconds, value) in enumerate(curve)]
         header = Path(f"s/{name}/curve.csv").read_text().splitlines()[0]
         Path(f"s/{name}/curve.csv").write_text("\n".join([header, *lines]))
 
@@ -208,3 +211,31 @@ def test_a_folder_without_runs(cli):
 )
 def test_numbers_show_as_many_digits_as_they_have(value, half_width, expected):
     assert with_interval(value, half_width) == expected
+
+
+def test_with_unequal_costs_the_figure_shows_what_the_table_ranks_by(cli):
+    cli(*SWEEP, "network=criss_cross", "network.streams.long.holding_cost=5", "algorithm=priority")
+    axes = plot_curves("s").axes[0]
+    assert axes.get_ylabel() == "Holding cost"
+    assert axes.lines[0].get_ydata()[0] == result_of("s/run")["holding_cost"]
+    assert axes.get_title("left") == "criss_cross streams.long.holding_cost=5"
+
+
+def test_resuming_keeps_the_seeds_in_one_group(cli):
+    cli("train", "-m", *QUICK, "seed=range(6)", "budget.iterations=2", "hydra.sweep.dir=s")
+    assert {result_of(f"s/seed-{n}")["stopped_by"] for n in range(6)} == {
+        "convergence",
+        "iterations",
+    }
+    cli("resume", "s", "budget.iterations=9", "threads=2")
+    assert "thread counts" in cli("report", "s")
+    assert [row["seeds"] for row in rows()] == ["6"]
+
+
+def test_a_swept_setting_is_drawn_beside_the_baselines(cli):
+    cli(*SWEEP[:-1], "algorithm=gsp", "algorithm.beta=11/10,6/5", "hydra.sweep.dir=s/gsp")
+    cli("train", "algorithm=ssp", SWEEP[2], "hydra.sweep.dir=s/ssp")
+    groups, _ = group_runs(read_runs(Path("s"))[0])
+    (axes,) = sweep_figure(groups, "algorithm.beta").axes
+    assert [text.get_text() for text in axes.get_legend().texts] == ["gsp", "ssp"]
+    assert axes.lines[0].get_xdata().tolist() == [1.1, 1.2]

@@ -10,6 +10,7 @@ from rl_routing.cli.overrides import parse_overrides
 from rl_routing.network.analysis import analyse
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
+from rl_routing.network.shape import warn_of_unused_servers
 from rl_routing.run_folder import FORMAT, write_json
 
 MOST_LISTED = 30
@@ -65,6 +66,7 @@ def run(options: Namespace) -> int:
     from rl_routing.reporting.network_figure import network_figure  # Matplotlib is slow to import
     from rl_routing.reporting.style import house_style, rendered
 
+    warn_of_unused_servers(network.topology)
     found = analyse(network)
     split, how = (
         np.array(found["bernoulli_split"] or capacity(network).split),

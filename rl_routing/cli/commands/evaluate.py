@@ -29,6 +29,7 @@ def _plan(composer: Composer, source: files.RunFolder, overrides: Sequence[Overr
     saved = source.read(files.SETTINGS)
     # The policy may have been trained on a GPU that this machine lacks.
     values = changed_settings(saved, {"device": "auto", **changes})
+    values.pop("resumed_with", None)
     values["evaluated_run"] = str(source.path.resolve())
     values["overrides"] = list(map(str, own))
     values.setdefault(

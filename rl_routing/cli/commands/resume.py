@@ -21,22 +21,19 @@ log = logging.getLogger(__name__)
 CHANGEABLE = ("budget.iterations", "budget.events", "budget.seconds", "device", "threads")
 
 
+def _is_within(result: Mapping[str, Any], settings: dict[str, Any]) -> bool:
+    limits = vars(parse_settings(settings).budget)
+    spent = {**result, "seconds": result["learning_time"]}
+    return all(limit is None or limit > spent[key] for key, limit in limits.items())
+
+
 def _has_budget_left(
     result: Mapping[str, Any], before: dict[str, Any], after: dict[str, Any]
 ) -> bool:
     if result.get("stopped_by") in (None, "convergence"):
         return False
-    old, new = parse_settings(before).budget, parse_settings(after).budget
-    spent = {
-        "iterations": result["iterations"],
-        "events": result["events"],
-        "seconds": result["learning_time"],
-    }
-    was, limit = getattr(old, result["stopped_by"]), getattr(new, result["stopped_by"])
-    raised = limit is None or (was is not None and limit > was)
-    return raised and all(
-        getattr(new, key) is None or getattr(new, key) > spent[key] for key in spent
-    )
+    was, limit = (getattr(parse_settings(s).budget, result["stopped_by"]) for s in (before, after))
+    return (limit is None or (was is not None and limit > was)) and _is_within(result, after)
 
 
 def _reopen(folder: files.RunFolder, changes: Mapping[str, Any], trust: bool) -> bool:
@@ -45,8 +42,13 @@ def _reopen(folder: files.RunFolder, changes: Mapping[str, Any], trust: bool) ->
     if settings.get("error"):
         raise InputError(settings["error"])
     result = folder.read(files.RESULT) if folder.has(files.RESULT) else {}
+    # Where a run goes on is kept apart from what it is, so that its seeds stay one group.
+    changes = {k if k.startswith("budget.") else f"resumed_with.{k}": v for k, v in changes.items()}
     changed = changed_settings(settings, changes)
     if result.get("status") == "finished" and not _has_budget_left(result, settings, changed):
+        ends_the_same = result["stopped_by"] == "convergence" and _is_within(result, changed)
+        if ends_the_same and changed["budget"] != settings["budget"]:
+            folder.write(files.SETTINGS, settings | {"budget": changed["budget"]})
         return False
     require_trust(parse_settings(changed).target, trust)
     with locked(folder):
