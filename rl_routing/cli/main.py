@@ -1,6 +1,8 @@
 """Arguments in, an exit status out. A command is imported only once it is chosen."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import logging
 import sys
@@ -105,7 +107,10 @@ def _choose_command(arguments: Sequence[str]) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Collecting PyTorch's and Numba's objects at exit takes seconds, and Ctrl-C should not.
+        atexit.register(gc.freeze)
     command = _choose_command(arguments)
     options = _command_parser(command).parse_intermixed_args(arguments[1:])
     with log_to_console():
@@ -117,6 +122,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except InputError as error:
             log.error("%s", error)
             return BAD_INPUT
+        except BrokenPipeError:  # as after `| head`
+            sys.stdout = None  # or Python would complain when it flushes
+            return FAILED
         except OSError as error:
             log.error("%s", f"{error.filename}: {error.strerror}." if error.filename else error)
             return FAILED
