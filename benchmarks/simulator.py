@@ -3,6 +3,7 @@
 Rounds take every measurement in turn and medians are compared, so a slow spell hits all alike.
 """
 
+import gc
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,7 @@ import numpy as np
 
 import rl_routing
 from benchmarks.peers import Episode, ciw_episode, simpy_episode
-from rl_routing import Evaluation, Network, Policy
+from rl_routing import Network, Policy
 from rl_routing.network.product_form import bernoulli_system_time
 from rl_routing.training.environment import cpu_name
 
@@ -27,13 +28,16 @@ GSP_SYSTEM_TIME = 32.35  # β = 1.2 and γ = 1.1, from an independent simulator
 Measurement = Callable[[int], tuple[float, float]]
 
 
-def ours(network: Network, policy: Policy, threads: int, seed: int) -> tuple[float, float]:
-    """A whole call of `evaluate`, percentiles and intervals included."""
+def ours(network: Network, policy: Policy, seed: int, **options: int) -> tuple[float, float]:
+    """A whole call of `evaluate`, with its set-up and its intervals."""
     started = time.perf_counter()
-    result: Evaluation = rl_routing.evaluate(
-        network, policy, JOBS, seed, warmup=10_000, threads=threads
-    )
+    result = rl_routing.evaluate(network, policy, JOBS, seed, warmup=10_000, **options)
     return sum(result.episodes["arrivals"]) / (time.perf_counter() - started), result.system_time
+
+
+def with_warm_table(network: Network, policy: Policy, seed: int) -> tuple[float, float]:
+    ours(network, policy, seed)  # so that the table has met this seed's states
+    return ours(network, policy, seed)
 
 
 def peer(episode: Episode, network: Network, split: list[float], seed: int) -> tuple[float, float]:
@@ -81,12 +85,13 @@ def measurements() -> dict[str, tuple[Measurement, float | None]]:
     found: dict[str, tuple[Measurement, float | None]] = {
         "Ciw": (partial(peer, ciw_episode, bridge, split), exact),
         "SimPy": (partial(peer, simpy_episode, bridge, split), exact),
-        "Bernoulli": (partial(ours, bridge, bernoulli, 1), exact),
-        "GSP": (partial(ours, bridge, gsp, 1), GSP_SYSTEM_TIME),
-        "GSP, two threads": (partial(ours, bridge, gsp, 2), GSP_SYSTEM_TIME),
+        "Bernoulli": (partial(ours, bridge, bernoulli), exact),
+        "Bernoulli, with percentiles": (partial(ours, bridge, bernoulli, percentiles=True), exact),
+        "GSP": (partial(ours, bridge, gsp), GSP_SYSTEM_TIME),
+        "GSP, two threads": (partial(ours, bridge, gsp, threads=2), GSP_SYSTEM_TIME),
     }
     if "--quick" not in sys.argv:
-        found["NN PI, warm table"] = (partial(ours, bridge, trained_nn_pi(), 1), None)
+        found["NN PI, warm table"] = (partial(with_warm_table, bridge, trained_nn_pi()), None)
     scaled = {
         "20 servers": two_stages(20),
         "200 servers": two_stages(200),
@@ -95,14 +100,16 @@ def measurements() -> dict[str, tuple[Measurement, float | None]]:
     for name, network in scaled.items():
         policy = rl_routing.fixed_policy(network, "bernoulli")
         exact = bernoulli_system_time(network, np.array(policy.parameters()["split"]))
-        found[name] = (partial(ours, network, policy, 1), exact)
+        found[name] = (partial(ours, network, policy), exact)
     return found
 
 
 def main() -> int:
     cases, speeds, times = measurements(), defaultdict(list), defaultdict(list)
     for measure, _ in cases.values():
-        measure(ROUNDS)  # compiles, and warms the table
+        measure(ROUNDS)  # compiles
+    gc.collect()
+    gc.freeze()  # or the peers would pay for the garbage collector's walks over our imports
     for seed in range(ROUNDS):
         for name, (measure, _) in cases.items():
             speed, system_time = measure(seed)

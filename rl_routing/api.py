@@ -113,8 +113,12 @@ def evaluate(
     initial_backlog: int | None = None,
     shield: int | None = None,
     threads: int = 1,
+    percentiles: bool = False,
 ) -> Evaluation:
-    """Score a policy exactly as a run's final evaluation does. None takes that one's default."""
+    """Score a policy exactly as a run's final evaluation does. None takes that one's default.
+
+    `percentiles` need every job to be followed, which is a little slower.
+    """
     network = _network(network)
     require_stabilizable(network)
     given = {
@@ -130,7 +134,9 @@ def evaluate(
     horizon, threads = parse_horizon(settings), whole(threads, "threads")
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
     controller = _policy(network, policy, shield).controller()
-    evaluation = evaluate_controller(network, controller, horizon, streams, threads)
+    evaluation = evaluate_controller(
+        network, controller, horizon, streams, threads, details=percentiles
+    )
     if evaluation.warning:
         log.warning("%s", evaluation.warning)
     return evaluation

@@ -17,6 +17,7 @@ from rl_routing.simulation.rule import SCRATCH_PER_CHOICE, wiring_of
 
 # Compiled code does not see Ctrl-C, so calls are kept about this short.
 SECONDS_PER_CALL = 0.1
+PARTS_PER_THREAD = 12
 EPISODE, TRACE, JOB_LOG = range(3)
 
 
@@ -76,6 +77,7 @@ class Episodes:
         self.addresses = np.zeros((count, 3), dtype=np.int64)
         self.addresses[:, EPISODE] = self.rows.addresses
         self._events_per_call = 20_000.0
+        self._pool = ThreadPoolExecutor(threads)  # its threads end when this object does
 
     @property
     def states(self) -> Integers:
@@ -126,44 +128,47 @@ class Episodes:
         """
         active, full = np.arange(self.count), np.zeros(self.count, dtype=bool)
         parameters = None
-        with ThreadPoolExecutor(self.threads) as pool:
-            while len(active):
-                if parameters is not controller.rule.parameters:
-                    parameters = controller.rule.parameters
-                    task = self.task(controller, arrivals, events, jobs)
-                outcomes = self._advance(task, controller, active, pool)
-                if len(waiting := active[outcomes == loop.WAITING]):
-                    controller.rule.supply(np.ascontiguousarray(self.state.x[waiting, :-1]))
-                if len(filled := active[outcomes == loop.FULL]):
-                    if on_full:
-                        on_full(filled)
-                    else:
-                        full[filled] = True
-                active = active[(outcomes != loop.DONE) & ~full[active]]
-                if on_progress:
-                    on_progress()
+        while len(active):
+            if parameters is not controller.rule.parameters:
+                parameters = controller.rule.parameters
+                task = self.task(controller, arrivals, events, jobs)
+            outcomes = self._advance(task, controller, active)
+            if len(waiting := active[outcomes == loop.WAITING]):
+                controller.rule.supply(np.ascontiguousarray(self.state.x[waiting, :-1]))
+            if len(filled := active[outcomes == loop.FULL]):
+                if on_full:
+                    on_full(filled)
+                else:
+                    full[filled] = True
+            active = active[(outcomes != loop.DONE) & ~full[active]]
+            if on_progress:
+                on_progress()
         return full
 
     def _advance(
-        self,
-        task: Packed[loop.Task],
-        controller: Controller,
-        active: Integers,
-        pool: ThreadPoolExecutor,
+        self, task: Packed[loop.Task], controller: Controller, active: Integers
     ) -> Integers:
         addresses, outcomes = self.addresses[active], np.empty(len(active), dtype=np.int64)
-        events = int(self._events_per_call / len(active)) + 1
-        started = time.perf_counter()
-        if self.threads == 1:
-            loop.run_episodes(task.address, controller.memos[0], addresses, events, outcomes)
-        else:
-            parts = (np.array_split(values, self.threads) for values in (addresses, outcomes))
-            calls = [
-                pool.submit(loop.run_episodes, task.address, controller.memos[n], rows, events, out)
-                for n, (rows, out) in enumerate(zip(*parts))
-            ]
-            for call in calls:
-                call.result()
+        events, started = int(self._events_per_call / len(active)) + 1, time.perf_counter()
+        # Threads take small parts as they come free, so a slow one holds up no other.
+        size = (
+            len(active)
+            if self.threads == 1
+            else len(active) // (PARTS_PER_THREAD * self.threads) + 1
+        )
+        parts = iter([slice(start, start + size) for start in range(0, len(active), size)])
+
+        def work(thread: int) -> None:
+            memo = controller.memos[thread]
+            for part in parts:
+                loop.run_episodes(task.address, memo, addresses[part], events, outcomes[part])
+
+        helpers = [self._pool.submit(work, thread) for thread in range(1, self.threads)]
+        try:
+            work(0)
+        finally:  # even after Ctrl-C: the helpers are writing to memory that the caller may free
+            for helper in helpers:
+                helper.result()
         if (outcomes == loop.UNFINISHED).any():
             speed_up = SECONDS_PER_CALL / (time.perf_counter() - started)
             self._events_per_call = min(self._events_per_call * np.clip(speed_up, 0.2, 4), 1e7)

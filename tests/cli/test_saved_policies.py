@@ -28,7 +28,9 @@ def test_a_saved_policy_scores_the_same_again(cli, arguments):
         first["backlog_curve"],
         first["system_time"],
     )
-    loaded = evaluate(first["network"], load_policy("again"), 8000, episodes=8, backlog_cap=300)
+    loaded = evaluate(
+        first["network"], load_policy("again"), 8000, episodes=8, backlog_cap=300, percentiles=True
+    )
     assert loaded.backlog_curve == first["backlog_curve"]
 
 

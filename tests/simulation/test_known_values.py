@@ -68,7 +68,10 @@ def test_bernoulli_routing_has_product_form(seed):
 
 
 def test_percentiles_of_m_m_1_are_exponential():
-    runs = [evaluate(single_server(0.5), "ssp", 4e5, seed).percentiles for seed in range(10)]
+    runs = [
+        evaluate(single_server(0.5), "ssp", 4e5, seed, percentiles=True).percentiles
+        for seed in range(10)
+    ]
     for level in (50, 95, 99):
         found = [run[f"p{level}"] for run in runs]
         assert abs(np.mean(found) + 2 * math.log(1 - level / 100)) < 4 * stats.sem(found)
@@ -77,7 +80,9 @@ def test_percentiles_of_m_m_1_are_exponential():
 def test_percentiles_follow_each_job_along_its_route():
     """Jobs on a tandem of M/M/1 queues have an Erlang system time."""
     line = {"arrival_rate": 0.5, "servers": dict.fromkeys("abc", 1), "routes": [list("abc")]}
-    found = [evaluate(line, "ssp", 2e5, seed).percentiles["p95"] for seed in range(10)]
+    found = [
+        evaluate(line, "ssp", 2e5, seed, percentiles=True).percentiles["p95"] for seed in range(10)
+    ]
     assert abs(np.mean(found) - stats.gamma.ppf(0.95, 3, scale=2)) < 4 * stats.sem(found)
 
 

@@ -60,7 +60,9 @@ def test_gaps_between_arrivals_are_exponential_into_the_tail():
 
 
 def test_threads_change_nothing():
-    assert evaluate("bridge", "gsp", 2e5, threads=3) == evaluate("bridge", "gsp", 2e5)
+    assert evaluate("bridge", "gsp", 2e5, threads=3, percentiles=True) == evaluate(
+        "bridge", "gsp", 2e5, percentiles=True
+    )
 
 
 def test_a_table_that_keeps_overflowing_changes_nothing(monkeypatch):
