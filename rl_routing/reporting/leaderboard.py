@@ -14,7 +14,7 @@ MOST_COLUMNS = 12
 
 def _cell(group: Group, record: Record) -> str:
     gap = record["gap_to_best"] if record["gap_to_optimum"] is None else record["gap_to_optimum"]
-    parts = [] if gap is None else [f"{gap:.1%}" + "?" * bool(record["undetermined"])]
+    parts = [] if gap is None else [f"{gap:z.1%}" + "?" * bool(record["undetermined"])]
     if record["learning_time"]:
         parts.append(
             f"{record['learning_time']:.2g} s"

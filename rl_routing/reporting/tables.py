@@ -80,7 +80,7 @@ def _estimate(record: Record, key: str) -> str:
 def _gap(record: Record) -> str:
     if record["gap_to_lower_bound"] is not None:
         return f"≤ {record['gap_to_lower_bound']:.1%}"
-    return _number(record["gap_to_optimum"], ".1%")
+    return _number(record["gap_to_optimum"], "z.1%")
 
 
 def main_table(records: dict[Group, Record]) -> Table:

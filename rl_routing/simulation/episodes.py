@@ -17,7 +17,7 @@ from rl_routing.simulation.rule import SCRATCH_PER_CHOICE, wiring_of
 
 # Compiled code does not see Ctrl-C, so calls are kept about this short.
 SECONDS_PER_CALL = 0.1
-PARTS_PER_THREAD = 12
+PARTS_PER_THREAD = 32
 EPISODE, TRACE, JOB_LOG = range(3)
 
 
