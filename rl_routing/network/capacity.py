@@ -1,6 +1,7 @@
 """How much a network can carry: the linear programme over splits."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -59,6 +60,7 @@ def _solve_over_splits(
     return normalised_split(topology, np.maximum(shares, 0) / scale), rest
 
 
+@lru_cache(maxsize=16)
 def capacity(network: Network) -> Capacity:
     """Minimise the busiest server's load over all splits."""
     topology, loads = network.topology, route_loads(network)

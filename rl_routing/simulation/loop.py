@@ -156,6 +156,9 @@ def _run_episode(
     key = 0
     for buffer in range(net.n_buffers):
         key += ep.x[buffer] * net.buffer_key[buffer]
+    # Copies in registers: reading these back after every event would hold up the next one.
+    move, picked, shielded = ep.last_move[0], ep.next_watcher[0], ep.shielded[0]
+    control = view(task.shield if shielded else task.policy, Control)
     while True:
         if ep.jobs[0] >= task.job_limit:
             return FULL
@@ -163,15 +166,14 @@ def _run_episode(
             return DONE
         if ep.events[0] >= last_event:
             return DONE if last_event == task.event_limit else UNFINISHED
-        if (ep.jobs[0] > task.shield_level) != ep.shielded[0]:
+        if (ep.jobs[0] > task.shield_level) != shielded:
             _switch_control(ep, net, now)
-        control = view(task.shield if ep.shielded[0] else task.policy, Control)
+            move, picked, shielded = ep.last_move[0], ep.next_watcher[0], ep.shielded[0]
+            control = view(task.shield if shielded else task.policy, Control)
 
         # Scheduling. Service is preemptive-resume: a buffer keeps the work left on its first job.
-        first = control.watcher_start[ep.last_move[0]]
-        for watcher in range(
-            first + ep.next_watcher[0], control.watcher_start[ep.last_move[0] + 1]
-        ):
+        first = control.watcher_start[move]
+        for watcher in range(first + picked, control.watcher_start[move + 1]):
             server = control.watchers[watcher]
             buffer = outside + ep.option_sum[server]
             if ep.options[server] + control.may_idle > 1:
@@ -220,7 +222,8 @@ def _run_episode(
             _record(ep, net, view(trace, Trace), move, now)
         ep.move_count[move] += 1
         ep.events[0] += 1
-        ep.last_move[0], ep.next_watcher[0], ep.last_event[0] = move, 0, now
+        picked = 0
+        ep.last_move[0], ep.next_watcher[0], ep.last_event[0] = move, picked, now
         if now > CLOCK_RESET:
             _reset_clock(ep, net, dynamics, now)
             now = ep.now[0] = 0.0
