@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
-from rl_routing import Network, Policy, catalogue
+from rl_routing import Network, Policy
 from rl_routing.solver.optimum import solve
+from rl_routing.support import catalogue
 from rl_routing.training.environment import cpu_name
 from rl_routing.training.run import Run
 

@@ -5,8 +5,9 @@ import sys
 import time
 
 import rl_routing
-from rl_routing import Network, catalogue
+from rl_routing import Network
 from rl_routing.solver.optimum import BYTES_PER_STATE, solve
+from rl_routing.support import catalogue
 
 # Mean jobs at (λ, μ), from Dai and Gluzman (arXiv 2008.01644). They give 15.228 for the last;
 # 15.10 is from a second, independent solver, at a cap of 160.

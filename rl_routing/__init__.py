@@ -7,13 +7,13 @@ import gymnasium
 
 if TYPE_CHECKING:
     from rl_routing.api import evaluate, fixed_policy, load_network, load_policy, simulate
-    from rl_routing.errors import InputError
     from rl_routing.learners.base import Learner, Sampling
     from rl_routing.network.model import Network, Topology
     from rl_routing.policies.base import Policy
     from rl_routing.reporting.report import plot_curves
     from rl_routing.simulation.evaluation import Evaluation
     from rl_routing.simulation.sample import Sample
+    from rl_routing.support.errors import InputError
 
 __all__ = [
     "Evaluation",
@@ -34,7 +34,7 @@ __all__ = [
 
 _MODULES = {
     "Evaluation": "simulation.evaluation",
-    "InputError": "errors",
+    "InputError": "support.errors",
     "Learner": "learners.base",
     "Network": "network.model",
     "Policy": "policies.base",

@@ -6,9 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rl_routing import catalogue
-from rl_routing.arrays import PolicyFunction
-from rl_routing.errors import InputError, suggestion
 from rl_routing.learners.devices import check_device
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.network.description import build_network
@@ -16,18 +13,21 @@ from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides
 from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
-from rl_routing.parsing import whole
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
-from rl_routing.run_folder import RunFolder
+from rl_routing.runs.folder import RunFolder
 from rl_routing.simulation.controller import NO_LIMIT
-from rl_routing.simulation.environment import RoutingEnv
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
+from rl_routing.simulation.gym.environment import RoutingEnv
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.simulation.stability import backlog_cap as default_cap
 from rl_routing.simulation.stability import usual_backlog
+from rl_routing.support import catalogue
+from rl_routing.support.arrays import PolicyFunction
+from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.parsing import whole
 from rl_routing.training.algorithms import build_algorithm, is_learner
 from rl_routing.training.run import Run, require_saved_policy
 from rl_routing.training.settings import (

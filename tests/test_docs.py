@@ -13,8 +13,8 @@ import pytest
 from nbclient import NotebookClient
 
 import rl_routing
-from rl_routing import catalogue
 from rl_routing.cli.configuration import dotted_keys
+from rl_routing.support import catalogue
 from tests.helpers import QUICK, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -13,7 +13,7 @@ def test_a_wheel_works_without_the_checkout():
     )
     zipfile.ZipFile(next(Path("dist").glob("*.whl"))).extractall("site")
     script = f"""
-from rl_routing import catalogue
+from rl_routing.support import catalogue
 from rl_routing.cli.main import main
 assert catalogue.CONF.parts[-3:] == ("site", "rl_routing", "conf")
 assert main(["train", "algorithm=ssp", "hydra.run.dir=run", *{QUICK}]) == 0

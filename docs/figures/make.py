@@ -15,8 +15,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from rl_routing import catalogue
 from rl_routing.cli.main import main
+from rl_routing.support import catalogue
 from tests.browser import browser_page, tensorboard
 
 HERE = Path(__file__).parent

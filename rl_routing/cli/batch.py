@@ -10,14 +10,14 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig
 
-from rl_routing import run_folder as files
 from rl_routing.cli import plans
 from rl_routing.cli.configuration import Composer, plain
 from rl_routing.cli.console import collected_warnings, print_result, result_line
 from rl_routing.cli.overrides import Override, expand
-from rl_routing.errors import InputError
 from rl_routing.learners.devices import check_device
 from rl_routing.network.capacity import require_stabilizable
+from rl_routing.runs import folder as files
+from rl_routing.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -17,9 +17,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from rl_routing import catalogue
 from rl_routing.cli.overrides import Override
-from rl_routing.errors import InputError, suggestion
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError, suggestion
 
 GROUPS = ("algorithm", "network", "experiment")
 

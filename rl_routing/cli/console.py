@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from rl_routing.intervals import with_interval
+from rl_routing.support.intervals import with_interval
 
 _PACKAGE_LOG = logging.getLogger("rl_routing")
 

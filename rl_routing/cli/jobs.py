@@ -7,10 +7,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from rl_routing import run_folder as files
 from rl_routing.cli.console import collected_warnings
-from rl_routing.errors import InputError
-from rl_routing.interrupts import interruptible
+from rl_routing.runs import folder as files
+from rl_routing.support.errors import InputError
+from rl_routing.support.interrupts import interruptible
 from rl_routing.training.execution import execute
 from rl_routing.training.run import Run
 

@@ -14,14 +14,14 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig
 
-from rl_routing import catalogue
-from rl_routing import run_folder as files
 from rl_routing.cli.configuration import Composer, hydra_errors
 from rl_routing.cli.console import log_to_console, result_line
 from rl_routing.cli.jobs import locked, run_job
 from rl_routing.cli.overrides import Override, quoted
-from rl_routing.errors import InputError
-from rl_routing.parsing import whole
+from rl_routing.runs import folder as files
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import whole
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class _Job:
     def __call__(self, _: DictConfig) -> None:
         folder = files.RunFolder(self.folders[HydraConfig.get().job.num])
         # The bars of several processes would overwrite each other.
-        logging.getLogger("rl_routing.progress").setLevel(logging.WARNING)
+        logging.getLogger("rl_routing.support.progress").setLevel(logging.WARNING)
         with log_to_console(prefix=f"[{folder.path.name}] "):
             result = run_job(folder, self.trust)
             log.info("%s", result_line(result) if result["status"] == "finished" else "failed")

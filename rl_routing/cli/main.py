@@ -9,10 +9,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from rl_routing import catalogue
 from rl_routing.cli.console import log_to_console
-from rl_routing.errors import InputError
-from rl_routing.interrupts import interruptible
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError
+from rl_routing.support.interrupts import interruptible
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from hydra.core.override_parser.types import Glob, Quote, QuotedString
 from hydra.core.override_parser.types import Override as ParsedOverride
 from hydra.errors import HydraException
 
-from rl_routing import catalogue
-from rl_routing.errors import InputError, suggestion
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError, suggestion
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 # Hydra's grammar has no accents or brackets outside quotes, but paths and names do.

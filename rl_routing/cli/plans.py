@@ -13,15 +13,15 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
-from rl_routing import catalogue
-from rl_routing import run_folder as files
 from rl_routing.cli.configuration import Composer, hydra_errors, plain
 from rl_routing.cli.overrides import Override
-from rl_routing.errors import InputError
 from rl_routing.network.description import build_network, describe
 from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides
+from rl_routing.runs import folder as files
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError
 
 HYDRA_FOLDER = ".hydra"
 

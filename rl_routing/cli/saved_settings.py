@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rl_routing.errors import InputError, suggestion
+from rl_routing.support.errors import InputError, suggestion
 
 
 def require_keys(keys: Iterable[str], changeable: Sequence[str], command: str) -> None:

@@ -17,13 +17,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.arrays import Flags, Integers, Reals, Shorts
 from rl_routing.learners.visits import Visits
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.backpressure import BackPressure
-from rl_routing.simulation.compiler import compiled, inlined
-from rl_routing.simulation.memory import view
-from rl_routing.simulation.rule import Wiring, wiring_of
+from rl_routing.simulation.engine.compiler import compiled, inlined
+from rl_routing.simulation.engine.memory import view
+from rl_routing.simulation.engine.rule import Wiring, wiring_of
+from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 
 
 @dataclass(frozen=True)

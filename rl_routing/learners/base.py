@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.arrays import PolicyFunction
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import PolicyFunction
 
 
 @dataclass(frozen=True)

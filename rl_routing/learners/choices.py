@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Topology
+from rl_routing.support.arrays import Integers, Reals
 
 
 def epsilon_greedy(topology: Topology, states: Integers, costs: Reals, epsilon: float = 0) -> Reals:

@@ -5,7 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
-from rl_routing.errors import InputError
+from rl_routing.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -12,12 +12,12 @@ from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Topology
-from rl_routing.parsing import positive, whole
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.solver.optimum import BYTES_PER_STATE, LEAST_USEFUL_CAP, require_small, solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
+from rl_routing.support.parsing import positive, whole
 
 FIRST_STATES = 2000
 STATES_GROWTH = 3

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rl_routing.arrays import Integers, Reals
+from rl_routing.support.arrays import Integers, Reals
 
 Module = TypeVar("Module", bound=nn.Module)
 

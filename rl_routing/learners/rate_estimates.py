@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Network, Topology
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import Integers, Reals
 
 
 class RateEstimates:

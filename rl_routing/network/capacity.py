@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from rl_routing.arrays import Flags, Reals
-from rl_routing.errors import InputError
 from rl_routing.network.model import Network, Topology
+from rl_routing.support.arrays import Flags, Reals
+from rl_routing.support.errors import InputError
 
 # A load this near 1 is 1 but for rounding.
 FULL_LOAD = 1 - 1e-9

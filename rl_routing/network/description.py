@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.errors import suggestion
 from rl_routing.network import limits
 from rl_routing.network.capacity import capacity
 from rl_routing.network.document import error_at
 from rl_routing.network.fields import fields_of, is_null, name_of, named_entries, number_of
 from rl_routing.network.links import loop_free_paths
 from rl_routing.network.model import Network, Route, Topology
-from rl_routing.parsing import non_negative, positive
+from rl_routing.support.errors import suggestion
+from rl_routing.support.parsing import non_negative, positive
 
 # The keys that each form needs, by the key that tells it from the others.
 FORMS = {

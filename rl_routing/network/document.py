@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from rl_routing.errors import InputError
 from rl_routing.network.limits import MAX_FILE_BYTES
+from rl_routing.support.errors import InputError
 
 MAX_DEPTH = 20
 MAX_VALUES = 200_000  # with aliases expanded; the largest network needs a fifth of this

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from rl_routing.errors import InputError, suggestion
 from rl_routing.network.document import error_at
+from rl_routing.support.errors import InputError, suggestion
 
 
 def field_name(key: object) -> str:

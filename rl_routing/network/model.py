@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_routing.arrays import Flags, Integers, Reals
+from rl_routing.support.arrays import Flags, Integers, Reals
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rl_routing.errors import InputError, suggestion
 from rl_routing.network.description import ALL_KEYS
 from rl_routing.network.document import Fields
 from rl_routing.network.fields import field_name, is_null
+from rl_routing.support.errors import InputError, suggestion
 
 STREAM_KEYS = ("arrival_rate", "holding_cost", "routes")
 NAMED_SECTIONS = ("servers", "links", "streams")

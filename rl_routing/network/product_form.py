@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from rl_routing.arrays import Reals
 from rl_routing.network.capacity import normalised_split, require_stabilizable, route_loads
 from rl_routing.network.model import Network
+from rl_routing.support.arrays import Reals
 
 
 def has_product_form(network: Network) -> bool:

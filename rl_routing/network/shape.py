@@ -2,8 +2,8 @@
 
 import logging
 
-from rl_routing.errors import InputError
 from rl_routing.network.model import Topology
+from rl_routing.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.rule import Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest
+from rl_routing.support.arrays import Integers, Reals
 
 
 class _Rates(NamedTuple):

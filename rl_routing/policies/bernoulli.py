@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
-from rl_routing.errors import InputError
 from rl_routing.network.capacity import normalised_split
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.product_form import best_split, has_product_form
-from rl_routing.parsing import fraction
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.rule import Rule, Wiring
-from rl_routing.simulation.variates import draw_from_cumulative
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import Rule, Wiring
+from rl_routing.simulation.engine.variates import draw_from_cumulative
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import fraction
 
 log = logging.getLogger(__name__)
 

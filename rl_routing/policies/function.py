@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.arrays import Integers, PolicyFunction, Reals
-from rl_routing.errors import InputError
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
-from rl_routing.simulation.rule import Rule
+from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.table import TableRule
+from rl_routing.support.arrays import Integers, PolicyFunction, Reals
+from rl_routing.support.errors import InputError
 
 
 def _call(function: PolicyFunction, states: Integers) -> Reals:

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
-from rl_routing.parsing import positive
 from rl_routing.policies.base import Policy, routes_through_servers
-from rl_routing.simulation.compiler import inlined
-from rl_routing.simulation.memory import Packed, shifted, view
-from rl_routing.simulation.rule import TIE_TOLERANCE, Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.simulation.engine.memory import Packed, shifted, view
+from rl_routing.simulation.engine.rule import TIE_TOLERANCE, Rule, Wiring, draw_smallest
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.parsing import positive
 
 log = logging.getLogger(__name__)
 

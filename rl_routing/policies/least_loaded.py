@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
-from rl_routing.simulation.compiler import inlined
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.rule import Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest
+from rl_routing.support.arrays import Integers, Reals
 
 
 class RouteServers(NamedTuple):

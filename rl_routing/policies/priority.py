@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
-from rl_routing.errors import InputError
 from rl_routing.network.model import Network, Topology
-from rl_routing.parsing import whole
 from rl_routing.policies.base import Policy
 from rl_routing.policies.least_loaded import RouteServers, join_least_loaded, route_servers
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.rule import Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import whole
 
 
 class _Ranks(NamedTuple):

@@ -1,8 +1,8 @@
 """Scheduling that draws a buffer in proportion to its length."""
 
-from rl_routing.arrays import Integers, Reals
-from rl_routing.simulation.compiler import inlined
-from rl_routing.simulation.rule import Wiring, draw_by_weight
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.simulation.engine.rule import Wiring, draw_by_weight
+from rl_routing.support.arrays import Integers, Reals
 
 
 @inlined

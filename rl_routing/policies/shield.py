@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Network
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.rule import Rule
+from rl_routing.simulation.engine.rule import Rule
+from rl_routing.support.arrays import Integers, Reals
 
 
 class Shielded(Policy):

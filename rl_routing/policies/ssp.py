@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.rule import Rule, Wiring, draw_smallest, is_legal
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest, is_legal
+from rl_routing.support.arrays import Integers, Reals
 
 
 def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, _: int) -> int:

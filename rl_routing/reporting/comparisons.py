@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.intervals import half_width
 from rl_routing.reporting.groups import Estimate, Group, grouped, shown_value
+from rl_routing.support.intervals import half_width
 
 ALL_PAIRS_UP_TO = 12
 ARRIVAL_KEYS = tuple(

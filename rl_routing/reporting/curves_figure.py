@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rl_routing.arrays import Reals
 from rl_routing.reporting.comparisons import optimum_of
 from rl_routing.reporting.groups import Group
 from rl_routing.reporting.style import MEASURES, colours, key, legend_beside, plain_ticks, wrapped
+from rl_routing.support.arrays import Reals
 
 MOST_POLICIES = 12
 ROW_INCHES = 3.7

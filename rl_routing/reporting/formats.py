@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rl_routing.run_folder import write_csv
+from rl_routing.runs.folder import write_csv
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rl_routing.intervals import half_width
 from rl_routing.network.model import Network
 from rl_routing.reporting.runs import RunRecord
+from rl_routing.support.intervals import half_width
 
 Item = TypeVar("Item")
 

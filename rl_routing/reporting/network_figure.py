@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, Circle, FancyArrowPatch
 
-from rl_routing.arrays import Reals
 from rl_routing.network.model import Network, Topology
 from rl_routing.reporting.style import wrapped
+from rl_routing.support.arrays import Reals
 
 RADIUS = 0.29
 COLUMN = 1.45

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from rl_routing import catalogue
 from rl_routing.network.description import build_network
 from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.reporting.groups import Group
+from rl_routing.support import catalogue
 
 # Table 1: mean system time in seconds, and NAST.
 TABLE_1 = {

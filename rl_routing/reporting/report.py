@@ -20,7 +20,7 @@ from rl_routing.reporting.network_figure import network_figure
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.style import house_style, rendered
 from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
-from rl_routing.run_folder import replacing, write_text
+from rl_routing.runs.folder import replacing, write_text
 
 REPORT_FOLDER = "report"
 MOST_NETWORKS_DRAWN = 8

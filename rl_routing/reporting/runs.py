@@ -9,11 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from rl_routing import run_folder as files
-from rl_routing.errors import InputError
 from rl_routing.network.description import build_network
 from rl_routing.network.model import Network
-from rl_routing.parsing import non_negative
+from rl_routing.runs import folder as files
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import non_negative
 
 # What says nothing about the experiment: the seed, and where things came from.
 NOT_SETTINGS = (

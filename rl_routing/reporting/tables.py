@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from rl_routing.intervals import with_interval
 from rl_routing.reporting import paper
 from rl_routing.reporting.comparisons import Difference, best_of, optimum_of
 from rl_routing.reporting.formats import Table
 from rl_routing.reporting.groups import Group, by_network, shown_value
 from rl_routing.reporting.runs import RunRecord
+from rl_routing.support.intervals import with_interval
 
 Record = dict[str, Any]
 

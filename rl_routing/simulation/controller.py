@@ -4,12 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from rl_routing.arrays import Flags, Integers
 from rl_routing.network.model import Topology
-from rl_routing.simulation.episode_state import Control
-from rl_routing.simulation.memo import new_memo
-from rl_routing.simulation.memory import Packed
-from rl_routing.simulation.rule import Rule
+from rl_routing.simulation.engine.episode_state import Control
+from rl_routing.simulation.engine.memo import new_memo
+from rl_routing.simulation.engine.memory import Packed
+from rl_routing.simulation.engine.rule import Rule
+from rl_routing.support.arrays import Flags, Integers
 
 NO_LIMIT = 2**62
 

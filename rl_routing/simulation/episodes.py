@@ -7,13 +7,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from rl_routing.arrays import Flags, Integers, Reals
 from rl_routing.network.model import Network
-from rl_routing.simulation import loop
 from rl_routing.simulation.controller import NO_LIMIT, Controller
-from rl_routing.simulation.episode_state import Dynamics, Episode
-from rl_routing.simulation.memory import Packed, PackedRows
-from rl_routing.simulation.rule import SCRATCH_PER_CHOICE, wiring_of
+from rl_routing.simulation.engine import loop
+from rl_routing.simulation.engine.episode_state import Dynamics, Episode
+from rl_routing.simulation.engine.memory import Packed, PackedRows
+from rl_routing.simulation.engine.rule import SCRATCH_PER_CHOICE, wiring_of
+from rl_routing.support.arrays import Flags, Integers, Reals
 
 # Compiled code does not see Ctrl-C, so calls are kept about this short.
 SECONDS_PER_CALL = 0.1

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
-from rl_routing.intervals import half_width
 from rl_routing.network.model import Network
-from rl_routing.progress import progress
 from rl_routing.simulation import stability
 from rl_routing.simulation.controller import NO_LIMIT, Controller
+from rl_routing.simulation.engine.job_log import new_job_logs, quantiles
 from rl_routing.simulation.episodes import JOB_LOG, Episodes, Totals
-from rl_routing.simulation.job_log import new_job_logs, quantiles
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.intervals import half_width
+from rl_routing.support.progress import progress
 
 PERCENTILES = (50, 95, 99)
 BACKLOG_POINTS = 16

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rl_routing.arrays import Integers
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.episode_state import Trace
+from rl_routing.simulation.engine.episode_state import Trace
+from rl_routing.simulation.engine.memory import Packed
 from rl_routing.simulation.episodes import TRACE, Episodes
-from rl_routing.simulation.memory import Packed
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import Integers
 
 SAMPLE_BYTES = 300 * 2**20
 SLICES = 8  # a sample that may have to end early is drawn in this many parts

@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
-from rl_routing.arrays import Reals
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
+from rl_routing.support.arrays import Reals
 
 Stability = Literal["stable", "diverged", "undetermined"]
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Topology
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.rule import UNKNOWN, Rule, Wiring, draw_by_weight
-from rl_routing.simulation.state_index import (
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import UNKNOWN, Rule, Wiring, draw_by_weight
+from rl_routing.simulation.engine.state_index import (
     ABSENT,
     StateIndex,
     add_states,
@@ -18,6 +17,7 @@ from rl_routing.simulation.state_index import (
     new_state_index,
     with_room,
 )
+from rl_routing.support.arrays import Integers, Reals
 
 TABLE_BYTES = 128 * 2**20
 FIRST_STATES = 4096

@@ -4,12 +4,12 @@ import math
 import time
 from dataclasses import dataclass
 
-from rl_routing.arrays import Reals
-from rl_routing.errors import InputError
 from rl_routing.network.model import Network, Topology
-from rl_routing.progress import progress
 from rl_routing.solver.state_space import count_states
 from rl_routing.solver.value_iteration import CappedProblem
+from rl_routing.support.arrays import Reals
+from rl_routing.support.errors import InputError
+from rl_routing.support.progress import progress
 
 FIRST_CAP = 4
 LEAST_USEFUL_CAP = 10

@@ -4,16 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
-from rl_routing.errors import InputError
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
-from rl_routing.parsing import positive, whole
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded
-from rl_routing.simulation.compiler import inlined
-from rl_routing.simulation.memory import Packed, shifted, view
-from rl_routing.simulation.rule import Rule, Wiring, draw_smallest, is_legal
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.simulation.engine.memory import Packed, shifted, view
+from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest, is_legal
 from rl_routing.solver.optimum import (
     BYTES_PER_STATE,
     LEAST_USEFUL_CAP,
@@ -22,6 +19,9 @@ from rl_routing.solver.optimum import (
     solve,
 )
 from rl_routing.solver.state_space import count_states, numbering, solver_buffers
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import positive, whole
 
 # Near the cap, losing a job is free and the solution is perverse, so back-pressure takes over.
 HANDOVER = 0.85

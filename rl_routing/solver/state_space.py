@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers
 from rl_routing.network.model import Topology
-from rl_routing.simulation.compiler import inlined
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.support.arrays import Integers
 
 
 class Numbering(NamedTuple):

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.network.model import Network
-from rl_routing.simulation.compiler import compiled, inlined
-from rl_routing.simulation.memory import Packed, shifted, view
+from rl_routing.simulation.engine.compiler import compiled, inlined
+from rl_routing.simulation.engine.memory import Packed, shifted, view
 from rl_routing.solver.state_space import count_states, next_state, numbering, solver_buffers
+from rl_routing.support.arrays import Integers, Reals
 
 SWEEPS_BETWEEN_CHECKS = 24
 BANDS = 16

@@ -6,12 +6,12 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from rl_routing import catalogue
-from rl_routing.errors import InputError, suggestion
 from rl_routing.learners.base import Learner
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError, suggestion
 from rl_routing.training.settings import Settings
 
 Algorithm = Policy | Learner

@@ -8,7 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from rl_routing.learners.devices import gpu_name
-from rl_routing.run_folder import ENVIRONMENT, RunFolder
+from rl_routing.runs.folder import ENVIRONMENT, RunFolder
 
 PACKAGES = ("rl-routing", "numpy", "scipy", "numba", "torch", "hydra-core")
 

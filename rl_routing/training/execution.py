@@ -8,10 +8,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from rl_routing import run_folder as files
-from rl_routing.interrupts import raise_if_interrupted
-from rl_routing.progress import progress
+from rl_routing.runs import folder as files
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
+from rl_routing.support.interrupts import raise_if_interrupted
+from rl_routing.support.progress import progress
 from rl_routing.training.board import Board
 from rl_routing.training.environment import EnvironmentLog
 from rl_routing.training.run import Run

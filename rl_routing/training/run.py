@@ -5,7 +5,6 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from rl_routing.errors import InputError
 from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import check_device
 from rl_routing.network.capacity import require_stabilizable
@@ -14,7 +13,8 @@ from rl_routing.network.model import Network
 from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
-from rl_routing.run_folder import (
+from rl_routing.runs.checkpoint import load_checkpoint, save_checkpoint
+from rl_routing.runs.folder import (
     CHECKPOINT,
     NETWORK,
     POLICY_NETWORK,
@@ -23,8 +23,8 @@ from rl_routing.run_folder import (
     DamagedRunError,
     RunFolder,
 )
+from rl_routing.support.errors import InputError
 from rl_routing.training.algorithms import build_algorithm, require_trust
-from rl_routing.training.checkpoint import load_checkpoint, save_checkpoint
 from rl_routing.training.settings import parse_settings
 from rl_routing.training.trainer import Trainer
 

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rl_routing import catalogue
-from rl_routing.errors import InputError, suggestion
-from rl_routing.parsing import non_negative, positive, whole
 from rl_routing.simulation.evaluation import Horizon
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.parsing import non_negative, positive, whole
 
 Number = TypeVar("Number", int, float)
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.arrays import PolicyFunction
 from rl_routing.learners.base import Learner
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.model import Network
@@ -14,6 +13,7 @@ from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
+from rl_routing.support.arrays import PolicyFunction
 from rl_routing.training.clock import LearningClock
 from rl_routing.training.settings import Purpose, Settings, seed_for
 

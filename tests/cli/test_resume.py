@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from rl_routing.cli.jobs import locked
-from rl_routing.run_folder import RunFolder
+from rl_routing.runs.folder import RunFolder
 from rl_routing.training.board import read_events
 from tests.helpers import QUICK, SMALL, result_of, small, stop_when, without_clocks
 

@@ -13,7 +13,7 @@ import pytest
 import torch
 
 from rl_routing import evaluate
-from rl_routing.run_folder import RunFolder
+from rl_routing.runs.folder import RunFolder
 from rl_routing.training.board import read_events
 from tests.helpers import COMMAND, QUICK, ROOT, result_of, small, without_clocks
 

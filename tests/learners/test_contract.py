@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from rl_routing import InputError, catalogue, evaluate, load_network
-from rl_routing.run_folder import RunFolder
+from rl_routing import InputError, evaluate, load_network
+from rl_routing.runs.folder import RunFolder
+from rl_routing.support import catalogue
 from rl_routing.training.algorithms import is_learner
 from tests.helpers import SMALL, new_run, scaled, single_server, trained
 

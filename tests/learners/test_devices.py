@@ -9,7 +9,7 @@ import torch
 from rl_routing.learners import devices
 from rl_routing.learners.nn_pi import learner as nn_pi
 from rl_routing.learners.ppo import learner as ppo
-from rl_routing.run_folder import RunFolder
+from rl_routing.runs.folder import RunFolder
 from rl_routing.training import clock
 from tests.helpers import SMALL, new_run
 from tests.learners.stand_in_device import NAME, StandInDevice

@@ -8,8 +8,9 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rl_routing import InputError, catalogue, load_network
+from rl_routing import InputError, load_network
 from rl_routing.network.description import ALL_KEYS, describe
+from rl_routing.support import catalogue
 
 PLAIN = "arrival_rate: 0.5\nservers: {a: 0.75, b: 2, c: 1.25}\nroutes: [[a, b], [c]]\n"
 

@@ -10,11 +10,11 @@ import pytest
 from scipy import stats
 
 from rl_routing import plot_curves
-from rl_routing.intervals import with_interval
 from rl_routing.reporting.groups import group_runs
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.sweep_figure import sweep_figure
-from rl_routing.run_folder import RunFolder
+from rl_routing.runs.folder import RunFolder
+from rl_routing.support.intervals import with_interval
 from tests.helpers import QUICK, ROOT, result_of
 
 SWEEP = ["train", "-m", "evaluation.jobs=2e5", "hydra.sweep.dir=s"]

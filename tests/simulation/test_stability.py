@@ -3,7 +3,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from rl_routing import catalogue, evaluate, fixed_policy, load_network
+from rl_routing import evaluate, fixed_policy, load_network
+from rl_routing.support import catalogue
 from tests.helpers import assert_agrees, single_server
 
 BAD_PRIORITIES = [[1, 2], [1, 4]]

@@ -11,7 +11,7 @@ from rl_routing.network.analysis import analyse
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
 from rl_routing.network.shape import warn_of_unused_servers
-from rl_routing.run_folder import FORMAT, write_json
+from rl_routing.runs.folder import FORMAT, write_json
 
 MOST_LISTED = 30
 

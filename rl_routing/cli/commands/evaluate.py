@@ -3,16 +3,16 @@ from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
 
-from rl_routing import catalogue
-from rl_routing import run_folder as files
 from rl_routing.cli.batch import run_many, run_one
 from rl_routing.cli.configuration import Composer, dotted_keys
 from rl_routing.cli.overrides import Override, parse_overrides
 from rl_routing.cli.plans import Plan, configured_network, network_overrides
 from rl_routing.cli.saved_settings import changed_settings, require_keys
-from rl_routing.errors import InputError
 from rl_routing.network.description import build_network
 from rl_routing.network.overrides import apply_overrides
+from rl_routing.runs import folder as files
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError
 from rl_routing.training.run import policy_network, require_saved_policy
 
 log = logging.getLogger(__name__)

@@ -3,17 +3,17 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any
 
-from rl_routing import run_folder as files
 from rl_routing.cli.batch import conclude, run_folders
 from rl_routing.cli.configuration import Composer
 from rl_routing.cli.jobs import locked
 from rl_routing.cli.overrides import parse_overrides
 from rl_routing.cli.saved_settings import changed_settings, require_keys
-from rl_routing.errors import InputError
 from rl_routing.learners.devices import check_device
-from rl_routing.parsing import whole
+from rl_routing.runs import folder as files
+from rl_routing.runs.checkpoint import load_checkpoint
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import whole
 from rl_routing.training.algorithms import require_trust
-from rl_routing.training.checkpoint import load_checkpoint
 from rl_routing.training.settings import parse_budget, parse_settings
 
 log = logging.getLogger(__name__)

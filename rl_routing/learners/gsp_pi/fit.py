@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.learners.gsp_pi.rows import JobRows
 from rl_routing.policies.gsp import GeneralisedShortestPath, GspTables, powers, route_cost
-from rl_routing.simulation.compiler import compiled
-from rl_routing.simulation.memory import view
-from rl_routing.simulation.rule import Wiring, wiring_of
+from rl_routing.simulation.engine.compiler import compiled
+from rl_routing.simulation.engine.memory import view
+from rl_routing.simulation.engine.rule import Wiring, wiring_of
+from rl_routing.support.arrays import Integers, Reals
 
 Bounds = tuple[float, float]
 

@@ -10,9 +10,9 @@ from rl_routing.learners.gsp_pi.rows import job_rows
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.cuts import theorem_range
 from rl_routing.network.model import Topology
-from rl_routing.parsing import non_negative, positive, whole
 from rl_routing.policies.gsp import GeneralisedShortestPath
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.parsing import non_negative, positive, whole
 
 MARGIN = 1e-3  # the range is open, so stay this share of its width inside
 BETA_WITHOUT_A_RANGE = 1.01

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.arrays import Flags, Integers, Reals, Shorts
-from rl_routing.simulation.compiler import compiled
-from rl_routing.simulation.memory import view
-from rl_routing.simulation.rule import Wiring, wiring_of
+from rl_routing.simulation.engine.compiler import compiled
+from rl_routing.simulation.engine.memory import view
+from rl_routing.simulation.engine.rule import Wiring, wiring_of
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 
 MAX_STATE_ENTRIES = 5_000_000
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.errors import InputError
 from rl_routing.learners import neural
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.choices import epsilon_greedy
@@ -13,9 +12,10 @@ from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.network.model import Topology
-from rl_routing.parsing import fraction, non_negative, positive, whole
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import fraction, non_negative, positive, whole
 
 CHANNELS = (16, 32)
 HIDDEN = 64

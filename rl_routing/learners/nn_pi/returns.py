@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_routing.arrays import Flags, Integers, Reals, Shorts
 from rl_routing.network.model import Topology
-from rl_routing.simulation.compiler import compiled, inlined
-from rl_routing.simulation.memory import view
-from rl_routing.simulation.rule import Wiring, wiring_of
-from rl_routing.simulation.sample import Sample, apply_move
-from rl_routing.simulation.state_index import (
+from rl_routing.simulation.engine.compiler import compiled, inlined
+from rl_routing.simulation.engine.memory import view
+from rl_routing.simulation.engine.rule import Wiring, wiring_of
+from rl_routing.simulation.engine.state_index import (
     StateIndex,
     add_states,
     find,
@@ -19,6 +17,8 @@ from rl_routing.simulation.state_index import (
     fingerprint,
     new_state_index,
 )
+from rl_routing.simulation.sample import Sample, apply_move
+from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 
 Singles = NDArray[np.float32]
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.learners.advantages import estimate_advantages, policy_as_run
 from rl_routing.learners.visits import visits_in_parts
 from rl_routing.network.model import Network, Topology
+from rl_routing.simulation.engine.state_index import distinct_states
 from rl_routing.simulation.sample import Sample
-from rl_routing.simulation.state_index import distinct_states
+from rl_routing.support.arrays import Integers, Reals
 
 MOST_NEIGHBOUR_ENTRIES = 10_000_000
 

@@ -14,9 +14,9 @@ from rl_routing.learners.ppo.batch import Batch, training_batch
 from rl_routing.learners.ppo.networks import ActorCritic
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
-from rl_routing.parsing import fraction, positive, whole
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.parsing import fraction, positive, whole
 
 EPISODES = 128
 ENTRIES_PER_SAMPLE = 6_000_000  # events × choices

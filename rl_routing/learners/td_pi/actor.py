@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.learners.choices import softmax
 from rl_routing.learners.td_pi.critic import scaled_solve
 from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.products import KINDS, merged_servers, steps_to_pass
+from rl_routing.support.arrays import Integers, Reals
 
 KEEP = 0.8
 BROAD_RIDGE = 0.03

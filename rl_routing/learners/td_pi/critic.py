@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.learners.advantages import relative_costs
 from rl_routing.learners.td_pi.features import Features
+from rl_routing.support.arrays import Integers, Reals
 
 KEEP = 0.8  # of the earlier iterations' equations
 STEP = 0.5

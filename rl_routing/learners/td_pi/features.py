@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.learners.td_pi.products import KINDS, choose_products
 from rl_routing.network.model import Topology
-from rl_routing.simulation.compiler import compiled, inlined
-from rl_routing.simulation.memory import Packed, shifted, view
-from rl_routing.simulation.rule import Wiring, is_legal, wiring_of
+from rl_routing.simulation.engine.compiler import compiled, inlined
+from rl_routing.simulation.engine.memory import Packed, shifted, view
+from rl_routing.simulation.engine.rule import Wiring, is_legal, wiring_of
+from rl_routing.support.arrays import Integers, Reals
 
 SATURATED = 255  # beyond this many jobs, both exponentials are 0
 FAST, SLOW = 1 - np.exp(-np.arange(SATURATED + 1) / np.array([[1.0], [4.0]]))

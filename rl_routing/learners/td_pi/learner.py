@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.learners.advantages import estimate_advantages, policy_as_run
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.choices import softmax
@@ -15,10 +14,11 @@ from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.learners.visits import Visits, visits_in_parts
 from rl_routing.network.model import Topology
-from rl_routing.parsing import fraction, positive, whole
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.parsing import fraction, positive, whole
 
 EPISODES = 16
 GROWING_ITERATIONS = 30

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
 from rl_routing.learners.td_pi.features import Features, Layout, fill_basis, value_change
 from rl_routing.policies.base import Policy
-from rl_routing.simulation.memory import Packed, shifted, view
-from rl_routing.simulation.rule import Rule, Wiring, draw_by_weight, draw_smallest, is_legal
+from rl_routing.simulation.engine.memory import Packed, shifted, view
+from rl_routing.simulation.engine.rule import Rule, Wiring, draw_by_weight, draw_smallest, is_legal
+from rl_routing.support.arrays import Integers, Reals
 
 
 class _Actor(NamedTuple):

@@ -7,9 +7,9 @@ will soon meet at a server.
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
-from rl_routing.errors import InputError
 from rl_routing.network.model import Topology
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.errors import InputError
 
 KINDS = 3  # of basis function for each buffer; the first is x itself
 

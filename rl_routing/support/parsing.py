@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 
-from rl_routing.errors import InputError
+from rl_routing.support.errors import InputError
 
 _DECIMAL = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2},\d{3}")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers
-from rl_routing.simulation.compiler import compiled, inlined
-from rl_routing.simulation.memory import Packed, view
+from rl_routing.simulation.engine.compiler import compiled, inlined
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.support.arrays import Integers
 
 ABSENT = -1
 

@@ -7,8 +7,8 @@ are stored above the choice. So the whole 64-bit key must match.
 
 import numpy as np
 
-from rl_routing.arrays import Integers
-from rl_routing.simulation.compiler import inlined
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.support.arrays import Integers
 
 SLOT_BITS = 16
 CHOICE_BITS = 13

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rl_routing.arrays import Integers, Reals
-from rl_routing.simulation.compiler import inlined
-from rl_routing.simulation.episode_state import JobLog
-from rl_routing.simulation.memory import PackedRows, bits_of
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.simulation.engine.episode_state import JobLog
+from rl_routing.simulation.engine.memory import PackedRows, bits_of
+from rl_routing.support.arrays import Integers, Reals
 
 # A bin is a float's exponent and first 7 bits, so it is under 0.8% wide.
 DROPPED_BITS = 52 - 7

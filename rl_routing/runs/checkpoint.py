@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.run_folder import DamagedRunError, replacing
+from rl_routing.runs.folder import DamagedRunError, replacing
 
 ARRAY = "__array__"
 

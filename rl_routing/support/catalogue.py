@@ -5,9 +5,9 @@ from typing import Any
 
 import yaml
 
-from rl_routing.errors import InputError, suggestion
+from rl_routing.support.errors import InputError, suggestion
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds `conf/` inside the package; a checkout has it at the top level.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 

@@ -11,11 +11,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from rl_routing.arrays import Flags, Integers, Reals
 from rl_routing.network.model import Topology
-from rl_routing.simulation.compiler import compiled, inlined, with_cache
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.state_index import random_keys
+from rl_routing.simulation.engine.compiler import compiled, inlined, with_cache
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.state_index import random_keys
+from rl_routing.support.arrays import Flags, Integers, Reals
 
 # decide(decision, x, weights, draw, wiring, parameters) -> choice
 #   x           the state, with a 0 for the outside at x[n_buffers]

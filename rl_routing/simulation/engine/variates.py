@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rl_routing.arrays import Reals, Words
-from rl_routing.simulation.compiler import inlined
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.support.arrays import Reals, Words
 
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 

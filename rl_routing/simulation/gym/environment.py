@@ -7,13 +7,13 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_routing.arrays import Flags, Integers, PolicyFunction, Reals
 from rl_routing.network.model import Network
-from rl_routing.simulation import loop
 from rl_routing.simulation.controller import Controller
+from rl_routing.simulation.engine import loop
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import UNKNOWN, Rule
 from rl_routing.simulation.episodes import Episodes
-from rl_routing.simulation.memory import Packed, view
-from rl_routing.simulation.rule import UNKNOWN, Rule
+from rl_routing.support.arrays import Flags, Integers, PolicyFunction, Reals
 
 Observation = NDArray[np.float32]
 

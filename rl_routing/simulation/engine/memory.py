@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rl_routing.arrays import Integers, Reals, Shorts, Words
+from rl_routing.support.arrays import Integers, Reals, Shorts, Words
 
 Group = TypeVar("Group", bound=tuple[Any, ...])
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from rl_routing.errors import InputError
+from rl_routing.support.errors import InputError
 
 FORMAT = 1
 

@@ -23,7 +23,7 @@ OPTIONS = {"error_model": "numpy"}
 def _cache_folder() -> str | None:
     """A folder named after all compiled sources: Numba only watches a function's own file."""
     sources = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
         source = path.read_bytes()
         if any(mark in source for mark in (b"numba", b"@compiled", b"@inlined", b"NamedTuple")):
             sources.update(source)

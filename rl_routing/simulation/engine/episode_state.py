@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rl_routing.arrays import Integers, Reals, Shorts, Words
+from rl_routing.support.arrays import Integers, Reals, Shorts, Words
 
 
 class Dynamics(NamedTuple):

@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.arrays import Integers
-from rl_routing.simulation.compiler import compiled, inlined
-from rl_routing.simulation.episode_state import Control, Dynamics, Episode, JobLog, Trace
-from rl_routing.simulation.job_log import log_arrival, log_departure
-from rl_routing.simulation.memo import FORGOTTEN, recall, remember
-from rl_routing.simulation.memory import bits_of, shifted, view
-from rl_routing.simulation.rule import CERTAIN, UNKNOWN, Wiring, call_rule
-from rl_routing.simulation.variates import (
+from rl_routing.simulation.engine.compiler import compiled, inlined
+from rl_routing.simulation.engine.episode_state import Control, Dynamics, Episode, JobLog, Trace
+from rl_routing.simulation.engine.job_log import log_arrival, log_departure
+from rl_routing.simulation.engine.memo import FORGOTTEN, recall, remember
+from rl_routing.simulation.engine.memory import bits_of, shifted, view
+from rl_routing.simulation.engine.rule import CERTAIN, UNKNOWN, Wiring, call_rule
+from rl_routing.simulation.engine.variates import (
     draw_from_cumulative,
     exponential,
     service_time,
     uniform,
     uniform_at,
 )
+from rl_routing.support.arrays import Integers
 
 # Why an episode stopped.
 DONE, UNFINISHED, WAITING, FULL = range(4)

@@ -1,0 +1,1 @@
+"""The one owner of a run folder: its files, their types, and how old formats are read."""

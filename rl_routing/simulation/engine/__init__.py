@@ -1,0 +1,1 @@
+"""The compiled event loop, and the memory that it works on."""

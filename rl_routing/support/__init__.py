@@ -1,0 +1,1 @@
+"""What every layer uses: errors, numbers as typed, intervals, progress and the catalogue."""
