@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy
+from rl_routing.learners.devices import torch_threads
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from rl_routing.training.environment import cpu_name
@@ -78,7 +79,7 @@ def train(
 ) -> tuple[Policy, float]:
     settings = {"algorithm_name": algorithm, "algorithm": catalogue.algorithm(algorithm)}
     trainer = Run(settings | {"seed": seed, "budget": budget}, network, trust=False).trainer
-    with threadpool_limits(1, user_api="blas"):
+    with threadpool_limits(1, user_api="blas"), torch_threads(1):
         while not trainer.stopped_by():
             trainer.iterate()
     return trainer.policy(), trainer.latest.learning_time

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rl_routing.learners.devices import check_device
+from rl_routing.learners.devices import torch_threads
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.network.description import build_network
 from rl_routing.network.document import read_document
@@ -17,6 +17,7 @@ from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, device_name, parse_settings
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.simulation.gym.environment import RoutingEnv
@@ -28,15 +29,9 @@ from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.parsing import whole
-from rl_routing.training.algorithms import build_algorithm, is_learner
+from rl_routing.training.algorithms import build_algorithm, is_learner, locate
+from rl_routing.training.horizons import Purpose, final_horizon, seed_for
 from rl_routing.training.run import Run, require_saved_policy
-from rl_routing.training.settings import (
-    MOST_SEED,
-    Purpose,
-    parse_horizon,
-    parse_settings,
-    seed_for,
-)
 
 log = logging.getLogger(__name__)
 
@@ -68,13 +63,13 @@ def _network(network: Network | NetworkSource) -> Network:
 def fixed_policy(network: Network | NetworkSource, name: str, **settings: Any) -> Policy:
     """A built-in policy that needs no learning. `settings` are its `algorithm.*` keys."""
     algorithm = catalogue.algorithm(name) | settings
-    if is_learner(algorithm["_target_"]):
+    values = parse_settings({"algorithm_name": name, "algorithm": algorithm})
+    if is_learner(factory := locate(values, trust=False)):
         raise InputError(
             f"{name} is a learner. Train it with `rl-routing train algorithm={name}`, and open "
             "the result with load_policy."
         )
-    values = parse_settings({"algorithm_name": name, "algorithm": algorithm})
-    policy = build_algorithm(values, _network(network))
+    policy = build_algorithm(factory, values, _network(network))
     assert isinstance(policy, Policy)
     return policy.ready()
 
@@ -86,7 +81,7 @@ def load_policy(folder: str | PathLike[str], *, trust: bool = False, device: str
     """
     run = RunFolder(Path(folder).expanduser())
     require_saved_policy(run)
-    return Run.from_folder(run, trust=trust, device=check_device(device)).policy()
+    return Run.from_folder(run, trust=trust, device=device_name(device)).policy()
 
 
 def _policy(network: Network, policy: str | Policy | PolicyFunction, shield: int | None) -> Policy:
@@ -131,12 +126,16 @@ def evaluate(
     settings = catalogue.defaults()["evaluation"] | {
         k: v for k, v in given.items() if v is not None
     }
-    horizon, threads = parse_horizon(settings), whole(threads, "threads")
+    horizon, threads = (
+        final_horizon(EvaluationSettings.parse(settings, "evaluation.")),
+        whole(threads, "threads"),
+    )
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
     controller = _policy(network, policy, shield).controller()
-    evaluation = evaluate_controller(
-        network, controller, horizon, streams, threads, details=percentiles
-    )
+    with torch_threads(threads):
+        evaluation = evaluate_controller(
+            network, controller, horizon, streams, threads, details=percentiles
+        )
     if evaluation.warning:
         log.warning("%s", evaluation.warning)
     return evaluation

@@ -1,4 +1,5 @@
 import pytest
+import torch
 from threadpoolctl import threadpool_limits
 
 from rl_routing.cli.main import main
@@ -10,7 +11,8 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _one_blas_thread():
+def _one_thread():
+    torch.set_num_threads(1)
     with threadpool_limits(1, user_api="blas"):
         yield
 

@@ -1,3 +1,4 @@
+import csv
 import json
 import math
 import socket
@@ -50,6 +51,24 @@ def trained(algorithm, network, iterations, **arguments):
     return trainer
 
 
+def plug_in(name, code, settings=""):
+    """A user's algorithm, `make` in `code`. Returns the arguments that choose it."""
+    Path("own/algorithm").mkdir(parents=True, exist_ok=True)
+    Path(f"own/algorithm/{name}.yaml").write_text(f"_target_: {name}.make\n{settings}")
+    Path(f"own/{name}.py").write_text(code)
+    return ["--config-dir=own", f"algorithm={name}"]
+
+
+def edit_json(path, change):
+    contents = json.loads(Path(path).read_text())
+    change(contents)
+    Path(path).write_text(json.dumps(contents))
+
+
+def table_of(folder, name="table"):
+    return list(csv.DictReader(Path(folder, "report", f"{name}.csv").read_text().splitlines()))
+
+
 def result_of(folder):
     return json.loads((Path(folder) / "result.json").read_text())
 
@@ -59,7 +78,7 @@ def without_clocks(folder):
     result = {
         k: v for k, v in result_of(folder).items() if k not in ("learning_time", "time_parts")
     }
-    curve = [row | {"learning_time": 0} for row in RunFolder(Path(folder)).read_rows("curve.csv")]
+    curve = [row | {"learning_time": 0} for row in RunFolder(Path(folder)).curve()]
     return result, curve, (Path(folder) / "episodes.csv").read_text()
 
 

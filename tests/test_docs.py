@@ -13,8 +13,8 @@ import pytest
 from nbclient import NotebookClient
 
 import rl_routing
-from rl_routing.cli.configuration import dotted_keys
 from rl_routing.support import catalogue
+from rl_routing.support.keys import flattened
 from tests.helpers import QUICK, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -89,9 +89,7 @@ def test_the_references_are_complete():
     )
     assert [name for name in rl_routing.__all__ if f"`{name}" not in reference] == []
     assert all(getattr(rl_routing, name) for name in rl_routing.__all__)
-    assert [
-        key for key in dotted_keys(catalogue.defaults()) if f"`{key}`" not in configuration
-    ] == []
+    assert [key for key in flattened(catalogue.defaults()) if f"`{key}`" not in configuration] == []
 
 
 @pytest.mark.parametrize("name", ["figure2", "policies"])

@@ -12,11 +12,13 @@ from omegaconf import DictConfig
 
 from rl_routing.cli import plans
 from rl_routing.cli.configuration import Composer, plain
-from rl_routing.cli.console import collected_warnings, print_result, result_line
+from rl_routing.cli.console import print_result, result_line
 from rl_routing.cli.overrides import Override, expand
-from rl_routing.learners.devices import check_device
+from rl_routing.learners.devices import require_device
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.runs import folder as files
+from rl_routing.runs.files import write_text
+from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -40,16 +42,16 @@ def run_one(planner: Planner, overrides: Sequence[Override], trust: bool) -> int
     assert plan.config is not None
     assert plan.network is not None
     # Imported this late so that a mistyped key is answered at once.
-    from rl_routing.cli.jobs import run_job
+    from rl_routing.training.jobs import run_job
     from rl_routing.training.run import Run
 
-    with collected_warnings() as warned:
+    with collected_warnings(quiet=True):
         run = Run(plan.values, plan.network, plan.policy_network, trust=trust)
     if plan.source:
         run.restore(plan.source)
     folder = plans.create_run(plan, plans.output_folder(plan.config, "run", overrides))
     with _resumable(folder.path):
-        result = run_job(folder, trust, run, warned)
+        result = run_job(folder, trust).model_dump()
     if result["status"] != "finished":
         log.error("%s", result["error"])
         return 1
@@ -60,7 +62,7 @@ def run_one(planner: Planner, overrides: Sequence[Override], trust: bool) -> int
 
 def _outcome(folder: files.RunFolder) -> dict[str, Any]:
     try:
-        result = folder.read(files.RESULT)
+        result = folder.result().model_dump()
     except InputError as error:
         return {"status": "failed", "error": str(error)}
     return result | {"error": result.get("error") or f"it is {result.get('status')}"}
@@ -74,8 +76,8 @@ def run_folders(
     trust: bool,
 ) -> dict[Path, str]:
     """Run them all, with the launcher that the overrides name, and return the failures."""
-    from rl_routing.cli.jobs import run_job
     from rl_routing.cli.launchers import launch
+    from rl_routing.training.jobs import run_job
 
     in_sequence = composer.launcher_name(hydra_overrides) == "basic"
 
@@ -87,7 +89,7 @@ def run_folders(
         for number, folder in enumerate(folders, 1):
             if in_sequence:
                 log.info("[%d/%d] %s", number, len(folders), folder.path.name)
-            result = run_job(folder, trust) if in_sequence else _outcome(folder)
+            result = run_job(folder, trust).model_dump() if in_sequence else _outcome(folder)
             if result["status"] == "finished":
                 print(f"{folder.path.name}: {result_line(result)}", flush=True)
             else:
@@ -110,12 +112,12 @@ def _refuse_if_all_are_bad_alike(planned: list[plans.Plan], config: DictConfig) 
         try:
             if plan.error or not plan.network:
                 raise InputError(plan.error)
-            from rl_routing.training.settings import parse_settings
+            from rl_routing.runs.settings import parse_settings
 
             device = parse_settings(plan.values).device
             require_stabilizable(plan.network)
             if "slurm" not in config.hydra.launcher._target_.lower():  # the GPUs are elsewhere
-                check_device(device)
+                require_device(device)
             return
         except InputError as error:
             messages.add(str(error))
@@ -145,7 +147,7 @@ def run_many(
         plans.create_run(plan, root / name) for plan, name in zip(planned.values(), subfolders)
     ]
     swept = {values[0].key: [item.text for item in values] for values in axes}
-    files.write_text(
+    write_text(
         root / "multirun.yaml", yaml.safe_dump({"hydra": plain(config.hydra), "overrides": swept})
     )
     failures = {f.path: str(plan.error) for f, plan in zip(folders, planned.values()) if plan.error}

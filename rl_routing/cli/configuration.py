@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
@@ -20,16 +20,9 @@ from yaml import YAMLError
 from rl_routing.cli.overrides import Override
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.keys import flattened
 
 GROUPS = ("algorithm", "network", "experiment")
-
-
-def dotted_keys(values: Mapping[Any, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from dotted_keys(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}"
 
 
 def plain(config: Any, resolve: bool = False) -> dict[str, Any]:
@@ -103,7 +96,7 @@ class Composer:
                 o for o in overrides if o.key in (*GROUPS, "hydra.searchpath") or "/" in o.key
             ]
             config = self._load(groups)
-        known = [key for key in (*GROUPS, *dotted_keys(plain(config))) if "._" not in key]
+        known = [key for key in (*GROUPS, *flattened(plain(config))) if "._" not in key]
         section = unknown[1].rpartition(".")[0]
         if nearby := [key for key in known if key.rpartition(".")[0] == section]:
             known = nearby

@@ -23,24 +23,6 @@ class _Console(logging.Handler):
         tqdm.write(self.prefix + level + record.getMessage(), file=sys.stderr)
 
 
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
-
-
-@contextmanager
-def _handling(handler: logging.Handler) -> Iterator[None]:
-    _PACKAGE_LOG.addHandler(handler)
-    try:
-        yield
-    finally:
-        _PACKAGE_LOG.removeHandler(handler)
-
-
 @contextmanager
 def log_to_console(prefix: str = "") -> Iterator[None]:
     before = _PACKAGE_LOG.level, _PACKAGE_LOG.propagate, _PACKAGE_LOG.handlers
@@ -51,13 +33,6 @@ def log_to_console(prefix: str = "") -> Iterator[None]:
     finally:
         level, _PACKAGE_LOG.propagate, _PACKAGE_LOG.handlers = before
         _PACKAGE_LOG.setLevel(level)
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    collector = _Collector()
-    with _handling(collector):
-        yield collector.messages
 
 
 def result_line(result: Mapping[str, Any]) -> str:

@@ -16,12 +16,15 @@ from omegaconf import DictConfig
 
 from rl_routing.cli.configuration import Composer, hydra_errors
 from rl_routing.cli.console import log_to_console, result_line
-from rl_routing.cli.jobs import locked, run_job
 from rl_routing.cli.overrides import Override, quoted
 from rl_routing.runs import folder as files
+from rl_routing.runs.lock import locked
+from rl_routing.runs.results import Status
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError
+from rl_routing.support.interrupts import interruptible
 from rl_routing.support.parsing import whole
+from rl_routing.training.jobs import run_job
 
 log = logging.getLogger(__name__)
 
@@ -37,14 +40,14 @@ class _Job:
         folder = files.RunFolder(self.folders[HydraConfig.get().job.num])
         # The bars of several processes would overwrite each other.
         logging.getLogger("rl_routing.support.progress").setLevel(logging.WARNING)
-        with log_to_console(prefix=f"[{folder.path.name}] "):
-            result = run_job(folder, self.trust)
+        with log_to_console(prefix=f"[{folder.path.name}] "), interruptible():
+            result = run_job(folder, self.trust).model_dump()
             log.info("%s", result_line(result) if result["status"] == "finished" else "failed")
 
 
 def _status(folder: files.RunFolder) -> str | None:
     with suppress(InputError):
-        return folder.read(files.RESULT).get("status")
+        return folder.result().status if folder.has(files.RESULT) else None
     return None
 
 
@@ -56,9 +59,9 @@ def _mark(
 ) -> None:
     """Change the status of runs that no process holds."""
     for folder in folders:
-        with suppress(InputError, OSError), locked(folder):
+        with suppress(InputError, OSError), locked(folder.path):
             if _status(folder) in old:
-                folder.set_status(new, error)
+                folder.set_status(Status(new), error)
 
 
 @contextmanager
@@ -92,7 +95,7 @@ def _resources(folders: Sequence[files.RunFolder]) -> list[Override]:
     threads, device = 1, "auto"
     for folder in folders:
         with suppress(InputError):
-            settings = folder.read(files.SETTINGS)
+            settings = folder.settings()
             settings |= settings.get("resumed_with", {})
             device = "cuda" if str(settings.get("device")).startswith("cuda") else device
             threads = max(threads, whole(settings.get("threads"), "threads"))

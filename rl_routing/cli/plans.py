@@ -1,7 +1,5 @@
 """A run before it starts: its settings and network, and the folder that is made from them."""
 
-import errno
-import itertools
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,6 +18,8 @@ from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides
 from rl_routing.runs import folder as files
+from rl_routing.runs.files import make_folder, make_numbered_folder, strict, unwritable, write_json
+from rl_routing.runs.results import Status
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError
 
@@ -76,7 +76,6 @@ def plan_training(composer: Composer, overrides: Sequence[Override]) -> Plan:
     given = {item.key: item.value for item in overrides if not item.is_hydra}
     plan = Plan(
         {
-            "format": files.FORMAT,
             "algorithm_name": given.get("algorithm"),
             "network": given.get("network_file") or given.get("network"),
             "seed": given.get("seed"),
@@ -109,11 +108,7 @@ def output_folder(config: DictConfig, key: str, overrides: Sequence[Override]) -
         path = Path(str(config.hydra[given[0] if given else key].dir)).expanduser()
     if given:
         return path
-    numbered = (path.with_name(f"{path.name}_{number}") for number in itertools.count(2))
-    for candidate in itertools.chain([path], numbered):
-        if make_folder(candidate, exist_ok=False):
-            return candidate
-    raise AssertionError
+    return make_numbered_folder(path)
 
 
 def subfolder(plan: Plan, name: str, number: int) -> str:
@@ -124,20 +119,6 @@ def subfolder(plan: Plan, name: str, number: int) -> str:
         job.name, job.num, job.id = name, number, str(number)
     with hydra_errors():
         return str(plan.config.hydra.sweep.subdir)
-
-
-def make_folder(path: Path, exist_ok: bool = True) -> bool:
-    try:
-        path.mkdir(parents=True, exist_ok=exist_ok)
-    except OSError as error:
-        if error.errno == errno.EEXIST and path.is_dir():
-            return False
-        raise unwritable(path, error) from error
-    return True
-
-
-def unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write to the output folder {path}: {error.strerror}.")
 
 
 def _taken(path: Path) -> InputError:
@@ -159,7 +140,7 @@ def _write_hydra_files(plan: Plan, path: Path) -> None:
     config["network"] = describe(plan.network) if plan.network else None
     contents = {"config": config, "hydra": hydra, "overrides": plan.values["overrides"]}
     for name, content in contents.items():
-        text = yaml.safe_dump(files.strict(content), sort_keys=False, allow_unicode=True)
+        text = yaml.safe_dump(strict(content), sort_keys=False, allow_unicode=True)
         (path / f"{name}.yaml").write_text(text, encoding="utf-8")
 
 
@@ -175,14 +156,12 @@ def create_run(plan: Plan, path: Path) -> files.RunFolder:
         _write_hydra_files(plan, path / HYDRA_FOLDER)
         if plan.source and plan.policy_network:
             shutil.copyfile(plan.source.path / files.CHECKPOINT, path / files.CHECKPOINT)
-            folder.write(files.POLICY_NETWORK, describe(plan.policy_network))
+            write_json(path / files.POLICY_NETWORK, describe(plan.policy_network))
         if plan.network:
-            folder.write(files.NETWORK, describe(plan.network))
-        folder.write(
-            files.SETTINGS, plan.values | ({"error": str(plan.error)} if plan.error else {})
-        )
+            write_json(path / files.NETWORK, describe(plan.network))
+        folder.write_settings(plan.values | ({"error": str(plan.error)} if plan.error else {}))
         if plan.error:
-            folder.set_status("failed", str(plan.error))
+            folder.set_status(Status.FAILED, str(plan.error))
     except OSError as error:
         shutil.rmtree(path / HYDRA_FOLDER, ignore_errors=True)
         raise unwritable(path, error) from error

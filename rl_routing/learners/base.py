@@ -28,6 +28,7 @@ class Learner(ABC):
 
     converged = False  # set it to end learning before the budget does
     device = "cpu"
+    method_version = 1  # raise it when a change alters results; a report never pools two versions
 
     @abstractmethod
     def policy(self) -> Policy | PolicyFunction:

@@ -1,37 +1,57 @@
-"""Choosing the device of a PyTorch learner. PyTorch is imported only when one is asked for."""
+"""The device and threads of PyTorch, which is imported only when a GPU is asked for."""
 
-import logging
-import re
+import os
 import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
 
-log = logging.getLogger(__name__)
-
-CUDA_HELP = "To get a CUDA build, see 'On a GPU' in docs/multiruns.md."
+CUDA_HELP = "See 'On a GPU' in docs/multiruns.md."
+OLDER_BUILD = (
+    f"Install PyTorch's build for CUDA 12.6, which runs on older cards and drivers. {CUDA_HELP}"
+)
 
 
 def has_nvidia_gpu() -> bool:
+    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles"):
+        return False
     return Path("/dev/nvidia0").exists() or shutil.which("nvidia-smi") is not None
 
 
-def check_device(name: object) -> str:
-    """Refuse a device that is misspelt or not there."""
-    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|cuda(:\d+)?", name):
-        raise InputError(f"device must be auto, cpu, cuda or cuda:N, but is '{name}'.")
-    if name.startswith("cuda"):
-        import torch
+def is_out_of_memory(error: BaseException) -> bool:
+    return isinstance(error, MemoryError) or "out of memory" in str(error).lower()
 
-        count = torch.cuda.device_count() if torch.cuda.is_available() else 0
-        if int(name.partition(":")[2] or 0) >= count:
-            why = (
-                f"sees {count} GPUs."
-                if torch.version.cuda
-                else f"was built without CUDA. {CUDA_HELP}"
-            )
-            raise InputError(f"device={name} is not available: PyTorch {why}")
-    return name
+
+def _cuda_problem(name: str) -> str | None:
+    """PyTorch may list a GPU for which it has no code, so one kernel is tried."""
+    import torch
+
+    if torch.version.cuda is None and not torch.cuda.is_available():
+        return f"PyTorch was built without CUDA. {CUDA_HELP}"
+    if not torch.cuda.is_available() and has_nvidia_gpu():
+        return (
+            f"PyTorch was built for CUDA {torch.version.cuda} and cannot use this machine's "
+            f"driver, which is probably too old. {OLDER_BUILD}"
+        )
+    count = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    if int(name.partition(":")[2] or 0) >= count:
+        return f"PyTorch sees {count} GPUs."
+    try:
+        (torch.ones(1, device=name) + 1).item()
+    except RuntimeError as error:
+        if is_out_of_memory(error):
+            return "the GPU is out of memory."
+        return f"PyTorch cannot run on this GPU ({str(error).splitlines()[0]}). {OLDER_BUILD}"
+    return None
+
+
+def require_device(name: str) -> None:
+    if name.startswith("cuda") and (problem := _cuda_problem(name)):
+        raise InputError(f"device={name} is not available: {problem}")
 
 
 def resolve_device(name: str) -> str:
@@ -39,13 +59,54 @@ def resolve_device(name: str) -> str:
         return name
     import torch
 
-    if torch.cuda.is_available():
+    if (problem := _cuda_problem("cuda")) is None:
         return "cuda"
-    if torch.version.cuda is None and has_nvidia_gpu():
-        log.warning(
-            f"There is a GPU, but PyTorch was built without CUDA; using the CPU. {CUDA_HELP}"
-        )
+    if has_nvidia_gpu() or torch.cuda.is_available():
+        warn(f"There is a GPU, but the run uses the CPU: {problem}")
     return "cpu"
+
+
+def share_of_gpus(name: str, turn: int) -> str:
+    """The device for one of several runs that start side by side: they take the GPUs in turn."""
+    if name not in ("auto", "cuda"):
+        return name
+    import torch
+
+    if not torch.cuda.is_available() or torch.cuda.device_count() < 2:
+        return name
+    own = f"cuda:{turn % torch.cuda.device_count()}"
+    return name if _cuda_problem(own) else own
+
+
+def warm_up(device: str) -> None:
+    """A GPU loads its libraries in a process's first forward pass, backward pass and Adam step."""
+    if device == "cpu":
+        return
+    import torch
+    from torch.nn import functional
+
+    kernel, matrix = (
+        torch.ones(shape).to(device).requires_grad_() for shape in ((4, 1, 3, 3), (4, 4))
+    )
+    image = functional.conv2d(torch.ones(8, 1, 4, 4).to(device), kernel)
+    hidden = functional.max_pool2d(image, 2).relu().flatten(1)
+    functional.silu(functional.linear(hidden, matrix, matrix[0])).sum().backward()
+    for fused in {False, device.startswith("cuda")}:
+        torch.optim.Adam([kernel, matrix], fused=fused).step()
+
+
+@contextmanager
+def torch_threads(threads: int) -> Iterator[None]:
+    """PyTorch's last digits depend on its threads. The caller gets its own number back."""
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def synchronize(device: str) -> None:

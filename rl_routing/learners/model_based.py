@@ -15,28 +15,22 @@ from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
-from rl_routing.solver.optimum import BYTES_PER_STATE, LEAST_USEFUL_CAP, require_small, solve
+from rl_routing.solver.optimum import LEAST_USEFUL_CAP, SolverSettings, require_small, solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
-from rl_routing.support.parsing import positive, whole
+from rl_routing.support.sections import Count
 
 FIRST_STATES = 2000
 STATES_GROWTH = 3
 
 
+class ModelBasedSettings(SolverSettings):
+    events_per_iteration: Count
+
+
 class ModelBased(Learner):
-    def __init__(
-        self,
-        topology: Topology,
-        threads: int,
-        events_per_iteration: int,
-        tolerance: float,
-        megabytes: int,
-    ) -> None:
-        self.threads = threads
-        self.events = whole(events_per_iteration, "algorithm.events_per_iteration")
-        self.tolerance = max(positive(tolerance, "algorithm.tolerance"), 1e-7)
-        self.most_states = whole(megabytes, "algorithm.megabytes") * 2**20 // BYTES_PER_STATE
-        require_small(topology, LEAST_USEFUL_CAP, self.most_states)
+    def __init__(self, topology: Topology, threads: int, settings: ModelBasedSettings) -> None:
+        self.threads, self.settings = threads, settings
+        require_small(topology, LEAST_USEFUL_CAP, settings.most_states)
         self.estimates = RateEstimates(topology)
         self.solved: dict[str, Any] = {}
 
@@ -47,7 +41,7 @@ class ModelBased(Learner):
         return greedy_policy(network, self.solved["cap"], self.solved["values"])
 
     def sampling(self) -> Sampling:
-        return Sampling(self.events, restart_at=10_000)
+        return Sampling(self.settings.events_per_iteration, restart_at=10_000)
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         self.estimates.add(sample)
@@ -55,7 +49,8 @@ class ModelBased(Learner):
         if not capacity(network).stabilizable:
             return self.estimates.metrics()
         states = STATES_GROWTH * self.solved["states"] if self.solved else FIRST_STATES
-        found = solve(network, self.tolerance, min(states, self.most_states), threads=self.threads)
+        tolerance, most_states = self.settings.tolerance, self.settings.most_states
+        found = solve(network, tolerance, min(states, most_states), threads=self.threads)
         settled = found.limited_by is None
         self.solved = {
             "states": states,
@@ -63,7 +58,7 @@ class ModelBased(Learner):
             "settled": settled,
             "values": values_in_use(network, found),
         }
-        self.converged = settled or states >= self.most_states
+        self.converged = settled or states >= most_states
         return {
             "cap": found.cap,
             "capped_holding_cost": found.holding_cost,

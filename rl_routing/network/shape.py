@@ -1,11 +1,8 @@
 """Checks on the shape of a network: whether a policy fits it, and whether it is all in use."""
 
-import logging
-
 from rl_routing.network.model import Topology
+from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
-
-log = logging.getLogger(__name__)
 
 
 def _difference(made_for: Topology, given: Topology) -> str | None:
@@ -26,7 +23,7 @@ def warn_of_unused_servers(topology: Topology) -> None:
     """A misspelt node leaves its links on no path, and the network silently smaller."""
     used = set(topology.buffer_server.tolist())
     if unused := [name for number, name in enumerate(topology.servers) if number not in used]:
-        log.warning("On no route: %s. Check the spelling of routes and nodes.", ", ".join(unused))
+        warn(f"On no route: {', '.join(unused)}. Check the spelling of routes and nodes.")
 
 
 def require_same_shape(made_for: Topology, given: Topology) -> None:

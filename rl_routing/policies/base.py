@@ -20,6 +20,8 @@ class NoParameters(NamedTuple):
 class Policy(ABC):
     """A rule for one topology. Called on states, it gives the probability of every choice."""
 
+    method_version = 1  # raise it when a change alters results; a report never pools two versions
+
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
 

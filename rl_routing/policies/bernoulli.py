@@ -1,6 +1,5 @@
 """Bernoulli routing: each job takes a route with fixed probabilities."""
 
-import logging
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +13,9 @@ from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import Rule, Wiring
 from rl_routing.simulation.engine.variates import draw_from_cumulative
 from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
-from rl_routing.support.parsing import fraction
-
-log = logging.getLogger(__name__)
+from rl_routing.support.sections import Fraction, Section
 
 # Shares that were copied with three decimals still count as summing to 1.
 SUM_TOLERANCE = 1.5e-3
@@ -37,13 +35,17 @@ def _decide(
     return draw_from_cumulative(view(split, _Split).cumulative, start, stop, draw)
 
 
-def _checked_split(topology: Topology, split: Any) -> Reals:
-    if not isinstance(split, list | tuple | np.ndarray) or len(split) != topology.n_routes:
+class BernoulliSettings(Section):
+    split: list[Fraction] | None
+
+
+def _checked_split(topology: Topology, split: list[float]) -> Reals:
+    if len(split) != topology.n_routes:
         raise InputError(
             f"algorithm.split must list one share for each of the {topology.n_routes} routes, "
             f"but is {split}."
         )
-    shares = np.array([fraction(share, "each share of algorithm.split") for share in split])
+    shares = np.array(split)
     for stream, total in zip(topology.streams, np.bincount(topology.route_stream, shares)):
         if abs(total - 1) > SUM_TOLERANCE:
             where = f" over the routes of '{stream}'" if topology.n_streams > 1 else ""
@@ -52,13 +54,13 @@ def _checked_split(topology: Topology, split: Any) -> Reals:
 
 
 class Bernoulli(Policy):
-    def __init__(self, network: Network, split: Any = None) -> None:
-        topology = network.topology
+    def __init__(self, network: Network, settings: BernoulliSettings) -> None:
+        topology, split = network.topology, settings.split
         super().__init__(topology)
         self.split = best_split(network) if split is None else _checked_split(topology, split)
         has_choice = topology.n_routes > topology.n_streams
         if split is None and has_choice and not has_product_form(network):
-            log.warning("This network has no product form, so the best split is a heuristic.")
+            warn("This network has no product form, so the best split is a heuristic.")
 
     def rule(self) -> Rule:
         by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_streams])
@@ -77,4 +79,5 @@ class Bernoulli(Policy):
         return {"split": self.split}
 
     def load_state(self, state: dict[str, Any]) -> None:
-        self.split = state["split"].reshape(self.topology.n_routes)
+        _checked_split(self.topology, state["split"].tolist())
+        self.split = state["split"]

@@ -9,7 +9,6 @@ smallest γ^k · Q_p, where k ranks the bottleneck's rate among those of its str
 A server prefers buffers that are bottlenecks, then the larger Q_p.
 """
 
-import logging
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +20,8 @@ from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.memory import Packed, shifted, view
 from rl_routing.simulation.engine.rule import TIE_TOLERANCE, Rule, Wiring, draw_smallest
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.parsing import positive
-
-log = logging.getLogger(__name__)
+from rl_routing.support.cautions import warn
+from rl_routing.support.sections import Positive, Section
 
 BOTTLENECK_PRECEDENCE = 1e150  # more than any two Q_p can differ by
 
@@ -120,16 +118,18 @@ class GeneralisedShortestPath(Policy):
         return {"beta": self.beta, "gamma": self.gamma}
 
 
-def gsp_with_known_rates(network: Network, beta: Any = None, gamma: Any = None) -> Policy:
+class GspSettings(Section):
+    beta: Positive | None
+    gamma: Positive | None
+
+
+def gsp_with_known_rates(network: Network, settings: GspSettings) -> Policy:
     """A parameter that is not given goes in the middle of what Theorem 1 leaves for it."""
     allowed = theorem_range(network)
-    gamma = None if gamma is None else positive(gamma, "algorithm.gamma")
-    beta = (
-        ((gamma or 1) + allowed.beta_max) / 2 if beta is None else positive(beta, "algorithm.beta")
-    )
-    gamma = gamma or (1 + beta) / 2
+    beta = settings.beta or ((settings.gamma or 1) + allowed.beta_max) / 2
+    gamma = settings.gamma or (1 + beta) / 2
     if not allowed.contains(beta, gamma):
-        log.warning(
+        warn(
             f"beta = {beta:g} and gamma = {gamma:g} are outside the range of Theorem 1, "
             f"1 < gamma < beta < {allowed.beta_max:.4f}."
         )

@@ -12,6 +12,7 @@ from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import whole
+from rl_routing.support.sections import Section
 
 
 class _Ranks(NamedTuple):
@@ -61,12 +62,16 @@ def _ranks(network: Network, order: Any) -> Reals:
     )
 
 
+class PrioritySettings(Section):
+    order: Any  # a rule's name, or buffers; only the network tells which are valid
+
+
 class Priority(Policy):
     """Buffers that a list leaves out share the last place."""
 
-    def __init__(self, network: Network, order: Any) -> None:
+    def __init__(self, network: Network, settings: PrioritySettings) -> None:
         super().__init__(network.topology)
-        self.ranks = _ranks(network, order)
+        self.ranks = _ranks(network, settings.order)
 
     def rule(self) -> Rule:
         parameters = Packed(_Ranks(*route_servers(self.topology).fields, self.ranks))

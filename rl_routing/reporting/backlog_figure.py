@@ -17,9 +17,9 @@ def backlog_figure(networks: list[list[Group]]) -> Figure | None:
     figure.subplots_adjust(0.1, 0.14, 0.74, 0.9)
     axes, legend = figure.subplots(), []
     for group, colour in zip(shown, colours(group.algorithm for group in shown)):
-        run = min(group.finished, key=lambda run: run.has_score, default=None)
-        if run and run.result.get("backlog_curve"):
-            arrivals, jobs = np.array(run.result["backlog_curve"]).T
+        run = min(group.finished, key=lambda run: run.result.has_score, default=None)
+        if run and run.result.backlog_curve:
+            arrivals, jobs = np.array(run.result.backlog_curve).T
             axes.plot(arrivals, jobs, color=colour, marker="o", markersize=2.5)
             label = f"{group.policy_label} ({run.outcome}), ends at {jobs[-1]:,.0f}"
             legend.append(key(label, colour, "-"))

@@ -1,20 +1,19 @@
 """When learning times should not be compared, and on what they were measured."""
 
-from typing import Any
-
 from rl_routing.reporting.groups import grouped
 from rl_routing.reporting.runs import RunRecord
+from rl_routing.runs.results import Period
 
 
-def _machine(period: dict[str, Any]) -> str:
-    gpu = f", GPU {period['gpu']}" if period.get("gpu") else ", no GPU used"
-    return f"{period.get('cpu')} ({period.get('cores')} cores){gpu}"
+def _machine(period: Period) -> str:
+    gpu = f", GPU {period.gpu}" if period.gpu else ", no GPU used"
+    return f"{period.cpu} ({period.cores} cores){gpu}"
 
 
 def hardware(runs: list[RunRecord]) -> list[str]:
     return sorted(
         {
-            f"{_machine(period)}, {period['threads']} thread{'s' * (period['threads'] > 1)} a run"
+            f"{_machine(period)}, {period.threads} thread{'s' * (period.threads > 1)} a run"
             for run in runs
             for period in run.periods
         }
@@ -25,12 +24,12 @@ def _overlapping(runs: list[RunRecord]) -> set[str]:
     """The runs that ran on one host at the same time as another."""
     names = set()
     periods = [(period, run.name) for run in runs for period in run.periods]
-    for on_host in grouped(periods, lambda entry: entry[0].get("host")):
+    for on_host in grouped(periods, lambda entry: entry[0].host):
         last_end, last_name = 0.0, ""
-        for period, name in sorted(on_host, key=lambda entry: entry[0]["start"]):
-            if period["start"] < last_end:
+        for period, name in sorted(on_host, key=lambda entry: entry[0].start):
+            if period.start < last_end:
                 names |= {name, last_name}
-            last_end, last_name = max((last_end, last_name), (period["end"], name))
+            last_end, last_name = max((last_end, last_name), (period.end, name))
     return names
 
 
@@ -40,7 +39,7 @@ def timing_cautions(runs: list[RunRecord]) -> list[str]:
     cautions = []
     if len(machines := sorted(set(map(_machine, periods)))) > 1:
         cautions.append(f"Learning times come from different hardware: {'; '.join(machines)}.")
-    if len(threads := sorted({period["threads"] for period in periods})) > 1:
+    if len(threads := sorted({period.threads for period in periods})) > 1:
         cautions.append(f"Learning times come from different thread counts: {threads}.")
     if shared := _overlapping(runs) & {run.name for run in learners}:
         cautions.append(

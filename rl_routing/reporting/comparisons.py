@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rl_routing.reporting.groups import Estimate, Group, grouped, shown_value
+from rl_routing.runs.results import Kind
 from rl_routing.support.intervals import half_width
 
 ALL_PAIRS_UP_TO = 12
@@ -34,13 +35,11 @@ class Optimum:
 
 def optimum_of(groups: list[Group]) -> Optimum | None:
     solved = [
-        run.result["parameters"]
+        run.result.parameters
         for group in groups
         for run in group.finished
         # An evaluation on other rates carries the value of the network that was solved.
-        if run.source is None
-        and not run.learns
-        and "capped_holding_cost" in run.result["parameters"]
+        if run.result.kind == Kind.SOLVER
     ]
     if not solved:
         return None
@@ -116,10 +115,8 @@ def time_reduction(groups: list[Group]) -> str | None:
     gsp, neural = best_of(learners, "gsp_pi"), best_of(learners, "nn_pi")
     if not gsp or not neural:
         return None
-    target = float(np.mean([run.result["system_time"] for run in gsp.scored]))
-    fast, whole = (
-        np.mean([run.result["learning_time"] for run in g.scored]) for g in (gsp, neural)
-    )
+    target = float(gsp.mean_of("system_time"))
+    fast, whole = gsp.mean_of("learning_time"), neural.mean_of("learning_time")
     matched = [
         times[0]
         for run in neural.scored

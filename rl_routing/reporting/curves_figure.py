@@ -96,7 +96,7 @@ def _set_up_axes(by_time: Axes, by_iteration: Axes, curves: list[_Curve]) -> Non
 
 def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group]) -> None:
     optimum, measure = optimum_of(rivals), rivals[0].objective
-    finished = [g for g in rivals if g.finished and not (optimum and g.algorithm == "optimal")]
+    finished = [g for g in rivals if g.finished and not (optimum and g.solves)]
     shown = sorted(finished, key=lambda group: (not group.learns, group.cost))[:MOST_POLICIES]
     curves = {g: _curve(g) for g in shown if g.learns and any(run.curve for run in g.finished)}
     levels = {g: g.cost for g in shown if g not in curves and g.scored}

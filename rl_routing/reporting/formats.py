@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rl_routing.runs.folder import write_csv
+from rl_routing.runs.files import write_csv
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -18,6 +18,10 @@ _LATEX = {
 
 def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f]+", " ", text)
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
 
 
 def markdown_text(text: str) -> str:
@@ -57,14 +61,17 @@ class Table:
         rule = ["--:" if right else ":--" for right in self.numeric]
         return "".join(f"| {' | '.join(line)} |\n" for line in [header, rule, *rows])
 
-    def latex(self) -> str:
+    def latex(self, notes: Sequence[str] = ()) -> str:
         header, *rows = (
-            " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in line) + r" \\"
-            for line in [self.header, *self.rows]
+            " & ".join(map(_latex, line)) + r" \\" for line in [self.header, *self.rows]
         )
         columns = "".join("r" if right else "l" for right in self.numeric)
         lines = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
-        return "\n".join([*lines, header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", ""])
+        across = rf"\multicolumn{{{len(columns)}}}{{p{{0.9\linewidth}}}}"
+        below = [rf"{across}{{\footnotesize {_latex(one_line(note))}}} \\" for note in notes]
+        return "\n".join(
+            [*lines, header, r"\midrule", *rows, r"\bottomrule", *below, r"\end{tabular}", ""]
+        )
 
 
 def _inert(value: Any) -> Any:

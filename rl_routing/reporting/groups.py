@@ -12,6 +12,7 @@ import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.reporting.runs import RunRecord
+from rl_routing.runs.results import Kind
 from rl_routing.support.intervals import half_width
 
 Item = TypeVar("Item")
@@ -44,10 +45,19 @@ class Group:
     def learns(self) -> bool:
         return any(run.learns for run in self.runs)
 
+    @property
+    def solves(self) -> bool:
+        return any(run.result.kind == Kind.SOLVER for run in self.runs)
+
+    @property
+    def name(self) -> str:
+        """A policy from a solver that had not settled may be far from optimal."""
+        return "unsettled solver" if any(run.is_unsettled for run in self.runs) else self.algorithm
+
     def label(self, without: Callable[[str], bool] = lambda key: False) -> str:
         shown = {key: value for key, value in self.differences.items() if not without(key)}
         parts = [f"{key.removeprefix('algorithm.')}={shown_value(v)}" for key, v in shown.items()]
-        return " ".join([self.algorithm, *parts])
+        return " ".join([self.name, *parts])
 
     @property
     def policy_label(self) -> str:
@@ -66,7 +76,7 @@ class Group:
 
     @cached_property
     def finished(self) -> list[RunRecord]:
-        return [run for run in self.runs if run.result["status"] == "finished"]
+        return [run for run in self.runs if run.result.finished]
 
     @cached_property
     def scored(self) -> list[RunRecord]:
@@ -87,10 +97,10 @@ class Group:
     def estimate(self, key: str) -> Estimate | None:
         """The interval is over seeds; with one seed it is that run's own, over its episodes."""
         runs = self.finished if key in ("learning_time", "iterations", "events") else self.scored
-        values: list[Any] = [run.result.get(key) for run in runs]
+        values: list[Any] = [getattr(run.result, key, None) for run in runs]
         if not values or None in values:
             return None
-        own = max(run.result.get(f"{key}_ci95") or 0 for run in runs) or None
+        own = max(getattr(run.result, f"{key}_ci95", None) or 0 for run in runs) or None
         interval = half_width(values) if len(values) > 1 else own
         if own and len(values) > 1 and len({run.evaluation_seed for run in runs}) < len(runs):
             interval = math.hypot(interval or 0, own)  # seeds on the same arrivals share that error
@@ -98,7 +108,7 @@ class Group:
 
     def mean_of(self, key: str) -> Any:
         """The mean over seeds of a result that is a list or a dictionary of numbers."""
-        values: list[Any] = [run.result.get(key) for run in self.scored]
+        values: list[Any] = [getattr(run.result, key, None) for run in self.scored]
         if not values or None in values:
             return None
         if isinstance(values[0], dict):
@@ -121,21 +131,22 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
 
 def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
     # The solver's time is limited by the budget too.
-    learned = run.algorithm in learners or run.source or "algorithm.seconds" in run.settings
+    has_budget = run.algorithm in learners or run.result.kind != Kind.FIXED
     settings = {
-        k: v for k, v in run.settings.items() if learned or not k.startswith(ONLY_FOR_LEARNING)
+        k: v for k, v in run.settings.items() if has_budget or not k.startswith(ONLY_FOR_LEARNING)
     }
-    # The device that was used, not the `auto` that was asked for.
-    settings["device"] = None if run.result.get("device") == "cpu" else run.result.get("device")
+    # The kind of device that was used, not the `auto` that was asked for.
+    device = (run.result.device or "cpu").partition(":")[0]
+    settings["device"] = None if device == "cpu" else device
     return {key: value for key, value in settings.items() if value is not None}
 
 
 def _can_differ(group: Group, other: Group, key: str) -> bool:
     """Whether `other` tells anything about which values of `key` were tried beside `group`'s."""
-    if "threads" not in other.settings:  # it failed before its settings were known
+    if "algorithm._target_" not in other.settings:  # it failed before its settings were known
         return False
-    if key.startswith("algorithm."):
-        return other.algorithm == group.algorithm
+    if key.startswith("algorithm.") or key == "method":
+        return other.algorithm == group.algorithm and (key != "method" or key in other.settings)
     return other.learns or not key.startswith(ONLY_FOR_LEARNING)
 
 
@@ -170,6 +181,16 @@ def _evidence(run: RunRecord) -> Hashable:
     return run.name if run.outcome == "failed" else (shown_value(run.seed), run.source)
 
 
+def _by_method(runs: list[RunRecord]) -> dict[str | None, list[RunRecord]]:
+    """A run that never started has no method yet, and is listed with the newest."""
+    newest = max(run.result.method_versions or [] for run in runs)
+
+    def method(run: RunRecord) -> str | None:
+        return "+".join(map(str, run.result.method_versions or newest)) or None
+
+    return {method(same[0]): same for same in grouped(runs, method)}
+
+
 def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
     """The groups, and the runs that only repeat another's seed: those are no new evidence."""
     learners = {run.algorithm for run in runs if run.learns}
@@ -180,13 +201,16 @@ def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
         return run.algorithm, run.network_name, id(run.network), values
 
     groups, repeats = [], []
-    for same in grouped(runs, identity):
-        kept = []
-        for copies in grouped(same, _evidence):
-            copies.sort(key=lambda run: run.result["status"] != "finished")
-            kept.append(copies[0])
-            repeats += copies[1:]
-        groups.append(Group(kept, settings[kept[0].name]))
+    for alike in grouped(runs, identity):
+        for method, same in _by_method(alike).items():
+            kept = []
+            for copies in grouped(same, _evidence):
+                copies.sort(key=lambda run: not run.result.finished)
+                kept.append(copies[0])
+                repeats += copies[1:]
+            groups.append(
+                Group(kept, settings[kept[0].name] | ({"method": method} if method else {}))
+            )
     _mark_differences(groups)
     return sorted(groups, key=_order), repeats
 

@@ -2,6 +2,7 @@
 
 from rl_routing.reporting.formats import Table
 from rl_routing.reporting.groups import Group
+from rl_routing.reporting.notes import Notes
 from rl_routing.reporting.tables import Record
 
 LEGEND = (
@@ -12,7 +13,7 @@ LEGEND = (
 MOST_COLUMNS = 12
 
 
-def _cell(group: Group, record: Record) -> str:
+def _cell(group: Group, record: Record, notes: Notes) -> str:
     gap = record["gap_to_best"] if record["gap_to_optimum"] is None else record["gap_to_optimum"]
     parts = [] if gap is None else [f"{gap:z.1%}" + "?" * bool(record["undetermined"])]
     if record["learning_time"]:
@@ -24,11 +25,12 @@ def _cell(group: Group, record: Record) -> str:
     for outcome in ("diverged", "failed", "unfinished"):
         if record[outcome]:
             parts.append(f"{record[outcome]}/{len(group.runs)} {outcome}")
-    return ", ".join(parts) or record["status"]
+    marks = notes.marks(group)
+    return (", ".join(parts) or record["status"]) + f" (note {marks})" * bool(marks)
 
 
-def leaderboard(records: dict[Group, Record]) -> tuple[Table, list[str]] | None:
-    """The grid and why runs failed, if several policies ran on several networks."""
+def leaderboard(records: dict[Group, Record], notes: Notes) -> tuple[Table, list[str]] | None:
+    """The grid, and its notes and why runs failed, if several policies ran on several networks."""
     cells = {(group.policy_label, group.full_network_label): group for group in records}
     policies, networks = (list(dict.fromkeys(labels)) for labels in zip(*cells))
     if "Policy" in networks or len(policies) < 2 or not 2 <= len(networks) <= MOST_COLUMNS:
@@ -38,7 +40,7 @@ def leaderboard(records: dict[Group, Record]) -> tuple[Table, list[str]] | None:
         {"Policy": policy}
         | {
             f"{network}{'' if network in solved else '*'}": (
-                _cell(group, records[group])
+                _cell(group, records[group], notes)
                 if (group := cells.get((policy, network)))
                 else "not run"
             )
@@ -47,9 +49,9 @@ def leaderboard(records: dict[Group, Record]) -> tuple[Table, list[str]] | None:
         for policy in policies
     ]
     reasons = {
-        f"{policy} on {network}: {run.result['error']}": None
+        f"{policy} on {network}: {run.result.error}": None
         for (policy, network), group in cells.items()
         for run in group.runs
-        if run.outcome == "failed" and run.result.get("error")
+        if run.outcome == "failed" and run.result.error
     }
-    return Table.of(rows, text_columns=["Policy"]), list(reasons)
+    return Table.of(rows, text_columns=["Policy"]), [*notes.lines(), *reasons]

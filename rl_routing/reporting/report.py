@@ -17,10 +17,11 @@ from rl_routing.reporting.curves_figure import curves_figure
 from rl_routing.reporting.formats import Table, markdown_text, write_records
 from rl_routing.reporting.groups import Group, by_network, group_runs
 from rl_routing.reporting.network_figure import network_figure
+from rl_routing.reporting.notes import notes_for
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.style import house_style, rendered
 from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
-from rl_routing.runs.folder import replacing, write_text
+from rl_routing.runs.files import replacing, write_text
 
 REPORT_FOLDER = "report"
 MOST_NETWORKS_DRAWN = 8
@@ -115,15 +116,18 @@ def write_report(root: Path) -> tuple[str, list[str]]:
 
     records = tables.group_records(groups)
     differences = tables.difference_records([d for n in networks for d in paired_differences(n)])
-    table, problems = tables.main_table(records), tables.problem_table(runs)
+    notes = notes_for(groups)
+    is_bounded = any(record["gap_to_lower_bound"] is not None for record in records.values())
+    footnotes = [tables.BOUND_LEGEND] * is_bounded + notes.lines()
+    table, problems = tables.main_table(records, notes), tables.problem_table(runs)
     output = root / REPORT_FOLDER
     output.mkdir(exist_ok=True)
     write_records(output / "table.csv", list(records.values()))
     write_records(output / "differences.csv", differences, tables.DIFFERENCE_COLUMNS)
     write_records(output / "runs.csv", tables.run_records(runs))
-    write_text(output / "table.tex", table.latex())
-    write_text(output / "table.md", _markdown(table, [LEGEND, *statements, *cautions]))
-    board = leaderboard.leaderboard(records)
+    write_text(output / "table.tex", table.latex(footnotes))
+    write_text(output / "table.md", _markdown(table, [LEGEND, *footnotes, *statements, *cautions]))
+    board = leaderboard.leaderboard(records, notes)
     (output / "leaderboard.md").unlink(missing_ok=True)
     if board:
         write_text(output / "leaderboard.md", _markdown(board[0], [leaderboard.LEGEND, *board[1]]))
@@ -135,6 +139,7 @@ def write_report(root: Path) -> tuple[str, list[str]]:
         cautions=cautions,
         table=table,
         legend=LEGEND,
+        footnotes=footnotes,
         statements=statements,
         problems=problems,
         board=board and board[0],
@@ -149,4 +154,4 @@ def write_report(root: Path) -> tuple[str, list[str]]:
         lines[MOST_ROWS_PRINTED + 1 :] = [
             f"... and {len(table.rows) - MOST_ROWS_PRINTED} more rows"
         ]
-    return "\n".join([*lines, "", *statements]), cautions
+    return "\n".join([*lines, "", *footnotes[:MOST_ROWS_PRINTED], *statements]), cautions

@@ -67,9 +67,7 @@ def _draw_levels(axes: Axes, groups: list[Group], swept: str, measure: str) -> l
     if len(by_network(groups)) != 1:
         return []
     optimum, keys = optimum_of(groups), []
-    others = [
-        g for g in groups if g.scored and swept not in g.settings and g.algorithm != "optimal"
-    ]
+    others = [g for g in groups if g.scored and swept not in g.settings and not g.solves]
     for group, colour in zip(others[:MOST_LEVELS], colours(g.algorithm for g in others)):
         axes.axhline(group.cost, color=colour, linestyle="--", linewidth=1.1)
         keys.append(key(group.policy_label, colour, "--"))

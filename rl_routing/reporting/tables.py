@@ -6,6 +6,7 @@ from rl_routing.reporting import paper
 from rl_routing.reporting.comparisons import Difference, best_of, optimum_of
 from rl_routing.reporting.formats import Table
 from rl_routing.reporting.groups import Group, by_network, shown_value
+from rl_routing.reporting.notes import Notes, warnings_of
 from rl_routing.reporting.runs import RunRecord
 from rl_routing.support.intervals import with_interval
 
@@ -49,7 +50,8 @@ def _record(group: Group) -> Record:
     record |= dict.fromkeys(["p50", "p95", "p99"]) | (group.mean_of("percentiles") or {})
     for key in ("shield_share", "iterations", "events"):
         record[key] = estimate.mean if (estimate := group.estimate(key)) else None
-    return record | {name: group.outcomes[name] for name in OUTCOMES[1:]}
+    record |= {name: group.outcomes[name] for name in OUTCOMES[1:]}
+    return record | {"warnings": " ".join(warnings_of(group))}
 
 
 def group_records(groups: list[Group]) -> dict[Group, Record]:
@@ -83,7 +85,13 @@ def _gap(record: Record) -> str:
     return _number(record["gap_to_optimum"], "z.1%")
 
 
-def main_table(records: dict[Group, Record]) -> Table:
+BOUND_LEGEND = (
+    "≤ marks a gap to a lower bound: the solver had not settled, so the optimum is not known, and "
+    "the true gap is at most this."
+)
+
+
+def main_table(records: dict[Group, Record], notes: Notes) -> Table:
     rows = [
         {
             "Network": group.full_network_label,
@@ -102,10 +110,11 @@ def main_table(records: dict[Group, Record]) -> Table:
             "Shielded": _number(record["shield_share"], ".1%"),
             "Paper: time": _number(record["paper_system_time"], ".2f"),
             "Paper: NAST": _number(record["paper_nast"], ".2f"),
+            "Notes": notes.marks(group),
         }
         for group, record in records.items()
     ]
-    return Table.of(rows, text_columns=["Network", "Policy", "Status"])
+    return Table.of(rows, text_columns=["Network", "Policy", "Status", "Notes"])
 
 
 def detail_table(records: dict[Group, Record]) -> Table:
@@ -170,18 +179,22 @@ def run_records(runs: list[RunRecord]) -> list[Record]:
             "network": run.network_name,
             "seed": run.seed,
         }
-        | {key: run.result.get(key) for key in (*keys, "learning_time", "iterations", "error")}
+        | {
+            key: getattr(run.result, key, None)
+            for key in (*keys, "learning_time", "iterations", "error")
+        }
+        | {"warnings": " ".join(run.result.warnings)}
         for run in runs
     ]
 
 
 def problem_table(runs: list[RunRecord]) -> Table:
     def why(run: RunRecord) -> str:
-        if run.outcome == "diverged" and run.result.get("backlog_growth") is not None:
-            return f"The backlog grew by {run.result['backlog_growth']:.2g} jobs for each arrival."
+        if run.outcome == "diverged" and run.result.backlog_growth is not None:
+            return f"The backlog grew by {run.result.backlog_growth:.2g} jobs for each arrival."
         if run.outcome == "undetermined":
-            return "Too short to tell whether the backlog settles; the score may be far too low."
-        return str(run.result.get("error") or f"Status: {run.result['status']}.")
+            return " ".join(run.result.warnings) or "The score may be far off."
+        return str(run.result.error or f"Status: {run.result.status}.")
 
     rows = [
         {"Run": r.name, "Outcome": r.outcome, "Why": why(r)} for r in runs if r.outcome != "stable"

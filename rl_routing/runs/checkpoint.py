@@ -1,42 +1,108 @@
-"""Checkpoints: nested dictionaries as one NPZ file of arrays and JSON. Loading runs no code."""
+"""Checkpoints: nested containers as one NPZ file of arrays and JSON. Loading runs no code.
+
+What JSON lacks is written as a dictionary with a marker for its first key, so that every value
+comes back with the type that it had.
+"""
 
 import json
+import sys
 import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rl_routing.runs.folder import DamagedRunError, replacing
+from rl_routing.runs.files import DamagedRunError, replacing
+from rl_routing.runs.migrations import FORMAT, upgraded
 
-ARRAY = "__array__"
+ARRAY, SCALAR, TENSOR, TUPLE, ITEMS = MARKERS = (
+    *("__array__", "__scalar__", "__tensor__", "__tuple__", "__items__"),
+)
 
 
-def save_checkpoint(path: Path, state: dict[str, Any]) -> None:
-    arrays: dict[str, Any] = {}
+@dataclass(frozen=True)
+class Checkpoint:
+    state: dict[str, Any]
+    made_for: str | None  # a digest of the algorithm and the network; format 1 has none
+    method_versions: list[int]
 
-    def set_aside(value: Any) -> Any:
-        if isinstance(value, np.generic):
-            return value.item()
-        if not isinstance(value, np.ndarray) or value.dtype.hasobject:
-            raise TypeError(
-                f"A checkpoint cannot hold a {type(value).__name__}. `state()` must give numbers, "
-                "text, lists, NumPy arrays of numbers, and dictionaries of them."
-            )
-        arrays[name := f"array{len(arrays)}"] = value
-        return {ARRAY: name}
 
-    tree = np.frombuffer(json.dumps(state, default=set_aside).encode(), dtype=np.uint8)
+class _Encoder:
+    def __init__(self) -> None:
+        self.arrays: dict[str, Any] = {}
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+            return {SCALAR: value.item(), "dtype": value.dtype.name}
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if isinstance(value, list):
+            return [self(item) for item in value]
+        if isinstance(value, tuple):
+            return {TUPLE: [self(item) for item in value]}
+        if isinstance(value, Mapping):
+            if all(isinstance(key, str) and key not in MARKERS for key in value):
+                return {key: self(item) for key, item in value.items()}
+            return {ITEMS: [[self(key), self(item)] for key, item in value.items()]}
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            self.arrays[name := f"array{len(self.arrays)}"] = value
+            return {ARRAY: name}
+        if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+            # As bytes in memory's order: NumPy lacks some types, and a fused Adam needs strides.
+            order = sorted(range(value.dim()), key=lambda axis: -value.stride(axis))
+            dense = value.detach().cpu().permute(order).contiguous()
+            return {
+                TENSOR: self(dense.flatten().view(torch.uint8).numpy()),
+                "dtype": str(value.dtype).removeprefix("torch."),
+                "shape": list(dense.shape),
+                "order": order,
+                "on_device": value.device.type != "cpu",
+            }
+        raise TypeError(
+            f"A checkpoint cannot hold a {type(value).__name__}. `state()` must give numbers, "
+            "text, NumPy arrays, tensors, and lists, tuples and dictionaries of them."
+        )
+
+
+def _tensor(saved: dict[str, Any], device: str) -> Any:
+    import torch
+
+    dense = torch.empty(saved["shape"], dtype=vars(torch)[saved["dtype"]])
+    dense.view(-1).view(torch.uint8).copy_(torch.from_numpy(saved[TENSOR]))
+    tensor = dense.permute(np.argsort(saved["order"]).tolist())
+    return tensor.to(device) if saved["on_device"] else tensor
+
+
+def save_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    encode = _Encoder()
+    tree = np.frombuffer(json.dumps(encode(vars(checkpoint))).encode(), dtype=np.uint8)
     with replacing(path) as file:
-        np.savez(file, tree=tree, **arrays)
+        np.savez(file, format=FORMAT, tree=tree, **encode.arrays)
 
 
-def load_checkpoint(path: Path) -> dict[str, Any]:
+def load_checkpoint(path: Path, device: str = "cpu") -> Checkpoint:
+    """Tensors that were on a GPU go to `device`."""
+
+    def decode(value: dict[str, Any]) -> Any:
+        if ARRAY in value:
+            return arrays[value[ARRAY]]
+        if SCALAR in value:
+            return np.dtype(value["dtype"]).type(value[SCALAR])
+        if TENSOR in value:
+            return _tensor(value, device)
+        if TUPLE in value:
+            return tuple(value[TUPLE])
+        return dict(value[ITEMS]) if ITEMS in value else value
+
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            return json.loads(
-                arrays["tree"].tobytes(),
-                object_hook=lambda value: arrays[value[ARRAY]] if ARRAY in value else value,
-            )
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            version = int(arrays.get("format", 1))
+            contents = dict(json.loads(arrays["tree"].tobytes(), object_hook=decode))
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise DamagedRunError(path, getattr(error, "strerror", error)) from error
+    try:
+        return Checkpoint(**upgraded(path, contents, version))
+    except TypeError as error:
+        raise DamagedRunError(path, error) from error

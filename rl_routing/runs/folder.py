@@ -1,19 +1,33 @@
-"""The files of a run. Each is replaced whole, so a reader never finds half of one."""
+"""A run's folder. Reading gives today's format, whatever was stored, and changes no file."""
 
-import csv
-import io
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, TypeVar
 
+from pydantic import ValidationError
+
+from rl_routing.network.description import build_network
+from rl_routing.network.model import Network
+from rl_routing.runs import files
+from rl_routing.runs.files import DamagedRunError
+from rl_routing.runs.migrations import FORMAT, likely_kind, upgraded
+from rl_routing.runs.results import (
+    CURVE_PROGRESS,
+    CURVE_SCORES,
+    EPISODE_COLUMNS,
+    Environment,
+    Period,
+    Record,
+    Result,
+    Status,
+)
+from rl_routing.runs.settings import with_defaults
 from rl_routing.support.errors import InputError
-
-FORMAT = 1
 
 RESULT = "result.json"
 SETTINGS = "settings.json"
@@ -23,82 +37,16 @@ ENVIRONMENT = "environment.json"
 CHECKPOINT = "checkpoint.npz"
 CURVE = "curve.csv"
 EPISODES = "episodes.csv"
+TRACEBACK = "error.txt"
 
-CURVE_COLUMNS = (
-    "iteration",
-    "learning_time",
-    "events",
-    "system_time",
-    "system_time_ci95",
-    "holding_cost",
-)
-EPISODE_COLUMNS = (
-    "episode",
-    "system_time",
-    "mean_jobs",
-    "holding_cost",
-    "arrivals",
-    "final_backlog",
-)
-RESULT_KEYS = (
-    *("format", "algorithm", "network", "seed", "status", "stability"),
-    *("system_time", "system_time_ci95", "mean_jobs", "mean_jobs_ci95"),
-    *("holding_cost", "holding_cost_ci95", "learning_time", "iterations", "events", "stopped_by"),
-    *("device", "threads", "parameters", "percentiles", "utilisation", "mean_queue", "route_share"),
-    *("shield_share", "backlog_cap", "backlog_growth", "time_parts", "warnings", "error"),
-    "backlog_curve",
-)
-PROGRESS_KEYS = ("algorithm", "network", "seed", "learning_time", "iterations", "events", "device")
+Stored = TypeVar("Stored", bound=Record)
+Rows = list[dict[str, Any]]
 
 
-class DamagedRunError(InputError):
-    def __init__(self, path: Path, cause: object) -> None:
-        super().__init__(f"{path} is damaged or missing: {cause}")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete and on the disk."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        if partial.exists():
-            partial.unlink()
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
-
-
-def strict(value: Any) -> Any:
-    """Plain JSON values: NumPy's become Python's, and NaN and infinity become null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def write_json(path: Path, value: Mapping[str, Any]) -> None:
-    write_text(path, json.dumps(strict(value), indent=2, ensure_ascii=False) + "\n")
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    write_text(path, text.getvalue())
+@lru_cache(maxsize=4096)
+def _shared_network(description: str) -> Network:
+    """Equal networks become one object, so that identity tells whether two runs share one."""
+    return build_network(json.loads(description), "network")
 
 
 @dataclass(frozen=True)
@@ -108,51 +56,82 @@ class RunFolder:
     def has(self, name: str) -> bool:
         return (self.path / name).is_file()
 
-    def read(self, name: str) -> dict[str, Any]:
+    def _read(self, name: str) -> dict[str, Any]:
+        contents = files.read_json(self.path / name)
+        return upgraded(self.path / name, contents, contents.pop("format", 1), self.settings)
+
+    def _record(self, name: str, kind: type[Stored]) -> Stored:
         try:
-            value = json.loads((self.path / name).read_text(encoding="utf-8"))
-        except (OSError, ValueError, RecursionError) as error:
-            raise DamagedRunError(self.path / name, getattr(error, "strerror", error)) from error
-        if not isinstance(value, dict):
-            raise DamagedRunError(self.path / name, "it holds no mapping")
-        if value.get("format", FORMAT) != FORMAT:
-            raise InputError(
-                f"{self.path / name} has format {value['format']}, but this release reads format "
-                f"{FORMAT}. Upgrade rl-routing."
-            )
-        return value
+            return kind.model_validate(self._read(name))
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = ": ".join([*map(str, first["loc"]), first["msg"]])
+            raise DamagedRunError(self.path / name, cause) from error
 
-    def read_rows(self, name: str) -> list[dict[str, Any]]:
-        """A CSV file of numbers; an empty cell is None."""
+    def _rows(self, name: str, numbers: Sequence[str], optional: Sequence[str] = ()) -> Rows:
+        rows = files.read_numbers(self.path / name)
+        for row in rows:
+            for key in (*numbers, *optional):
+                value = row.get(key, math.nan)
+                if key in numbers if value is None else not math.isfinite(value):
+                    raise DamagedRunError(self.path / name, f"a row has no {key}")
+        return rows
+
+    def settings(self) -> dict[str, Any]:
+        """With defaults filled in, but unchecked: a run may have failed because of them."""
+        return with_defaults(self._read(SETTINGS))
+
+    def write_settings(self, values: Mapping[str, Any]) -> None:
+        files.write_json(self.path / SETTINGS, {"format": FORMAT, **values})
+
+    def network(self, name: str = NETWORK) -> Network:
+        description = json.dumps(files.read_json(self.path / name))
         try:
-            with (self.path / name).open(encoding="utf-8", newline="") as file:
-                header, *rows = csv.reader(file)
-            return [
-                {key: float(cell) if cell else None for key, cell in zip(header, row, strict=True)}
-                for row in rows
-            ]
-        except (OSError, ValueError, csv.Error) as error:
-            raise DamagedRunError(self.path / name, getattr(error, "strerror", error)) from error
+            return _shared_network(description)
+        except InputError as error:
+            raise DamagedRunError(self.path / name, error) from error
 
-    def write(self, name: str, value: Mapping[str, Any]) -> None:
-        write_json(self.path / name, value)
+    def policy_network(self) -> Network:
+        """The network that the folder's policy was made for."""
+        return self.network(POLICY_NETWORK if self.has(POLICY_NETWORK) else NETWORK)
 
-    def write_result(self, **values: Any) -> dict[str, Any]:
-        result = dict.fromkeys(RESULT_KEYS) | {"format": FORMAT, "parameters": {}, "warnings": []}
-        self.write(RESULT, result | values)
-        return result | values
-
-    def set_status(self, status: str, error: str | None = None) -> None:
-        """Change the status, and keep what the result already says."""
+    def result(self) -> Result:
         if self.has(RESULT):
-            known = self.read(RESULT)
-        else:
-            settings = self.read(SETTINGS)
-            known = {key: settings.get(key) for key in ("network", "seed")}
-            known["algorithm"] = settings.get("algorithm_name")
-        if known.get("status") == "finished":  # its scores are about to be out of date
-            known = {key: known.get(key) for key in PROGRESS_KEYS}
-        self.write_result(**known | {"status": status, "error": error})
+            return self._record(RESULT, Result)
+        settings = self.settings()
+        return Result(
+            status=Status.NOT_STARTED,
+            algorithm=str(settings.get("algorithm_name") or "unknown"),
+            network=str(settings.get("network") or "unknown"),
+            seed=settings["seed"],
+            kind=likely_kind(settings, {}),
+        )
+
+    def write_result(self, result: Result) -> None:
+        files.write_json(self.path / RESULT, {"format": FORMAT, **result.model_dump()})
+
+    def set_status(self, status: Status, error: str | None = None) -> None:
+        self.write_result(self.result().with_status(status, error))
+
+    def curve(self) -> Rows:
+        return self._rows(CURVE, CURVE_PROGRESS, CURVE_SCORES)
+
+    def write_curve(self, rows: Iterable[Mapping[str, Any]]) -> None:
+        files.write_csv(self.path / CURVE, (*CURVE_PROGRESS, *CURVE_SCORES), rows)
+
+    def episodes(self) -> Rows:
+        """Those of a run that has a score."""
+        return self._rows(EPISODES, ("system_time", "holding_cost"))
+
+    def write_episodes(self, columns: Mapping[str, Sequence[Any]]) -> None:
+        rows = (dict(zip(columns, row), episode=n) for n, row in enumerate(zip(*columns.values())))
+        files.write_csv(self.path / EPISODES, EPISODE_COLUMNS, rows)
+
+    def periods(self) -> list[Period]:
+        return self._record(ENVIRONMENT, Environment).periods
+
+    def write_periods(self, periods: list[Period]) -> None:
+        files.write_json(self.path / ENVIRONMENT, Environment(periods=periods).model_dump())
 
 
 def find_runs(root: Path) -> list[RunFolder]:
@@ -160,13 +139,13 @@ def find_runs(root: Path) -> list[RunFolder]:
     if not root.is_dir():
         raise InputError(f"{root} is not a folder.")
     runs, seen = [], set()
-    for parent, folders, files in os.walk(root, followlinks=True):
+    for parent, folders, names in os.walk(root, followlinks=True):
         if (real := os.path.realpath(parent)) in seen:
             folders.clear()
             continue
         seen.add(real)
         folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
-        if RESULT in files or CHECKPOINT in files or {SETTINGS, NETWORK} <= set(files):
+        if RESULT in names or CHECKPOINT in names or {SETTINGS, NETWORK} <= set(names):
             runs.append(RunFolder(Path(parent)))
     if not runs:
         raise InputError(f"There are no runs under {root}.")

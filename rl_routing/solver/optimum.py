@@ -3,6 +3,9 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from rl_routing.network.model import Network, Topology
 from rl_routing.solver.state_space import count_states
@@ -10,12 +13,23 @@ from rl_routing.solver.value_iteration import CappedProblem
 from rl_routing.support.arrays import Reals
 from rl_routing.support.errors import InputError
 from rl_routing.support.progress import progress
+from rl_routing.support.sections import Count, Positive, Section
 
 FIRST_CAP = 4
 LEAST_USEFUL_CAP = 10
 STATES_GROWTH = 2.5
 CAP_GROWTH = 1.5
+FINEST_TOLERANCE = 1e-7
 BYTES_PER_STATE = 12  # one value, and the previous cap's
+
+
+class SolverSettings(Section):
+    tolerance: Annotated[Positive, AfterValidator(lambda share: max(share, FINEST_TOLERANCE))]
+    megabytes: Count
+
+    @property
+    def most_states(self) -> int:
+        return self.megabytes * 2**20 // BYTES_PER_STATE
 
 
 @dataclass(frozen=True)
@@ -66,9 +80,10 @@ def solve(
     seconds: float = math.inf,
     threads: int = 1,
 ) -> Solution:
-    precision, started = tolerance / 5, time.monotonic()
-    solved = CappedProblem(network, FIRST_CAP)
+    precision, solved = tolerance / 5, CappedProblem(network, FIRST_CAP)
     solved.solve(precision, threads, lambda: True)
+    CappedProblem(network, FIRST_CAP + 1, solved)  # so that all is compiled before the clock starts
+    started = time.monotonic()
     caps, values, took = [solved.cap], [solved.average], 0.0
     limited_by = None
     with progress("Solving") as advance:

@@ -12,16 +12,16 @@ from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.memory import Packed, shifted, view
 from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest, is_legal
 from rl_routing.solver.optimum import (
-    BYTES_PER_STATE,
     LEAST_USEFUL_CAP,
     Solution,
+    SolverSettings,
     require_small,
     solve,
 )
 from rl_routing.solver.state_space import count_states, numbering, solver_buffers
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
-from rl_routing.support.parsing import positive, whole
+from rl_routing.support.sections import Positive
 
 # Near the cap, losing a job is free and the solution is perverse, so back-pressure takes over.
 HANDOVER = 0.85
@@ -100,15 +100,17 @@ def greedy_policy(network: Network, cap: int, values: Reals) -> Policy:
     return Shielded(_Greedy(network, cap, values), network, handover(cap))
 
 
+class OptimalSettings(SolverSettings):
+    seconds: Positive
+
+
 class Optimal(Policy):
     def __init__(
         self,
         network: Network,
         threads: int,
         budget_seconds: float | None,
-        tolerance: float,
-        megabytes: int,
-        seconds: float,
+        settings: OptimalSettings,
     ) -> None:
         super().__init__(network.topology)
         if not network.exponential:
@@ -117,9 +119,8 @@ class Optimal(Policy):
                 "decision also depends on how long each job has been served."
             )
         self.network, self.threads = network, threads
-        self.tolerance = max(positive(tolerance, "algorithm.tolerance"), 1e-7)
-        self.most_states = whole(megabytes, "algorithm.megabytes") * 2**20 // BYTES_PER_STATE
-        self.seconds = budget_seconds or positive(seconds, "algorithm.seconds")
+        self.tolerance, self.most_states = settings.tolerance, settings.most_states
+        self.seconds = budget_seconds or settings.seconds
         usual_jobs = min(round(1 / (1 - capacity(network).load)), 10**6)
         require_small(self.topology, max(LEAST_USEFUL_CAP, usual_jobs), self.most_states)
         self._solution: dict[str, Any] = {}

@@ -1,5 +1,7 @@
 """The built-in configuration in `conf/`: every default, and the named algorithms and networks."""
 
+import copy
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +14,32 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
+@cache
+def _read(name: str) -> dict[str, Any]:
+    return yaml.safe_load((CONF / f"{name}.yaml").read_text(encoding="utf-8"))
+
+
 def names(group: str) -> list[str]:
     return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
 def defaults() -> dict[str, Any]:
-    config = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
-    return {key: value for key, value in config.items() if key not in ("defaults", "hydra")}
+    config = copy.deepcopy(_read("config"))
+    return {k: v for k, v in config.items() if k not in ("defaults", "hydra", "network")}
 
 
 def algorithm(name: str) -> dict[str, Any]:
     if name not in (known := names("algorithm")):
         raise InputError(f"Unknown algorithm '{name}'. {suggestion(name, known)}")
-    return yaml.safe_load((CONF / "algorithm" / f"{name}.yaml").read_text(encoding="utf-8"))
+    return copy.deepcopy(_read(f"algorithm/{name}"))
+
+
+@cache
+def algorithms_by_target() -> dict[str, str]:
+    return {algorithm(name)["_target_"]: name for name in names("algorithm")}
+
+
+def algorithm_defaults(target: object) -> dict[str, Any]:
+    """Nothing for an algorithm from outside the package."""
+    name = algorithms_by_target().get(str(target))
+    return copy.deepcopy(_read(f"algorithm/{name}")) if name else {}

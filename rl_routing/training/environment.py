@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rl_routing.learners.devices import gpu_name
 from rl_routing.runs.folder import ENVIRONMENT, RunFolder
+from rl_routing.runs.results import Period
 
 PACKAGES = ("rl-routing", "numpy", "scipy", "numba", "torch", "hydra-core")
 
@@ -27,25 +28,21 @@ def _version(package: str) -> str | None:
 
 
 class EnvironmentLog:
-    """One period for each start or resume, since each may be on another machine."""
-
     def __init__(self, folder: RunFolder, device: str, threads: int) -> None:
         self.folder = folder
-        self.periods = folder.read(ENVIRONMENT)["periods"] if folder.has(ENVIRONMENT) else []
-        self.periods.append(
-            {
-                "host": platform.node(),
-                "cpu": cpu_name(),
-                "cores": os.cpu_count(),
-                "gpu": gpu_name(device),
-                "threads": threads,
-                "platform": platform.platform(),
-                "versions": {"python": platform.python_version()}
-                | {p: _version(p) for p in PACKAGES},
-                "start": time.time(),
-            }
+        self.earlier = folder.periods() if folder.has(ENVIRONMENT) else []
+        self.period = Period(
+            host=platform.node(),
+            cpu=cpu_name(),
+            cores=os.cpu_count(),
+            gpu=gpu_name(device),
+            threads=threads,
+            platform=platform.platform(),
+            versions={"python": platform.python_version()} | {p: _version(p) for p in PACKAGES},
+            start=time.time(),
+            end=time.time(),
         )
 
     def write(self) -> None:
-        self.periods[-1]["end"] = time.time()
-        self.folder.write(ENVIRONMENT, {"periods": self.periods})
+        so_far = self.period.model_copy(update={"end": time.time()})
+        self.folder.write_periods([*self.earlier, so_far])

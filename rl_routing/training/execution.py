@@ -1,6 +1,5 @@
 """Carrying a run through to its result, so that it can be stopped at any moment and resumed."""
 
-import logging
 import math
 from contextlib import closing
 from dataclasses import asdict
@@ -8,24 +7,26 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from rl_routing.runs import folder as files
+from rl_routing.learners.devices import torch_threads
+from rl_routing.runs.files import strict
+from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
+from rl_routing.support.cautions import warn
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
 from rl_routing.training.board import Board
 from rl_routing.training.environment import EnvironmentLog
+from rl_routing.training.horizons import Purpose, curve_horizon, final_horizon, seed_for
 from rl_routing.training.run import Run
-from rl_routing.training.settings import Purpose, seed_for
 from rl_routing.training.trainer import Iteration, Trainer
-
-log = logging.getLogger(__name__)
 
 # An untrained policy often diverges, and a lower cap finds that sooner.
 CURVE_CAP_MARGIN = 20
 
 
 def _score(evaluation: Evaluation) -> dict[str, Any]:
-    return {key: getattr(evaluation, key) for key in files.CURVE_COLUMNS[3:]}
+    return {key: getattr(evaluation, key) for key in CURVE_SCORES}
 
 
 def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None:
@@ -54,41 +55,44 @@ def _hyperparameters(run: Run) -> dict[str, str | float]:
         "arrival_rate": run.network.arrival_rate,
         "shield": str(settings.shield),
         "threads": settings.threads,
-        "budget": listed(run.values["budget"]),
-        "overrides": " ".join(run.values.get("overrides", [])),
+        "budget": listed(dict(settings.budget)),
+        "overrides": " ".join(settings.overrides),
     }
 
 
 class _Execution:
-    def __init__(self, run: Run, folder: files.RunFolder, board: Board) -> None:
+    def __init__(self, run: Run, folder: RunFolder, board: Board) -> None:
         self.run, self.folder, self.board, self.settings = run, folder, board, run.settings
-        self.trainer = None if run.settings.is_evaluation else run.trainer
-        self.device = str(run.trainer.learner.device) if run.trainer else "cpu"
-        self.environment = EnvironmentLog(folder, self.device, run.settings.threads)
+        self.trainer = run.trainer if run.kind == Kind.LEARNER else None
+        self.environment = EnvironmentLog(folder, run.device, run.settings.threads)
 
     @property
     def latest(self) -> Iteration:
         return self.trainer.latest if self.trainer else Iteration(0, 0.0, 0)
 
-    def write_result(self, **values: Any) -> dict[str, Any]:
+    def write_result(self, status: Status, **values: Any) -> Result:
         latest = self.latest
-        self.environment.write()
-        return self.folder.write_result(
+        result = Result(
             algorithm=self.settings.algorithm_name,
             network=self.run.network.name,
             seed=self.settings.seed,
-            device=self.device,
+            kind=self.run.kind,
+            method_versions=self.run.method_versions,
+            status=status,
+            device=self.run.device,
             threads=self.settings.threads,
             learning_time=latest.learning_time,
             iterations=latest.iteration,
             events=latest.events,
             time_parts=self.trainer.clock.parts if self.trainer else None,
-            **values,
+            **strict(values),
         )
+        self.environment.write()
+        self.folder.write_result(result)
+        return result
 
     def log(self, history: list[Iteration], newest: int) -> None:
-        rows = [vars(entry) | entry.score for entry in history if entry.score]
-        files.write_csv(self.folder.path / files.CURVE, files.CURVE_COLUMNS, rows)
+        self.folder.write_curve(vars(entry) | entry.score for entry in history if entry.score)
         for entry in history[-newest:]:
             self.board.log_iteration(entry)
 
@@ -97,12 +101,12 @@ class _Execution:
         network, seed = self.run.network, seed_for(purpose, settings.evaluation_seed)
         if purpose is Purpose.FINAL:
             return evaluate_controller(
-                network, controller, settings.horizon, seed, settings.threads
+                network, controller, final_horizon(settings.evaluation), seed, settings.threads
             )
         return evaluate_controller(
             network,
             controller,
-            settings.curve_horizon,
+            curve_horizon(settings.evaluation),
             seed,
             settings.threads,
             details=False,
@@ -110,6 +114,9 @@ class _Execution:
         )
 
     def learn(self, trainer: Trainer) -> str:
+        self.run.restore_episodes(self.folder)
+        if not trainer.stopped_by():
+            self.run.go_on_under_todays_method()
         self.run.save(self.folder)
         self.log(trainer.history, newest=len(trainer.history))
         status = ""
@@ -117,7 +124,7 @@ class _Execution:
             while True:
                 latest, stopped_by = trainer.latest, trainer.stopped_by()
                 if not latest.score and (
-                    stopped_by or latest.iteration % self.settings.curve_every == 0
+                    stopped_by or latest.iteration % self.settings.evaluation.every == 0
                 ):
                     latest.score = _score(self.evaluate(Purpose.CURVE))
                     time = latest.score["system_time"]
@@ -125,18 +132,18 @@ class _Execution:
                 # The checkpoint comes first, so the logs never hold what a resumed run does again.
                 self.run.save(self.folder)
                 self.log(trainer.history, newest=1)
-                self.write_result(status="running")
+                self.write_result(Status.RUNNING)
                 advance(trainer.share_of_budget(), f"iteration {latest.iteration}, {status}")
                 if stopped_by:
                     return stopped_by
                 raise_if_interrupted()
                 trainer.iterate()
 
-    def finish(self, warnings: list[str]) -> dict[str, Any]:
-        self.write_result(status="running")
+    def finish(self, warnings: list[str]) -> Result:
+        self.write_result(Status.RUNNING)
         self.board.log_settings(_hyperparameters(self.run))
         stopped_by = self.learn(self.trainer) if self.trainer else None
-        if not self.trainer:
+        if self.run.kind in (Kind.FIXED, Kind.SOLVER):
             self.run.policy()
             self.run.save(self.folder)
         evaluation = self.evaluate(Purpose.FINAL)
@@ -144,16 +151,14 @@ class _Execution:
         if not self.trainer:
             self.log([Iteration(0, 0.0, 0, score=_score(evaluation))], newest=1)
         scores = asdict(evaluation)
-        columns = {"episode": range(self.settings.horizon.episodes), **scores.pop("episodes")}
-        rows = (dict(zip(columns, row)) for row in zip(*columns.values()))
-        files.write_csv(self.folder.path / files.EPISODES, files.EPISODE_COLUMNS, rows)
+        self.folder.write_episodes(scores.pop("episodes"))
         curve_warning = _curve_warning(self.latest.score, evaluation)
         for warning in [*self.run.algorithm.warnings(), evaluation.warning, curve_warning]:
             if warning:
-                log.warning("%s", warning)
+                warn(warning)
         self.board.log_result(scores, self.latest)
         return self.write_result(
-            status="finished",
+            Status.FINISHED,
             stopped_by=stopped_by,
             parameters=self.run.algorithm.parameters(),
             warnings=list(dict.fromkeys(warnings)),
@@ -161,11 +166,15 @@ class _Execution:
         )
 
 
-def execute(run: Run, folder: files.RunFolder, warnings: list[str]) -> dict[str, Any]:
+def execute(run: Run, folder: RunFolder, warnings: list[str]) -> Result:
     """Learn if there is anything to learn, evaluate, and return the result as it was written.
 
     `warnings` is the list in which the caller collects what is logged.
     """
     # BLAS's last digits depend on its threads, which launchers change.
-    with closing(Board(folder.path)) as board, threadpool_limits(1, user_api="blas"):
+    with (
+        closing(Board(folder.path)) as board,
+        threadpool_limits(1, user_api="blas"),
+        torch_threads(run.settings.threads),
+    ):
         return _Execution(run, folder, board).finish(warnings)

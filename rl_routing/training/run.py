@@ -1,47 +1,33 @@
 """A run as its folder defines it: settings, network, algorithm, and what it has learned."""
 
+import hashlib
+import json
 import logging
-import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rl_routing.learners.base import Learner
-from rl_routing.learners.devices import check_device
+from rl_routing.learners.devices import is_out_of_memory, require_device
 from rl_routing.network.capacity import require_stabilizable
-from rl_routing.network.description import build_network
 from rl_routing.network.model import Network
 from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
-from rl_routing.runs.checkpoint import load_checkpoint, save_checkpoint
-from rl_routing.runs.folder import (
-    CHECKPOINT,
-    NETWORK,
-    POLICY_NETWORK,
-    RESULT,
-    SETTINGS,
-    DamagedRunError,
-    RunFolder,
-)
+from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
+from rl_routing.runs.files import DamagedRunError
+from rl_routing.runs.folder import CHECKPOINT, SETTINGS, RunFolder
+from rl_routing.runs.migrations import NewerFormatError
+from rl_routing.runs.results import Kind
+from rl_routing.runs.settings import parse_settings
+from rl_routing.solver.policy import Optimal
+from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
-from rl_routing.training.algorithms import build_algorithm, require_trust
-from rl_routing.training.settings import parse_settings
+from rl_routing.training.algorithms import build_algorithm, locate
 from rl_routing.training.trainer import Trainer
 
 log = logging.getLogger(__name__)
-
-
-def _network(folder: RunFolder, name: str) -> Network:
-    description = folder.read(name)
-    try:
-        return build_network(description, "network")
-    except InputError as error:
-        raise DamagedRunError(folder.path / name, error) from error
-
-
-def policy_network(folder: RunFolder) -> Network:
-    """The network that the folder's policy was made for."""
-    return _network(folder, POLICY_NETWORK if folder.has(POLICY_NETWORK) else NETWORK)
 
 
 def require_saved_policy(folder: RunFolder) -> None:
@@ -49,10 +35,33 @@ def require_saved_policy(folder: RunFolder) -> None:
         raise InputError(f"{folder.path} is not a run's folder: it has no {SETTINGS}.")
     if not folder.has(CHECKPOINT):
         raise InputError(f"{folder.path} has no saved policy: it has no {CHECKPOINT}.")
-    if not folder.has(RESULT) or folder.read(RESULT).get("status") != "finished":
+    if not folder.result().finished:
         log.warning(
             "%s is not finished, so this is the policy of its last checkpoint.", folder.path
         )
+
+
+def _digest(target: str, network: Network) -> str:
+    """What a checkpoint is good for. It is stored, so it must stay the same for old networks."""
+    topology = network.topology
+    routes = [[route.stream, *route.servers] for route in topology.routes]
+    numbers = [f"{x:.10g}" for x in (*network.move_rates, *network.scv, *topology.holding_costs)]
+    return hashlib.sha256(json.dumps([target, routes, numbers]).encode()).hexdigest()[:16]
+
+
+@contextmanager
+def _loading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (DamagedRunError, NewerFormatError):
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, RuntimeError, MemoryError) as error:
+        if is_out_of_memory(error):
+            raise InputError(
+                f"Out of memory while loading {path}. Free some, or on a GPU try device=cpu."
+            ) from error
+        cause = f"it does not fit the run's settings and network ({error!r})"
+        raise DamagedRunError(path, cause) from error
 
 
 class Run:
@@ -71,23 +80,37 @@ class Run:
         require_same_shape(self.policy_network.topology, network.topology)
         require_stabilizable(network)
         warn_of_unused_servers(network.topology)
-        check_device(self.settings.device)
-        require_trust(self.settings.target, trust)
-        if trust:
-            sys.path += [path for path in values.get("import_paths", []) if path not in sys.path]
-        self.algorithm = build_algorithm(self.settings, self.policy_network)
+        require_device(self.settings.device)
+        factory = locate(self.settings, trust)
+        self.algorithm = build_algorithm(factory, self.settings, self.policy_network)
+        self.method_versions = [self.algorithm.method_version]
         self.trainer = None
         if isinstance(self.algorithm, Learner):
             self.trainer = Trainer(self.algorithm, self.policy_network, self.settings)
 
     @classmethod
-    def from_folder(cls, folder: RunFolder, *, trust: bool, **changes: Any) -> "Run":
-        values = folder.read(SETTINGS)
-        values |= values.get("resumed_with", {}) | changes
-        run = cls(values, _network(folder, NETWORK), policy_network(folder), trust=trust)
-        if folder.has(CHECKPOINT) or run.settings.is_evaluation:
+    def from_folder(cls, folder: RunFolder, *, trust: bool, device: str | None = None) -> "Run":
+        """`device` holds for this process only."""
+        values = folder.settings()
+        if device:
+            values["resumed_with"] = values.get("resumed_with", {}) | {"device": device}
+        parse_settings(values)  # a run with a bad network has none, and its settings say why
+        run = cls(values, folder.network(), folder.policy_network(), trust=trust)
+        if folder.has(CHECKPOINT) or run.kind == Kind.EVALUATION:
             run.restore(folder)
         return run
+
+    @property
+    def kind(self) -> Kind:
+        if self.settings.evaluated_run is not None:
+            return Kind.EVALUATION
+        if self.trainer:
+            return Kind.LEARNER
+        return Kind.SOLVER if isinstance(self.algorithm, Optimal) else Kind.FIXED
+
+    @property
+    def device(self) -> str:
+        return str(self.trainer.learner.device) if self.trainer else "cpu"
 
     def policy(self) -> Policy:
         if self.trainer:
@@ -95,13 +118,30 @@ class Run:
         assert isinstance(self.algorithm, Policy)
         return shielded(self.algorithm.ready(), self.network, self.settings.shield)
 
+    def go_on_under_todays_method(self) -> None:
+        if (last := self.method_versions[-1]) != (now := self.algorithm.method_version):
+            self.method_versions = [*self.method_versions, now]
+            warn(
+                f"This run began under version {last} of its method, and goes on under version "
+                f"{now}. A report keeps it apart from the runs of either.",
+            )
+
     def save(self, folder: RunFolder) -> None:
-        save_checkpoint(folder.path / CHECKPOINT, (self.trainer or self.algorithm).state())
+        made_for = _digest(self.settings.target, self.policy_network)
+        state = (self.trainer or self.algorithm).state()
+        save_checkpoint(folder.path / CHECKPOINT, Checkpoint(state, made_for, self.method_versions))
 
     def restore(self, folder: RunFolder) -> None:
-        state = load_checkpoint(folder.path / CHECKPOINT)
-        try:
-            (self.trainer or self.algorithm).load_state(state)
-        except (KeyError, TypeError, ValueError, RuntimeError) as error:
-            cause = f"it does not fit the run's settings and network ({error!r})"
-            raise DamagedRunError(folder.path / CHECKPOINT, cause) from error
+        path = folder.path / CHECKPOINT
+        with _loading(path):
+            saved = load_checkpoint(path, self.device)
+            if saved.made_for not in (None, _digest(self.settings.target, self.policy_network)):
+                raise DamagedRunError(path, "it was made for another algorithm or network")
+            (self.trainer or self.algorithm).load_state(saved.state)
+        self.method_versions = saved.method_versions
+
+    def restore_episodes(self, folder: RunFolder) -> None:
+        """Only learning needs them, so a policy loads without the simulator."""
+        assert self.trainer is not None
+        with _loading(folder.path / CHECKPOINT):
+            self.trainer.load_episodes()

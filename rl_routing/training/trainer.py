@@ -1,21 +1,24 @@
 """The one loop that every learner runs in: sample, update, and read the clock."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rl_routing.learners.base import Learner
+from rl_routing.learners.devices import warm_up
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
+from rl_routing.runs.settings import Settings
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.training.clock import LearningClock
-from rl_routing.training.settings import Purpose, Settings, seed_for
+from rl_routing.training.horizons import Purpose, seed_for
 
 MOST_GROWTH = 4  # of an iteration's length over that of the one before
 
@@ -34,11 +37,18 @@ class Iteration:
 class Trainer:
     def __init__(self, learner: Learner, network: Network, settings: Settings) -> None:
         self.learner, self.settings, self.topology = learner, settings, network.topology
-        seed = seed_for(Purpose.SAMPLING, settings.seed)
-        self.sampler = Sampler(network, learner.sampling().episodes, seed, settings.threads)
+        self.network, self.budget = network, settings.limits
+        self.episodes = learner.sampling().episodes
+        self._saved_episodes: dict[str, Any] | None = None
+        self._is_warm = False
         self.shield_rates = RateEstimates(network.topology)
         self.clock = LearningClock(str(learner.device))
         self.history = [Iteration(0, 0.0, 0)]
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        seed = seed_for(Purpose.SAMPLING, self.settings.seed)
+        return Sampler(self.network, self.episodes, seed, self.settings.threads)
 
     @property
     def latest(self) -> Iteration:
@@ -52,12 +62,12 @@ class Trainer:
         return self._with_shield(self.learner.policy())
 
     def stopped_by(self) -> str | None:
-        budget, latest = self.settings.budget, self.latest
+        budget, latest = self.budget, self.latest
         if self.learner.converged:
             return "convergence"
         if budget.iterations is not None and latest.iteration >= budget.iterations:
             return "iterations"
-        if budget.events and latest.events + self.sampler.episodes.count > budget.events:
+        if budget.events and latest.events + self.episodes > budget.events:
             return "events"
         if budget.seconds and latest.iteration > 0:
             # Stop before an iteration that would not fit, rather than after it.
@@ -69,13 +79,13 @@ class Trainer:
         return None
 
     def share_of_budget(self) -> float:
-        budget, latest = self.settings.budget, self.latest
+        budget, latest = self.budget, self.latest
         spent = (latest.iteration, latest.events, latest.learning_time)
         limits = (budget.iterations, budget.events, budget.seconds)
         return max((used / limit for used, limit in zip(spent, limits) if limit), default=1.0)
 
     def _sample(self) -> Sample:
-        budget, wanted = self.settings.budget, self.learner.sampling()
+        budget, wanted = self.budget, self.learner.sampling()
         events = (
             min(wanted.events, budget.events - self.latest.events)
             if budget.events
@@ -98,6 +108,10 @@ class Trainer:
         return sample
 
     def iterate(self) -> None:
+        self.load_episodes()
+        if not self._is_warm:
+            warm_up(str(self.learner.device))
+            self._is_warm = True
         number, sample = self.latest.iteration + 1, self._sample()
         rng = np.random.default_rng(seed_for(Purpose.UPDATE, self.settings.seed, number))
         with self.clock.timing("update"):
@@ -115,7 +129,14 @@ class Trainer:
         events = self.latest.events + sample.events
         self.history.append(Iteration(number, self.clock.seconds, events, metrics))
 
+    def load_episodes(self) -> None:
+        sampler = self.sampler  # built here, where no clock is running
+        if self._saved_episodes is not None:
+            sampler.load_state(self._saved_episodes)
+            self._saved_episodes = None
+
     def state(self) -> dict[str, Any]:
+        self.load_episodes()
         return {
             "learner": self.learner.state(),
             "converged": self.learner.converged,
@@ -128,7 +149,7 @@ class Trainer:
     def load_state(self, state: dict[str, Any]) -> None:
         self.learner.load_state(state["learner"])
         self.learner.converged = state["converged"]
-        self.sampler.load_state(state["sampler"])
+        self._saved_episodes = state.get("sampler", {})
         self.shield_rates.load_state(state["shield_rates"])
         self.clock.parts = state["clock"]
         self.history = [Iteration(**entry) for entry in state["history"]]

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rl_routing.cli.jobs import locked
-from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.lock import locked
 from rl_routing.training.board import read_events
 from tests.helpers import QUICK, SMALL, result_of, small, stop_when, without_clocks
 
@@ -103,7 +102,7 @@ def test_a_damaged_or_busy_run_is_named_and_the_others_go_on(cli):
     )
     Path("s/seed-0/checkpoint.npz").write_bytes(b"PK cut short")
     Path("s/seed-1/settings.json").write_text("{")
-    with locked(RunFolder(Path("s/seed-2"))):
+    with locked(Path("s/seed-2")):
         printed = cli("resume", "s", "budget.iterations=2", status=1)
     for words in (
         "seed-0/checkpoint.npz is damaged",

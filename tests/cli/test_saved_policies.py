@@ -86,5 +86,5 @@ def test_a_run_folder_in_format_1_still_opens(cli, algorithm):
 
 def test_a_newer_format_asks_for_an_upgrade(cli):
     shutil.copytree(RELEASED_RUNS / "gsp_pi", "run")
-    Path("run/result.json").write_text(json.dumps(result_of("run") | {"format": 2}))
+    Path("run/result.json").write_text(json.dumps(result_of("run") | {"format": 3}))
     assert "Upgrade" in cli("evaluate", "run", status=2)

@@ -25,7 +25,7 @@ def test_a_run_writes_its_folder(cli):
     assert str(folder) in printed
     result = json.loads((folder / "result.json").read_text(), parse_constant=pytest.fail)
     expected = {
-        "format": 1,
+        "format": 2,
         "status": "finished",
         "iterations": 3,
         "events": 60_000,
@@ -33,7 +33,7 @@ def test_a_run_writes_its_folder(cli):
     }
     assert result | expected | {"stopped_by": "iterations"} == result
     assert {"beta", "gamma", "arrival_rate", "service_rates"} <= result["parameters"].keys()
-    curve, episodes = (RunFolder(folder).read_rows(name) for name in ("curve.csv", "episodes.csv"))
+    curve, episodes = RunFolder(folder).curve(), RunFolder(folder).episodes()
     assert [row["iteration"] for row in curve] == [0, 2, 3]
     assert (curve[0]["learning_time"], curve[-1]["learning_time"]) == (0, result["learning_time"])
     assert sum(row["system_time"] for row in episodes) / 8 == pytest.approx(result["system_time"])

@@ -6,11 +6,10 @@ import pytest
 from rl_routing import InputError, evaluate, load_network
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
-from rl_routing.training.algorithms import is_learner
 from tests.helpers import SMALL, new_run, scaled, single_server, trained
 
 LEARNERS = [
-    n for n in catalogue.names("algorithm") if is_learner(catalogue.algorithm(n)["_target_"])
+    n for n in catalogue.names("algorithm") if "default_iterations" in catalogue.algorithm(n)
 ]
 
 

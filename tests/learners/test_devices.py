@@ -1,20 +1,23 @@
 """These run on a stand-in device, and on CUDA too where there is a GPU."""
 
 import contextlib
+import re
 
 import numpy as np
 import pytest
 import torch
 
+from rl_routing import InputError, evaluate
 from rl_routing.learners import devices
 from rl_routing.learners.nn_pi import learner as nn_pi
 from rl_routing.learners.ppo import learner as ppo
 from rl_routing.runs.folder import RunFolder
-from rl_routing.training import clock
+from rl_routing.training import clock, trainer
 from tests.helpers import SMALL, new_run
 from tests.learners.stand_in_device import NAME, StandInDevice
 
-DEVICES = [NAME, *["cuda"] * torch.cuda.is_available()]
+NEEDS_CUDA = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
+DEVICES = [NAME, pytest.param("cuda", marks=NEEDS_CUDA)]
 STATES = np.random.default_rng(0).poisson(1, (50, 7))
 
 
@@ -88,9 +91,74 @@ def test_the_clock_waits_for_the_device(monkeypatch):
     assert (events, timer.seconds) == (["cuda:1", "cuda:1"], 1)
 
 
-def test_a_gpu_that_pytorch_cannot_use_gets_a_warning(monkeypatch, caplog):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    monkeypatch.setattr(torch.version, "cuda", None)
+def pretend_cuda(monkeypatch, build="13.0", gpus=1, kernel_error=None):
+    def ones(*_, **__):
+        if kernel_error:
+            raise RuntimeError(kernel_error)
+        return torch.zeros(1)
+
     monkeypatch.setattr(devices, "has_nvidia_gpu", lambda: True)
+    monkeypatch.setattr(torch.version, "cuda", build)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: gpus > 0)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: gpus)
+    monkeypatch.setattr(torch, "ones", ones)
+
+
+@pytest.mark.parametrize(
+    ("machine", "words"),
+    [
+        ({"build": None, "gpus": 0}, "built without CUDA"),
+        ({"gpus": 0}, "driver, which is probably too old. Install PyTorch's build for CUDA 12.6"),
+        ({"kernel_error": "no kernel image is available"}, "no kernel image.*Install"),
+    ],
+)
+def test_a_gpu_that_pytorch_cannot_use_is_explained(monkeypatch, caplog, machine, words):
+    pretend_cuda(monkeypatch, **machine)
     assert devices.resolve_device("auto") == "cpu"
-    assert "built without CUDA" in caplog.text
+    assert re.search(words, caplog.text)
+    with pytest.raises(InputError, match=words):
+        devices.require_device("cuda")
+
+
+def test_runs_side_by_side_take_the_gpus_in_turn(monkeypatch):
+    pretend_cuda(monkeypatch, gpus=2)
+    assert [devices.share_of_gpus("auto", n) for n in range(3)] == ["cuda:0", "cuda:1", "cuda:0"]
+    assert [devices.share_of_gpus(name, 1) for name in ("cpu", "cuda:0")] == ["cpu", "cuda:0"]
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_the_device_is_warmed_up_before_the_clock_starts(monkeypatch, device):
+    readings = []
+
+    def warm_up(name):
+        devices.warm_up(name)
+        readings.append((name, run.trainer.clock.seconds))
+
+    monkeypatch.setattr(trainer, "warm_up", warm_up)
+    with learners_on(device):
+        run = small_run("ppo")
+        run.trainer.iterate()
+        run.trainer.iterate()
+    assert readings == [(device, 0)]
+
+
+def test_a_full_gpu_is_not_a_damaged_checkpoint(monkeypatch, tmp_path):
+    def fill_up(state):
+        raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 MiB")
+
+    run = small_run("ppo")
+    run.save(RunFolder(tmp_path))
+    monkeypatch.setattr(run.algorithm, "load_state", fill_up)
+    with pytest.raises(InputError, match="Out of memory") as raised:
+        run.restore(RunFolder(tmp_path))
+    assert "damaged" not in str(raised.value)
+
+
+def test_the_callers_threads_are_left_alone():
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        evaluate("bridge", "ssp", 1000)
+        assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)

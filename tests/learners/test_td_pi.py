@@ -60,7 +60,8 @@ def test_a_step_under_which_the_backlog_explodes_is_undone():
     actor = trainer.learner.actor
     sound = actor.previous_theta = actor.theta
     actor.theta = -50 * sound  # join the longest queue
-    trainer.learner.events = 3_000_000
+    settings = trainer.learner.settings
+    trainer.learner.settings = settings.model_copy(update={"events_per_iteration": 3_000_000})
     trainer.iterate()
     assert trainer.latest.metrics["sample/restarts"] > 0
     assert np.array_equal(actor.theta, sound)

@@ -13,7 +13,6 @@ from rl_routing import plot_curves
 from rl_routing.reporting.groups import group_runs
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.sweep_figure import sweep_figure
-from rl_routing.runs.folder import RunFolder
 from rl_routing.support.intervals import with_interval
 from tests.helpers import QUICK, ROOT, result_of
 
@@ -123,7 +122,7 @@ def test_the_papers_comparison(cli):
     ],
 )
 def test_unlike_learning_times_get_a_warning(cli, change, words):
-    (period,) = RunFolder(Path("s/nn_pi")).read("environment.json")["periods"]
+    (period,) = json.loads(Path("s/nn_pi/environment.json").read_text())["periods"]
     edit("s/nn_pi/environment.json", periods=[period | change])
     assert words in cli("report", "s")
 

@@ -11,8 +11,9 @@ from rl_routing.network.analysis import analyse
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
 from rl_routing.network.shape import warn_of_unused_servers
-from rl_routing.runs.folder import FORMAT, write_json
+from rl_routing.runs.files import write_json
 
+FORMAT = 1
 MOST_LISTED = 30
 
 

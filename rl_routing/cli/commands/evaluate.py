@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from functools import partial
 
 from rl_routing.cli.batch import run_many, run_one
-from rl_routing.cli.configuration import Composer, dotted_keys
+from rl_routing.cli.configuration import Composer
 from rl_routing.cli.overrides import Override, parse_overrides
 from rl_routing.cli.plans import Plan, configured_network, network_overrides
-from rl_routing.cli.saved_settings import changed_settings, require_keys
-from rl_routing.network.description import build_network
+from rl_routing.network.description import build_network, describe
 from rl_routing.network.overrides import apply_overrides
 from rl_routing.runs import folder as files
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError
-from rl_routing.training.run import policy_network, require_saved_policy
+from rl_routing.support.keys import flattened, require_keys, with_changes
+from rl_routing.training.run import require_saved_policy
 
 log = logging.getLogger(__name__)
 
@@ -23,26 +23,26 @@ NETWORK_KEYS = ("network", "network_file")
 def _plan(composer: Composer, source: files.RunFolder, overrides: Sequence[Override]) -> Plan:
     own = [item for item in overrides if not item.is_hydra]
     changes = {o.key: o.value for o in own if o.key.partition(".")[0] not in NETWORK_KEYS}
-    evaluation_keys = dotted_keys(catalogue.defaults()["evaluation"], "evaluation.")
+    evaluation_keys = flattened(catalogue.defaults()["evaluation"], "evaluation.")
     known = [*evaluation_keys, "seed", "shield", "device", "threads", *NETWORK_KEYS]
     require_keys(changes, known, "evaluate")
-    saved = source.read(files.SETTINGS)
+    saved = source.settings()
     # The policy may have been trained on a GPU that this machine lacks.
-    values = changed_settings(saved, {"device": "auto", **changes})
+    values = with_changes(saved, {"device": "auto", **changes})
     values.pop("resumed_with", None)
     values["evaluated_run"] = str(source.path.resolve())
     values["overrides"] = list(map(str, own))
     values.setdefault(
         "trained_on", {key: saved.get(key) for key in ("network", "network_overrides", "shield")}
     )
-    plan = Plan(values, source=source, policy_network=policy_network(source))
+    plan = Plan(values, source=source, policy_network=source.policy_network())
     try:
         plan.config = composer.compose(overrides)
         values["network_overrides"] = network_overrides(overrides)
         if any(item.key in NETWORK_KEYS for item in own):
             plan.network = configured_network(plan.config, overrides)
         else:
-            description = apply_overrides(source.read(files.NETWORK), values["network_overrides"])
+            description = apply_overrides(describe(source.network()), values["network_overrides"])
             plan.network = build_network(description, "network")
             earlier = dict(saved.get("network_overrides", {}))
             if values["network_overrides"]:

@@ -12,30 +12,25 @@ from rl_routing.network.cuts import theorem_range
 from rl_routing.network.model import Topology
 from rl_routing.policies.gsp import GeneralisedShortestPath
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.parsing import non_negative, positive, whole
+from rl_routing.support.sections import Count, NonNegative, Positive, Section
 
 MARGIN = 1e-3  # the range is open, so stay this share of its width inside
 BETA_WITHOUT_A_RANGE = 1.01
 
 
+class GspPiSettings(Section):
+    events_per_iteration: Count
+    tolerance: NonNegative
+    partition_rounds: Count
+    initial_service_rate: Positive
+    initial_arrival_rate: Positive
+
+
 class GspPolicyIteration(Learner):
-    def __init__(
-        self,
-        topology: Topology,
-        events_per_iteration: int,
-        tolerance: float,
-        partition_rounds: int,
-        initial_service_rate: float,
-        initial_arrival_rate: float,
-    ) -> None:
-        self.topology = topology
-        self.events = whole(events_per_iteration, "algorithm.events_per_iteration")
-        self.tolerance = non_negative(tolerance, "algorithm.tolerance")
-        self.partition_rounds = whole(partition_rounds, "algorithm.partition_rounds")
+    def __init__(self, topology: Topology, settings: GspPiSettings) -> None:
+        self.topology, self.settings = topology, settings
         self.rates = RateEstimates(
-            topology,
-            positive(initial_service_rate, "algorithm.initial_service_rate"),
-            positive(initial_arrival_rate, "algorithm.initial_arrival_rate"),
+            topology, settings.initial_service_rate, settings.initial_arrival_rate
         )
         self.range = theorem_range(self.rates.network())
         self.beta = (1 + self.range.beta_max) / 2 if self.range.m > 1 else BETA_WITHOUT_A_RANGE
@@ -46,7 +41,7 @@ class GspPolicyIteration(Learner):
         return GeneralisedShortestPath(self.topology, step_rates, self.beta, self.gamma)
 
     def sampling(self) -> Sampling:
-        return Sampling(self.events, episodes=1, restart_at=100_000)
+        return Sampling(self.settings.events_per_iteration, episodes=1, restart_at=100_000)
 
     @property
     def _margin(self) -> float:
@@ -63,13 +58,13 @@ class GspPolicyIteration(Learner):
             self.gamma = float(np.clip(self.gamma, 1 + margin, self.beta - margin))
             if len(rows.routes):
                 self.beta, pieces = fit_beta(
-                    self.policy(), rows, beta_bounds, self.partition_rounds
+                    self.policy(), rows, beta_bounds, self.settings.partition_rounds
                 )
                 self.gamma = fit_gamma(
                     pieces, self.beta, self.gamma, (1 + margin, self.beta - margin)
                 )
                 moved = max(abs(self.beta - before[0]), abs(self.gamma - before[1]))
-                self.converged = moved < self.tolerance
+                self.converged = moved < self.settings.tolerance
                 metrics["fit_error"] = pieces.squared_error(self.beta, self.gamma)[0]
         return (
             metrics

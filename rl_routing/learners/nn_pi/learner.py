@@ -1,8 +1,9 @@
 """One iteration: sample ε-greedily, average the returns into Θ, and fit the network to Θ."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from rl_routing.learners import neural
 from rl_routing.learners.base import Learner, Sampling
@@ -14,8 +15,7 @@ from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.network.model import Topology
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.errors import InputError
-from rl_routing.support.parsing import fraction, non_negative, positive, whole
+from rl_routing.support.sections import Count, Fraction, NonNegative, Positive, Section, whole
 
 CHANNELS = (16, 32)
 HIDDEN = 64
@@ -25,59 +25,50 @@ HORIZONS_DROPPED = 4  # the returns of an episode's last steps are cut short
 EXPLORING_BATCH, GREEDY_BATCH = 128, 48
 
 
+class NnPiSettings(Section):
+    events_per_iteration: Count
+    episodes: Annotated[int, whole(most=65536)]
+    restart_at: Annotated[int, whole(least=2, most=np.iinfo(np.int16).max)] | None
+    discount: Annotated[Fraction, Field(lt=1)]
+    final_epsilon: Fraction
+    epsilon_decay: Fraction
+    keep: Fraction
+    table_megabytes: Count
+    fit_steps: Count
+    batch_size: Count
+    learning_rate: Positive
+    final_learning_rate: Positive
+    level_weight: NonNegative
+
+
 class NeuralPolicyIteration(Learner):
-    def __init__(
-        self,
-        topology: Topology,
-        seed: int,
-        device: str,
-        events_per_iteration: int,
-        episodes: int,
-        restart_at: int | None,
-        discount: float,
-        final_epsilon: float,
-        epsilon_decay: float,
-        keep: float,
-        table_megabytes: int,
-        fit_steps: int,
-        batch_size: int,
-        learning_rate: float,
-        final_learning_rate: float,
-        level_weight: float,
-    ) -> None:
-        self.topology, self.device = topology, resolve_device(device)
-        self.discount = fraction(discount, "algorithm.discount")
-        if self.discount == 1:
-            raise InputError("algorithm.discount must be below 1.")
-        self.tail = round(HORIZONS_DROPPED / (1 - self.discount))
-        events = whole(events_per_iteration, "algorithm.events_per_iteration")
-        restart_at = max(50, 10 * topology.n_servers) if restart_at is None else restart_at
+    def __init__(self, topology: Topology, seed: int, device: str, settings: NnPiSettings) -> None:
+        self.topology, self.device, self.settings = topology, resolve_device(device), settings
+        self.tail = round(HORIZONS_DROPPED / (1 - settings.discount))
+        events = settings.events_per_iteration
         self._sampling = Sampling(
             events,
-            min(whole(episodes, "algorithm.episodes", most=65536), events // (8 * self.tail) + 1),
-            whole(restart_at, "algorithm.restart_at", least=2, most=np.iinfo(np.int16).max),
+            min(settings.episodes, events // (8 * self.tail) + 1),
+            settings.restart_at or max(50, 10 * topology.n_servers),
         )
-        self.final_epsilon = fraction(final_epsilon, "algorithm.final_epsilon")
-        self.epsilon_decay = fraction(epsilon_decay, "algorithm.epsilon_decay")
-        self.fit_steps = whole(fit_steps, "algorithm.fit_steps")
-        table_bytes = whole(table_megabytes, "algorithm.table_megabytes") * 2**20
-        self.table = ReturnTable(topology, table_bytes, fraction(keep, "algorithm.keep"))
+        self.table = ReturnTable(topology, settings.table_megabytes * 2**20, settings.keep)
         self.model = neural.seeded(lambda: QueueCnn(topology, CHANNELS, HIDDEN), seed, self.device)
         self.regression = Regression(
             self.model,
             neural.adam(self.model, self.device),
             self.device,
-            whole(batch_size, "algorithm.batch_size"),
-            positive(learning_rate, "algorithm.learning_rate"),
-            positive(final_learning_rate, "algorithm.final_learning_rate"),
-            non_negative(level_weight, "algorithm.level_weight"),
+            settings.batch_size,
+            settings.learning_rate,
+            settings.final_learning_rate,
+            settings.level_weight,
         )
         self.iteration = 0
         self.mean_step = 0.0  # measured in the first iteration; it removes the unit of time
 
     @property
     def epsilon(self) -> float:
-        return self.final_epsilon + (1 - self.final_epsilon) * self.epsilon_decay**self.iteration
+        final = self.settings.final_epsilon
+        return final + (1 - final) * self.settings.epsilon_decay**self.iteration
 
     def _policy(self, epsilon: float, batch: int) -> FunctionPolicy:
         topology, theta = self.topology, neural.frozen_scorer(self.model, self.device, batch)
@@ -96,17 +87,17 @@ class NeuralPolicyIteration(Learner):
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         self.mean_step = self.mean_step or float(sample.durations.mean())
-        costs = self.topology.buffer_cost
+        costs, discount = self.topology.buffer_cost, self.settings.discount
         weighted_jobs = sample.weighted_jobs(costs / (costs.mean() * TARGET_SCALE * self.mean_step))
-        terminal_cost = self._sampling.restart_at / (TARGET_SCALE * (1 - self.discount))
+        terminal_cost = self._sampling.restart_at / (TARGET_SCALE * (1 - discount))
         returns = discounted_returns(
-            weighted_jobs, sample.durations, sample.restarts, self.discount, terminal_cost
+            weighted_jobs, sample.durations, sample.restarts, discount, terminal_cost
         )
         steps = sample.moves.shape[1]
         self.table.add(sample, returns, terminal_cost, steps - min(self.tail, steps // 2))
         metrics = {"epsilon": self.epsilon, "table_states": len(self.table)}
         if self.table.visits[: len(self.table)].any():
-            fit_steps = self.fit_steps * (FIRST_FIT_FACTOR if self.iteration == 0 else 1)
+            fit_steps = self.settings.fit_steps * (FIRST_FIT_FACTOR if self.iteration == 0 else 1)
             metrics["loss"] = self.regression.fit(self.table, fit_steps, rng)
         self.iteration += 1
         return metrics

@@ -1,6 +1,6 @@
 """One iteration: sample, estimate advantages, and take Adam steps on the clipped objective."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import torch
@@ -16,7 +16,7 @@ from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.parsing import fraction, positive, whole
+from rl_routing.support.sections import Count, Fraction, Positive, Section, whole
 
 EPISODES = 128
 ENTRIES_PER_SAMPLE = 6_000_000  # events × choices
@@ -29,38 +29,27 @@ def clipped_cost(log_policy: Tensor, old_log_policy: Tensor, excess: Tensor, cli
     return torch.maximum(ratio * excess, ratio.clamp(1 - clip, 1 + clip) * excess).sum(dim=1).mean()
 
 
+class PpoSettings(Section):
+    events_per_iteration: Count | None
+    restart_at: Annotated[int, whole(least=2)]
+    trace_decay: Fraction
+    clip: Fraction
+    hidden: Annotated[int, whole(most=4096)]
+    steps: Count
+    batch_size: Count
+    learning_rate: Positive
+    learning_rate_halved_after: Count
+
+
 class ProximalPolicyOptimisation(Learner):
-    def __init__(
-        self,
-        topology: Topology,
-        seed: int,
-        device: str,
-        events_per_iteration: int | None,
-        restart_at: int,
-        trace_decay: float,
-        clip: float,
-        hidden: int,
-        steps: int,
-        batch_size: int,
-        learning_rate: float,
-        learning_rate_halved_after: int,
-    ) -> None:
-        self.topology, self.device = topology, resolve_device(device)
-        if events_per_iteration is None:
-            events_per_iteration = ENTRIES_PER_SAMPLE // topology.n_choices
-        events = whole(events_per_iteration, "algorithm.events_per_iteration")
-        restart_at = whole(restart_at, "algorithm.restart_at", least=2) + 2 * topology.n_buffers
+    def __init__(self, topology: Topology, seed: int, device: str, settings: PpoSettings) -> None:
+        self.topology, self.device, self.settings = topology, resolve_device(device), settings
+        events = settings.events_per_iteration or ENTRIES_PER_SAMPLE // topology.n_choices
+        restart_at = settings.restart_at + 2 * topology.n_buffers
         self._sampling = Sampling(events, min(EPISODES, events // 1000 + 1), restart_at)
-        self.trace_decay = fraction(trace_decay, "algorithm.trace_decay")
-        self.clip = fraction(clip, "algorithm.clip")
-        self.steps = whole(steps, "algorithm.steps")
-        self.batch_size = whole(batch_size, "algorithm.batch_size")
-        self.learning_rate = positive(learning_rate, "algorithm.learning_rate")
-        self.halved_after = whole(
-            learning_rate_halved_after, "algorithm.learning_rate_halved_after"
+        self.model = neural.seeded(
+            lambda: ActorCritic(topology, settings.hidden), seed, self.device
         )
-        width = whole(hidden, "algorithm.hidden", most=4096)
-        self.model = neural.seeded(lambda: ActorCritic(topology, width), seed, self.device)
         self.optimiser = neural.adam(self.model, self.device)
         self.estimates = RateEstimates(topology)
         self.iteration, self.mean_step = 0, 0.0
@@ -85,6 +74,7 @@ class ProximalPolicyOptimisation(Learner):
         return self._sampling
 
     def _optimise(self, batch: Batch, rng: np.random.Generator) -> dict[str, float]:
+        settings = self.settings
         # Drawing by the square root shows rare states more often; the weights undo the bias.
         chance = np.sqrt(batch.time) / np.sqrt(batch.time).sum()
         excess = batch.excess / (chance[:, None] * (np.abs(batch.excess).sum() + 1e-30))
@@ -97,20 +87,24 @@ class ProximalPolicyOptimisation(Learner):
             batch.value_target[:, None],
             weight[:, None],
         ]
-        drawn = rng.choice(len(chance), (self.steps, self.batch_size), p=chance)
+        drawn = rng.choice(len(chance), (settings.steps, settings.batch_size), p=chance)
         totals = torch.zeros(2, device=self.device)
         for step, minibatch in enumerate(neural.minibatches(columns, drawn, self.device)):
             states, old_log_policy, cost, target, importance = minibatch
-            policy_loss = clipped_cost(self.model.policy(states), old_log_policy, cost, self.clip)
+            policy_loss = clipped_cost(
+                self.model.policy(states), old_log_policy, cost, settings.clip
+            )
             squared_error = (
                 importance[:, 0] * (self.model.value(states) - target[:, 0]) ** 2
             ).mean()
             # With the root, Adam sees gradients of one size while the error shrinks.
             losses = torch.stack([policy_loss, (squared_error + 1e-12).sqrt()])
-            rate = self.learning_rate / (1 + self.iteration / self.halved_after)
-            neural.descend(self.optimiser, losses.sum(), rate * (1 - step / self.steps))
+            rate = settings.learning_rate / (
+                1 + self.iteration / settings.learning_rate_halved_after
+            )
+            neural.descend(self.optimiser, losses.sum(), rate * (1 - step / settings.steps))
             totals += losses.detach()
-        return dict(zip(["policy_loss", "value_error"], (totals / self.steps).cpu().tolist()))
+        return dict(zip(["policy_loss", "value_error"], (totals / settings.steps).cpu().tolist()))
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         self.estimates.add(sample)
@@ -122,7 +116,7 @@ class ProximalPolicyOptimisation(Learner):
             estimated.move_rates * self.mean_step,
             neural.frozen_scorer(self.model.policy, self.device, TRAINING_BATCH),
             neural.frozen_scorer(self.model.value, self.device, TRAINING_BATCH),
-            self.trace_decay,
+            self.settings.trace_decay,
         )
         entropy = (
             -(np.exp(batch.log_policy) * batch.log_policy).sum(axis=1)

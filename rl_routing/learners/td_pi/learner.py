@@ -1,6 +1,6 @@
 """One iteration: sample under the soft policy, update the critic, and take one actor step."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.parsing import fraction, positive, whole
+from rl_routing.support.sections import Count, Fraction, Positive, Section, whole
 
 EPISODES = 16
 GROWING_ITERATIONS = 30
@@ -27,24 +27,18 @@ FIT_STATES = 5000
 UNDO_AT = 1000  # jobs
 
 
+class TdPiSettings(Section):
+    events_per_iteration: Count
+    divergence: Positive
+    divergence_halved_after: Count
+    trace_decay: Fraction
+    most_features: Annotated[int, whole(most=10_000)]
+
+
 class TemporalDifferencePolicyIteration(Learner):
-    def __init__(
-        self,
-        topology: Topology,
-        events_per_iteration: int,
-        divergence: float,
-        divergence_halved_after: int,
-        trace_decay: float,
-        most_features: int,
-    ) -> None:
-        self.topology = topology
-        self.events = whole(events_per_iteration, "algorithm.events_per_iteration")
-        self.divergence = positive(divergence, "algorithm.divergence")
-        self.halved_after = whole(divergence_halved_after, "algorithm.divergence_halved_after")
-        self.trace_decay = fraction(trace_decay, "algorithm.trace_decay")
-        self.features = Features(
-            topology, whole(most_features, "algorithm.most_features", most=10_000)
-        )
+    def __init__(self, topology: Topology, settings: TdPiSettings) -> None:
+        self.topology, self.settings = topology, settings
+        self.features = Features(topology, settings.most_features)
         self.actor, self.critic = Actor(self.features), Critic(self.features)
         self.estimates = RateEstimates(topology)
         self.iteration, self.mean_step, self.average_cost = 0, 1.0, 0.0
@@ -67,7 +61,8 @@ class TemporalDifferencePolicyIteration(Learner):
 
     def sampling(self) -> Sampling:
         # Early steps are limited by the KL divergence, not by noise, so they need few events.
-        events = max(round(self.events * min((self.iteration + 2) / GROWING_ITERATIONS, 1)), 1)
+        share = min((self.iteration + 2) / GROWING_ITERATIONS, 1)
+        events = max(round(self.settings.events_per_iteration * share), 1)
         return Sampling(events, EPISODES, UNDO_AT + 10 * self.topology.n_buffers)
 
     def _start(self, sample: Sample, rng: np.random.Generator) -> None:
@@ -101,13 +96,15 @@ class TemporalDifferencePolicyIteration(Learner):
                 fit_states = self._update_critic(visits, policy, rng)
             changes = self.features.changes(visits.states, self.critic.weights)
             found, self.average_cost = estimate_advantages(
-                visits, rates, policy, changes, self.average_cost, self.trace_decay
+                visits, rates, policy, changes, self.average_cost, self.settings.trace_decay
             )
             excess = found.excess(self.topology) * visits.own_choice[:, None]
             gradient += self.features.combine(visits.states, excess * rates, summed=True)
             time += found.time.sum()
         assert fit_states is not None
-        wanted = self.divergence / (1 + self.iteration / self.halved_after)
+        wanted = self.settings.divergence / (
+            1 + self.iteration / self.settings.divergence_halved_after
+        )
         divergence = self.actor.step(gradient / time, fit_states, rates, wanted, rng)
         return {"divergence": divergence, "average_cost": self.average_cost}
 

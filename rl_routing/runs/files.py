@@ -1,0 +1,109 @@
+"""JSON and CSV files. Each is replaced whole, so a reader never finds half of one."""
+
+import csv
+import errno
+import io
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from rl_routing.support.errors import InputError
+
+
+class DamagedRunError(InputError):
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(f"{path} is damaged or missing: {cause}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete and on the disk."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON values: NumPy's become Python's, and NaN and infinity become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, value: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(strict(value), indent=2, ensure_ascii=False) + "\n")
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    write_text(path, text.getvalue())
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        value = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError, RecursionError) as error:
+        raise DamagedRunError(path, getattr(error, "strerror", error)) from error
+    if not isinstance(value, dict):
+        raise DamagedRunError(path, "it holds no mapping")
+    return value
+
+
+def read_numbers(path: Path) -> list[dict[str, Any]]:
+    """A CSV file of numbers; an empty cell is None."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            header, *rows = csv.reader(file)
+        return [
+            {key: float(cell) if cell else None for key, cell in zip(header, row, strict=True)}
+            for row in rows
+        ]
+    except (OSError, ValueError, csv.Error) as error:
+        raise DamagedRunError(path, getattr(error, "strerror", error)) from error
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write to the output folder {path}: {error.strerror}.")
+
+
+def make_folder(path: Path, exist_ok: bool = True) -> bool:
+    """False if it had to be new, and was not."""
+    try:
+        path.mkdir(parents=True, exist_ok=exist_ok)
+    except OSError as error:
+        if error.errno == errno.EEXIST and path.is_dir():
+            return False
+        raise unwritable(path, error) from error
+    return True
+
+
+def make_numbered_folder(path: Path) -> Path:
+    """A new folder, with a number behind its name if that is taken."""
+    numbered = (path.with_name(f"{path.name}_{number}") for number in itertools.count(2))
+    return next(p for p in itertools.chain([path], numbered) if make_folder(p, exist_ok=False))

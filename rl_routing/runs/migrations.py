@@ -1,0 +1,74 @@
+"""Reading older formats. Each step takes one file's contents to the next format, in memory only."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from rl_routing.runs.files import DamagedRunError
+from rl_routing.runs.results import Kind
+from rl_routing.support.errors import InputError
+
+FORMAT = 2
+
+Contents = dict[str, Any]
+
+
+class NewerFormatError(InputError):
+    pass
+
+
+def likely_kind(settings: Mapping[str, Any], result: Mapping[str, Any]) -> Kind:
+    """For a run that does not say: one in format 1, or one that has not started."""
+    algorithm = settings.get("algorithm")
+    algorithm = algorithm if isinstance(algorithm, Mapping) else {}
+    if settings.get("evaluated_run"):
+        return Kind.EVALUATION
+    if result.get("stopped_by") or result.get("iterations") or "default_iterations" in algorithm:
+        return Kind.LEARNER
+    is_solver = algorithm.get("_target_") == "rl_routing.solver.policy.Optimal"
+    return Kind.SOLVER if is_solver else Kind.FIXED
+
+
+def _result_to_2(result: Contents, settings: Callable[[], Contents]) -> Contents:
+    return result | {"kind": likely_kind(settings(), result), "method_versions": [1]}
+
+
+def _with_integer_keys(value: Any) -> Any:
+    """Format 1 turned an optimiser's keys into text, and PyTorch silently drops such a state."""
+    if isinstance(value, list):
+        return [_with_integer_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    value = {key: _with_integer_keys(item) for key, item in value.items()}
+    if "param_groups" in value and isinstance(state := value.get("state"), dict):
+        value["state"] = {int(key) if key.isdigit() else key: item for key, item in state.items()}
+    return value
+
+
+def _checkpoint_to_2(state: Contents, settings: Callable[[], Contents]) -> Contents:
+    return {"made_for": None, "method_versions": [1], "state": _with_integer_keys(state)}
+
+
+# By file name or suffix, and by the format that a step starts from. A new key needs a step only
+# if its default would change what an old run does: the step then writes the old behaviour's value.
+STEPS: dict[str, dict[int, Callable[..., Contents]]] = {
+    "result.json": {1: _result_to_2},
+    ".npz": {1: _checkpoint_to_2},
+}
+
+
+def upgraded(
+    path: Path, contents: Contents, version: object, settings: Callable[[], Contents] = dict
+) -> Contents:
+    """The contents of the file at `path`, in today's format."""
+    if not isinstance(version, int) or version < 1:
+        raise DamagedRunError(path, f"its format is {version!r}")
+    if version > FORMAT:
+        raise NewerFormatError(
+            f"{path} has format {version}, but this release reads formats up to {FORMAT}. "
+            "Upgrade rl-routing."
+        )
+    for older in range(version, FORMAT):
+        if step := STEPS.get(path.name, STEPS.get(path.suffix, {})).get(older):
+            contents = step(contents, settings)
+    return contents

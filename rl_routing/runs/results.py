@@ -1,0 +1,110 @@
+"""What `result.json`, the CSV files and `environment.json` hold; docs/runs.md explains them."""
+
+from enum import StrEnum
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
+
+CURVE_PROGRESS = ("iteration", "learning_time", "events")
+CURVE_SCORES = ("system_time", "system_time_ci95", "holding_cost")
+EPISODE_COLUMNS = (
+    *("episode", "system_time", "mean_jobs", "holding_cost", "arrivals", "final_backlog"),
+)
+
+
+class Status(StrEnum):
+    NOT_STARTED = "not started"  # never stored: such a run has no result yet
+    RUNNING = "running"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+    FINISHED = "finished"
+
+
+class Kind(StrEnum):
+    LEARNER = "learner"
+    FIXED = "fixed"
+    SOLVER = "solver"
+    EVALUATION = "evaluation"  # of the policy that another run saved
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Progress(Record):
+    """What stays true of a run while it goes on."""
+
+    algorithm: str | None = None
+    network: str | None = None
+    seed: Any = None  # a run may have failed because of it
+    kind: Kind | None = None
+    method_versions: list[int] | None = None  # more than one if it was resumed under a newer one
+    status: Status
+    error: str | None = None
+    device: str | None = None
+    threads: int | None = None
+    learning_time: FiniteFloat | None = None
+    time_parts: dict[str, float] | None = None
+    iterations: int | None = None
+    events: int | None = None
+
+
+class Result(Progress):
+    stopped_by: Literal["convergence", "iterations", "events", "seconds"] | None = None
+    stability: Literal["stable", "undetermined", "diverged"] | None = None
+    system_time: FiniteFloat | None = None
+    system_time_ci95: FiniteFloat | None = None
+    mean_jobs: FiniteFloat | None = None
+    mean_jobs_ci95: FiniteFloat | None = None
+    holding_cost: FiniteFloat | None = None
+    holding_cost_ci95: FiniteFloat | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    warnings: list[str] = Field(default_factory=list)
+    percentiles: dict[str, float] | None = None
+    utilisation: list[float] | None = None
+    mean_queue: list[float] | None = None
+    route_share: list[float] | None = None
+    shield_share: float | None = None
+    backlog_cap: int | None = None
+    backlog_growth: float | None = None
+    backlog_curve: list[list[float]] | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.status == Status.FINISHED
+
+    @property
+    def has_score(self) -> bool:
+        return self.finished and self.stability != "diverged"
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        needed = ["stability", "learning_time", "iterations", "events"] * self.finished
+        scores = ["system_time", "system_time_ci95", "mean_jobs", "holding_cost"]
+        for key in needed + [*scores, "holding_cost_ci95"] * self.has_score:
+            if getattr(self, key) is None:
+                raise ValueError(f"a finished run needs {key}")
+        return self
+
+    def with_status(self, status: Status, error: str | None = None) -> "Result":
+        """Without the scores, which are about to be out of date."""
+        progress = {key: getattr(self, key) for key in Progress.model_fields}
+        return Result.model_validate(progress | {"status": status, "error": error})
+
+
+class Period(Record):
+    """One start or resume; each may be on another machine."""
+
+    host: str | None = None
+    cpu: str | None = None
+    cores: int | None = None
+    gpu: str | None = None
+    threads: int
+    platform: str | None = None
+    versions: dict[str, str | None] = Field(default_factory=dict)
+    start: FiniteFloat
+    end: FiniteFloat
+
+
+class Environment(Record):
+    periods: list[Period]

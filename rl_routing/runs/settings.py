@@ -1,0 +1,146 @@
+"""What `settings.json` holds: the keys of `conf/config.yaml`, and where the run came from."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
+
+from rl_routing.support import catalogue, parsing
+from rl_routing.support.errors import InputError
+from rl_routing.support.keys import flattened
+from rl_routing.support.sections import (
+    KEY,
+    Count,
+    CountFromZero,
+    NonNegative,
+    Positive,
+    Section,
+    whole,
+)
+
+ITERATIONS_IF_UNSTATED = 30  # for a learner without `default_iterations`
+MOST_SEED = 2**64 - 1
+
+
+def device_name(name: object) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|cuda(:\d+)?", name):
+        raise InputError(f"device must be auto, cpu, cuda or cuda:N, but is '{name}'.")
+    return name
+
+
+Seed = Annotated[int, whole(least=0, most=MOST_SEED)]
+Threads = Annotated[int, whole(most=1024)]
+Device = Annotated[str, BeforeValidator(device_name)]
+ShareOrJobs = Annotated[
+    NonNegative, AfterValidator(lambda x: x if x < 1 else parsing.whole(x, KEY))
+]
+
+
+class Budget(Section):
+    iterations: CountFromZero | None = None
+    events: Count | None = None
+    seconds: Positive | None = None
+
+
+class EvaluationSettings(Section):
+    jobs: Count
+    episodes: Annotated[int, whole(least=2, most=100_000)]
+    warmup: ShareOrJobs
+    seed: Seed | None
+    every: Count
+    curve_jobs: Count | None
+    backlog_cap: Count | None
+    initial_backlog: Annotated[int, whole(least=0, most=10**6)]
+
+    @model_validator(mode="after")
+    def _starts_below_the_cap(self) -> Self:
+        if self.backlog_cap and self.backlog_cap <= self.initial_backlog:
+            raise InputError("evaluation.backlog_cap must be above evaluation.initial_backlog.")
+        return self
+
+
+class Provenance(Section):
+    """Where a run came from. None of it is part of the experiment, so none splits a group."""
+
+    format: int | None = None
+    algorithm_name: str
+    network: str | None = None  # its name
+    network_file: Any = None
+    overrides: list[str] = []  # noqa: RUF012
+    import_paths: list[str] = []  # noqa: RUF012
+    evaluated_run: str | None = None
+    resumed_with: dict[str, Any] = {}  # noqa: RUF012
+    error: str | None = None  # why no run could be made from the overrides
+
+
+class Settings(Provenance):
+    model_config = ConfigDict(extra="allow")  # as Hydra does, for keys that are added with `+`
+
+    algorithm: dict[str, Any]
+    network_overrides: dict[str, Any] = {}  # noqa: RUF012
+    seed: Seed
+    device: Device
+    threads: Threads
+    shield: CountFromZero | None
+    budget: Budget
+    evaluation: EvaluationSettings
+
+    @model_validator(mode="after")
+    def _names_an_algorithm(self) -> Self:
+        if not isinstance(self.algorithm.get("_target_"), str):
+            raise InputError(f"The algorithm '{self.algorithm_name}' needs a _target_.")
+        self.limits  # noqa: B018
+        return self
+
+    @property
+    def target(self) -> str:
+        return str(self.algorithm["_target_"])
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keys that the algorithm itself takes."""
+        ours = ("_target_", "default_iterations")
+        return {key: value for key, value in self.algorithm.items() if key not in ours}
+
+    @property
+    def limits(self) -> Budget:
+        """The budget, or the algorithm's own if it sets no limit."""
+        if any(limit is not None for _, limit in self.budget):
+            return self.budget
+        iterations = self.algorithm.get("default_iterations", ITERATIONS_IF_UNSTATED)
+        return Budget(iterations=parsing.whole(iterations, "algorithm.default_iterations", 0))
+
+    @property
+    def evaluation_seed(self) -> int:
+        return self.seed if self.evaluation.seed is None else self.evaluation.seed
+
+
+def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A key that is missing, as in a run from before that key, gets its default."""
+    defaults = catalogue.defaults()
+    if isinstance(algorithm := values.get("algorithm"), Mapping):
+        defaults["algorithm"] = catalogue.algorithm_defaults(algorithm.get("_target_"))
+    filled = dict(values)
+    for key, default in defaults.items():
+        value = filled.setdefault(key, default)
+        if isinstance(default, dict) and isinstance(value, Mapping):
+            filled[key] = default | dict(value)
+    return filled
+
+
+def parse_settings(values: Mapping[str, Any]) -> Settings:
+    """The settings that hold now: those of the last resume replace the first."""
+    values = with_defaults(values)
+    if values.get("error"):
+        raise InputError(values["error"])
+    if not isinstance(values.get("algorithm"), Mapping):
+        raise InputError("algorithm must name an algorithm.")
+    return Settings.parse(values | values.get("resumed_with", {}))
+
+
+def experiment_settings(values: Mapping[str, Any]) -> dict[str, Any]:
+    """By dotted key, all that may change a result but for the seed. They need not be valid."""
+    own = {k: v for k, v in values.items() if k not in (*Provenance.model_fields, "seed")}
+    own["network"] = own.pop("network_overrides", {})
+    return {key: value for key, value in flattened(own).items() if key != "network.name"}

@@ -1,0 +1,44 @@
+"""How long a run's evaluations are, and which random streams each part of it gets."""
+
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+
+from rl_routing.runs.settings import EvaluationSettings
+from rl_routing.simulation.evaluation import Horizon
+
+CURVE_SHARE = 20
+LEAST_CURVE_JOBS = 200_000
+
+
+class Purpose(IntEnum):
+    """Each has its own random streams, so that evaluation never feeds back into learning."""
+
+    SAMPLING = 0
+    UPDATE = 1
+    CURVE = 2
+    FINAL = 3
+
+
+def seed_for(purpose: Purpose, seed: int, iteration: int = 0) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(purpose, iteration))
+
+
+def final_horizon(settings: EvaluationSettings) -> Horizon:
+    return Horizon(
+        settings.jobs,
+        settings.episodes,
+        settings.warmup,
+        settings.backlog_cap,
+        settings.initial_backlog,
+    )
+
+
+def curve_horizon(settings: EvaluationSettings) -> Horizon:
+    """Short episodes from empty read too low, so the curve's shrink only so far."""
+    final = final_horizon(settings)
+    jobs = settings.curve_jobs or min(final.jobs, max(final.jobs // CURVE_SHARE, LEAST_CURVE_JOBS))
+    if jobs >= final.jobs:
+        return replace(final, jobs=jobs)
+    return replace(final, jobs=jobs, warmup=min(final.warmup_jobs, jobs // final.episodes // 2))

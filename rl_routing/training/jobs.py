@@ -1,0 +1,62 @@
+"""Running one prepared folder, and recording in it whatever goes wrong."""
+
+import traceback
+from contextlib import suppress
+
+from rl_routing.runs.files import write_text
+from rl_routing.runs.folder import TRACEBACK, RunFolder
+from rl_routing.runs.lock import locked
+from rl_routing.runs.results import Result, Status
+from rl_routing.support.cautions import collected_warnings
+from rl_routing.support.errors import InputError
+from rl_routing.support.interrupts import raise_if_interrupted
+from rl_routing.training.execution import execute
+from rl_routing.training.run import Run
+
+
+def explain(error: BaseException, folder: RunFolder) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return (
+            f"Cannot write to {error.filename or folder.path}: {error.strerror}. Once that is "
+            "mended, `rl-routing resume` goes on from the last checkpoint."
+        )
+    with suppress(OSError):
+        write_text(folder.path / TRACEBACK, "".join(traceback.format_exception(error)))
+    return f"{type(error).__name__}: {error} (the traceback is in {folder.path / TRACEBACK})"
+
+
+def _record(folder: RunFolder, status: Status, error: str | None = None) -> None:
+    with suppress(OSError, InputError):
+        folder.set_status(status, error)
+
+
+def carry_out(folder: RunFolder, trust: bool, device: str | None = None) -> Result:
+    """From a folder's settings, and its checkpoint if it has one, to its result.
+
+    The command, Python, every launcher and `resume` all come here.
+    """
+    with locked(folder.path), collected_warnings() as warnings:
+        try:
+            try:
+                (folder.path / TRACEBACK).unlink(missing_ok=True)
+                folder.set_status(Status.RUNNING)
+                return execute(
+                    Run.from_folder(folder, trust=trust, device=device), folder, warnings
+                )
+            except (Exception, SystemExit) as error:  # a user's code may call sys.exit
+                raise_if_interrupted()  # an import or a compiler turns Ctrl-C into another error
+                _record(folder, Status.FAILED, explain(error, folder))
+                raise
+        except KeyboardInterrupt:
+            _record(folder, Status.INTERRUPTED)
+            raise
+
+
+def run_job(folder: RunFolder, trust: bool, device: str | None = None) -> Result:
+    """As `carry_out`, for one run of many: only an interruption is raised."""
+    try:
+        return carry_out(folder, trust, device)
+    except (Exception, SystemExit) as error:
+        return Result(status=Status.FAILED, error=explain(error, folder))
