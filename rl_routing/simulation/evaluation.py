@@ -8,35 +8,17 @@ import numpy as np
 from rl_routing.network.model import Network
 from rl_routing.simulation import stability
 from rl_routing.simulation.controller import NO_LIMIT, Controller
-from rl_routing.simulation.engine.job_log import new_job_logs, quantiles
-from rl_routing.simulation.episodes import JOB_LOG, Episodes, Totals
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.simulation.doubts import first_doubt
+from rl_routing.simulation.engine.job_log import quantiles
+from rl_routing.simulation.episodes import Totals
+from rl_routing.simulation.horizon import Horizon
+from rl_routing.simulation.observation import observe
+from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import half_width
-from rl_routing.support.progress import progress
+
+__all__ = ["Evaluation", "Horizon", "evaluate_controller"]
 
 PERCENTILES = (50, 95, 99)
-BACKLOG_POINTS = 16
-
-
-@dataclass(frozen=True)
-class Horizon:
-    jobs: int  # measured, in total over the episodes
-    episodes: int
-    warmup: float  # below 1, a fraction of an episode's measured jobs; else a number of jobs
-    backlog_cap: int | None = None
-    initial_backlog: int = 0
-
-    @property
-    def jobs_per_episode(self) -> int:
-        return max(-(-self.jobs // self.episodes), 4)
-
-    @property
-    def warmup_jobs(self) -> int:
-        return round(self.warmup * self.jobs_per_episode if self.warmup < 1 else self.warmup)
-
-    @property
-    def total_jobs(self) -> int:
-        return self.warmup_jobs + self.jobs_per_episode
 
 
 @dataclass(frozen=True)
@@ -59,37 +41,13 @@ class Evaluation:
     route_share: list[float] | None = None  # of its stream's arrivals
     backlog_curve: list[list[float]] = field(default_factory=list, repr=False)  # [arrivals, jobs]
     episodes: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
-
-    @property
-    def warning(self) -> str | None:
-        if self.stability == "diverged":
-            return (
-                f"The policy diverged: its backlog grew by {self.backlog_growth:.2g} jobs for each "
-                "arrival. The shield keeps a policy stable; try shield=100 (see docs/stability.md)."
-            )
-        if self.stability == "undetermined":
-            return (
-                "The episodes are too short to tell whether the backlog settles, so the system "
-                "time may be far too low. Raise evaluation.jobs."
-            )
-        return None
-
-
-def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequence) -> Integers:
-    """Each episode has its backlog in other buffers, to try many corners of the state space."""
-    rng = np.random.default_rng(seed)
-    shares = rng.dirichlet(np.full(network.topology.n_buffers, 0.5), horizon.episodes)
-    return rng.multinomial(horizon.initial_backlog, shares)
-
-
-def _mean_jobs(window: Totals) -> Reals:
-    return window.job_time.sum(axis=1) / window.time
+    warning: str | None = None  # why the verdict is not `stable`, and what to raise
 
 
 def _scores(network: Network, measured: Totals, jobs: int) -> dict[str, Reals]:
     return {
         "system_time": measured.job_time.sum(axis=1) / jobs,
-        "mean_jobs": _mean_jobs(measured),
+        "mean_jobs": measured.job_time.sum(axis=1) / measured.time,
         "holding_cost": (measured.job_time * network.topology.buffer_cost).sum(1) / measured.time,
     }
 
@@ -110,51 +68,6 @@ def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     }
 
 
-@dataclass
-class _Observations:
-    totals: dict[int, Totals] = field(default_factory=dict)  # by the number of arrivals so far
-    backlog_curve: list[list[float]] = field(default_factory=list)
-    histogram: Integers | None = None
-    capped: bool = False
-
-
-def _observe(
-    episodes: Episodes,
-    controller: Controller,
-    horizon: Horizon,
-    cap: int,
-    details: bool,
-    first: Integers,
-) -> _Observations:
-    seen, start, end = _Observations(), horizon.warmup_jobs, horizon.total_jobs
-    marks = {0, start, end // 4, end // 2, end}
-    if details:
-        most_jobs = min(cap, end + horizon.initial_backlog)
-        logs = new_job_logs(horizon.episodes, episodes.network.topology.n_routes, most_jobs)
-        episodes.addresses[:, JOB_LOG] = logs.addresses
-        marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
-    episodes.start(first)
-    arrivals = episodes.state.arrivals[:, 0]
-    with progress("Evaluating") as advance:
-        for mark in sorted(marks):
-            full = episodes.run(
-                controller,
-                arrivals=mark,
-                jobs=cap,
-                on_progress=lambda: advance(arrivals.mean() / end, ""),
-            )
-            seen.backlog_curve.append([float(arrivals.mean()), float(episodes.state.jobs.mean())])
-            if full.any():
-                seen.capped = True
-                break
-            seen.totals[mark] = episodes.totals()
-            if details and mark == start:
-                logs.fields.histogram[:] = 0
-    episodes.addresses[:, JOB_LOG] = 0
-    seen.histogram = logs.fields.histogram.sum(axis=0) if details else None
-    return seen
-
-
 def evaluate_controller(
     network: Network,
     controller: Controller,
@@ -166,42 +79,34 @@ def evaluate_controller(
     cap_margin: int = stability.CAP_MARGIN,
 ) -> Evaluation:
     """Without `details`, single jobs are not followed and there are no percentiles."""
-    is_shielded, end = controller.shield_level < NO_LIMIT, horizon.total_jobs
-    allowance = controller.shield_level * is_shielded + horizon.initial_backlog
-    usual = stability.usual_backlog(network)
+    is_shielded = controller.shield_level < NO_LIMIT
+    usual, shield_level = stability.usual_backlog(network), controller.shield_level * is_shielded
+    allowance = shield_level + horizon.initial_backlog
     cap = horizon.backlog_cap or stability.backlog_cap(usual, allowance, cap_margin)
-    episodes = Episodes(network, horizon.episodes, seed, threads)
-    seen = _observe(
-        episodes, controller, horizon, cap, details, _initial_states(network, horizon, seed)
-    )
+    seen = observe(network, controller, horizon, seed, threads, cap, details)
 
-    arrivals, backlogs = episodes.state.arrivals[:, 0], episodes.state.jobs[:, 0]
+    arrivals, backlogs = seen.episodes.state.arrivals[:, 0], seen.episodes.state.jobs[:, 0]
+    growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
     found: dict[str, Any] = {
         "backlog_cap": cap,
-        "backlog_growth": float(
-            (backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1)
-        ),
+        "backlog_growth": growth,
         "backlog_curve": seen.backlog_curve,
         "episodes": {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()},
     }
-    if seen.capped:
-        return Evaluation("diverged", **found)
-    verdict = stability.judge(
-        earlier=_mean_jobs(seen.totals[end // 2] - seen.totals[end // 4]),
-        later=_mean_jobs(seen.totals[end] - seen.totals[end // 2]),
-        usual=usual + allowance,
-        arrivals=end,
-    )
-    if verdict == "diverged":
-        return Evaluation(verdict, **found)
+    measured = seen.measured
+    if measured is None or stability.grows_steadily(seen.windows, usual + allowance):
+        warning = stability.divergence_warning(growth, cap if measured is None else None)
+        return Evaluation("diverged", **found, warning=warning)
 
-    measured = seen.totals[end] - seen.totals[horizon.warmup_jobs]
     for name, values in _scores(network, measured, horizon.jobs_per_episode).items():
         found[name], found[f"{name}_ci95"] = float(values.mean()), half_width(values)
         found["episodes"][name] = values.tolist()
     if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
     if seen.histogram is not None and seen.histogram.any():
-        times = episodes.time_unit * quantiles(seen.histogram, [p / 100 for p in PERCENTILES])
+        times = seen.episodes.time_unit * quantiles(seen.histogram, [p / 100 for p in PERCENTILES])
         found["percentiles"] = {f"p{p}": float(time) for p, time in zip(PERCENTILES, times)}
-    return Evaluation(verdict, **found, **_flows(network, measured))
+    may_idle = bool(controller.control.fields.may_idle)
+    doubt = first_doubt(network, seen.windows, measured, usual + shield_level, may_idle)
+    verdict: stability.Stability = "undetermined" if doubt else "stable"
+    return Evaluation(verdict, **found, **_flows(network, measured), warning=doubt)

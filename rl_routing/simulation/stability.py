@@ -7,19 +7,13 @@ a random walk (as any queue near full load does at first), and to 2 if it grows 
 
 from typing import Literal
 
-import numpy as np
-from scipy.special import stdtrit
-
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
-from rl_routing.support.arrays import Reals
+from rl_routing.simulation.windows import Windows, surely_positive
 
 Stability = Literal["stable", "diverged", "undetermined"]
 
-SETTLED_BELOW = 1.3
-STILL_RISING_ABOVE = 1.05
 GROWING_ABOVE = 1.55
-SHORT_BELOW = 0.4  # times √arrivals; a queue at full load reaches about 1 times that
 CAP_MARGIN = 200
 LARGEST_CAP = 1_000_000
 
@@ -36,19 +30,21 @@ def backlog_cap(usual: float, allowance: int = 0, margin: int = CAP_MARGIN) -> i
     return int(min(margin * usual, LARGEST_CAP)) + 3 * allowance
 
 
-def judge(earlier: Reals, later: Reals, usual: float, arrivals: int) -> Stability:
-    """The verdict on each episode's mean backlog in the two windows."""
-
-    def surely_above(ratio: float, confidence: float, sign: int = 1) -> bool:
-        excess = sign * (later - ratio * earlier)
-        error = excess.std(ddof=1) / np.sqrt(len(excess))
-        return bool(excess.mean() > stdtrit(len(excess) - 1, confidence) * error)
-
+def grows_steadily(windows: Windows, usual: float) -> bool:
+    end = windows.horizon.total_jobs
+    earlier, later = windows.mean_jobs(end // 4, end // 2), windows.mean_jobs(end // 2, end)
     # A short episode of a long line also grows steadily, but only while it fills up.
-    if later.mean() > 2 * usual and surely_above(GROWING_ABOVE, 0.999):
-        return "diverged"
-    is_short = later.max() < SHORT_BELOW * np.sqrt(arrivals)
-    has_settled = is_short or surely_above(SETTLED_BELOW, 0.975, sign=-1)
-    if has_settled and not surely_above(STILL_RISING_ABOVE, 0.999):
-        return "stable"
-    return "undetermined"
+    is_large = later.mean() > 2 * usual
+    return bool(is_large and surely_positive(later - GROWING_ABOVE * earlier, risk=0.001))
+
+
+def divergence_warning(growth: float, cap_reached: int | None) -> str:
+    warning = (
+        f"The policy diverged: its backlog grew by {growth:.2g} jobs for each arrival. "
+        "The shield keeps a policy stable; try shield=100 (see docs/stability.md)."
+    )
+    if cap_reached:
+        warning += (
+            f" If {cap_reached:,} jobs can be a stable backlog, raise evaluation.backlog_cap."
+        )
+    return warning

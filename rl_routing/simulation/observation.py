@@ -1,0 +1,111 @@
+"""Running an evaluation's episodes from mark to mark, in bounded memory."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rl_routing.network.model import Network
+from rl_routing.simulation.controller import Controller
+from rl_routing.simulation.engine.job_log import new_job_logs
+from rl_routing.simulation.episodes import JOB_LOG, Episodes, Totals
+from rl_routing.simulation.horizon import Horizon
+from rl_routing.simulation.windows import Windows
+from rl_routing.support.arrays import Integers
+from rl_routing.support.errors import InputError
+from rl_routing.support.progress import progress
+
+BACKLOG_POINTS = 16
+
+# The episodes' states, and the copies of their totals that are alive at one time.
+MOST_EPISODE_BYTES = 2 * 10**9
+BYTES_PER_EPISODE = 3000
+BYTES_PER_CHOICE = 240
+
+# Percentiles come from as many episodes as these allow. Each has a histogram of 90 kB.
+MOST_FOLLOWED_EPISODES = 1000
+MOST_FOLLOWED_JOBS = 2**26  # at 16 bytes each
+
+
+@dataclass
+class Observations:
+    episodes: Episodes
+    windows: Windows
+    backlog_curve: list[list[float]] = field(default_factory=list)
+    measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
+    histogram: Integers | None = None
+
+
+def require_room(network: Network, horizon: Horizon) -> None:
+    """Refuse more episodes than fit in memory. It takes no time, so call it before learning."""
+    each = BYTES_PER_EPISODE + BYTES_PER_CHOICE * network.topology.n_choices
+    if horizon.episodes * each > MOST_EPISODE_BYTES:
+        raise InputError(
+            f"{horizon.episodes:,} episodes of this network need about "
+            f"{horizon.episodes * each / 1e9:.1f} GB of memory. Lower evaluation.episodes to "
+            f"{MOST_EPISODE_BYTES // each:,} or fewer; longer episodes are as precise."
+        )
+
+
+def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequence) -> Integers:
+    """Each episode has its backlog in other buffers, to try many corners of the state space."""
+    rng = np.random.default_rng(seed)
+    shares = rng.dirichlet(np.full(network.topology.n_buffers, 0.5), horizon.episodes)
+    return rng.multinomial(horizon.initial_backlog, shares)
+
+
+def _followed_episodes(horizon: Horizon, most_jobs: int) -> int:
+    if most_jobs > MOST_FOLLOWED_JOBS:
+        raise InputError(
+            f"Percentiles need room for the {most_jobs:,} jobs that an episode may hold. "
+            f"Lower evaluation.backlog_cap to {MOST_FOLLOWED_JOBS:,} or less."
+        )
+    return min(horizon.episodes, MOST_FOLLOWED_EPISODES, MOST_FOLLOWED_JOBS // most_jobs)
+
+
+def observe(
+    network: Network,
+    controller: Controller,
+    horizon: Horizon,
+    seed: np.random.SeedSequence,
+    threads: int,
+    cap: int,
+    details: bool,
+) -> Observations:
+    require_room(network, horizon)
+    episodes = Episodes(network, horizon.episodes, seed, threads)
+    seen = Observations(episodes, Windows(horizon, network.topology.buffer_cost))
+    start, end = horizon.warmup_jobs, horizon.total_jobs
+    curve_marks = {0, start, end // 4, end // 2, end}
+    if details:
+        most_jobs = min(cap, end + horizon.initial_backlog)
+        followed = _followed_episodes(horizon, most_jobs)
+        logs = new_job_logs(followed, network.topology.n_routes, most_jobs)
+        episodes.addresses[:followed, JOB_LOG] = logs.addresses
+        curve_marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
+    episodes.start(_initial_states(network, horizon, seed))
+    arrivals, backlogs = episodes.state.arrivals[:, 0], episodes.state.jobs[:, 0]
+    with progress("Evaluating") as advance:
+        for mark in sorted(curve_marks | seen.windows.marks):
+            is_capped = episodes.run(
+                controller,
+                arrivals=mark,
+                jobs=cap,
+                on_progress=lambda: advance(arrivals.mean() / end, ""),
+            ).any()
+            if mark in curve_marks:
+                seen.backlog_curve.append([float(arrivals.mean()), float(backlogs.mean())])
+                if is_capped:
+                    break
+            if is_capped or mark not in seen.windows.marks:
+                continue
+            totals = episodes.totals()
+            seen.windows.record(mark, totals)
+            if mark == start:
+                warm = totals
+                if details:
+                    logs.fields.histogram[:] = 0
+            if mark == end:
+                seen.measured = totals - warm
+    episodes.addresses[:, JOB_LOG] = 0
+    seen.histogram = logs.fields.histogram.sum(axis=0) if details else None
+    return seen
