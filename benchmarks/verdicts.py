@@ -1,7 +1,7 @@
 """How often a run is called stable, and how often its interval then covers the truth.
 
-It fails if a stable queue is called diverged, if an unstable one is called stable, or if the
-coverage of any cell is surely below 90%.
+It fails if a stable queue is called diverged, if an unstable one is called stable, if the
+coverage of any cell is surely below 90%, or if the default horizon leaves the bridge undetermined.
 """
 
 import logging
@@ -15,7 +15,8 @@ from scipy import stats
 import rl_routing
 
 LOADS = (0.5, 0.7, 0.9, 0.95, 0.99)
-TRIALS = {400: 40, 4e3: 100, 1e4: 100, 4e4: 100, 1e5: 60, 1e6: 16, 1e7: 2}  # by evaluation.jobs
+# By evaluation.jobs. The verdict turns within a factor of 2, so the steps are short.
+TRIALS = {400: 20, 4e3: 50, 1e4: 100, 2e4: 100, 4e4: 100, 1e5: 60, 4e5: 40, 1e6: 20, 1e7: 4}
 LINES = {"M/M/1": (1, 1), "M/D/1": (1, 0), "M/G/1, scv 4": (1, 4), "Tandem of 3": (3, 1)}
 VARIANTS = [  # of M/M/1 at load 0.7
     {"warmup": 0},
@@ -27,6 +28,7 @@ VARIANTS = [  # of M/M/1 at load 0.7
     {"initial_backlog": 300, "episodes": 4},
 ]
 VARIANT_TRIALS = {1e4: 60, 4e4: 60, 2e5: 60, 1e6: 20}
+FIXED_POLICIES = ("ssp", "least_loaded", "backpressure", "bernoulli", "gsp", "priority")
 FAIR_NUMBER = 30  # of stable runs, for a cell's own coverage to mean something
 SEEDS = count()  # cells that shared their seeds would share their luck
 
@@ -51,45 +53,74 @@ def cell(
     return counts
 
 
-def report(name: str, cells: list[Counter[str]]) -> bool:
+def coverage(counts: Counter[str]) -> float:
+    return counts["covered"] / counts["stable"]
+
+
+def report(name: str, cells: dict[str, Counter[str]]) -> bool:
     """Print one row, and say whether it is wrong."""
-    total = sum(cells, Counter())
-    fair = [c["covered"] / c["stable"] for c in cells if c["stable"] >= FAIR_NUMBER]
-    print(
-        f"| {name} | {total['runs']} | {total['stable']} "
-        f"| {total['covered'] / max(total['stable'], 1):.1%} "
-        f"| {f'{min(fair):.0%}' if fair else ''} | {total['diverged']} |",
-        flush=True,
-    )
-    chances = [stats.binom.cdf(c["covered"], c["stable"], 0.9) for c in [*cells, total]]
+    total = sum(cells.values(), Counter())
+    fair = [(coverage(c), c["stable"], at) for at, c in cells.items() if c["stable"] >= FAIR_NUMBER]
+    worst = "{:.0%} of {}, at {}".format(*min(fair)) if fair else ""
+    covered = f"{coverage(total):.1%}" if total["stable"] else ""
+    print(f"| {name} | {total['runs']:,} | {total['stable']:,} | {covered} | {worst} |", flush=True)
+    chances = [stats.binom.cdf(c["covered"], c["stable"], 0.9) for c in [*cells.values(), total]]
     return bool(total["diverged"] or min(chances) < 0.001)
+
+
+def stable_queues_are_misjudged() -> bool:
+    print("| Case | Runs | Stable | Of those, covered | Worst cell |")
+    wrong, grid = False, {}
+    for name, shape in LINES.items():
+        cells = {}
+        for load, (jobs, trials) in product(LOADS, TRIALS.items()):
+            counts = cell(*line(*shape, load), jobs, trials)
+            cells[f"load {load} and {jobs:,.0f} jobs"] = grid[name, load, jobs] = counts
+        wrong |= report(name, cells)
+    wrong |= report("All four", {str(at): counts for at, counts in grid.items()})
+    for options in VARIANTS:
+        cells = {
+            f"{jobs:,.0f} jobs": cell(*line(1, 1, 0.7), jobs, trials, **options)
+            for jobs, trials in VARIANT_TRIALS.items()
+        }
+        wrong |= report(" ".join(f"`{key}={value}`" for key, value in options.items()), cells)
+    print(f"The share called stable, at {', '.join(f'{jobs:g}' for jobs in TRIALS)} jobs:")
+    for name, load in product(LINES, LOADS):
+        shares = (grid[name, load, jobs]["stable"] / trials for jobs, trials in TRIALS.items())
+        print(f"  {name} at {load}: {' '.join(f'{share:.0%}' for share in shares)}")
+    return wrong
 
 
 def unstable_verdicts() -> Counter[str]:
     """One of two servers gets exactly as much as it can serve, 1% of the arrivals more, or 25%."""
-    pair, verdicts = rl_routing.load_network("parallel", {"load": 0.9}), Counter()
-    for excess, backlog, jobs in product((0, 0.01, 0.25), (0, 100, 10**4), (400, 1e4, 1e5, 1e6)):
+    pair, verdicts = rl_routing.load_network("parallel", {"load": 0.9}), Counter[str]()
+    backlogs, horizons = (0, 100, 10**4, 10**6), {400: 5, 1e4: 5, 1e5: 5, 1e6: 5, 1e7: 1}
+    for excess, backlog, (jobs, trials) in product((0, 0.01, 0.25), backlogs, horizons.items()):
         split = np.array([1 / 1.8 + excess, 1 - 1 / 1.8 - excess])
         policy = rl_routing.fixed_policy(pair, "bernoulli", split=split)
-        for _ in range(5):
+        for _ in range(trials):
             result = rl_routing.evaluate(pair, policy, jobs, next(SEEDS), initial_backlog=backlog)
             verdicts[result.stability] += 1
     return verdicts
 
 
+def default_verdicts() -> Counter[str]:
+    cases = [*(("bridge", name) for name in FIXED_POLICIES), ("bridge_90", "least_loaded")]
+    return Counter(
+        rl_routing.evaluate(*case, seed=next(SEEDS)).stability for case in cases for _ in range(2)
+    )
+
+
 def main() -> int:
     logging.getLogger("rl_routing").setLevel(logging.ERROR)
-    print("| Case | Runs | Stable | Of those, covered | In the worst cell | Diverged |")
-    wrong = False
-    for name, shape in LINES.items():
-        cells = [cell(*line(*shape, load), *size) for load in LOADS for size in TRIALS.items()]
-        wrong |= report(name, cells)
-    for options in VARIANTS:
-        cells = [cell(*line(1, 1, 0.7), *size, **options) for size in VARIANT_TRIALS.items()]
-        wrong |= report(", ".join(f"`{key}={value}`" for key, value in options.items()), cells)
-    verdicts = unstable_verdicts()
-    print(f"Unstable cases: {dict(verdicts)}")
-    return int(wrong or verdicts["stable"] > 0)
+    wrong = stable_queues_are_misjudged()
+    unstable, default = unstable_verdicts(), default_verdicts()
+    print(f"Unstable cases: {dict(unstable)}")
+    print(f"The bridge at the default horizon: {dict(default)}")
+    quick = cell(*line(1, 1, 0.6), 4e5, 200)
+    print(f"M/M/1 at load 0.6 with 400,000 jobs: {dict(quick)}")
+    is_decisive = set(default) == {"stable"} and quick["stable"] >= 0.95 * quick["runs"]
+    return int(wrong or unstable["stable"] > 0 or not is_decisive)
 
 
 if __name__ == "__main__":

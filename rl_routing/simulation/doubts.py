@@ -5,9 +5,12 @@ is forgotten before the measuring begins. The checks look at the shape of the ba
 not at its size: one that passed small backlogs would pass just the runs that read too low.
 """
 
+import math
+
 import numpy as np
 from scipy.special import ndtri
 
+from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
 from rl_routing.simulation.episodes import Totals
 from rl_routing.simulation.windows import Windows, surely_positive
@@ -17,6 +20,8 @@ from rl_routing.support.arrays import Reals
 MOST_CORRELATION = 0.2
 # One visit to a seldom used buffer gives just over 0.5 if it happens to straddle two batches.
 MOST_BUFFER_CORRELATION = 0.6
+# In a batch. A single queue with batches this long usually passes MOST_CORRELATION.
+LEAST_MEMORIES = 2.5
 MOST_BIAS = 0.25  # in standard errors; it takes under one point from the interval's 95%
 RISK = 1e-4  # of a false alarm from one test
 PATIENCE = 20  # mean stays; an exponential stay is longer once in 5e8 times
@@ -59,6 +64,7 @@ def first_doubt(
         or _drifting_buffer(network, windows)
         or (FALLING if bias > 0 and windows.horizon.initial_backlog else None)
         or (HELD if _is_near_its_start(windows, usual) else None)
+        or _too_short_for_load(network, windows)
         or (TOO_SHORT if _remembers(windows) else None)
         or _slow_buffer(network, windows)
         or (SHORT_WARMUP if bias < 0 else FALLING if bias > 0 else None)
@@ -123,6 +129,19 @@ def _is_near_its_start(windows: Windows, usual: float) -> bool:
     horizon = windows.horizon
     level = windows.mean_jobs(horizon.total_jobs // 2, horizon.total_jobs).mean()
     return bool(level > usual and 0.5 * level < horizon.initial_backlog < 2 * level)
+
+
+def _too_short_for_load(network: Network, windows: Windows) -> str | None:
+    """No policy forgets faster than one queue at the network's load, whose memory is known.
+
+    This needs no data. Left to `_remembers`, the few runs that passed would be those that read low.
+    """
+    load, horizon = capacity(network).load, windows.horizon
+    memory = (1 + network.scv.min()) * load / (1 - load) ** 2  # in arrivals, in heavy traffic
+    least = math.ceil(LEAST_MEMORIES * memory * windows.buffers.batches) * horizon.episodes
+    if horizon.jobs_per_episode * horizon.episodes >= least:
+        return None
+    return f"{TOO_SHORT} This load needs at least {least:,}, and some policies more."
 
 
 def _remembers(windows: Windows) -> bool:
