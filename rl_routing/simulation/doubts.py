@@ -171,9 +171,11 @@ def _start_bias(windows: Windows, total: dict[int, Reals]) -> float:
         share = length / jobs
         excess = (total[start + length] - total[start] - share * whole) / (1 - share)
         bias = float(excess.mean())
+        # Means over short openings are skewed, and a warm-up that is longer has seldom left a bias.
+        risk = RISK if length >= start else RISK**2
         # Student's test is the keener with many episodes, and a Brownian bridge with few.
-        is_sure = surely_positive(np.sign(bias) * excess, RISK) or abs(bias) > (
-            -ndtri(RISK / 10) * error * np.sqrt(share / (1 - share))
+        is_sure = surely_positive(np.sign(bias) * excess, risk) or abs(bias) > (
+            -ndtri(risk / 10) * error * np.sqrt(share / (1 - share))
         )
         if is_sure and abs(bias) > MOST_BIAS * error:
             return bias
