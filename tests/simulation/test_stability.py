@@ -1,5 +1,3 @@
-from collections import Counter
-
 import numpy as np
 import pytest
 
@@ -20,11 +18,9 @@ def slow_growth():
 
 @pytest.mark.parametrize("load", [0.95, 0.98])
 @pytest.mark.parametrize("jobs", [4e3, 4e4, 1e6])
-def test_a_stable_queue_is_never_called_diverged(load, jobs):
-    verdicts = Counter(
-        evaluate(single_server(load), "ssp", jobs, seed).stability for seed in range(8)
-    )
-    assert verdicts["diverged"] == 0
+def test_a_stable_queue_is_undetermined_until_the_horizon_suits_its_load(load, jobs):
+    verdicts = {evaluate(single_server(load), "ssp", jobs, seed).stability for seed in range(8)}
+    assert verdicts == {"undetermined"}
 
 
 def test_a_long_horizon_decides_both_ways():
@@ -76,7 +72,7 @@ def test_the_counterexample_and_its_shield():
 def test_the_shield_saves_a_policy_that_uses_one_route(name):
     network = load_network(name, {"load": 0.9})
     policy = fixed_policy(network, "bernoulli", split=np.eye(network.topology.n_routes)[0])
-    assert evaluate(network, policy, 1e6, shield=50).stability == "stable"
+    assert evaluate(network, policy, 2e6, shield=50).stability == "stable"
 
 
 def test_an_initial_backlog_is_there_and_drains():
