@@ -77,7 +77,9 @@ def stable_queues_are_misjudged() -> bool:
             counts = cell(*line(*shape, load), jobs, trials)
             cells[f"load {load} and {jobs:,.0f} jobs"] = grid[name, load, jobs] = counts
         wrong |= report(name, cells)
-    wrong |= report("All four", {str(at): counts for at, counts in grid.items()})
+    wrong |= report(
+        "All four", {"{}, load {} and {:,.0f} jobs".format(*at): c for at, c in grid.items()}
+    )
     for options in VARIANTS:
         cells = {
             f"{jobs:,.0f} jobs": cell(*line(1, 1, 0.7), jobs, trials, **options)
