@@ -125,4 +125,4 @@ def test_rates_a_million_apart_keep_their_precision():
 def test_the_largest_number_of_servers():
     routes = [[n] for n in range(256)]
     network = {"arrival_rate": 128, "servers": dict.fromkeys(range(256), 1), "routes": routes}
-    assert_agrees(evaluate(network, "bernoulli", 2e6, warmup=10_000), 2.0)
+    assert_agrees(evaluate(network, "bernoulli", 5e6, warmup=10_000), 2.0)
