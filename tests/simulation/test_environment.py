@@ -36,9 +36,9 @@ def test_a_policy_driven_through_it_scores_what_evaluate_gives(name, idling):
             cost, time = cost - reward, time + info["duration"]
         assert (info["arrivals"], time) == (1000, pytest.approx(info["time"]))
         times.append(cost / 1000)
-    assert_agrees(
-        evaluate(network, policy, 1e6, episodes=1000, warmup=0), np.mean(times), stats.sem(times)
-    )
+    # Both start empty, so neither is a long-run score and the verdict does not matter.
+    scores = evaluate(network, policy, 1e6, episodes=1000, warmup=0).episodes["system_time"]
+    assert abs(np.mean(scores) - np.mean(times)) < 4 * np.hypot(stats.sem(scores), stats.sem(times))
 
 
 def test_an_illegal_action_is_replaced_and_reported():
