@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.compiler import compiled, inlined, with_cache
+from rl_routing.simulation.engine.compiler import at_address, compiled, inlined
 from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.state_index import random_keys
 from rl_routing.support.arrays import Flags, Integers, Reals
@@ -86,8 +85,8 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
 
 
 @cache
-def _compiled_rule(decide: Decide) -> Any:
-    return with_cache(lambda **options: numba.cfunc(_SIGNATURE, **options), decide)
+def _compiled_rule(decide: Decide) -> tuple[int, Any]:
+    return at_address(decide, _SIGNATURE)
 
 
 @dataclass
@@ -100,7 +99,7 @@ class Rule:
 
     @property
     def address(self) -> int:
-        return int(_compiled_rule(self.decide).address)
+        return _compiled_rule(self.decide)[0]
 
     def supply(self, states: Integers) -> None:
         """Learn the answers for states in which `decide` returned UNKNOWN."""
