@@ -89,7 +89,7 @@ def _streams(fields: dict[str, Any], servers: dict[str, _Server]) -> dict[str, _
     if "streams" not in fields:
         return {ONLY_STREAM: _stream(fields, "", servers)}
     example = "jobs: {arrival_rate: 0.2, routes: [[s1]]}"
-    entries = named_entries(fields["streams"], "streams", example, limits.MAX_ROUTES)
+    entries = named_entries(fields["streams"], "streams", example, limits.MAX_STREAMS)
     return {
         name: _stream(
             fields_of(entry, f"streams.{name}", ["arrival_rate", "routes"], ["holding_cost"]),

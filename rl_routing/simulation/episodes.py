@@ -109,7 +109,8 @@ class Episodes:
                 arrivals,
                 events,
                 jobs,
-            )
+            ),
+            keep=[self.wiring, self.dynamics, controller.control, controller.shield_control],
         )
 
     def run(

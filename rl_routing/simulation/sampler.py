@@ -8,6 +8,7 @@ from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.engine.episode_state import Trace
 from rl_routing.simulation.engine.memory import Packed
+from rl_routing.simulation.engine.widths import TRACE_TYPE
 from rl_routing.simulation.episodes import TRACE, Episodes
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers
@@ -23,7 +24,9 @@ class Sampler:
         self.topology = network.topology
         self.episodes = Episodes(network, episodes, seed, threads)
         self.episodes.start()
-        self.most_events = SAMPLE_BYTES // (2 * self.topology.n_servers + 11)
+        # An event has a move, a buffer for each server, a duration and a flag.
+        event_bytes = TRACE_TYPE.itemsize * (1 + self.topology.n_servers) + 8 + 1
+        self.most_events = SAMPLE_BYTES // event_bytes
 
     def draw(
         self,
@@ -36,8 +39,8 @@ class Sampler:
         episodes, count, servers = self.episodes, self.episodes.count, self.topology.n_servers
         steps = max(min(events, self.most_events) // count, 1)
         first_event = episodes.state.events[:1, 0].copy()
-        moves, durations = np.empty((count, steps), dtype=np.int16), np.empty((count, steps))
-        serving = np.empty((count, steps, servers), dtype=np.int16)
+        moves, durations = np.empty((count, steps), dtype=TRACE_TYPE), np.empty((count, steps))
+        serving = np.empty((count, steps, servers), dtype=TRACE_TYPE)
         restarts = np.zeros((count, steps), dtype=bool)
         traces = [Packed(Trace(first_event, *rows)) for rows in zip(moves, durations, serving)]
         episodes.addresses[:, TRACE] = [trace.address for trace in traces]

@@ -8,6 +8,7 @@ import numba
 from numba.core import event
 from numba.core.ccallback import CFunc
 
+from rl_routing.simulation.engine import checked
 from rl_routing.simulation.engine.cache import cache_of
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,8 @@ OPTIONS = {"error_model": "numpy"}
 
 def compiled(function: Function) -> Function:
     """A kernel that Python calls. It releases the GIL, so threads can share its work."""
+    if checked.ENABLED:
+        return cast(Function, checked.kernel(function))
     kernel = numba.njit(nogil=True, **OPTIONS)(function)
     kernel._cache = cache_of(function)
     return cast(Function, kernel)
@@ -26,6 +29,8 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A part of kernels, which only compiled code calls. It cannot allocate."""
+    if checked.ENABLED:
+        return cast(Function, checked.kernel(function))
     jit = numba.njit(
         forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS
     )
@@ -34,6 +39,8 @@ def inlined(function: Function) -> Function:
 
 def at_address(function: Callable[..., Any], signature: Any) -> tuple[int, Any]:
     """The address at which kernels call a function, and what must be kept while they do."""
+    if checked.ENABLED:
+        return id(function), checked.place(id(function), function)
     callback = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
     callback._cache = cache_of(function)
     callback.compile()

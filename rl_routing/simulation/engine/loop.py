@@ -22,13 +22,12 @@ from rl_routing.simulation.engine.variates import (
     uniform,
     uniform_at,
 )
+from rl_routing.simulation.engine.widths import DECISION_BITS, SERVER_MASK
 from rl_routing.support.arrays import Integers
 
 # Why an episode stopped.
 DONE, UNFINISHED, WAITING, FULL = range(4)
 
-SERVER_BITS = 0xFF
-DECISION_BITS = 11
 CLOCK_RESET = 1024.0  # keeps `now` small, so that short services are not lost in its rounding
 
 
@@ -51,7 +50,7 @@ class Task(NamedTuple):
 def _set_due(ep: Episode, leaves: int, server: int, due: float) -> None:
     """The calendar is a tournament tree. A key is a time's bits, ending in the server's number."""
     ep.due[server] = due
-    node, key = leaves + server, (bits_of(due) & ~SERVER_BITS) | server
+    node, key = leaves + server, (bits_of(due) & ~SERVER_MASK) | server
     while node > 1:
         ep.calendar[node] = key
         key = min(key, ep.calendar[node ^ 1])
@@ -204,7 +203,7 @@ def _run_episode(
             if job_log:
                 log_arrival(view(job_log, JobLog), move, ep.epoch[0] + now)
         else:
-            server = ep.calendar[1] & SERVER_BITS
+            server = ep.calendar[1] & SERVER_MASK
             now = ep.now[0] = max(now, ep.due[server])
             buffer = ep.serving[server]
             move = net.n_routes + buffer

@@ -13,11 +13,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from rl_routing.simulation.engine import checked
+from rl_routing.simulation.engine.widths import TRACE_TYPE
 from rl_routing.support.arrays import Integers, Reals, Shorts, Words
 
 Group = TypeVar("Group", bound=tuple[Any, ...])
 
-_DTYPES: dict[Any, str] = {Reals: "float64", Integers: "int64", Shorts: "int16", Words: "uint64"}
+_DTYPES: dict[Any, str] = {
+    Reals: "float64",
+    Integers: "int64",
+    Shorts: TRACE_TYPE.name,
+    Words: "uint64",
+}
 
 
 def _numba_type(annotation: Any) -> Any:
@@ -54,14 +61,14 @@ def _shifted(context: Any, values: Any, offset: Any) -> Any:
     return types.CPointer(values.dtype)(values, types.int64), generate
 
 
-view: Callable[[int, type[Group]], Group] = intrinsic(_view)
+view: Callable[[int, type[Group]], Group] = checked.view if checked.ENABLED else intrinsic(_view)
 
 # `values.flat[offset:]` as a bare pointer. An array must be one that Python passed in: Numba frees
 # its own after their last mention.
-shifted: Callable[[Any, int], Any] = intrinsic(_shifted)
+shifted: Callable[[Any, int], Any] = checked.shifted if checked.ENABLED else intrinsic(_shifted)
 
 # Positive floats and their bits have the same order, and the top bits are a logarithm.
-bits_of: Callable[[float], int] = intrinsic(_bits_of)
+bits_of: Callable[[float], int] = checked.bits_of if checked.ENABLED else intrinsic(_bits_of)
 
 
 class Packed(Generic[Group]):
@@ -80,6 +87,8 @@ class Packed(Generic[Group]):
             values.append(value)
         self.fields: Group = type(group)(*values)
         self.address: int = self._row.ctypes.data
+        if checked.ENABLED:
+            self._placed = checked.place_group(self.address, self.fields)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._kept:
@@ -109,6 +118,11 @@ class PackedRows(Generic[Group]):
         row_starts = self.memory.ctypes.data + self.memory.strides[0] * np.arange(rows)
         self._rows = row_starts[:, None] + 8 * starts[:-1]
         self.addresses: Integers = self._rows.ctypes.data + self._rows.strides[0] * np.arange(rows)
+        if checked.ENABLED:
+            self._placed = [
+                checked.place_group(address, group(*arrays))
+                for address, *arrays in zip(self.addresses, *self.fields)
+            ]
 
     def __reduce__(self) -> tuple[Any, ...]:
         sizes = {name: a.shape[1] for name, a in zip(self.fields.__annotations__, self.fields)}

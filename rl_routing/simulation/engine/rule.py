@@ -11,9 +11,11 @@ from numba import types
 from numba.extending import intrinsic
 
 from rl_routing.network.model import Topology
+from rl_routing.simulation.engine import checked
 from rl_routing.simulation.engine.compiler import at_address, compiled, inlined
 from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.state_index import random_keys
+from rl_routing.simulation.engine.widths import CHOICE_BITS
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 # decide(decision, x, weights, draw, wiring, parameters) -> choice
@@ -26,7 +28,7 @@ from rl_routing.support.arrays import Flags, Integers, Reals
 Decide = Callable[[int, Integers, Reals, float, int, int], int]
 
 UNKNOWN = -1
-CERTAIN = 1 << 20
+CERTAIN = 1 << CHOICE_BITS
 SCRATCH_PER_CHOICE = 8
 TIE_TOLERANCE = 1e-9
 
@@ -124,7 +126,9 @@ def _call_rule(
     return types.int64(types.int64, *_SIGNATURE.args), generate
 
 
-call_rule: Callable[[int, int, Integers, Reals, float, int, int], int] = intrinsic(_call_rule)
+call_rule: Callable[[int, int, Integers, Reals, float, int, int], int] = (
+    checked.call_rule if checked.ENABLED else intrinsic(_call_rule)
+)
 
 
 @inlined

@@ -1,0 +1,73 @@
+"""Small cases that reach every kernel. They run once compiled, and once in the checked mode."""
+
+import gymnasium
+import numpy as np
+
+from rl_routing import evaluate, fixed_policy, load_network, simulate
+from rl_routing.solver.policy import greedy_policy, handover
+from rl_routing.solver.state_space import count_states
+from rl_routing.solver.value_iteration import CappedProblem
+from tests.helpers import SMALL, trained
+
+FIXED = ["backpressure", "bernoulli", "gsp", "least_loaded", "priority", "ssp"]
+
+# Two streams, a second visit, a step's own rate, every kind of service time, and an unused server.
+MIXED = {
+    "servers": {"a": {"rate": 2, "scv": 0}, "b": {"rate": 1, "scv": 4}, "spare": 1, "c": 1},
+    "streams": {
+        "long": {"arrival_rate": 0.4, "routes": [["a", "b", {"server": "a", "rate": 3}], ["c"]]},
+        "dear": {"arrival_rate": 0.5, "holding_cost": 3, "routes": [["c", "b"]]},
+    },
+}
+SINGLE = {"arrival_rate": 0.5, "servers": {"s": {"rate": 1, "scv": 0.5}}, "routes": [["s"]]}
+
+
+def path(network, policy, events=120, **options):
+    sample = simulate(network, policy, events, **options)
+    parts = sample.moves, sample.durations, sample.serving, sample.states(), sample.holding_costs()
+    return np.concatenate([np.ravel(part) for part in (*parts, sample.totals.job_time)])
+
+
+def policies():
+    for label, source in {"bridge": "bridge", "mixed": MIXED}.items():
+        network = load_network(source)
+        states = np.random.default_rng(0).poisson(1, (5, network.topology.n_buffers))
+        for name in FIXED:
+            policy = fixed_policy(network, name)
+            yield f"{name} on {label}", np.append(path(network, policy), policy(states))
+        yield f"shield on {label}", path(network, "ssp", shield=2)
+    yield "function", path("bridge", lambda x: np.hstack([1 + x[:, :3], x]))
+    yield "past the clock's reset", path(SINGLE, "ssp", 2200)
+    result = evaluate("bridge", "ssp", 100, episodes=2, initial_backlog=5, percentiles=True)
+    yield "percentiles", [result.system_time, *result.percentiles.values()]
+
+
+def solver():
+    network = load_network("criss_cross")
+    problem = CappedProblem(network, 4, CappedProblem(network, 2))
+    problem.solve(0.1, 1, lambda: True)
+    yield "solver", problem.values
+    values = problem.values[: count_states(problem.size, handover(4) + 1)]
+    yield "optimal", path(network, greedy_policy(network, 4, values))
+
+
+def environment():
+    env = gymnasium.make("rl_routing/Routing-v0", network=MIXED, idling=True)
+    env.reset(seed=0)
+    yield "gymnasium", [env.step(step % env.action_space.n)[1] for step in range(60)]
+
+
+def learners():
+    smaller = {"td_pi": {"most_features": 24}, "nn_pi": {"table_megabytes": 1}}
+    for name in ("gsp_pi", "nn_pi", "td_pi", "ppo"):
+        settings = SMALL[name] | {"events_per_iteration": 200} | smaller.get(name, {})
+        trainer = trained(name, "parallel", 2, settings=settings, device="cpu")
+        trainer.sampler.load_state(trainer.sampler.state())
+        trainer.iterate()
+        metrics = [v for k, v in trainer.latest.metrics.items() if not k.startswith("time/")]
+        yield name, np.append(metrics, path("parallel", trainer.policy()))
+
+
+def numbers():
+    groups = policies, solver, environment, learners
+    return {name: np.asarray(values) for group in groups for name, values in group()}
