@@ -1,12 +1,13 @@
 """Training episodes, which carry on from one sample to the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine.episode_state import Trace
+from rl_routing.simulation.engine import loop
+from rl_routing.simulation.engine.episode_state import LOGICAL_FIELDS, Trace
 from rl_routing.simulation.engine.memory import Packed
 from rl_routing.simulation.engine.widths import TRACE_TYPE
 from rl_routing.simulation.episodes import TRACE, Episodes
@@ -74,10 +75,27 @@ class Sampler:
         )
 
     def state(self) -> dict[str, np.ndarray]:
-        """By name, so that a checkpoint does not depend on how memory is laid out."""
-        state = self.episodes.state._asdict()
-        return {name: values for name, values in state.items() if name != "weights"}
+        """The episodes' logical state, which does not depend on how the loop keeps its books."""
+        return {name: getattr(self.episodes.state, name).copy() for name in LOGICAL_FIELDS}
 
-    def load_state(self, saved: dict[str, np.ndarray]) -> None:
-        for name, values in self.state().items():
-            values[:] = saved[name]
+    def load_state(self, saved: Mapping[str, np.ndarray]) -> None:
+        """Any other key is ignored: format 1 also holds the loop's private fields."""
+        episodes = self.episodes
+        self._require_fit(saved)
+        for name in LOGICAL_FIELDS:
+            getattr(episodes.state, name)[:] = saved[name]
+        loop.rebuild_episodes(
+            episodes.wiring.address, episodes.dynamics.address, episodes.addresses
+        )
+
+    def _require_fit(self, saved: Mapping[str, np.ndarray]) -> None:
+        for name in LOGICAL_FIELDS:
+            found, expected = np.shape(saved[name]), getattr(self.episodes.state, name).shape
+            if found != expected:
+                raise ValueError(f"the episodes' '{name}' has the shape {found}, not {expected}")
+        # The loop indexes with these, and checks nothing.
+        topology = self.topology
+        most = {"x": np.inf, "serving": topology.n_buffers, "next_stream": topology.n_streams - 1}
+        for name, limit in most.items():
+            if not ((saved[name] >= 0) & (saved[name] <= limit)).all():
+                raise ValueError(f"the episodes' '{name}' is out of range")

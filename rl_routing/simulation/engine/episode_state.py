@@ -61,6 +61,16 @@ class Episode(NamedTuple):
     weights: Reals
 
 
+# All that is saved of an episode that has just had an event. These names and their shapes are part
+# of the run format. Any other field is private, and `loop.rebuild_episodes` derives it.
+LOGICAL_FIELDS = (
+    *("now", "epoch", "last_event", "next_arrival", "next_gap", "next_stream"),
+    *("x", "work", "next_work", "serving", "due", "shielded"),
+    *("arrival_generator", "service_generator", "decision_generator"),
+    *("arrivals", "events", "move_count", "job_time", "work_drawn", "shield_time"),
+)
+
+
 class Trace(NamedTuple):
     """The sample path, one entry an event."""
 

@@ -273,3 +273,23 @@ def start_episodes(
         ep.next_arrival[0], ep.next_gap[0] = now, exponential(ep.arrival_generator)
         _draw_arrival(ep, net, dynamics)
         ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0
+
+
+@compiled
+def rebuild_episodes(wiring: int, dynamics_address: int, addresses: Integers) -> None:
+    """Derive the private fields from the logical ones. Every server will pick again."""
+    net, dynamics = view(wiring, Wiring), view(dynamics_address, Dynamics)
+    for row in range(len(addresses)):
+        ep = view(addresses[row, 0], Episode)
+        for node in range(2 * dynamics.leaves):
+            ep.calendar[node] = bits_of(np.inf)
+        for server in range(net.n_servers):
+            _set_due(ep, dynamics.leaves, server, ep.due[server])
+            ep.options[server] = ep.option_sum[server] = 0
+        ep.jobs[0] = 0
+        for buffer in range(net.n_buffers):
+            ep.jobs[0] += ep.x[buffer]
+            if ep.x[buffer] > 0:
+                ep.options[net.buffer_server[buffer]] += 1
+                ep.option_sum[net.buffer_server[buffer]] += buffer - net.n_buffers
+        ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0
