@@ -9,6 +9,9 @@ import numpy as np
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import PolicyFunction
+from rl_routing.support.parsing import whole
+
+MOST_EPISODES = 65_536
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,15 @@ class Sampling:
     events: int = 200_000
     episodes: int = 16
     restart_at: int = 1000  # an episode that holds this many jobs starts again, empty
+
+    def __post_init__(self) -> None:
+        checked = {
+            "events": whole(self.events, "Sampling.events"),
+            "episodes": whole(self.episodes, "Sampling.episodes", most=MOST_EPISODES),
+            "restart_at": whole(self.restart_at, "Sampling.restart_at"),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
 
 class Learner(ABC):

@@ -62,7 +62,7 @@ class Sampler:
             if out_of_time and out_of_time():
                 break
         episodes.addresses[:, TRACE] = 0
-        durations *= episodes.time_unit
+        durations[:, :drawn] *= episodes.time_unit
         return Sample(
             self.topology,
             first_states,

@@ -1,10 +1,11 @@
 import json
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from rl_routing import fixed_policy, load_network
+from rl_routing import InputError, Sampling, fixed_policy, load_network
 from rl_routing.policies.shield import shielded
 from rl_routing.simulation import episodes
 from rl_routing.simulation.engine.episode_state import Episode
@@ -76,3 +77,30 @@ def test_a_state_that_does_not_fit_is_refused(name, change):
     saved = sampler.state()
     with pytest.raises(ValueError, match=f"'{name}'"):
         sampler.load_state(saved | {name: change(saved[name])})
+
+
+def test_a_sample_that_ends_early_computes_nothing_from_its_unfilled_end(monkeypatch):
+    network, empty = load_network("bridge"), np.empty
+    sampler, controller = new_sampler(network), fixed_policy(network, "ssp").controller()
+
+    def with_leftovers(shape, dtype=float):
+        return np.full(shape, 1e308) if dtype is float else empty(shape, dtype)
+
+    sampler.draw(controller, 4, 100)  # compiles
+    with monkeypatch.context() as patched, warnings.catch_warnings(action="error"):
+        patched.setattr(np, "empty", with_leftovers)
+        sample = sampler.draw(controller, 800, 100, out_of_time=lambda: True)
+    assert sample.events == 100
+    assert sample.durations.sum(axis=1) == pytest.approx(sample.totals.time)
+
+
+def test_sampling_takes_numbers_as_people_write_them():
+    wanted = Sampling(events=1e4, episodes=4.0, restart_at=np.float64(50))
+    assert repr(wanted) == "Sampling(events=10000, episodes=4, restart_at=50)"
+
+
+@pytest.mark.parametrize("field", ["events", "episodes", "restart_at"])
+@pytest.mark.parametrize("value", [0, -1, 2.5, None, float("nan")])
+def test_sampling_refuses_what_is_no_count(field, value):
+    with pytest.raises(InputError, match=f"Sampling.{field} must be a whole number"):
+        Sampling(**{field: value})
