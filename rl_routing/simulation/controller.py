@@ -1,6 +1,7 @@
 """A policy's rule, and the rule that takes over from it above a backlog, ready for the loop."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,11 @@ class Controller:
     def __init__(
         self, topology: Topology, rule: Rule, shield: Rule | None = None, level: int = NO_LIMIT
     ) -> None:
+        self._arguments = topology, rule, shield, level
         self.rule, self.shield, self.shield_level = rule, shield or rule, level
         self.control = _control(topology, rule)
         self.shield_control = _control(topology, shield) if shield else self.control
         self.memos: defaultdict[int, Integers] = defaultdict(new_memo)  # one for each thread
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Controller, self._arguments  # a rule's address holds in one process only

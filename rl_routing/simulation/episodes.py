@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -78,6 +79,16 @@ class Episodes:
         self.addresses[:, EPISODE] = self.rows.addresses
         self._events_per_call = 20_000.0
         self._pool = ThreadPoolExecutor(threads)  # its threads end when this object does
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has memory and threads of its own."""
+        if self.addresses[:, [TRACE, JOB_LOG]].any():
+            raise TypeError("Episodes cannot be copied while they are being recorded.")
+        arguments = self.network, self.count, np.random.SeedSequence(0), self.threads
+        return Episodes, arguments, {"memory": self.rows.memory}
+
+    def __setstate__(self, saved: dict[str, Integers]) -> None:
+        self.rows.memory[:] = saved["memory"]
 
     @property
     def states(self) -> Integers:

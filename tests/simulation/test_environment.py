@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ from scipy import stats
 
 from rl_routing import evaluate, fixed_policy, load_network
 from tests.helpers import assert_agrees
+from tests.processes import in_another_process
 
 
 def make(network="bridge", **settings):
@@ -53,3 +57,51 @@ def test_an_agent_becomes_a_policy():
     env = make("parallel")
     policy = env.as_policy(lambda observations, masks: observations[:, :2].argmin(axis=1))
     assert_agrees(evaluate("parallel", policy, 1e6), 2.1082)
+
+
+def play(env, steps=60):
+    """Always the first action. Where that is illegal, the environment's own generator decides."""
+    return [(seen.tolist(), reward) for seen, reward, *_ in (env.step(0) for _ in range(steps))]
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_alike(copied):
+    env = gymnasium.make("rl_routing/Routing-v0", idling=True)
+    env.reset(seed=0)
+    play(env)
+    twin, expected = copied(env), play(env)
+    del env
+    assert play(twin) == expected
+
+
+def test_it_goes_on_alike_in_another_process():
+    fresh, started = make(), make()
+    started.reset(seed=1)
+    play(started)
+    code = """
+fresh, started = given
+fresh.reset(seed=0)
+result = [[env.step(0)[1] for _ in range(60)] for env in given]
+"""
+    found = in_another_process(code, (fresh, started))
+    fresh.reset(seed=0)
+    assert found == [[reward for _, reward in play(env)] for env in (fresh, started)]
+
+
+def test_a_fresh_one_is_reset_in_another_process():
+    found = in_another_process("result = given.reset(seed=0)[1]['time']", make())
+    assert found == make().reset(seed=0)[1]["time"]
+
+
+def test_the_space_samples_from_the_boolean_mask():
+    env = make()
+    _, info = env.reset(seed=0)
+    for _ in range(100):
+        assert info["action_mask"].dtype == bool
+        *_, info = env.step(env.action_space.sample(info["action_mask"]))
+        assert not info["illegal_action"]
+    assert env.action_space.sample(mask=np.eye(10, dtype=np.int8)[4]) == 4
+
+
+def test_every_action_is_allowed_before_reset():
+    assert make(idling=True).action_masks().tolist() == [True] * 11

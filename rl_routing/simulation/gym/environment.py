@@ -1,6 +1,7 @@
 """The event loop as a Gymnasium environment: a rule that pauses until the agent has answered."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -32,6 +33,15 @@ def _decide(
     return choice
 
 
+class _Actions(gymnasium.spaces.Discrete):
+    """`sample` also takes a Boolean mask. Gymnasium's own takes only `int8`."""
+
+    def sample(self, mask: Any = None, *others: Any, **named: Any) -> Any:
+        if mask is not None and np.asarray(mask).dtype == bool:
+            mask = np.asarray(mask, dtype=np.int8)
+        return super().sample(mask, *others, **named)
+
+
 class RoutingEnv(gymnasium.Env[Observation, np.int64]):
     """A step is one decision that has more than one option.
 
@@ -46,12 +56,25 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         topology = self.topology
         high = np.append(np.full(topology.n_buffers, backlog_cap), np.ones(topology.n_decisions))
         self.observation_space = gymnasium.spaces.Box(0, high.astype(np.float32))
-        self.action_space = gymnasium.spaces.Discrete(topology.n_choices + idling)
+        self.action_space = _Actions(topology.n_choices + idling)
         self._mailbox = Packed(_Mailbox(np.array([UNKNOWN])))
         reads_all = np.ones_like(topology.server_buffers)
         self._controller = Controller(topology, Rule(_decide, self._mailbox, reads_all, idling))
         self._episode: Episodes | None = None
         self._totals: Reals = np.zeros(2)  # the time and the cost so far
+        self._mask: Flags = np.ones(topology.n_choices + idling, dtype=bool)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The task is addresses, so a copy makes its own."""
+        return {name: value for name, value in vars(self).items() if name != "_task"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._episode is not None:
+            self._set_task(self._episode)
+
+    def _set_task(self, episode: Episodes) -> None:
+        self._task = episode.task(self._controller, arrivals=self.jobs, jobs=self.backlog_cap)
 
     def _observations(self, states: Integers, decision: int) -> Observation:
         width = self.topology.n_buffers + self.topology.n_decisions
@@ -67,7 +90,7 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         return np.column_stack([masks, np.full(len(states), decision >= self.topology.n_streams)])
 
     def action_masks(self) -> Flags:
-        """Which actions are legal now, under the name that `sb3-contrib` looks for."""
+        """Which actions are legal now, and all before `reset`. `sb3-contrib` needs this name."""
         return self._mask.copy()
 
     def _advance(self, episode: Episodes) -> tuple[Observation, float, bool, dict[str, Any]]:
@@ -104,7 +127,7 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         entropy = np.random.SeedSequence(int(self.np_random.integers(2**63)))
         self._episode = Episodes(self.network, 1, entropy)
         self._episode.start()
-        self._task = self._episode.task(self._controller, arrivals=self.jobs, jobs=self.backlog_cap)
+        self._set_task(self._episode)
         self._totals, self._mailbox.fields.answer[0] = np.zeros(2), UNKNOWN
         observation, _, _, info = self._advance(self._episode)
         self._totals = np.zeros(2)  # the first step also carries what came before it
@@ -125,18 +148,17 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
 
     def as_policy(self, act: Callable[[Observation, Flags], Integers]) -> PolicyFunction:
         """A policy for `evaluate`, from a function of batches of observations and masks."""
+        return partial(self._weights, act)
 
-        def policy(states: Integers) -> Reals:
-            weights = np.zeros((len(states), self.topology.n_choices + 1))
-            for decision in range(self.topology.n_decisions):
-                masks = self._masks(states, decision)
-                asked = np.flatnonzero(masks.sum(axis=1) > 1)
-                if len(asked):
-                    observations = self._observations(states[asked], decision)
-                    actions = np.asarray(act(observations, masks[asked]))
-                    legal = masks[asked, actions]
-                    masks[asked[legal]] = np.arange(masks.shape[1]) == actions[legal, None]
-                weights[:, : masks.shape[1]] += masks
-            return weights[:, :-1]
-
-        return policy
+    def _weights(self, act: Callable[[Observation, Flags], Integers], states: Integers) -> Reals:
+        weights = np.zeros((len(states), self.topology.n_choices + 1))
+        for decision in range(self.topology.n_decisions):
+            masks = self._masks(states, decision)
+            asked = np.flatnonzero(masks.sum(axis=1) > 1)
+            if len(asked):
+                observations = self._observations(states[asked], decision)
+                actions = np.asarray(act(observations, masks[asked]))
+                legal = masks[asked, actions]
+                masks[asked[legal]] = np.arange(masks.shape[1]) == actions[legal, None]
+            weights[:, : masks.shape[1]] += masks
+        return weights[:, :-1]
