@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from torch import Tensor, nn
 from rl_routing.support.arrays import Integers, Reals
 
 Module = TypeVar("Module", bound=nn.Module)
+Scorer = Callable[[Integers], Reals]
 
 GPU_BATCH = 1024
 TRANSFER_ENTRIES = 8_000_000
@@ -27,24 +29,21 @@ def adam(module: nn.Module, device: str) -> torch.optim.Adam:
     return torch.optim.Adam(module.parameters(), fused=device.startswith(("cpu", "cuda")))
 
 
-def frozen_scorer(module: nn.Module, device: str, cpu_batch: int) -> Callable[[Integers], Reals]:
+@torch.no_grad()
+def _score(module: nn.Module, device: str, batch: int, states: Integers) -> Reals:
+    padded = np.zeros((-(-max(len(states), 1) // batch) * batch, states.shape[1]), np.float32)
+    padded[: len(states)] = states
+    outputs = [module(part) for part in torch.from_numpy(padded).to(device).split(batch)]
+    return torch.cat(outputs).cpu().numpy()[: len(states)].astype(float)
+
+
+def frozen_scorer(module: nn.Module, device: str, cpu_batch: int) -> Scorer:
     """The module as it is now, as a function of states, with one transfer each way for a call.
 
     PyTorch's last digits depend on the shape of a batch, so all batches are padded to one shape.
     """
-    frozen, batch = (
-        copy.deepcopy(module),
-        cpu_batch if device == "cpu" else max(cpu_batch, GPU_BATCH),
-    )
-
-    @torch.no_grad()
-    def score(states: Integers) -> Reals:
-        padded = np.zeros((-(-max(len(states), 1) // batch) * batch, states.shape[1]), np.float32)
-        padded[: len(states)] = states
-        outputs = [frozen(part) for part in torch.from_numpy(padded).to(device).split(batch)]
-        return torch.cat(outputs).cpu().numpy()[: len(states)].astype(float)
-
-    return score
+    batch = cpu_batch if device == "cpu" else max(cpu_batch, GPU_BATCH)
+    return partial(_score, copy.deepcopy(module), device, batch)  # a closure would not pickle
 
 
 def minibatches(

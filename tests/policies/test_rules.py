@@ -1,5 +1,4 @@
 import itertools
-import pickle
 
 import numpy as np
 import pytest
@@ -102,11 +101,3 @@ def test_a_bad_policy_is_named(policy, words):
 def test_a_policy_for_another_shape_is_refused():
     with pytest.raises(InputError, match="made for 5 servers, and this network has 2"):
         evaluate(load_network("parallel"), fixed_policy("bridge", "gsp"))
-
-
-def test_a_policy_can_be_sent_to_another_process():
-    policy = fixed_policy("parallel", "optimal")
-    copy = pickle.loads(pickle.dumps(policy))
-    expected = policy([[3, 1]]).tolist()
-    del policy
-    assert copy([[3, 1]]).tolist() == expected

@@ -1,5 +1,6 @@
 """One iteration: sample ε-greedily, average the returns into Θ, and fit the network to Θ."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.network.model import Topology
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import fraction, non_negative, positive, whole
 
@@ -23,6 +25,10 @@ TARGET_SCALE = 15  # Θ is in units of this many mean steps, which keeps it near
 FIRST_FIT_FACTOR = 3
 HORIZONS_DROPPED = 4  # the returns of an episode's last steps are cut short
 EXPLORING_BATCH, GREEDY_BATCH = 128, 48
+
+
+def _weights(topology: Topology, theta: neural.Scorer, epsilon: float, states: Integers) -> Reals:
+    return epsilon_greedy(topology, states, theta(states), epsilon)
 
 
 class NeuralPolicyIteration(Learner):
@@ -80,10 +86,9 @@ class NeuralPolicyIteration(Learner):
         return self.final_epsilon + (1 - self.final_epsilon) * self.epsilon_decay**self.iteration
 
     def _policy(self, epsilon: float, batch: int) -> FunctionPolicy:
-        topology, theta = self.topology, neural.frozen_scorer(self.model, self.device, batch)
-        return FunctionPolicy(
-            topology, lambda x: epsilon_greedy(topology, x, theta(x), epsilon), may_idle=False
-        )
+        theta = neural.frozen_scorer(self.model, self.device, batch)
+        weights = partial(_weights, self.topology, theta, epsilon)
+        return FunctionPolicy(self.topology, weights, may_idle=False, pure=True)
 
     def policy(self) -> FunctionPolicy:
         return self._policy(0.0, GREEDY_BATCH)

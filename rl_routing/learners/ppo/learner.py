@@ -1,5 +1,6 @@
 """One iteration: sample, estimate advantages, and take Adam steps on the clipped objective."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,20 @@ from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.parsing import fraction, positive, whole
 
 EPISODES = 128
 ENTRIES_PER_SAMPLE = 6_000_000  # events × choices
 EXPLORING_BATCH, GREEDY_BATCH, TRAINING_BATCH = 128, 48, 4096
+
+
+def _likeliest(topology: Topology, log_policy: neural.Scorer, states: Integers) -> Reals:
+    return epsilon_greedy(topology, states, -log_policy(states))
+
+
+def _probabilities(log_policy: neural.Scorer, states: Integers) -> Reals:
+    return np.exp(log_policy(states))
 
 
 def clipped_cost(log_policy: Tensor, old_log_policy: Tensor, excess: Tensor, clip: float) -> Tensor:
@@ -69,17 +79,14 @@ class ProximalPolicyOptimisation(Learner):
         """The most likely choice of each decision; before learning, none is preferred."""
         if self.iteration == 0:
             return self.exploring_policy()
-        topology, score = (
-            self.topology,
-            neural.frozen_scorer(self.model.policy, self.device, GREEDY_BATCH),
-        )
-        return FunctionPolicy(
-            topology, lambda x: epsilon_greedy(topology, x, -score(x)), may_idle=False
-        )
+        score = neural.frozen_scorer(self.model.policy, self.device, GREEDY_BATCH)
+        weights = partial(_likeliest, self.topology, score)
+        return FunctionPolicy(self.topology, weights, may_idle=False, pure=True)
 
     def exploring_policy(self) -> FunctionPolicy:
         score = neural.frozen_scorer(self.model.policy, self.device, EXPLORING_BATCH)
-        return FunctionPolicy(self.topology, lambda x: np.exp(score(x)), may_idle=False)
+        weights = partial(_probabilities, score)
+        return FunctionPolicy(self.topology, weights, may_idle=False, pure=True)
 
     def sampling(self) -> Sampling:
         return self._sampling
