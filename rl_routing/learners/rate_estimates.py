@@ -53,12 +53,16 @@ class RateEstimates:
                 topology.n_streams, (self.arrival_guess or 1) / topology.n_streams
             )
         groups = topology.rate_group
+        step_rates = self._service_rates(groups, groups.max() + 1)[groups]
+        service_rates = self._service_rates(topology.buffer_server, topology.n_servers)
+        # A step with a rate of its own says nothing of its server's.
+        service_rates[topology.buffer_server[~topology.own_rate]] = step_rates[~topology.own_rate]
         return Network(
             name="estimated",
             topology=topology,
             arrival_rates=arrival_rates,
-            service_rates=self._service_rates(topology.buffer_server, topology.n_servers),
-            step_rates=self._service_rates(groups, groups.max() + 1)[groups],
+            service_rates=service_rates,
+            step_rates=step_rates,
             scv=np.ones(topology.n_servers),
         )
 

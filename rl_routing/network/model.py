@@ -1,13 +1,16 @@
 """A queueing network: its topology, which learners may see, and its rates, which they may not."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rl_routing.network.frozen import frozen
 from rl_routing.support.arrays import Flags, Integers, Reals
+from rl_routing.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,12 @@ class Route:
 def _numbered(labels: Iterable[Hashable]) -> Integers:
     """Equal labels get equal numbers, in order of first appearance."""
     numbers: dict[Hashable, int] = {}
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    return frozen(np.array([numbers.setdefault(label, len(numbers)) for label in labels]))
+
+
+def _built_again(model: Any) -> tuple[Any, ...]:
+    """For pickle and deepcopy, whose own copies of arrays could be changed."""
+    return type(model), tuple(getattr(model, field.name) for field in fields(model))
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,8 @@ class Topology:
     streams: tuple[str, ...]
     holding_costs: tuple[float, ...]
     routes: tuple[Route, ...]
+
+    __reduce__ = _built_again
 
     @property
     def n_servers(self) -> int:
@@ -77,7 +87,7 @@ class Topology:
             for index, route in enumerate(self.routes)
             for step, server in enumerate(route.servers)
         )
-        return np.array(steps).T.copy()
+        return frozen(np.array(steps).T)
 
     @property
     def buffer_server(self) -> Integers:
@@ -93,21 +103,24 @@ class Topology:
 
     @cached_property
     def route_stream(self) -> Integers:
-        return np.array([route.stream for route in self.routes])
+        return frozen(np.array([route.stream for route in self.routes]))
 
     @cached_property
     def buffer_cost(self) -> Reals:
-        return np.array(self.holding_costs, dtype=float)[self.route_stream[self.buffer_route]]
+        return frozen(
+            np.array(self.holding_costs, dtype=float)[self.route_stream[self.buffer_route]]
+        )
 
     @cached_property
-    def route_buffers(self) -> list[Integers]:
+    def route_buffers(self) -> tuple[Integers, ...]:
         """Each route's buffers, in the order that a job visits them."""
         in_order = np.lexsort((self.buffer_step, self.buffer_route))
-        return np.split(in_order, np.cumsum([len(route.servers) for route in self.routes])[:-1])
+        ends = np.cumsum([len(route.servers) for route in self.routes])
+        return tuple(np.split(frozen(in_order), ends[:-1]))
 
     @cached_property
     def first_buffer(self) -> Integers:
-        return np.array([buffers[0] for buffers in self.route_buffers])
+        return frozen(np.array([buffers[0] for buffers in self.route_buffers]))
 
     @cached_property
     def next_buffer(self) -> Integers:
@@ -115,40 +128,50 @@ class Topology:
         following = np.full(self.n_buffers, self.n_buffers)
         for buffers in self.route_buffers:
             following[buffers[:-1]] = buffers[1:]
-        return following
+        return frozen(following)
 
     @cached_property
     def move_source(self) -> Integers:
-        return np.concatenate([np.full(self.n_routes, self.n_buffers), np.arange(self.n_buffers)])
+        return frozen(
+            np.concatenate([np.full(self.n_routes, self.n_buffers), np.arange(self.n_buffers)])
+        )
 
     @cached_property
     def move_target(self) -> Integers:
-        return np.concatenate([self.first_buffer, self.next_buffer])
+        return frozen(np.concatenate([self.first_buffer, self.next_buffer]))
 
     @cached_property
     def choice_decision(self) -> Integers:
-        return np.concatenate([self.route_stream, self.n_streams + self.buffer_server])
+        return frozen(np.concatenate([self.route_stream, self.n_streams + self.buffer_server]))
 
     @cached_property
     def choice_start(self) -> Integers:
         """Decision d is among the choices from `choice_start[d]` up to `choice_start[d + 1]`."""
-        return np.searchsorted(self.choice_decision, np.arange(self.n_decisions + 1))
+        return frozen(np.searchsorted(self.choice_decision, np.arange(self.n_decisions + 1)))
 
     @cached_property
     def choice_groups(self) -> tuple[Integers, Integers]:
         """For `reduceat`: where each decision with any choice starts, and each choice's group."""
         starts, group = np.unique(self.choice_start[self.choice_decision], return_inverse=True)
-        return starts, group
+        return frozen(starts), frozen(group)
 
     @cached_property
     def decision_matrix(self) -> NDArray[np.float32]:
         """[choices, decisions], one-hot."""
-        return (self.choice_decision[:, None] == np.arange(self.n_decisions)).astype(np.float32)
+        return frozen(
+            (self.choice_decision[:, None] == np.arange(self.n_decisions)).astype(np.float32)
+        )
 
     @cached_property
     def server_buffers(self) -> Flags:
         """[servers, buffers]: whether the buffer is at the server."""
-        return self.buffer_server == np.arange(self.n_servers)[:, None]
+        return frozen(self.buffer_server == np.arange(self.n_servers)[:, None])
+
+    @cached_property
+    def own_rate(self) -> Flags:
+        """By buffer: whether it has a rate other than its server's."""
+        steps = zip(self.buffer_route, self.buffer_step)
+        return frozen(np.array([self.routes[route].own_rate[step] for route, step in steps]))
 
     @cached_property
     def rate_group(self) -> Integers:
@@ -196,6 +219,31 @@ class Network:
     step_rates: Reals  # of each buffer: its own, or else its server's
     scv: Reals  # of each server's service time: variance over squared mean
 
+    __reduce__ = _built_again
+
+    def __post_init__(self) -> None:
+        topology = self.topology
+        self._freeze("arrival_rates", topology.n_streams)
+        self._freeze("service_rates", topology.n_servers)
+        self._freeze("step_rates", topology.n_buffers)
+        self._freeze("scv", topology.n_servers, zero_allowed=True)
+        at_server = self.service_rates[topology.buffer_server]
+        if not (topology.own_rate | np.isclose(self.step_rates, at_server, 1e-12, 0)).all():
+            raise InputError(
+                "The network's step_rates do not follow its service_rates. To change a rate, use "
+                f"load_network with overrides, such as {{'servers.{topology.servers[0]}': 2}}."
+            )
+
+    def _freeze(self, name: str, size: int, zero_allowed: bool = False) -> None:
+        values = np.asarray(getattr(self, name), dtype=float)
+        in_range = np.isfinite(values) & (values >= 0 if zero_allowed else values > 0)
+        if values.shape != (size,) or not in_range.all():
+            raise InputError(
+                f"The network's {name} must be {size} finite numbers, "
+                f"each {'0 or more' if zero_allowed else 'above 0'}, but are {values}."
+            )
+        object.__setattr__(self, name, frozen(values))
+
     @property
     def arrival_rate(self) -> float:
         return float(self.arrival_rates.sum())
@@ -207,7 +255,9 @@ class Network:
     @property
     def move_rates(self) -> Reals:
         """The rate of each move while its choice is the one taken."""
-        return np.concatenate([self.arrival_rates[self.topology.route_stream], self.step_rates])
+        return frozen(
+            np.concatenate([self.arrival_rates[self.topology.route_stream], self.step_rates])
+        )
 
     def with_arrival_rate(self, total: float) -> "Network":
         """The same network with its streams scaled in proportion."""

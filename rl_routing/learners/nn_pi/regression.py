@@ -43,7 +43,7 @@ class Regression:
         drawn = rng.choice(len(table), (steps, self.batch_size), p=chance)
         correction = 1 / (np.maximum(chance, 1e-30) * visits.sum())
         columns: list[np.ndarray] = [table.states, table.theta, table.visits, correction[:, None]]
-        decision = torch.from_numpy(table.topology.decision_matrix).to(self.device)
+        decision = torch.tensor(table.topology.decision_matrix).to(self.device)
         total_loss = torch.zeros((), device=self.device)
         span = self.learning_rate - self.final_learning_rate
         for step, (states, theta, counts, factor) in enumerate(
