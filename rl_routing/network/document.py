@@ -5,6 +5,7 @@ tag can build an object.
 """
 
 import codecs
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +18,9 @@ from rl_routing.support.errors import InputError
 
 MAX_DEPTH = 20
 MAX_VALUES = 200_000  # with aliases expanded; the largest network needs a fifth of this
+
+_QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"?')
+_ESCAPE = re.compile(r"(?P<halves>\\u(?i:d[89ab][\da-f]{2})\\u(?i:d[c-f][\da-f]{2}))|\\.", re.ASCII)
 
 
 class Text(str):
@@ -57,6 +61,18 @@ def _tidy(text: str) -> str:
     """Mend what editors add and YAML refuses: tabs as indentation, and no-break spaces."""
     text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ")
     return re.sub(r"(?m)^[ \t]+", lambda indent: indent.group().expandtabs(4), text)
+
+
+def _join_surrogates(text: str) -> str:
+    """JSON escapes a character beyond U+FFFF as two halves, and YAML only as a whole."""
+
+    def whole(escape: re.Match[str]) -> str:
+        if not escape["halves"]:
+            return escape[0]
+        character = json.loads(f'"{escape[0]}"')
+        return f"\\U{ord(character):08x}"
+
+    return _QUOTED.sub(lambda quoted: _ESCAPE.sub(whole, quoted[0]), text)
 
 
 class _Composer:
@@ -119,7 +135,7 @@ class _Composer:
 
 
 def read_document(path: Path) -> Any:
-    text = _tidy(_decode(path))
+    text = _join_surrogates(_tidy(_decode(path)))
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     composer = _Composer(events, path)
     try:

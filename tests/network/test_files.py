@@ -185,3 +185,15 @@ def test_a_new_arrival_rate_replaces_the_files_load():
     several = describe(load_network("criss_cross")) | {"load": 0.9}
     with pytest.raises(InputError, match="also give network"):
         load_network(several, {"streams.long.arrival_rate": 0.1})
+
+
+def test_json_with_escaped_emoji_is_read():
+    names = ["Post 📮", '"📮📮"', "\\ud83d\\udcee", "\\📮"]
+    network = {"name": names[0], "arrival_rate": 0.5, "servers": dict.fromkeys(names, 1)}
+    content = json.dumps(network | {"routes": [names]}, indent=1)
+    found = read(content, "net.json")
+    assert (found.name, found.topology.servers) == (names[0], tuple(names))
+    with pytest.raises(InputError, match="line 3: arrival_rate must be"):
+        read(content.replace("0.5", "-1"), "net.json")
+    with pytest.raises(InputError, match="line 2: not valid"):
+        read(content.replace("\\udcee", "", 1), "net.json")
