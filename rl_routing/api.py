@@ -8,11 +8,11 @@ from typing import Any
 
 from rl_routing.learners.devices import check_device
 from rl_routing.network.capacity import require_stabilizable
-from rl_routing.network.description import build_network
+from rl_routing.network.description import read_network
 from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides
-from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
+from rl_routing.network.shape import require_same_shape
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
@@ -56,9 +56,7 @@ def load_network(source: NetworkSource, overrides: Mapping[str, Any] | None = No
         elif str(source) == path.stem and not path.exists():
             raise InputError(f"Unknown network '{source}'. {suggestion(str(source), built_in)}")
         description, name = read_document(path), path.stem
-    network = build_network(apply_overrides(description, overrides or {}), name)
-    warn_of_unused_servers(network.topology)
-    return network
+    return read_network(apply_overrides(description, overrides or {}), name)
 
 
 def _network(network: Network | NetworkSource) -> Network:

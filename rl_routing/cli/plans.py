@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from rl_routing.cli.configuration import Composer, hydra_errors, plain
 from rl_routing.cli.overrides import Override
-from rl_routing.network.description import build_network, describe
+from rl_routing.network.description import describe, read_network
 from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides
@@ -57,7 +57,7 @@ def configured_network(config: DictConfig, overrides: Sequence[Override]) -> Net
     description, name = plain(config).get("network"), config.hydra.runtime.choices.get("network")
     if path := _network_file(config):
         description, name = read_document(path), path.stem
-    return build_network(apply_overrides(description, network_overrides(overrides)), name)
+    return read_network(apply_overrides(description, network_overrides(overrides)), name)
 
 
 def _values(config: DictConfig) -> dict[str, Any]:

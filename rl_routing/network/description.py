@@ -1,5 +1,6 @@
 """From the description of a network, as a file or the configuration holds it, to the model."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +11,12 @@ from rl_routing.network import limits
 from rl_routing.network.capacity import capacity
 from rl_routing.network.document import error_at
 from rl_routing.network.fields import fields_of, is_null, name_of, named_entries, number_of
-from rl_routing.network.links import loop_free_paths
+from rl_routing.network.links import loop_free_paths, stray_links
 from rl_routing.network.model import Network, Route, Topology
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import non_negative, positive
+
+log = logging.getLogger(__name__)
 
 # The keys that each form needs, by the key that tells it from the others.
 FORMS = {
@@ -109,13 +112,18 @@ def _check_size(routes: int, buffers: int, where: Any) -> None:
         )
 
 
-def _links(fields: dict[str, Any]) -> tuple[dict[str, _Server], list[list[str]]]:
+def _servers_and_ends(fields: dict[str, Any]) -> tuple[dict[str, _Server], list[tuple[str, str]]]:
     example = "s1: {from: S, to: T, rate: 0.5}"
     servers, ends = {}, []
     for name, entry in named_entries(fields["links"], "links", example, limits.MAX_SERVERS).items():
         link = fields_of(entry, f"links.{name}", ["from", "to", "rate"], ["scv"])
         servers[name] = _server(link, f"links.{name}")
         ends.append((name_of(link["from"], f"{name}.from"), name_of(link["to"], f"{name}.to")))
+    return servers, ends
+
+
+def _links(fields: dict[str, Any]) -> tuple[dict[str, _Server], list[list[str]]]:
+    servers, ends = _servers_and_ends(fields)
     origin, destination = (name_of(fields[key], key) for key in ("origin", "destination"))
     if origin == destination:
         raise error_at(destination, f"origin and destination are both '{origin}'. Change one.")
@@ -192,6 +200,23 @@ def build_network(description: Any, default_name: str) -> Network:
         load = number_of(fields["load"], "network.load", positive)
         network = network.with_arrival_rate(load * capacity(network).rate)
         _check_rate_ratio(network, description)
+    return network
+
+
+def read_network(description: Any, default_name: str) -> Network:
+    """As `build_network`, for what a user typed: a misspelt name silently makes a network smaller.
+
+    Only here can that be told from a two-way street, since `describe` keeps no nodes.
+    """
+    network, fields = build_network(description, default_name), _top_fields(description)
+    topology = network.topology
+    used = set(topology.buffer_server.tolist())
+    stray = sorted(set(range(topology.n_servers)) - used)
+    if "links" in fields:
+        stray = stray_links(_servers_and_ends(fields)[1], used)
+    if stray:
+        names = ", ".join(topology.servers[server] for server in stray)
+        log.warning("On no route: %s. Check the spelling of routes and nodes.", names)
     return network
 
 

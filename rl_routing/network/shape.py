@@ -1,11 +1,7 @@
-"""Checks on the shape of a network: whether a policy fits it, and whether it is all in use."""
-
-import logging
+"""Whether a policy fits the shape of a network."""
 
 from rl_routing.network.model import Topology
 from rl_routing.support.errors import InputError
-
-log = logging.getLogger(__name__)
 
 
 def _difference(made_for: Topology, given: Topology) -> str | None:
@@ -20,13 +16,6 @@ def _difference(made_for: Topology, given: Topology) -> str | None:
                 return f"the servers of route {number + 1} ({now}) are listed in another order"
             return f"route {number + 1} was {before}, and is now {now}"
     return None
-
-
-def warn_of_unused_servers(topology: Topology) -> None:
-    """A misspelt node leaves its links on no path, and the network silently smaller."""
-    used = set(topology.buffer_server.tolist())
-    if unused := [name for number, name in enumerate(topology.servers) if number not in used]:
-        log.warning("On no route: %s. Check the spelling of routes and nodes.", ", ".join(unused))
 
 
 def require_same_shape(made_for: Topology, given: Topology) -> None:

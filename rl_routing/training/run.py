@@ -10,7 +10,7 @@ from rl_routing.learners.devices import check_device
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.network.description import build_network
 from rl_routing.network.model import Network
-from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
+from rl_routing.network.shape import require_same_shape
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import load_checkpoint, save_checkpoint
@@ -70,7 +70,6 @@ class Run:
         self.network, self.policy_network = network, policy_network or network
         require_same_shape(self.policy_network.topology, network.topology)
         require_stabilizable(network)
-        warn_of_unused_servers(network.topology)
         check_device(self.settings.device)
         require_trust(self.settings.target, trust)
         if trust:

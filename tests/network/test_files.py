@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import json
+import logging
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from rl_routing import InputError, load_network
 from rl_routing.network.description import ALL_KEYS, describe
 from rl_routing.support import catalogue
+from tests.helpers import QUICK, small
 
 PLAIN = "arrival_rate: 0.5\nservers: {a: 0.75, b: 2, c: 1.25}\nroutes: [[a, b], [c]]\n"
 
@@ -197,3 +199,32 @@ def test_json_with_escaped_emoji_is_read():
         read(content.replace("0.5", "-1"), "net.json")
     with pytest.raises(InputError, match="line 2: not valid"):
         read(content.replace("\\udcee", "", 1), "net.json")
+
+
+STREET = [("home", "town"), ("town", "work")]
+
+
+@pytest.mark.parametrize(
+    ("more", "warned"),
+    [
+        ([("work", "town"), ("town", "home")], None),
+        ([("town", "park"), ("park", "town")], None),
+        ([("home", "wrok")], "l2"),
+        ([("hmoe", "work"), ("work", "home")], "l2"),
+        ([("home", "Town"), ("Town", "home")], "l2, l3"),
+        ([("town", "town")], "l2"),
+    ],
+)
+def test_only_a_misspelt_node_gets_a_warning(more, warned, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("rl_routing"), "propagate", True)
+    load_network(linked(STREET + more, "home", "work"))
+    warning = f"On no route: {warned}. Check the spelling of routes and nodes."
+    assert caplog.messages == ([warning] if warned else [])
+
+
+def test_a_run_on_a_two_way_street_never_warns(cli):
+    Path("net.json").write_text(json.dumps(linked(["ab", "ba"], "a", "b")))
+    run = ["network_file=net.json", *small("gsp_pi"), *QUICK, "hydra.run.dir=run"]
+    printed = cli("train", *run, "budget.iterations=1")
+    printed += cli("resume", "run", "budget.iterations=2") + cli("evaluate", "run")
+    assert "spelling" not in printed

@@ -10,7 +10,6 @@ from rl_routing.cli.overrides import parse_overrides
 from rl_routing.network.analysis import analyse
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
-from rl_routing.network.shape import warn_of_unused_servers
 from rl_routing.runs.folder import FORMAT, write_json
 
 MOST_LISTED = 30
@@ -66,7 +65,6 @@ def run(options: Namespace) -> int:
     from rl_routing.reporting.network_figure import network_figure  # Matplotlib is slow to import
     from rl_routing.reporting.style import house_style, rendered
 
-    warn_of_unused_servers(network.topology)
     found = analyse(network)
     split, how = (
         np.array(found["bernoulli_split"] or capacity(network).split),
