@@ -42,6 +42,7 @@ def random_bridge(number: int) -> Network:
 
 
 def cases() -> list[Case]:
+    # The optima's sources are in benchmarks/optima.py.
     named, bridge_optimum = rl_routing.load_network, 27.80 * 0.2
     crossings = dict(zip(CRISS_CROSS, [1e7, 1e7, 2.5e7, 2.5e7, 4.5e8, 1.6e8]))  # jobs to evaluate
     return [

@@ -9,8 +9,10 @@ from rl_routing import Network
 from rl_routing.solver.optimum import BYTES_PER_STATE, solve
 from rl_routing.support import catalogue
 
-# Mean jobs at (λ, μ), from Dai and Gluzman (arXiv 2008.01644). They give 15.228 for the last;
-# 15.10 is from a second, independent solver, at a cap of 160.
+# Optimal mean jobs at (λ, μ). The first five are published by Dai and Gluzman (arXiv 2008.01644).
+# They give 15.228 for the last, but TD PI's policy scores below that (docs/results.md). So 15.10 is
+# no published value: it is where capped values level off, and this solver gives 15.088 at a cap of
+# 137. Like the bridge's value, it shows a change in the solver, and does not prove it right.
 CRISS_CROSS = {
     (0.3, 1.5): 0.671,
     (0.3, 1): 0.843,
@@ -19,6 +21,7 @@ CRISS_CROSS = {
     (0.9, 1.5): 9.970,
     (0.9, 1): 15.10,
 }
+BRIDGE = 27.80 * 0.2  # the system time at which capped values level off, times the arrival rate
 
 
 def criss_cross(arrival_rate: float, second_rate: float) -> Network:
@@ -27,7 +30,7 @@ def criss_cross(arrival_rate: float, second_rate: float) -> Network:
 
 
 def main() -> int:
-    cases = {"bridge": (rl_routing.load_network("bridge"), 27.80 * 0.2)}
+    cases = {"bridge": (rl_routing.load_network("bridge"), BRIDGE)}
     cases |= {f"criss_cross {key}": (criss_cross(*key), jobs) for key, jobs in CRISS_CROSS.items()}
     settings, wrong = catalogue.algorithm("optimal"), 0
     states = settings["megabytes"] * 2**20 // BYTES_PER_STATE

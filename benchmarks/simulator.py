@@ -22,7 +22,8 @@ from rl_routing.training.environment import cpu_name
 
 ROUNDS = 7
 JOBS, PEER_JOBS = 4_000_000, 20_000
-GSP_SYSTEM_TIME = 32.35  # β = 1.2 and γ = 1.1, from an independent simulator
+# At β = 1.2 and γ = 1.1, from an independent simulation made for this project (s.e. 0.03).
+GSP_SYSTEM_TIME = 32.35
 
 # A round's number in; jobs per second and the mean system time out.
 Measurement = Callable[[int], tuple[float, float]]

@@ -85,4 +85,5 @@ def test_a_twentieth_of_the_budget_beats_ssp_and_recovers_from_a_backlog():
     epsilons = [entry.metrics["learner/epsilon"] for entry in trainer.history[1:4]]
     assert epsilons == pytest.approx([1, 0.68, 0.488])
     assert min(trainer.clock.parts.values()) > 0
+    # 33.63 is what ssp scores in an independent simulation made for this project.
     assert evaluate("bridge", trainer.policy(), 1e6, initial_backlog=100).system_time < 33.63

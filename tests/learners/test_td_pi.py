@@ -47,6 +47,7 @@ def test_a_step_has_the_divergence_that_was_asked_for():
 
 def test_it_comes_within_one_percent_on_the_bridge():
     policy = trained("td_pi", "bridge", 25, settings={}).policy()
+    # 27.80 is the optimum; benchmarks/optima.py computes it.
     assert evaluate("bridge", policy, 8e6).system_time < 1.01 * 27.80
 
 

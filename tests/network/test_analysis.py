@@ -25,7 +25,7 @@ def test_the_bridges_constants():
     assert found["beta_max"] == pytest.approx(1.5**0.5)
     assert found["limiting_servers"] == ["s1", "s2", "s4", "s5"]
     assert found["bernoulli_split"] == pytest.approx([0.2987, 0.1955, 0.5058], abs=1e-4)
-    assert found["bernoulli_system_time"] == pytest.approx(40.102, abs=1e-3)
+    assert found["bernoulli_system_time"] == pytest.approx(40.102, abs=1e-3)  # product form
 
 
 def test_the_counterexamples_constants():

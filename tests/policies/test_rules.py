@@ -67,6 +67,7 @@ def test_ties_are_broken_evenly():
 
 
 def shortest_queue(states):
+    """Its system time, 2.1082, is from the balance equations in tests/solver/test_optimum.py."""
     return np.hstack([states == states.min(axis=1, keepdims=True), np.ones_like(states)])
 
 

@@ -56,6 +56,7 @@ def test_an_illegal_action_is_replaced_and_reported():
 def test_an_agent_becomes_a_policy():
     env = make("parallel")
     policy = env.as_policy(lambda observations, masks: observations[:, :2].argmin(axis=1))
+    # From the balance equations in tests/solver/test_optimum.py.
     assert_agrees(evaluate("parallel", policy, 1e6), 2.1082)
 
 

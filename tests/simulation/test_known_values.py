@@ -24,6 +24,11 @@ from tests.helpers import assert_agrees, random_description, single_server
     ],
 )
 def test_the_bridge(name, settings, expected, error):
+    """Bernoulli routing has a closed form, Jackson's product form.
+
+    The other values are from an independent simulation made for this project, of at least 24
+    episodes of a million jobs. `error` is its standard error.
+    """
     assert_agrees(evaluate("bridge", fixed_policy("bridge", name, **settings)), expected, error)
 
 
@@ -36,15 +41,23 @@ def test_one_server_follows_pollaczek_khinchine(scv):
 
 @pytest.mark.parametrize(("load", "expected"), [(0.5, 1.4263), (0.7, 2.1082), (0.9, 5.4749)])
 def test_two_parallel_servers(load, expected):
+    """The values solve the balance equations, as `tests/solver/test_optimum.py` shows."""
     assert_agrees(evaluate(load_network("parallel", {"load": load}), "least_loaded", 1e7), expected)
 
 
 def test_the_c_mu_rule_on_six_classes():
+    """The middle of the reference range for this rule, 17.4 to 17.8; there is no closed form.
+
+    The network is that of Dai and Gluzman (arXiv 2008.01644).
+    """
     assert_agrees(evaluate("six_class", "priority"), 17.6, 0.1, measure="mean_jobs")
 
 
 def test_preemptive_priority_resumes_interrupted_work():
-    """M/D/1 with two classes: a restart or a redraw of the service would change the cost."""
+    """M/D/1 with two classes: a restart or a redraw of the service would change the cost.
+
+    The times are the closed form for preemptive-resume priority in M/G/1.
+    """
     streams = {
         n: {"arrival_rate": 0.35, "holding_cost": c, "routes": [["s"]]}
         for n, c in (("high", 3), ("low", 1))

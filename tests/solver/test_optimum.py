@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from rl_routing import InputError, evaluate, fixed_policy, load_network
 from rl_routing.solver.optimum import solve
@@ -19,8 +21,24 @@ def test_a_capped_single_server_is_m_m_1_k():
     assert problem.lower == pytest.approx(np.arange(8) @ chances / chances.sum())
 
 
+def shorter_queue_system_time(load, most=90):
+    """From the balance equations of two servers of rate 1, with each queue cut off at `most`."""
+    rates = sparse.lil_array((most**2, most**2))
+    for a, b in np.ndindex(most, most):
+        arrival = (a + 1, b) if a <= b else (a, b + 1)
+        for (i, j), rate in ((arrival, 2 * load), ((a - 1, b), 1), ((a, b - 1), 1)):
+            if 0 <= i < most and 0 <= j < most:
+                rates[i * most + j, a * most + b] = rate
+    balance = (rates - sparse.diags_array(rates.sum(axis=0))).tocsc()
+    chances = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
+    jobs = np.add.outer(np.arange(most), np.arange(most)).ravel()
+    return jobs @ chances / chances.sum() / (2 * load)
+
+
 @pytest.mark.parametrize(("load", "expected"), [(0.5, 1.4263), (0.7, 2.1082), (0.9, 5.4749)])
 def test_two_parallel_servers(load, expected):
+    """Joining the shorter queue is optimal here. Other tests use these values too."""
+    assert shorter_queue_system_time(load) == pytest.approx(expected, abs=1e-4)
     found = solve(load_network("parallel", {"load": load}), 1e-3, 10**7)
     assert found.limited_by is None
     assert found.holding_cost / (2 * load) == pytest.approx(expected, rel=1.5e-3)
@@ -31,13 +49,14 @@ def test_two_parallel_servers(load, expected):
     [(0.3, 1.5, 0.671), (0.3, 1, 0.843), (0.6, 1.5, 2.084), (0.6, 1, 2.829)],
 )
 def test_published_criss_cross_optima(arrivals, rate, expected):
-    """`benchmarks.optima` has the two heavy loads, which take a minute."""
+    """From Dai and Gluzman (arXiv 2008.01644). `benchmarks.optima` has their two heavy loads."""
     network = load_network("criss_cross", {"servers.s2": rate, "load": arrivals})
     assert solve(network, 1e-3, 10**7).holding_cost == pytest.approx(expected, rel=2e-3)
     assert_agrees(evaluate(network, "optimal", 2e6), expected, measure="mean_jobs")
 
 
 def test_the_bridge_at_a_cap_of_25():
+    """Computed for this project by value iteration, and not published."""
     assert capped(load_network("bridge"), 25, threads=2).lower / 0.2 == pytest.approx(
         27.73, abs=0.01
     )
