@@ -42,6 +42,10 @@ class RateEstimates:
         rates[seen] = completions[seen] / busy_time[seen]
         return rates
 
+    def _pooled_rates(self) -> Reals:
+        """What is reported of each server: its rate over all its steps."""
+        return self._service_rates(self.topology.buffer_server, self.topology.n_servers)
+
     def network(self) -> Network:
         """The estimated network, with exponential service."""
         topology = self.topology
@@ -54,8 +58,8 @@ class RateEstimates:
             )
         groups = topology.rate_group
         step_rates = self._service_rates(groups, groups.max() + 1)[groups]
-        service_rates = self._service_rates(topology.buffer_server, topology.n_servers)
-        # A step with a rate of its own says nothing of its server's.
+        service_rates = self._pooled_rates()
+        # In a network, a server's rate is that of the steps which have none of their own.
         service_rates[topology.buffer_server[~topology.own_rate]] = step_rates[~topology.own_rate]
         return Network(
             name="estimated",
@@ -70,7 +74,7 @@ class RateEstimates:
         network = self.network()
         found = {
             "arrival_rate": network.arrival_rate,
-            "service_rates": network.service_rates.tolist(),
+            "service_rates": self._pooled_rates().tolist(),
         }
         if any(any(route.own_rate) for route in self.topology.routes):
             found["step_rates"] = network.step_rates.tolist()
@@ -78,7 +82,7 @@ class RateEstimates:
 
     def metrics(self) -> dict[str, float]:
         network = self.network()
-        rates = zip(self.topology.servers, network.service_rates.tolist())
+        rates = zip(self.topology.servers, self._pooled_rates().tolist())
         return {"arrival_rate": network.arrival_rate} | {f"service_rate/{s}": r for s, r in rates}
 
     def state(self) -> dict[str, Any]:

@@ -55,8 +55,11 @@ def test_a_replacement_that_fits_gives_the_new_score():
     assert evaluate(network, "ssp", 1e5).system_time == pytest.approx(expected)
 
 
-def test_a_step_with_its_own_rate_is_left_out_of_its_servers_estimate():
+def test_an_estimated_network_fits_though_the_reported_rate_pools_all_steps():
     route = ["s", {"server": "s", "rate": 10}]
     network = load_network({"arrival_rate": 0.5, "servers": {"s": 1}, "routes": [route]})
-    estimated = trained("gsp_pi", network, 1).shield_rates.network()
-    assert estimated.service_rates == pytest.approx([1], rel=0.06)
+    estimates = trained("gsp_pi", network, 1).shield_rates
+    assert estimates.network().service_rates == pytest.approx([1], rel=0.06)
+    pooled = pytest.approx(2 / (1 + 1 / 10), rel=0.06)
+    assert estimates.parameters()["service_rates"][0] == pooled
+    assert estimates.metrics()["service_rate/s"] == pooled
