@@ -11,8 +11,6 @@ from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.support.parsing import whole
 
-MOST_EPISODES = 65_536
-
 
 @dataclass(frozen=True)
 class Sampling:
@@ -23,13 +21,8 @@ class Sampling:
     restart_at: int = 1000  # an episode that holds this many jobs starts again, empty
 
     def __post_init__(self) -> None:
-        checked = {
-            "events": whole(self.events, "Sampling.events"),
-            "episodes": whole(self.episodes, "Sampling.episodes", most=MOST_EPISODES),
-            "restart_at": whole(self.restart_at, "Sampling.restart_at"),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        for name in ("events", "episodes", "restart_at"):
+            object.__setattr__(self, name, whole(getattr(self, name), f"Sampling.{name}"))
 
 
 class Learner(ABC):
