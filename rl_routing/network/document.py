@@ -22,6 +22,12 @@ MAX_VALUES = 200_000  # with aliases expanded; the largest network needs a fifth
 _QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"?')
 _ESCAPE = re.compile(r"(?P<halves>\\u(?i:d[89ab][\da-f]{2})\\u(?i:d[c-f][\da-f]{2}))|\\.", re.ASCII)
 
+# What the parser trips over only later, or cannot name: a pattern, and what to say of its line.
+_FOREIGN_LINES = (
+    (r"^[ \t]*```", "is a Markdown fence. Remove the fences"),
+    (r"^[ \t]*(//|/\*)", "is a comment in another syntax. Start it with # instead"),
+)
+
 
 class Text(str):
     place = ""
@@ -73,6 +79,20 @@ def _join_surrogates(text: str) -> str:
         return f"\\U{ord(character):08x}"
 
     return _QUOTED.sub(lambda quoted: _ESCAPE.sub(whole, quoted[0]), text)
+
+
+def _advice(text: str) -> str:
+    """The likeliest cause of a syntax error in the text as it was typed."""
+    lines = list(enumerate(re.split(r"\r\n?|\n", text), 1))
+    for pattern, words in _FOREIGN_LINES:
+        for number, line in lines:
+            if re.match(pattern, line):
+                return f"Line {number} {words}."
+    advice = "Check the indentation, the brackets, and the space after each colon."
+    tabbed = [number for number, line in lines if re.match(r" *\t\s*\S", line)]
+    if tabbed and any(re.match(r" +\S", line) for _, line in lines):
+        advice += f" Line {tabbed[0]} is indented with a tab, and other lines with spaces."
+    return advice
 
 
 class _Composer:
@@ -135,7 +155,8 @@ class _Composer:
 
 
 def read_document(path: Path) -> Any:
-    text = _join_surrogates(_tidy(_decode(path)))
+    typed = _decode(path)
+    text = _join_surrogates(_tidy(typed))
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     composer = _Composer(events, path)
     try:
@@ -146,7 +167,7 @@ def read_document(path: Path) -> Any:
         lines = sorted({mark.line + 1 for mark in marks if mark})
         raise InputError(
             f"{path}, line {' to '.join(map(str, lines))}: not valid YAML ({error.problem}). "
-            "Check the indentation, the brackets, and the space after each colon."
+            f"{_advice(typed)}"
         ) from error
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 YAML or JSON.") from error

@@ -86,6 +86,19 @@ def test_a_mistake_is_named_with_its_line(old, new, line, words):
     assert words in str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (f"```yaml\n{PLAIN}```\n", "Line 1 is a Markdown fence"),
+        ("// exported\n" + json.dumps(yaml.safe_load(PLAIN), indent=2), "Line 1 is a comment"),
+        ("servers:\r\n\ta: 1\r\n  b: 2\r\n", "Line 2 is indented with a tab"),
+    ],
+)
+def test_a_syntax_error_names_its_cause(content, words):
+    with pytest.raises(InputError, match=words):
+        read(content)
+
+
 def linked(ends, origin, destination):
     links = {f"l{n}": {"from": a, "to": b, "rate": 1} for n, (a, b) in enumerate(ends)}
     return {"arrival_rate": 0.1, "origin": origin, "destination": destination, "links": links}
