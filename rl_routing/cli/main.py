@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import importlib
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -111,6 +112,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         arguments = sys.argv[1:]
         # Collecting PyTorch's and Numba's objects at exit takes seconds, and Ctrl-C should not.
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a name's letters
+            sys.stdout.reconfigure(errors="backslashreplace")
     command = _choose_command(arguments)
     options = _command_parser(command).parse_intermixed_args(arguments[1:])
     with log_to_console():

@@ -13,6 +13,7 @@ from rl_routing import InputError, load_network
 from rl_routing.network.description import ALL_KEYS, describe
 from rl_routing.support import catalogue
 from tests.helpers import QUICK, small
+from tests.processes import in_another_process
 
 PLAIN = "arrival_rate: 0.5\nservers: {a: 0.75, b: 2, c: 1.25}\nroutes: [[a, b], [c]]\n"
 
@@ -212,6 +213,22 @@ def test_json_with_escaped_emoji_is_read():
         read(content.replace("0.5", "-1"), "net.json")
     with pytest.raises(InputError, match="line 2: not valid"):
         read(content.replace("\\udcee", "", 1), "net.json")
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped():
+    read("name: Café\n" + PLAIN)
+    code = """
+import contextlib, io, sys
+from rl_routing.cli.main import main
+sys.argv[1:] = ["analyze", "network_file=net.yaml"]
+with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as terminal:
+    status = main()
+    terminal.seek(0)
+    result = status, terminal.read()
+"""
+    status, printed = in_another_process(code)
+    assert status == 0
+    assert "Caf\\xe9" in printed
 
 
 STREET = [("home", "town"), ("town", "work")]
