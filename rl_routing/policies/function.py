@@ -42,7 +42,7 @@ def _evaluation_mode(module: Any) -> Iterator[None]:
 def _call(function: PolicyFunction, states: Integers) -> Reals:
     """A `torch.nn.Module` gets a float tensor on its own device; anything else a NumPy array."""
     torch = sys.modules.get("torch")  # whoever passes a PyTorch function has imported it
-    owner = function.func if isinstance(function, partial) else function
+    owner: object = function.func if isinstance(function, partial) else function
     owner = owner.__self__ if isinstance(owner, MethodType) else owner
     in_module = torch and isinstance(owner, torch.nn.Module)
     with (

@@ -17,6 +17,7 @@ from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.random.mtrand import get_bit_generator
 
 from rl_routing.support.arrays import PolicyFunction
 
@@ -73,7 +74,7 @@ def _position(generator: Any) -> Any:
 
 class Repeats:
     def __init__(self, function: PolicyFunction) -> None:
-        self.generators = [np.random.get_bit_generator(), *_own_generators(function)]
+        self.generators = [get_bit_generator(), *_own_generators(function)]
         if torch := sys.modules.get("torch"):
             self.generators.append(torch.default_generator)
         self.calls, self.patience, self.positions = 0, PATIENCE_SECONDS, self._positions()

@@ -41,7 +41,7 @@ def at_address(function: Callable[..., Any], signature: Any) -> tuple[int, Any]:
     """The address at which kernels call a function, and what must be kept while they do."""
     if checked.ENABLED:
         return id(function), checked.place(id(function), function)
-    callback = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
+    callback: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
     callback._cache = cache_of(function)
     callback.compile()
     return int(callback.address), callback
