@@ -28,4 +28,5 @@ def test_it_comes_within_one_percent_on_the_criss_cross():
     policy = trained(
         "ppo", "criss_cross", 20, settings={"events_per_iteration": 200_000, "steps": 40}
     ).policy()
+    # 2.829 is the optimum, from Dai and Gluzman (arXiv 2008.01644).
     assert evaluate("criss_cross", policy, 6e6).mean_jobs < 1.01 * 2.829

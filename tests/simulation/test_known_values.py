@@ -46,9 +46,9 @@ def test_two_parallel_servers(load, expected):
 
 
 def test_the_c_mu_rule_on_six_classes():
-    """The middle of the reference range for this rule, 17.4 to 17.8; there is no closed form.
+    """There is no closed form. 17.6 is the middle of this project's reference range, 17.4 to 17.8.
 
-    The network is that of Dai and Gluzman (arXiv 2008.01644).
+    The lower end is published by Che, Dong and Namkoong (arXiv 2409.03740), from short episodes.
     """
     assert_agrees(evaluate("six_class", "priority"), 17.6, 0.1, measure="mean_jobs")
 
