@@ -9,6 +9,7 @@ import numpy as np
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import PolicyFunction
+from rl_routing.support.parsing import whole
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,10 @@ class Sampling:
     events: int = 200_000
     episodes: int = 16
     restart_at: int = 1000  # an episode that holds this many jobs starts again, empty
+
+    def __post_init__(self) -> None:
+        for name in ("events", "episodes", "restart_at"):
+            object.__setattr__(self, name, whole(getattr(self, name), f"Sampling.{name}"))
 
 
 class Learner(ABC):

@@ -1,13 +1,15 @@
 """Training episodes, which carry on from one sample to the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine.episode_state import Trace
+from rl_routing.simulation.engine import loop
+from rl_routing.simulation.engine.episode_state import LOGICAL_FIELDS, Trace
 from rl_routing.simulation.engine.memory import Packed
+from rl_routing.simulation.engine.widths import TRACE_TYPE
 from rl_routing.simulation.episodes import TRACE, Episodes
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers
@@ -23,7 +25,9 @@ class Sampler:
         self.topology = network.topology
         self.episodes = Episodes(network, episodes, seed, threads)
         self.episodes.start()
-        self.most_events = SAMPLE_BYTES // (2 * self.topology.n_servers + 11)
+        # An event has a move, a buffer for each server, a duration and a flag.
+        event_bytes = TRACE_TYPE.itemsize * (1 + self.topology.n_servers) + 8 + 1
+        self.most_events = SAMPLE_BYTES // event_bytes
 
     def draw(
         self,
@@ -36,8 +40,8 @@ class Sampler:
         episodes, count, servers = self.episodes, self.episodes.count, self.topology.n_servers
         steps = max(min(events, self.most_events) // count, 1)
         first_event = episodes.state.events[:1, 0].copy()
-        moves, durations = np.empty((count, steps), dtype=np.int16), np.empty((count, steps))
-        serving = np.empty((count, steps, servers), dtype=np.int16)
+        moves, durations = np.empty((count, steps), dtype=TRACE_TYPE), np.empty((count, steps))
+        serving = np.empty((count, steps, servers), dtype=TRACE_TYPE)
         restarts = np.zeros((count, steps), dtype=bool)
         traces = [Packed(Trace(first_event, *rows)) for rows in zip(moves, durations, serving)]
         episodes.addresses[:, TRACE] = [trace.address for trace in traces]
@@ -58,7 +62,7 @@ class Sampler:
             if out_of_time and out_of_time():
                 break
         episodes.addresses[:, TRACE] = 0
-        durations *= episodes.time_unit
+        durations[:, :drawn] *= episodes.time_unit
         return Sample(
             self.topology,
             first_states,
@@ -71,10 +75,27 @@ class Sampler:
         )
 
     def state(self) -> dict[str, np.ndarray]:
-        """By name, so that a checkpoint does not depend on how memory is laid out."""
-        state = self.episodes.state._asdict()
-        return {name: values for name, values in state.items() if name != "weights"}
+        """The episodes' logical state, which does not depend on how the loop keeps its books."""
+        return {name: getattr(self.episodes.state, name).copy() for name in LOGICAL_FIELDS}
 
-    def load_state(self, saved: dict[str, np.ndarray]) -> None:
-        for name, values in self.state().items():
-            values[:] = saved[name]
+    def load_state(self, saved: Mapping[str, np.ndarray]) -> None:
+        """Any other key is ignored: format 1 also holds the loop's private fields."""
+        episodes = self.episodes
+        self._require_fit(saved)
+        for name in LOGICAL_FIELDS:
+            getattr(episodes.state, name)[:] = saved[name]
+        loop.rebuild_episodes(
+            episodes.wiring.address, episodes.dynamics.address, episodes.addresses
+        )
+
+    def _require_fit(self, saved: Mapping[str, np.ndarray]) -> None:
+        for name in LOGICAL_FIELDS:
+            found, expected = np.shape(saved[name]), getattr(self.episodes.state, name).shape
+            if found != expected:
+                raise ValueError(f"the episodes' '{name}' has the shape {found}, not {expected}")
+        # The loop indexes with these, and checks nothing.
+        topology = self.topology
+        most = {"x": np.inf, "serving": topology.n_buffers, "next_stream": topology.n_streams - 1}
+        for name, limit in most.items():
+            if not ((saved[name] >= 0) & (saved[name] <= limit)).all():
+                raise ValueError(f"the episodes' '{name}' is out of range")

@@ -12,7 +12,7 @@ from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import is_out_of_memory, require_device
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.network.model import Network
-from rl_routing.network.shape import require_same_shape, warn_of_unused_servers
+from rl_routing.network.shape import require_same_shape
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
@@ -79,7 +79,6 @@ class Run:
         self.network, self.policy_network = network, policy_network or network
         require_same_shape(self.policy_network.topology, network.topology)
         require_stabilizable(network)
-        warn_of_unused_servers(network.topology)
         require_device(self.settings.device)
         factory = locate(self.settings, trust)
         self.algorithm = build_algorithm(factory, self.settings, self.policy_network)

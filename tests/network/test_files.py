@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import json
+import logging
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 from rl_routing import InputError, load_network
 from rl_routing.network.description import ALL_KEYS, describe
 from rl_routing.support import catalogue
+from tests.helpers import QUICK, small
+from tests.processes import in_another_process
 
 PLAIN = "arrival_rate: 0.5\nservers: {a: 0.75, b: 2, c: 1.25}\nroutes: [[a, b], [c]]\n"
 
@@ -82,6 +85,19 @@ def test_a_mistake_is_named_with_its_line(old, new, line, words):
     with pytest.raises(InputError, match=f"net.yaml, line {line}") as error:
         read(PLAIN.replace(old, new))
     assert words in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (f"```yaml\n{PLAIN}```\n", "Line 1 is a Markdown fence"),
+        ("// exported\n" + json.dumps(yaml.safe_load(PLAIN), indent=2), "Line 1 is a comment"),
+        ("servers:\r\n\ta: 1\r\n  b: 2\r\n", "Line 2 is indented with a tab"),
+    ],
+)
+def test_a_syntax_error_names_its_cause(content, words):
+    with pytest.raises(InputError, match=words):
+        read(content)
 
 
 def linked(ends, origin, destination):
@@ -185,3 +201,60 @@ def test_a_new_arrival_rate_replaces_the_files_load():
     several = describe(load_network("criss_cross")) | {"load": 0.9}
     with pytest.raises(InputError, match="also give network"):
         load_network(several, {"streams.long.arrival_rate": 0.1})
+
+
+def test_json_with_escaped_emoji_is_read():
+    names = ["Post 📮", '"📮📮"', "\\ud83d\\udcee", "\\📮"]
+    network = {"name": names[0], "arrival_rate": 0.5, "servers": dict.fromkeys(names, 1)}
+    content = json.dumps(network | {"routes": [names]}, indent=1)
+    found = read(content, "net.json")
+    assert (found.name, found.topology.servers) == (names[0], tuple(names))
+    with pytest.raises(InputError, match="line 3: arrival_rate must be"):
+        read(content.replace("0.5", "-1"), "net.json")
+    with pytest.raises(InputError, match="line 2: not valid"):
+        read(content.replace("\\udcee", "", 1), "net.json")
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped():
+    read("name: Café\n" + PLAIN)
+    code = """
+import contextlib, io, sys
+from rl_routing.cli.main import main
+sys.argv[1:] = ["analyze", "network_file=net.yaml"]
+with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as terminal:
+    status = main()
+    terminal.seek(0)
+    result = status, terminal.read()
+"""
+    status, printed = in_another_process(code)
+    assert status == 0
+    assert "Caf\\xe9" in printed
+
+
+STREET = [("home", "town"), ("town", "work")]
+
+
+@pytest.mark.parametrize(
+    ("more", "warned"),
+    [
+        ([("work", "town"), ("town", "home")], None),
+        ([("town", "park"), ("park", "town")], None),
+        ([("home", "wrok")], "l2"),
+        ([("hmoe", "work"), ("work", "home")], "l2"),
+        ([("home", "Town"), ("Town", "home")], "l2, l3"),
+        ([("town", "town")], "l2"),
+    ],
+)
+def test_only_a_misspelt_node_gets_a_warning(more, warned, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("rl_routing"), "propagate", True)
+    load_network(linked(STREET + more, "home", "work"))
+    warning = f"On no route: {warned}. Check the spelling of routes and nodes."
+    assert caplog.messages == ([warning] if warned else [])
+
+
+def test_a_run_on_a_two_way_street_never_warns(cli):
+    Path("net.json").write_text(json.dumps(linked(["ab", "ba"], "a", "b")))
+    run = ["network_file=net.json", *small("gsp_pi"), *QUICK, "hydra.run.dir=run"]
+    printed = cli("train", *run, "budget.iterations=1")
+    printed += cli("resume", "run", "budget.iterations=2") + cli("evaluate", "run")
+    assert "spelling" not in printed

@@ -78,4 +78,4 @@ def test_the_shield_saves_a_policy_that_uses_one_route(name):
 def test_an_initial_backlog_is_there_and_drains():
     result = evaluate("bridge", "least_loaded", 4e5, initial_backlog=100)
     assert result.backlog_curve[0] == [0, 100]
-    assert_agrees(result, 30.38, 0.03)
+    assert_agrees(result, 30.38, 0.03)  # from test_known_values.py

@@ -22,13 +22,12 @@ from rl_routing.simulation.engine.variates import (
     uniform,
     uniform_at,
 )
+from rl_routing.simulation.engine.widths import DECISION_BITS, SERVER_MASK
 from rl_routing.support.arrays import Integers
 
 # Why an episode stopped.
 DONE, UNFINISHED, WAITING, FULL = range(4)
 
-SERVER_BITS = 0xFF
-DECISION_BITS = 11
 CLOCK_RESET = 1024.0  # keeps `now` small, so that short services are not lost in its rounding
 
 
@@ -51,7 +50,7 @@ class Task(NamedTuple):
 def _set_due(ep: Episode, leaves: int, server: int, due: float) -> None:
     """The calendar is a tournament tree. A key is a time's bits, ending in the server's number."""
     ep.due[server] = due
-    node, key = leaves + server, (bits_of(due) & ~SERVER_BITS) | server
+    node, key = leaves + server, (bits_of(due) & ~SERVER_MASK) | server
     while node > 1:
         ep.calendar[node] = key
         key = min(key, ep.calendar[node ^ 1])
@@ -204,7 +203,7 @@ def _run_episode(
             if job_log:
                 log_arrival(view(job_log, JobLog), move, ep.epoch[0] + now)
         else:
-            server = ep.calendar[1] & SERVER_BITS
+            server = ep.calendar[1] & SERVER_MASK
             now = ep.now[0] = max(now, ep.due[server])
             buffer = ep.serving[server]
             move = net.n_routes + buffer
@@ -273,4 +272,24 @@ def start_episodes(
                     log_arrival(view(job_log, JobLog), net.buffer_route[buffer], ep.epoch[0] + now)
         ep.next_arrival[0], ep.next_gap[0] = now, exponential(ep.arrival_generator)
         _draw_arrival(ep, net, dynamics)
+        ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0
+
+
+@compiled
+def rebuild_episodes(wiring: int, dynamics_address: int, addresses: Integers) -> None:
+    """Derive the private fields from the logical ones. Every server will pick again."""
+    net, dynamics = view(wiring, Wiring), view(dynamics_address, Dynamics)
+    for row in range(len(addresses)):
+        ep = view(addresses[row, 0], Episode)
+        for node in range(2 * dynamics.leaves):
+            ep.calendar[node] = bits_of(np.inf)
+        for server in range(net.n_servers):
+            _set_due(ep, dynamics.leaves, server, ep.due[server])
+            ep.options[server] = ep.option_sum[server] = 0
+        ep.jobs[0] = 0
+        for buffer in range(net.n_buffers):
+            ep.jobs[0] += ep.x[buffer]
+            if ep.x[buffer] > 0:
+                ep.options[net.buffer_server[buffer]] += 1
+                ep.option_sum[net.buffer_server[buffer]] += buffer - net.n_buffers
         ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.compiler import compiled, inlined, with_cache
+from rl_routing.simulation.engine import checked
+from rl_routing.simulation.engine.compiler import at_address, compiled, inlined
 from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.state_index import random_keys
+from rl_routing.simulation.engine.widths import CHOICE_BITS
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 # decide(decision, x, weights, draw, wiring, parameters) -> choice
@@ -27,7 +28,7 @@ from rl_routing.support.arrays import Flags, Integers, Reals
 Decide = Callable[[int, Integers, Reals, float, int, int], int]
 
 UNKNOWN = -1
-CERTAIN = 1 << 20
+CERTAIN = 1 << CHOICE_BITS
 SCRATCH_PER_CHOICE = 8
 TIE_TOLERANCE = 1e-9
 
@@ -86,8 +87,8 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
 
 
 @cache
-def _compiled_rule(decide: Decide) -> Any:
-    return with_cache(lambda **options: numba.cfunc(_SIGNATURE, **options), decide)
+def _compiled_rule(decide: Decide) -> tuple[int, Any]:
+    return at_address(decide, _SIGNATURE)
 
 
 @dataclass
@@ -100,7 +101,7 @@ class Rule:
 
     @property
     def address(self) -> int:
-        return int(_compiled_rule(self.decide).address)
+        return _compiled_rule(self.decide)[0]
 
     def supply(self, states: Integers) -> None:
         """Learn the answers for states in which `decide` returned UNKNOWN."""
@@ -125,7 +126,9 @@ def _call_rule(
     return types.int64(types.int64, *_SIGNATURE.args), generate
 
 
-call_rule: Callable[[int, int, Integers, Reals, float, int, int], int] = intrinsic(_call_rule)
+call_rule: Callable[[int, int, Integers, Reals, float, int, int], int] = (
+    checked.call_rule if checked.ENABLED else intrinsic(_call_rule)
+)
 
 
 @inlined
