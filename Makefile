@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: install reproduce test test-slurm check benchmark
+.PHONY: install reproduce test test-lowest test-slurm check benchmark
 
 install: $(VENV)/installed
 
@@ -17,6 +18,14 @@ reproduce: install
 
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+# PyTorch stays at its constraint: an older one would pull gigabytes of CUDA.
+test-lowest:
+	test -x $(LOWEST)/bin/python || $(PYTHON) -m venv $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/ *"\([^>]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
+		| grep -v '^torch=' > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c constraints.txt -c $(LOWEST)/lowest.txt -e . pytest
+	$(LOWEST)/bin/pytest -q tests/runs tests/training tests/cli/test_train.py tests/cli/test_saved_policies.py $(ARGS)
 
 test-slurm: install
 	$(BIN)/pytest -q -m slurm tests/cli/test_slurm.py
