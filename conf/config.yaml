@@ -1,4 +1,4 @@
-# docs/configuration.md explains every key.
+# docs/configuration.md explains every key. Hydra's own settings are in hydra/.
 defaults:
   - _self_
   - algorithm: gsp_pi
@@ -7,6 +7,8 @@ defaults:
 
 network_file: null  # your own network, in place of `network`
 seed: 0
+label: null  # the run's name in tables and figures
+init_from: null  # a run folder whose learner this run starts from
 device: auto  # of a PyTorch learner: auto, cpu, cuda, cuda:1, ...
 threads: 1
 shield: null  # back-pressure takes over above this many jobs
@@ -26,10 +28,3 @@ evaluation:
   curve_jobs: null  # for each point of the curve; a twentieth of `jobs`, but 200,000 at least
   backlog_cap: null  # an episode that reaches it has diverged; from the network's size and load
   initial_backlog: 0
-
-hydra:
-  run:
-    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}
-  sweep:
-    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}
-    subdir: ${hydra.job.name}  # made from the settings that the multirun varies

@@ -6,30 +6,48 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
-    from rl_routing.api import evaluate, fixed_policy, load_network, load_policy, simulate
+    from rl_routing.api import (
+        FinishedRun,
+        evaluate,
+        fixed_policy,
+        load_network,
+        load_policy,
+        report,
+        resume,
+        simulate,
+        train,
+    )
     from rl_routing.learners.base import Learner, Sampling
     from rl_routing.network.model import Network, Topology
     from rl_routing.policies.base import Policy
+    from rl_routing.reporting.frames import load_curves, load_runs
     from rl_routing.reporting.report import plot_curves
     from rl_routing.simulation.evaluation import Evaluation
     from rl_routing.simulation.sample import Sample
-    from rl_routing.support.errors import InputError
+    from rl_routing.support.errors import InputError, RunFailedError
 
 __all__ = [
     "Evaluation",
+    "FinishedRun",
     "InputError",
     "Learner",
     "Network",
     "Policy",
+    "RunFailedError",
     "Sample",
     "Sampling",
     "Topology",
     "evaluate",
     "fixed_policy",
+    "load_curves",
     "load_network",
     "load_policy",
+    "load_runs",
     "plot_curves",
+    "report",
+    "resume",
     "simulate",
+    "train",
 ]
 
 _MODULES = {
@@ -38,9 +56,12 @@ _MODULES = {
     "Learner": "learners.base",
     "Network": "network.model",
     "Policy": "policies.base",
+    "RunFailedError": "support.errors",
     "Sample": "simulation.sample",
     "Sampling": "learners.base",
     "Topology": "network.model",
+    "load_curves": "reporting.frames",
+    "load_runs": "reporting.frames",
     "plot_curves": "reporting.report",
 }
 

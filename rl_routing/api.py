@@ -2,22 +2,27 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rl_routing.learners.devices import torch_threads
+from rl_routing.learners.devices import require_device, torch_threads
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.network.description import read_network
-from rl_routing.network.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides
 from rl_routing.network.shape import require_same_shape
+from rl_routing.network.sources import NetworkSource, description_of
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
-from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.files import strict
+from rl_routing.runs.folder import RunFolder, require_saved_policy
+from rl_routing.runs.migrations import FORMAT
 from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, device_name, parse_settings
+from rl_routing.runs.summary import result_line
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.simulation.gym.environment import RoutingEnv
@@ -27,15 +32,21 @@ from rl_routing.simulation.stability import backlog_cap as default_cap
 from rl_routing.simulation.stability import usual_backlog
 from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
-from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.errors import InputError, RunFailedError
+from rl_routing.support.keys import flattened
 from rl_routing.support.parsing import whole
+from rl_routing.training import from_python
 from rl_routing.training.algorithms import build_algorithm, is_learner, locate
+from rl_routing.training.board import fit_level_lines
 from rl_routing.training.horizons import Purpose, final_horizon, seed_for
-from rl_routing.training.run import Run, require_saved_policy
+from rl_routing.training.jobs import explain
+from rl_routing.training.resuming import check_changes, reopen_runs
+from rl_routing.training.run import Run
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 log = logging.getLogger(__name__)
-
-NetworkSource = str | PathLike[str] | Mapping[str, Any]
 
 
 def load_network(source: NetworkSource, overrides: Mapping[str, Any] | None = None) -> Network:
@@ -43,14 +54,7 @@ def load_network(source: NetworkSource, overrides: Mapping[str, Any] | None = No
 
     `overrides` are the command line's `network.*` keys, such as `{"load": 0.9}`.
     """
-    description, name, built_in = source, "network", catalogue.names("network")
-    if not isinstance(source, Mapping):
-        path = Path(source).expanduser()
-        if source in built_in:
-            path = catalogue.CONF / "network" / f"{source}.yaml"
-        elif str(source) == path.stem and not path.exists():
-            raise InputError(f"Unknown network '{source}'. {suggestion(str(source), built_in)}")
-        description, name = read_document(path), path.stem
+    description, name = description_of(source)
     return read_network(apply_overrides(description, overrides or {}), name)
 
 
@@ -79,7 +83,87 @@ def load_policy(folder: str | PathLike[str], *, trust: bool = False, device: str
     """
     run = RunFolder(Path(folder).expanduser())
     require_saved_policy(run)
-    return Run.from_folder(run, trust=trust, device=device_name(device)).policy()
+    require_device(device_name(device))
+    return Run.from_folder(run, trust=trust, device=device).policy()
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    """What `train` and `resume` return. Each part is read from the folder on first use."""
+
+    folder: Path
+    _trusted: bool
+
+    @cached_property
+    def result(self) -> dict[str, Any]:
+        return {"format": FORMAT} | RunFolder(self.folder).result().model_dump(mode="json")
+
+    @cached_property
+    def curve(self) -> "DataFrame":
+        from rl_routing.reporting.frames import curve_frame
+
+        return curve_frame(RunFolder(self.folder).curve())
+
+    @cached_property
+    def policy(self) -> Policy:
+        return load_policy(self.folder, trust=self._trusted)
+
+    def __repr__(self) -> str:
+        return f"<{self.folder}: {result_line(RunFolder(self.folder).result())}>"
+
+
+def train(
+    algorithm: from_python.AlgorithmSource,
+    network: Network | NetworkSource | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    folder: str | PathLike[str] | None = None,
+    progress: bool = True,
+) -> FinishedRun:
+    """One run, as `rl-routing train` makes it. `overrides` are the command line's keys.
+
+    `algorithm` is a name, your own class, or a whole config from Hydra's `compose`.
+    """
+    run = from_python.create(from_python.plan(algorithm, network, overrides or {}), folder)
+    from_python.run(run, progress)
+    return FinishedRun(run.path.absolute(), True)
+
+
+def resume(
+    folder: str | PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    trust: bool = False,
+    progress: bool = True,
+) -> FinishedRun | list[FinishedRun]:
+    """Finish a run, or all the runs under a folder, as `rl-routing resume` does."""
+    root, changes = Path(folder).expanduser(), strict(flattened(overrides or {}))
+    require_device(check_changes(changes).device)
+    folders, unfinished, failures = reopen_runs(root, changes, trust)
+    is_one = [run.path for run in folders] == [root]
+    for run in unfinished:
+        try:
+            from_python.run(run, progress)
+        except Exception as error:
+            if is_one:
+                raise
+            failures[run.path] = explain(error, run)
+    fit_level_lines(folders if unfinished else [])
+    if failures:
+        listed = "".join(f"\n  {path}: {error}" for path, error in sorted(failures.items()))
+        raise RunFailedError(f"{len(failures)} of {len(folders)} runs failed:{listed}")
+    finished = [FinishedRun(run.path.absolute(), trust) for run in folders]
+    return finished[0] if is_one else finished
+
+
+def report(folder: str | PathLike[str]) -> Path:
+    """Write `report/` for the runs under `folder`, and return the path of its page."""
+    from rl_routing.reporting.report import write_report  # Matplotlib is slow to import
+
+    page, _, cautions = write_report(Path(folder).expanduser())
+    for caution in cautions:
+        log.warning("%s", caution)
+    return page
 
 
 def _policy(network: Network, policy: str | Policy | PolicyFunction, shield: int | None) -> Policy:

@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 import torch
 from threadpoolctl import threadpool_limits
@@ -23,7 +25,14 @@ def cli(capsys):
 
     def run(*arguments, status=0):
         capsys.readouterr()
-        found = main([str(argument) for argument in arguments])
+        root, hydra = logging.getLogger(), logging.getLogger("hydra")
+        before = root.level, root.handlers[:]
+        try:
+            found = main([str(argument) for argument in arguments])
+        finally:  # Hydra and Optuna set up the logging of the whole process
+            root.setLevel(before[0])
+            hydra.setLevel(logging.NOTSET)
+            root.handlers, logging.getLogger("optuna").handlers = before[1], []
         printed = "".join(capsys.readouterr())
         assert found == status, printed
         assert "Traceback" not in printed

@@ -1,8 +1,10 @@
 """The commands and code of the README, the docs and the notebooks, run with small budgets.
 
 A page's blocks run in order, in one folder. A block that starts with `# FILE` is written there.
+A line that ends in `# about X` must print that first, and its block keeps its own horizon.
 """
 
+import json
 import re
 import shlex
 import sys
@@ -13,6 +15,7 @@ import pytest
 from nbclient import NotebookClient
 
 import rl_routing
+from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.support.keys import flattened
 from tests.helpers import QUICK, ROOT
@@ -41,6 +44,7 @@ def run_command(cli, line):
     arguments = [word for word in arguments if not word.startswith("hydra.launcher.")]
     if command in ("train", "reproduce"):
         arguments += SHRUNK
+    arguments = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in arguments]
     if command == "reproduce":
         arguments.append("seed=0")
     if "experiment=leaderboard" in arguments:
@@ -48,24 +52,49 @@ def run_command(cli, line):
     cli(command, *arguments, *SHRUNK[:1] * (command == "evaluate"))
 
 
+def run_python(text, variables):
+    evaluate, train, printed = rl_routing.evaluate, rl_routing.train, []
+    small = {key: float(value) for key, value in (word.split("=") for word in SHRUNK)}
+    lines = [line for line in text.splitlines() if line.startswith("print(")]
+    claims = {
+        n: float(line.split("# about ")[1]) for n, line in enumerate(lines) if "# about " in line
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        shorter = {} if claims else {"jobs": 4000, "backlog_cap": 200}
+        patch.setattr(rl_routing, "evaluate", lambda n, p, **k: evaluate(n, p, **k | shorter))
+        patch.setattr(
+            rl_routing, "train", lambda a, n=None, o=None, **k: train(a, n, (o or {}) | small, **k)
+        )
+        variables["print"] = lambda first, *_: printed.append(first)
+        exec(re.sub(r"total_timesteps=\w+", "total_timesteps=64", text), variables)
+    assert {n: printed[n] for n in claims} == pytest.approx(claims, rel=0.03)
+
+
+def assert_sound(folder):
+    result, network = folder.result(), folder.network()
+    assert result.finished
+    if result.has_score:
+        times = [row["system_time"] for row in folder.episodes()]
+        assert result.system_time == pytest.approx(sum(times) / len(times))
+        # Little's law, within the noise of the arrivals that were counted.
+        jobs = folder.settings()["evaluation"]["jobs"]
+        assert result.mean_jobs == pytest.approx(
+            network.arrival_rate * result.system_time, rel=5 / jobs**0.5
+        )
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.name
 )
 def test_a_pages_examples_run(cli, page, monkeypatch):
-    evaluate, variables = rl_routing.evaluate, {}
+    variables = {}
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(
-        rl_routing,
-        "evaluate",
-        lambda n, p, **k: evaluate(n, p, **k | {"jobs": 4000, "backlog_cap": 200}),
-        raising=False,
-    )
     for language, text in BLOCK.findall(page.read_text()):
-        if named := re.match(r"# (\S+\.(?:py|yaml))\n", text):
+        if named := re.match(r"(?:# @package .*\n)?# (\S+\.(?:py|yaml))\n", text):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(named[1]).write_text(text)
         elif language == "python":
-            exec(re.sub(r"total_timesteps=\w+", "total_timesteps=64", text), variables)
+            run_python(text, variables)
         else:
             assert language == "sh"
             for line in text.replace("\\\n", " ").splitlines():
@@ -75,6 +104,8 @@ def test_a_pages_examples_run(cli, page, monkeypatch):
                     assert f"\n{line.split()[1]}:" in (ROOT / "Makefile").read_text()
                 elif line.startswith("python -m "):
                     assert (ROOT / line.split()[2].replace(".", "/")).with_suffix(".py").exists()
+    for path in Path().rglob("result.json"):
+        assert_sound(RunFolder(path.parent))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -92,8 +123,22 @@ def test_the_references_are_complete():
     assert [key for key in flattened(catalogue.defaults()) if f"`{key}`" not in configuration] == []
 
 
-@pytest.mark.parametrize("name", ["figure2", "policies"])
-def test_a_notebook_runs(cli, name, monkeypatch):
+def pictures_of(name, monkeypatch):
+    monkeypatch.setenv("RL_ROUTING_RUNS", str(Path("s").resolve()))
+    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return sum("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_notebook_of_figure_2_trains_and_draws(monkeypatch):
+    small = {key: float(value) for key, value in (word.split("=") for word in SHRUNK)}
+    monkeypatch.setenv("RL_ROUTING_OVERRIDES", json.dumps(small))
+    assert pictures_of("figure2", monkeypatch) == 2
+    assert rl_routing.load_runs("s")["status"].tolist() == ["finished"] * 21
+
+
+def test_the_notebook_of_policies_draws(cli, monkeypatch):
     cli(
         "train",
         "-m",
@@ -102,8 +147,4 @@ def test_a_notebook_runs(cli, name, monkeypatch):
         *QUICK,
         "hydra.sweep.dir=s",
     )
-    monkeypatch.setenv("RL_ROUTING_RUNS", str(Path("s").resolve()))
-    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=200).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert pictures_of("policies", monkeypatch) > 0

@@ -1,5 +1,6 @@
 # The five-server bridge of Wu, Shu, Zhang and Jin (arXiv 2408.14758). Rates are per second.
 name: bridge
+load: null
 arrival_rate: 0.2
 servers: {s1: 0.15, s2: 0.1, s3: 0.25, s4: 0.15, s5: 0.2}
 routes:

@@ -1,5 +1,6 @@
 # Streets between 3 x 5 crossings, one way east or south: 22 servers and 15 routes, at 70% load.
 name: grid
+load: null
 arrival_rate: 1.19
 origin: A1
 destination: C5

@@ -1,5 +1,6 @@
 # The six-class re-entrant network, as in Dai and Gluzman (arXiv 2008.01644). Both loads are 0.9.
 name: six_class
+load: null
 servers: {a: 1/8, b: 1/6}
 streams:
   long:

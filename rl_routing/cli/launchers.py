@@ -1,156 +1,169 @@
-"""Handing prepared run folders to a Hydra launcher: joblib, or submitit for SLURM."""
+"""Running prepared jobs under their Hydra launchers, until each has a result or a cause."""
 
+import copy
+import json
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
-from hydra._internal.callbacks import Callbacks
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
+from hydra.core.utils import configure_log
 from hydra.types import HydraContext
-from omegaconf import DictConfig
+from omegaconf import DictConfig, open_dict
 
-from rl_routing.cli.configuration import Composer, hydra_errors
-from rl_routing.cli.console import log_to_console, result_line
-from rl_routing.cli.overrides import Override, quoted
-from rl_routing.runs import folder as files
+from rl_routing.cli import submissions
+from rl_routing.cli.hydra_private import Callbacks
+from rl_routing.cli.jobs import Job, launcher_of
+from rl_routing.cli.task import Launcher, Task
 from rl_routing.runs.lock import locked
-from rl_routing.runs.results import Status
-from rl_routing.support import catalogue
+from rl_routing.runs.results import Result, Status
+from rl_routing.runs.settings import parse_settings
+from rl_routing.runs.summary import result_line
 from rl_routing.support.errors import InputError
-from rl_routing.support.interrupts import interruptible
-from rl_routing.support.parsing import whole
-from rl_routing.training.jobs import run_job
+from rl_routing.training.configs import escaped, plain
 
 log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class _Job:
-    """Hydra's task function. The settings are in the folder, so it needs only its number."""
-
-    folders: list[Path]
-    trust: bool
-
-    def __call__(self, _: DictConfig) -> None:
-        folder = files.RunFolder(self.folders[HydraConfig.get().job.num])
-        # The bars of several processes would overwrite each other.
-        logging.getLogger("rl_routing.support.progress").setLevel(logging.WARNING)
-        with log_to_console(prefix=f"[{folder.path.name}] "), interruptible():
-            result = run_job(folder, self.trust).model_dump()
-            log.info("%s", result_line(result) if result["status"] == "finished" else "failed")
+UNFINISHED = (Status.NOT_STARTED, Status.INTERRUPTED, Status.RUNNING)
 
 
-def _status(folder: files.RunFolder) -> str | None:
-    with suppress(InputError):
-        return folder.result().status if folder.has(files.RESULT) else None
-    return None
+class _Ticket(str):
+    """A job's only override: its name, which carries its config to the worker."""
+
+    config: DictConfig
+
+
+class _Tickets:
+    """The loader that a launcher is given."""
+
+    def load_sweep_config(self, _: DictConfig, overrides: list[_Ticket]) -> DictConfig:
+        return copy.deepcopy(overrides[0].config)
+
+
+def _result(job: Job) -> Result:
+    try:
+        return job.folder.result()
+    except InputError as error:
+        return Result(status=Status.FAILED, error=str(error))
 
 
 def _mark(
-    folders: Sequence[files.RunFolder],
-    old: tuple[str | None, ...],
-    new: str,
-    error: str | None = None,
+    jobs: Iterable[Job], old: Sequence[Status], new: Status, error: str | None = None
 ) -> None:
     """Change the status of runs that no process holds."""
-    for folder in folders:
-        with suppress(InputError, OSError), locked(folder.path):
-            if _status(folder) in old:
-                folder.set_status(Status(new), error)
+    for job in jobs:
+        with suppress(InputError, OSError), locked(job.folder.path):
+            if job.folder.result().status in old:
+                job.folder.set_status(new, error)
 
 
-@contextmanager
-def _watching_submitted_jobs() -> Iterator[None]:
-    """Hydra's submitit launcher gives up at the first killed job and leaves the rest running."""
-    from submitit import AutoExecutor
+class Launch:
+    """One call of a launcher."""
 
-    jobs: list[Any] = []
-    submit = AutoExecutor.map_array
+    def __init__(self, jobs: Sequence[Job], settings: dict[str, Any], callbacks: Any) -> None:
+        self.jobs, self.config = jobs, copy.deepcopy(jobs[0].config)
+        self.config.hydra.launcher = escaped(settings)
+        self.task, self.cause = Task(launcher_of(self.config)), ""
+        loader: Any = _Tickets()
+        context = HydraContext(loader, callbacks)
+        self.launcher = Plugins.instance().instantiate_launcher(context, self.task, self.config)
 
-    def submit_and_remember(*arguments: Any) -> list[Any]:
-        jobs.extend(submit(*arguments))
-        return jobs
-
-    try:
-        with patch.object(AutoExecutor, "map_array", submit_and_remember):
-            try:
-                yield
-            except Exception:
-                for job in jobs:
-                    job.wait()
-                raise
-    except KeyboardInterrupt:
-        for job in jobs:
-            job.cancel(check=False)
-        raise
-
-
-def _resources(folders: Sequence[files.RunFolder]) -> list[Override]:
-    """The launcher asks for the same resources for every run, so for the most that any needs."""
-    threads, device = 1, "auto"
-    for folder in folders:
-        with suppress(InputError):
-            settings = folder.settings()
-            settings |= settings.get("resumed_with", {})
-            device = "cuda" if str(settings.get("device")).startswith("cuda") else device
-            threads = max(threads, whole(settings.get("threads"), "threads"))
-    return [Override("", "threads", str(threads)), Override("", "device", device)]
-
-
-def _launcher_config(
-    composer: Composer, given: Sequence[Override], root: Path, folders: Sequence[files.RunFolder]
-) -> DictConfig:
-    fixed = {
-        "hydra.sweep.dir": quoted(str(root.resolve())),
-        "hydra.sweep.subdir": ".",
-        "hydra.output_subdir": "null",
-        "hydra/job_logging": "none",
-        "hydra/hydra_logging": "none",
-    }
-    overrides = [item for item in given if item.key not in fixed]
-    overrides += [Override("", key, value) for key, value in fixed.items()]
-    if (name := composer.launcher_name(given)) in catalogue.names("launcher_settings"):
-        overrides.append(Override("+", "launcher_settings", name))
-    config = composer.compose([*overrides, *_resources(folders)])
-    config.hydra.job.name = "rl-routing"
-    return config
-
-
-def launch(
-    composer: Composer,
-    hydra_overrides: Sequence[Override],
-    root: Path,
-    folders: Sequence[files.RunFolder],
-    trust: bool,
-) -> None:
-    config = _launcher_config(composer, hydra_overrides, root, folders)
-    context = HydraContext(composer.loader, Callbacks(config))
-    is_submitit = "submitit" in config.hydra.launcher._target_
-    _mark(folders, ("failed", "running"), "interrupted")  # so that these come from this launch
-    batches = [list(folders)]
-    while batches:
-        batch, cause = batches.pop(), "its process ended without a result"
-        job = _Job([folder.path.resolve() for folder in batch], trust)
-        with hydra_errors():
-            launcher = Plugins.instance().instantiate_launcher(context, job, config)
+    def run(self) -> None:
+        tickets = [_Ticket(job.folder.path.name) for job in self.jobs]
+        for ticket, job in zip(tickets, self.jobs):
+            ticket.config = job.config
         try:
-            with _watching_submitted_jobs() if is_submitit else nullcontext():
-                launcher.launch([[] for _ in batch], initial_job_idx=0)
-        except KeyboardInterrupt:
-            _mark(batch, ("running",), "interrupted")
-            raise
+            self.launcher.launch([[ticket] for ticket in tickets], self.config.hydra.job.num)
         except Exception as error:
-            cause = " ".join(str(error).split())[:300]
-        suspects = [folder for folder in batch if _status(folder) == "running"]
-        waiting = [folder for folder in batch if _status(folder) in (None, "interrupted")]
-        if is_submitit or len(batch) == 1 or not suspects:
-            lost = f"The launcher lost this run: {cause}"
-            _mark(batch, (None, "interrupted", "running"), "failed", lost)
+            self.cause = " ".join(str(error).split())[:300] or type(error).__name__
+
+    def record_losses(self) -> None:
+        cause = self.cause or "its process ended without a result"
+        _mark(self.jobs, UNFINISHED, Status.FAILED, f"The launcher lost this run: {cause}")
+
+
+def _launcher_settings(job: Job) -> dict[str, Any]:
+    """Each run asks for what it needs itself."""
+    settings, config = parse_settings(job.folder.settings()), copy.deepcopy(job.config)
+    with open_dict(config):
+        config.threads, config.device = settings.threads, settings.device
+        if launcher_of(config) == Launcher.SLURM:
+            config.device = (
+                "cuda" if submissions.needs_a_gpu(settings, config.hydra.launcher) else "cpu"
+            )
+    return dict(plain(config.hydra.launcher))
+
+
+def _side_by_side(jobs: list[Job], settings: dict[str, Any], callbacks: Any) -> None:
+    batches = [jobs]
+    while batches:
+        batch = batches.pop()
+        # An idle worker would not notice a killed parent; with one, joblib would use this process.
+        most = max(len(batch), 2)
+        workers = {"n_jobs": most} if settings.get("n_jobs", 0) > most else {}
+        call = Launch(batch, settings | workers, callbacks)
+        call.run()
+        suspects = [job for job in batch if _result(job).status == Status.RUNNING]
+        waiting = [job for job in batch if _result(job).status in UNFINISHED[:2]]
+        if len(batch) == 1 or not suspects:
+            call.record_losses()
         else:
             # joblib ends all its workers when one is killed. Alone, only the culprit fails again.
-            batches += [part for part in [waiting, *([folder] for folder in suspects)] if part]
+            batches += [part for part in [waiting, *([job] for job in suspects)] if part]
+
+
+def _in_other_processes(jobs: list[Job], callbacks: Any) -> None:
+    _mark(jobs, (Status.FAILED, Status.RUNNING), Status.INTERRUPTED)  # any now are from this launch
+    alike: dict[str, list[Job]] = {}
+    for job in jobs:
+        try:
+            alike.setdefault(json.dumps(_launcher_settings(job)), []).append(job)
+        except InputError as error:
+            _mark([job], UNFINISHED, Status.FAILED, str(error))
+    submitted = []
+    for settings, group in alike.items():
+        if launcher_of(group[0].config) in (Launcher.LOCAL, Launcher.SLURM):
+            submitted.append((group, json.loads(settings)))
+        else:
+            _side_by_side(group, json.loads(settings), callbacks)
+    submissions.submit_and_wait(submitted, lambda part, settings: Launch(part, settings, callbacks))
+
+
+def launch(jobs: Sequence[Job], callbacks: Any, announce: bool = True) -> dict[Path, str]:
+    """Returns the failures."""
+    failures, errors = {}, dict[Path, str]()
+    if elsewhere := [job for job in jobs if launcher_of(job.config) != Launcher.BASIC]:
+        log.info("Launching %d run%s", len(elsewhere), "s" * (len(elsewhere) > 1))
+        try:
+            _in_other_processes(elsewhere, callbacks)
+        except KeyboardInterrupt:
+            _mark(elsewhere, (Status.RUNNING,), Status.INTERRUPTED)
+            raise
+    for number, job in enumerate(jobs, 1):
+        path = job.folder.path
+        if launcher_of(job.config) == Launcher.BASIC:
+            log.info("[%d/%d] %s", number, len(jobs), path.name)
+            call = Launch([job], plain(job.config.hydra.launcher), callbacks)
+            call.run()
+            call.record_losses()
+            errors |= call.task.errors
+        if not (result := _result(job)).finished:
+            error = errors.get(Path(os.path.abspath(path))) or result.error
+            failures[path] = error or f"it is {result.status}"
+        elif announce:
+            print(f"{path.name}: {result_line(result)}", flush=True)
+    return failures
+
+
+def launch_without_a_sweeper(
+    config: DictConfig, jobs: Sequence[Job], announce: bool = False
+) -> dict[Path, str]:
+    configure_log(config.hydra.hydra_logging, config.hydra.verbose)
+    callbacks, name = Callbacks(config), config.hydra.job.config_name
+    callbacks.on_multirun_start(config=config, config_name=name)
+    failures = launch(jobs, callbacks, announce)
+    callbacks.on_multirun_end(config=config, config_name=name)
+    return failures

@@ -1,16 +1,19 @@
-"""Overrides in Hydra's syntax, and the runs that a sweep over them stands for."""
+"""Overrides in Hydra's syntax, widened to any path or name, and with exact ranges."""
 
 import itertools
+import math
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Quote, QuotedString
 from hydra.core.override_parser.types import Override as ParsedOverride
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from rl_routing.support import catalogue
@@ -18,22 +21,33 @@ from rl_routing.support.errors import InputError, suggestion
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 # Hydra's grammar has no accents or brackets outside quotes, but paths and names do.
-TEXT_KEYS = (*FOLDER_KEYS, "network_file", "network.name")
+TEXT_KEYS = (*FOLDER_KEYS, "network_file", "network.name", "init_from", "label")
+ENCODED = "network.hex$"  # and none in a key, so a server's name passes a sweeper in this form
 MOST_RUNS = 100_000
 
 
-def quoted(text: str) -> str:
-    return QuotedString(text, Quote.single).with_quotes()
-
-
-def _parse_value(key: str, text: str) -> ParsedOverride:
+@lru_cache(maxsize=1024)
+def _parsed(key: str, text: str, loader: ConfigLoader | None = None) -> ParsedOverride:
     try:
-        return OverridesParser.create().parse_overrides([f"key={text}"])[0]
+        return OverridesParser.create(loader).parse_overrides(
+            [f"{key if loader else 'key'}={text}"]
+        )[0]
     except HydraException as error:
         raise InputError(
             f"{key}: cannot read the value {text}. Close every bracket, and put text with unusual "
             f"characters in quotes: \"{key}='...'\"."
         ) from error
+
+
+def _exact_range(found: re.Match[str]) -> str:
+    """Hydra's own gives 0.7999999999999999, overshoots its end, and is wrong when reversed."""
+    given: Any = _parsed("range", found[0]).value()
+    start, stop, step = (Decimal(str(x)) for x in (given.start, given.stop, given.step))
+    count = math.ceil((stop - start) / step) if step else 0
+    if not 0 < count <= MOST_RUNS:
+        raise InputError(f"{found[0]} must give from 1 to {MOST_RUNS:,} values.")
+    kind = type(given.start + given.stop + given.step)
+    return f"choice({','.join(str(kind(start + n * step)) for n in range(count))})"
 
 
 @dataclass(frozen=True)
@@ -43,81 +57,89 @@ class Override:
     text: str
 
     def __str__(self) -> str:
-        if self.prefix == "~" and not self.text:
-            return f"~{self.key}"
-        return f"{self.prefix}{self.key}={self.text}"
+        is_bare = self.prefix == "~" and self.text in ("", "null")
+        return f"{self.prefix}{self.key}" + f"={self.text}" * (not is_bare)
+
+    def for_a_sweeper(self) -> str:
+        if self.is_network and not re.fullmatch(
+            r"network(\.(\d+|[A-Za-z_][\w-]*))+", self.key, re.A
+        ):
+            return str(replace(self, key=ENCODED + self.key.encode().hex()))
+        return str(self)
 
     @property
     def value(self) -> Any:
-        return _parse_value(self.key, self.text).value() if self.prefix != "~" else None
+        return _parsed(self.key, self.text).value() if self.prefix != "~" else None
 
     @property
     def is_hydra(self) -> bool:
         return self.key.startswith(("hydra.", "hydra/"))
 
+    @property
+    def is_network(self) -> bool:
+        return self.key.startswith("network.")
 
-def _alternatives(key: str, text: str, multirun: bool) -> list[str]:
-    if key in TEXT_KEYS and text != "null" and text[:1] not in ("'", '"'):
-        whole = key in FOLDER_KEYS or not multirun or Path(text).exists()
-        return [quoted(part) for part in ([text] if whole else text.split(","))]
-    parsed = _parse_value(key, text)
-    if not parsed.is_sweep_override():
-        return [text]
-    if not multirun:
-        raise InputError(
-            f"{key}={text} gives several values. Add -m for a multirun, or write a list as [a,b]."
+    @property
+    def is_sweep(self) -> bool:
+        return _parsed(self.key, self.text).is_sweep_override()
+
+    @property
+    def is_interval(self) -> bool:
+        return _parsed(self.key, self.text).is_interval_sweep()
+
+    def with_exact_range(self) -> "Override":
+        if not _parsed(self.key, self.text).is_range_sweep():
+            return self
+        return replace(self, text=re.sub(r"range\s*\([^()]*\)", _exact_range, self.text))
+
+    def values(self, loader: ConfigLoader) -> list["Override"]:
+        """One for each value of a sweep; of an interval, its ends."""
+        if not self.is_sweep:
+            return [self]
+        parsed: Any = _parsed(self.key, self.text, None if self.is_network else loader)
+        texts = (
+            (parsed.value().start, parsed.value().end)
+            if self.is_interval
+            else parsed.sweep_string_iterator()
         )
-    if isinstance(pattern := parsed.value(), Glob):
-        return pattern.filter(catalogue.names(key))
-    if not parsed.is_discrete_sweep():
-        raise InputError(f"{key}={text} is no list of values. Use a,b,c or range(start,stop,step).")
-    return list(itertools.islice(parsed.sweep_string_iterator(), MOST_RUNS + 1))
+        if found := [
+            replace(self, text=str(text)) for text in itertools.islice(texts, MOST_RUNS + 1)
+        ]:
+            return found
+        raise InputError(f"{self} gives no values.")
 
 
-def parse_overrides(arguments: Sequence[str], multirun: bool) -> list[list[Override]]:
-    """For each key, the values that it takes. A later override of a key replaces an earlier one."""
-    axes: dict[str, list[Override]] = {}
+def _as_text(key: str, text: str, multirun: bool) -> str:
+    def quoted(part: str) -> str:
+        is_plain = re.fullmatch(r"[\w./-]+", part, re.A) and _parsed(key, part).value() in (
+            part,
+            None,
+        )
+        return part if is_plain else QuotedString(part, Quote.single).with_quotes()
+
+    if key not in TEXT_KEYS or re.search(r"""(^|,)['"]""", text):
+        return text
+    is_one = key in FOLDER_KEYS or not multirun or "${" in text or Path(text).exists()
+    return ",".join(map(quoted, [text] if is_one else text.split(",")))
+
+
+def parse_overrides(arguments: Iterable[str], multirun: bool = False) -> list[Override]:
+    """A later override of a key replaces an earlier one."""
+    found: dict[str, Override] = {}
     for argument in arguments:
         match = re.fullmatch(r"(~|\+{0,2})([^=]+)(?:=(.*))?", argument, re.DOTALL)
         if not match or (match[3] is None and match[1] != "~"):
             raise InputError(f"'{argument}' is no override. Write KEY=VALUE, without spaces.")
         prefix, key, text = match[1], match[2], match[3] or ""
+        if key.startswith(ENCODED):
+            key = bytes.fromhex(key.removeprefix(ENCODED)).decode()
         if key in ("algorithm", "network") and (prefix == "~" or text == "null"):
             raise InputError(f"{key} must have a value. {suggestion('', catalogue.names(key))}")
-        prefix = "" if key == "experiment" else prefix  # `+experiment=` is a common habit
-        axes[key] = [Override(prefix, key, value) for value in _alternatives(key, text, multirun)]
-        if not axes[key]:
-            raise InputError(f"{argument} gives no values.")
-        if len(axes[key]) > 1 and axes[key][0].is_hydra:
+        found[key] = item = Override(prefix, key, _as_text(key, text, multirun))
+        if item.is_sweep and item.is_hydra:
             raise InputError(f"{key} cannot be swept.")
-    return list(axes.values())
-
-
-def _name_part(override: Override) -> str:
-    value = override.text.strip("'\"")
-    if override.key == "network_file":
-        value = Path(value).stem
-    elif override.key not in ("algorithm", "network", "experiment"):
-        value = f"{override.key.rpartition('.')[2]}-{value.strip('[]')}"
-    # A name with `=` or `,` could not be passed back in an override.
-    return re.sub(r"[^\w.-]+", "_", value).strip(".")[:40]
-
-
-def expand(axes: list[list[Override]]) -> dict[str, list[Override]]:
-    """Every combination, under a short name made from what differs."""
-    combinations = list(itertools.islice(itertools.product(*axes), MOST_RUNS + 1))
-    if len(combinations) > MOST_RUNS:
-        raise InputError(f"This sweep has more than {MOST_RUNS:,} runs.")
-    swept = [position for position, values in enumerate(axes) if len(values) > 1]
-    names = [
-        "_".join(_name_part(run[position]) for position in swept)
-        .encode()[:200]
-        .decode(errors="ignore")
-        or "run"
-        for run in combinations
-    ]
-    uses = Counter(name.lower() for name in names)
-    return {
-        name if uses[name.lower()] == 1 and name != "report" else f"{name}_{number}": list(run)
-        for number, (name, run) in enumerate(zip(names, combinations))
-    }
+        if item.is_sweep and not multirun:
+            raise InputError(
+                f"{argument} gives several values. Add -m for a multirun, or write a list as [a,b]."
+            )
+    return list(found.values())

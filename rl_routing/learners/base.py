@@ -45,10 +45,14 @@ class Learner(ABC):
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
-        """All that `update` changes, as numbers, text, lists, NumPy arrays and dictionaries."""
+        """All that `update` changes, as numbers, text, arrays, tensors and containers of them."""
 
     @abstractmethod
     def load_state(self, state: dict[str, Any]) -> None: ...
+
+    def start_from(self, state: dict[str, Any]) -> None:
+        """For `init_from`: keep the policy, and drop what was measured at the other run's rates."""
+        self.load_state(state)
 
     def exploring_policy(self) -> Policy | PolicyFunction:
         """The policy under which the next sample is drawn."""

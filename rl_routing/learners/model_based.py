@@ -80,3 +80,7 @@ class ModelBased(Learner):
     def load_state(self, state: dict[str, Any]) -> None:
         self.estimates.load_state(state["estimates"])
         self.solved = state["solved"]
+
+    def start_from(self, state: dict[str, Any]) -> None:
+        self.load_state(state)
+        self.estimates.weaken()

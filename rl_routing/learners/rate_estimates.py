@@ -33,6 +33,13 @@ class RateEstimates:
         self.busy_time += sample.totals.busy_time.sum(axis=0)
         self.time += float(sample.totals.time.sum())
 
+    def weaken(self) -> None:
+        """Keep the estimates, but as little more than a guess, for the next sample to replace."""
+        arrivals = np.bincount(self.topology.route_stream, self.moves[: self.topology.n_routes])
+        factor = 2.0 ** -np.floor(np.log2(arrivals[arrivals > 0].min(initial=2**40)))  # exact
+        self.moves, self.busy_time = self.moves * factor, self.busy_time * factor
+        self.time *= factor
+
     def _service_rates(self, groups: Integers, count: int) -> Reals:
         completions = np.bincount(groups, self.moves[self.topology.n_routes :], count)
         busy_time = np.bincount(groups, self.busy_time, count)

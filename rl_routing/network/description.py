@@ -1,6 +1,5 @@
 """From the description of a network, as a file or the configuration holds it, to the model."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +12,9 @@ from rl_routing.network.document import error_at
 from rl_routing.network.fields import fields_of, is_null, name_of, named_entries, number_of
 from rl_routing.network.links import loop_free_paths, stray_links
 from rl_routing.network.model import Network, Route, Topology
+from rl_routing.support.cautions import warn
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import non_negative, positive
-
-log = logging.getLogger(__name__)
 
 # The keys that each form needs, by the key that tells it from the others.
 FORMS = {
@@ -93,14 +91,14 @@ def _streams(fields: dict[str, Any], servers: dict[str, _Server]) -> dict[str, _
         return {ONLY_STREAM: _stream(fields, "", servers)}
     example = "jobs: {arrival_rate: 0.2, routes: [[s1]]}"
     entries = named_entries(fields["streams"], "streams", example, limits.MAX_STREAMS)
-    return {
-        name: _stream(
-            fields_of(entry, f"streams.{name}", ["arrival_rate", "routes"], ["holding_cost"]),
-            f"streams.{name}.",
-            servers,
-        )
-        for name, entry in entries.items()
-    }
+    streams = {}
+    for name, entry in entries.items():
+        own = fields_of(entry, f"streams.{name}", ["arrival_rate", "routes"], ["holding_cost"])
+        if number_of(own["arrival_rate"], f"streams.{name}.arrival_rate", non_negative) > 0:
+            streams[name] = _stream(own, f"streams.{name}.", servers)
+    if not streams:
+        raise error_at(fields["streams"], "some stream's arrival_rate must be a positive number.")
+    return streams
 
 
 def _check_size(routes: int, buffers: int, where: Any) -> None:
@@ -216,7 +214,7 @@ def read_network(description: Any, default_name: str) -> Network:
         stray = stray_links(_servers_and_ends(fields)[1], used)
     if stray:
         names = ", ".join(topology.servers[server] for server in stray)
-        log.warning("On no route: %s. Check the spelling of routes and nodes.", names)
+        warn(f"On no route: {names}. Check the spelling of routes and nodes.")
     return network
 
 

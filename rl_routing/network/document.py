@@ -31,6 +31,7 @@ _FOREIGN_LINES = (
 
 class Text(str):
     place = ""
+    number: float | None = None  # once it has been read as one
 
 
 class Items(list[Any]):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from rl_routing.network.document import error_at
+from rl_routing.network.document import Text, error_at
 from rl_routing.support.errors import InputError, suggestion
 
 
@@ -61,9 +61,12 @@ def name_of(value: Any, what: str) -> str:
 
 def number_of(value: Any, what: str, parse: Callable[[object, str], float]) -> float:
     try:
-        return parse(value, what)
+        number = parse(value, what)
     except InputError as error:
         raise error_at(value, str(error)) from None
+    if isinstance(value, Text):
+        value.number = number
+    return number
 
 
 def is_null(value: Any) -> bool:

@@ -1,6 +1,11 @@
-"""Changes to a network description by dotted key, such as `servers.s1` or `load`."""
+"""Changes to a network description by dotted key, such as `servers.s1` or `load`.
 
+As in Hydra, a key with `+` before it may add a part, and one with `~` leaves a part out.
+"""
+
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from rl_routing.network.description import ALL_KEYS
@@ -16,7 +21,9 @@ def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[An
     """The entry that `path` starts with. Names may hold dots, so the longest one wins."""
     matches = [name for name in entries if f"{path}.".startswith(f"{name}.")]
     if not matches:
-        name = path.split(".")[0]
+        name, _, rest = path.partition(".")
+        if key.startswith("+"):
+            return name, rest
         raise InputError(f"{key}: there is no '{name}'. {suggestion(name, map(str, entries))}")
     name = max(matches, key=lambda match: len(str(match)))
     return name, path[len(str(name)) + 1 :]
@@ -34,6 +41,8 @@ def _with_value(node: Any, path: str, value: Any, key: str, named: bool = False)
     if isinstance(node, list):
         if not head.isdigit() or int(head) >= len(node):
             raise InputError(f"{key}: '{head}' must be a position from 0 to {len(node) - 1}.")
+        if key.startswith("~") and not rest:
+            return [item for position, item in enumerate(node) if position != int(head)]
         return [
             _with_value(item, rest, value, key) if position == int(head) else item
             for position, item in enumerate(node)
@@ -48,7 +57,10 @@ def _with_value(node: Any, path: str, value: Any, key: str, named: bool = False)
     changed = Fields(node)
     changed.place = getattr(node, "place", "")
     names_follow = not named and head in NAMED_SECTIONS
-    changed[entry] = _with_value(node.get(entry, {}), rest, value, key, names_follow)
+    if key.startswith("~") and not rest:
+        changed.pop(entry, None)
+    else:
+        changed[entry] = _with_value(node.get(entry, {}), rest, value, key, names_follow)
     return changed
 
 
@@ -71,10 +83,31 @@ def _path_in_form(description: Mapping[Any, Any], path: str) -> str:
     return path
 
 
+def _without_total(description: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """A run's config gives the sum of the streams' rates beside them, for interpolation."""
+    with suppress(KeyError, TypeError, AttributeError, ValueError):
+        streams = description["streams"].values()
+        rates = (
+            v for stream in streams for k, v in stream.items() if field_name(k) == "arrival_rate"
+        )
+        if math.isclose(float(description["arrival_rate"]), sum(map(float, rates))):
+            return {key: value for key, value in description.items() if key != "arrival_rate"}
+    return description
+
+
+def as_recorded(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """For a run's settings, and the labels of a report."""
+    return {
+        path.lstrip("+~"): "left out" if path.startswith("~") and path != "~load" else value
+        for path, value in overrides.items()
+    }
+
+
 def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
     if not isinstance(description, Mapping):
         return description  # `build_network` says what is wrong with it
-    if any(path.endswith("arrival_rate") for path in overrides) and "load" not in overrides:
+    description, paths = _without_total(description), [path.lstrip("+~") for path in overrides]
+    if any(path.endswith("arrival_rate") for path in paths) and "load" not in paths:
         fields = {field_name(key): value for key, value in description.items()}
         streams = fields.get("streams")
         if not is_null(fields.get("load")) and isinstance(streams, Mapping) and len(streams) > 1:
@@ -84,7 +117,8 @@ def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
             )
         # A load in the description would silently undo the new rate.
         overrides = {**overrides, "load": None}
-    for path, value in overrides.items():
-        key = f"network.{path}"
+    for typed, value in overrides.items():
+        path = typed.lstrip("+~")
+        key = f"{typed.removesuffix(path)}network.{path}"
         description = _with_value(description, _path_in_form(description, path), value, key)
     return description

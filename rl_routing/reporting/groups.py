@@ -32,6 +32,7 @@ class Group:
     settings: dict[str, Any]
     differences: dict[str, Any] = field(default_factory=dict)  # from other groups
     network_label: str = ""
+    implied: set[str] = field(default_factory=set)  # the differences that its `label` stands for
 
     @property
     def algorithm(self) -> str:
@@ -49,13 +50,26 @@ class Group:
     def solves(self) -> bool:
         return any(run.result.kind == Kind.SOLVER for run in self.runs)
 
+    @cached_property
+    def given_label(self) -> str | None:
+        return next((run.label for run in self.runs if run.label), None)
+
     @property
     def name(self) -> str:
         """A policy from a solver that had not settled may be far from optimal."""
-        return "unsettled solver" if any(run.is_unsettled for run in self.runs) else self.algorithm
+        is_unsettled = any(run.is_unsettled for run in self.runs)
+        name = "unsettled solver" if is_unsettled else self.algorithm
+        if not self.given_label:
+            return name
+        needs_no_more = "algorithm" in self.implied and not is_unsettled
+        return self.given_label if needs_no_more else f"{self.given_label} ({name})"
 
     def label(self, without: Callable[[str], bool] = lambda key: False) -> str:
-        shown = {key: value for key, value in self.differences.items() if not without(key)}
+        shown = {
+            key: value
+            for key, value in self.differences.items()
+            if not without(key) and key not in self.implied
+        }
         parts = [f"{key.removeprefix('algorithm.')}={shown_value(v)}" for key, v in shown.items()]
         return " ".join([self.name, *parts])
 
@@ -171,6 +185,23 @@ def _mark_differences(groups: list[Group]) -> None:
                 group.network_label += f" #{number}"
 
 
+def _mark_implied(groups: list[Group]) -> None:
+    """A label is followed only by what tells apart the groups that share it."""
+    labelled = (group for group in groups if group.given_label)
+    for same in grouped(labelled, lambda group: (group.given_label, group.runs[0].network_name)):
+        values = [group.differences | {"algorithm": group.algorithm} for group in same]
+        keys = {key for own in values for key in own if not key.startswith("network.")}
+        implied = {key for key in keys if len({shown_value(own.get(key)) for own in values}) == 1}
+        for group in same:
+            group.implied = implied
+
+
+def _by_label(runs: list[RunRecord]) -> list[list[RunRecord]]:
+    """Runs without a label join the only one that there is."""
+    is_one = len({run.label for run in runs if run.label}) < 2
+    return [runs] if is_one else grouped(runs, lambda run: run.label)
+
+
 def _order(group: Group) -> tuple[Any, ...]:
     changes = sorted((k, v) for k, v in group.differences.items() if k.startswith("network."))
     keys = [(k, v, "") if isinstance(v, int | float) else (k, 0, str(v)) for k, v in changes]
@@ -197,21 +228,27 @@ def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
     settings = {run.name: _settings_that_matter(run, learners) for run in runs}
 
     def identity(run: RunRecord) -> Hashable:
-        values = frozenset((key, shown_value(value)) for key, value in settings[run.name].items())
+        # A network is what it is, whether a file or an override made it so.
+        own = (
+            s
+            for s in settings[run.name].items()
+            if not (run.network and s[0].startswith("network."))
+        )
+        values = frozenset((key, shown_value(value)) for key, value in own)
         return run.algorithm, run.network_name, id(run.network), values
 
     groups, repeats = [], []
-    for alike in grouped(runs, identity):
+    for alike in (part for same in grouped(runs, identity) for part in _by_label(same)):
         for method, same in _by_method(alike).items():
             kept = []
             for copies in grouped(same, _evidence):
                 copies.sort(key=lambda run: not run.result.finished)
                 kept.append(copies[0])
                 repeats += copies[1:]
-            groups.append(
-                Group(kept, settings[kept[0].name] | ({"method": method} if method else {}))
-            )
+            shared = max((settings[run.name] for run in kept), key=len)
+            groups.append(Group(kept, shared | ({"method": method} if method else {})))
     _mark_differences(groups)
+    _mark_implied(groups)
     return sorted(groups, key=_order), repeats
 
 

@@ -21,7 +21,7 @@ from rl_routing.reporting.notes import notes_for
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.style import house_style, rendered
 from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
-from rl_routing.runs.files import replacing, write_text
+from rl_routing.runs.files import replacing, unwritable, write_text
 
 REPORT_FOLDER = "report"
 MOST_NETWORKS_DRAWN = 8
@@ -97,8 +97,7 @@ def _markdown(table: Table, notes: list[str]) -> str:
     return table.markdown() + "".join(f"\n{markdown_text(note)}\n" for note in notes)
 
 
-def write_report(root: Path) -> tuple[str, list[str]]:
-    """Returns the main table as text, and the cautions."""
+def _write(root: Path) -> tuple[str, list[str]]:
     runs, cautions = read_runs(root)
     groups, repeats = group_runs(runs)
     networks = by_network(groups)
@@ -124,7 +123,7 @@ def write_report(root: Path) -> tuple[str, list[str]]:
     output.mkdir(exist_ok=True)
     write_records(output / "table.csv", list(records.values()))
     write_records(output / "differences.csv", differences, tables.DIFFERENCE_COLUMNS)
-    write_records(output / "runs.csv", tables.run_records(runs))
+    write_records(output / "runs.csv", [run.row() for run in runs])
     write_text(output / "table.tex", table.latex(footnotes))
     write_text(output / "table.md", _markdown(table, [LEGEND, *footnotes, *statements, *cautions]))
     board = leaderboard.leaderboard(records, notes)
@@ -155,3 +154,11 @@ def write_report(root: Path) -> tuple[str, list[str]]:
             f"... and {len(table.rows) - MOST_ROWS_PRINTED} more rows"
         ]
     return "\n".join([*lines, "", *footnotes[:MOST_ROWS_PRINTED], *statements]), cautions
+
+
+def write_report(root: Path) -> tuple[Path, str, list[str]]:
+    """Returns the page, the main table as text, and the cautions."""
+    try:
+        return root / REPORT_FOLDER / "index.html", *_write(root)
+    except OSError as error:
+        raise unwritable(root / REPORT_FOLDER, error) from error

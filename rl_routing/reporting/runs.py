@@ -5,13 +5,29 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
 from rl_routing.runs.files import DamagedRunError
-from rl_routing.runs.folder import CHECKPOINT, EPISODES, NETWORK, RESULT, RunFolder, find_runs
+from rl_routing.runs.folder import (
+    CHECKPOINT,
+    CURVE,
+    EPISODES,
+    NETWORK,
+    RESULT,
+    RunFolder,
+    find_runs,
+)
 from rl_routing.runs.results import Kind, Period, Result, Status
 from rl_routing.runs.settings import experiment_settings
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative, whole
+
+# In the order in which `runs.csv` was released; later columns follow.
+FIRST_COLUMNS = (
+    *("status", "stability", "system_time", "system_time_ci95", "mean_jobs", "holding_cost"),
+    *("learning_time", "iterations", "error"),
+)
+MORE_COLUMNS = ("cost", "cost_ci95", "mean_jobs_ci95", "holding_cost_ci95", "events", "stopped_by")
 
 
 @dataclass(frozen=True)
@@ -20,7 +36,9 @@ class RunRecord:
     network: Network | None
     settings: dict[str, Any]  # by dotted key
     result: Result
-    source: str | None  # the run whose policy this one evaluates
+    source: str | None  # the run whose policy this one evaluates, or starts from
+    label: str | None
+    swept: dict[str, Any]
     curve: list[dict[str, Any]]
     episodes: list[dict[str, Any]]
     periods: list[Period]
@@ -58,6 +76,39 @@ class RunRecord:
         """Whether this is the solver's policy from before its value had settled."""
         return not self.learns and self.result.parameters.get("settled") is False
 
+    def names(self) -> dict[str, Any]:
+        return {
+            "folder": self.name,
+            "algorithm": self.algorithm,
+            "network": self.network_name,
+            "seed": self.seed,
+        }
+
+    def setting_columns(self) -> dict[str, Any]:
+        """As they were in effect: the load that the rates give, and the device that was used."""
+        columns: dict[str, Any] = {
+            "label": self.label,
+            "kind": self.result.kind and str(self.result.kind),
+        }
+        if self.network:
+            columns["network.load"] = float(f"{capacity(self.network).load:.12g}")
+            columns["network.arrival_rate"] = float(f"{self.network.arrival_rate:.12g}")
+        given = (self.swept | self.settings).items()
+        columns |= {k: v for k, v in given if v is not None or k not in columns}
+        used = {"device": self.result.device, "threads": self.result.threads}
+        columns |= {key: value for key, value in used.items() if value}
+        return {k: v for k, v in columns.items() if k not in (*self.names(), "algorithm._target_")}
+
+    def row(self) -> dict[str, Any]:
+        result = self.result.model_dump(mode="json")
+        found = {key: result[key] for key in FIRST_COLUMNS} | {
+            "warnings": " ".join(result["warnings"])
+        }
+        found |= {key: result[key] for key in MORE_COLUMNS} | (result["percentiles"] or {})
+        own = result["parameters"].items()
+        found |= {f"parameters.{k}": v for k, v in own if not isinstance(v, list | dict)}
+        return self.names() | found | self.setting_columns() | found
+
 
 def _plain(value: Any) -> Any:
     """Hydra leaves 1/5 as text."""
@@ -79,8 +130,10 @@ def _read(folder: RunFolder, name: str) -> RunRecord:
         network=folder.network() if result.finished or folder.has(NETWORK) else None,
         settings=settings,
         result=result,
-        source=saved.get("evaluated_run"),
-        curve=folder.curve() if result.finished else [],
+        source=saved.get("evaluated_run") or saved.get("init_from"),
+        label=None if saved.get("label") is None else str(saved["label"]),
+        swept=dict(saved.get("swept", {})),
+        curve=folder.curve() if result.finished or folder.has(CURVE) else [],
         episodes=episodes,
         periods=folder.periods() if result.finished else [],
     )

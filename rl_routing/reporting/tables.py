@@ -170,24 +170,6 @@ def difference_table(records: list[Record]) -> Table:
     return Table.of(rows, ["Network", "Policy", "Minus", "In", "Paired over", "Verdict"])
 
 
-def run_records(runs: list[RunRecord]) -> list[Record]:
-    keys = ("status", "stability", "system_time", "system_time_ci95", "mean_jobs", "holding_cost")
-    return [
-        {
-            "folder": run.name,
-            "algorithm": run.algorithm,
-            "network": run.network_name,
-            "seed": run.seed,
-        }
-        | {
-            key: getattr(run.result, key, None)
-            for key in (*keys, "learning_time", "iterations", "error")
-        }
-        | {"warnings": " ".join(run.result.warnings)}
-        for run in runs
-    ]
-
-
 def problem_table(runs: list[RunRecord]) -> Table:
     def why(run: RunRecord) -> str:
         if run.outcome == "diverged" and run.result.backlog_growth is not None:

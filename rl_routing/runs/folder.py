@@ -27,6 +27,7 @@ from rl_routing.runs.results import (
     Status,
 )
 from rl_routing.runs.settings import with_defaults
+from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
 
 RESULT = "result.json"
@@ -35,6 +36,8 @@ NETWORK = "network.json"
 POLICY_NETWORK = "policy_network.json"  # in an evaluation: the network that the policy was made for
 ENVIRONMENT = "environment.json"
 CHECKPOINT = "checkpoint.npz"
+INITIAL_CHECKPOINT = "initial.npz"  # with `init_from`: that run's checkpoint
+LOG = "train.log"
 CURVE = "curve.csv"
 EPISODES = "episodes.csv"
 TRACEBACK = "error.txt"
@@ -132,6 +135,15 @@ class RunFolder:
 
     def write_periods(self, periods: list[Period]) -> None:
         files.write_json(self.path / ENVIRONMENT, Environment(periods=periods).model_dump())
+
+
+def require_saved_policy(folder: RunFolder) -> None:
+    if not folder.has(SETTINGS):
+        raise InputError(f"{folder.path} is not a run's folder: it has no {SETTINGS}.")
+    if not folder.has(CHECKPOINT):
+        raise InputError(f"{folder.path} has no saved policy: it has no {CHECKPOINT}.")
+    if not folder.result().finished:
+        warn(f"{folder.path} is not finished, so this is the policy of its last checkpoint.")
 
 
 def find_runs(root: Path) -> list[RunFolder]:

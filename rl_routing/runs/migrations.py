@@ -30,7 +30,8 @@ def likely_kind(settings: Mapping[str, Any], result: Mapping[str, Any]) -> Kind:
 
 
 def _result_to_2(result: Contents, settings: Callable[[], Contents]) -> Contents:
-    return result | {"kind": likely_kind(settings(), result), "method_versions": [1]}
+    costs = {key: result.get(f"holding_{key}") for key in ("cost", "cost_ci95")}
+    return result | costs | {"kind": likely_kind(settings(), result), "method_versions": [1]}
 
 
 def _with_integer_keys(value: Any) -> Any:

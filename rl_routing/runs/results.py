@@ -37,6 +37,8 @@ class Progress(Record):
     algorithm: str | None = None
     network: str | None = None
     seed: Any = None  # a run may have failed because of it
+    label: str | None = None
+    init_from: str | None = None
     kind: Kind | None = None
     method_versions: list[int] | None = None  # more than one if it was resumed under a newer one
     status: Status
@@ -52,6 +54,8 @@ class Progress(Record):
 class Result(Progress):
     stopped_by: Literal["convergence", "iterations", "events", "seconds"] | None = None
     stability: Literal["stable", "undetermined", "diverged"] | None = None
+    cost: FiniteFloat | None = None  # what is minimised
+    cost_ci95: FiniteFloat | None = None
     system_time: FiniteFloat | None = None
     system_time_ci95: FiniteFloat | None = None
     mean_jobs: FiniteFloat | None = None

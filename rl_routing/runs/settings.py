@@ -1,5 +1,7 @@
 """What `settings.json` holds: the keys of `conf/config.yaml`, and where the run came from."""
 
+import hashlib
+import json
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -67,6 +69,10 @@ class Provenance(Section):
     algorithm_name: str
     network: str | None = None  # its name
     network_file: Any = None
+    network_warnings: list[str] = []  # noqa: RUF012
+    label: Annotated[str, BeforeValidator(str)] | None = None
+    init_from: str | None = None
+    swept: dict[str, Any] = {}  # noqa: RUF012
     overrides: list[str] = []  # noqa: RUF012
     import_paths: list[str] = []  # noqa: RUF012
     evaluated_run: str | None = None
@@ -144,3 +150,13 @@ def experiment_settings(values: Mapping[str, Any]) -> dict[str, Any]:
     own = {k: v for k, v in values.items() if k not in (*Provenance.model_fields, "seed")}
     own["network"] = own.pop("network_overrides", {})
     return {key: value for key, value in flattened(own).items() if key != "network.name"}
+
+
+def origin_of(values: Mapping[str, Any], network: Mapping[str, Any]) -> str:
+    """A short name for a run's training, which its other seeds share wherever they are stored."""
+    settings = experiment_settings(values)
+    changes = [f"{k[8:]}={v}" for k, v in settings.items() if k.startswith("network.")]
+    ignored = ("evaluation.", "network.", "device", "threads")
+    trained = {k: v for k, v in settings.items() if v is not None and not k.startswith(ignored)}
+    digest = hashlib.sha256(json.dumps([trained, network], sort_keys=True).encode()).hexdigest()
+    return ",".join([network["name"], *changes]) + f"#{digest[:6]}"

@@ -12,6 +12,7 @@ from rl_routing.support.errors import InputError, suggestion
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds `conf/` inside the package; a checkout has it at the top level.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+DEFAULT_NETWORK = "bridge"
 
 
 @cache
@@ -26,6 +27,10 @@ def names(group: str) -> list[str]:
 def defaults() -> dict[str, Any]:
     config = copy.deepcopy(_read("config"))
     return {k: v for k, v in config.items() if k not in ("defaults", "hydra", "network")}
+
+
+def network(name: str) -> dict[str, Any]:
+    return copy.deepcopy(_read(f"network/{name}"))
 
 
 def algorithm(name: str) -> dict[str, Any]:

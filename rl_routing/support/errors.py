@@ -1,4 +1,4 @@
-"""The error that blames the input rather than the program."""
+"""The errors that end a command with one message."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """A setting, file or argument cannot be used. The message names it and says why."""
+
+
+class RunFailedError(RuntimeError):
+    """A run ended without a result. Its folder records why."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,17 +14,16 @@ def raise_if_interrupted() -> None:
         raise KeyboardInterrupt
 
 
-def _interrupt(*_: Any) -> None:
+def interrupt(*_: Any) -> None:
     _interrupted.set()
     raise KeyboardInterrupt
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
+def interruptible(signals: Iterable[int] = (signal.SIGINT, signal.SIGTERM)) -> Iterator[None]:
     """An import or a compiler that is interrupted may raise another error; that is undone here."""
     in_main_thread = threading.current_thread() is threading.main_thread()
-    signals = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-    previous = {number: signal.signal(number, _interrupt) for number in signals}
+    previous = {n: signal.signal(n, interrupt) for n in (signals if in_main_thread else ())}
     try:
         yield
     except Exception:
@@ -33,5 +32,5 @@ def interruptible() -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
-        if _interrupt not in previous.values():
+        if interrupt not in previous.values():
             _interrupted.clear()

@@ -2,9 +2,14 @@
 
 import importlib
 import inspect
+import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+import yaml
 
 from rl_routing.learners.base import Learner
 from rl_routing.network.model import Network
@@ -19,25 +24,74 @@ Algorithm = Policy | Learner
 Factory = Callable[..., Any]
 
 
-def require_trust(target: str, trust: bool) -> None:
-    """Without trust, a folder can name only what a built-in algorithm's file names."""
-    if not trust and target not in catalogue.algorithms_by_target():
+OFFERED = ("topology", "seed", "device", "threads", "network", "budget_seconds")
+
+# What `rl_routing.train` was given in this process. None: it can be imported, perhaps redefined.
+_given: dict[str, Factory | None] = {}
+
+
+def _imported(target: str) -> Factory:
+    module, _, name = target.rpartition(".")
+    return getattr(importlib.import_module(module), name)
+
+
+def settings_of_own(factory: Factory) -> dict[str, Any]:
+    """What a YAML file would hold for a class or function that has none."""
+    if not (inspect.isclass(factory) or inspect.isfunction(factory)):
+        raise InputError(
+            f"An algorithm is a name, a class or a config, not a {type(factory).__name__} object."
+        )
+    target = f"{factory.__module__}.{factory.__name__}"
+    if built_in := catalogue.algorithm_defaults(target):
+        return built_in
+    has_its_name = getattr(sys.modules.get(factory.__module__), factory.__name__, None) is factory
+    _given[target] = None if has_its_name else factory
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(factory).parameters.items()
+        if name not in OFFERED and isinstance(parameter.default, str | int | float | None)
+    }
+    return {"_target_": target, **defaults}
+
+
+def _targets_in(config_dir: str) -> list[str]:
+    targets = []
+    for path in Path(config_dir, "algorithm").rglob("*.yaml"):
+        with suppress(OSError, ValueError, TypeError, KeyError, yaml.YAMLError):
+            targets.append(yaml.safe_load(path.read_text(encoding="utf-8"))["_target_"])
+    return targets
+
+
+def trusted_imports(
+    settings: Settings, trust: bool, config_dir: str | None = None
+) -> dict[str, Any]:
+    """Without trust, a folder can name only code that is built in, or that the user has named.
+
+    Returns the settings that change with a `config_dir`.
+    """
+    target = settings.target
+    if target in catalogue.algorithms_by_target() or target in _given:
+        return {}
+    if not trust and not (config_dir and target in _targets_in(config_dir)):
         raise InputError(
             f"This run needs {target}, which is not part of rl-routing. If you trust the folder "
             "to name the code to run, add --trust (in Python, trust=True)."
         )
+    if config_dir is None:
+        return {}
+    return {"import_paths": [os.getcwd(), config_dir, *(settings.import_paths if trust else [])]}
 
 
 def locate(settings: Settings, trust: bool) -> Factory:
-    require_trust(settings.target, trust)
-    if trust:
+    trusted_imports(settings, trust)
+    target = settings.target
+    if target not in catalogue.algorithms_by_target() and target not in _given:
         sys.path += [path for path in settings.import_paths if path not in sys.path]
-    module, _, name = settings.target.rpartition(".")
     try:
-        return getattr(importlib.import_module(module), name)
+        return _given.get(target) or _imported(target)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         raise InputError(
-            f"algorithm._target_: cannot import {settings.target} ({error}). Put its module in "
+            f"algorithm._target_: cannot import {target} ({error}). Put its module in "
             "the working directory, in the --config-dir or on PYTHONPATH."
         ) from error
 
@@ -66,7 +120,7 @@ def _own_arguments(
     return options
 
 
-def build_algorithm(factory: Factory, settings: Settings, network: Network) -> Algorithm:
+def arguments_for(factory: Factory, settings: Settings, network: Network) -> dict[str, Any]:
     """The factory gets what it has parameters for. A learner is never offered the rates."""
     offered = {
         "topology": network.topology,
@@ -83,7 +137,11 @@ def build_algorithm(factory: Factory, settings: Settings, network: Network) -> A
         signature.bind(**arguments)
     except TypeError as error:
         raise InputError(f"The settings do not fit {settings.target}: {error}.") from error
-    algorithm = factory(**arguments)
+    return arguments
+
+
+def build_algorithm(factory: Factory, settings: Settings, network: Network) -> Algorithm:
+    algorithm = factory(**arguments_for(factory, settings, network))
     if isinstance(algorithm, Learner):
         return algorithm
     if not callable(algorithm):

@@ -1,8 +1,10 @@
 """TensorBoard events, written without PyTorch, with no step twice."""
 
+import re
 import struct
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +13,28 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.lock import locked
+from rl_routing.runs.results import Kind, Result
+from rl_routing.runs.settings import Budget
+from rl_routing.support.errors import InputError
 from rl_routing.training.trainer import Iteration
 
-FINAL_METRICS = ("system_time", "system_time_ci95", "mean_jobs", "holding_cost")
+FINAL_METRICS = ("cost", "system_time", "system_time_ci95", "mean_jobs", "holding_cost")
+LEVEL_TAGS = ("curve/", "score/")
+# How far a fixed policy's line goes without a budget: about as far as a learner's defaults.
+USUAL_REACH = {"iterations": 60, "seconds": 10.0, "events": 30_000_000}
+
+
+def _own_logs(folder: Path) -> list[Path]:
+    """A user's learner may keep logs of its own beside them."""
+    paths = folder.glob("events.out.tfevents.*")
+    return sorted(p for p in paths if re.fullmatch(r"events\.out\.tfevents\.\d+\.\d+", p.name))
 
 
 def read_events(folder: Path) -> Iterator[Any]:
     """The events in a folder, up to any that a killed run left unfinished."""
-    for path in sorted(folder.glob("events.out.tfevents.*")):
+    for path in _own_logs(folder):
         data, start = path.read_bytes(), 0
         while start + 12 <= len(data):
             end = start + 16 + struct.unpack_from("<Q", data, start)[0]
@@ -28,45 +44,54 @@ def read_events(folder: Path) -> Iterator[Any]:
             start = end
 
 
+def reach_of(budget: Budget) -> Iteration:
+    limits = USUAL_REACH | {key: limit for key, limit in budget if limit}
+    return Iteration(int(limits["iterations"]), limits["seconds"], int(limits["events"]))
+
+
 class Board:
-    def __init__(self, folder: Path) -> None:
-        self._written = {
-            (value.tag, event.step)
-            for event in read_events(folder)
-            for value in event.summary.value
-        }
+    """Opening it copies the log but for `outdated` tags, of which TensorBoard keeps the first."""
+
+    def __init__(self, folder: Path, outdated: tuple[str, ...]) -> None:
+        earlier, events = _own_logs(folder), list(read_events(folder))
         # Unbuffered, so that curves appear while the run goes on.
         self._file = (folder / f"events.out.tfevents.{time.time():.6f}").open("xb", buffering=0)
         self._records = RecordWriter(self._file)
+        self._written: set[tuple[str, int]] = set()
         self._write(Event(file_version="brain.Event:2"))
+        for event in events:
+            for value in event.summary.value:
+                if not value.tag.startswith(outdated):
+                    self._add(value, event.step, event.wall_time)
+        for path in earlier:
+            path.unlink()
 
     def close(self) -> None:
         self._file.close()
 
     def _write(self, event: Any) -> None:
-        event.wall_time = time.time()
+        event.wall_time = event.wall_time or time.time()
         self._records.write(event.SerializeToString())
 
-    def _add(self, step: int, **value: Any) -> None:
-        if (value["tag"], step) not in self._written:
-            self._written.add((value["tag"], step))
-            self._write(Event(step=step, summary=Summary(value=[Summary.Value(**value)])))
+    def _add(self, value: Any, step: int, wall_time: float = 0.0) -> None:
+        if (value.tag, step) not in self._written:
+            self._written.add((value.tag, step))
+            self._write(Event(step=step, wall_time=wall_time, summary=Summary(value=[value])))
 
     def _scalar(self, tag: str, value: float | None, step: int) -> None:
         if value is not None:
-            self._add(step, tag=tag, simple_value=value)
+            self._add(Summary.Value(tag=tag, simple_value=value), step)
 
-    def log_settings(self, settings: Mapping[str, str | float]) -> None:
+    def log_settings(self, settings: Mapping[str, Any]) -> None:
         start = plugin_data_pb2.SessionStartInfo(start_time_secs=time.time())
         for key, value in settings.items():
-            if isinstance(value, str):
-                start.hparams[key].string_value = value
-            else:
+            if isinstance(value, int | float):
                 start.hparams[key].number_value = value
+            else:
+                start.hparams[key].string_value = str(value)
         data = plugin_data_pb2.HParamsPluginData(session_start_info=start)
-        self._add(
-            0, tag=metadata.SESSION_START_INFO_TAG, metadata=metadata.create_summary_metadata(data)
-        )
+        summary = metadata.create_summary_metadata(data)
+        self._add(Summary.Value(tag=metadata.SESSION_START_INFO_TAG, metadata=summary), 0)
 
     def log_iteration(self, entry: Iteration) -> None:
         for tag, value in entry.metrics.items():
@@ -85,7 +110,33 @@ class Board:
                 "score/diverged", float(entry.score["system_time"] is None), entry.iteration
             )
 
+    def log_level(self, score: dict[str, Any], reach: Iteration) -> None:
+        """A policy that does not learn, as a level line."""
+        self.log_iteration(Iteration(0, 0.0, 0, score=score))
+        self.log_iteration(Iteration(reach.iteration, reach.learning_time, reach.events, {}, score))
+
     def log_result(self, scores: Mapping[str, Any], last: Iteration) -> None:
         for name in FINAL_METRICS:
             self._scalar(f"final/{name}", scores[name], last.iteration)
         self._scalar("final/learning_time", last.learning_time, last.iteration)
+
+
+def fit_level_lines(folders: Sequence[RunFolder]) -> None:
+    """Make the fixed policies' lines end where the longest of the learners' curves does."""
+    results: dict[Path, Result] = {}
+    for folder in folders:
+        with suppress(InputError):
+            results[folder.path] = folder.result()
+    learned = [r for r in results.values() if r.kind == Kind.LEARNER and r.iterations]
+    if not learned:
+        return
+    keys = ("iterations", "learning_time", "events")
+    reach = Iteration(*(max(getattr(result, key) for result in learned) for key in keys))
+    for path, result in results.items():
+        if result.finished and result.kind != Kind.LEARNER:
+            with (
+                suppress(InputError, OSError),
+                locked(path),
+                closing(Board(path, LEVEL_TAGS)) as board,
+            ):
+                board.log_level(dict(result), reach)

@@ -15,7 +15,7 @@ from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.support.cautions import warn
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
-from rl_routing.training.board import Board
+from rl_routing.training.board import LEVEL_TAGS, Board, reach_of
 from rl_routing.training.environment import EnvironmentLog
 from rl_routing.training.horizons import Purpose, curve_horizon, final_horizon, seed_for
 from rl_routing.training.run import Run
@@ -41,7 +41,7 @@ def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None
     )
 
 
-def _hyperparameters(run: Run) -> dict[str, str | float]:
+def _hyperparameters(run: Run) -> dict[str, Any]:
     """The same keys for every algorithm, because TensorBoard takes its columns from one run."""
 
     def listed(values: dict[str, Any]) -> str:
@@ -57,7 +57,8 @@ def _hyperparameters(run: Run) -> dict[str, str | float]:
         "threads": settings.threads,
         "budget": listed(dict(settings.budget)),
         "overrides": " ".join(settings.overrides),
-    }
+        "label": settings.label or "",
+    } | {key: value for key, value in settings.swept.items() if key not in ("algorithm", "seed")}
 
 
 class _Execution:
@@ -76,6 +77,8 @@ class _Execution:
             algorithm=self.settings.algorithm_name,
             network=self.run.network.name,
             seed=self.settings.seed,
+            label=self.settings.label,
+            init_from=self.settings.init_from,
             kind=self.run.kind,
             method_versions=self.run.method_versions,
             status=status,
@@ -142,6 +145,8 @@ class _Execution:
     def finish(self, warnings: list[str]) -> Result:
         self.write_result(Status.RUNNING)
         self.board.log_settings(_hyperparameters(self.run))
+        for caution in self.settings.network_warnings:
+            warn(caution)
         stopped_by = self.learn(self.trainer) if self.trainer else None
         if self.run.kind in (Kind.FIXED, Kind.SOLVER):
             self.run.policy()
@@ -149,8 +154,10 @@ class _Execution:
         evaluation = self.evaluate(Purpose.FINAL)
         raise_if_interrupted()
         if not self.trainer:
-            self.log([Iteration(0, 0.0, 0, score=_score(evaluation))], newest=1)
+            self.folder.write_curve([vars(self.latest) | _score(evaluation)])
+            self.board.log_level(_score(evaluation), reach_of(self.settings.budget))
         scores = asdict(evaluation)
+        scores |= {"cost": evaluation.holding_cost, "cost_ci95": evaluation.holding_cost_ci95}
         self.folder.write_episodes(scores.pop("episodes"))
         curve_warning = _curve_warning(self.latest.score, evaluation)
         for warning in [*self.run.algorithm.warnings(), evaluation.warning, curve_warning]:
@@ -171,9 +178,10 @@ def execute(run: Run, folder: RunFolder, warnings: list[str]) -> Result:
 
     `warnings` is the list in which the caller collects what is logged.
     """
+    outdated = ("_hparams_", "final/", *(() if run.kind == Kind.LEARNER else LEVEL_TAGS))
     # BLAS's last digits depend on its threads, which launchers change.
     with (
-        closing(Board(folder.path)) as board,
+        closing(Board(folder.path, outdated)) as board,
         threadpool_limits(1, user_api="blas"),
         torch_threads(run.settings.threads),
     ):

@@ -1,5 +1,6 @@
 """Running one prepared folder, and recording in it whatever goes wrong."""
 
+import logging
 import traceback
 from contextlib import suppress
 
@@ -12,6 +13,12 @@ from rl_routing.support.errors import InputError
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.training.execution import execute
 from rl_routing.training.run import Run
+
+log = logging.getLogger(__name__)
+
+
+class CannotStartError(InputError):
+    """Bad input that was found before any work."""
 
 
 def explain(error: BaseException, folder: RunFolder) -> str:
@@ -32,19 +39,25 @@ def _record(folder: RunFolder, status: Status, error: str | None = None) -> None
         folder.set_status(status, error)
 
 
-def carry_out(folder: RunFolder, trust: bool, device: str | None = None) -> Result:
+def _open(folder: RunFolder, gpu_turn: int | None) -> Run:
+    try:
+        return Run.from_folder(folder, trust=True, gpu_turn=gpu_turn)
+    except InputError as error:
+        raise CannotStartError(error) from error
+
+
+def carry_out(folder: RunFolder, gpu_turn: int | None = None) -> Result:
     """From a folder's settings, and its checkpoint if it has one, to its result.
 
-    The command, Python, every launcher and `resume` all come here.
+    The command, Python, every launcher and `resume` all come here, once they trust the folder.
+    Runs that start side by side get a `gpu_turn` each.
     """
     with locked(folder.path), collected_warnings() as warnings:
         try:
             try:
                 (folder.path / TRACEBACK).unlink(missing_ok=True)
                 folder.set_status(Status.RUNNING)
-                return execute(
-                    Run.from_folder(folder, trust=trust, device=device), folder, warnings
-                )
+                return execute(_open(folder, gpu_turn), folder, warnings)
             except (Exception, SystemExit) as error:  # a user's code may call sys.exit
                 raise_if_interrupted()  # an import or a compiler turns Ctrl-C into another error
                 _record(folder, Status.FAILED, explain(error, folder))
@@ -52,11 +65,3 @@ def carry_out(folder: RunFolder, trust: bool, device: str | None = None) -> Resu
         except KeyboardInterrupt:
             _record(folder, Status.INTERRUPTED)
             raise
-
-
-def run_job(folder: RunFolder, trust: bool, device: str | None = None) -> Result:
-    """As `carry_out`, for one run of many: only an interruption is raised."""
-    try:
-        return carry_out(folder, trust, device)
-    except (Exception, SystemExit) as error:
-        return Result(status=Status.FAILED, error=explain(error, folder))

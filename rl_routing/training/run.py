@@ -2,14 +2,13 @@
 
 import hashlib
 import json
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from rl_routing.learners.base import Learner
-from rl_routing.learners.devices import is_out_of_memory, require_device
+from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.network.capacity import require_stabilizable
 from rl_routing.network.model import Network
 from rl_routing.network.shape import require_same_shape
@@ -17,28 +16,17 @@ from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from rl_routing.runs.files import DamagedRunError
-from rl_routing.runs.folder import CHECKPOINT, SETTINGS, RunFolder
+from rl_routing.runs.folder import CHECKPOINT, INITIAL_CHECKPOINT, RunFolder
 from rl_routing.runs.migrations import NewerFormatError
 from rl_routing.runs.results import Kind
-from rl_routing.runs.settings import parse_settings
+from rl_routing.runs.settings import Settings, parse_settings
+from rl_routing.simulation.observation import require_room
 from rl_routing.solver.policy import Optimal
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
-from rl_routing.training.algorithms import build_algorithm, locate
+from rl_routing.training.algorithms import arguments_for, build_algorithm, locate, takes_a_device
+from rl_routing.training.horizons import final_horizon
 from rl_routing.training.trainer import Trainer
-
-log = logging.getLogger(__name__)
-
-
-def require_saved_policy(folder: RunFolder) -> None:
-    if not folder.has(SETTINGS):
-        raise InputError(f"{folder.path} is not a run's folder: it has no {SETTINGS}.")
-    if not folder.has(CHECKPOINT):
-        raise InputError(f"{folder.path} has no saved policy: it has no {CHECKPOINT}.")
-    if not folder.result().finished:
-        log.warning(
-            "%s is not finished, so this is the policy of its last checkpoint.", folder.path
-        )
 
 
 def _digest(target: str, network: Network) -> str:
@@ -64,6 +52,20 @@ def _loading(path: Path) -> Iterator[None]:
         raise DamagedRunError(path, cause) from error
 
 
+def require_runnable(
+    values: Mapping[str, Any], network: Network, source: RunFolder | None
+) -> Settings:
+    """All that can be checked of a new run without building its algorithm."""
+    settings = parse_settings(values)
+    if source:
+        require_same_shape(source.policy_network().topology, network.topology)
+    require_stabilizable(network)
+    require_room(network, final_horizon(settings.evaluation))
+    require_device(settings.device)
+    arguments_for(locate(settings, trust=True), settings, network)
+    return settings
+
+
 class Run:
     """Building one checks all its input. `policy_network` is what a saved policy was made for."""
 
@@ -74,13 +76,18 @@ class Run:
         policy_network: Network | None = None,
         *,
         trust: bool,
+        gpu_turn: int | None = None,
     ) -> None:
         self.values, self.settings = values, parse_settings(values)
         self.network, self.policy_network = network, policy_network or network
         require_same_shape(self.policy_network.topology, network.topology)
         require_stabilizable(network)
-        require_device(self.settings.device)
+        require_room(network, final_horizon(self.settings.evaluation))
         factory = locate(self.settings, trust)
+        if takes_a_device(factory):  # the other runs of its sweep may be on nodes without a GPU
+            require_device(device := self.settings.device)
+            device = device if gpu_turn is None else share_of_gpus(device, gpu_turn)
+            self.settings = self.settings.model_copy(update={"device": device})
         self.algorithm = build_algorithm(factory, self.settings, self.policy_network)
         self.method_versions = [self.algorithm.method_version]
         self.trainer = None
@@ -88,15 +95,24 @@ class Run:
             self.trainer = Trainer(self.algorithm, self.policy_network, self.settings)
 
     @classmethod
-    def from_folder(cls, folder: RunFolder, *, trust: bool, device: str | None = None) -> "Run":
+    def from_folder(
+        cls,
+        folder: RunFolder,
+        *,
+        trust: bool,
+        device: str | None = None,
+        gpu_turn: int | None = None,
+    ) -> "Run":
         """`device` holds for this process only."""
         values = folder.settings()
         if device:
             values["resumed_with"] = values.get("resumed_with", {}) | {"device": device}
         parse_settings(values)  # a run with a bad network has none, and its settings say why
-        run = cls(values, folder.network(), folder.policy_network(), trust=trust)
+        run = cls(values, folder.network(), folder.policy_network(), trust=trust, gpu_turn=gpu_turn)
         if folder.has(CHECKPOINT) or run.kind == Kind.EVALUATION:
-            run.restore(folder)
+            run.restore(folder.path / CHECKPOINT)
+        elif run.settings.init_from is not None:
+            run.start_from(folder.path / INITIAL_CHECKPOINT)
         return run
 
     @property
@@ -130,14 +146,27 @@ class Run:
         state = (self.trainer or self.algorithm).state()
         save_checkpoint(folder.path / CHECKPOINT, Checkpoint(state, made_for, self.method_versions))
 
-    def restore(self, folder: RunFolder) -> None:
-        path = folder.path / CHECKPOINT
+    def restore(self, path: Path) -> None:
         with _loading(path):
             saved = load_checkpoint(path, self.device)
             if saved.made_for not in (None, _digest(self.settings.target, self.policy_network)):
                 raise DamagedRunError(path, "it was made for another algorithm or network")
             (self.trainer or self.algorithm).load_state(saved.state)
         self.method_versions = saved.method_versions
+
+    def start_from(self, path: Path) -> None:
+        """Take up what another run has learned. The clock, the curve and the episodes are new."""
+        assert isinstance(self.algorithm, Learner)
+        saved = load_checkpoint(path, self.device)
+        try:
+            with _loading(path):
+                self.algorithm.start_from(saved.state["learner"])
+        except DamagedRunError as error:
+            raise InputError(
+                f"init_from: the learner in {self.settings.init_from} does not fit these settings. "
+                "Give it the same sizes."
+            ) from error
+        self.algorithm.converged = False
 
     def restore_episodes(self, folder: RunFolder) -> None:
         """Only learning needs them, so a policy loads without the simulator."""

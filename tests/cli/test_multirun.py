@@ -1,11 +1,16 @@
 import csv
+import os
+import signal
 import subprocess
+import tempfile
+import time
 from pathlib import Path
 
 import pytest
+import yaml
 
-from rl_routing.cli.overrides import expand, parse_overrides
-from tests.helpers import COMMAND, QUICK, result_of
+from rl_routing.runs.folder import RunFolder
+from tests.helpers import COMMAND, QUICK, plug_in, result_of, stop_when, without_clocks
 
 SIX_RUNS = ["train", "-m", "algorithm=gsp_pi,td_pi,ssp", "seed=0,1", "budget.iterations=2", *QUICK]
 
@@ -15,6 +20,55 @@ def make(network, seed):
     if seed == 1:
         os.kill(os.getpid(), signal.SIGKILL)
     return lambda states: numpy.ones((len(states), network.topology.n_choices))
+"""
+
+SLEEPER = """
+import os, time
+def make():
+    open(f"{os.getpid()}.pid", "w").close()
+    time.sleep(300)
+"""
+
+LOOKER = """
+import os, pathlib, rl_routing
+def make(network):
+    pathlib.Path("seen").write_text(str(os.environ.get("CUDA_VISIBLE_DEVICES")))
+    return rl_routing.fixed_policy(network, "ssp")
+"""
+
+TWO_GPUS = """
+import pathlib, time, torch, rl_routing
+from rl_routing.learners import devices
+torch.cuda.is_available, torch.cuda.device_count = lambda: True, lambda: 2
+devices._cuda_problem = lambda name: None
+def make(network, device, seed):
+    pathlib.Path(device).touch()
+    pathlib.Path(f"{seed}.started").touch()
+    while len(list(pathlib.Path().glob("*.started"))) < 2:
+        time.sleep(0.1)
+    return rl_routing.fixed_policy(network, "ssp")
+"""
+
+# As SLURM does at a time limit, once.
+TIMES_OUT = """
+import os, signal, numpy, rl_routing
+class make(rl_routing.Learner):
+    weights = numpy.ones(10)
+    def policy(self):
+        return lambda states, weights=self.weights: numpy.tile(weights, (len(states), 1))
+    def sampling(self):
+        return rl_routing.Sampling(events=2000)
+    def update(self, sample, rng):
+        if "SUBMITIT_EXECUTOR" in os.environ and self.weights[0] > 1 and not os.path.exists("sent"):
+            open("sent", "w").close()
+            os.kill(os.getpid(), signal.SIGTERM)
+            os.kill(os.getpid(), signal.SIGUSR2)
+        self.weights = self.weights + sample.durations[0, :10] / 100
+        return {}
+    def state(self):
+        return {"weights": self.weights}
+    def load_state(self, state):
+        self.weights = state["weights"]
 """
 
 
@@ -88,16 +142,97 @@ def test_a_killed_job_does_not_stop_the_others(launcher):
     ]
 
 
-def test_runs_are_named_by_what_differs():
-    axes = parse_overrides(
-        ["algorithm=gsp,ssp", "seed=3", "network.load=0.5", "x.split=[1,0],[0,1]"], True
+def names_of(cli, *arguments, status=0):
+    root = Path(tempfile.mkdtemp(dir="."))
+    cli(
+        "train", "-m", "algorithm=ssp", *QUICK, *arguments, f"hydra.sweep.dir={root}", status=status
     )
-    assert list(expand(axes)) == [
-        "gsp_split-1_0",
-        "gsp_split-0_1",
-        "ssp_split-1_0",
-        "ssp_split-0_1",
+    runs = [path.parent for path in root.rglob("settings.json")]
+    hydra = {run: yaml.safe_load((run / ".hydra/hydra.yaml").read_text())["hydra"] for run in runs}
+    return [
+        run.name for run in sorted(runs, key=lambda run: hydra[run].get("job", {}).get("num", 0))
     ]
-    names = expand(parse_overrides(["network_file=../a/n.yaml,b/n.yaml,<b>.yaml"], True))
-    assert list(expand(parse_overrides(["algorithm=glob(gsp*)"], True))) == ["gsp", "gsp_pi"]
-    assert list(names) == ["n_0", "n_1", "_b_"]
+
+
+def test_runs_are_named_by_what_differs(cli):
+    splits = ["algorithm=bernoulli", "algorithm.split=[0.3,0,0.7],[0.4,0,0.6]"]
+    assert names_of(cli, *splits, "seed=3", "network.load=0.5") == [
+        "split-0.3_0_0.7",
+        "split-0.4_0_0.6",
+    ]
+    assert names_of(cli, "algorithm=glob(gsp*)") == ["gsp", "gsp_pi"]
+    missing = names_of(cli, "network_file=../a/n.yaml,b/n.yaml,<b>.yaml", status=1)
+    assert sorted(missing) == ["_b_", "n_0", "n_1"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "names"),
+    [
+        ("network.load=range(0.7,1.0,0.1)", ["load-0.7", "load-0.8", "load-0.9"]),
+        ("seed=sort(range(0,5,2),reverse=true)", ["seed-4", "seed-2", "seed-0"]),
+        ("network.load=range(start=0.3,stop=0.1,step=-0.1)", ["load-0.3", "load-0.2"]),
+        ("experiment=odd", ["seed-1", "seed-3"]),
+    ],
+)
+def test_a_range_gives_exactly_its_values(cli, sweep, names):
+    Path("own/experiment").mkdir(parents=True)
+    Path("own/experiment/odd.yaml").write_text(
+        "# @package hydra.sweeper\nparams: {seed: 'sort(range(3,0,-2))'}"
+    )
+    assert names_of(cli, "--config-dir=own", sweep) == names
+
+
+def test_a_mistake_that_all_runs_share_leaves_an_earlier_sweep_as_it_was(cli):
+    cli("train", "-m", "algorithm=ssp", *QUICK, "seed=0,1", "hydra.sweep.dir=s")
+    before = Path("s/multirun.yaml").read_text(), sorted(Path("s").iterdir())
+    assert "overloaded" in cli(
+        "train", "-m", "seed=2,3", "network.load=2", "hydra.sweep.dir=s", status=2
+    )
+    assert (Path("s/multirun.yaml").read_text(), sorted(Path("s").iterdir())) == before
+
+
+def is_alive(process):
+    status = Path(f"/proc/{process}/status")
+    return status.exists() and "zombie" not in status.read_text()
+
+
+@pytest.mark.skipif(not Path("/proc").exists(), reason="needs /proc")
+def test_joblibs_workers_end_with_a_killed_parent():
+    sweep = ["train", "-m", *plug_in("sleeper", SLEEPER), "seed=0,1", "hydra/launcher=joblib"]
+    stop_when(
+        [*sweep, "hydra.launcher.n_jobs=2"],
+        lambda: len(list(Path().glob("*.pid"))) == 2,
+        signal.SIGKILL,
+    )
+    workers, deadline = [int(path.stem) for path in Path().glob("*.pid")], time.monotonic() + 30
+    while any(map(is_alive, workers)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    left = list(filter(is_alive, workers))
+    for worker in left:
+        os.kill(worker, signal.SIGKILL)
+    assert (len(workers), left) == (2, [])
+
+
+@pytest.mark.parametrize("visible", ["3", None])
+def test_a_local_job_sees_the_gpus_that_its_parent_does(visible):
+    environment = {k: v for k, v in os.environ.items() if k != "CUDA_VISIBLE_DEVICES"}
+    environment |= {"CUDA_VISIBLE_DEVICES": visible} if visible else {}
+    arguments = ["train", *plug_in("looker", LOOKER), *QUICK, "hydra/launcher=submitit_local"]
+    subprocess.run([*COMMAND, *arguments], env=environment, check=True)
+    assert Path("seen").read_text() == str(visible)
+
+
+def test_joblibs_workers_each_take_another_gpu():
+    sweep = ["train", "-m", *plug_in("on_gpus", TWO_GPUS), "seed=0,1", "hydra/launcher=joblib"]
+    subprocess.run([*COMMAND, *sweep, "hydra.launcher.n_jobs=2", *QUICK], check=True, timeout=200)
+    assert sorted(path.name for path in Path().glob("cuda*")) == ["cuda:0", "cuda:1"]
+
+
+def test_a_local_job_that_times_out_goes_on_from_its_checkpoint(cli):
+    arguments = ["train", *plug_in("timed", TIMES_OUT), *QUICK, "budget.iterations=4"]
+    cli(*arguments, "hydra.run.dir=unbroken")
+    subprocess.run(
+        [*COMMAND, *arguments, "hydra.run.dir=run", "hydra/launcher=submitit_local"], check=True
+    )
+    assert without_clocks("run") == without_clocks("unbroken")
+    assert len(RunFolder(Path("run")).periods()) == 2

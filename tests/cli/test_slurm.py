@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -10,8 +11,22 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.test_multirun import SIX_RUNS, system_times
-from tests.helpers import COMMAND, free_port
+from rl_routing.cli import submissions
+from rl_routing.runs.folder import RunFolder
+from tests.cli.test_multirun import KILLER, SIX_RUNS, TIMES_OUT, system_times
+from tests.helpers import (
+    COMMAND,
+    QUICK,
+    free_port,
+    plug_in,
+    result_of,
+    small,
+    stop_when,
+    without_clocks,
+)
+
+pytestmark = pytest.mark.slurm
+SLURM = "hydra/launcher=submitit_slurm"
 
 CONFIGURATION = """
 ClusterName=test
@@ -20,7 +35,9 @@ SlurmctldPort={controller_port}
 SlurmdPort={node_port}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
-AuthInfo=socket={folder}/munge.socket
+AuthInfo=socket={folder}/munge.socket,cred_expire=5
+MaxArraySize=5
+GresTypes=gpu
 StateSaveLocation={folder}/state
 SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
@@ -33,13 +50,13 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 ReturnToService=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000 Gres=gpu:1
 PartitionName=main Nodes={host} Default=YES MaxTime=INFINITE State=UP
 """
 
 
 @pytest.fixture
-def cluster():
+def cluster(monkeypatch):
     missing = [
         name for name in ("munged", "slurmctld", "slurmd", "sbatch") if not shutil.which(name)
     ]
@@ -53,8 +70,9 @@ def cluster():
     ports = {"controller_port": free_port(), "node_port": free_port()}
     host = socket.gethostname().split(".")[0]
     (folder / "slurm.conf").write_text(CONFIGURATION.format(host=host, folder=folder, **ports))
+    (folder / "gres.conf").write_text("Name=gpu File=/dev/null\n")
     (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")  # v2 would need systemd
-    environment = os.environ | {"SLURM_CONF": str(folder / "slurm.conf")}
+    monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
     files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
     commands = [
         ["munged", "-F", "-f", f"--socket={folder}/munge.socket", *files],
@@ -64,18 +82,15 @@ def cluster():
     daemons = []
     try:
         for command in commands:
-            daemons.append(subprocess.Popen(command, env=environment))
+            daemons.append(subprocess.Popen(command))
             time.sleep(1)
         for _ in range(30):
-            if (
-                b"idle\n"
-                in subprocess.run(["sinfo", "-ho%t"], env=environment, capture_output=True).stdout
-            ):
+            if b"idle\n" in subprocess.run(["sinfo", "-ho%t"], capture_output=True).stdout:
                 break
             time.sleep(1)
         else:
             pytest.fail("SLURM did not start; its own messages are above.")
-        yield environment
+        yield
     finally:
         for daemon in reversed(daemons):
             daemon.terminate()
@@ -83,11 +98,60 @@ def cluster():
         shutil.rmtree(folder)
 
 
-@pytest.mark.slurm
-def test_a_sweep_on_slurm_gives_the_numbers_of_one_in_sequence(cli, cluster):
+def queued():
+    return subprocess.check_output(["squeue", "-h"], text=True).splitlines()
+
+
+def scripts(root):
+    return {path.read_text() for path in Path(root).rglob("*_submission.sh")}
+
+
+def test_a_sweep_too_long_for_one_array_gives_the_numbers_of_one_in_sequence(
+    cli, cluster, monkeypatch
+):
+    monkeypatch.setattr(submissions, "MOST_IN_AN_ARRAY", 4)
     cli(*SIX_RUNS, "hydra.sweep.dir=basic")
-    sweep = [*COMMAND, *SIX_RUNS, "hydra/launcher=submitit_slurm", "hydra.sweep.dir=slurm"]
-    subprocess.run(sweep, env=cluster, check=True, timeout=400)
+    cli(*SIX_RUNS, SLURM, "hydra.sweep.dir=slurm")
     assert system_times("slurm") == system_times("basic")
-    (script,) = {path.read_text() for path in Path("slurm").rglob("*_submission.sh")}
-    assert "--cpus-per-task=1" in script
+    assert ["--cpus-per-task=1" in script for script in scripts("slurm")] == [True, True]
+
+
+def test_only_the_runs_that_use_a_gpu_ask_for_one(cluster):
+    sweep = ["train", "-m", "algorithm=ppo,ssp,td_pi", "budget.iterations=0", *QUICK]
+    subprocess.run([*COMMAND, *sweep, SLURM, "hydra.sweep.dir=s"], check=True, timeout=400)
+    asked = sorted(("--gpus-per-node=1" in text, "--array=0-1" in text) for text in scripts("s"))
+    assert asked == [(False, True), (True, False)]
+
+
+def test_a_run_that_times_out_is_requeued_and_ends_as_an_unbroken_one(cli, cluster):
+    waits = TIMES_OUT.replace(
+        "os.kill(os.getpid(), signal.SIGUSR2)", "__import__('time').sleep(600)"
+    )
+    arguments = ["train", *plug_in("slow", waits), *QUICK, "budget.iterations=4"]
+    cli(*arguments, "hydra.run.dir=unbroken")
+    limit = ["hydra.launcher.timeout_min=2", "hydra.launcher.signal_delay_s=60"]
+    subprocess.run(
+        [*COMMAND, *arguments, SLURM, *limit, "hydra.run.dir=run"], check=True, timeout=500
+    )
+    assert without_clocks("run") == without_clocks("unbroken")
+    assert len(RunFolder(Path("run")).periods()) == 2
+
+
+def test_ctrl_c_cancels_the_jobs(cluster):
+    endless = ["train", "-m", *small("gsp_pi"), *QUICK, "budget.iterations=1e6", "seed=0,1,2"]
+    started = lambda: len(list(Path("s").glob("*/curve.csv"))) == 2  # noqa: E731
+    status, printed = stop_when([*endless, SLURM, "hydra.sweep.dir=s"], started, signal.SIGINT)
+    assert (status, "rl-routing resume s" in printed) == (130, True)
+    deadline = time.monotonic() + 20
+    while queued() and time.monotonic() < deadline:
+        time.sleep(0.5)
+    assert queued() == []
+    assert [result_of(f"s/seed-{seed}")["status"] for seed in (0, 1)] == ["interrupted"] * 2
+    assert not Path("s/seed-2/result.json").exists()
+
+
+def test_a_killed_job_does_not_stop_the_others(cluster):
+    sweep = ["train", "-m", *plug_in("killer", KILLER), "seed=1,2,3", *QUICK, "hydra.sweep.dir=s"]
+    assert subprocess.run([*COMMAND, *sweep, SLURM], timeout=400).returncode == 1
+    statuses = [result_of(f"s/seed-{seed}")["status"] for seed in (1, 2, 3)]
+    assert statuses == ["failed", "finished", "finished"]

@@ -32,7 +32,7 @@ def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, tmp_path)
         first.trainer.iterate()
     first.save(RunFolder(tmp_path))
     second = new_run(learner, "bridge")
-    second.restore(RunFolder(tmp_path))
+    second.restore(tmp_path / "checkpoint.npz")
     for _ in range(2):
         second.trainer.iterate()
     assert outcome(second.trainer) == outcome(unbroken)

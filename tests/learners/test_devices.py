@@ -59,12 +59,12 @@ def test_training_stays_on_the_device_and_its_checkpoint_opens_on_the_cpu(
         run.save(RunFolder(tmp_path))
         expected = run.trainer.learner.exploring_policy()(STATES[:, :2])
         resumed = small_run(learner)
-        resumed.restore(RunFolder(tmp_path))
+        resumed.restore(tmp_path / "checkpoint.npz")
         resumed.trainer.iterate()
         assert {p.device.type for p in resumed.trainer.learner.model.parameters()} == {device}
     with learners_on("cpu"):
         opened = small_run(learner)
-        opened.restore(RunFolder(tmp_path))
+        opened.restore(tmp_path / "checkpoint.npz")
         assert opened.trainer.learner.exploring_policy()(STATES[:, :2]) == pytest.approx(
             expected, abs=1e-3
         )
@@ -150,7 +150,7 @@ def test_a_full_gpu_is_not_a_damaged_checkpoint(monkeypatch, tmp_path):
     run.save(RunFolder(tmp_path))
     monkeypatch.setattr(run.algorithm, "load_state", fill_up)
     with pytest.raises(InputError, match="Out of memory") as raised:
-        run.restore(RunFolder(tmp_path))
+        run.restore(tmp_path / "checkpoint.npz")
     assert "damaged" not in str(raised.value)
 
 

@@ -6,7 +6,7 @@ import pytest
 from tests.browser import CHROMIUM, browser_page, tensorboard
 from tests.helpers import QUICK
 
-RUNS = ["gsp_pi_seed-0", "gsp_pi_seed-1", "td_pi_seed-0", "td_pi_seed-1"]
+RUNS = [f"{name}_seed-{seed}_load-0.5" for name in ("gsp_pi", "td_pi") for seed in (0, 1)]
 
 
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
@@ -14,8 +14,9 @@ def test_tensorboard_and_the_report_of_a_sweep(cli):
     cli(
         "train",
         "-m",
-        "algorithm=gsp_pi,td_pi",
+        "algorithm=gsp_pi,td_pi,ssp",
         "seed=0,1",
+        "network.load=0.5,0.6",
         "budget.iterations=3",
         *QUICK,
         "hydra.sweep.dir=s",
@@ -34,11 +35,12 @@ def test_tensorboard_and_the_report_of_a_sweep(cli):
         page.goto(f"{address}/#hparams")
         for run in RUNS:
             page.locator("tf-hparams-table-view").get_by_text(run).first.wait_for()
+        page.locator("tf-hparams-table-view").get_by_text("network.load", exact=True).wait_for()
 
         requests = []
         page.on("request", lambda request: requests.append(request.url))
         page.goto(Path("s/report/index.html").resolve().as_uri())
-        assert page.locator("table").first.locator("tbody tr").count() == 2
+        assert page.locator("table", has_text="Seeds").first.locator("tbody tr").count() == 6
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert len(widths) >= 2
         assert min(widths) > 0

@@ -1,66 +1,75 @@
-import logging
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from rl_routing.cli.batch import run_many, run_one
-from rl_routing.cli.configuration import Composer
+from hydra.core.config_search_path import ConfigSearchPath
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from rl_routing.cli.application import Application, run_application
+from rl_routing.cli.composer import as_current, network_changes
 from rl_routing.cli.overrides import Override, parse_overrides
-from rl_routing.cli.plans import Plan, configured_network, network_overrides
-from rl_routing.network.description import build_network, describe
-from rl_routing.network.overrides import apply_overrides
-from rl_routing.runs import folder as files
+from rl_routing.network.description import describe
+from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
-from rl_routing.support.errors import InputError
-from rl_routing.support.keys import flattened, require_keys, with_changes
-from rl_routing.training.run import require_saved_policy
-
-log = logging.getLogger(__name__)
+from rl_routing.support.keys import flattened, require_keys
+from rl_routing.training.configs import ChosenNetwork, choose_network, escaped, plain
+from rl_routing.training.plans import Plan, plan_evaluation, settings_to_evaluate
 
 NETWORK_KEYS = ("network", "network_file")
 
 
-def _plan(composer: Composer, source: files.RunFolder, overrides: Sequence[Override]) -> Plan:
-    own = [item for item in overrides if not item.is_hydra]
-    changes = {o.key: o.value for o in own if o.key.partition(".")[0] not in NETWORK_KEYS}
-    evaluation_keys = flattened(catalogue.defaults()["evaluation"], "evaluation.")
-    known = [*evaluation_keys, "seed", "shield", "device", "threads", *NETWORK_KEYS]
-    require_keys(changes, known, "evaluate")
-    saved = source.settings()
-    # The policy may have been trained on a GPU that this machine lacks.
-    values = with_changes(saved, {"device": "auto", **changes})
-    values.pop("resumed_with", None)
-    values["evaluated_run"] = str(source.path.resolve())
-    values["overrides"] = list(map(str, own))
-    values.setdefault(
-        "trained_on", {key: saved.get(key) for key in ("network", "network_overrides", "shield")}
-    )
-    plan = Plan(values, source=source, policy_network=source.policy_network())
-    try:
-        plan.config = composer.compose(overrides)
-        values["network_overrides"] = network_overrides(overrides)
-        if any(item.key in NETWORK_KEYS for item in own):
-            plan.network = configured_network(plan.config, overrides)
+def _has_another_network(overrides: Sequence[Override]) -> bool:
+    return any(item.key in NETWORK_KEYS for item in overrides)
+
+
+class _Evaluation(Application):
+    """The saved settings take the place of the defaults."""
+
+    def __init__(
+        self,
+        source: RunFolder,
+        saved: dict[str, Any],
+        search_path: ConfigSearchPath,
+        only_shows: bool,
+    ) -> None:
+        super().__init__(search_path, only_shows)
+        self.source, self.saved = source, saved
+
+    def compose(self, overrides: Sequence[Override], number: int = 0) -> DictConfig:
+        config, saved = super().compose(overrides, number), dict(self.saved)
+        name = saved.pop("network")
+        if _has_another_network(overrides):
+            saved |= {"network_file": None, "network_overrides": {}}
         else:
-            description = apply_overrides(describe(source.network()), values["network_overrides"])
-            plan.network = build_network(description, "network")
-            earlier = dict(saved.get("network_overrides", {}))
-            if values["network_overrides"]:
-                earlier.pop("load", None)  # it was applied to the old rates, and no longer holds
-            values["network_overrides"] = earlier | values["network_overrides"]
-        values["network"] = plan.network.name
-    except InputError as error:
-        plan.error = error
-    return plan
+            config.hydra.runtime.choices.network = name
+        with open_dict(config):
+            config.update(escaped(saved))
+        for item in overrides:
+            if not (item.is_hydra or item.is_network or item.key == "network"):
+                OmegaConf.update(config, item.key, item.value)
+        return config
+
+    def choose_network(self, config: DictConfig, overrides: Sequence[Override]) -> ChosenNetwork:
+        if _has_another_network(overrides):
+            return super().choose_network(config, overrides)
+        as_current(config)
+        changes = network_changes(overrides)
+        chosen = choose_network(config, describe(self.source.network()), "network", changes)
+        # A stored network has no nodes, so it cannot tell a two-way street from a misspelt name.
+        return replace(chosen, warnings=self.source.settings().get("network_warnings", []))
+
+    def plan(self, config: DictConfig, chosen: ChosenNetwork) -> Plan:
+        as_current(config)
+        return plan_evaluation(config, chosen, plain(config.hydra.overrides.task, resolve=False))
 
 
 def run(options: Namespace) -> int:
-    source, composer = files.RunFolder(options.folder), Composer()
-    require_saved_policy(source)
-    axes, planner = (
-        parse_overrides(options.overrides, options.multirun),
-        partial(_plan, composer, source),
-    )
-    if options.multirun:
-        return run_many(composer, planner, axes, options.trust)[1]
-    return run_one(planner, [values[0] for values in axes], options.trust)
+    source, overrides = RunFolder(options.folder), parse_overrides(options.overrides, True)
+    known = [*flattened(catalogue.defaults()["evaluation"], "evaluation."), *NETWORK_KEYS]
+    known += ["seed", "shield", "device", "threads", "label"]
+    require_keys((o.key for o in overrides if not (o.is_hydra or o.is_network)), known, "evaluate")
+    saved = settings_to_evaluate(source, options.trust, options.config_dir)
+    batch = run_application(options, partial(_Evaluation, source, saved))
+    return batch.conclude() if batch else 0

@@ -1,20 +1,13 @@
-import logging
 from argparse import Namespace
 
-from rl_routing.cli.plans import unwritable
-from rl_routing.reporting.report import REPORT_FOLDER, write_report
-
-log = logging.getLogger(__name__)
+from rl_routing.cli.console import say
+from rl_routing.reporting.report import write_report
 
 
 def run(options: Namespace) -> int:
-    output = options.folder / REPORT_FOLDER
-    try:
-        summary, cautions = write_report(options.folder)
-    except OSError as error:
-        raise unwritable(output, error) from error
+    page, summary, cautions = write_report(options.folder)
     print(f"\n{summary}\n", flush=True)
     for caution in cautions:
-        log.warning("%s", caution)
-    print(f"The report is {output / 'index.html'}")
+        say(f"Warning: {caution}")
+    print(f"The report is {page}")
     return 0

@@ -111,3 +111,7 @@ class GspPolicyIteration(Learner):
         self.beta, self.gamma = state["beta"], state["gamma"]
         self.rates.load_state(state["rates"])
         self.range = theorem_range(self.rates.network())
+
+    def start_from(self, state: dict[str, Any]) -> None:
+        self.load_state(state)
+        self.rates.weaken()

@@ -57,7 +57,7 @@ class NeuralPolicyIteration(Learner):
             min(settings.episodes, events // (8 * self.tail) + 1),
             settings.restart_at or max(50, 10 * topology.n_servers),
         )
-        self.table = ReturnTable(topology, settings.table_megabytes * 2**20, settings.keep)
+        self.table = self._empty_table()
         self.model = neural.seeded(lambda: QueueCnn(topology, CHANNELS, HIDDEN), seed, self.device)
         self.regression = Regression(
             self.model,
@@ -70,6 +70,9 @@ class NeuralPolicyIteration(Learner):
         )
         self.iteration = 0
         self.mean_step = 0.0  # measured in the first iteration; it removes the unit of time
+
+    def _empty_table(self) -> ReturnTable:
+        return ReturnTable(self.topology, self.settings.table_megabytes * 2**20, self.settings.keep)
 
     @property
     def epsilon(self) -> float:
@@ -119,3 +122,7 @@ class NeuralPolicyIteration(Learner):
         self.iteration, self.mean_step = state["iteration"], state["mean_step"]
         self.table.load_state(state["table"])
         neural.load_training_state(self.model, self.regression.optimiser, state)
+
+    def start_from(self, state: dict[str, Any]) -> None:
+        self.load_state(state)
+        self.table = self._empty_table()

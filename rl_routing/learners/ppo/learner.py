@@ -150,3 +150,8 @@ class ProximalPolicyOptimisation(Learner):
         self.iteration, self.mean_step = state["iteration"], state["mean_step"]
         self.estimates.load_state(state["estimates"])
         neural.load_training_state(self.model, self.optimiser, state)
+
+    def start_from(self, state: dict[str, Any]) -> None:
+        self.load_state(state)
+        self.estimates.weaken()
+        self.iteration = min(self.iteration, 1)  # the steps are large again

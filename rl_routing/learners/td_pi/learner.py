@@ -136,3 +136,8 @@ class TemporalDifferencePolicyIteration(Learner):
             getattr(self, name).load_state(state[name])
         for key in ("iteration", "mean_step", "average_cost"):
             setattr(self, key, state[key])
+
+    def start_from(self, state: dict[str, Any]) -> None:
+        self.load_state(state)
+        self.estimates.weaken()
+        self.iteration = min(self.iteration, 1)  # the steps are large again

@@ -1,0 +1,28 @@
+"""How rl-routing hears of a sweeper's jobs. Hydra takes launchers only from this package.
+
+Every Hydra application on the machine imports it, so it imports nothing of rl-routing.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hydra.core.utils import JobReturn
+from hydra.plugins.launcher import Launcher
+from hydra.types import HydraContext, TaskFunction
+from omegaconf import DictConfig
+
+
+class RunFolderLauncher(Launcher):
+    """Stands before the user's launcher; `rl_routing/cli/sweep.py` does the work."""
+
+    def setup(
+        self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
+    ) -> None:
+        application: Any = hydra_context.config_loader
+        self.sweep, self.callbacks = application.batch, hydra_context.callbacks
+        config.hydra.launcher = self.sweep.launcher  # for multirun.yaml
+
+    def launch(
+        self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
+    ) -> Sequence[JobReturn]:
+        return self.sweep.launch(job_overrides, initial_job_idx, self.callbacks)

@@ -1,0 +1,115 @@
+"""`hydra.main`, with a loader that checks a run and writes its folder before Hydra starts it."""
+
+import copy
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import hydra
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.utils import env_override
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from rl_routing.cli.composer import Composer
+from rl_routing.cli.errors import hydra_errors
+from rl_routing.cli.hydra_private import loading_with
+from rl_routing.cli.overrides import parse_overrides
+from rl_routing.cli.task import Task
+
+if TYPE_CHECKING:
+    from rl_routing.cli.batch import Batch
+
+
+class _LaunchedError(Exception):
+    """Ends `hydra.main`, which would run a single job here whatever the launcher."""
+
+
+class Application(Composer):
+    batch: "Batch | None" = None  # once it has begun; the launcher plug-in looks for it here
+
+    def __init__(self, search_path: ConfigSearchPath, only_shows: bool) -> None:
+        super().__init__(search_path)
+        self.only_shows = only_shows
+
+    def load_configuration(
+        self,
+        config_name: str | None,
+        overrides: list[str],
+        run_mode: RunMode,
+        from_shell: bool = True,
+        validate_sweep_overrides: bool = True,
+    ) -> DictConfig:
+        self.config_name = config_name
+        if self.batch:  # `hydra.verbose` asks again
+            return copy.deepcopy(self.batch.config)
+        if not validate_sweep_overrides or config_name is None:  # only `hydra.*` is wanted
+            return self.outline(parse_overrides(overrides, multirun=True))
+        if run_mode == RunMode.MULTIRUN and not self.only_shows:
+            from rl_routing.cli.sweep import Sweep
+
+            self.batch = Sweep(self, parse_overrides(overrides, multirun=True))
+            return self.batch.config
+        own = [item.values(self)[0] for item in parse_overrides(overrides, self.only_shows)]
+        config = self.compose(own)
+        chosen = self.choose_network(config, own)
+        if self.only_shows:
+            return config
+        from rl_routing.cli.batch import SingleRun  # a mistyped key does not wait for it
+
+        self.batch = run = SingleRun(self, config, own)
+        if run.start(chosen):
+            raise _LaunchedError
+        return config
+
+    def load_sweep_config(
+        self, master_config: DictConfig, sweep_overrides: list[str]
+    ) -> DictConfig:
+        """Only a sweeper's check comes here. It would end the sweep at its first bad run."""
+        return master_config
+
+    def compute_defaults_list(
+        self, config_name: Any, overrides: list[str], run_mode: RunMode
+    ) -> Any:
+        own = self.for_hydra(parse_overrides(overrides, multirun=True))
+        return super().compute_defaults_list(config_name, own, run_mode)
+
+
+@contextmanager
+def _command_line(arguments: Sequence[str]) -> Iterator[None]:
+    before = sys.argv
+    sys.argv = ["rl-routing", *arguments]
+    try:
+        with env_override({"HYDRA_FULL_ERROR": "1"}):  # or Hydra would print and exit by itself
+            yield
+    finally:
+        sys.argv = before
+
+
+def run_application(
+    options: Namespace, make: Callable[[ConfigSearchPath, bool], Application] = Application
+) -> "Batch | None":
+    """Returns the runs that it made, if any."""
+    made: list[Application] = []
+
+    def loader(search_path: ConfigSearchPath) -> Application:
+        made.append(make(search_path, options.only_shows))
+        return made[0]
+
+    task = Task()
+    try:
+        with (
+            loading_with(loader),
+            _command_line(options.for_hydra + options.overrides),
+            hydra_errors(),
+        ):
+            hydra.main(config_path=None, config_name="config", version_base="1.3")(task)()
+    except _LaunchedError:
+        pass
+    except BaseException as error:
+        if made and made[0].batch:
+            made[0].batch.give_up(error)
+        raise
+    return made[0].batch if made else None

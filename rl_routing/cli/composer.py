@@ -1,0 +1,193 @@
+"""Composing one run's config: Hydra merges the settings, and a network file is read as data."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from hydra import version
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.object_type import ObjectType
+from hydra.core.plugins import Plugins
+from hydra.core.utils import setup_globals
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from rl_routing.cli.errors import hydra_errors, unknown_choice
+from rl_routing.cli.hydra_private import Loader, create_config_search_path
+from rl_routing.cli.overrides import Override
+from rl_routing.network.sources import description_of, is_whole
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError
+from rl_routing.support.keys import flattened
+from rl_routing.training.configs import ChosenNetwork, choose_network, escaped, plain, resolved
+
+if TYPE_CHECKING:
+    from rl_routing.training.plans import Plan
+
+FIRST_SOURCES = ["networks", "main", "command-line", "rl-routing"]
+
+
+class UnreadNetworks(ConfigSource):
+    """Gives Hydra every network as empty. It would read `010` as 8, and fail on a tab."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "unread"
+
+    def available(self) -> bool:
+        return True
+
+    def is_config(self, config_path: str) -> bool:
+        return config_path.startswith("network/")
+
+    def is_group(self, config_path: str) -> bool:
+        return False
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        return ConfigResult(self.provider, self.path, OmegaConf.create({}), {"package": None})
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        return []
+
+
+def network_changes(overrides: Sequence[Override]) -> dict[str, Any]:
+    return {o.prefix + o.key.removeprefix("network."): o.value for o in overrides if o.is_network}
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Composer(Loader):
+    config_name: str | None = "config"
+
+    def __init__(self, search_path: ConfigSearchPath) -> None:
+        resolvers = {
+            "runs_at_once": lambda threads: max(_cores() // int(threads), 1),
+            "gpus_for": lambda device: 1 if str(device).startswith("cuda") else None,
+        }
+        for name, resolver in resolvers.items():
+            OmegaConf.register_new_resolver(name, resolver, replace=True)
+        Plugins.instance().register(UnreadNetworks)
+        self._known_choices: dict[tuple[str, ...], dict[str, str | None]] = {}
+        sources = search_path.get_path()
+        own = [s.path.removeprefix("file://") for s in sources if s.provider in FIRST_SOURCES]
+        self.import_paths = [os.getcwd(), *own]
+        search_path.prepend("networks", "unread://")
+        search_path.prepend("rl-routing", f"file://{catalogue.CONF}")
+        sources[:] = sorted(sources, key=lambda s: [*FIRST_SOURCES, s.provider].index(s.provider))
+        super().__init__(search_path)
+
+    @classmethod
+    def without_an_application(cls, config_dir: str | None) -> Self:
+        version.setbase("1.3")
+        setup_globals()
+        return cls(create_config_search_path(config_dir))
+
+    def _choices(self, groups: tuple[str, ...]) -> dict[str, str | None]:
+        if groups not in self._known_choices:
+            found = super().compute_defaults_list(self.config_name, list(groups), RunMode.MULTIRUN)
+            self._known_choices[groups] = found.overrides.known_choices
+        return self._known_choices[groups]
+
+    def _is_group(self, item: Override) -> bool:
+        return "/" in item.key or item.key in (*self.list_groups(""), "hydra.searchpath")
+
+    def for_hydra(self, overrides: Sequence[Override]) -> list[str]:
+        """Without `network.*`, which applies to a file as to a built-in network."""
+        own = [item for item in overrides if not item.is_network]
+        # `+experiment=` is a common habit, but Hydra refuses it if the defaults list has the group.
+        is_added = any(o.key == "experiment" and o.prefix == "+" for o in own)
+        if is_added and "experiment" in self._choices(()):
+            own = [replace(o, prefix="") if o.key == "experiment" else o for o in own]
+        choices = self._choices(tuple(str(o) for o in own if self._is_group(o)))
+        launcher = choices["hydra/launcher"]
+        has_settings = "launcher_settings" in choices and launcher in catalogue.names(
+            "launcher_settings"
+        )
+        return [f"launcher_settings={launcher}"] * has_settings + list(map(str, own))
+
+    def outline(self, overrides: Sequence[Override]) -> DictConfig:
+        """With only what can change `hydra.*`, and is the same for every run."""
+        chosen = [o for o in overrides if (o.is_hydra or self._is_group(o)) and not o.is_sweep]
+        return Composer.compose(self, chosen)
+
+    def compose(self, overrides: Sequence[Override], number: int = 0) -> DictConfig:
+        with hydra_errors():
+            texts = self.for_hydra(overrides)
+            try:
+                config = super().load_configuration(self.config_name, texts, RunMode.RUN)
+            except (AssertionError, AttributeError) as error:
+                cause = str(error).partition("\n")[0]
+                raise InputError(
+                    f"Hydra cannot apply {' '.join(texts)} ({cause}). To give keys to a setting "
+                    "that is null, such as hydra.sweeper.params, use an experiment file."
+                ) from error
+        own, job = [item for item in overrides if not item.is_hydra], config.hydra.job
+        config.hydra.overrides.task = list(map(str, own))
+        form = job.config.override_dirname
+        shown = sorted(str(item) for item in own if item.key not in form.exclude_keys)
+        job.override_dirname = form.item_sep.join(shown).replace("=", form.kv_sep)
+        job.num, job.id = number, str(number)
+        return config
+
+    def _file_of(self, config: DictConfig, name: str) -> Path:
+        for source in config.hydra.runtime.config_sources:
+            if source.schema == "file" or source.provider.startswith("hydra.searchpath"):
+                root = source.path if source.schema == "file" else resources.files(source.path)
+                if (
+                    path := Path(str(root), "network", f"{name.removesuffix('.yaml')}.yaml")
+                ).is_file():
+                    return path
+        raise unknown_choice("network", name, self.get_group_options("network"))
+
+    def choose_network(self, config: DictConfig, overrides: Sequence[Override]) -> ChosenNetwork:
+        """What configs put under `network` changes the chosen network, unless it is one itself."""
+        as_current(config)
+        inline = plain(config, resolve=False).get("network") or {}
+        file, choice = (
+            plain(config, resolve=False).get("network_file"),
+            config.hydra.runtime.choices.get("network"),
+        )
+        if not isinstance(inline, dict):
+            raise InputError("network must be chosen in the defaults list, or be a network itself.")
+        changes = network_changes(overrides)
+        if is_whole(inline) and choice is None:
+            if not any(item.key == "network_file" and item.value for item in overrides):
+                return choose_network(config, plain(config.network), "network", changes)
+            inline = {}
+            if "network_overrides" in config:
+                config.network_overrides = {}
+        if file is not None:
+            is_text = Path(str(file)).expanduser().exists()
+            path = Path(str(file if is_text else resolved(config, "network_file", file)))
+            config.network_file = escaped(str(path))
+        elif choice is None:
+            raise InputError(
+                "There is no network. Add one to the defaults list, or give network_file."
+            )
+        else:
+            path = self._file_of(config, choice)
+        added = {f"+{key}": value for key, value in flattened(inline).items()}
+        return choose_network(config, *description_of(path), added | changes)
+
+    def plan(self, config: DictConfig, chosen: ChosenNetwork) -> "Plan":
+        from rl_routing.training.plans import plan_training  # a mistyped key does not wait for it
+
+        as_current(config)
+        typed, name = (
+            plain(config.hydra.overrides.task, resolve=False),
+            config.hydra.runtime.choices.get("algorithm"),
+        )
+        return plan_training(config, chosen, typed, self.import_paths, name)
+
+
+def as_current(config: DictConfig) -> None:
+    """So that `${hydra:...}` refers to it."""
+    HydraConfig.instance().set_config(config)
+    OmegaConf.set_readonly(config.hydra, False)

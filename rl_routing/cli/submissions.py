@@ -1,0 +1,125 @@
+"""Watching submitit's jobs. Hydra's launcher gives up at the first lost one, and cancels none."""
+
+import getpass
+import itertools
+import os
+import signal
+import subprocess
+import threading
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rl_routing.cli.jobs import Job
+from rl_routing.cli.task import Launcher
+from rl_routing.runs.settings import Settings
+from rl_routing.support import catalogue
+
+if TYPE_CHECKING:
+    from rl_routing.cli.launchers import Launch
+
+MOST_IN_AN_ARRAY = 1000  # SLURM's default MaxArraySize is 1001
+SECONDS_BETWEEN_POLLS = 10.0
+SECONDS_FOR_FILES = 60.0  # a shared file system may show a result well after its job has ended
+
+
+def _output(*command: str) -> str | None:
+    with suppress(OSError, subprocess.SubprocessError):
+        return subprocess.run(
+            command, capture_output=True, text=True, check=True, timeout=60
+        ).stdout
+    return None
+
+
+@cache
+def _has_gpus(partition: str | None) -> bool:
+    rows = [line.split() for line in (_output("sinfo", "-h", "-o", "%P %G") or "").splitlines()]
+    chosen = partition.split(",") if partition else [n[:-1] for n, _ in rows if n.endswith("*")]
+    return any(name.rstrip("*") in chosen and "gpu" in resources for name, resources in rows)
+
+
+def needs_a_gpu(settings: Settings, launcher: Any) -> bool:
+    from rl_routing.training.algorithms import locate, takes_a_device
+
+    if settings.device == "auto":
+        asked = launcher.get("gres") or launcher.get("gpus_per_task")
+        if asked or not _has_gpus(launcher.get("partition")):
+            return False
+    elif settings.device == "cpu" or settings.target not in catalogue.algorithms_by_target():
+        return settings.device != "cpu"  # a user's code may use a GPU without being given one
+    return takes_a_device(locate(settings, trust=True))
+
+
+def _is_running(child: str) -> bool:
+    with suppress(ChildProcessError):
+        return os.waitid(os.P_PID, int(child), os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
+    return False
+
+
+class _Submission:
+    """One array. It has a folder of its own, where submitit's files give its jobs' ids."""
+
+    def __init__(
+        self, jobs: Sequence[Job], settings: dict[str, Any], make: Callable[..., "Launch"]
+    ) -> None:
+        parts = Path(settings["submitit_folder"]).parts
+        shared = list(itertools.takewhile(lambda part: "%" not in part, parts))
+        self.folder = Path(*shared, uuid.uuid4().hex[:8])
+        own = self.folder.joinpath(*parts[len(shared) :])
+        self.call = make(jobs, settings | {"submitit_folder": str(own)})
+        self.on_slurm = self.call.task.launcher == Launcher.SLURM
+        self.thread = threading.Thread(target=self.call.run, daemon=True)
+
+    def _ids(self) -> list[str]:
+        """Once all are submitted."""
+        while True:
+            is_over, files = not self.thread.is_alive(), self.folder.rglob("*_submitted.pkl")
+            ids = [path.name.removesuffix("_submitted.pkl") for path in files]
+            if is_over or len(ids) >= len(self.call.jobs):
+                return sorted({job.partition("_")[0] for job in ids})  # an array's, not its tasks'
+            self.thread.join(0.2)
+
+    def _any_is_left(self, ids: list[str]) -> bool:
+        if not self.on_slurm:
+            return any(map(_is_running, ids))
+        queued = _output("squeue", "-h", "-u", getpass.getuser(), "-o", "%F")
+        return queued is None or not set(queued.split()).isdisjoint(ids)
+
+    def wait(self) -> None:
+        ids = self._ids()
+        while ids and (self.thread.is_alive() or self.call.cause) and self._any_is_left(ids):
+            pause = self.thread.join if self.thread.is_alive() else time.sleep
+            pause(SECONDS_BETWEEN_POLLS if self.on_slurm else 0.2)
+        self.thread.join(SECONDS_FOR_FILES)  # without SLURM's accounting it would wait for ever
+        self.call.record_losses()
+
+    def cancel(self) -> None:
+        ids = self._ids()
+        if self.on_slurm and ids:
+            # submitit ignores SIGTERM, so a running job is first interrupted, and says so itself.
+            for how in (["--state=PENDING"], ["--state=RUNNING", "--signal=INT"], []):
+                _output("scancel", *how, *ids)
+        for child in [] if self.on_slurm else filter(_is_running, ids):
+            os.kill(int(child), signal.SIGINT)
+
+
+def submit_and_wait(
+    groups: Sequence[tuple[list[Job], dict[str, Any]]], make: Callable[..., "Launch"]
+) -> None:
+    """The groups run side by side. A long one's arrays follow each other."""
+    for first in range(0, max((len(jobs) for jobs, _ in groups), default=0), MOST_IN_AN_ARRAY):
+        parts = [(jobs[first : first + MOST_IN_AN_ARRAY], settings) for jobs, settings in groups]
+        arrays = [_Submission(jobs, settings, make) for jobs, settings in parts if jobs]
+        try:
+            for array in arrays:
+                array.thread.start()
+            for array in arrays:
+                array.wait()
+        except KeyboardInterrupt:
+            for array in arrays:
+                array.cancel()
+            raise

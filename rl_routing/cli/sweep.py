@@ -1,0 +1,214 @@
+"""A multirun. Any sweeper may choose the runs; each batch has its folders before it starts."""
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.core.utils import JobReturn, JobStatus
+from omegaconf import DictConfig, OmegaConf
+
+from rl_routing.cli.batch import Batch, configured_folder, has_basic_sweeper
+from rl_routing.cli.composer import Composer, network_changes
+from rl_routing.cli.errors import UnknownKeyError
+from rl_routing.cli.jobs import Job
+from rl_routing.cli.overrides import MOST_RUNS, Override, parse_overrides
+from rl_routing.cli.task import cost_of
+from rl_routing.network.overrides import as_recorded
+from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.settings import experiment_settings
+from rl_routing.support.errors import InputError
+from rl_routing.training.configs import config_errors, escaped, plain
+from rl_routing.training.plans import Plan, require_free
+
+OUR_LAUNCHER = {"_target_": "hydra_plugins.rl_routing_launcher.RunFolderLauncher"}
+
+
+def _name_part(override: Override, is_trial: bool) -> str:
+    value = override.text.strip("'\"")
+    if is_trial and isinstance(override.value, float):
+        value = f"{override.value:.3g}"
+    if override.key in ("network_file", "init_from"):
+        value = Path(value).stem if override.key == "network_file" else Path(value).name
+    elif override.key not in ("algorithm", "network", "experiment", "label"):
+        value = f"{override.key.rpartition('.')[2]}-{value.strip('[]')}"
+    # A name with `=` or `,` could not be passed back in an override.
+    return re.sub(r"[^\w.-]+", "_", value).strip(".")[:40]
+
+
+@dataclass
+class _Draft:
+    plan: Plan
+    config: DictConfig
+    base: Path
+    subfolder: str
+
+    @property
+    def path(self) -> Path:
+        return self.base / self.subfolder
+
+
+class Sweep(Batch):
+    def __init__(self, composer: Composer, overrides: list[Override]) -> None:
+        self.composer, self.names = composer, Counter(["report"])
+        self.of_hydra = [item for item in overrides if item.is_hydra]
+        try:
+            config = composer.compose([item for item in overrides if not item.is_sweep])
+        except UnknownKeyError:  # it may be a key of an algorithm that is swept
+            config = composer.outline(overrides)
+        params = [f"{k}={v}" for k, v in (plain(config.hydra.sweeper.get("params")) or {}).items()]
+        axes = parse_overrides([*params, *(str(o) for o in overrides if not o.is_hydra)], True)
+        self.is_search = not has_basic_sweeper(config)  # to Optuna a range is a distribution
+        for item in () if self.is_search else filter(lambda o: o.is_interval, axes):
+            raise InputError(f"{item} is no list of values. Use a range, or hydra/sweeper=optuna.")
+        axes = axes if self.is_search else [item.with_exact_range() for item in axes]
+        values = {item.key: item.values(composer) for item in axes}
+        self.fixed = {key for key, each in values.items() if len(each) == 1}
+        self.size = math.inf if self.is_search else math.prod(map(len, values.values()))
+        if MOST_RUNS < self.size < math.inf:
+            raise InputError(f"This sweep has more than {MOST_RUNS:,} runs.")
+
+        first = [*self.of_hydra, *(each[0] for each in values.values())]
+        try:  # so that hydra.sweep.dir can refer to the settings
+            config = composer.compose(first)
+            composer.choose_network(config, first)
+        except InputError as error:
+            swept_groups = set(composer.list_groups("")) & (values.keys() - self.fixed)
+            if isinstance(error, UnknownKeyError) and not swept_groups:
+                raise
+        super().__init__(config, "sweep", overrides)
+        self._record = self.root / "multirun.yaml"
+        self._earlier_record = self._record.read_bytes() if self._record.exists() else None
+        config.hydra.sweep.dir = escaped(str(self.root))
+        config.hydra.overrides.task = [item.for_a_sweeper() for item in axes]
+        if params:
+            config.hydra.sweeper.params = None
+        self.launcher, config.hydra.launcher = config.hydra.launcher, OUR_LAUNCHER
+
+    def give_up(self, error: BaseException) -> None:
+        if not self.paths:  # the sweeper writes its record before anything can be refused
+            self._record.unlink(missing_ok=True)
+            if self._earlier_record:
+                self._record.write_bytes(self._earlier_record)
+        super().give_up(error)
+
+    def _names(self, runs: list[list[Override]], first: int) -> list[str]:
+        """Made from what differs."""
+        names = []
+        for number, run in enumerate(runs, first):
+            parts = [_name_part(o, self.is_search) for o in run if o.key not in self.fixed]
+            name = "_".join([f"trial-{number}"] * self.is_search + parts)
+            names.append(name.encode()[:200].decode(errors="ignore") or "run")
+        self.names.update(name.lower() for name in names)
+        return [n if self.names[n.lower()] == 1 else f"{n}_{k}" for k, n in enumerate(names, first)]
+
+    def _subfolder(self, config: DictConfig, name: str) -> str:
+        """In `hydra.sweep.subdir`, the made name stands for a job's name that was not set."""
+        job, own = config.hydra.job, config.hydra.job.name
+        if (
+            own == "train"
+            or plain(config.hydra.sweep, resolve=False)["subdir"] == "${hydra.job.name}"
+        ):
+            job.name = name
+        with config_errors():
+            subfolder = str(config.hydra.sweep.subdir)
+        job.name = own
+        return subfolder
+
+    def _failed(self, config: DictConfig | None, run: list[Override], error: InputError) -> Plan:
+        """With all that is known of the run, so that a report lists it beside the others."""
+        given, choices = (
+            {o.key: o.value for o in run},
+            (config or self.config).hydra.runtime.choices,
+        )
+        values: dict[str, Any] = {
+            "algorithm_name": given.get("algorithm", choices.get("algorithm"))
+        }
+        with suppress(InputError), config_errors():
+            names = [str(key) for key in config or () if key not in ("hydra", "network")]
+            values |= {name: plain(config[name]) for name in names if config}
+        values.setdefault("seed", given.get("seed", self.config.get("seed")))
+        values["network"] = given.get("network_file") or given.get(
+            "network", choices.get("network")
+        )
+        values |= {
+            "network_overrides": as_recorded(network_changes(run)),
+            "overrides": list(map(str, run)),
+        }
+        return Plan(values, error=error)
+
+    def _draft(self, run: list[Override], number: int, name: str) -> _Draft:
+        config, base, subfolder = None, self.root, name
+        try:
+            config = self.composer.compose([*self.of_hydra, *run], number)
+            OmegaConf.copy_cache(self.config, config)  # one `${now:...}` for all
+            chosen = self.composer.choose_network(config, run)
+            wanted = configured_folder(config, "sweep", self.of_hydra)[0]
+            base = self.root if wanted == self.wanted else wanted
+            subfolder = self._subfolder(config, name)
+            config.hydra.runtime.output_dir = os.path.abspath(base / subfolder)
+            plan = self.composer.plan(config, chosen)
+        except InputError as error:
+            plan = self._failed(config, run, error)
+        settings = experiment_settings(plan.values)
+        plan.values["swept"] = {
+            o.key: settings.get(o.key, o.value) for o in run if o.key not in self.fixed
+        }
+        return _Draft(plan, config or self.config, base, subfolder)
+
+    def _refuse_if_all_are_bad_alike(self, drafts: list[_Draft]) -> None:
+        """A mistake that every run shares is bad input, and no work should start."""
+        messages = set()
+        for draft in drafts:
+            try:
+                return self.check(draft.plan, draft.config)
+            except InputError as error:
+                messages.add(str(error))
+            if len(messages) > 1:
+                return None
+        raise InputError(messages.pop())
+
+    def launch(self, batch: Sequence[Sequence[str]], first: int, callbacks: Any) -> list[JobReturn]:
+        runs = [parse_overrides(overrides) for overrides in batch]
+        names = self._names(runs, first)
+        drafts = [self._draft(run, first + n, names[n]) for n, run in enumerate(runs)]
+        if len(drafts) == self.size:
+            self._refuse_if_all_are_bad_alike(drafts)
+        if len({draft.path for draft in drafts}) < len(drafts):
+            raise InputError("hydra.sweep.subdir gives two runs the same folder.")
+        for draft in drafts:
+            require_free(draft.path)
+        jobs = []
+        for draft in drafts:
+            if draft.plan.error:
+                draft.plan.create(draft.path)
+                self.failures[draft.path] = str(draft.plan.error)
+            else:
+                jobs.append(Job.create(draft.plan, draft.config, draft.base, draft.subfolder))
+            self.paths.append(draft.path)
+        from rl_routing.cli.launchers import launch  # a mistake does not wait for the simulator
+
+        self.failures |= launch(jobs, callbacks)
+        return [self._job_return(draft, overrides) for draft, overrides in zip(drafts, batch)]
+
+    def _job_return(self, draft: _Draft, overrides: Sequence[str]) -> JobReturn:
+        """To a sweeper a failure is an infinite cost, or it would give up the other runs."""
+        returned = JobReturn(overrides, working_dir=str(draft.path), status=JobStatus.COMPLETED)
+        failed = draft.path in self.failures
+        returned.return_value = math.inf if failed else cost_of(RunFolder(draft.path).result())
+        return returned
+
+    def conclude(self) -> int:
+        from rl_routing.training.board import fit_level_lines
+
+        fit_level_lines(list(map(RunFolder, self.paths)))
+        if any(not path.is_relative_to(self.root) for path in self.paths):
+            self.root = Path(
+                os.path.commonpath(list(map(os.path.abspath, [self.root, *self.paths])))
+            )
+        return super().conclude()

@@ -1,0 +1,129 @@
+"""Hydra's task function, and what it must do in each launcher's worker."""
+
+import logging
+import math
+import multiprocessing
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from rl_routing.cli.console import ONLY_IN_FILES, prefixed
+from rl_routing.support.errors import RunFailedError
+from rl_routing.support.interrupts import interrupt, interruptible
+from rl_routing.support.progress import showing_progress
+
+if TYPE_CHECKING:
+    from rl_routing.runs.results import Result
+
+log = logging.getLogger(__name__)
+
+GPUS = "CUDA_VISIBLE_DEVICES"
+
+
+class Launcher(StrEnum):
+    BASIC = "BasicLauncher"
+    JOBLIB = "JoblibLauncher"
+    LOCAL = "LocalLauncher"
+    SLURM = "SlurmLauncher"
+    OTHER = "other"
+
+
+def cost_of(result: "Result") -> float:
+    return math.inf if result.cost is None else result.cost
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """joblib's workers would outlive a parent that was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.getpid() != parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _requeued_on_timeout() -> Iterator[None]:
+    """On its signal submitit requeues the job and exits. To the run that is an interruption."""
+    number = getattr(signal, "SIG" + os.environ.get("SUBMITIT_PREEMPT_SIGNAL", "USR2"))
+    requeue: Any = signal.getsignal(number)
+    statuses = []
+
+    def handle(*arguments: Any) -> None:
+        try:
+            requeue(*arguments)
+        except SystemExit as exit_:
+            statuses.append(exit_.code)
+            interrupt()
+
+    signal.signal(number, handle)
+    try:
+        with interruptible(
+            [signal.SIGINT]
+        ):  # SLURM sends SIGTERM first, which submitit must ignore
+            yield
+    except KeyboardInterrupt:
+        sys.exit(statuses[0] if statuses else 130)
+    finally:
+        signal.signal(number, requeue)
+
+
+@dataclass(frozen=True)
+class Task:
+    launcher: Launcher = Launcher.BASIC
+    parent: int = field(default_factory=os.getpid)
+    visible_gpus: str | None = field(default_factory=lambda: os.environ.get(GPUS))
+    errors: dict[Path, str] = field(default_factory=dict)  # a full disk cannot record them
+
+    def _gpu_turn(self, hydra: Any) -> int | None:
+        if self.launcher == Launcher.JOBLIB:  # by worker, so that two never share while one is free
+            return int(re.sub(r"\D", "", multiprocessing.current_process().name) or 1) - 1
+        if self.launcher != Launcher.LOCAL:
+            return None
+        if os.environ.get(GPUS) and GPUS not in hydra.job.env_set:  # submitit has set it to 0
+            del os.environ[GPUS]
+            os.environ.update({} if self.visible_gpus is None else {GPUS: self.visible_gpus})
+        return int(hydra.job.num)
+
+    def __call__(self, _: DictConfig) -> float:
+        """The settings are in the folder. Returns the cost, for a sweeper to minimise."""
+        if self.launcher == Launcher.JOBLIB:
+            _end_with(self.parent)
+        from rl_routing.runs.folder import RunFolder
+        from rl_routing.runs.summary import result_line
+        from rl_routing.training.jobs import CannotStartError, carry_out, explain
+
+        hydra, alone = HydraConfig.get(), self.launcher == Launcher.BASIC
+        folder = RunFolder(Path(hydra.runtime.output_dir))
+        by_submitit = self.launcher in (Launcher.LOCAL, Launcher.SLURM)
+        with (
+            _requeued_on_timeout() if by_submitit else interruptible(),
+            prefixed("" if alone else f"[{folder.path.name}] "),
+            showing_progress(alone),  # the bars of several processes would overwrite each other
+        ):
+            try:
+                result = carry_out(folder, self._gpu_turn(hydra))
+            except (Exception, SystemExit) as error:
+                self.errors[folder.path] = message = explain(error, folder)
+                log.error("%s", message, extra={ONLY_IN_FILES: alone})
+                raise (
+                    error if isinstance(error, CannotStartError) else RunFailedError(message)
+                ) from None
+            log.info("%s", result_line(result), extra={ONLY_IN_FILES: alone})
+        return cost_of(result)

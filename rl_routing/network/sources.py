@@ -1,0 +1,52 @@
+"""From a name, a file or a mapping to a description, and back to plain values."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from rl_routing.network.document import Text, read_document
+from rl_routing.network.fields import field_name, is_null
+from rl_routing.network.model import Network
+from rl_routing.support import catalogue
+from rl_routing.support.errors import InputError, suggestion
+
+NetworkSource = str | PathLike[str] | Mapping[str, Any]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Text):
+        return str(value) if value.number is None else value.number
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    is_list = isinstance(value, Sequence) and not isinstance(value, str)
+    return [_plain(item) for item in value] if is_list else value
+
+
+def description_of(source: NetworkSource) -> tuple[Any, str]:
+    """And the network's name, in case the description gives none."""
+    if isinstance(source, Mapping):
+        return _plain(source), "network"  # a Hydra config has lists of its own kind
+    path, built_in = Path(source).expanduser(), catalogue.names("network")
+    if source in built_in:
+        path = catalogue.CONF / "network" / f"{source}.yaml"
+    elif str(source) == path.stem and not path.exists():
+        raise InputError(f"Unknown network '{source}'. {suggestion(str(source), built_in)}")
+    return read_document(path), path.stem
+
+
+def is_whole(description: Mapping[str, Any]) -> bool:
+    """Whether it describes a network, and not just changes to one."""
+    has_routes = "routes" in description or "streams" in description
+    return "origin" in description or (has_routes and "servers" in description)
+
+
+def as_built(description: Mapping[str, Any], network: Network) -> dict[str, Any]:
+    """The description that gave `network`, with the name and arrival rates that it ended with."""
+    fields = {field_name(key): value for key, value in _plain(description).items()}
+    rates = dict(zip(network.topology.streams, network.arrival_rates.tolist()))
+    for name, stream in fields.get("streams", {}).items():
+        stream |= {key: rates.get(name, 0) for key in stream if field_name(key) == "arrival_rate"}
+    load = None if is_null(fields.get("load")) else fields["load"]
+    found = {"name": network.name, "load": load, "arrival_rate": network.arrival_rate}
+    return found | fields | found

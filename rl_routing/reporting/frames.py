@@ -1,0 +1,38 @@
+"""Run folders as pandas tables."""
+
+import logging
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rl_routing.reporting.runs import RunRecord, read_runs
+from rl_routing.runs.results import CURVE_PROGRESS, CURVE_SCORES
+
+log = logging.getLogger(__name__)
+
+
+def _read(folder: str | PathLike[str]) -> list[RunRecord]:
+    runs, damaged = read_runs(Path(folder).expanduser())
+    for sentence in damaged:
+        log.warning("%s", sentence)
+    return runs
+
+
+def curve_frame(points: list[dict[str, Any]], *first: str) -> pd.DataFrame:
+    types = {**dict.fromkeys(CURVE_SCORES, float), "iteration": int, "events": int}
+    return pd.DataFrame(points, columns=[*first, *CURVE_PROGRESS, *CURVE_SCORES]).astype(types)
+
+
+def load_runs(folder: str | PathLike[str]) -> pd.DataFrame:
+    """A row for each run under `folder`: its settings by dotted key, and its result."""
+    return pd.DataFrame([run.row() for run in _read(folder)])
+
+
+def load_curves(folder: str | PathLike[str]) -> pd.DataFrame:
+    """A row for each point of each run's curve, with the settings of `load_runs`."""
+    runs = _read(folder)
+    settings = pd.DataFrame([run.names() | run.setting_columns() for run in runs])
+    points = [point | {"folder": run.name} for run in runs for point in run.curve]
+    return settings.merge(curve_frame(points, "folder"), on="folder", suffixes=("_setting", ""))

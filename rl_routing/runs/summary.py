@@ -1,0 +1,37 @@
+"""A finished run's result in words."""
+
+from typing import Any
+
+from rl_routing.runs.results import Result
+from rl_routing.support.intervals import with_interval
+
+
+def result_line(result: Result) -> str:
+    if result.system_time is None:
+        line = "diverged"
+    else:
+        line = f"system time {with_interval(result.system_time, result.system_time_ci95)}"
+        line += f", mean jobs {result.mean_jobs:.4g}"
+        if result.holding_cost != result.mean_jobs:
+            line += f", holding cost {result.holding_cost:.4g}"
+        line += ", stable" if result.stability == "stable" else ", stability undetermined"
+    if result.stopped_by:
+        line += f"; learned for {result.learning_time:.3g} s"
+        line += f" ({result.iterations} iterations, stopped by {result.stopped_by})"
+    return line
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_short, value[:8]))}{', ...' if len(value) > 8 else ''}]"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def result_text(result: Result) -> str:
+    details: dict[str, Any] = {**(result.percentiles or {}), **result.parameters}
+    if result.shield_share is not None:
+        details["shield in control"] = f"{result.shield_share:.2%} of the time"
+    if result.init_from:
+        details["started from"] = result.init_from
+    lines = [f"{result.label or result.algorithm} on {result.network}: {result_line(result)}"]
+    return "\n".join(lines + [f"  {name}: {_short(value)}" for name, value in details.items()])

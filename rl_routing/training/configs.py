@@ -1,0 +1,83 @@
+"""A configuration in which `network` is the network that runs, so that `${network.*}` is true."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from rl_routing.network.description import build_network, read_network
+from rl_routing.network.model import Network
+from rl_routing.network.overrides import apply_overrides, as_recorded
+from rl_routing.network.sources import as_built
+from rl_routing.support.cautions import collected_warnings
+from rl_routing.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class ChosenNetwork:
+    network: Network
+    overrides: dict[str, Any]
+    warnings: list[str]
+
+
+@contextmanager
+def config_errors() -> Iterator[None]:
+    try:
+        yield
+    except OmegaConfBaseException as error:
+        message = str(error).strip().split("\n")[0]
+        raise InputError(f"{error.full_key}: {message}" if error.full_key else message) from error
+
+
+def plain(config: Any, resolve: bool = True) -> Any:
+    if not OmegaConf.is_config(config):
+        return config
+    with config_errors():
+        return OmegaConf.to_container(
+            config, resolve=resolve, throw_on_missing=resolve, enum_to_str=True
+        )
+
+
+def escaped(value: Any) -> Any:
+    """So that a configuration gives text back as it is, and does not interpolate it."""
+    if isinstance(value, Mapping):
+        return {key: escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [escaped(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+
+
+def resolved(config: DictConfig, key: str, value: Any) -> Any:
+    """What `value` would be at `key`."""
+    with config_errors():
+        return plain(OmegaConf.create({key: value}, parent=config))[key]
+
+
+def _with_its_own_rates(description: Mapping[str, Any], network: Network) -> Network:
+    """A saved config holds its load and the rates that it gave. Scaling twice would round them."""
+    unscaled = build_network({**description, "load": None}, network.name)
+    is_scaled = np.allclose(unscaled.arrival_rates, network.arrival_rates, rtol=1e-12, atol=0)
+    return unscaled if is_scaled else network
+
+
+def choose_network(
+    config: DictConfig, description: Any, name: str, overrides: Mapping[str, Any]
+) -> ChosenNetwork:
+    """Apply `network.*` overrides to a description, and put the outcome in the config."""
+    if "${" in str(overrides):  # one of them may refer to another field of the network
+        choose_network(config, description, name, {})
+    overrides = {key: resolved(config, f"network.{key}", v) for key, v in overrides.items()}
+    was_saved = type(description) is dict and "load" in description
+    description = apply_overrides(description, overrides)
+    with collected_warnings(quiet=True) as warnings:
+        network = read_network(description, name)
+    if was_saved and not overrides:
+        network = _with_its_own_rates(description, network)
+    with open_dict(config), config_errors():
+        config.network = escaped(as_built(description, network))
+    return ChosenNetwork(network, as_recorded(overrides), warnings)
