@@ -159,7 +159,7 @@ class Composer(Loader):
         changes = network_changes(overrides)
         if is_whole(inline) and choice is None:
             if not any(item.key == "network_file" and item.value for item in overrides):
-                return choose_network(config, plain(config.network), "network", changes)
+                return choose_network(config, *description_of(plain(config.network)), changes)
             inline = {}
             if "network_overrides" in config:
                 config.network_overrides = {}

@@ -17,7 +17,7 @@ from rl_routing.network.limits import MAX_FILE_BYTES
 from rl_routing.support.errors import InputError
 
 MAX_DEPTH = 20
-MAX_VALUES = 200_000  # with aliases expanded; the largest network needs a fifth of this
+MAX_VALUES = 1_500_000  # with aliases expanded; the most queues and streams need about half
 
 _QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"?')
 _ESCAPE = re.compile(r"(?P<halves>\\u(?i:d[89ab][\da-f]{2})\\u(?i:d[c-f][\da-f]{2}))|\\.", re.ASCII)
@@ -31,6 +31,7 @@ _FOREIGN_LINES = (
 
 class Text(str):
     place = ""
+    folder: Path | None = None  # of its file
     number: float | None = None  # once it has been read as one
 
 
@@ -48,14 +49,14 @@ def error_at(value: object, message: str) -> InputError:
     return InputError(f"{place}: {message}" if place else message)
 
 
-def _decode(path: Path) -> str:
+def read_text(path: Path, kind: str = "network file") -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"Cannot read the network file {path}: {error.strerror}.") from error
+        raise InputError(f"Cannot read the {kind} {path}: {error.strerror}.") from error
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is larger than the limit of 1 MB for a network file.")
+        raise InputError(f"{path} is larger than the limit of 16 MB for a {kind}.")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     try:
@@ -98,7 +99,7 @@ def _advice(text: str) -> str:
 
 class _Composer:
     def __init__(self, events: Iterator[Any], path: Path) -> None:
-        self.events, self.path = events, path
+        self.events, self.path, self.folder = events, str(path), path.parent
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0
 
@@ -118,6 +119,7 @@ class _Composer:
         self._count(1, place)
         if isinstance(event, yaml.ScalarEvent):
             value = Text(event.value.strip())
+            value.folder = self.folder
         elif isinstance(event, yaml.SequenceStartEvent):
             value = Items(self._children(depth))
         else:
@@ -156,7 +158,7 @@ class _Composer:
 
 
 def read_document(path: Path) -> Any:
-    typed = _decode(path)
+    typed = read_text(path)
     text = _join_surrogates(_tidy(typed))
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     composer = _Composer(events, path)

@@ -8,9 +8,34 @@ from rl_routing.network.document import Text, error_at
 from rl_routing.support.errors import InputError, suggestion
 
 
+# Where each key belongs, for one that stands elsewhere.
+_PLACES = {
+    "on a server": ("count",),
+    "on a server, or at the top of the file": ("preemptive",),
+    "on a server, or on a queue": ("room",),
+    "on a server, a queue or a step of a route": ("rate",),
+    "on a server for its service times, or on a stream for its gaps": (
+        *("distribution", "scv", "means", "probabilities", "samples"),
+    ),
+    "on a queue, or in a file with routes on a stream": ("holding_cost", "patience", "loss_cost"),
+    "on a queue, under 'queues'": ("served_by", "next"),
+    "on a stream": ("arrival_rate",),
+    "on a stream, in a file with 'queues'": ("enters",),
+    "on a stream, in a file without 'queues'": ("routes",),
+    "inside an arrival_rate, as in {rates: [2, 5], every: 60}": ("rates", "every", "repeat"),
+    "at the top of the file": ("name", "load"),
+}
+
+
+def misplaced(key: object) -> str | None:
+    places = (place for place, keys in _PLACES.items() if field_name(key) in keys)
+    return next((f"It belongs {place}." for place in places), None)
+
+
 def field_name(key: object) -> str:
     """`Arrival Rate`, `arrival-rate` and `arrival_rate` are one key."""
-    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
+    name = str(key).strip().lower()
+    return name if name.isidentifier() else re.sub(r"[\s-]+", "_", name)
 
 
 def fields_of(
@@ -23,7 +48,8 @@ def fields_of(
     for key, item in value.items():
         refuse_split_decimal(key, item)
         if field_name(key) not in known:
-            raise error_at(key, f"unknown key '{key}' in {what}. {suggestion(str(key), known)}")
+            advice = misplaced(key) or suggestion(str(key), known)
+            raise error_at(key, f"unknown key '{key}' in {what}. {advice}")
         if field_name(key) in fields:
             raise error_at(key, f"'{key}' appears twice in {what}. Remove one of them.")
         fields[field_name(key)] = item
@@ -67,6 +93,16 @@ def number_of(value: Any, what: str, parse: Callable[[object, str], float]) -> f
     if isinstance(value, Text):
         value.number = number
     return number
+
+
+def flag_of(value: Any, what: str) -> bool:
+    words = {"true": True, "yes": True, "on": True, "1": True}
+    words |= {"false": False, "no": False, "off": False, "0": False}
+    if (word := str(value).lower()) not in words:
+        raise error_at(value, f"{what} must be true or false, but is '{value}'.")
+    if isinstance(value, Text):
+        value.number = words[word]
+    return words[word]
 
 
 def is_null(value: Any) -> bool:

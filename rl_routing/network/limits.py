@@ -1,13 +1,17 @@
 """The largest networks that are accepted."""
 
-MAX_SERVERS = 256
-MAX_ROUTES = 1024
-MAX_BUFFERS = 4096
-MAX_FILE_BYTES = 1_000_000
+MAX_SERVERS = 1024
+MAX_UNITS = 4096
+MAX_BUFFERS = 32_768
+MAX_ROUTES = MAX_STREAMS = MAX_BUFFERS
+MAX_ACTIVITIES = MAX_OPTIONS = 8 * MAX_BUFFERS
+MAX_SAMPLES = 100_000  # with the means of mixtures and the rates of profiles
+MAX_FILE_BYTES = 16 * 2**20
 
-MAX_STREAMS = MAX_ROUTES  # each has a route
-MAX_DECISIONS = MAX_STREAMS + MAX_SERVERS
-MAX_CHOICES = MAX_ROUTES + MAX_BUFFERS
+MAX_CHOICES = MAX_OPTIONS + MAX_ACTIVITIES
+# Up to here a classic network's sample path has 16-bit numbers, which the learners read.
+MAX_CLASSIC_CHOICES = 2**15 - 2
 
 # Beyond this ratio a short service is lost in the rounding of the simulator's clock.
 MAX_RATE_RATIO = 1e10
+MAX_PHASES_PER_ARRIVAL = 1000

@@ -10,11 +10,12 @@ from typing import Any
 
 from rl_routing.network.description import ALL_KEYS
 from rl_routing.network.document import Fields
-from rl_routing.network.fields import field_name, is_null
+from rl_routing.network.entries import ARRIVAL_KEYS, COST_KEYS, arrivals_of
+from rl_routing.network.fields import field_name, is_null, misplaced
 from rl_routing.support.errors import InputError, suggestion
 
-STREAM_KEYS = ("arrival_rate", "holding_cost", "routes")
-NAMED_SECTIONS = ("servers", "links", "streams")
+STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS, "routes", "enters")
+NAMED_SECTIONS = ("servers", "links", "streams", "queues")
 
 
 def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[Any, str]:
@@ -38,6 +39,8 @@ def _with_value(node: Any, path: str, value: Any, key: str, named: bool = False)
             return _with_value(node, "rate", value, key)
         return value
     head, _, rest = path.partition(".")
+    if key.endswith(f".served_by.{path}") and not isinstance(node, Mapping):
+        node, named = dict.fromkeys(node if isinstance(node, list) else [node]), True
     if isinstance(node, list):
         if not head.isdigit() or int(head) >= len(node):
             raise InputError(f"{key}: '{head}' must be a position from 0 to {len(node) - 1}.")
@@ -49,14 +52,14 @@ def _with_value(node: Any, path: str, value: Any, key: str, named: bool = False)
         ]
     if not isinstance(node, Mapping):
         # The short form of a step is its server, and that of a server is its rate.
-        node = {"server" if ".routes." in key else "rate": node}
+        node = {"server" if ".routes." in key else "rate": node} if not is_null(node) else {}
     if named:
         entry, rest = _entry_and_rest(node, path, key)
     else:
         entry = next((known for known in node if field_name(known) == head), head)
     changed = Fields(node)
     changed.place = getattr(node, "place", "")
-    names_follow = not named and head in NAMED_SECTIONS
+    names_follow = not named and head in (*NAMED_SECTIONS, "served_by", "next", "enters")
     if key.startswith("~") and not rest:
         changed.pop(entry, None)
     else:
@@ -69,7 +72,9 @@ def _path_in_form(description: Mapping[Any, Any], path: str) -> str:
     fields = {field_name(key): value for key, value in description.items()}
     head, dot, rest = path.partition(".")
     if head not in ALL_KEYS:
-        raise InputError(f"Unknown key network.{path}. {suggestion(head, ALL_KEYS)}")
+        raise InputError(
+            f"Unknown key network.{path}. {misplaced(head) or suggestion(head, ALL_KEYS)}"
+        )
     if head in ("servers", "links") and rest:
         return f"{'links' if 'links' in fields else 'servers'}{dot}{rest}"
     if head in STREAM_KEYS and isinstance(streams := fields.get("streams"), Mapping) and streams:
@@ -85,12 +90,14 @@ def _path_in_form(description: Mapping[Any, Any], path: str) -> str:
 
 def _without_total(description: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """A run's config gives the sum of the streams' rates beside them, for interpolation."""
+    if "arrival_rate" not in description:
+        return description
     with suppress(KeyError, TypeError, AttributeError, ValueError):
-        streams = description["streams"].values()
-        rates = (
-            v for stream in streams for k, v in stream.items() if field_name(k) == "arrival_rate"
-        )
-        if math.isclose(float(description["arrival_rate"]), sum(map(float, rates))):
+        streams = [
+            {field_name(k): v for k, v in s.items()} for s in description["streams"].values()
+        ]
+        total = sum(arrivals_of(stream, "streams.", stream).rate for stream in streams)
+        if math.isclose(float(description["arrival_rate"]), total):
             return {key: value for key, value in description.items() if key != "arrival_rate"}
     return description
 
@@ -107,7 +114,7 @@ def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
     if not isinstance(description, Mapping):
         return description  # `build_network` says what is wrong with it
     description, paths = _without_total(description), [path.lstrip("+~") for path in overrides]
-    if any(path.endswith("arrival_rate") for path in paths) and "load" not in paths:
+    if any("arrival_rate" in path.split(".") for path in paths) and "load" not in paths:
         fields = {field_name(key): value for key, value in description.items()}
         streams = fields.get("streams")
         if not is_null(fields.get("load")) and isinstance(streams, Mapping) and len(streams) > 1:

@@ -1,56 +1,121 @@
-"""Bernoulli routing in closed form: mean jobs = Σ over servers of ρ / (1 − ρ)."""
+"""A static split in closed form: each server is an M/M/c queue of its own."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from scipy import special
 from scipy.optimize import minimize
 
-from rl_routing.network.capacity import normalised_split, require_stabilizable, route_loads
+from rl_routing.network.capacity import require_stabilizable
+from rl_routing.network.flows import Flows, flows_under, shares
 from rl_routing.network.model import Network
-from rl_routing.support.arrays import Reals
+from rl_routing.support.arrays import Integers, Reals
+
+MOST_STEPS = 2000
 
 
 def has_product_form(network: Network) -> bool:
-    """The formula is exact with exponential service and one rate for each server."""
-    servers = network.topology.buffer_server
+    """The formula is exact with exponential times, one rate a server, and no sharing or losses."""
+    topology = network.topology
+    servers = topology.activity_server
     first_at_server = np.searchsorted(servers, servers)
     one_rate = np.allclose(network.step_rates, network.step_rates[first_at_server], 1e-12, 0)
-    return network.exponential and one_rate
+    is_jackson = not topology.shares_queues and not topology.can_lose.any()
+    return network.exponential and one_rate and is_jackson
+
+
+def _mean_jobs(loads: Reals, units: Integers) -> tuple[Reals, Reals]:
+    """In M/M/c, by Erlang's formulas, and its slope in the load. For c = 1 it is ρ / (1 − ρ)."""
+    rho = np.maximum(loads, 1e-300)
+    offered, spare = rho * units, 1 - rho
+    log_last = special.xlogy(units, offered) - offered - special.gammaln(units + 1)
+    blocked = np.exp(log_last) / special.gammaincc(units + 1, offered)  # Erlang B
+    blocked_slope = units * (blocked / rho - blocked + blocked**2)
+    below = spare + rho * blocked
+    delayed = blocked / below  # Erlang C
+    delayed_slope = (blocked_slope * spare + blocked * (1 - blocked)) / below**2
+    return offered + delayed * rho / spare, units + delayed_slope * rho / spare + delayed / spare**2
 
 
 def bernoulli_system_time(network: Network, split: Reals) -> float:
-    loads = route_loads(network) @ split
-    if loads.max() >= 1:
+    flows, topology = flows_under(network, split), network.topology
+    if flows.loads.max() >= 1:
         return math.inf
-    return float((loads / (1 - loads)).sum()) / network.arrival_rate
+    of_streams = slice(topology.option_start[topology.n_streams])
+    entering = flows.by_option[of_streams] @ (
+        topology.option_queue[of_streams] < topology.n_buffers
+    )
+    return float(_mean_jobs(flows.loads, topology.units)[0].sum() / entering) if entering else 0.0
+
+
+def _slopes(flows: Flows, by_load: Reals) -> Reals:
+    """Of a function of the loads: in each option's share that is a choice, then each activity's."""
+    network, topology = flows.network, flows.network.topology
+    server, served = topology.activity_server, topology.activity_queue
+    per_service = by_load[server] / (network.step_rates * topology.units[server])
+    per_visit = np.append(np.bincount(served, per_service * flows.activity_shares), 0)
+    next_visit = np.bincount(
+        topology.option_junction, flows.option_shares * per_visit[topology.option_queue]
+    )
+    to_go = flows.traffic_equations.solve(next_visit, "T")  # by junction
+    per_job = (per_visit + np.append(to_go[topology.next_junction], 0))[topology.option_queue]
+    of_options = (flows.by_junction * ~topology.is_draw)[topology.option_junction] * per_job
+    return np.append(of_options[: topology.n_options], flows.by_queue[served] * per_service)
+
+
+@lru_cache(maxsize=16)
+def best_flows(network: Network) -> Flows:
+    """Those that minimise the formula: a heuristic where it is not exact.
+
+    At a load of 1 or more, they are those that load the servers most evenly.
+    """
+    topology, feasible = network.topology, require_stabilizable(network)
+    options = topology.n_options
+    groups = np.append(
+        topology.option_junction[:options], topology.n_routings + topology.activity_queue
+    )
+    is_free = np.bincount(groups)[groups] > 1
+    if not feasible.stabilizable or not is_free.any():
+        return feasible.flows
+    # No server is this busy at the minimum. Beyond it a parabola replaces the pole at ρ = 1.
+    edge = 1 - (1 - feasible.load) / (2 * topology.units.sum())
+
+    def with_fixed(free: Reals) -> Reals:
+        weights = np.ones(len(groups))
+        weights[is_free] = free
+        return weights
+
+    def log_mean_jobs(free: Reals) -> tuple[float, Reals]:
+        weights = with_fixed(free)
+        totals, split = np.maximum(np.bincount(groups, weights), 1e-12), shares(groups, weights)
+        flows = Flows(network, *np.split(split, [options]))
+        inside = np.minimum(flows.loads, edge)
+        beyond, bend = flows.loads - inside, (1 - inside) ** -3
+        at_edge, slope = _mean_jobs(inside, topology.units)
+        jobs = (at_edge + slope * beyond + bend * beyond**2).sum() + 1e-300
+        slope = _slopes(flows, slope + 2 * bend * beyond) / jobs
+        gradient = (slope - np.bincount(groups, slope * split)[groups]) / totals[groups]
+        # The penalty fixes the scale of the weights, which the split does not depend on.
+        return np.log(jobs) + ((totals - 1) ** 2).sum(), (gradient + 2 * (totals - 1)[groups])[
+            is_free
+        ]
+
+    start = np.append(feasible.split, feasible.flows.activity_shares)
+    if topology.n_routings > topology.n_streams:  # a junction that gets no job could not improve
+        start = shares(groups, start + 0.01 * (1 - feasible.load))
+    solution = minimize(
+        log_mean_jobs,
+        start[is_free],
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(0, None)] * int(is_free.sum()),
+        options={"ftol": 1e-15, "gtol": 1e-10, "maxls": 100, "maxiter": MOST_STEPS},
+    )
+    found = Flows(network, *np.split(shares(groups, with_fixed(solution.x)), [options]))
+    return found if found.loads.max() < 1 else feasible.flows
 
 
 def best_split(network: Network) -> Reals:
-    """The split that minimises the formula: a heuristic where the formula is not exact."""
-    topology, loads = network.topology, route_loads(network)
-    feasible = require_stabilizable(network)
-    # No server is this busy at the minimum. Beyond it a parabola replaces the pole at ρ = 1.
-    edge = 1 - (1 - feasible.load) / (2 * topology.n_servers)
-    streams = topology.route_stream
-
-    def log_mean_jobs(weights: Reals) -> tuple[float, Reals]:
-        totals = np.maximum(np.bincount(streams, weights), 1e-12)
-        split = weights / totals[streams]
-        load = loads @ split
-        inside = np.minimum(load, edge)
-        beyond, spare = load - inside, 1 - inside
-        jobs = (inside / spare + beyond / spare**2 + beyond**2 / spare**3).sum() + 1e-300
-        slope = (1 / spare**2 + 2 * beyond / spare**3) @ loads / jobs
-        gradient = (slope - np.bincount(streams, slope * split)[streams]) / totals[streams]
-        # The penalty fixes the scale of the weights, which the split does not depend on.
-        return np.log(jobs) + ((totals - 1) ** 2).sum(), gradient + 2 * (totals - 1)[streams]
-
-    solution = minimize(
-        log_mean_jobs,
-        feasible.split,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(0, None)] * topology.n_routes,
-        options={"ftol": 1e-15, "gtol": 1e-10, "maxls": 100},
-    )
-    return normalised_split(topology, solution.x)
+    """By option that is a choice; a draw's options have their probabilities."""
+    return best_flows(network).option_shares[: network.topology.n_options]

@@ -1,5 +1,6 @@
 """From a name, a file or a mapping to a description, and back to plain values."""
 
+import json
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,10 +9,16 @@ from typing import Any
 from rl_routing.network.document import Text, read_document
 from rl_routing.network.fields import field_name, is_null
 from rl_routing.network.model import Network
+from rl_routing.network.saving import arrival_rates_of
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
 
 NetworkSource = str | PathLike[str] | Mapping[str, Any]
+
+# A config takes a tenth of a millisecond for each value whenever it is copied, so a description
+# longer than this stands in it as one text.
+MOST_CHARACTERS = 50_000
+AS_TEXT = "as_json"
 
 
 def _plain(value: Any) -> Any:
@@ -26,7 +33,8 @@ def _plain(value: Any) -> Any:
 def description_of(source: NetworkSource) -> tuple[Any, str]:
     """And the network's name, in case the description gives none."""
     if isinstance(source, Mapping):
-        return _plain(source), "network"  # a Hydra config has lists of its own kind
+        # A Hydra config has lists of its own kind.
+        return json.loads(source[AS_TEXT]) if AS_TEXT in source else _plain(source), "network"
     path, built_in = Path(source).expanduser(), catalogue.names("network")
     if source in built_in:
         path = catalogue.CONF / "network" / f"{source}.yaml"
@@ -37,16 +45,21 @@ def description_of(source: NetworkSource) -> tuple[Any, str]:
 
 def is_whole(description: Mapping[str, Any]) -> bool:
     """Whether it describes a network, and not just changes to one."""
-    has_routes = "routes" in description or "streams" in description
-    return "origin" in description or (has_routes and "servers" in description)
+    has_ways = any(key in description for key in ("routes", "streams", "enters"))
+    is_named = any(key in description for key in ("origin", "family", AS_TEXT))
+    return is_named or (has_ways and "servers" in description)
 
 
 def as_built(description: Mapping[str, Any], network: Network) -> dict[str, Any]:
     """The description that gave `network`, with the name and arrival rates that it ended with."""
     fields = {field_name(key): value for key, value in _plain(description).items()}
-    rates = dict(zip(network.topology.streams, network.arrival_rates.tolist()))
+    rates = arrival_rates_of(network)
     for name, stream in fields.get("streams", {}).items():
         stream |= {key: rates.get(name, 0) for key in stream if field_name(key) == "arrival_rate"}
     load = None if is_null(fields.get("load")) else fields["load"]
     found = {"name": network.name, "load": load, "arrival_rate": network.arrival_rate}
-    return found | fields | found
+    built = found | fields | found
+    if network.profiles and "streams" not in fields:
+        built["arrival_rate"] = next(iter(rates.values()))
+    text = json.dumps(built, default=float)
+    return built if len(text) <= MOST_CHARACTERS else found | {AS_TEXT: text}

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.network.capacity import normalised_split
+from rl_routing.network.flows import normalised_split
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.product_form import best_split, has_product_form
 from rl_routing.policies.base import Policy

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A setting, file or argument cannot be used. The message names it and says why."""
 
 
+class NotApplicableError(InputError):
+    """An algorithm cannot run on a network, by kind or by size. In a multirun that is no failure."""
+
+
 class RunFailedError(RuntimeError):
     """A run ended without a result. Its folder records why."""
 

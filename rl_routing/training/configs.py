@@ -13,6 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from rl_routing.network.description import build_network, read_network
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides, as_recorded
+from rl_routing.network.samples import with_samples_read
 from rl_routing.network.sources import as_built
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError
@@ -73,7 +74,7 @@ def choose_network(
         choose_network(config, description, name, {})
     overrides = {key: resolved(config, f"network.{key}", v) for key, v in overrides.items()}
     was_saved = type(description) is dict and "load" in description
-    description = apply_overrides(description, overrides)
+    description = with_samples_read(apply_overrides(description, overrides))
     with collected_warnings(quiet=True) as warnings:
         network = read_network(description, name)
     if was_saved and not overrides:

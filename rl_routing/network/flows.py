@@ -1,0 +1,82 @@
+"""The long-run flows under a static split, if no job were lost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rl_routing.network.model import Network, Topology
+from rl_routing.support.arrays import Integers, Reals
+
+
+def shares(groups: Integers, weights: Reals) -> Reals:
+    """Each weight as a share of its group's sum. A group without any is split evenly."""
+    weights = np.where(np.bincount(groups, weights)[groups] > 0, weights, 1.0)
+    return weights / np.bincount(groups, weights)[groups]
+
+
+def normalised_split(topology: Topology, weights: Reals) -> Reals:
+    """Weights of the options that are choices, scaled so that each junction's sum to 1."""
+    return shares(topology.option_junction[: topology.n_options], weights)
+
+
+@dataclass(frozen=True)
+class Flows:
+    network: Network
+    split: Reals  # by option that is a choice; that of a draw is not read
+    activity_shares: Reals  # of its queue's jobs
+
+    @cached_property
+    def option_shares(self) -> Reals:
+        topology, given = self.network.topology, self.network.probabilities
+        chosen = np.append(self.split, given[topology.n_options :])
+        return np.where(topology.is_draw[topology.option_junction], given, chosen)
+
+    @cached_property
+    def traffic_equations(self) -> Any:
+        """The factors of I − Pᵀ, where P takes a job from one junction to the next."""
+        from scipy import sparse  # slow to import, and a mistyped key should not wait
+
+        topology, size = self.network.topology, len(self.network.topology.junctions)
+        stays = topology.option_queue < topology.n_buffers
+        ends = topology.next_junction[topology.option_queue[stays]], topology.option_junction[stays]
+        onward = sparse.csc_array((self.option_shares[stays], ends), shape=(size, size))
+        try:
+            return sparse.linalg.splu(sparse.eye_array(size, format="csc") - onward)
+        except RuntimeError:  # the split sends jobs round for ever
+            return sparse.linalg.splu(sparse.eye_array(size, format="csc") - (1 - 1e-9) * onward)
+
+    @cached_property
+    def by_junction(self) -> Reals:
+        entering = np.zeros(len(self.network.topology.junctions))
+        entering[: len(self.network.arrival_rates)] = self.network.arrival_rates
+        return np.abs(self.traffic_equations.solve(entering))
+
+    @cached_property
+    def by_option(self) -> Reals:
+        return self.by_junction[self.network.topology.option_junction] * self.option_shares
+
+    @cached_property
+    def by_queue(self) -> Reals:
+        topology = self.network.topology
+        return np.bincount(topology.option_queue, self.by_option, topology.n_buffers + 1)[:-1]
+
+    @cached_property
+    def by_activity(self) -> Reals:
+        return self.by_queue[self.network.topology.activity_queue] * self.activity_shares
+
+    @cached_property
+    def loads(self) -> Reals:
+        """By server."""
+        topology = self.network.topology
+        work = self.by_activity / self.network.step_rates
+        return np.bincount(topology.activity_server, work, topology.n_servers) / topology.units
+
+
+def flows_under(network: Network, split: Reals, activity_weights: Reals | None = None) -> Flows:
+    """Without weights, a shared queue's jobs go to its servers in proportion to their speed."""
+    topology = network.topology
+    if activity_weights is None:
+        activity_weights = network.step_rates * topology.units[topology.activity_server]
+    return Flows(network, split, shares(topology.activity_queue, activity_weights))

@@ -1,0 +1,36 @@
+"""What an algorithm may need of a network. It lists its needs in its `needs` attribute."""
+
+from collections.abc import Callable
+
+from rl_routing.network.limits import MAX_CLASSIC_CHOICES
+from rl_routing.network.model import Network
+
+# Says what is needed, if the network lacks it.
+Need = Callable[[Network], str | None]
+
+
+def routes(network: Network) -> str | None:
+    return None if network.topology.has_routes else "routes, and this network is written as queues"
+
+
+def classic(network: Network) -> str | None:
+    topology = network.topology
+    lacks = {
+        "single preemptive servers, and this network has pools or service without preemption": (
+            topology.shows_units
+        ),
+        "a network that loses no jobs": topology.can_lose.any(),
+        "steady arrival rates, and this network has a profile": topology.varying_streams,
+        f"at most {MAX_CLASSIC_CHOICES:,} routes and buffers": not topology.is_classic,
+        "a holding cost above 0": not topology.buffer_cost.any(),
+    }
+    return routes(network) or next((need for need, is_lacking in lacks.items() if is_lacking), None)
+
+
+def exponential(network: Network) -> str | None:
+    if network.exponential:
+        return None
+    return (
+        "exponential service (scv 1) and steady Poisson arrivals: with any other times, the best "
+        "decision also depends on how long each has lasted"
+    )

@@ -1,0 +1,48 @@
+"""What a topology is made of. A queue's number of `n_buffers` stands for the exit."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A server's identical units."""
+
+    count: int = 1
+    preemptive: bool = True
+    room: int | None = None  # in all the queues that only this server serves
+
+
+@dataclass(frozen=True)
+class Queue:
+    name: str
+    next: int  # the junction that a served job comes to
+    holding_cost: float = 1.0
+    room: int | None = None  # with the jobs in service
+    impatient: bool = False
+    loss_cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class Activity:
+    server: int
+    queue: int
+    own_rate: bool = False  # it does not run at its server's rate
+
+
+@dataclass(frozen=True)
+class Junction:
+    """Where a job goes next: to the only option, to one that is drawn, or as the policy chooses."""
+
+    options: tuple[int, ...]
+    is_draw: bool = False
+
+    @property
+    def is_choice(self) -> bool:
+        return len(self.options) > 1 and not self.is_draw
+
+
+@dataclass(frozen=True)
+class Route:
+    stream: int
+    servers: tuple[int, ...]
+    own_rate: tuple[bool, ...]  # the steps that do not run at their server's rate

@@ -1,0 +1,105 @@
+"""A network as a description that stands alone, for a run's folder."""
+
+from typing import Any
+
+import numpy as np
+
+from rl_routing.network.model import Network
+from rl_routing.network.queue_form import EXIT_NAME
+from rl_routing.network.times import Distribution
+
+
+def _times(times: Distribution) -> dict[str, Any]:
+    if times.kind == "empirical":
+        return {"samples": list(times.values)}
+    if times.kind == "hyperexponential":
+        return {"means": list(times.values), "probabilities": list(times.probabilities)}
+    return {"scv": times.scv} | ({} if times.kind == "gamma" else {"distribution": times.kind})
+
+
+def arrival_rates_of(network: Network) -> dict[str, Any]:
+    """By stream: a number, or a profile."""
+    topology, rates = network.topology, network.arrival_rates.tolist()
+    for stream, profile in zip(topology.varying_streams, network.profiles):
+        phases = [rates[stream] * factor for factor in profile.factors]
+        rates[stream] = {"rates": phases, "every": list(profile.lengths), "repeat": profile.repeats}
+    return dict(zip(topology.streams, rates))
+
+
+def _servers(network: Network) -> dict[str, Any]:
+    servers, topology = {}, network.topology
+    for name, pool, rate, times in zip(
+        topology.servers, topology.pools, network.service_rates, network.services
+    ):
+        unusual = {
+            key: value for key, value in vars(pool).items() if value != getattr(type(pool), key)
+        }
+        servers[name] = {"rate": float(rate), **_times(times), **unusual}
+    return servers
+
+
+def _costs(network: Network, buffer: int) -> dict[str, Any]:
+    queue = network.topology.queues[buffer]
+    costs = {"holding_cost": queue.holding_cost}
+    if queue.impatient:
+        costs["patience"] = float(1 / network.abandon_rates[buffer])
+    return costs | ({"loss_cost": queue.loss_cost} if queue.loss_cost else {})
+
+
+def _add_routes(network: Network, streams: list[dict[str, Any]]) -> None:
+    topology = network.topology
+    for route, buffers in zip(topology.routes, topology.route_buffers):
+        names = [topology.servers[server] for server in route.servers]
+        steps = [
+            {"server": name, "rate": float(network.step_rates[buffer])} if own else name
+            for name, buffer, own in zip(names, buffers, route.own_rate)
+        ]
+        streams[route.stream].update(_costs(network, buffers[0]))
+        streams[route.stream].setdefault("routes", []).append(steps)
+
+
+def _ways(network: Network) -> list[Any]:
+    """By junction."""
+    topology = network.topology
+    names: list[str | None] = [
+        *topology.queue_names,
+        None if EXIT_NAME in topology.queue_names else EXIT_NAME,
+    ]
+    ways: list[Any] = []
+    for junction, shares in zip(
+        topology.junctions, np.split(network.probabilities, topology.option_start[1:-1])
+    ):
+        options = [names[queue] for queue in junction.options]
+        drawn = {name: float(share) for name, share in zip(options, shares) if name}
+        ways.append(drawn if junction.is_draw else options if junction.is_choice else options[0])
+    return ways
+
+
+def _queues(network: Network, ways: list[Any]) -> dict[str, Any]:
+    topology = network.topology
+    queues: list[dict[str, Any]] = [
+        {"served_by": {}, "next": ways[queue.next], **_costs(network, n)}
+        | ({"room": queue.room} if queue.room else {})
+        for n, queue in enumerate(topology.queues)
+    ]
+    for activity, rate in zip(topology.activities, network.step_rates.tolist()):
+        queues[activity.queue]["served_by"][topology.servers[activity.server]] = (
+            rate if activity.own_rate else None
+        )
+    return dict(zip(topology.queue_names, queues))
+
+
+def describe(network: Network) -> dict[str, Any]:
+    """A description from which `build_network` gives the same network."""
+    streams = {
+        name: {"arrival_rate": rate} | ({} if gaps.is_exponential else _times(gaps))
+        for (name, rate), gaps in zip(arrival_rates_of(network).items(), network.gaps)
+    }
+    described = {"name": network.name, "servers": _servers(network)}
+    if network.topology.has_routes:
+        _add_routes(network, list(streams.values()))
+        return described | {"streams": streams}
+    ways = _ways(network)
+    for stream, way in zip(streams.values(), ways):
+        stream["enters"] = way
+    return described | {"queues": _queues(network, ways), "streams": streams}

@@ -1,0 +1,315 @@
+"""A queueing network without its rates: what learners may see."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_routing.network.frozen import built_again, frozen, numbered
+from rl_routing.network.limits import MAX_CLASSIC_CHOICES
+from rl_routing.network.parts import Activity, Junction, Pool, Queue, Route
+from rl_routing.network.route_view import NoSuchPartError, RouteView
+from rl_routing.support.arrays import Flags, Integers, Reals
+
+UNLIMITED = 2**62
+
+
+def _array(values: Iterable[Any], dtype: type = np.int64) -> Any:
+    return frozen(np.array(list(values), dtype=dtype))
+
+
+@dataclass(frozen=True)
+class Topology(RouteView):
+    """Servers, queues, activities and junctions. In the code a queue is often called a *buffer*.
+
+    Junctions come in this order: the streams', the other choices, then the rest. Their *options*
+    are numbered in the same order, and the activities by server.
+    A *decision* is a junction's (routing), for the first `n_routings`, or a server's (scheduling).
+    A *choice* is one of the first `n_options` options, or `n_options` + an activity.
+    With routes, an option of a stream is a route, and activity b serves buffer b.
+    """
+
+    servers: tuple[str, ...]
+    pools: tuple[Pool, ...]  # by server
+    queues: tuple[Queue, ...]
+    activities: tuple[Activity, ...]
+    junctions: tuple[Junction, ...]
+    streams: tuple[str, ...]
+    varying_streams: tuple[int, ...] = ()
+    listed_routes: tuple[Route, ...] | None = None
+
+    __reduce__ = built_again
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(built_again(self)[1])
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    # Sizes.
+
+    @property
+    def n_servers(self) -> int:
+        return len(self.servers)
+
+    @property
+    def n_streams(self) -> int:
+        return len(self.streams)
+
+    @property
+    def n_buffers(self) -> int:
+        return len(self.queues)
+
+    @property
+    def n_activities(self) -> int:
+        return len(self.activities)
+
+    @cached_property
+    def n_routings(self) -> int:
+        return self.n_streams + sum(j.is_choice for j in self.junctions[self.n_streams :])
+
+    @cached_property
+    def n_options(self) -> int:
+        return int(self.option_start[self.n_routings])
+
+    @property
+    def n_choices(self) -> int:
+        return self.n_options + self.n_activities
+
+    @property
+    def n_decisions(self) -> int:
+        return self.n_routings + self.n_servers
+
+    @property
+    def n_columns(self) -> int:
+        """Of a state: jobs by queue, then units by activity and arrival factors where needed."""
+        return self.n_buffers + self.n_activities * self.shows_units + len(self.varying_streams)
+
+    # What the network uses.
+
+    @cached_property
+    def shares_queues(self) -> bool:
+        return self.n_activities > self.n_buffers
+
+    @cached_property
+    def shows_units(self) -> bool:
+        return self.shares_queues or any(p.count > 1 or not p.preemptive for p in self.pools)
+
+    @cached_property
+    def can_lose(self) -> Flags:
+        """By queue."""
+        limited = np.append(self.server_room, UNLIMITED)[self.only_server] < UNLIMITED
+        return frozen(limited | (self.buffer_room < UNLIMITED) | self.impatient)
+
+    @cached_property
+    def is_classic(self) -> bool:
+        """Routes through single preemptive servers that lose nothing: an event is one choice."""
+        is_wider = self.shows_units or self.can_lose.any() or self.varying_streams
+        return self.has_routes and not is_wider and self.n_choices <= MAX_CLASSIC_CHOICES
+
+    # By server.
+
+    @cached_property
+    def units(self) -> Integers:
+        return _array(pool.count for pool in self.pools)
+
+    @cached_property
+    def preemptive(self) -> Flags:
+        return _array((pool.preemptive for pool in self.pools), bool)
+
+    @cached_property
+    def server_room(self) -> Integers:
+        return _array(pool.room or UNLIMITED for pool in self.pools)
+
+    @cached_property
+    def server_buffers(self) -> Flags:
+        """[servers, buffers]: whether the server serves the buffer."""
+        serves = np.zeros((self.n_servers, self.n_buffers), dtype=bool)
+        serves[self.activity_server, self.activity_queue] = True
+        return frozen(serves)
+
+    # By queue.
+
+    @cached_property
+    def buffer_cost(self) -> Reals:
+        return _array((queue.holding_cost for queue in self.queues), float)
+
+    @cached_property
+    def loss_cost(self) -> Reals:
+        return _array((queue.loss_cost for queue in self.queues), float)
+
+    @cached_property
+    def buffer_room(self) -> Integers:
+        return _array(queue.room or UNLIMITED for queue in self.queues)
+
+    @cached_property
+    def impatient(self) -> Flags:
+        return _array((queue.impatient for queue in self.queues), bool)
+
+    @cached_property
+    def next_junction(self) -> Integers:
+        return _array(queue.next for queue in self.queues)
+
+    @cached_property
+    def only_server(self) -> Integers:
+        """`n_servers` for a queue that several serve."""
+        servers = np.empty(self.n_buffers, dtype=np.int64)
+        servers[self.activity_queue] = self.activity_server
+        servers[np.bincount(self.activity_queue) > 1] = self.n_servers
+        return frozen(servers)
+
+    @property
+    def buffer_server(self) -> Integers:
+        if self.shares_queues:
+            raise NoSuchPartError(
+                "Several servers serve one queue of this network, so it has no buffer_server. "
+                "Use activity_server and activity_queue."
+            )
+        return self.only_server
+
+    @cached_property
+    def next_buffer(self) -> Integers:
+        """Where a served job goes; `n_buffers` stands for the outside."""
+        if (np.diff(self.option_start)[self.next_junction] > 1).any():
+            raise NoSuchPartError(
+                "In this network a served job may go several ways, so it has no next_buffer. "
+                "Use next_junction, option_start and option_queue."
+            )
+        return frozen(self.option_queue[self.option_start[self.next_junction]])
+
+    # By activity.
+
+    @cached_property
+    def activity_server(self) -> Integers:
+        return _array(activity.server for activity in self.activities)
+
+    @cached_property
+    def activity_queue(self) -> Integers:
+        return _array(activity.queue for activity in self.activities)
+
+    @cached_property
+    def own_rate(self) -> Flags:
+        return _array((activity.own_rate for activity in self.activities), bool)
+
+    @cached_property
+    def rate_group(self) -> Integers:
+        """Activities in one group have the same service rate, whatever it is."""
+        return numbered(a if a.own_rate else a.server for a in self.activities)
+
+    # By junction, and by option of any junction.
+
+    @cached_property
+    def is_draw(self) -> Flags:
+        return _array((junction.is_draw for junction in self.junctions), bool)
+
+    @cached_property
+    def option_start(self) -> Integers:
+        return frozen(np.cumsum([0, *(len(junction.options) for junction in self.junctions)]))
+
+    @cached_property
+    def option_queue(self) -> Integers:
+        return _array(queue for junction in self.junctions for queue in junction.options)
+
+    @cached_property
+    def option_junction(self) -> Integers:
+        return frozen(np.repeat(np.arange(len(self.junctions)), np.diff(self.option_start)))
+
+    # By choice.
+
+    @cached_property
+    def choice_decision(self) -> Integers:
+        routings = self.option_junction[: self.n_options]
+        return frozen(np.concatenate([routings, self.n_routings + self.activity_server]))
+
+    @cached_property
+    def choice_start(self) -> Integers:
+        """Decision d is among the choices from `choice_start[d]` up to `choice_start[d + 1]`."""
+        return frozen(np.searchsorted(self.choice_decision, np.arange(self.n_decisions + 1)))
+
+    @cached_property
+    def choice_groups(self) -> tuple[Integers, Integers]:
+        """For `reduceat`: where each decision with any choice starts, and each choice's group."""
+        starts, group = np.unique(self.choice_start[self.choice_decision], return_inverse=True)
+        return frozen(starts), frozen(group)
+
+    @cached_property
+    def decision_matrix(self) -> NDArray[np.float32]:
+        """[choices, decisions], one-hot."""
+        matrix = self.choice_decision[:, None] == np.arange(self.n_decisions)
+        return frozen(matrix.astype(np.float32))
+
+    @cached_property
+    def move_source(self) -> Integers:
+        return frozen(np.append(np.full(self.n_options, self.n_buffers), self.activity_queue))
+
+    @cached_property
+    def move_target(self) -> Integers:
+        """Only where each queue has one next."""
+        following = self.next_buffer[self.activity_queue]
+        return frozen(np.append(self.option_queue[: self.n_options], following))
+
+    # Names.
+
+    @cached_property
+    def queue_names(self) -> list[str]:
+        return [queue.name for queue in self.queues]
+
+    @cached_property
+    def junction_names(self) -> list[str]:
+        after = {queue.next: f"after {queue.name}" for queue in reversed(self.queues)}
+        return [*self.streams, *(after[n] for n in range(self.n_streams, len(self.junctions)))]
+
+    @cached_property
+    def activity_names(self) -> list[str]:
+        if self.has_routes:
+            return self.queue_names
+        return [f"{self.servers[a.server]} on {self.queues[a.queue].name}" for a in self.activities]
+
+    @cached_property
+    def choice_names(self) -> list[str]:
+        if self.has_routes:
+            return [*self.route_names, *(f"serve {name}" for name in self.activity_names)]
+        targets, options = [*self.queue_names, "exit"], slice(self.n_options)
+        pairs = zip(self.option_junction[options], self.option_queue[options])
+        return [
+            *(f"{self.junction_names[j]} > {targets[q]}" for j, q in pairs),
+            *self.activity_names,
+        ]
+
+    @cached_property
+    def column_names(self) -> list[str]:
+        return [
+            *(f"jobs in {name}" for name in self.queue_names),
+            *(f"units of {name}" for name in self.activity_names if self.shows_units),
+            *(f"rate of {self.streams[stream]} over its mean" for stream in self.varying_streams),
+        ]
+
+    # Of batches of states.
+
+    def jobs(self, states: Any) -> Integers:
+        return np.asarray(states[:, : self.n_buffers], dtype=np.int64)
+
+    def waiting(self, states: Any) -> Integers:
+        """[n, buffers]: the jobs that a free unit could take."""
+        waiting = self.jobs(states).copy()
+        if self.shows_units:
+            units = states[:, self.n_buffers : self.n_buffers + self.n_activities]
+            np.subtract.at(waiting.T, self.activity_queue, units.T.astype(np.int64))
+        return waiting
+
+    def legal_choices(self, states: Any) -> Flags:
+        """[n, choices]: every option that is not drawn, and the activities with a waiting job."""
+        options = ~self.is_draw[self.option_junction[: self.n_options]]
+        has_job = (
+            states > 0 if self.is_classic else self.waiting(states)[:, self.activity_queue] > 0
+        )
+        return np.hstack([np.broadcast_to(options, (len(states), self.n_options)), has_job])
+
+    def sum_by_decision(self, values: Reals) -> Reals:
+        """[n, choices]: each choice's value replaced by the sum over its decision."""
+        starts, decision = self.choice_groups
+        return np.add.reduceat(values, starts, axis=1)[:, decision]
