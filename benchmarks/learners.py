@@ -89,7 +89,7 @@ def train(
 def yardstick(case: Case) -> tuple[float, str]:
     if case.yardstick == "solve":
         found = solve(case.network, SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS)
-        return found.holding_cost, "lower bound" if found.limited_by else "optimum"
+        return found.cost, "lower bound" if found.limited_by else "optimum"
     if case.yardstick == "fixed":
         scores = {
             n: rl_routing.evaluate(case.network, n, case.jobs, SEEDS[0]).holding_cost for n in FIXED

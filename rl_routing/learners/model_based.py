@@ -15,7 +15,8 @@ from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
-from rl_routing.solver.optimum import LEAST_USEFUL_CAP, SolverSettings, require_small, solve
+from rl_routing.solver.limits import LEAST_USEFUL_CAP, require_small, states_in
+from rl_routing.solver.optimum import SolverSettings, solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
 from rl_routing.support.sections import Count
 
@@ -30,7 +31,8 @@ class ModelBasedSettings(SolverSettings):
 class ModelBased(Learner):
     def __init__(self, topology: Topology, threads: int, settings: ModelBasedSettings) -> None:
         self.threads, self.settings = threads, settings
-        require_small(topology, LEAST_USEFUL_CAP, settings.most_states)
+        self.most_states = states_in(settings.megabytes, topology)
+        require_small(topology, LEAST_USEFUL_CAP, self.most_states)
         self.estimates = RateEstimates(topology)
         self.solved: dict[str, Any] = {}
 
@@ -49,7 +51,7 @@ class ModelBased(Learner):
         if not capacity(network).stabilizable:
             return self.estimates.metrics()
         states = STATES_GROWTH * self.solved["states"] if self.solved else FIRST_STATES
-        tolerance, most_states = self.settings.tolerance, self.settings.most_states
+        tolerance, most_states = self.settings.tolerance, self.most_states
         found = solve(network, tolerance, min(states, most_states), threads=self.threads)
         settled = found.limited_by is None
         self.solved = {
@@ -61,7 +63,7 @@ class ModelBased(Learner):
         self.converged = settled or states >= most_states
         return {
             "cap": found.cap,
-            "capped_holding_cost": found.holding_cost,
+            "capped_holding_cost": found.cost,
         } | self.estimates.metrics()
 
     def parameters(self) -> dict[str, Any]:

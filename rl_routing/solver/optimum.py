@@ -2,61 +2,65 @@
 
 import math
 import time
+from bisect import bisect_right
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
 from rl_routing.network.model import Network, Topology
-from rl_routing.solver.state_space import count_states
+from rl_routing.solver.limits import (
+    require_costly_waiting,
+    require_exponential,
+    require_small,
+    states_under,
+)
 from rl_routing.solver.value_iteration import CappedProblem
+from rl_routing.solver.wider.counting import open_queues
+from rl_routing.solver.wider.policy_iteration import WiderProblem, compile_kernels
 from rl_routing.support.arrays import Reals
-from rl_routing.support.errors import InputError
+from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
 from rl_routing.support.sections import Count, Positive, Section
 
 FIRST_CAP = 4
-LEAST_USEFUL_CAP = 10
 STATES_GROWTH = 2.5
 CAP_GROWTH = 1.5
 FINEST_TOLERANCE = 1e-7
-BYTES_PER_STATE = 12  # one value, and the previous cap's
+# Near the cap, losing a job is free and the solution is perverse, so back-pressure takes over.
+HANDOVER = 0.85
+
+Problem = CappedProblem | WiderProblem
 
 
 class SolverSettings(Section):
     tolerance: Annotated[Positive, AfterValidator(lambda share: max(share, FINEST_TOLERANCE))]
     megabytes: Count
 
-    @property
-    def most_states(self) -> int:
-        return self.megabytes * 2**20 // BYTES_PER_STATE
-
 
 @dataclass(frozen=True)
 class Solution:
-    cap: int
-    holding_cost: float  # a lower bound on that of any policy
+    cap: int | None  # None where rooms bound every queue
+    cost: float  # a lower bound on that of any policy
     values: Reals
     limited_by: str | None  # "memory" or "time"; None once the value has settled
 
 
-def require_small(topology: Topology, cap: int, most_states: int) -> None:
-    size = topology.n_merged
-    if (states := count_states(size, cap)) > most_states:
-        shown = f"{states:,}" if states < 10**15 else f"about 1e{math.log10(states):.0f}"
-        raise InputError(
-            f"This network is too large to solve exactly: its {size} distinct buffers need {shown} "
-            f"states for just {cap} jobs, and algorithm.megabytes allows {most_states:,}."
-        )
+def handover(cap: int) -> int:
+    return int(HANDOVER * cap)
 
 
-def _next_cap(size: int, cap: int, most_states: int) -> int:
+def _next_cap(topology: Topology, cap: int, most_states: int) -> int:
     """The same cap if no larger one fits."""
-    room = min(STATES_GROWTH * count_states(size, cap), most_states)
-    larger = cap + 2 if count_states(size, cap + 2) <= most_states else cap
-    while larger < CAP_GROWTH * cap and count_states(size, larger + 1) <= room and larger > cap:
-        larger += 1
-    return larger
+
+    def states(jobs: int) -> float:
+        return states_under(topology, jobs, most_states)
+
+    if states(cap + 2) > most_states:
+        return cap
+    room = min(STATES_GROWTH * states(cap), most_states)
+    further = range(cap + 3, math.ceil(CAP_GROWTH * cap) + 1)
+    return cap + 2 + bisect_right(further, room, key=states)
 
 
 def remaining_rise(caps: list[int], values: list[float], noise: float) -> float:
@@ -73,6 +77,27 @@ def remaining_rise(caps: list[int], values: list[float], noise: float) -> float:
     return (third - second) / math.expm1(decay * (c - b))
 
 
+def _has_settled(solved: Problem, caps: list[int], values: list[float], tolerance: float) -> bool:
+    if remaining_rise(caps, values, tolerance / 10) > tolerance * solved.lower:
+        return False
+    # Beside large loss costs, the value may barely rise while cheap jobs are left to fill the cap.
+    rarely = max(2 * tolerance, 1e-3)
+    return not isinstance(solved, WiderProblem) or solved.share_above(handover(caps[-1])) <= rarely
+
+
+def _problem(network: Network, cap: int, most_states: int, smaller: Any = None) -> Problem:
+    if network.topology.is_classic:
+        return CappedProblem(network, cap, smaller)
+    return WiderProblem(network, cap, most_states, smaller)
+
+
+def _compile(network: Network) -> None:
+    if network.topology.is_classic:
+        CappedProblem(network, 2, CappedProblem(network, 1)).solve(1.0, 1, lambda: False)
+    else:
+        compile_kernels()
+
+
 def solve(
     network: Network,
     tolerance: float,
@@ -80,35 +105,41 @@ def solve(
     seconds: float = math.inf,
     threads: int = 1,
 ) -> Solution:
-    precision, solved = tolerance / 5, CappedProblem(network, FIRST_CAP)
-    solved.solve(precision, threads, lambda: True)
-    CappedProblem(network, FIRST_CAP + 1, solved)  # so that all is compiled before the clock starts
+    """`limits.states_in` says how many states of this network fit in some memory."""
+    topology, precision = network.topology, tolerance / 5
+    require_costly_waiting(network)
+    if not topology.is_classic:
+        require_exponential(network)
+        require_small(topology, FIRST_CAP, most_states)
+    _compile(network)
     started = time.monotonic()
-    caps, values, took = [solved.cap], [solved.average], 0.0
-    limited_by = None
+    solved = _problem(network, FIRST_CAP, most_states)
+    is_capped = open_queues(topology).any()
     with progress("Solving") as advance:
 
         def in_time() -> bool:
-            spent = time.monotonic() - started
-            advance(spent / seconds, f"cap {solved.cap}: holding cost at least {solved.lower:.5g}")
+            raise_if_interrupted()
+            spent, where = time.monotonic() - started, f"cap {solved.cap}: " if is_capped else ""
+            advance(spent / seconds, f"{where}cost at least {solved.lower:.5g}")
             return spent < seconds
 
-        while remaining_rise(caps, values, precision / 2) > tolerance * solved.lower:
-            cap = _next_cap(solved.size, solved.cap, most_states)
+        # A classic network's first cap takes no time, and has no bound until it is solved.
+        is_solved = solved.solve(precision, threads, lambda: topology.is_classic or in_time())
+        limited_by = None if is_solved else "time"
+        caps, values, took = [solved.cap], [solved.average], 0.0
+        while is_capped and not limited_by and not _has_settled(solved, caps, values, tolerance):
+            cap = _next_cap(topology, solved.cap, most_states)
             if cap == solved.cap:
                 limited_by = "memory"
                 break
             began = time.monotonic()
-            expected = took * count_states(solved.size, cap) / len(solved.values)
-            larger = (
-                CappedProblem(network, cap, solved)
-                if began - started + expected < seconds
-                else None
-            )
+            expected = took * states_under(topology, cap, most_states) / len(solved.values)
+            fits = began - started + expected < seconds
+            larger = _problem(network, cap, most_states, solved) if fits else None
             if larger is None or not larger.solve(precision, threads, in_time):
                 limited_by = "time"
                 break
             solved, took = larger, time.monotonic() - began
             caps.append(solved.cap)
             values.append(solved.average)
-    return Solution(solved.cap, solved.lower, solved.values, limited_by)
+    return Solution(solved.cap if is_capped else None, solved.lower, solved.values, limited_by)

@@ -4,27 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.network.capacity import capacity
+from rl_routing.network import needs
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.memory import Packed, shifted, view
 from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest, is_legal
-from rl_routing.solver.optimum import (
-    LEAST_USEFUL_CAP,
-    Solution,
-    SolverSettings,
-    require_small,
-    solve,
-)
+from rl_routing.solver.limits import require_solvable, states_in
+from rl_routing.solver.optimum import Solution, SolverSettings, handover, solve
 from rl_routing.solver.state_space import count_states, numbering, solver_buffers
+from rl_routing.solver.wider.lookup import looked_up
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.errors import InputError
 from rl_routing.support.sections import Positive
-
-# Near the cap, losing a job is free and the solution is perverse, so back-pressure takes over.
-HANDOVER = 0.85
 
 
 class _Values(NamedTuple):
@@ -87,17 +79,29 @@ class _Greedy(Policy):
         )
 
 
-def handover(cap: int) -> int:
-    return int(HANDOVER * cap)
-
-
 def values_in_use(network: Network, solution: Solution) -> Reals:
+    if solution.cap is None or not network.topology.is_classic:
+        return solution.values
     size = network.topology.n_merged
     return solution.values[: count_states(size, handover(solution.cap) + 1)].copy()
 
 
-def greedy_policy(network: Network, cap: int, values: Reals) -> Policy:
+def greedy_policy(network: Network, cap: int | None, values: Reals) -> Policy:
+    if cap is None or not network.topology.is_classic:
+        return looked_up(network, cap or 0, handover(cap or 0), values)
     return Shielded(_Greedy(network, cap, values), network, handover(cap))
+
+
+def _system_time(network: Network, cost: float) -> float | None:
+    """Only where the least cost is also the least system time."""
+    topology, costs = network.topology, network.topology.buffer_cost
+    options = slice(topology.option_start[topology.n_streams])
+    stream, enters = topology.option_junction[options], topology.option_queue[options] < len(costs)
+    may_refuse = (~enters & ~topology.is_draw[stream]).any()
+    if len(set(costs)) > 1 or topology.can_lose.any() or may_refuse:
+        return None
+    passing_by = (network.arrival_rates[stream] * network.probabilities[options])[~enters].sum()
+    return float(cost / costs[0] / (network.arrival_rate - passing_by))
 
 
 class OptimalSettings(SolverSettings):
@@ -105,6 +109,8 @@ class OptimalSettings(SolverSettings):
 
 
 class Optimal(Policy):
+    needs = (needs.exponential,)
+
     def __init__(
         self,
         network: Network,
@@ -113,25 +119,31 @@ class Optimal(Policy):
         settings: OptimalSettings,
     ) -> None:
         super().__init__(network.topology)
-        if not network.exponential:
-            raise InputError(
-                "algorithm=optimal needs exponential service (scv 1): with any other, the best "
-                "decision also depends on how long each job has been served."
-            )
-        self.network, self.threads = network, threads
-        self.tolerance, self.most_states = settings.tolerance, settings.most_states
+        self.network, self.threads, self.tolerance = network, threads, settings.tolerance
+        self.most_states = states_in(settings.megabytes, self.topology)
         self.seconds = budget_seconds or settings.seconds
-        usual_jobs = min(round(1 / (1 - capacity(network).load)), 10**6)
-        require_small(self.topology, max(LEAST_USEFUL_CAP, usual_jobs), self.most_states)
+        require_solvable(network, self.most_states)
         self._solution: dict[str, Any] = {}
         self._policy: Policy | None = None
+
+    @property
+    def _cost_key(self) -> str:
+        """As stored runs have it."""
+        return "holding_cost" if self.topology.is_classic else "cost"
 
     def ready(self) -> Policy:
         if self._policy is None:
             found = solve(
                 self.network, self.tolerance, self.most_states, self.seconds, self.threads
             )
-            self.load_state(vars(found) | {"values": values_in_use(self.network, found)})
+            self.load_state(
+                {
+                    "cap": found.cap,
+                    self._cost_key: found.cost,
+                    "values": values_in_use(self.network, found),
+                    "limited_by": found.limited_by,
+                }
+            )
         assert self._policy is not None
         return self._policy
 
@@ -139,31 +151,28 @@ class Optimal(Policy):
         raise TypeError("Use the policy that ready() returns.")
 
     def parameters(self) -> dict[str, Any]:
-        cost, cap, costs = (
-            self._solution["holding_cost"],
-            self._solution["cap"],
-            self.topology.holding_costs,
-        )
-        # With unequal costs the least holding cost says nothing of the system time.
-        time = cost / costs[0] / self.network.arrival_rate if len(set(costs)) == 1 else None
+        topology, solution = self.topology, self._solution
+        cost, cap = solution[self._cost_key], solution["cap"]
+        states = len(solution["values"])
         return {
             "cap": cap,
-            "capped_system_time": time,
-            "capped_holding_cost": cost,
-            "settled": self._solution["limited_by"] is None,
-            "limited_by": self._solution["limited_by"],
-            "states": count_states(self.topology.n_merged, cap),
-            "handover": handover(cap),
+            "capped_system_time": _system_time(self.network, cost),
+            "capped_holding_cost": None if topology.loss_cost[topology.can_lose].any() else cost,
+            "capped_cost": cost,
+            "settled": solution["limited_by"] is None,
+            "limited_by": solution["limited_by"],
+            "states": count_states(topology.n_merged, cap) if topology.is_classic else states,
+            "handover": None if cap is None else handover(cap),
         }
 
     def warnings(self) -> list[str]:
         if (limit := self._solution["limited_by"]) is None:
             return []
         key = "budget.seconds" if limit == "time" else "algorithm.megabytes"
+        where = "" if (cap := self._solution["cap"]) is None else f" at a cap of {cap} jobs"
         return [
-            f"The solver reached its {limit} budget ({key}) at a cap of "
-            f"{self._solution['cap']} jobs, before its value settled. That value is only a lower "
-            "bound, and the policy is not optimal."
+            f"The solver reached its {limit} budget ({key}){where}, before its value settled. "
+            "That value is only a lower bound, and the policy is not optimal."
         ]
 
     def state(self) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def test_two_parallel_servers(load, expected):
     assert shorter_queue_system_time(load) == pytest.approx(expected, abs=1e-4)
     found = solve(load_network("parallel", {"load": load}), 1e-3, 10**7)
     assert found.limited_by is None
-    assert found.holding_cost / (2 * load) == pytest.approx(expected, rel=1.5e-3)
+    assert found.cost / (2 * load) == pytest.approx(expected, rel=1.5e-3)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_two_parallel_servers(load, expected):
 def test_published_criss_cross_optima(arrivals, rate, expected):
     """From Dai and Gluzman (arXiv 2008.01644). `benchmarks.optima` has their two heavy loads."""
     network = load_network("criss_cross", {"servers.s2": rate, "load": arrivals})
-    assert solve(network, 1e-3, 10**7).holding_cost == pytest.approx(expected, rel=2e-3)
+    assert solve(network, 1e-3, 10**7).cost == pytest.approx(expected, rel=2e-3)
     assert_agrees(evaluate(network, "optimal", 2e6), expected, measure="mean_jobs")
 
 
@@ -74,7 +74,7 @@ def test_with_holding_costs_the_c_mu_rule_is_optimal():
     }
     network = load_network({"servers": {"s": 1}, "streams": streams})
     dear, quick = 1 / 0.8, (1 / 3) / 0.8 + (0.2 + 0.1) / (0.8 * 0.5)
-    assert solve(network, 1e-4, 10**6).holding_cost == pytest.approx(
+    assert solve(network, 1e-4, 10**6).cost == pytest.approx(
         5 * 0.2 * dear + 0.9 * quick, rel=1e-3
     )
 
@@ -84,7 +84,7 @@ def test_no_policy_beats_the_capped_value(seed):
     network = load_network(
         random_description(seed, most_servers=3, most_steps=2, own_rates=True, load=0.45)
     )
-    bound = solve(network, 1e-3, 300_000).holding_cost
+    bound = solve(network, 1e-3, 300_000).cost
     for name in ("gsp", "ssp", "bernoulli", "least_loaded", "backpressure", "priority"):
         result = evaluate(network, name, 3e5, seed)
         assert result.holding_cost > bound - 4 * result.holding_cost_ci95 / T_QUANTILE
@@ -94,7 +94,7 @@ def test_no_policy_beats_the_capped_value(seed):
 def test_it_converges_where_servers_are_much_faster_than_arrivals():
     found = solve(load_network("lu_kumar"), 1e-3, 10**6, seconds=100)
     assert found.limited_by is None
-    assert_agrees(evaluate("lu_kumar", "optimal", 1e6), found.holding_cost, measure="mean_jobs")
+    assert_agrees(evaluate("lu_kumar", "optimal", 1e6), found.cost, measure="mean_jobs")
 
 
 def test_it_says_which_budget_ended_it():

@@ -1,0 +1,103 @@
+"""Policy iteration with at most `cap` jobs in the open queues; a job beyond that is lost free."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rl_routing.network.description import read_network
+from rl_routing.network.model import Network
+from rl_routing.simulation.engine.compiler import compiled
+from rl_routing.solver.wider.chain import Chain, chain_of
+from rl_routing.solver.wider.counting import bytes_per_state
+from rl_routing.solver.wider.evaluation import by_factoring, by_sweeps, share_of_time
+from rl_routing.solver.wider.greedy import decide
+from rl_routing.solver.wider.states import States, find
+from rl_routing.support.arrays import Flags, Integers, Reals
+
+SWEEPS = 100
+HORIZON = 1e7
+WIDEST = 2000
+WALK = 1_000_000
+ROUNDING = 16 * np.finfo(float).eps
+
+
+@compiled
+def _extrapolate(served: Integers, abandoned: Integers, known: Flags, rise: Reals, values: Reals) -> None:
+    """A first guess for new states: a little more than the dearest with one job fewer."""
+    for state in range(len(values)):
+        if not known[state]:
+            dearest = -np.inf
+            for steps in (served, abandoned):
+                for step in range(len(steps)):
+                    if steps[step, state] != state:
+                        dearest = max(dearest, values[steps[step, state]])
+            values[state] = dearest + rise[state]
+
+
+class WiderProblem:
+    def __init__(
+        self, network: Network, cap: int, most_states: int, smaller: "WiderProblem | None" = None
+    ) -> None:
+        topology = network.topology
+        self.network, self.cap, self.states = network, cap, States(topology, cap)
+        self.values = np.zeros(len(self.states))
+        self.lower, self.upper = 0.0, np.inf
+        self.rounds = self.factorings = 0
+        self._spare_bytes = (most_states - len(self.states)) * bytes_per_state(topology)
+        if smaller:
+            places, _ = find(self.states.keys, self.states.keys_of(smaller.states.digits))
+            self.values[places] = smaller.values
+            known = self.states.open_jobs <= smaller.cap
+            rise = topology.buffer_cost @ self.states.jobs / network.arrival_rate
+            _extrapolate(self.states.served, self.states.abandoned, known, rise, self.values)
+
+    @property
+    def average(self) -> float:
+        return self.lower
+
+    def _factoring_pays(self, chain: Chain, swept: float) -> bool:
+        width = int(np.bincount(self.states.jobs.sum(axis=0)[chain.members]).max())
+        entries = len(chain.members) * 8 * np.log2(width + 1) + 8 * width**2
+        work = 1000 * len(chain.members) + width**3
+        return width <= WIDEST and 20 * entries <= self._spare_bytes and swept >= 3 * work
+
+    def solve(self, tolerance: float, threads: int, keep_going: Callable[[], bool]) -> bool:
+        """Iterate until g is enclosed to a relative `tolerance`; False if stopped before."""
+        network, swept = self.network, 0.0
+        while True:
+            decisions = decide(network, self.states, self.values)
+            chain = chain_of(network, self.states, decisions)
+            drift = decisions.drift[chain.members]
+            self.lower = max(self.lower, float(decisions.drift.min()))
+            self.upper, gap = float(drift.max()), drift.max() - decisions.drift.min()
+            del decisions
+            noise = ROUNDING * np.abs(self.values).max() * chain.rate.max(initial=0)
+            if gap <= tolerance / 10 * self.lower + noise:
+                return True
+            if not keep_going():
+                return False
+            excess = drift - drift[chain.place[0]]
+            self.rounds += 1
+            if self._factoring_pays(chain, swept):
+                self.factorings += 1
+                change = by_factoring(chain, excess, HORIZON / network.arrival_rate)
+            else:
+                change = by_sweeps(chain, excess, SWEEPS, keep_going)
+                swept += SWEEPS * len(chain.rate) + 200 * len(self.states) + 1e6
+            values = self.values[chain.members] + (change - change[chain.place[0]])
+            self.values = values[chain.place]
+
+    def share_above(self, jobs: int, events: int = WALK) -> float:
+        """Of the time, with more than so many jobs in the open queues."""
+        decisions = decide(self.network, self.states, self.values)
+        chain = chain_of(self.network, self.states, decisions)
+        return share_of_time(chain, self.states.open_jobs > jobs, events)
+
+
+def compile_kernels() -> None:
+    """On a network of its own, since with rooms even the first cap may take long."""
+    one_desk = {"arrival_rate": 1, "servers": {"desk": 4}, "routes": [["desk"]]}
+    network = read_network(one_desk, "one desk")
+    problem = WiderProblem(network, 2, 0, WiderProblem(network, 1, 0))
+    problem.solve(0.1, 1, lambda: True)
+    problem.share_above(1, events=1)
