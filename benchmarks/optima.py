@@ -1,4 +1,4 @@
-"""The solver beside published optima, with its time and memory."""
+"""The solver beside published optima, with its time and memory. Arguments pick networks."""
 
 import resource
 import sys
@@ -6,7 +6,8 @@ import time
 
 import rl_routing
 from rl_routing import Network
-from rl_routing.solver.optimum import BYTES_PER_STATE, solve
+from rl_routing.solver.limits import states_in
+from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 
 # Optimal mean jobs at (λ, μ). The first five are published by Dai and Gluzman (arXiv 2008.01644).
@@ -23,24 +24,56 @@ CRISS_CROSS = {
 }
 BRIDGE = 27.80 * 0.2  # the system time at which capped values level off, times the arrival rate
 
+SMALL_CALL_CENTRE = {
+    "preemptive": False,
+    "servers": {"experts": {"count": 3}, "generalists": {"count": 2}},
+    "queues": {
+        name: {"served_by": by, "holding_cost": cost, "patience": wait, "loss_cost": fee, "room": 8}
+        for name, by, cost, wait, fee in [
+            ("urgent", {"experts": 1, "generalists": 0.3}, 4, 1, 20),
+            ("routine", {"experts": 0.8, "generalists": 0.6}, 1, 20, 5),
+            ("billing", {"generalists": 0.5}, 1.5, 3.33, 8),
+        ]
+    },
+    "streams": {
+        name: {"arrival_rate": rate, "enters": name}
+        for name, rate in {"urgent": 1.62, "routine": 1.26, "billing": 0.72}.items()
+    },
+}
+# Optimal costs, computed for this project and not published.
+WIDER = {
+    "slow_server": ("slow_server", 1.2803),
+    "small_call_centre": (SMALL_CALL_CENTRE, 18.936),
+    "n_model": ("n_model", 46.16),
+}
+
 
 def criss_cross(arrival_rate: float, second_rate: float) -> Network:
     rates = {f"streams.{name}.arrival_rate": arrival_rate for name in ("long", "short")}
     return rl_routing.load_network("criss_cross", rates | {"servers.s2": second_rate})
 
 
-def main() -> int:
-    cases = {"bridge": (rl_routing.load_network("bridge"), BRIDGE)}
+def main(names: list[str]) -> int:
+    cases = {name: (rl_routing.load_network(source), g) for name, (source, g) in WIDER.items()}
+    cases |= {"bridge": (rl_routing.load_network("bridge"), BRIDGE)}
     cases |= {f"criss_cross {key}": (criss_cross(*key), jobs) for key, jobs in CRISS_CROSS.items()}
     settings, wrong = catalogue.algorithm("optimal"), 0
-    states = settings["megabytes"] * 2**20 // BYTES_PER_STATE
+    for network in ("parallel", "slow_server"):  # so that compiling is not timed
+        solve(rl_routing.load_network(network), 0.1, 1000)
     for name, (network, expected) in cases.items():
-        started = time.process_time()
+        if names and name.split()[0] not in names:
+            continue
+        started, states = time.process_time(), states_in(settings["megabytes"], network.topology)
         found = solve(network, settings["tolerance"], states, settings["seconds"])
-        wrong += abs(found.holding_cost / expected - 1) > 0.005
+        seconds = time.process_time() - started
+        if name in WIDER:
+            wrong += abs(found.cost / expected - 1) > 0.003 or seconds > 300
+        else:
+            wrong += abs(found.cost / expected - 1) > 0.005
         print(
-            f"{name}: {found.holding_cost:.4f} jobs, expected {expected:.4g}; cap {found.cap}, "
-            f"{found.limited_by or 'settled'}, {time.process_time() - started:.1f} s of CPU, "
+            f"{name}: cost {found.cost:.4f}, expected {expected:.5g}; cap {found.cap}, "
+            f"{len(found.values):,} states, {found.limited_by or 'settled'}, "
+            f"{seconds:.2f} s of CPU, "
             f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB so far",
             flush=True,
         )
@@ -48,4 +81,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

@@ -30,21 +30,18 @@ def states_under(topology: Topology, cap: int, most_states: int) -> float:
 def require_small(topology: Topology, cap: int, most_states: int) -> None:
     if (states := states_under(topology, cap, most_states)) <= most_states:
         return
-    if states == math.inf:
-        reason = f"are too many to count, and algorithm.megabytes allows {most_states:,}"
-        if not topology.is_classic and not counting.fits_a_key(topology, cap):
-            reason = "are too many to number"
-        raise NotApplicableError(
-            f"This network is too large to solve exactly: the states of its {topology.n_buffers:,} "
-            f"queues and {topology.units.sum():,} units {reason}."
-        )
-    shown = f"{states:,}" if states < 10**15 else f"about 1e{math.log10(states):.0f}"
-    parts = f"{topology.n_merged} distinct buffers" if topology.is_classic else "queues and units"
+    parts = f"{topology.n_buffers:,} queues and {topology.units.sum():,} units"
     jobs = f" for just {cap} jobs" if counting.open_queues(topology).any() else ""
-    raise NotApplicableError(
-        f"This network is too large to solve exactly: its {parts} need {shown} "
-        f"states{jobs}, and algorithm.megabytes allows {most_states:,}."
-    )
+    allowed = f"algorithm.megabytes allows {most_states:,}"
+    if states != math.inf:
+        shown = f"{states:,}" if states < 10**15 else f"about 1e{math.log10(states):.0f}"
+        parts = f"{topology.n_merged} distinct buffers" if topology.is_classic else parts
+        reason = f"need {shown} states{jobs}, and {allowed}"
+    elif counting.fits_a_key(topology, cap):
+        reason = f"need too many states{jobs}: {allowed}"
+    else:
+        reason = "have more states than the solver can number"
+    raise NotApplicableError(f"This network is too large to solve exactly: its {parts} {reason}.")
 
 
 def require_exponential(network: Network) -> None:

@@ -6,6 +6,23 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+SMALL_CALL_CENTRE = {
+    "preemptive": False,
+    "servers": {"experts": {"count": 3}, "generalists": {"count": 2}},
+    "queues": {
+        name: {"served_by": by, "holding_cost": cost, "patience": wait, "loss_cost": fee, "room": 8}
+        for name, by, cost, wait, fee in [
+            ("urgent", {"experts": 1, "generalists": 0.3}, 4, 1, 20),
+            ("routine", {"experts": 0.8, "generalists": 0.6}, 1, 20, 5),
+            ("billing", {"generalists": 0.5}, 1.5, 3.33, 8),
+        ]
+    },
+    "streams": {
+        name: {"arrival_rate": rate, "enters": name}
+        for name, rate in {"urgent": 1.62, "routine": 1.26, "billing": 0.72}.items()
+    },
+}
+
 
 def random_network(seed, bounded=False, most_queues=3):
     """Rooms are small. Only light traffic comes to a queue without one."""
@@ -104,4 +121,5 @@ def optimum_by_linear_programme(network):
                 at_most(mix @ [fee for _, fee in ways], ((n, *here), 1), *terms)
     row, column, weight = zip(*((n, *term) for n, terms in enumerate(rows) for term in terms))
     matrix, goal = sparse.csr_array((weight, (row, column))), -np.eye(1, len(numbers))[0]
-    return -linprog(goal, matrix, limits, bounds=(None, None)).fun
+    exact = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
+    return -linprog(goal, matrix, limits, bounds=(None, None), options=exact).fun

@@ -74,9 +74,7 @@ def test_with_holding_costs_the_c_mu_rule_is_optimal():
     }
     network = load_network({"servers": {"s": 1}, "streams": streams})
     dear, quick = 1 / 0.8, (1 / 3) / 0.8 + (0.2 + 0.1) / (0.8 * 0.5)
-    assert solve(network, 1e-4, 10**6).cost == pytest.approx(
-        5 * 0.2 * dear + 0.9 * quick, rel=1e-3
-    )
+    assert solve(network, 1e-4, 10**6).cost == pytest.approx(5 * 0.2 * dear + 0.9 * quick, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rl_routing.simulation.engine.compiler import compiled, inlined
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.solver.wider.counting import Wholes
+from rl_routing.support.arrays import Reals
 
 # Costs are whole numbers, since rounding could make a cycle of exchanges seem to pay for ever.
 RESOLUTION = 2.0**50
@@ -12,7 +13,7 @@ FAR = 2**62
 
 @inlined
 def _cheapest_path(
-    server: Integers, queue: Integers, n_servers: int, edges: Integers, nodes: Integers
+    server: Wholes, queue: Wholes, n_servers: int, edges: Wholes, nodes: Wholes
 ) -> int:
     """From a free unit to a waiting job, by Bellman and Ford. Its end, or −1 if none pays."""
     cost, units, spare, distance, via = edges[0], edges[1], nodes[0], nodes[1], nodes[2]
@@ -35,9 +36,7 @@ def _cheapest_path(
 
 
 @inlined
-def _move_units(
-    server: Integers, queue: Integers, end: int, edges: Integers, nodes: Integers
-) -> None:
+def _move_units(server: Wholes, queue: Wholes, end: int, edges: Wholes, nodes: Wholes) -> None:
     """As many as the path can take."""
     units, spare, via = edges[1], nodes[0], nodes[2]
     start, amount = server[via[end]], spare[end]
@@ -59,13 +58,13 @@ def _move_units(
 @compiled
 def assign(
     drifts: Reals,
-    jobs: Integers,
-    counts: Integers,
-    server: Integers,
-    queue: Integers,
-    plan: Integers,
-    edges: Integers,
-    nodes: Integers,
+    jobs: Wholes,
+    counts: Wholes,
+    server: Wholes,
+    queue: Wholes,
+    plan: Wholes,
+    edges: Wholes,
+    nodes: Wholes,
 ) -> None:
     """Fill `plan` [activities, states] with the units that give the least Σ units × drift.
 

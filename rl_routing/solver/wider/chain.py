@@ -6,28 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.network.model import Network
+from rl_routing.solver.wider.counting import Wholes
 from rl_routing.solver.wider.greedy import Decisions
 from rl_routing.solver.wider.states import States
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.arrays import Reals
 
 
 class Chain(NamedTuple):
-    members: Integers  # its states, among all
-    place: Integers  # of every state's rest, among the members
-    start: Integers  # of each member's moves
-    target: Integers
+    members: Wholes  # its states, among all
+    place: Wholes  # of every state's rest, among the members
+    start: Wholes  # of each member's moves
+    target: Wholes
     rate: Reals
 
 
 def _moves(
-    network: Network, states: States, decisions: Decisions, members: Integers
-) -> Iterator[tuple[Integers, Reals | float]]:
+    network: Network, states: States, decisions: Decisions, members: Wholes
+) -> Iterator[tuple[Wholes, Reals | float]]:
     """For each kind of event: the state that it leads to, and its rate."""
     topology, units = network.topology, decisions.units[:, members]
 
     def through(
-        junction: int, before: Integers, rate: Reals | float
-    ) -> Iterator[tuple[Integers, Reals | float]]:
+        junction: int, before: Wholes, rate: Reals | float
+    ) -> Iterator[tuple[Wholes, Reals | float]]:
         first, last = topology.option_start[junction : junction + 2]
         queues = topology.option_queue[first:last]
         if junction in decisions.routed:
@@ -63,4 +64,4 @@ def chain_of(network: Network, states: States, decisions: Decisions) -> Chain:
         slots = filled[happens]
         targets[slots], rates[slots] = target, rate
         filled += happens
-    return Chain(members, place, start, targets, rates)  # type: ignore[arg-type]
+    return Chain(members, place, start, targets, rates)

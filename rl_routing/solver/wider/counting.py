@@ -6,17 +6,21 @@ preemptive. The cap covers the jobs in *open* queues, which no room limits.
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rl_routing.network.topology import UNLIMITED, Topology
 from rl_routing.solver import state_space
-from rl_routing.support.arrays import Flags, Integers
+from rl_routing.support.arrays import Flags
+
+Wholes = NDArray[np.signedinteger[Any]]  # those by state are narrow, to save memory
 
 KEY_BITS = 62
 
 
-def rooms(topology: Topology) -> Integers:
+def rooms(topology: Topology) -> Wholes:
     """By queue: the most jobs that it can hold."""
     on_server = np.append(topology.server_room, UNLIMITED)[topology.only_server]
     return np.minimum(topology.buffer_room, on_server)
@@ -34,11 +38,11 @@ def total_room(topology: Topology) -> int:
     return int(np.minimum(by_server, np.append(topology.server_room, UNLIMITED)).sum())
 
 
-def held_activities(topology: Topology) -> Integers:
+def held_activities(topology: Topology) -> Wholes:
     return np.flatnonzero(~topology.preemptive[topology.activity_server])
 
 
-def largest_digits(topology: Topology, cap: int) -> Integers:
+def largest_digits(topology: Topology, cap: int) -> Wholes:
     """The most jobs in each queue, then the most units on each held activity."""
     jobs, held = np.where(open_queues(topology), cap, rooms(topology)), held_activities(topology)
     units = topology.units[topology.activity_server[held]]
@@ -59,7 +63,7 @@ def bytes_per_state(topology: Topology) -> int:
     return 120 + 24 * int(parts)
 
 
-def _limits(topology: Topology, cap: int) -> tuple[Flags, Integers]:
+def _limits(topology: Topology, cap: int) -> tuple[Flags, Wholes]:
     """[limits, digits] and bounds on sums of: the jobs with no held unit, and the held units."""
     held, queues = held_activities(topology), np.arange(topology.n_buffers)
     servers = np.arange(topology.n_servers)[:, None]
@@ -77,7 +81,7 @@ def _limits(topology: Topology, cap: int) -> tuple[Flags, Integers]:
     return covers[bounds < UNLIMITED], bounds[bounds < UNLIMITED]
 
 
-def _lattice(covers: Flags, bounds: Integers, most: float) -> Integers | None:
+def _lattice(covers: Flags, bounds: Wholes, most: float) -> Wholes | None:
     """[digits, n]: all the whole vectors within the limits, or None if they are over `most`."""
     found = np.zeros((0, 1), dtype=np.int32)
     for digit, applies in enumerate(covers.T):
@@ -88,10 +92,10 @@ def _lattice(covers: Flags, bounds: Integers, most: float) -> Integers | None:
             return None
         values = np.arange(ways.sum()) - np.repeat(np.cumsum(ways) - ways, ways)
         found = np.vstack([np.repeat(found, ways, axis=1), values.astype(np.int32)])
-    return found  # type: ignore[return-value]
+    return found
 
 
-def all_states(topology: Topology, cap: int) -> Integers:
+def all_states(topology: Topology, cap: int) -> Wholes:
     """[digits, states], in no order: the jobs in each queue, then the held units."""
     digits = _lattice(*_limits(topology, cap), math.inf)
     assert digits is not None

@@ -11,7 +11,8 @@ import numpy as np
 
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.solver.wider.chain import Chain
-from rl_routing.support.arrays import Flags, Integers, Reals
+from rl_routing.solver.wider.counting import Wholes
+from rl_routing.support.arrays import Flags, Reals
 
 # Some ticks change nothing, which keeps the chain that is seen at ticks aperiodic.
 SPARE_TICKS = 1.05
@@ -20,8 +21,8 @@ MOVES_BETWEEN_CHECKS = 20_000_000
 
 @compiled
 def _sweep(
-    start: Integers,
-    target: Integers,
+    start: Wholes,
+    target: Wholes,
     weight: Reals,
     own_weight: Reals,
     source: Reals,
@@ -36,7 +37,7 @@ def _sweep(
             change[state] = total
 
 
-def _origins(chain: Chain) -> Integers:
+def _origins(chain: Chain) -> Wholes:
     return np.repeat(np.arange(len(chain.members), dtype=np.int32), np.diff(chain.start))
 
 
@@ -74,7 +75,7 @@ def by_factoring(chain: Chain, excess: Reals, horizon: float) -> Reals:
 
 @compiled
 def _walk(
-    start: Integers, target: Integers, rate: Reals, marked: Flags, state: int, draws: Reals
+    start: Wholes, target: Wholes, rate: Reals, marked: Flags, state: int, draws: Reals
 ) -> float:
     inside, elapsed = 0.0, 0.0
     for step in range(len(draws)):

@@ -13,27 +13,27 @@ import numpy as np
 from rl_routing.network.model import Network
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.solver.wider.assignment import assign
-from rl_routing.solver.wider.counting import open_queues
+from rl_routing.solver.wider.counting import Wholes, open_queues
 from rl_routing.solver.wider.states import States
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.arrays import Reals
 
 
 class Decisions(NamedTuple):
-    routed: dict[int, Integers]  # by junction that is a choice, and state: the option's place in it
-    rest: Integers  # by state: the one in which time passes, once the held units are placed
-    units: Integers  # [activities, states], while time passes there
+    routed: dict[int, Wholes]  # by junction that is a choice, and state: the option's place in it
+    rest: Wholes  # by state: the one in which time passes, once the held units are placed
+    units: Wholes  # [activities, states], while time passes there
     drift: Reals
 
 
 @compiled
-def _lower_by_placing(placed: Integers, values: Reals) -> None:
+def _lower_by_placing(placed: Wholes, values: Reals) -> None:
     for state in range(len(values) - 1, -1, -1):
         for activity in range(len(placed)):
             values[state] = min(values[state], values[placed[activity, state]])
 
 
 @compiled
-def _find_rests(placed: Integers, values: Reals, drift: Reals, rest: Integers) -> None:
+def _find_rests(placed: Wholes, values: Reals, drift: Reals, rest: Wholes) -> None:
     """Ties go to the later state, so the rest does not depend on the order of placing."""
     for state in range(len(values) - 1, -1, -1):
         for activity in range(len(placed)):
@@ -45,7 +45,7 @@ def _find_rests(placed: Integers, values: Reals, drift: Reals, rest: Integers) -
 
 def _at_junctions(
     network: Network, states: States, values: Reals
-) -> tuple[list[Reals], dict[int, Integers]]:
+) -> tuple[list[Reals], dict[int, Wholes]]:
     """By junction and state: the value with one more job about to be routed, and its way."""
     topology = network.topology
     fees = np.append(np.where(open_queues(topology), 0, topology.loss_cost), 0)
@@ -67,17 +67,17 @@ def _at_junctions(
         ahead.append(least if junction.is_choice else values + mean)
         if junction.is_choice:
             routed[number] = way
-    return ahead, routed  # type: ignore[return-value]
+    return ahead, routed
 
 
-def _preemptive_units(states: States, free: Integers, drifts: Reals, jobs: Integers) -> Integers:
+def _preemptive_units(states: States, free: Wholes, drifts: Reals, jobs: Wholes) -> Wholes:
     topology = states.topology
     units = np.empty(drifts.shape, dtype=np.int16)
     server, queue = topology.activity_server[free], topology.activity_queue[free]
     edges = np.zeros((2, len(free)), dtype=np.int64)
     nodes = np.zeros((3, topology.n_servers + topology.n_buffers), dtype=np.int64)
-    assign(drifts, jobs, topology.units, server, topology.n_servers + queue, units, edges, nodes)  # type: ignore[arg-type]
-    return units  # type: ignore[return-value]
+    assign(drifts, jobs, topology.units, server, topology.n_servers + queue, units, edges, nodes)
+    return units
 
 
 def decide(network: Network, states: States, values: Reals) -> Decisions:
@@ -108,11 +108,11 @@ def decide(network: Network, states: States, values: Reals) -> Decisions:
     units[states.held] = states.units
     if len(free):
         drifts = np.empty((len(free), len(states)))
-        for row, activity, queue in zip(drifts, free, topology.activity_queue[free]):
+        for row, activity, queue in zip(drifts, free.tolist(), topology.activity_queue[free]):
             row[:] = np.where(jobs[queue] > 0, of_service(activity) - of_waiting(queue), 1.0)
         units[free] = _preemptive_units(states, free, drifts, jobs)
         drift += np.einsum("an,an->n", units[free], drifts)
 
     rest = states.numbers.copy()
-    _find_rests(states.placed, values, drift, rest)  # type: ignore[arg-type]
-    return Decisions(routed, rest, units, drift)  # type: ignore[arg-type]
+    _find_rests(states.placed, values, drift, rest)
+    return Decisions(routed, rest, units, drift)

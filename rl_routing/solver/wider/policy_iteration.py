@@ -8,21 +8,25 @@ from rl_routing.network.description import read_network
 from rl_routing.network.model import Network
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.solver.wider.chain import Chain, chain_of
-from rl_routing.solver.wider.counting import bytes_per_state
+from rl_routing.solver.wider.counting import Wholes, bytes_per_state
 from rl_routing.solver.wider.evaluation import by_factoring, by_sweeps, share_of_time
 from rl_routing.solver.wider.greedy import decide
 from rl_routing.solver.wider.states import States, find
-from rl_routing.support.arrays import Flags, Integers, Reals
+from rl_routing.support.arrays import Flags, Reals
 
-SWEEPS = 100
-HORIZON = 1e7
-WIDEST = 2000
+SWEEPS = 100  # for each improvement
+HORIZON = 1e7  # in arrivals
+# Factoring cannot be interrupted. Within these, it takes a few seconds at most.
+WIDEST, MOST_ENTRIES = 1500, 5e7
+BYTES_PER_ENTRY = 20
 WALK = 1_000_000
 ROUNDING = 16 * np.finfo(float).eps
 
 
 @compiled
-def _extrapolate(served: Integers, abandoned: Integers, known: Flags, rise: Reals, values: Reals) -> None:
+def _extrapolate(
+    served: Wholes, abandoned: Wholes, known: Flags, rise: Reals, values: Reals
+) -> None:
     """A first guess for new states: a little more than the dearest with one job fewer."""
     for state in range(len(values)):
         if not known[state]:
@@ -42,7 +46,6 @@ class WiderProblem:
         self.network, self.cap, self.states = network, cap, States(topology, cap)
         self.values = np.zeros(len(self.states))
         self.lower, self.upper = 0.0, np.inf
-        self.rounds = self.factorings = 0
         self._spare_bytes = (most_states - len(self.states)) * bytes_per_state(topology)
         if smaller:
             places, _ = find(self.states.keys, self.states.keys_of(smaller.states.digits))
@@ -53,16 +56,25 @@ class WiderProblem:
 
     @property
     def average(self) -> float:
+        """The best guess at g."""
         return self.lower
 
     def _factoring_pays(self, chain: Chain, swept: float) -> bool:
+        """If it fits, once sweeps have cost what a few factorings would. Work counts in moves.
+
+        The states with one number of jobs cut the chain in two, so their count decides the fill.
+        """
+        size = len(chain.members)
         width = int(np.bincount(self.states.jobs.sum(axis=0)[chain.members]).max())
-        entries = len(chain.members) * 8 * np.log2(width + 1) + 8 * width**2
-        work = 1000 * len(chain.members) + width**3
-        return width <= WIDEST and 20 * entries <= self._spare_bytes and swept >= 3 * work
+        entries = size * (24 + 8 * np.log2(width)) + 8 * width**2
+        fits = width <= WIDEST and entries <= min(MOST_ENTRIES, self._spare_bytes / BYTES_PER_ENTRY)
+        return fits and swept >= 3 * (1000 * size + width**3)
 
     def solve(self, tolerance: float, threads: int, keep_going: Callable[[], bool]) -> bool:
-        """Iterate until g is enclosed to a relative `tolerance`; False if stopped before."""
+        """Iterate until g is enclosed well within a relative `tolerance`; False if stopped before.
+
+        It uses one thread.
+        """
         network, swept = self.network, 0.0
         while True:
             decisions = decide(network, self.states, self.values)
@@ -77,13 +89,11 @@ class WiderProblem:
             if not keep_going():
                 return False
             excess = drift - drift[chain.place[0]]
-            self.rounds += 1
             if self._factoring_pays(chain, swept):
-                self.factorings += 1
                 change = by_factoring(chain, excess, HORIZON / network.arrival_rate)
             else:
                 change = by_sweeps(chain, excess, SWEEPS, keep_going)
-                swept += SWEEPS * len(chain.rate) + 200 * len(self.states) + 1e6
+                swept += SWEEPS * len(chain.rate) + 200 * len(self.states) + 1e6  # with deciding
             values = self.values[chain.members] + (change - change[chain.place[0]])
             self.values = values[chain.place]
 

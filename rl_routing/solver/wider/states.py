@@ -7,12 +7,13 @@ import numpy as np
 from rl_routing.network.reach import steps_back
 from rl_routing.network.topology import Topology
 from rl_routing.solver.wider.counting import (
+    Wholes,
     all_states,
     held_activities,
     largest_digits,
     open_queues,
 )
-from rl_routing.support.arrays import Flags, Integers
+from rl_routing.support.arrays import Flags
 
 
 def _downstream_first(topology: Topology) -> list[int]:
@@ -24,7 +25,7 @@ def _downstream_first(topology: Topology) -> list[int]:
     return list(TopologicalSorter(onward).static_order())
 
 
-def _strides(topology: Topology, largest: Integers) -> Integers:
+def _strides(topology: Topology, largest: Wholes) -> Wholes:
     """Queues nearer the exit count for less, so only an arrival or rework raises a key.
 
     Each digit has a spare value, so that a step over either end gives no state's key.
@@ -35,7 +36,7 @@ def _strides(topology: Topology, largest: Integers) -> Integers:
     return strides
 
 
-def find(keys: Integers, wanted: Integers) -> tuple[Integers, Flags]:
+def find(keys: Wholes, wanted: Wholes) -> tuple[Wholes, Flags]:
     """Each wanted key's place among the sorted `keys`, and whether it is there."""
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return places, keys[places] == wanted
@@ -70,17 +71,17 @@ class States:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def keys_of(self, digits: Integers) -> Integers:
+    def keys_of(self, digits: Wholes) -> Wholes:
         return np.einsum("d,dn->n", self.strides, digits)
 
-    def _steps(self, changes: Integers) -> Integers:
+    def _steps(self, changes: Wholes) -> Wholes:
         steps = np.empty((len(changes), len(self)), dtype=np.int32)
         for row, change in zip(steps, changes):
             places, exists = find(self.keys, self.keys + change)
             row[:] = np.where(exists, places, self.numbers)
-        return steps  # type: ignore[return-value]
+        return steps
 
-    def without_held_unit(self) -> Integers:
+    def without_held_unit(self) -> Wholes:
         """[queues, states]: the jobs that wait, or that preemptive units may take."""
         jobs = self.jobs.copy()
         for units, queue in zip(self.units, self.topology.activity_queue[self.held]):
