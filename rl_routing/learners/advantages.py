@@ -22,7 +22,7 @@ from rl_routing.network.model import Network, Topology
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.memory import view
-from rl_routing.simulation.engine.rule import Wiring, wiring_of
+from rl_routing.simulation.engine.wiring import Wiring, wiring_of
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 
 
@@ -52,13 +52,13 @@ def _stays(
     for stream in range(net.n_streams):
         total_rate += rates[net.choice_start[stream]]
     for server in range(net.n_servers):
-        total_rate += rates[net.n_routes + serving[server]]
+        total_rate += rates[net.n_options + serving[server]]
     length, total_drift = 1 / total_rate, 0.0
-    for route in range(net.n_routes):
+    for route in range(net.n_options):
         stay[route] = policy[route] * length
         total_drift += policy[route] * drift[route]
     for server in range(net.n_servers):
-        others = total_rate - rates[net.n_routes + serving[server]]
+        others = total_rate - rates[net.n_options + serving[server]]
         decision, time, weighted = net.n_streams + server, 1e-300, 0.0
         for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
             stay[choice] = policy[choice] / (rates[choice] + others)

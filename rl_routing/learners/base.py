@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.network.needs import Need
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import PolicyFunction
@@ -33,6 +34,7 @@ class Learner(ABC):
 
     converged = False  # set it to end learning before the budget does
     device = "cpu"
+    needs: tuple[Need, ...] = ()  # of a network
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 
     @abstractmethod

@@ -10,6 +10,7 @@ import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.network import needs
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import BackPressure
@@ -28,6 +29,8 @@ class ModelBasedSettings(SolverSettings):
 
 
 class ModelBased(Learner):
+    needs = (needs.classic,)
+
     def __init__(self, topology: Topology, threads: int, settings: ModelBasedSettings) -> None:
         self.threads, self.settings = threads, settings
         require_small(topology, LEAST_USEFUL_CAP, settings.most_states)

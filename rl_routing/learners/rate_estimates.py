@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.network.flows import shares
 from rl_routing.network.model import Network, Topology
+from rl_routing.network.times import Profile
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 
@@ -25,23 +27,37 @@ class RateEstimates:
         self.topology = topology
         self.service_guess, self.arrival_guess = service_guess, arrival_guess
         self.moves = np.zeros(topology.n_choices)
-        self.busy_time = np.zeros(topology.n_buffers)
+        self.busy_time = np.zeros(topology.n_activities)
         self.time = 0.0
+        self.abandoned, self.job_time = np.zeros((2, topology.n_buffers))
+        self.routed = np.zeros(len(topology.option_queue))
 
     def add(self, sample: Sample) -> None:
         self.moves += sample.totals.moves.sum(axis=0)
         self.busy_time += sample.totals.busy_time.sum(axis=0)
         self.time += float(sample.totals.time.sum())
+        self.abandoned += sample.totals.abandoned.sum(axis=0)
+        self.job_time += sample.totals.job_time.sum(axis=0)
+        self.routed += sample.totals.routed.sum(axis=0)
+
+    def _arrivals(self) -> Reals:
+        topology = self.topology
+        options = slice(topology.option_start[topology.n_streams])
+        return np.bincount(topology.option_junction[options], self.moves[options]).astype(float)
+
+    def _abandon_rates(self) -> Reals:
+        topology = self.topology
+        waited = self.job_time - np.bincount(topology.activity_queue, self.busy_time)
+        return topology.impatient * self.abandoned / np.where(waited > 0, waited, np.inf)
 
     def weaken(self) -> None:
         """Keep the estimates, but as little more than a guess, for the next sample to replace."""
-        arrivals = np.bincount(self.topology.route_stream, self.moves[: self.topology.n_routes])
+        arrivals = self._arrivals()
         factor = 2.0 ** -np.floor(np.log2(arrivals[arrivals > 0].min(initial=2**40)))  # exact
-        self.moves, self.busy_time = self.moves * factor, self.busy_time * factor
-        self.time *= factor
+        self.load_state({key: total * factor for key, total in self.state().items()})
 
     def _service_rates(self, groups: Integers, count: int) -> Reals:
-        completions = np.bincount(groups, self.moves[self.topology.n_routes :], count)
+        completions = np.bincount(groups, self.moves[self.topology.n_options :], count)
         busy_time = np.bincount(groups, self.busy_time, count)
         seen = (completions > 0) & (busy_time > 0)
         typical = completions.sum() / busy_time.sum() if seen.any() else 1.0
@@ -51,14 +67,13 @@ class RateEstimates:
 
     def _pooled_rates(self) -> Reals:
         """What is reported of each server: its rate over all its steps."""
-        return self._service_rates(self.topology.buffer_server, self.topology.n_servers)
+        return self._service_rates(self.topology.activity_server, self.topology.n_servers)
 
     def network(self) -> Network:
-        """The estimated network, with exponential service."""
+        """The estimated network, with exponential times and steady rates."""
         topology = self.topology
         if self.time > 0:
-            arrivals = np.bincount(topology.route_stream, self.moves[: topology.n_routes])
-            arrival_rates = np.maximum(arrivals, 0.5) / self.time
+            arrival_rates = np.maximum(self._arrivals(), 0.5) / self.time
         else:
             arrival_rates = np.full(
                 topology.n_streams, (self.arrival_guess or 1) / topology.n_streams
@@ -67,7 +82,7 @@ class RateEstimates:
         step_rates = self._service_rates(groups, groups.max() + 1)[groups]
         service_rates = self._pooled_rates()
         # In a network, a server's rate is that of the steps which have none of their own.
-        service_rates[topology.buffer_server[~topology.own_rate]] = step_rates[~topology.own_rate]
+        service_rates[topology.activity_server[~topology.own_rate]] = step_rates[~topology.own_rate]
         return Network(
             name="estimated",
             topology=topology,
@@ -75,6 +90,11 @@ class RateEstimates:
             service_rates=service_rates,
             step_rates=step_rates,
             scv=np.ones(topology.n_servers),
+            profiles=(Profile((1.0,), (1.0,), repeats=False),) * len(topology.varying_streams),
+            abandon_rates=self._abandon_rates(),
+            probabilities=shares(
+                topology.option_junction, self.routed * topology.is_draw[topology.option_junction]
+            ),
         )
 
     def parameters(self) -> dict[str, Any]:
@@ -83,7 +103,7 @@ class RateEstimates:
             "arrival_rate": network.arrival_rate,
             "service_rates": self._pooled_rates().tolist(),
         }
-        if any(any(route.own_rate) for route in self.topology.routes):
+        if self.topology.own_rate.any():
             found["step_rates"] = network.step_rates.tolist()
         return found
 
@@ -93,11 +113,12 @@ class RateEstimates:
         return {"arrival_rate": network.arrival_rate} | {f"service_rate/{s}": r for s, r in rates}
 
     def state(self) -> dict[str, Any]:
-        return {"moves": self.moves, "busy_time": self.busy_time, "time": self.time}
+        of_the_wider_model = () if self.topology.is_classic else ("abandoned", "job_time", "routed")
+        return {
+            key: getattr(self, key) for key in ("moves", "busy_time", "time", *of_the_wider_model)
+        }
 
     def load_state(self, state: dict[str, Any]) -> None:
-        self.moves[:], self.busy_time[:], self.time = (
-            state["moves"],
-            state["busy_time"],
-            state["time"],
-        )
+        self.time = state["time"]
+        for key in self.state().keys() - {"time"}:
+            getattr(self, key)[:] = state[key]

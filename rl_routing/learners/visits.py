@@ -8,13 +8,13 @@ import numpy as np
 from rl_routing.network.model import Topology
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.simulation.engine.memory import view
-from rl_routing.simulation.engine.rule import Wiring, wiring_of
 from rl_routing.simulation.engine.state_index import (
     StateIndex,
     find_or_add,
     fingerprint,
     new_state_index,
 )
+from rl_routing.simulation.engine.wiring import Wiring, wiring_of
 from rl_routing.simulation.sample import Sample, apply_move
 from rl_routing.support.arrays import Flags, Integers, Shorts
 

@@ -7,7 +7,6 @@ from typing import Any
 from rl_routing.network.document import Text, error_at
 from rl_routing.support.errors import InputError, suggestion
 
-
 # Where each key belongs, for one that stands elsewhere.
 _PLACES = {
     "on a server": ("count",),

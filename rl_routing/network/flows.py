@@ -60,7 +60,8 @@ class Flows:
     @cached_property
     def by_queue(self) -> Reals:
         topology = self.network.topology
-        return np.bincount(topology.option_queue, self.by_option, topology.n_buffers + 1)[:-1]
+        flows = np.bincount(topology.option_queue, self.by_option, topology.n_buffers + 1)
+        return flows[:-1].astype(float)
 
     @cached_property
     def by_activity(self) -> Reals:

@@ -2,11 +2,24 @@
 
 from collections.abc import Callable
 
+from rl_routing.network.capacity import capacity
 from rl_routing.network.limits import MAX_CLASSIC_CHOICES
 from rl_routing.network.model import Network
+from rl_routing.support.errors import NotApplicableError
 
 # Says what is needed, if the network lacks it.
 Need = Callable[[Network], str | None]
+
+
+def require(algorithm: str, network: Network, *needs: Need) -> None:
+    for need in needs:
+        if lack := need(network):
+            raise NotApplicableError(f"algorithm={algorithm} needs {lack}.")
+
+
+def spare_capacity(network: Network) -> str | None:
+    found = capacity(network)
+    return None if found.stabilizable else f"a load below 1, and it is {found.load:.4g}"
 
 
 def routes(network: Network) -> str | None:

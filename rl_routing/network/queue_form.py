@@ -143,5 +143,6 @@ def check_queues(top: dict[str, Any], topology: Topology) -> None:
         if topology.pools[number].room and number not in served_alone:
             raise error_at(
                 name,
-                f"servers.{name}.room covers no queue, since that server serves none alone. Give the room to a queue.",
+                f"servers.{name}.room covers no queue, since that server serves none alone. "
+                "Give the room to a queue.",
             )

@@ -1,4 +1,4 @@
-"""The forms `routes`, `streams` and `links`, in which a job's whole way is fixed when it arrives."""
+"""The forms `routes`, `streams` and `links`, in which a job's way is fixed when it arrives."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -95,6 +95,10 @@ class Topology(RouteView):
     def shares_queues(self) -> bool:
         return self.n_activities > self.n_buffers
 
+    @property
+    def has_routing_choices(self) -> bool:
+        return any(junction.is_choice for junction in self.junctions[: self.n_routings])
+
     @cached_property
     def shows_units(self) -> bool:
         return self.shares_queues or any(p.count > 1 or not p.preemptive for p in self.pools)

@@ -6,23 +6,28 @@ import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
+from rl_routing.policies.pressure import pressure, queues_ahead
 from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.rule import Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 
 class _Rates(NamedTuple):
     step_rates: Reals
+    ones: Reals  # by queue
+    probabilities: Reals
 
 
 def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, rates: int) -> int:
-    net, step_rates = view(wiring, Wiring), view(rates, _Rates).step_rates
+    net, known = view(wiring, Wiring), view(rates, _Rates)
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        rise = x[net.move_target[choice]] - x[net.move_source[choice]]
-        if decision < net.n_streams:
-            scores[choice] = rise
+        if decision < net.n_routings:
+            scores[choice] = x[net.option_queue[choice]]
         else:
-            scores[choice] = step_rates[choice - net.n_routes] * rise if rise < 0 else np.inf
+            fall = pressure(net, x, net.move_source[choice], known.ones, known.probabilities)
+            rate, pays = known.step_rates[choice - net.n_options], fall > 0
+            scores[choice] = -rate * fall if pays and is_legal(net, x, choice) else np.inf
     return draw_smallest(net, decision, scores, draw)
 
 
@@ -31,10 +36,8 @@ class BackPressure(Policy):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network.topology)
-        self.step_rates = network.step_rates
+        self.step_rates, self.probabilities = network.step_rates, network.probabilities
 
     def rule(self) -> Rule:
-        topology = self.topology
-        reads = np.zeros((topology.n_servers, topology.n_buffers + 1), dtype=bool)
-        reads[topology.buffer_server, topology.next_buffer] = True
-        return Rule(_decide, Packed(_Rates(self.step_rates)), reads[:, :-1], may_idle=True)
+        rates = _Rates(self.step_rates, np.ones(self.topology.n_buffers + 1), self.probabilities)
+        return Rule(_decide, Packed(rates), queues_ahead(self.topology), may_idle=True)

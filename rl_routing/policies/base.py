@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rl_routing.network.model import Topology
+from rl_routing.network.needs import Need
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.engine.rule import Rule, rule_weights
-from rl_routing.support.arrays import Flags, Integers, Reals
+from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
 
 
@@ -20,6 +21,7 @@ class NoParameters(NamedTuple):
 class Policy(ABC):
     """A rule for one topology. Called on states, it gives the probability of every choice."""
 
+    needs: tuple[Need, ...] = ()  # of a network
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 
     def __init__(self, topology: Topology) -> None:
@@ -40,19 +42,22 @@ class Policy(ABC):
     def controller(self) -> Controller:
         return Controller(self.topology, self.rule())
 
-    def weights(self, states: Integers) -> Reals:
+    def weights(self, states: Any) -> Reals:
         """[n, choices]: non-negative, and 0 for illegal choices."""
         return rule_weights(self.rule(), self.topology, states)
 
     def __call__(self, states: ArrayLike) -> Reals:
-        """[n, routes + buffers]. Each decision's entries sum to 1, or to 0 where a server idles."""
-        batch = np.array(states, dtype=np.int64, order="C")
-        if batch.ndim != 2 or batch.shape[1] != self.topology.n_buffers or (batch < 0).any():
+        """[n, choices]. Each decision's entries sum to 1, or to 0 at an idle server or a draw."""
+        topology = self.topology
+        batch = np.array(states, dtype=float if topology.varying_streams else np.int64, order="C")
+        if batch.ndim != 2 or batch.shape[1] != topology.n_columns or not (batch >= 0).all():
             raise InputError(
-                f"A policy takes counts of jobs with the shape [n, {self.topology.n_buffers}], "
+                f"A policy takes counts of jobs with the shape [n, {topology.n_columns}], "
                 f"but got the shape {list(batch.shape)}."
             )
-        weights = self.weights(batch)
+        if topology.shows_units and (topology.waiting(batch) < 0).any():
+            raise InputError("A state has more units on a queue than jobs in it.")
+        weights = self.weights(batch) * topology.legal_choices(batch)
         totals = self.topology.sum_by_decision(weights)
         return weights / np.where(totals > 0, totals, 1)
 
@@ -72,8 +77,8 @@ class Policy(ABC):
         pass
 
 
-def routes_through_servers(topology: Topology) -> Flags:
-    """[servers, buffers]: every buffer of the routes that visit each server."""
-    visits = np.zeros((topology.n_servers, topology.n_routes), dtype=bool)
-    visits[topology.buffer_server, topology.buffer_route] = True
-    return visits[:, topology.buffer_route]
+def routes_through_servers(topology: Topology) -> tuple[Integers, Integers]:
+    """For `Rule.reads`: each server, with every buffer of the routes that visit it."""
+    visits = np.unique([topology.buffer_server, topology.buffer_route], axis=1)
+    buffers = [topology.route_buffers[route] for route in visits[1]]
+    return np.repeat(visits[0], list(map(len, buffers))), np.concatenate(buffers)

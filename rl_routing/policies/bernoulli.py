@@ -10,8 +10,9 @@ from rl_routing.network.product_form import best_split, has_product_form
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
 from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import Rule, Wiring
+from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.engine.variates import draw_from_cumulative
+from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
@@ -19,17 +20,18 @@ from rl_routing.support.sections import Fraction, Section
 
 # Shares that were copied with three decimals still count as summing to 1.
 SUM_TOLERANCE = 1.5e-3
+HEURISTIC = "This network has no product form, so the best split is a heuristic."
 
 
 class _Split(NamedTuple):
-    cumulative: Reals  # within each stream
+    cumulative: Reals  # within each junction
 
 
 def _decide(
     decision: int, x: Integers, weights: Reals, draw: float, wiring: int, split: int
 ) -> int:
     net = view(wiring, Wiring)
-    if decision >= net.n_streams:
+    if decision >= net.n_routings:
         return serve_in_proportion(net, decision, x, weights, draw)
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
     return draw_from_cumulative(view(split, _Split).cumulative, start, stop, draw)
@@ -40,15 +42,16 @@ class BernoulliSettings(Section):
 
 
 def _checked_split(topology: Topology, split: list[float]) -> Reals:
-    if len(split) != topology.n_routes:
+    part = "routes" if topology.has_routes else "options that `analyze` lists"
+    if len(split) != topology.n_options:
         raise InputError(
-            f"algorithm.split must list one share for each of the {topology.n_routes} routes, "
+            f"algorithm.split must list one share for each of the {topology.n_options} {part}, "
             f"but is {split}."
         )
-    shares = np.array(split)
-    for stream, total in zip(topology.streams, np.bincount(topology.route_stream, shares)):
+    shares, junctions = np.array(split), topology.option_junction[: topology.n_options]
+    for name, total in zip(topology.junction_names, np.bincount(junctions, shares)):
         if abs(total - 1) > SUM_TOLERANCE:
-            where = f" over the routes of '{stream}'" if topology.n_streams > 1 else ""
+            where = f" over the {part.split()[0]} of '{name}'" if topology.n_routings > 1 else ""
             raise InputError(f"algorithm.split must sum to 1{where}, but sums to {total:.6g}.")
     return normalised_split(topology, shares)
 
@@ -57,20 +60,23 @@ class Bernoulli(Policy):
     def __init__(self, network: Network, settings: BernoulliSettings) -> None:
         topology, split = network.topology, settings.split
         super().__init__(topology)
-        self.split = best_split(network) if split is None else _checked_split(topology, split)
-        has_choice = topology.n_routes > topology.n_streams
-        if split is None and has_choice and not has_product_form(network):
-            warn("This network has no product form, so the best split is a heuristic.")
+        if split is not None:
+            self.split = _checked_split(topology, split)
+        elif topology.has_routing_choices:
+            self.split = best_split(network)
+            if not has_product_form(network):
+                warn(HEURISTIC)
+        else:
+            self.split = network.probabilities[: topology.n_options]
 
     def rule(self) -> Rule:
-        by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_streams])
+        by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_routings])
         cumulative = np.concatenate([np.cumsum(shares) for shares in by_stream])
-        return Rule(
-            _decide, Packed(_Split(cumulative)), self.topology.server_buffers, use_memo=False
-        )
+        return Rule(_decide, Packed(_Split(cumulative)), use_memo=False)
 
     def weights(self, states: Integers) -> Reals:
-        return np.hstack([np.tile(self.split, (len(states), 1)), states])
+        lengths = self.topology.jobs(states)[:, self.topology.activity_queue]
+        return np.hstack([np.tile(self.split, (len(states), 1)), lengths])
 
     def parameters(self) -> dict[str, Any]:
         return {"split": self.split.tolist()}

@@ -101,12 +101,15 @@ class _CheckedFunction:
     def _shares(self, states: Integers, weights: Reals) -> Reals:
         topology = self.topology
         if weights.shape != (len(states), topology.n_choices):
+            names = ("routes", "buffers") if topology.has_routes else ("options", "activities")
+            parts = f"{topology.n_options} {names[0]}, then {topology.n_activities} {names[1]}"
             raise InputError(
                 f"For {len(states)} states the policy must return weights of shape "
-                f"[{len(states)}, {topology.n_choices}] ({topology.n_routes} routes, then "
-                f"{topology.n_buffers} buffers), but returned {list(weights.shape)}."
+                f"[{len(states)}, {topology.n_choices}] ({parts}), "
+                f"but returned {list(weights.shape)}."
             )
-        weights = np.where(topology.legal_choices(states), weights, 0.0)
+        legal = topology.legal_choices(states)
+        weights = np.where(legal, weights, 0.0)
         invalid = ~((weights >= 0) & (weights < np.inf)).all(axis=1)
         if invalid.any():
             raise InputError(
@@ -116,10 +119,10 @@ class _CheckedFunction:
         # As shares of the largest, weights can be summed without overflow or underflow.
         starts, decision = topology.choice_groups
         largest = np.maximum.reduceat(weights, starts, axis=1)[:, decision]
-        if (unrouted := (largest[:, : topology.n_routes] == 0).any(axis=1)).any():
+        if (unrouted := ((largest == 0) & legal)[:, : topology.n_options].any(axis=1)).any():
             raise InputError(
                 f"In the state {states[unrouted][0].tolist()} the policy gives all the routes of a "
-                "stream the weight 0, but an arriving job must take one."
+                "stream, or options of a junction, the weight 0, but a job must take one."
             )
         return weights / np.where(largest > 0, largest, 1)
 

@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.network import needs
 from rl_routing.network.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy, routes_through_servers
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.rule import TIE_TOLERANCE, Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.rule import TIE_TOLERANCE, Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.cautions import warn
 from rl_routing.support.sections import Positive, Section
@@ -69,10 +71,10 @@ def _score_buffers(
     net: Wiring, tables: GspTables, decision: int, x: Integers, scores: Reals
 ) -> None:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        buffer = choice - net.n_routes
+        buffer = choice - net.n_options
         cost, bottleneck = route_cost(net, tables, x, net.buffer_route[buffer])
         precedence = BOTTLENECK_PRECEDENCE if net.route_buffers[bottleneck] == buffer else 1.0
-        scores[choice] = -cost * precedence if x[buffer] > 0 else np.inf
+        scores[choice] = -cost * precedence if is_legal(net, x, choice) else np.inf
 
 
 def _decide(
@@ -125,7 +127,8 @@ class GspSettings(Section):
 
 def gsp_with_known_rates(network: Network, settings: GspSettings) -> Policy:
     """A parameter that is not given goes in the middle of what Theorem 1 leaves for it."""
-    allowed = theorem_range(network)
+    needs.require("gsp", network, needs.routes, *[needs.spare_capacity] * (settings.beta is None))
+    allowed, topology = theorem_range(network), network.topology
     beta = settings.beta or ((settings.gamma or 1) + allowed.beta_max) / 2
     gamma = settings.gamma or (1 + beta) / 2
     if not allowed.contains(beta, gamma):
@@ -133,4 +136,6 @@ def gsp_with_known_rates(network: Network, settings: GspSettings) -> Policy:
             f"beta = {beta:g} and gamma = {gamma:g} are outside the range of Theorem 1, "
             f"1 < gamma < beta < {allowed.beta_max:.4f}."
         )
-    return GeneralisedShortestPath(network.topology, network.step_rates, beta, gamma)
+    return GeneralisedShortestPath(
+        topology, network.step_rates * topology.units[topology.buffer_server], beta, gamma
+    )

@@ -9,18 +9,23 @@ from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.rule import Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, crowd
 from rl_routing.support.arrays import Integers, Reals
 
 
 class RouteServers(NamedTuple):
-    """Each route's servers; one that is visited twice counts once."""
+    """Each route's servers; one that is visited twice counts once. Without routes, it is empty."""
 
     start: Integers
     servers: Integers
 
 
 def route_servers(topology: Topology) -> Packed[RouteServers]:
+    if not topology.has_routes:
+        return Packed(
+            RouteServers(np.zeros(topology.n_options + 1, dtype=int), np.zeros(0, dtype=int))
+        )
     servers = [np.unique(route.servers) for route in topology.routes]
     return Packed(RouteServers(np.cumsum([0, *map(len, servers)]), np.concatenate(servers)))
 
@@ -30,11 +35,11 @@ def join_least_loaded(
     net: Wiring, routes: RouteServers, stream: int, x: Integers, scores: Reals, draw: float
 ) -> int:
     for route in range(net.choice_start[stream], net.choice_start[stream + 1]):
-        jobs = 0
+        jobs = 0 if routes.start[route + 1] else crowd(net, x, net.option_queue[route])
         for entry in range(routes.start[route], routes.start[route + 1]):
-            decision = net.n_streams + routes.servers[entry]
+            decision = net.n_routings + routes.servers[entry]
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-                jobs += x[choice - net.n_routes]
+                jobs += x[choice - net.n_options]
         scores[route] = jobs
     return draw_smallest(net, stream, scores, draw)
 
@@ -43,11 +48,11 @@ def _decide(
     decision: int, x: Integers, weights: Reals, draw: float, wiring: int, routes: int
 ) -> int:
     net = view(wiring, Wiring)
-    if decision < net.n_streams:
+    if decision < net.n_routings:
         return join_least_loaded(net, view(routes, RouteServers), decision, x, weights, draw)
     return serve_in_proportion(net, decision, x, weights, draw)
 
 
 class LeastLoaded(Policy):
     def rule(self) -> Rule:
-        return Rule(_decide, route_servers(self.topology), reads=self.topology.server_buffers)
+        return Rule(_decide, route_servers(self.topology))

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rl_routing.network.model import Network, Topology
+from rl_routing.network.reach import steps_to_go
 from rl_routing.policies.base import Policy
 from rl_routing.policies.least_loaded import RouteServers, join_least_loaded, route_servers
 from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest
+from rl_routing.simulation.engine.rule import Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.parsing import whole
 from rl_routing.support.sections import Section
 
@@ -18,21 +20,27 @@ from rl_routing.support.sections import Section
 class _Ranks(NamedTuple):
     route_start: Integers
     route_servers: Integers
-    rank: Reals  # by buffer; the smallest is served
+    rank: Reals  # by activity; the smallest is served
 
 
 def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, ranks: int) -> int:
     net, order = view(wiring, Wiring), view(ranks, _Ranks)
-    if decision < net.n_streams:
+    if decision < net.n_routings:
         routes = RouteServers(order.route_start, order.route_servers)
         return join_least_loaded(net, routes, decision, x, scores, draw)
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        buffer = choice - net.n_routes
-        scores[choice] = order.rank[buffer] if x[buffer] > 0 else np.inf
+        rank = order.rank[choice - net.n_options]
+        scores[choice] = rank if is_legal(net, x, choice) else np.inf
     return draw_smallest(net, decision, scores, draw)
 
 
 def _listed_buffer(topology: Topology, entry: Any) -> int:
+    if not topology.has_routes and (isinstance(entry, str) or str(entry) in topology.queue_names):
+        if str(entry) not in (names := topology.queue_names):
+            raise InputError(
+                f"algorithm.order: there is no queue '{entry}'. {suggestion(entry, names)}"
+            )
+        return names.index(str(entry))
     if not isinstance(entry, list | tuple):
         return whole(entry, "a buffer in algorithm.order", 0, topology.n_buffers - 1)
     if len(entry) != 2:
@@ -50,15 +58,13 @@ def _ranks(network: Network, order: Any) -> Reals:
             raise InputError("algorithm.order lists a buffer twice.")
         ranks = np.full(topology.n_buffers, float(len(listed)))
         ranks[listed] = np.arange(len(listed))
-        return ranks
+        return ranks[topology.activity_queue]
     if order == "c_mu":
-        return -topology.buffer_cost * network.step_rates
+        return -topology.buffer_cost[topology.activity_queue] * network.step_rates
     if order == "last_buffer_first":
-        lengths = np.bincount(topology.buffer_route)
-        return (lengths[topology.buffer_route] - topology.buffer_step).astype(float)
+        return steps_to_go(topology)[topology.activity_queue].astype(float)
     raise InputError(
-        "algorithm.order must be c_mu, last_buffer_first or a list of [route, step] pairs, "
-        f"but is '{order}'."
+        f"algorithm.order must be c_mu, last_buffer_first or a list of queues, but is '{order}'."
     )
 
 
@@ -75,4 +81,4 @@ class Priority(Policy):
 
     def rule(self) -> Rule:
         parameters = Packed(_Ranks(*route_servers(self.topology).fields, self.ranks))
-        return Rule(_decide, parameters, reads=self.topology.server_buffers)
+        return Rule(_decide, parameters)

@@ -1,7 +1,8 @@
 """Scheduling that draws a buffer in proportion to its length."""
 
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import Wiring, draw_by_weight
+from rl_routing.simulation.engine.rule import draw_by_weight
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 
@@ -10,5 +11,5 @@ def serve_in_proportion(
     net: Wiring, decision: int, x: Integers, weights: Reals, draw: float
 ) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        weights[choice] = x[choice - net.n_routes]
+        weights[choice] = x[net.move_source[choice]] * is_legal(net, x, choice)
     return draw_by_weight(net, decision, weights, draw)

@@ -32,7 +32,7 @@ class Shielded(Policy):
 
     def weights(self, states: Integers) -> Reals:
         weights = self.fallback.weights(states)
-        if (within := states.sum(axis=1) <= self.level).any():
+        if (within := self.topology.jobs(states).sum(axis=1) <= self.level).any():
             weights[within] = self.policy.weights(np.ascontiguousarray(states[within]))
         return weights
 

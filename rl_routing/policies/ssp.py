@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from rl_routing.network import needs
 from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
 from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest, is_legal
+from rl_routing.simulation.engine.rule import Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 
 def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, _: int) -> int:
     net = view(wiring, Wiring)
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        route = choice if choice < net.n_routes else net.buffer_route[choice - net.n_routes]
+        route = choice if choice < net.n_options else net.buffer_route[choice - net.n_options]
         jobs = 0
         for step in range(net.route_start[route], net.route_start[route + 1]):
             jobs += x[net.route_buffers[step]]
@@ -20,5 +22,7 @@ def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int,
 
 
 class SimpleShortestPath(Policy):
+    needs = (needs.routes,)
+
     def rule(self) -> Rule:
         return Rule(_decide, Packed(NoParameters()), reads=routes_through_servers(self.topology))

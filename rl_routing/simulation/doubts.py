@@ -12,7 +12,8 @@ from scipy.special import ndtri
 
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
-from rl_routing.simulation.episodes import Totals
+from rl_routing.network.reach import first_stream
+from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.simulation.windows import Windows, surely_positive
 from rl_routing.support.arrays import Reals
 
@@ -27,6 +28,7 @@ RISK = 1e-4  # of a false alarm from one test
 PATIENCE = 20  # mean stays; an exponential stay is longer once in 5e8 times
 # Waiting follows the squares of service times, whose mean over n jobs has skewness 8 √(scv / n).
 JOBS_PER_SCV = 500
+LOAD_WITH_LOSSES = 0.7
 
 TOO_FEW = "There are too few jobs for the interval to hold. Raise evaluation.jobs."
 TOO_SHORT = (
@@ -52,12 +54,17 @@ HELD = (
 
 
 def first_doubt(
-    network: Network, windows: Windows, measured: Totals, usual: float, may_idle: bool
+    network: Network,
+    windows: Windows,
+    measured: Totals,
+    by_stream: StreamTotals,
+    usual: float,
+    may_idle: bool,
 ) -> str | None:
     """The warning for a score that cannot be trusted. Of several, the most specific."""
     if not windows.has_batches:
         return TOO_FEW
-    scv = network.scv[network.topology.buffer_server].max()
+    scv = max(network.scv[network.topology.activity_server].max(), *(g.scv for g in network.gaps))
     bias = _start_bias(windows, windows.job_time) or _start_bias(windows, windows.cost)
     return (
         _unserved_buffer(network, windows, measured)
@@ -68,20 +75,25 @@ def first_doubt(
         or (TOO_SHORT if _remembers(windows) else None)
         or _slow_buffer(network, windows)
         or (SHORT_WARMUP if bias < 0 else FALLING if bias > 0 else None)
-        or (TOO_FEW if windows.horizon.jobs < JOBS_PER_SCV * scv else None)
+        or (TOO_FEW if windows.horizon.measured_arrivals < JOBS_PER_SCV * scv else None)
         or (TOO_MANY if _has_ratio_bias(measured) else None)
-        or _unseen_stream(network, windows, measured, may_idle)
+        or _unseen_stream(network, windows, measured, by_stream, may_idle)
     )
 
 
 def _buffer_name(network: Network, buffer: int) -> str:
     topology = network.topology
+    if not topology.has_routes:
+        return topology.queue_names[buffer]
     server, step = topology.servers[topology.buffer_server[buffer]], topology.buffer_step[buffer]
     return f"{server} (step {step + 1} of {topology.route_names[topology.buffer_route[buffer]]})"
 
 
 def _services(network: Network, measured: Totals) -> Reals:
-    return measured.moves[:, network.topology.n_routes :].sum(axis=0, dtype=float)
+    """By queue, with the jobs that gave up."""
+    topology = network.topology
+    served = measured.moves[:, topology.n_options :].sum(axis=0, dtype=float)
+    return np.bincount(topology.activity_queue, served) + measured.abandoned.sum(axis=0)
 
 
 def _batch_time(windows: Windows, measured: Totals) -> float:
@@ -136,10 +148,13 @@ def _too_short_for_load(network: Network, windows: Windows) -> str | None:
 
     This needs no data. Left to `_remembers`, the few runs that passed would be those that read low.
     """
-    load, horizon = capacity(network).load, windows.horizon
-    memory = (1 + network.scv.min()) * load / (1 - load) ** 2  # in arrivals, in heavy traffic
+    topology, load, horizon = network.topology, capacity(network).load, windows.horizon
+    if topology.can_lose.any():  # it then forgets sooner, by as much as only the data can tell
+        load = min(load, LOAD_WITH_LOSSES)
+    variability = min(gaps.scv for gaps in network.gaps) + network.scv.min()
+    memory = variability * load / (1 - load) ** 2  # in arrivals, in heavy traffic
     least = math.ceil(LEAST_MEMORIES * memory * windows.buffers.batches) * horizon.episodes
-    if horizon.jobs_per_episode * horizon.episodes >= least:
+    if horizon.measured_arrivals >= least:
         return None
     return f"{TOO_SHORT} This load needs at least {least:,}, and some policies more."
 
@@ -191,15 +206,20 @@ def _has_ratio_bias(measured: Totals) -> bool:
 
 
 def _unseen_stream(
-    network: Network, windows: Windows, measured: Totals, may_idle: bool
+    network: Network, windows: Windows, measured: Totals, by_stream: StreamTotals, may_idle: bool
 ) -> str | None:
-    topology = network.topology
-    stream = topology.route_stream[topology.buffer_route]
-    left = _services(network, measured) * (topology.next_buffer == topology.n_buffers)
-    unseen = np.bincount(stream, left)[stream] == 0
+    topology, unseen = network.topology, by_stream.left.sum(axis=0) == 0
+    if not unseen.any():
+        return None
     # Settled servers that never idle would soon finish a short job, whatever its class.
     is_long = network.step_rates * _batch_time(windows, measured) < 1
-    doubtful = stream[unseen & (is_long | may_idle)]
+    has_a_long_step = np.isin(
+        np.arange(len(unseen)), first_stream(topology)[topology.activity_queue[is_long]]
+    )
+    is_turned_away = (by_stream.arrivals > by_stream.entered).any(axis=0) & ~by_stream.job_time.any(
+        axis=0
+    )
+    doubtful = np.flatnonzero(unseen & (has_a_long_step | may_idle) & ~is_turned_away)
     if not len(doubtful):
         return None
     return (

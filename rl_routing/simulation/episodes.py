@@ -1,105 +1,138 @@
 """Independent episodes of one network, run side by side."""
 
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from functools import cached_property
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from rl_routing.network.model import Network
+from rl_routing.network.reach import first_stream
 from rl_routing.simulation.controller import NO_LIMIT, Controller
-from rl_routing.simulation.engine import loop
-from rl_routing.simulation.engine.episode_state import Dynamics, Episode
+from rl_routing.simulation.engine import counts, loop
+from rl_routing.simulation.engine import episode_state as layout
+from rl_routing.simulation.engine.columns import columns_of
+from rl_routing.simulation.engine.dynamics import machinery_of
+from rl_routing.simulation.engine.episode_state import Episode, Task
 from rl_routing.simulation.engine.memory import Packed, PackedRows
-from rl_routing.simulation.engine.rule import SCRATCH_PER_CHOICE, wiring_of
-from rl_routing.support.arrays import Flags, Integers, Reals
+from rl_routing.simulation.engine.widths import decision_bits
+from rl_routing.simulation.engine.wiring import scratch_size, wiring_of
+from rl_routing.simulation.followed_jobs import FollowedJobs
+from rl_routing.simulation.totals import StreamTotals, Totals
+from rl_routing.support.arrays import Flags, Integers
 
 # Compiled code does not see Ctrl-C, so calls are kept about this short.
 SECONDS_PER_CALL = 0.1
 PARTS_PER_THREAD = 32
-EPISODE, TRACE, JOB_LOG = range(3)
 
 
-@dataclass(frozen=True)
-class Totals:
-    """What each episode has added up; the difference of two is what happened between them."""
-
-    time: Reals  # [episodes]
-    shield_time: Reals
-    job_time: Reals  # [episodes, buffers]
-    busy_time: Reals
-    moves: Integers  # [episodes, choices]
-
-    def __sub__(self, earlier: "Totals") -> "Totals":
-        return Totals(*(getattr(self, f.name) - getattr(earlier, f.name) for f in fields(self)))
-
-
-def _dynamics(network: Network) -> Dynamics:
-    def rounded(ratios: Reals) -> Reals:
-        # Without their last digits, ratios of rates are the same in every unit of time.
-        return np.array([float(f"{ratio:.12g}") for ratio in ratios])
-
-    return Dynamics(
-        stream_cumulative=rounded(np.cumsum(network.arrival_rates) / network.arrival_rate),
-        mean_service=rounded(network.arrival_rate / network.step_rates),
-        scv=network.scv[network.topology.buffer_server],
-        leaves=1 << (network.topology.n_servers - 1).bit_length(),
-    )
+def counts_suffice(network: Network) -> bool:
+    return network.topology.is_classic and network.poisson
 
 
 class Episodes:
-    """Each episode has its own generators, so no result depends on threads or on the others."""
+    """Each episode has its own generators, so no result depends on threads or on the others.
+
+    `follows_jobs` is for a rule that needs it; a network that does gets it anyway.
+    """
 
     def __init__(
-        self, network: Network, count: int, seed: np.random.SeedSequence, threads: int = 1
+        self,
+        network: Network,
+        count: int,
+        seed: np.random.SeedSequence,
+        threads: int = 1,
+        follows_jobs: bool = False,
     ) -> None:
-        topology = network.topology
         self.network, self.count, self.threads = network, count, threads
-        self.time_unit = 1 / network.arrival_rate
-        self.wiring, self.dynamics = wiring_of(topology), Packed(_dynamics(network))
-        sizes = {
-            **dict.fromkeys(
-                ["x", "work", "next_work", "work_drawn", "job_time"], topology.n_buffers + 1
-            ),
-            **dict.fromkeys(["serving", "due", "options", "option_sum"], topology.n_servers + 1),
-            "calendar": 2 * self.dynamics.fields.leaves,
-            "move_count": topology.n_choices,
-            "weights": SCRATCH_PER_CHOICE * topology.n_choices,
-        }
-        self.rows = PackedRows(Episode, count, sizes)
+        self.topology, self.time_unit = network.topology, 1 / network.arrival_rate
+        self.follows_jobs = follows_jobs or not counts_suffice(network)
+        self.wiring, self.columns = wiring_of(self.topology), columns_of(self.topology)
+        self.machinery = machinery_of(network, self.follows_jobs)
+        self.rows = PackedRows(Episode, count, self._sizes())
         self.state = state = self.rows.fields
         words = seed.generate_state(3 * count, np.uint64).reshape(count, 3, 1)
         state.arrival_generator[:] = words[:, 0]
         state.service_generator[:] = words[:, 1]
         state.decision_generator[:] = words[:, 2]
-        state.serving[:], state.due[:] = topology.n_buffers, np.inf
-        self.addresses = np.zeros((count, 3), dtype=np.int64)
-        self.addresses[:, EPISODE] = self.rows.addresses
+        state.serving[:], state.due[:] = self.topology.n_buffers, np.inf
+        self.addresses = np.zeros((count, len(layout.ADDRESSES)), dtype=np.int64)
+        self.addresses[:, layout.EPISODE] = self.rows.addresses
+        plant = self.machinery.plant
+        self.jobs = (
+            FollowedJobs(self.topology, plant.fields, state, self.addresses) if plant else None
+        )
         self._events_per_call = 20_000.0
         self._pool = ThreadPoolExecutor(threads)  # its threads end when this object does
 
+    def _sizes(self) -> dict[str, int]:
+        topology, dynamics = self.topology, self.machinery.dynamics.fields
+        work = () if self.follows_jobs else ("work", "next_work", "work_drawn")
+        return {
+            **dict.fromkeys(("job_time", *work), topology.n_buffers + 1),
+            **dict.fromkeys(("serving", "options", "option_sum"), topology.n_servers + 1),
+            "x": self.columns.width if self.follows_jobs else topology.n_buffers + 1,
+            "due": dynamics.n_clocks + 1,
+            "calendar": 2 * dynamics.leaves,
+            "move_count": topology.n_choices,
+            "weights": scratch_size(topology),
+        }
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has memory and threads of its own."""
-        if self.addresses[:, [TRACE, JOB_LOG]].any():
+        if self.addresses[:, [layout.TRACE, layout.JOB_LOG, layout.WIDE_TRACE]].any():
             raise TypeError("Episodes cannot be copied while they are being recorded.")
-        arguments = self.network, self.count, np.random.SeedSequence(0), self.threads
-        return Episodes, arguments, {"memory": self.rows.memory}
+        arguments = (
+            self.network,
+            self.count,
+            np.random.SeedSequence(0),
+            self.threads,
+            self.follows_jobs,
+        )
+        return (
+            Episodes,
+            arguments,
+            (self.rows.memory, self.jobs and (self.jobs.rows.memory, self.jobs.slots)),
+        )
 
-    def __setstate__(self, saved: dict[str, Integers]) -> None:
-        self.rows.memory[:] = saved["memory"]
+    def __setstate__(self, saved: tuple[Integers, Any]) -> None:
+        self.rows.memory[:], of_jobs = saved
+        if self.jobs:
+            self.jobs.rows.memory[:] = of_jobs[0]
+            self.jobs.use(of_jobs[1])
 
     @property
-    def states(self) -> Integers:
-        return self.state.x[:, :-1].copy()
+    def states(self) -> Any:
+        return self.columns.states(self.state.x)
 
-    def start(self, states: Integers | None = None, which: Integers | None = None) -> None:
-        """Start all episodes, or restart some, empty or in the given states."""
-        addresses = self.addresses if which is None else self.addresses[which]
-        if states is None:
-            states = np.zeros((len(addresses), self.network.topology.n_buffers), dtype=np.int64)
-        loop.start_episodes(self.wiring.address, self.dynamics.address, addresses, states)
+    @cached_property
+    def idle_task(self) -> Packed[Task]:
+        """Without a policy, for what only sets episodes up."""
+        return self._task((0, 0, 0, 0, NO_LIMIT), (NO_LIMIT, NO_LIMIT, NO_LIMIT, np.inf), ())
+
+    def start(self, jobs: Integers | None = None, which: Integers | None = None) -> None:
+        """Start all episodes, or restart some, empty or with these jobs in each queue."""
+        chosen = slice(None) if which is None else which
+        addresses, dynamics = self.addresses[chosen], self.machinery.dynamics
+        if jobs is None:
+            jobs = np.zeros((len(addresses), self.topology.n_buffers), dtype=np.int64)
+        if self.jobs:
+            streams = (
+                np.maximum(first_stream(self.topology), 0)
+                if jobs.any()
+                else np.zeros(0, dtype=np.int64)
+            )
+            self.jobs.start(self.idle_task.address, chosen, jobs, streams, is_new=which is None)
+        else:
+            counts.start_episodes(self.wiring.address, dynamics.address, addresses, jobs)
+
+    def _task(self, policy: tuple[int, ...], limits: tuple[Any, ...], keep: Any) -> Packed[Task]:
+        dynamics, plant = self.machinery.dynamics, self.machinery.plant
+        network = self.wiring.address, dynamics.address, plant.address if plant else 0
+        orders = Task._make((*network, *policy, decision_bits(self.topology.n_decisions), *limits))
+        return Packed(orders, keep=[self.wiring, dynamics, *keep])
 
     def task(
         self,
@@ -107,22 +140,13 @@ class Episodes:
         arrivals: int = NO_LIMIT,
         events: int = NO_LIMIT,
         jobs: int = NO_LIMIT,
-    ) -> Packed[loop.Task]:
-        return Packed(
-            loop.Task(
-                self.wiring.address,
-                self.dynamics.address,
-                controller.control.address,
-                controller.rule.parameters.address,
-                controller.shield_control.address,
-                controller.shield.parameters.address,
-                controller.shield_level,
-                arrivals,
-                events,
-                jobs,
-            ),
-            keep=[self.wiring, self.dynamics, controller.control, controller.shield_control],
-        )
+        time: float = np.inf,
+    ) -> Packed[Task]:
+        assert self.follows_jobs or not controller.rule.follows_jobs
+        own, shield = controller.controls(self.follows_jobs)
+        policy = own.address, controller.rule.parameters.address
+        fallback = shield.address, controller.shield.parameters.address, controller.shield_level
+        return self._task((*policy, *fallback), (arrivals, events, jobs, time), (own, shield))
 
     def run(
         self,
@@ -131,10 +155,11 @@ class Episodes:
         arrivals: int = NO_LIMIT,
         events: int = NO_LIMIT,
         jobs: int = NO_LIMIT,
+        time: float = np.inf,
         on_full: Callable[[Integers], None] | None = None,
         on_progress: Callable[[], None] | None = None,
     ) -> Flags:
-        """Run until each episode's own count of arrivals or events is reached.
+        """Run until each episode's own count of arrivals or events, or its time, is reached.
 
         One that holds `jobs` jobs stops, unless `on_full` restarts it. Returns which stopped so.
         """
@@ -143,25 +168,34 @@ class Episodes:
         while len(active):
             if parameters is not controller.rule.parameters:
                 parameters = controller.rule.parameters
-                task = self.task(controller, arrivals, events, jobs)
+                task = self.task(controller, arrivals, events, jobs, time)
             outcomes = self._advance(task, controller, active)
-            if len(waiting := active[outcomes == loop.WAITING]):
-                controller.rule.supply(np.ascontiguousarray(self.state.x[waiting, :-1]))
-            if len(filled := active[outcomes == loop.FULL]):
+            if len(waiting := active[outcomes == layout.WAITING]):
+                controller.rule.supply(self.state.x[waiting, : self.topology.n_columns + 1])
+            if len(filled := active[outcomes == layout.FULL]):
                 if on_full:
                     on_full(filled)
                 else:
                     full[filled] = True
-            active = active[(outcomes != loop.DONE) & ~full[active]]
+            active = active[(outcomes != layout.DONE) & ~full[active]]
             if on_progress:
                 on_progress()
         return full
 
-    def _advance(
-        self, task: Packed[loop.Task], controller: Controller, active: Integers
-    ) -> Integers:
+    def step_one(self, task: Packed[Task], memo: Integers, events: int) -> int:
+        """The only episode's outcome after at most `events`, without the cost of threads."""
+        outcome = np.zeros(1, dtype=np.int64)
+        (loop.run_jobs if self.jobs else loop.run_counts)(
+            task.address, memo, self.addresses, events, outcome
+        )
+        if self.jobs and outcome[0] == layout.NEEDS_MEMORY:
+            self.jobs.make_room(int(self.state.jobs.max()) + 1)
+            return layout.UNFINISHED
+        return int(outcome[0])
+
+    def _advance(self, task: Packed[Task], controller: Controller, active: Integers) -> Integers:
         addresses, outcomes = self.addresses[active], np.empty(len(active), dtype=np.int64)
-        events, started = int(self._events_per_call / len(active)) + 1, time.perf_counter()
+        events, started = int(self._events_per_call / len(active)) + 1, perf_counter()
         # Threads take small parts as they come free, so a slow one holds up no other.
         size = (
             len(active)
@@ -170,10 +204,12 @@ class Episodes:
         )
         parts = iter([slice(start, start + size) for start in range(0, len(active), size)])
 
+        kernel = loop.run_jobs if self.jobs else loop.run_counts
+
         def work(thread: int) -> None:
             memo = controller.memos[thread]
             for part in parts:
-                loop.run_episodes(task.address, memo, addresses[part], events, outcomes[part])
+                kernel(task.address, memo, addresses[part], events, outcomes[part])
 
         helpers = [self._pool.submit(work, thread) for thread in range(1, self.threads)]
         try:
@@ -181,20 +217,63 @@ class Episodes:
         finally:  # even after Ctrl-C: the helpers are writing to memory that the caller may free
             for helper in helpers:
                 helper.result()
-        if (outcomes == loop.UNFINISHED).any():
-            speed_up = SECONDS_PER_CALL / (time.perf_counter() - started)
+        if self.jobs and (outcomes == layout.NEEDS_MEMORY).any():
+            self.jobs.make_room(int(self.state.jobs.max()) + 1)
+        if (outcomes == layout.UNFINISHED).any():
+            speed_up = SECONDS_PER_CALL / (perf_counter() - started)
             self._events_per_call = min(self._events_per_call * np.clip(speed_up, 0.2, 4), 1e7)
         return outcomes
 
     def totals(self) -> Totals:
-        state, unit = self.state, self.time_unit
-        work_left = state.work.copy()
-        np.put_along_axis(work_left, state.serving, state.due - state.now, axis=1)
+        topology, state, unit = self.topology, self.state, self.time_unit
+        jobs, moves = state.x[:, : topology.n_buffers], state.move_count.copy()
+        if self.jobs:
+            floor, units = (
+                self.jobs.floor,
+                state.x[:, self.columns.units :][:, : topology.n_activities],
+            )
+            busy_time = floor.busy_time + units * state.now
+            lost, abandoned, routed = floor.lost.copy(), floor.abandoned.copy(), floor.routed.copy()
+            moves[:, : topology.n_options] = routed[:, : topology.n_options]
+        else:
+            work_left = state.work.copy()
+            np.put_along_axis(work_left, state.serving, state.due - state.now, axis=1)
+            busy_time = (state.work_drawn - work_left)[:, :-1]
+            lost = abandoned = np.broadcast_to(np.zeros(1, dtype=np.int64), jobs.shape)
+            routed = moves  # each buffer has one junction, with one option
         elapsed = state.epoch + state.now
         return Totals(
             time=unit * elapsed[:, 0],
             shield_time=unit * (state.shield_time + state.shielded * elapsed)[:, 0],
-            job_time=unit * (state.job_time + state.x * state.now)[:, :-1],
-            busy_time=unit * (state.work_drawn - work_left)[:, :-1],
-            moves=state.move_count.copy(),
+            job_time=unit * (state.job_time[:, :-1] + jobs * state.now),
+            busy_time=unit * busy_time,
+            moves=moves,
+            lost=lost,
+            abandoned=abandoned,
+            routed=routed,
         )
+
+    def stream_totals(self) -> StreamTotals:
+        now, unit, topology = self.state.now, self.time_unit, self.topology
+        if self.jobs:
+            floor = self.jobs.floor
+            return StreamTotals(
+                unit * (floor.stream_job_time + floor.stream_jobs * now),
+                unit * (floor.stream_busy_time + floor.stream_units * now),
+                floor.stream_arrivals.copy(),
+                floor.stream_entered.copy(),
+                floor.stream_lost.copy(),
+                floor.stream_entered - floor.stream_jobs,
+            )
+
+        def by_stream(values: Any, streams: Integers) -> Any:
+            sums = np.zeros((topology.n_streams, self.count), dtype=values.dtype)
+            np.add.at(sums, streams, values.T)
+            return sums.T
+
+        totals, streams = self.totals(), topology.route_stream[topology.buffer_route]
+        arrivals = by_stream(totals.moves[:, : topology.n_routes], topology.route_stream)
+        job_time, busy_time, jobs = (
+            by_stream(v, streams) for v in (totals.job_time, totals.busy_time, self.states)
+        )
+        return StreamTotals(job_time, busy_time, arrivals, arrivals, 0 * arrivals, arrivals - jobs)

@@ -7,18 +7,17 @@ import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.simulation import stability
+from rl_routing.simulation.by_stream import percentiles, stream_scores
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.doubts import first_doubt
-from rl_routing.simulation.engine.job_log import quantiles
-from rl_routing.simulation.episodes import Totals
+from rl_routing.simulation.engine.job_log import N_BINS
 from rl_routing.simulation.horizon import Horizon
 from rl_routing.simulation.observation import observe
+from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import half_width
 
 __all__ = ["Evaluation", "Horizon", "evaluate_controller"]
-
-PERCENTILES = (50, 95, 99)
 
 
 @dataclass(frozen=True)
@@ -37,34 +36,44 @@ class Evaluation:
     shield_share: float | None = None
     percentiles: dict[str, float] | None = None
     utilisation: list[float] | None = None  # by server
-    mean_queue: list[float] | None = None  # by server, with the job in service
-    route_share: list[float] | None = None  # of its stream's arrivals
+    mean_queue: list[float] | None = None  # by server: in its queues, with the jobs in service
+    route_share: list[float] | None = None  # by option that is a choice, of its junction's jobs
     backlog_curve: list[list[float]] = field(default_factory=list, repr=False)  # [arrivals, jobs]
     episodes: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
+    cost: float | None = None  # the holding cost and the loss costs, for each unit of time
+    cost_ci95: float | None = None
+    loss_share: float | None = None
+    loss_share_ci95: float | None = None
+    streams: dict[str, dict[str, float | None]] | None = field(default=None, repr=False)
     warning: str | None = None  # why the verdict is not `stable`, and what to raise
 
 
-def _scores(network: Network, measured: Totals, jobs: int) -> dict[str, Reals]:
+def _scores(network: Network, measured: Totals, by_stream: StreamTotals) -> dict[str, Reals]:
+    job_time, topology = measured.job_time.sum(axis=1), network.topology
+    entered, arrivals = (
+        np.maximum(n.sum(axis=1), 1) for n in (by_stream.entered, by_stream.arrivals)
+    )
     return {
-        "system_time": measured.job_time.sum(axis=1) / jobs,
-        "mean_jobs": measured.job_time.sum(axis=1) / measured.time,
-        "holding_cost": (measured.job_time * network.topology.buffer_cost).sum(1) / measured.time,
+        "system_time": job_time / entered,
+        "mean_jobs": job_time / measured.time,
+        "holding_cost": measured.holding_cost(topology) / measured.time,
+        "cost": measured.cost(topology) / measured.time,
+        "loss_share": by_stream.lost.sum(axis=1) / arrivals,
     }
 
 
 def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     topology, time = network.topology, measured.time.sum()
 
-    def by_server(values: Reals) -> list[float]:
-        totals = np.bincount(topology.buffer_server, values.sum(axis=0), topology.n_servers)
-        return (totals / time).tolist()
+    def by_server(by_activity: Reals) -> Reals:
+        return np.bincount(topology.activity_server, by_activity, topology.n_servers) / time
 
-    routed = measured.moves[:, : topology.n_routes].sum(axis=0)
-    of_stream = np.bincount(topology.route_stream, routed)[topology.route_stream]
+    routed = measured.moves[:, : topology.n_options].sum(axis=0)
+    junctions = topology.option_junction[: topology.n_options]
     return {
-        "utilisation": by_server(measured.busy_time),
-        "mean_queue": by_server(measured.job_time),
-        "route_share": (routed / np.maximum(of_stream, 1)).tolist(),
+        "utilisation": (by_server(measured.busy_time.sum(axis=0)) / topology.units).tolist(),
+        "mean_queue": by_server(measured.job_time.sum(axis=0)[topology.activity_queue]).tolist(),
+        "route_share": (routed / np.maximum(np.bincount(junctions, routed)[junctions], 1)).tolist(),
     }
 
 
@@ -79,6 +88,7 @@ def evaluate_controller(
     cap_margin: int = stability.CAP_MARGIN,
 ) -> Evaluation:
     """Without `details`, single jobs are not followed and there are no percentiles."""
+    horizon = horizon.on(network)
     is_shielded = controller.shield_level < NO_LIMIT
     usual, shield_level = stability.usual_backlog(network), controller.shield_level * is_shielded
     allowance = shield_level + horizon.initial_backlog
@@ -93,20 +103,28 @@ def evaluate_controller(
         "backlog_curve": seen.backlog_curve,
         "episodes": {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()},
     }
-    measured = seen.measured
-    if measured is None or stability.grows_steadily(seen.windows, usual + allowance):
+    measured, by_stream, unit = seen.measured, seen.by_stream, seen.episodes.time_unit
+    if (
+        measured is None
+        or by_stream is None
+        or stability.grows_steadily(seen.windows, usual + allowance)
+    ):
         warning = stability.divergence_warning(growth, cap if measured is None else None)
         return Evaluation("diverged", **found, warning=warning)
 
-    for name, values in _scores(network, measured, horizon.jobs_per_episode).items():
+    for name, values in _scores(network, measured, by_stream).items():
         found[name], found[f"{name}_ci95"] = float(values.mean()), half_width(values)
         found["episodes"][name] = values.tolist()
     if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
-    if seen.histogram is not None and seen.histogram.any():
-        times = seen.episodes.time_unit * quantiles(seen.histogram, [p / 100 for p in PERCENTILES])
-        found["percentiles"] = {f"p{p}": float(time) for p, time in zip(PERCENTILES, times)}
-    may_idle = bool(controller.control.fields.may_idle)
-    doubt = first_doubt(network, seen.windows, measured, usual + shield_level, may_idle)
+    if seen.histograms is not None:
+        pooled = seen.histograms.reshape(len(seen.histograms), -1, N_BINS).sum(axis=1)
+        found["percentiles"] = {
+            key: time for key, (time, _) in percentiles(pooled, unit).items()
+        } or None
+    found["streams"] = stream_scores(network.topology.streams, by_stream, seen.histograms, unit)
+    doubt = first_doubt(
+        network, seen.windows, measured, by_stream, usual + shield_level, controller.rule.may_idle
+    )
     verdict: stability.Stability = "undetermined" if doubt else "stable"
     return Evaluation(verdict, **found, **_flows(network, measured), warning=doubt)

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rl_routing.network.model import Network
-from rl_routing.simulation.controller import Controller
+from rl_routing.simulation.by_stream import MOST_HISTOGRAMS
+from rl_routing.simulation.controller import NO_LIMIT, Controller
+from rl_routing.simulation.engine.episode_state import JOB_LOG
 from rl_routing.simulation.engine.job_log import new_job_logs
-from rl_routing.simulation.episodes import JOB_LOG, Episodes, Totals
+from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.horizon import Horizon
+from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.simulation.windows import Windows
 from rl_routing.support.arrays import Integers
 from rl_routing.support.errors import InputError
@@ -21,8 +24,9 @@ MOST_EPISODE_BYTES = 2 * 10**9
 BYTES_PER_EPISODE = 3000
 BYTES_PER_CHOICE = 240
 
-# Percentiles come from as many episodes as these allow. Each has a histogram of 90 kB.
+# Percentiles come from as many episodes as these allow. A histogram takes 90 kB.
 MOST_FOLLOWED_EPISODES = 1000
+MOST_HISTOGRAMS_IN_ALL = 2560
 MOST_FOLLOWED_JOBS = 2**26  # at 16 bytes each
 
 
@@ -32,12 +36,14 @@ class Observations:
     windows: Windows
     backlog_curve: list[list[float]] = field(default_factory=list)
     measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
-    histogram: Integers | None = None
+    by_stream: StreamTotals | None = None
+    histograms: Integers | None = None  # [followed episodes, streams or 1 · bins]
 
 
 def require_room(network: Network, horizon: Horizon) -> None:
     """Refuse more episodes than fit in memory. It takes no time, so call it before learning."""
-    each = BYTES_PER_EPISODE + BYTES_PER_CHOICE * network.topology.n_choices
+    topology = network.topology
+    each = BYTES_PER_EPISODE + BYTES_PER_CHOICE * (topology.n_choices + topology.units.sum() // 4)
     if horizon.episodes * each > MOST_EPISODE_BYTES:
         raise InputError(
             f"{horizon.episodes:,} episodes of this network need about "
@@ -53,13 +59,14 @@ def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequ
     return rng.multinomial(horizon.initial_backlog, shares)
 
 
-def _followed_episodes(horizon: Horizon, most_jobs: int) -> int:
+def _followed_episodes(horizon: Horizon, most_jobs: int, histograms: int) -> int:
     if most_jobs > MOST_FOLLOWED_JOBS:
         raise InputError(
             f"Percentiles need room for the {most_jobs:,} jobs that an episode may hold. "
             f"Lower evaluation.backlog_cap to {MOST_FOLLOWED_JOBS:,} or less."
         )
-    return min(horizon.episodes, MOST_FOLLOWED_EPISODES, MOST_FOLLOWED_JOBS // most_jobs)
+    room = MOST_HISTOGRAMS_IN_ALL // histograms, MOST_FOLLOWED_JOBS // most_jobs
+    return min(horizon.episodes, MOST_FOLLOWED_EPISODES, *room)
 
 
 def observe(
@@ -72,14 +79,18 @@ def observe(
     details: bool,
 ) -> Observations:
     require_room(network, horizon)
-    episodes = Episodes(network, horizon.episodes, seed, threads)
-    seen = Observations(episodes, Windows(horizon, network.topology.buffer_cost))
+    episodes = Episodes(network, horizon.episodes, seed, threads, controller.rule.follows_jobs)
+    seen = Observations(episodes, Windows(horizon, topology := network.topology))
     start, end = horizon.warmup_jobs, horizon.total_jobs
     curve_marks = {0, start, end // 4, end // 2, end}
     if details:
-        most_jobs = min(cap, end + horizon.initial_backlog)
-        followed = _followed_episodes(horizon, most_jobs)
-        logs = new_job_logs(followed, network.topology.n_routes, most_jobs)
+        # Where every job is followed anyway, the log needs only its histograms.
+        most_jobs = 1 if episodes.jobs else min(cap, end + horizon.initial_backlog)
+        histograms = topology.n_streams if topology.n_streams <= MOST_HISTOGRAMS else 1
+        followed = _followed_episodes(horizon, most_jobs, histograms)
+        logs = new_job_logs(
+            followed, 1 if episodes.jobs else topology.n_routes, most_jobs, histograms
+        )
         episodes.addresses[:followed, JOB_LOG] = logs.addresses
         curve_marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
     episodes.start(_initial_states(network, horizon, seed))
@@ -88,9 +99,10 @@ def observe(
         for mark in sorted(curve_marks | seen.windows.marks):
             is_capped = episodes.run(
                 controller,
-                arrivals=mark,
+                arrivals=NO_LIMIT if horizon.period else mark,
+                time=mark * horizon.period if horizon.period else np.inf,
                 jobs=cap,
-                on_progress=lambda: advance(arrivals.mean() / end, ""),
+                on_progress=lambda: advance(arrivals.mean() / (end * (horizon.period or 1)), ""),
             ).any()
             if mark in curve_marks:
                 seen.backlog_curve.append([float(arrivals.mean()), float(backlogs.mean())])
@@ -101,11 +113,13 @@ def observe(
             totals = episodes.totals()
             seen.windows.record(mark, totals)
             if mark == start:
-                warm = totals
+                warm = totals, episodes.stream_totals()
                 if details:
-                    logs.fields.histogram[:] = 0
+                    logs.fields.histogram[logs.fields.histogram > 0] = (
+                        0  # leaves unused pages alone
+                    )
             if mark == end:
-                seen.measured = totals - warm
+                seen.measured, seen.by_stream = totals - warm[0], episodes.stream_totals() - warm[1]
     episodes.addresses[:, JOB_LOG] = 0
-    seen.histogram = logs.fields.histogram.sum(axis=0) if details else None
+    seen.histograms = logs.fields.histogram if details else None
     return seen

@@ -8,8 +8,8 @@ from rl_routing.network.model import Topology
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.memory import view
-from rl_routing.simulation.engine.rule import Wiring, wiring_of
-from rl_routing.simulation.episodes import Totals
+from rl_routing.simulation.engine.wiring import Wiring, wiring_of
+from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 
 
@@ -63,10 +63,34 @@ class Sample:
     first_states: Integers  # [episodes, buffers]
     moves: Shorts  # [episodes, steps]: an arrival to a route, or n_routes + the buffer served
     durations: Reals  # [episodes, steps]
-    serving: Shorts  # [episodes, steps, servers]: a buffer, or n_buffers when idle
+    in_service: Shorts  # see `serving`
     restarts: Flags  # [episodes, steps]: the move filled the network, which was then emptied
     totals: Totals
     shield_level: int  # in states with more jobs than this, the shield decided
+
+    @property
+    def serving(self) -> Shorts:
+        """[episodes, steps, servers]: a buffer, or n_buffers when idle."""
+        return self.in_service
+
+    @property
+    def sources(self) -> Integers:
+        """[episodes, steps]: the queue that a job left, or n_buffers."""
+        return self.topology.move_source[self.moves]
+
+    @property
+    def targets(self) -> Integers:
+        """[episodes, steps]: the queue that a job joined, or n_buffers."""
+        return self.topology.move_target[self.moves]
+
+    @property
+    def options(self) -> Integers:
+        """[episodes, steps]: the option of any junction that the job took, or −1."""
+        return self.moves.astype(np.int64)
+
+    def loss_costs(self) -> Reals:
+        """[episodes, steps]: what was paid for a job that the step's event lost."""
+        return np.zeros(self.moves.shape)
 
     @property
     def events(self) -> int:
@@ -77,11 +101,15 @@ class Sample:
         cost = (self.totals.job_time * self.topology.buffer_cost).sum()
         return float(cost / self.totals.time.sum())
 
-    def states(self, mask: Flags | None = None) -> Integers:
-        """[n, buffers]: the state during each step of an [episodes, steps] mask, or during all."""
+    def _checked(self, mask: Flags | None) -> Flags:
         wanted = np.ones_like(self.restarts) if mask is None else np.ascontiguousarray(mask)
         if wanted.shape != self.moves.shape or wanted.dtype != bool:
             raise ValueError(f"Expected a Boolean mask of shape {self.moves.shape}.")
+        return wanted
+
+    def states(self, mask: Flags | None = None) -> Integers:
+        """[n, buffers]: the state during each step of an [episodes, steps] mask, or during all."""
+        wanted = self._checked(mask)
         out = np.empty((np.count_nonzero(wanted), self.topology.n_buffers), dtype=np.int64)
         wiring = wiring_of(self.topology)
         _replay_states(wiring.address, self.first_states, self.moves, self.restarts, wanted, out)

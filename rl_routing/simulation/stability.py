@@ -7,8 +7,11 @@ a random walk (as any queue near full load does at first), and to 2 if it grows 
 
 from typing import Literal
 
+import numpy as np
+
 from rl_routing.network.capacity import capacity
 from rl_routing.network.model import Network
+from rl_routing.network.topology import UNLIMITED
 from rl_routing.simulation.windows import Windows, surely_positive
 
 Stability = Literal["stable", "diverged", "undetermined"]
@@ -16,13 +19,39 @@ Stability = Literal["stable", "diverged", "undetermined"]
 GROWING_ABOVE = 1.55
 CAP_MARGIN = 200
 LARGEST_CAP = 1_000_000
+LOAD_WITH_LOSSES = 0.9
+LARGEST_LIMIT = 100_000
 
 
 def usual_backlog(network: Network) -> float:
     """A generous size for a stable backlog: a queue at the network's load in every buffer."""
-    variability = max(1.0, (1 + network.scv.max()) / 2)
-    queues = network.topology.n_buffers * variability / max(1 - capacity(network).load, 1e-6)
-    return max(queues, 50.0)
+    topology, load = network.topology, capacity(network).load
+    if topology.can_lose.any():  # losses hold the backlog at any load
+        load = min(load, LOAD_WITH_LOSSES)
+    variability = max(1.0, (max(gaps.scv for gaps in network.gaps) + network.scv.max()) / 2)
+    queues = topology.n_buffers * variability / max(1 - load, 1e-6)
+    return max(
+        queues + (topology.units - 1).sum() + _held_by_limits(network) + _surge(network), 50.0
+    )
+
+
+def _held_by_limits(network: Network) -> float:
+    """The jobs that fill the rooms, and those that wait as long as their patience lasts."""
+    topology = network.topology
+    rooms = np.append(topology.buffer_room, topology.server_room)
+    waiting = (
+        capacity(network).flows.by_queue[topology.impatient]
+        / network.abandon_rates[topology.impatient]
+    )
+    # A room that is very large is no limit in effect, and must not hide a growing backlog.
+    return float(np.minimum(np.append(rooms[rooms < UNLIMITED], waiting), LARGEST_LIMIT).sum())
+
+
+def _surge(network: Network) -> float:
+    """The jobs that a profile's busy phases bring beyond the mean."""
+    rates = network.arrival_rates[list(network.topology.varying_streams)]
+    excess = [np.maximum(np.subtract(p.factors, 1), 0) @ p.lengths for p in network.profiles]
+    return float(rates @ excess)
 
 
 def backlog_cap(usual: float, allowance: int = 0, margin: int = CAP_MARGIN) -> int:
@@ -32,6 +61,8 @@ def backlog_cap(usual: float, allowance: int = 0, margin: int = CAP_MARGIN) -> i
 
 def grows_steadily(windows: Windows, usual: float) -> bool:
     end = windows.horizon.total_jobs
+    if end < 4:  # periods
+        return False
     earlier, later = windows.mean_jobs(end // 4, end // 2), windows.mean_jobs(end // 2, end)
     # A short episode of a long line also grows steadily, but only while it fills up.
     is_large = later.mean() > 2 * usual

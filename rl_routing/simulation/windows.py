@@ -9,8 +9,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import stdtrit
 
-from rl_routing.simulation.episodes import Totals
+from rl_routing.network.model import Topology
 from rl_routing.simulation.horizon import Horizon
+from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Flags, Reals
 
 LEAST_BATCHES = 16  # in an episode
@@ -58,17 +59,17 @@ class BufferBatches:
 
 
 class Windows:
-    """Give `record` the episodes' totals at each of `marks`, which count arrivals, in order."""
+    """Give `record` the episodes' totals at each of `marks`, in order."""
 
-    def __init__(self, horizon: Horizon, buffer_cost: Reals) -> None:
+    def __init__(self, horizon: Horizon, topology: Topology) -> None:
         start, jobs, end = horizon.warmup_jobs, horizon.jobs_per_episode, horizon.total_jobs
         batches = batch_count(horizon.episodes)
-        self.horizon, self._buffer_cost = horizon, buffer_cost
+        self.horizon, self._topology = horizon, topology
         self.has_batches = jobs >= batches
         self.edges = sorted({start + jobs * edge // batches for edge in range(batches + 1)})
         self.openings = sorted({jobs >> halving for halving in range(1, OPENINGS + 1)} - {0})
         self.marks = {end // 4, end // 2, *self.edges, *(start + n for n in self.openings)}
-        self.buffers = BufferBatches(horizon.episodes, len(buffer_cost), batches)
+        self.buffers = BufferBatches(horizon.episodes, topology.n_buffers, batches)
         # By mark, then by episode.
         self.time: dict[int, Reals] = {}
         self.job_time: dict[int, Reals] = {}
@@ -77,7 +78,7 @@ class Windows:
 
     def record(self, mark: int, totals: Totals) -> None:
         self.time[mark], self.job_time[mark] = totals.time, totals.job_time.sum(axis=1)
-        self.cost[mark] = np.einsum("eb,b->e", totals.job_time, self._buffer_cost)
+        self.cost[mark] = totals.cost(self._topology)
         if mark in self.edges:
             if self._at_edge:
                 time, job_time = self._at_edge

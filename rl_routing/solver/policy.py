@@ -10,7 +10,8 @@ from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.rule import Rule, Wiring, draw_smallest, is_legal
+from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.solver.optimum import (
     LEAST_USEFUL_CAP,
     Solution,
@@ -82,9 +83,7 @@ class _Greedy(Policy):
         self._values = Packed(_Values(*numbering(size, cap), merged, network.move_rates, values))
 
     def rule(self) -> Rule:
-        return Rule(
-            _decide, self._values, np.ones_like(self.topology.server_buffers), may_idle=True
-        )
+        return Rule(_decide, self._values, EVERYTHING, may_idle=True)
 
 
 def handover(cap: int) -> int:

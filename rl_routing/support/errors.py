@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class NotApplicableError(InputError):
-    """An algorithm cannot run on a network, by kind or by size. In a multirun that is no failure."""
+    """An algorithm cannot run on a network, by kind or by size. A multirun only lists that."""
 
 
 class RunFailedError(RuntimeError):

@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from rl_routing.learners.base import Learner
+from rl_routing.network import needs
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
@@ -130,6 +131,7 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
     }
     if not is_learner(factory):
         offered |= {"network": network, "budget_seconds": settings.budget.seconds}
+    needs.require(settings.algorithm_name, network, *getattr(factory, "needs", ()))
     signature = inspect.signature(factory)
     arguments = _own_arguments(signature, settings.options, list(offered))
     arguments |= {key: value for key, value in offered.items() if key in signature.parameters}

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.network.capacity import require_stabilizable
@@ -32,9 +34,16 @@ from rl_routing.training.trainer import Trainer
 def _digest(target: str, network: Network) -> str:
     """What a checkpoint is good for. It is stored, so it must stay the same for old networks."""
     topology = network.topology
-    routes = [[route.stream, *route.servers] for route in topology.routes]
-    numbers = [f"{x:.10g}" for x in (*network.move_rates, *network.scv, *topology.holding_costs)]
-    return hashlib.sha256(json.dumps([target, routes, numbers]).encode()).hexdigest()[:16]
+    shape = [
+        topology.activity_server.tolist(),
+        topology.activity_queue.tolist(),
+        topology.option_queue.tolist(),
+    ]
+    rates = network.arrival_rates, network.step_rates, network.abandon_rates, network.probabilities
+    sizes = topology.units, topology.preemptive, topology.buffer_room, topology.server_room
+    parts = np.concatenate([*rates, *sizes, network.scv, topology.buffer_cost, topology.loss_cost])
+    numbers = [f"{x:.10g}" for x in parts]
+    return hashlib.sha256(json.dumps([target, shape, numbers]).encode()).hexdigest()[:16]
 
 
 @contextmanager

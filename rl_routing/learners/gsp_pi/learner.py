@@ -8,6 +8,7 @@ from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.gsp_pi.fit import fit_beta, fit_gamma
 from rl_routing.learners.gsp_pi.rows import job_rows
 from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.network import needs
 from rl_routing.network.cuts import theorem_range
 from rl_routing.network.model import Topology
 from rl_routing.policies.gsp import GeneralisedShortestPath
@@ -27,6 +28,8 @@ class GspPiSettings(Section):
 
 
 class GspPolicyIteration(Learner):
+    needs = (needs.classic,)
+
     def __init__(self, topology: Topology, settings: GspPiSettings) -> None:
         self.topology, self.settings = topology, settings
         self.rates = RateEstimates(

@@ -6,7 +6,7 @@ import numpy as np
 
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.simulation.engine.memory import view
-from rl_routing.simulation.engine.rule import Wiring, wiring_of
+from rl_routing.simulation.engine.wiring import Wiring, wiring_of
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 
@@ -32,8 +32,8 @@ def _system_times(
     """Write each finished job's time at its arrival's step. Jobs on a route leave in order."""
     net, steps = view(wiring, Wiring), moves.shape[1]
     arrived, behind = np.empty(steps), np.empty(steps, dtype=np.int64)
-    first, last = np.empty(net.n_routes, dtype=np.int64), np.empty(net.n_routes, dtype=np.int64)
-    earlier = np.empty(net.n_routes, dtype=np.int64)  # jobs from before the sample
+    first, last = np.empty(net.n_options, dtype=np.int64), np.empty(net.n_options, dtype=np.int64)
+    earlier = np.empty(net.n_options, dtype=np.int64)  # jobs from before the sample
     for episode in range(moves.shape[0]):
         now = 0.0
         first[:], earlier[:] = -1, 0
@@ -42,7 +42,7 @@ def _system_times(
         for step in range(steps):
             move = moves[episode, step]
             now += durations[episode, step]
-            if move < net.n_routes:
+            if move < net.n_options:
                 arrived[step], behind[step] = now, -1
                 if first[move] < 0:
                     first[move] = step
@@ -50,7 +50,7 @@ def _system_times(
                     behind[last[move]] = step
                 last[move] = step
             elif net.move_target[move] == net.n_buffers:
-                route = net.buffer_route[move - net.n_routes]
+                route = net.buffer_route[move - net.n_options]
                 if earlier[route] > 0:
                     earlier[route] -= 1
                 else:

@@ -13,6 +13,7 @@ from rl_routing.learners.devices import resolve_device
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
+from rl_routing.network import needs
 from rl_routing.network.model import Topology
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
@@ -48,6 +49,8 @@ class NnPiSettings(Section):
 
 
 class NeuralPolicyIteration(Learner):
+    needs = (needs.classic,)
+
     def __init__(self, topology: Topology, seed: int, device: str, settings: NnPiSettings) -> None:
         self.topology, self.device, self.settings = topology, resolve_device(device), settings
         self.tail = round(HORIZONS_DROPPED / (1 - settings.discount))

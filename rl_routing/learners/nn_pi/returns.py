@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from rl_routing.network.model import Topology
 from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.memory import view
-from rl_routing.simulation.engine.rule import Wiring, wiring_of
 from rl_routing.simulation.engine.state_index import (
     StateIndex,
     add_states,
@@ -17,6 +16,7 @@ from rl_routing.simulation.engine.state_index import (
     fingerprint,
     new_state_index,
 )
+from rl_routing.simulation.engine.wiring import Wiring, wiring_of
 from rl_routing.simulation.sample import Sample, apply_move
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 
@@ -75,12 +75,12 @@ def _credit_decisions(
             for server in range(net.n_servers):
                 decision, options = net.n_streams + server, 0
                 for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-                    options += x[choice - net.n_routes] > 0
-                taken[count] = net.n_routes + serving[episode, step, server]
+                    options += x[choice - net.n_options] > 0
+                taken[count] = net.n_options + serving[episode, step, server]
                 count += options > 1
             stream = net.choice_decision[move]
             routed = (
-                move < net.n_routes and net.choice_start[stream + 1] > net.choice_start[stream] + 1
+                move < net.n_options and net.choice_start[stream + 1] > net.choice_start[stream] + 1
             )
             if (count > 0 or routed) and credited[episode, step]:
                 row = _row(index, x, states)

@@ -14,6 +14,7 @@ from rl_routing.learners.devices import resolve_device
 from rl_routing.learners.ppo.batch import Batch, training_batch
 from rl_routing.learners.ppo.networks import ActorCritic
 from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.network import needs
 from rl_routing.network.model import Topology
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
@@ -52,6 +53,8 @@ class PpoSettings(Section):
 
 
 class ProximalPolicyOptimisation(Learner):
+    needs = (needs.classic,)
+
     def __init__(self, topology: Topology, seed: int, device: str, settings: PpoSettings) -> None:
         self.topology, self.device, self.settings = topology, resolve_device(device), settings
         events = settings.events_per_iteration or ENTRIES_PER_SAMPLE // topology.n_choices

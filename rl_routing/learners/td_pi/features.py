@@ -16,7 +16,7 @@ from rl_routing.learners.td_pi.products import KINDS, choose_products
 from rl_routing.network.model import Topology
 from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.rule import Wiring, is_legal, wiring_of
+from rl_routing.simulation.engine.wiring import Wiring, is_legal, wiring_of
 from rl_routing.support.arrays import Integers, Reals
 
 SATURATED = 255  # beyond this many jobs, both exponentials are 0

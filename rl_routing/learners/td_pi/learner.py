@@ -13,6 +13,7 @@ from rl_routing.learners.td_pi.critic import Critic
 from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.learners.visits import Visits, visits_in_parts
+from rl_routing.network import needs
 from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
@@ -36,6 +37,8 @@ class TdPiSettings(Section):
 
 
 class TemporalDifferencePolicyIteration(Learner):
+    needs = (needs.classic,)
+
     def __init__(self, topology: Topology, settings: TdPiSettings) -> None:
         self.topology, self.settings = topology, settings
         self.features = Features(topology, settings.most_features)

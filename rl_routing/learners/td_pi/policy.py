@@ -8,7 +8,8 @@ import numpy as np
 from rl_routing.learners.td_pi.features import Features, Layout, fill_basis, value_change
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.rule import Rule, Wiring, draw_by_weight, draw_smallest, is_legal
+from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_by_weight, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 
@@ -49,6 +50,4 @@ class QuadraticPolicy(Policy):
     def rule(self) -> Rule:
         layout, theta = self.features.layout, self.features.by_entry(self.theta)
         parameters = Packed(_Actor(layout.address, theta, self.rates, self.greedy), keep=[layout])
-        return Rule(
-            _decide, parameters, np.ones_like(self.topology.server_buffers), use_memo=self.greedy
-        )
+        return Rule(_decide, parameters, EVERYTHING, use_memo=self.greedy)

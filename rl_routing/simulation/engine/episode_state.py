@@ -4,23 +4,55 @@ from typing import NamedTuple
 
 from rl_routing.support.arrays import Integers, Reals, Shorts, Words
 
+# Why an episode stopped.
+DONE, UNFINISHED, WAITING, FULL, NEEDS_MEMORY = range(5)
+
+# The addresses that an episode has, or 0. The last three are for following single jobs.
+EPISODE, TRACE, JOB_LOG, FLOOR, SLOTS, WIDE_TRACE = ADDRESSES = range(6)
+
+
+class Task(NamedTuple):
+    """One call's orders. The first seven are addresses."""
+
+    wiring: int
+    dynamics: int
+    plant: int  # 0 unless single jobs are followed
+    policy: int
+    policy_parameters: int
+    shield: int
+    shield_parameters: int
+    shield_level: int
+    decision_bits: int
+    arrival_limit: int
+    event_limit: int
+    job_limit: int
+    time_limit: float  # only where single jobs are followed
+
 
 class Dynamics(NamedTuple):
-    stream_cumulative: Reals  # of the streams' shares of the arrivals
-    mean_service: Reals
-    scv: Reals
-    leaves: int  # of the calendar: the servers, rounded up to a power of 2
+    n_streams: int
+    stream_cumulative: Reals  # of the streams' shares of the Poisson arrivals ...
+    mean_gap: float  # ... and between those
+    mean_service: Reals  # by activity
+    shape: Reals  # by activity, for `variates.draw_time`
+    shapes: int  # the address of its `Shapes`
+    n_clocks: int
+    leaves: int  # of the calendar: the clocks, rounded up to a power of 2
+    clock_mask: int
+    reset_after: float
 
 
 class Control(NamedTuple):
-    """A rule, and the servers that must pick again after each move."""
+    """A rule, and the servers that must pick again after each event."""
 
     rule: int
     may_idle: int
     use_memo: int
-    watcher_start: Integers  # by move; one more entry lists every server
+    reads_all: int
+    watcher_start: Integers  # by move, or where jobs are followed by queue; last, every server
     watchers: Integers
     only_watches: Integers  # by watcher: the move left its own buffers as they were
+    frees: Integers  # by server: it is preemptive, and might place its units otherwise
 
 
 class Episode(NamedTuple):
@@ -45,14 +77,14 @@ class Episode(NamedTuple):
     service_generator: Words
     decision_generator: Words
     # By buffer, and one more for the outside.
-    x: Integers
+    x: Integers  # longer where single jobs are followed; see columns.py
     work: Reals  # left on the first job, as of when its server last turned away
     next_work: Reals
     work_drawn: Reals
     job_time: Reals  # still lacks `x · now`
     # By server, and one more for the outside.
     serving: Integers  # a buffer, or the outside when idle
-    due: Reals
+    due: Reals  # by clock: a server, or as in jobs/state.py
     options: Integers  # non-empty buffers
     option_sum: Integers  # Σ (buffer − outside) over those: names an only option without a search
     # Others.
@@ -62,7 +94,7 @@ class Episode(NamedTuple):
 
 
 # All that is saved of an episode that has just had an event. These names and their shapes are part
-# of the run format. Any other field is private, and `loop.rebuild_episodes` derives it.
+# of the run format. Any other field is private, and `counts.rebuild_episodes` derives it.
 LOGICAL_FIELDS = (
     *("now", "epoch", "last_event", "next_arrival", "next_gap", "next_stream"),
     *("x", "work", "next_work", "serving", "due", "shielded"),
@@ -88,4 +120,5 @@ class JobLog(NamedTuple):
     free: Integers
     first: Integers  # by route
     last: Integers
-    histogram: Integers
+    histogram: Integers  # [streams or 1, bins]
+    stride: Integers  # from one stream's bins to the next's

@@ -5,7 +5,7 @@ import numpy as np
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.episode_state import JobLog
 from rl_routing.simulation.engine.memory import PackedRows, bits_of
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.arrays import Reals
 
 # A bin is a float's exponent and first 7 bits, so it is under 0.8% wide.
 DROPPED_BITS = 52 - 7
@@ -13,10 +13,13 @@ FIRST_BIN = int(np.float64(2.0**-44).view(np.int64)) >> DROPPED_BITS
 N_BINS = 88 << 7
 
 
-def new_job_logs(episodes: int, n_routes: int, most_jobs: int) -> PackedRows[JobLog]:
+def new_job_logs(
+    episodes: int, n_routes: int, most_jobs: int, histograms: int
+) -> PackedRows[JobLog]:
     slots = most_jobs + n_routes + 2
     sizes = {"arrived": slots, "behind": slots, "first": n_routes, "last": n_routes}
-    logs = PackedRows(JobLog, episodes, {**sizes, "histogram": N_BINS})
+    logs = PackedRows(JobLog, episodes, {**sizes, "histogram": histograms * N_BINS})
+    logs.fields.stride[:] = N_BINS * (histograms > 1)
     # Each queue ends in a spare slot, so that it is never empty. Slot 0 stands for none.
     logs.fields.first[:] = logs.fields.last[:] = 1 + np.arange(n_routes)
     logs.fields.free[:] = 1 + n_routes
@@ -32,14 +35,17 @@ def log_arrival(log: JobLog, route: int, time: float) -> None:
 
 
 @inlined
-def log_departure(log: JobLog, route: int, time: float) -> None:
+def log_time(log: JobLog, stream: int, system_time: float) -> None:
+    position = (bits_of(system_time) >> DROPPED_BITS) - FIRST_BIN
+    log.histogram[stream * log.stride[0] + min(max(position, 0), N_BINS - 1)] += 1
+
+
+@inlined
+def log_departure(log: JobLog, route: int, stream: int, time: float) -> None:
     slot = log.first[route]
     log.first[route], log.behind[slot], log.free[0] = log.behind[slot], log.free[0], slot
-    position = (bits_of(time - log.arrived[slot]) >> DROPPED_BITS) - FIRST_BIN
-    log.histogram[min(max(position, 0), N_BINS - 1)] += 1
+    log_time(log, stream, time - log.arrived[slot])
 
 
-def quantiles(histogram: Integers, levels: list[float]) -> Reals:
-    edges = ((FIRST_BIN + np.arange(N_BINS + 1)) << DROPPED_BITS).view(np.float64)
-    below = np.append(0, np.cumsum(histogram))
-    return np.interp(np.array(levels) * below[-1], below, edges)
+def bin_edges() -> Reals:
+    return ((FIRST_BIN + np.arange(N_BINS + 1)) << DROPPED_BITS).view(np.float64)

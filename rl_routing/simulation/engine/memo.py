@@ -8,7 +8,7 @@ are stored above the choice. So the whole 64-bit key must match.
 import numpy as np
 
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.widths import CHOICE_BITS
+from rl_routing.simulation.engine.widths import CLASSIC_CHOICE_BITS as CHOICE_BITS
 from rl_routing.support.arrays import Integers
 
 SLOT_BITS = max(16, CHOICE_BITS)  # the slot stands for the bits that the choice pushes out

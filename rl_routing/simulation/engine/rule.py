@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -12,14 +12,15 @@ from numba.extending import intrinsic
 
 from rl_routing.network.model import Topology
 from rl_routing.simulation.engine import checked
+from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.compiler import at_address, compiled, inlined
 from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.state_index import random_keys
 from rl_routing.simulation.engine.widths import CHOICE_BITS
-from rl_routing.support.arrays import Flags, Integers, Reals
+from rl_routing.simulation.engine.wiring import Wiring, scratch_size, wiring_of
+from rl_routing.support.arrays import Integers, Reals
 
 # decide(decision, x, weights, draw, wiring, parameters) -> choice
-#   x           the state, with a 0 for the outside at x[n_buffers]
+#   x           the state, with a 0 for the outside at x[n_buffers]; see columns.py
 #   weights     receives the weights of this decision's choices; the rest is scratch space
 #   draw        uniform on [0, 1)
 #   wiring      the address of a Wiring, and `parameters` that of the rule's own group
@@ -27,9 +28,9 @@ from rl_routing.support.arrays import Flags, Integers, Reals
 # says that the choice follows from the state alone, so the loop may remember it.
 Decide = Callable[[int, Integers, Reals, float, int, int], int]
 
+EVERYTHING: Final = "everything"
 UNKNOWN = -1
 CERTAIN = 1 << CHOICE_BITS
-SCRATCH_PER_CHOICE = 8
 TIE_TOLERANCE = 1e-9
 
 _SIGNATURE = types.int64(
@@ -42,50 +43,6 @@ _SIGNATURE = types.int64(
 )
 
 
-class Wiring(NamedTuple):
-    """A `Topology` for compiled code."""
-
-    n_streams: int
-    n_servers: int
-    n_routes: int
-    n_buffers: int
-    n_choices: int
-    choice_start: Integers
-    choice_decision: Integers
-    buffer_server: Integers  # the outside has a server of its own, `n_servers`
-    buffer_route: Integers
-    move_source: Integers
-    move_target: Integers
-    route_start: Integers  # where each route begins in route_buffers
-    route_buffers: Integers
-    buffer_key: Integers  # random words, and 0 for the outside: Σ x · key names a state ...
-    decision_key: Integers  # ... and with one of these, a decision in it
-
-
-@lru_cache(maxsize=16)
-def wiring_of(topology: Topology) -> Packed[Wiring]:
-    keys = random_keys(topology.n_buffers + topology.n_decisions)
-    return Packed(
-        Wiring(
-            topology.n_streams,
-            topology.n_servers,
-            topology.n_routes,
-            topology.n_buffers,
-            topology.n_choices,
-            topology.choice_start,
-            topology.choice_decision,
-            np.append(topology.buffer_server, topology.n_servers),
-            topology.buffer_route,
-            topology.move_source,
-            topology.move_target,
-            np.cumsum([0, *map(len, topology.route_buffers)]),
-            np.concatenate(topology.route_buffers),
-            np.append(keys[: topology.n_buffers], 0),
-            keys[topology.n_buffers :],
-        )
-    )
-
-
 @cache
 def _compiled_rule(decide: Decide) -> tuple[int, Any]:
     return at_address(decide, _SIGNATURE)
@@ -95,16 +52,19 @@ def _compiled_rule(decide: Decide) -> tuple[int, Any]:
 class Rule:
     decide: Decide
     parameters: Packed[Any]
-    reads: Flags  # [servers, buffers]: a server picks again when one of these changes
+    # A server picks again when one of its own queues changes, or one of these: pairs of a server
+    # and a queue, as two arrays, or EVERYTHING.
+    reads: tuple[Integers, Integers] | Literal["everything"] | None = None
     may_idle: bool = False  # if not, a server with one option takes it without asking
     use_memo: bool = True  # looking is a waste if nearly every answer is a random draw
+    follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
 
     @property
     def address(self) -> int:
         return _compiled_rule(self.decide)[0]
 
-    def supply(self, states: Integers) -> None:
-        """Learn the answers for states in which `decide` returned UNKNOWN."""
+    def supply(self, rows: Integers) -> None:
+        """Learn the answers for the rows `x` in which `decide` returned UNKNOWN."""
         raise NotImplementedError
 
 
@@ -129,11 +89,6 @@ def _call_rule(
 call_rule: Callable[[int, int, Integers, Reals, float, int, int], int] = (
     checked.call_rule if checked.ENABLED else intrinsic(_call_rule)
 )
-
-
-@inlined
-def is_legal(net: Wiring, x: Integers, choice: int) -> bool:
-    return choice < net.n_routes or x[choice - net.n_routes] > 0
 
 
 @inlined
@@ -179,9 +134,9 @@ def _weigh_states(
 ) -> None:
     net, query = view(wiring, Wiring), view(query_address, _Query)
     for row in range(len(states)):
-        for buffer in range(net.n_buffers):
-            query.x[buffer] = states[row, buffer]
-        for decision in range(net.n_streams + net.n_servers):
+        for column in range(states.shape[1]):
+            query.x[column] = states[row, column]
+        for decision in range(net.n_routings + net.n_servers):
             call_rule(rule, decision, query.x, query.weights, 0.0, wiring, parameters)
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
                 out[row, choice] = query.weights[choice]
@@ -189,14 +144,13 @@ def _weigh_states(
 
 def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
     """[n, choices]: the weights that a compiled rule gives in each state."""
+    is_plain = topology.is_classic and not rule.follows_jobs
+    rows = states if is_plain else columns_of(topology).rows(states)
     query = Packed(
-        _Query(
-            np.zeros(topology.n_buffers + 1, dtype=np.int64),
-            np.zeros(SCRATCH_PER_CHOICE * topology.n_choices),
-        )
+        _Query(np.zeros(rows.shape[1] + is_plain, dtype=np.int64), np.zeros(scratch_size(topology)))
     )
     wiring, weights = wiring_of(topology), np.zeros((len(states), topology.n_choices))
     _weigh_states(
-        rule.address, wiring.address, rule.parameters.address, query.address, states, weights
+        rule.address, wiring.address, rule.parameters.address, query.address, rows, weights
     )
     return weights

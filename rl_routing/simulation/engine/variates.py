@@ -1,11 +1,13 @@
 """Random variates for compiled code. A generator is one word, advanced by SplitMix64."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.support.arrays import Reals, Words
+from rl_routing.simulation.engine.memory import bits_of, view
+from rl_routing.support.arrays import Integers, Reals, Words
 
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 
@@ -56,6 +58,12 @@ def uniform_at(generator: Words, position: int) -> float:
 
 
 @inlined
+def another_uniform(draw: float, position: int) -> float:
+    """For a rule that needs more than its one draw."""
+    return _unit(scramble(np.uint64(bits_of(draw)) + GOLDEN_STEP * np.uint64(position + 1)))
+
+
+@inlined
 def exponential(generator: Words) -> float:
     offset = 0.0
     while True:
@@ -73,6 +81,12 @@ def exponential(generator: Words) -> float:
 
 
 @inlined
+def _normal(generator: Words) -> float:
+    radius = math.sqrt(2 * exponential(generator))
+    return radius * math.cos(2 * math.pi * uniform(generator))
+
+
+@inlined
 def _gamma(generator: Words, shape: float) -> float:
     """Marsaglia and Tsang's method; a shape below 1 is raised by 1 and scaled back."""
     boost = 1.0
@@ -81,23 +95,13 @@ def _gamma(generator: Words, shape: float) -> float:
         shape += 1
     d = shape - 1 / 3
     while True:
-        radius = math.sqrt(2 * exponential(generator))
-        normal = radius * math.cos(2 * math.pi * uniform(generator))
+        normal = _normal(generator)
         root = 1 + normal / math.sqrt(9 * d)
         cube = root * root * root
         if cube > 0 and -exponential(generator) < normal * normal / 2 + d * (
             1 - cube + math.log(cube)
         ):
             return boost * d * cube
-
-
-@inlined
-def service_time(generator: Words, mean: float, scv: float) -> float:
-    if scv == 1:
-        return mean * exponential(generator)
-    if scv < 1e-12:
-        return mean
-    return mean * scv * _gamma(generator, 1 / scv)
 
 
 @inlined
@@ -109,3 +113,39 @@ def draw_from_cumulative(cumulative: Reals, start: int, stop: int, draw: float) 
         start += half * (cumulative[start + half - 1] <= draw)
         size -= half
     return start
+
+
+LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = range(3)
+
+
+class Shapes(NamedTuple):
+    """The distributions beyond the gamma family, each with a mean of 1."""
+
+    kind: Integers
+    start: Integers  # of its part of the next two
+    values: Reals  # a log-normal's σ, a mixture's means, or the samples
+    cumulative: Reals  # of a mixture's probabilities
+
+
+@inlined
+def _shaped(generator: Words, shapes: Shapes, number: int) -> float:
+    start, stop = shapes.start[number], shapes.start[number + 1]
+    if shapes.kind[number] == LOGNORMAL:
+        sigma = shapes.values[start]
+        return math.exp(sigma * (_normal(generator) - sigma / 2))
+    if shapes.kind[number] == EMPIRICAL:
+        return shapes.values[start + int(uniform(generator) * (stop - start))]
+    part = draw_from_cumulative(shapes.cumulative, start, stop, uniform(generator))
+    return shapes.values[part] * exponential(generator)
+
+
+@inlined
+def draw_time(generator: Words, mean: float, shape: float, shapes: int) -> float:
+    """`shape` is the scv of a gamma distribution, or −1 − its number among `shapes`."""
+    if shape == 1:
+        return mean * exponential(generator)
+    if shape < 0:
+        return mean * _shaped(generator, view(shapes, Shapes), int(-1 - shape))
+    if shape < 1e-12:
+        return mean
+    return mean * shape * _gamma(generator, 1 / shape)

@@ -1,16 +1,24 @@
-"""How many bits each kind of number takes, from the limits of a network."""
+"""How many bits each kind of number takes, from the size of a network or its limits."""
 
 import numpy as np
 
-from rl_routing.network.limits import MAX_CHOICES, MAX_DECISIONS, MAX_SERVERS
-
-# These two shape a seed's sample path: the first breaks near-ties between servers, and the second
-# places each decision's draw in its generator's sequence.
-SERVER_BITS = (MAX_SERVERS - 1).bit_length()
-DECISION_BITS = (MAX_DECISIONS - 1).bit_length()
+from rl_routing.network.limits import MAX_CHOICES, MAX_CLASSIC_CHOICES
 
 CHOICE_BITS = MAX_CHOICES.bit_length()  # idling is one more choice
-SERVER_MASK = (1 << SERVER_BITS) - 1
+CLASSIC_CHOICE_BITS = MAX_CLASSIC_CHOICES.bit_length()
 
-# Of the moves and buffers in a sample path.
-TRACE_TYPE = np.dtype(np.int16 if CHOICE_BITS < 16 else np.int32)
+# Of the moves and buffers in a classic network's sample path.
+TRACE_TYPE = np.dtype(np.int16 if CLASSIC_CHOICE_BITS < 16 else np.int32)
+
+
+# These two shape a seed's sample path, so their least values stay as they were released.
+
+
+def clock_mask(clocks: int) -> int:
+    """The last bits of a time in the calendar give way to its clock's number."""
+    return (1 << max((clocks - 1).bit_length(), 8)) - 1
+
+
+def decision_bits(decisions: int) -> int:
+    """Each event has a place for every decision in the sequence of their draws."""
+    return max((decisions - 1).bit_length(), 11)

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine import loop
+from rl_routing.simulation.engine.episode_state import UNFINISHED, WAITING
 from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import UNKNOWN, Rule
+from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.support.arrays import Flags, Integers, PolicyFunction, Reals
 
@@ -45,8 +45,8 @@ class _Actions(gymnasium.spaces.Discrete):
 class RoutingEnv(gymnasium.Env[Observation, np.int64]):
     """A step is one decision that has more than one option.
 
-    The observation is the state, then the pending decision, one-hot: streams first, then servers.
-    An action is a route, or `n_routes` + a buffer; with `idling`, one more action idles.
+    The observation is the state, then the pending decision, one-hot: junctions first, then servers.
+    An action is one of the topology's choices; with `idling`, one more action idles.
     An episode is truncated after `jobs` arrivals, or when it holds `backlog_cap` jobs.
     """
 
@@ -54,12 +54,14 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         self.network, self.topology = network, network.topology
         self.jobs, self.backlog_cap, self.idling = jobs, backlog_cap, idling
         topology = self.topology
-        high = np.append(np.full(topology.n_buffers, backlog_cap), np.ones(topology.n_decisions))
+        units: Any = topology.units[topology.activity_server] if topology.shows_units else []
+        factors = [max(profile.factors) + 1e-6 for profile in network.profiles]
+        jobs_at_most = np.full(topology.n_buffers, backlog_cap)
+        high = np.concatenate([jobs_at_most, units, factors, np.ones(topology.n_decisions)])
         self.observation_space = gymnasium.spaces.Box(0, high.astype(np.float32))
         self.action_space = _Actions(topology.n_choices + idling)
         self._mailbox = Packed(_Mailbox(np.array([UNKNOWN])))
-        reads_all = np.ones_like(topology.server_buffers)
-        self._controller = Controller(topology, Rule(_decide, self._mailbox, reads_all, idling))
+        self._controller = Controller(topology, Rule(_decide, self._mailbox, EVERYTHING, idling))
         self._episode: Episodes | None = None
         self._totals: Reals = np.zeros(2)  # the time and the cost so far
         self._mask: Flags = np.ones(topology.n_choices + idling, dtype=bool)
@@ -77,17 +79,17 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
         self._task = episode.task(self._controller, arrivals=self.jobs, jobs=self.backlog_cap)
 
     def _observations(self, states: Integers, decision: int) -> Observation:
-        width = self.topology.n_buffers + self.topology.n_decisions
+        width = self.topology.n_columns + self.topology.n_decisions
         observations = np.zeros((len(states), width), dtype=np.float32)
-        observations[:, : self.topology.n_buffers] = states
-        observations[:, self.topology.n_buffers + decision] = 1
+        observations[:, : self.topology.n_columns] = states
+        observations[:, self.topology.n_columns + decision] = 1
         return observations
 
     def _masks(self, states: Integers, decision: int) -> Flags:
         masks = self.topology.legal_choices(states) & (self.topology.choice_decision == decision)
         if not self.idling:
             return masks
-        return np.column_stack([masks, np.full(len(states), decision >= self.topology.n_streams)])
+        return np.column_stack([masks, np.full(len(states), decision >= self.topology.n_routings)])
 
     def action_masks(self) -> Flags:
         """Which actions are legal now, and all before `reset`. `sb3-contrib` needs this name."""
@@ -95,21 +97,17 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
 
     def _advance(self, episode: Episodes) -> tuple[Observation, float, bool, dict[str, Any]]:
         """Run to the next decision: its observation, the cost on the way, and if time is up."""
-        outcome = np.array([loop.UNFINISHED])
-        while outcome[0] == loop.UNFINISHED:
-            loop.run_episodes(
-                self._task.address,
-                self._controller.memos[0],
-                episode.addresses,
-                EVENTS_PER_CALL,
-                outcome,
-            )
+        outcome = UNFINISHED
+        while outcome == UNFINISHED:
+            outcome = episode.step_one(self._task, self._controller.memos[0], EVENTS_PER_CALL)
         state, states, decision = episode.state, episode.states, int(episode.state.pending[0, 0])
-        job_time = state.job_time[0, :-1] + states[0] * state.now[0]
+        job_time = state.job_time[0, :-1] + states[0, : self.topology.n_buffers] * state.now[0]
         before = self._totals
         self._totals = episode.time_unit * np.array(
             [state.epoch[0, 0] + state.now[0, 0], job_time @ self.topology.buffer_cost]
         )
+        if episode.jobs:
+            self._totals[1] += episode.jobs.floor.lost[0] @ self.topology.loss_cost
         duration, cost = (self._totals - before).tolist()
         self._mask = self._masks(states, decision)[0]
         info = {
@@ -118,7 +116,7 @@ class RoutingEnv(gymnasium.Env[Observation, np.int64]):
             "time": float(self._totals[0]),
             "arrivals": int(state.arrivals[0, 0]),
         }
-        return self._observations(states, decision)[0], cost, bool(outcome[0] != loop.WAITING), info
+        return self._observations(states, decision)[0], cost, outcome != WAITING, info
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

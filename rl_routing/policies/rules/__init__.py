@@ -1,0 +1,1 @@
+"""`algorithm=rules`: any routing rule with any scheduling rule."""

@@ -1,0 +1,97 @@
+"""A routing rule and a scheduling rule, joined."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from rl_routing.network.model import Network
+from rl_routing.network.product_form import best_split, has_product_form
+from rl_routing.policies.base import Policy
+from rl_routing.policies.bernoulli import HEURISTIC
+from rl_routing.policies.pressure import queues_ahead
+from rl_routing.policies.rules import routing, scheduling
+from rl_routing.policies.rules.situation import Known, Situation, known_of
+from rl_routing.simulation.engine.columns import columns_of
+from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.rule import Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, is_legal
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.cautions import warn
+from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.sections import KEY, Count, Section
+
+
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, known: int) -> int:
+    net = view(wiring, Wiring)
+    at = Situation(net, view(known, Known), x, scores)
+    if decision < net.n_routings:
+        return routing.route(at, decision, draw)
+    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+        scores[choice] = np.inf
+        if is_legal(net, x, choice):
+            rate = at.known.rate[choice - net.n_options]
+            scores[choice] = scheduling.score(at, net.move_source[choice], rate)
+    return draw_smallest(net, decision, scores, draw)
+
+
+def _one_of(names: tuple[str, ...]) -> BeforeValidator:
+    def check(name: object) -> object:
+        if name not in names:
+            raise InputError(f"{KEY} cannot be '{name}'. {suggestion(str(name), names)}")
+        return name
+
+    return BeforeValidator(check)
+
+
+class RulesSettings(Section):
+    routing: Annotated[str, _one_of(routing.NAMES)]
+    scheduling: Annotated[str, _one_of(scheduling.NAMES)]
+    d: Count
+
+
+class Rules(Policy):
+    def __init__(self, network: Network, settings: RulesSettings) -> None:
+        super().__init__(topology := network.topology)
+        self.settings, split = settings, np.zeros(topology.n_options)
+        if settings.routing == "bernoulli" and topology.has_routing_choices:
+            split = best_split(network)
+            if not has_product_form(network):
+                warn(HEURISTIC)
+        numbers = routing.NAMES.index(settings.routing), scheduling.NAMES.index(settings.scheduling)
+        self.known = known_of(network, *numbers, settings.d, split if split.any() else split + 1)
+
+    def rule(self) -> Rule:
+        looks_ahead = self.settings.scheduling == "max_pressure"
+        reads = queues_ahead(self.topology) if looks_ahead else None
+        return Rule(_decide, Packed(self.known), reads, follows_jobs=True)
+
+    def weights(self, states: Any) -> Reals:
+        """A state does not say who came first, so under `fifo` all waiting queues tie."""
+        weights = super().weights(states)
+        if self.settings.routing == "power_of_d":
+            weights[:, : self.topology.n_options] = self._chances_among_d(states)
+        return weights
+
+    def _chances_among_d(self, states: Any) -> Reals:
+        from scipy.stats import hypergeom  # slow to import
+
+        topology, columns = self.topology, columns_of(self.topology)
+        crowds = np.pad(columns.rows(states)[:, columns.crowd + columns.crew], ((0, 0), (0, 1)))
+        lengths = (crowds / self.known.units)[:, topology.option_queue[: topology.n_options]]
+        chances = []
+        for own in np.split(lengths, topology.option_start[1 : topology.n_routings], axis=1):
+            size, shorter, ties = (
+                own.shape[1],
+                *((c(own[:, None], own[:, :, None])).sum(axis=2) for c in (np.less, np.equal)),
+            )
+            # None that is shorter is drawn, but one of the ties is.
+            none_of = [
+                hypergeom.pmf(0, size, n, min(self.settings.d, size))
+                for n in (shorter, shorter + ties)
+            ]
+            chances.append((none_of[0] - none_of[1]) / ties)
+        return np.hstack(chances)
+
+    def parameters(self) -> dict[str, Any]:
+        return {"split": self.known.split.tolist()} if self.settings.routing == "bernoulli" else {}

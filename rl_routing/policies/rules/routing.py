@@ -1,0 +1,54 @@
+"""A routing rule scores the queue of one option. The least score is taken."""
+
+import numpy as np
+
+from rl_routing.policies.rules.delays import delay_after, forget_delays, own_delay
+from rl_routing.policies.rules.situation import Situation
+from rl_routing.simulation.engine.compiler import inlined
+from rl_routing.simulation.engine.rule import draw_by_weight, draw_smallest
+from rl_routing.simulation.engine.variates import another_uniform
+from rl_routing.simulation.engine.wiring import crowd, is_full
+
+NAMES = ("bernoulli", "shortest_queue", "least_delay", "power_of_d")
+BERNOULLI, SHORTEST_QUEUE, LEAST_DELAY, POWER_OF_D = range(len(NAMES))
+
+
+@inlined
+def shortest_queue(at: Situation, queue: int) -> float:
+    return crowd(at.net, at.x, queue) / at.known.units[queue]
+
+
+@inlined
+def least_delay(at: Situation, queue: int) -> float:
+    return own_delay(at, queue) + delay_after(at, queue) if queue < at.net.n_buffers else 0.0
+
+
+@inlined
+def _has_room(at: Situation, option: int) -> bool:
+    return not is_full(at.net, at.x, at.net.option_queue[option])
+
+
+@inlined
+def route(at: Situation, junction: int, draw: float) -> int:
+    net, rule, scores = at.net, at.known.routing, at.scratch
+    start, stop = net.option_start[junction], net.option_start[junction + 1]
+    if rule == BERNOULLI:
+        for option in range(start, stop):
+            scores[option] = at.known.split[option]
+        return draw_by_weight(net, junction, scores, draw)
+    any_has_room, to_draw = False, at.known.d
+    for option in range(start, stop):
+        any_has_room = any_has_room or _has_room(at, option)
+    forget_delays(at)
+    for option in range(start, stop):
+        if rule == POWER_OF_D:  # Knuth's selection sampling: d options, none twice
+            is_seen = another_uniform(draw, option) * (stop - option) < to_draw
+            to_draw -= is_seen
+        else:
+            is_seen = _has_room(at, option) or not any_has_room
+        queue, scores[option] = net.option_queue[option], np.inf
+        if is_seen:
+            scores[option] = (
+                least_delay(at, queue) if rule == LEAST_DELAY else shortest_queue(at, queue)
+            )
+    return draw_smallest(net, junction, scores, draw)

@@ -1,0 +1,45 @@
+"""What each episode has added up. The difference of two is what happened between them."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from rl_routing.network.model import Topology
+from rl_routing.support.arrays import Integers, Reals
+
+
+@dataclass(frozen=True)
+class _Sums:
+    def __sub__(self, earlier: Self) -> Self:
+        return type(self)(*(getattr(self, f.name) - getattr(earlier, f.name) for f in fields(self)))
+
+
+@dataclass(frozen=True)
+class Totals(_Sums):
+    time: Reals  # [episodes]
+    shield_time: Reals
+    job_time: Reals  # [episodes, buffers]
+    busy_time: Reals  # [episodes, activities], of all units
+    moves: Integers  # [episodes, choices]
+    lost: Integers  # [episodes, buffers], for want of room or of patience
+    abandoned: Integers  # the second of those
+    routed: Integers  # [episodes, options of all junctions]
+
+    def holding_cost(self, topology: Topology) -> Reals:
+        return np.einsum("eb,b->e", self.job_time, topology.buffer_cost)
+
+    def cost(self, topology: Topology) -> Reals:
+        """By episode, with what was paid for lost jobs."""
+        losses = self.lost @ topology.loss_cost if topology.loss_cost.any() else 0.0
+        return self.holding_cost(topology) + losses
+
+
+@dataclass(frozen=True)
+class StreamTotals(_Sums):
+    job_time: Reals  # [episodes, streams]
+    busy_time: Reals
+    arrivals: Integers
+    entered: Integers  # a first queue
+    lost: Integers
+    left: Integers  # served or lost, of those that were inside
