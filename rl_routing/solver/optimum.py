@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from rl_routing.network.description import read_network
 from rl_routing.network.model import Network, Topology
 from rl_routing.solver.limits import (
     require_costly_waiting,
@@ -17,7 +18,8 @@ from rl_routing.solver.limits import (
 )
 from rl_routing.solver.value_iteration import CappedProblem
 from rl_routing.solver.wider.counting import open_queues
-from rl_routing.solver.wider.policy_iteration import WiderProblem, compile_kernels
+from rl_routing.solver.wider.handover import harm_above
+from rl_routing.solver.wider.policy_iteration import WiderProblem
 from rl_routing.support.arrays import Reals
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
@@ -80,9 +82,12 @@ def remaining_rise(caps: list[int], values: list[float], noise: float) -> float:
 def _has_settled(solved: Problem, caps: list[int], values: list[float], tolerance: float) -> bool:
     if remaining_rise(caps, values, tolerance / 10) > tolerance * solved.lower:
         return False
+    if isinstance(solved, CappedProblem):
+        return True
     # Beside large loss costs, the value may barely rise while cheap jobs are left to fill the cap.
-    rarely = max(2 * tolerance, 1e-3)
-    return not isinstance(solved, WiderProblem) or solved.share_above(handover(caps[-1])) <= rarely
+    # And even a rare handover is dear, if it ties a job to a very slow server.
+    harm, allowed = harm_above(solved, handover(solved.cap)), max(tolerance, 1e-4)
+    return harm.share <= 2 * allowed and harm.cost <= allowed * solved.lower
 
 
 def _problem(network: Network, cap: int, most_states: int, smaller: Any = None) -> Problem:
@@ -91,11 +96,16 @@ def _problem(network: Network, cap: int, most_states: int, smaller: Any = None) 
     return WiderProblem(network, cap, most_states, smaller)
 
 
-def _compile(network: Network) -> None:
+def compile_for(network: Network) -> None:
     if network.topology.is_classic:
         CappedProblem(network, 2, CappedProblem(network, 1)).solve(1.0, 1, lambda: False)
-    else:
-        compile_kernels()
+        return
+    # On a network of its own, since with rooms even the first cap may take long.
+    desk = {"arrival_rate": 1, "servers": {"desk": {"rate": 4, "count": 2}}, "routes": [["desk"]]}
+    small = read_network(desk, "desk")
+    problem = WiderProblem(small, 2, 0, WiderProblem(small, 1, 0))
+    problem.solve(0.1, 1, lambda: True)
+    harm_above(problem, 0, events=10)
 
 
 def solve(
@@ -111,7 +121,7 @@ def solve(
     if not topology.is_classic:
         require_exponential(network)
         require_small(topology, FIRST_CAP, most_states)
-    _compile(network)
+    compile_for(network)
     started = time.monotonic()
     solved = _problem(network, FIRST_CAP, most_states)
     is_capped = open_queues(topology).any()

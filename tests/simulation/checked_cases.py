@@ -7,7 +7,10 @@ from rl_routing import evaluate, fixed_policy, load_network, simulate
 from rl_routing.solver.policy import greedy_policy, handover
 from rl_routing.solver.state_space import count_states
 from rl_routing.solver.value_iteration import CappedProblem
+from rl_routing.solver.wider.handover import harm_above
+from rl_routing.solver.wider.policy_iteration import WiderProblem
 from tests.helpers import SMALL, trained
+from tests.solver.small_networks import random_network
 
 FIXED = ["backpressure", "bernoulli", "gsp", "least_loaded", "priority", "ssp"]
 
@@ -49,6 +52,10 @@ def solver():
     yield "solver", problem.values
     values = problem.values[: count_states(problem.size, handover(4) + 1)]
     yield "optimal", path(network, greedy_policy(network, 4, values))
+    network = load_network(random_network(46))
+    problem = WiderProblem(network, 2, 0, WiderProblem(network, 1, 0))
+    problem.solve(0.1, 1, lambda: True)
+    yield "wider solver", np.append(problem.values, harm_above(problem, 1, events=50))
 
 
 def environment():

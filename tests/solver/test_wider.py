@@ -1,26 +1,23 @@
-import itertools
 import pickle
 import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import poisson
 
-from rl_routing import evaluate, fixed_policy, load_network
+from rl_routing import Network, evaluate, fixed_policy, load_network
 from rl_routing.policies.shield import Shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from rl_routing.solver import optimum
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import Optimal, OptimalSettings
 from rl_routing.solver.value_iteration import CappedProblem
-from rl_routing.solver.wider import assignment, evaluation, greedy, policy_iteration
 from rl_routing.solver.wider.counting import count_states
 from rl_routing.solver.wider.policy_iteration import WiderProblem
 from rl_routing.solver.wider.states import States
 from rl_routing.support import catalogue
 from rl_routing.support.errors import NotApplicableError
 from tests.helpers import assert_agrees
+from tests.processes import in_another_process
 from tests.solver.small_networks import (
     SMALL_CALL_CENTRE,
     optimum_by_linear_programme,
@@ -33,7 +30,8 @@ STATES = 10**6
 def optimal(source, seconds=None, **changes):
     defaults = catalogue.algorithm("optimal")
     settings = {key: defaults[key] for key in OptimalSettings.model_fields} | changes
-    return Optimal(load_network(source), 1, seconds, OptimalSettings(**settings))
+    network = source if isinstance(source, Network) else load_network(source)
+    return Optimal(network, 1, seconds, OptimalSettings(**settings))
 
 
 def solved(source, seconds=None, **changes):
@@ -87,11 +85,11 @@ def test_one_pool_is_its_birth_death_chain(queue, preemptive):
 
 def test_a_large_pool_does_not_settle_before_it_fills():
     found = solve(load_network(pool(200, 60, preemptive=True)), 1e-3, STATES)
-    assert found.cost == pytest.approx(poisson(60).mean(), rel=1e-3)
+    assert found.cost == pytest.approx(60, rel=1e-3)
 
 
 def test_jacksons_product_form():
-    """Moving on is never dearer than staying, so no server gains by idling."""
+    """With one holding cost and one queue at each server, idling gains nothing."""
     queues = {
         "work": {"served_by": "a", "next": {"check": 0.8, "work": 0.1}},
         "check": {"served_by": "b", "next": {"work": 0.25}},
@@ -178,6 +176,18 @@ def test_cheap_jobs_that_fill_the_cap_do_not_pass_for_settled():
     assert solve(network, 1e-3, STATES).cost > lossy + 0.15
 
 
+def test_the_handover_is_too_rare_to_matter():
+    """Back-pressure gives jobs to the slow units, which then keep them for long."""
+    queues = {"line": {"served_by": {"fast": 1, "slow": 0.001}}}
+    description = {
+        "preemptive": False,
+        "servers": {"fast": {}, "slow": {"count": 3}},
+        "queues": queues,
+        "streams": {"jobs": {"enters": "line", "arrival_rate": 0.4}},
+    }
+    assert_agrees(evaluate(description, "optimal", 1e6), 0.4 / 0.6, 1e-3, "cost")
+
+
 def test_parameters_name_only_what_is_minimised():
     def known(source):
         found = solved(source).parameters()
@@ -215,15 +225,24 @@ def test_it_says_which_budget_ended_it():
     assert "time budget (budget.seconds), before" in by_time.warnings()[0]
 
 
-def test_all_is_compiled_before_the_clock_starts(monkeypatch):
-    modules = assignment, evaluation, greedy, policy_iteration
-    kernels = [k for module in modules for k in vars(module).values() if hasattr(k, "signatures")]
-    ticks, compile_kernels = itertools.count(), optimum.compile_kernels
-    monkeypatch.setattr(optimum, "compile_kernels", lambda: (compile_kernels(), next(ticks)))
-    for seed in range(6):
-        solve(load_network(random_network(seed)), 1e-2, STATES)
-    assert next(ticks) == 6
-    assert {len(kernel.signatures) for kernel in kernels} <= {0, 1}
+def test_all_is_compiled_before_the_clock_starts():
+    code = """
+from rl_routing.network.description import read_network
+from rl_routing.solver.optimum import compile_for, solve
+from rl_routing.solver.wider import evaluation, greedy, policy_iteration
+
+def signatures():
+    parts = [p for module in (evaluation, greedy, policy_iteration) for p in vars(module).values()]
+    return sum(len(getattr(part, "signatures", ())) for part in parts)
+
+compile_for(read_network(given[0], "random"))
+result = [signatures()]
+for description in given:
+    solve(read_network(description, "random"), 1e-2, 10**6)
+result.append(signatures())
+"""
+    before, after = in_another_process(code, [random_network(seed) for seed in range(6)])
+    assert before == after > 0
 
 
 def steady(name):

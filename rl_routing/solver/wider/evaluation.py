@@ -12,7 +12,7 @@ import numpy as np
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.solver.wider.chain import Chain
 from rl_routing.solver.wider.counting import Wholes
-from rl_routing.support.arrays import Flags, Reals
+from rl_routing.support.arrays import Reals
 
 # Some ticks change nothing, which keeps the chain that is seen at ticks aperiodic.
 SPARE_TICKS = 1.05
@@ -75,25 +75,24 @@ def by_factoring(chain: Chain, excess: Reals, horizon: float) -> Reals:
 
 @compiled
 def _walk(
-    start: Wholes, target: Wholes, rate: Reals, marked: Flags, state: int, draws: Reals
-) -> float:
-    inside, elapsed = 0.0, 0.0
+    start: Wholes, target: Wholes, rate: Reals, state: int, draws: Reals, spent: Reals
+) -> None:
     for step in range(len(draws)):
         total = 0.0
         for move in range(start[state], start[state + 1]):
             total += rate[move]
         if total == 0:
-            return 1.0 if marked[state] else 0.0
-        elapsed += 1 / total
-        inside += 1 / total if marked[state] else 0.0
+            spent[state] = 1e300  # for ever
+            return
+        spent[state] += 1 / total
         move, left = start[state], draws[step] * total
         while left >= rate[move] and move + 1 < start[state + 1]:
             move, left = move + 1, left - rate[move]
         state = target[move]
-    return inside / elapsed
 
 
-def share_of_time(chain: Chain, marked: Flags, events: int) -> float:
-    """Roughly, from one walk that starts with the empty network and is always the same."""
-    draws, empty = np.random.default_rng(0).random(events), int(chain.place[0])
-    return _walk(chain.start, chain.target, chain.rate, marked[chain.members], empty, draws)
+def share_of_time(chain: Chain, events: int) -> Reals:
+    """By member, on one walk that starts with the empty network and is always the same."""
+    draws, spent = np.random.default_rng(0).random(events), np.zeros(len(chain.members))
+    _walk(chain.start, chain.target, chain.rate, int(chain.place[0]), draws, spent)
+    return spent / spent.sum()

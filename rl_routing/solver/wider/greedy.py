@@ -43,21 +43,26 @@ def _find_rests(placed: Wholes, values: Reals, drift: Reals, rest: Wholes) -> No
                 rest[state] = other
 
 
+def on_joining(states: States, values: Reals, queue: int) -> Reals:
+    """By state: the value once a job has come to the queue or the exit, with any loss cost."""
+    topology, joined = states.topology, states.joined[queue]
+    value = values[joined]
+    if queue < topology.n_buffers and not open_queues(topology)[queue]:
+        value[joined == states.numbers] += topology.loss_cost[queue]
+    return value
+
+
 def _at_junctions(
     network: Network, states: States, values: Reals
 ) -> tuple[list[Reals], dict[int, Wholes]]:
     """By junction and state: the value with one more job about to be routed, and its way."""
     topology = network.topology
-    fees = np.append(np.where(open_queues(topology), 0, topology.loss_cost), 0)
     routed, ahead = {}, []
     for number, junction in enumerate(topology.junctions):
         mean, least = np.zeros(len(states)), np.full(len(states), np.inf)
         way = np.zeros(len(states), dtype=np.int16)
         for place, queue in enumerate(junction.options):
-            joined = states.joined[queue]
-            value = values[joined]
-            if fees[queue]:
-                value[joined == states.numbers] += fees[queue]
+            value = on_joining(states, values, queue)
             if junction.is_choice:
                 way[value < least] = place
                 np.minimum(least, value, out=least)

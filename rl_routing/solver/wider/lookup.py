@@ -24,7 +24,7 @@ class _Lookup:
         kept = states.open_jobs <= handover
         self.topology, self.fallback = network.topology, BackPressure(network)
         self.strides, self.largest, self.keys = states.strides, states.largest, states.keys[kept]
-        self.columns = np.append(np.arange(len(states.jobs)), len(states.jobs) + states.held)
+        self.columns = states.columns
         self.routed = {junction: ways[kept] for junction, ways in decisions.routed.items()}
         self.units = decisions.units.T[decisions.rest[kept]]
 

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rl_routing.network.description import read_network
 from rl_routing.network.model import Network
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.solver.wider.chain import Chain, chain_of
 from rl_routing.solver.wider.counting import Wholes, bytes_per_state
-from rl_routing.solver.wider.evaluation import by_factoring, by_sweeps, share_of_time
+from rl_routing.solver.wider.evaluation import by_factoring, by_sweeps
 from rl_routing.solver.wider.greedy import decide
 from rl_routing.solver.wider.states import States, find
 from rl_routing.support.arrays import Flags, Reals
@@ -19,7 +18,6 @@ HORIZON = 1e7  # in arrivals
 # Factoring cannot be interrupted. Within these, it takes a few seconds at most.
 WIDEST, MOST_ENTRIES = 1500, 5e7
 BYTES_PER_ENTRY = 20
-WALK = 1_000_000
 ROUNDING = 16 * np.finfo(float).eps
 
 
@@ -96,18 +94,3 @@ class WiderProblem:
                 swept += SWEEPS * len(chain.rate) + 200 * len(self.states) + 1e6  # with deciding
             values = self.values[chain.members] + (change - change[chain.place[0]])
             self.values = values[chain.place]
-
-    def share_above(self, jobs: int, events: int = WALK) -> float:
-        """Of the time, with more than so many jobs in the open queues."""
-        decisions = decide(self.network, self.states, self.values)
-        chain = chain_of(self.network, self.states, decisions)
-        return share_of_time(chain, self.states.open_jobs > jobs, events)
-
-
-def compile_kernels() -> None:
-    """On a network of its own, since with rooms even the first cap may take long."""
-    one_desk = {"arrival_rate": 1, "servers": {"desk": 4}, "routes": [["desk"]]}
-    network = read_network(one_desk, "one desk")
-    problem = WiderProblem(network, 2, 0, WiderProblem(network, 1, 0))
-    problem.solve(0.1, 1, lambda: True)
-    problem.share_above(1, events=1)

@@ -50,6 +50,8 @@ class States:
 
     def __init__(self, topology: Topology, cap: int) -> None:
         self.topology, self.held = topology, held_activities(topology)
+        # Of the digits, in a state as policies see it.
+        self.columns = np.append(np.arange(topology.n_buffers), topology.n_buffers + self.held)
         self.largest = largest_digits(topology, cap)
         self.strides = _strides(topology, self.largest)
         digits = all_states(topology, cap)
