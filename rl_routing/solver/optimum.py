@@ -82,7 +82,7 @@ def remaining_rise(caps: list[int], values: list[float], noise: float) -> float:
 def _has_settled(solved: Problem, caps: list[int], values: list[float], tolerance: float) -> bool:
     if remaining_rise(caps, values, tolerance / 10) > tolerance * solved.lower:
         return False
-    if isinstance(solved, CappedProblem):
+    if not isinstance(solved, WiderProblem):
         return True
     # Beside large loss costs, the value may barely rise while cheap jobs are left to fill the cap.
     # And even a rare handover is dear, if it ties a job to a very slow server.

@@ -178,14 +178,14 @@ def test_cheap_jobs_that_fill_the_cap_do_not_pass_for_settled():
 
 def test_the_handover_is_too_rare_to_matter():
     """Back-pressure gives jobs to the slow units, which then keep them for long."""
-    queues = {"line": {"served_by": {"fast": 1, "slow": 0.001}}}
     description = {
         "preemptive": False,
         "servers": {"fast": {}, "slow": {"count": 3}},
-        "queues": queues,
-        "streams": {"jobs": {"enters": "line", "arrival_rate": 0.4}},
+        "queues": {"line": {"served_by": {"fast": 1, "slow": 0.002}}},
+        "streams": {"jobs": {"enters": "line", "arrival_rate": 0.1}},
     }
-    assert_agrees(evaluate(description, "optimal", 1e6), 0.4 / 0.6, 1e-3, "cost")
+    result = evaluate(description, solved(description, tolerance=0.01).ready(), 2e6)
+    assert result.cost == pytest.approx(0.1 / 0.9, rel=0.01)
 
 
 def test_parameters_name_only_what_is_minimised():
