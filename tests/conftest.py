@@ -1,3 +1,4 @@
+import gc
 import logging
 
 import pytest
@@ -5,6 +6,12 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from rl_routing.cli.main import main
+
+
+def pytest_collection_finish():
+    """Or every full collection would walk all that PyTorch, Numba and the tests have imported."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

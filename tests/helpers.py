@@ -1,10 +1,9 @@
 import csv
 import json
 import math
+import os
 import socket
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from rl_routing.network.description import describe
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.training.run import Run
+from tests import forked
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "rl_routing"]
@@ -125,19 +125,15 @@ def scaled(network, factor):
 
 def stop_when(arguments, condition, number, delay=0.0):
     """Start a command, signal it once `condition` holds, and return its status and output."""
-    with tempfile.TemporaryFile("w+") as output:
-        process = subprocess.Popen([*COMMAND, *arguments], stdout=output, stderr=output)
-        try:
-            deadline = time.monotonic() + 200
-            while not condition() and process.poll() is None and time.monotonic() < deadline:
-                time.sleep(0.002)
-            time.sleep(delay)
-            process.send_signal(number)
-            process.wait(60)
-        finally:
-            process.kill()
-        output.seek(0)
-        return process.returncode, output.read()
+    with forked.started(arguments) as (process, output):
+        deadline = time.monotonic() + 200
+        while not condition() and process.is_alive() and time.monotonic() < deadline:
+            time.sleep(0.002)
+        time.sleep(delay)
+        if process.is_alive():
+            os.kill(process.pid, number)
+        process.join(60)
+        return process.exitcode, output.read()
 
 
 def free_port():

@@ -12,13 +12,14 @@ from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 from nbclient import NotebookClient
 
 import rl_routing
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.support.keys import flattened
-from tests.helpers import QUICK, ROOT
+from tests.helpers import QUICK, ROOT, SMALL
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -37,13 +38,22 @@ STAND_INS = {
 }
 
 
+def small_learners():
+    """The flag for a folder in which the learners' files have small settings."""
+    Path("small/algorithm").mkdir(parents=True, exist_ok=True)
+    for name, settings in SMALL.items():
+        text = yaml.safe_dump(catalogue.algorithm(name) | settings)
+        Path(f"small/algorithm/{name}.yaml").write_text(text)
+    return "--config-dir=small"
+
+
 def run_command(cli, line):
     command, *arguments = (
         STAND_INS.get(word, word) for word in shlex.split(line, comments=True)[1:]
     )
     arguments = [word for word in arguments if not word.startswith("hydra.launcher.")]
     if command in ("train", "reproduce"):
-        arguments += SHRUNK
+        arguments += SHRUNK if "--config-" in line else [*SHRUNK, small_learners()]
     arguments = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in arguments]
     if command == "reproduce":
         arguments.append("seed=0")

@@ -62,15 +62,15 @@ def files_in(folder):
 
 @pytest.mark.parametrize("learner", ["td_pi", "ppo"])
 def test_python_writes_the_commands_folder_with_the_same_digits(cli, learner):
-    changes = ["budget.iterations=2", "network.load=0.8", "seed=1"]
+    changes = ["budget.iterations=2", "network.load=0.4", "seed=1"]
     cli("train", *small(learner), *QUICK, *changes, "hydra.run.dir=command")
-    overrides = quickly(learner, seed=np.int64(1)) | {"network.load": 0.8}
+    overrides = quickly(learner, seed=np.int64(1)) | {"network.load": 0.4}
     run = rl_routing.train(learner, "bridge", overrides, folder="python")
     assert without_clocks("python") == without_clocks("command")
     assert files_in("python") == files_in("command")
     assert (run.result, run.folder) == (result_of("python"), Path("python").absolute())
     assert run.curve["iteration"].tolist() == [0, 1, 2]
-    network = rl_routing.load_network("bridge", {"load": 0.8})
+    network = rl_routing.load_network("bridge", {"load": 0.4})
     again = rl_routing.evaluate(network, run.policy, 8000, 1, episodes=8, backlog_cap=300)
     assert again.system_time == pytest.approx(run.result["system_time"], rel=1e-9)
     cli("train", "--config-path=python/.hydra", "hydra.run.dir=again")

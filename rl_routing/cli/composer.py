@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from hydra import version
 from hydra.core.config_search_path import ConfigSearchPath
@@ -82,6 +82,7 @@ class Composer(Loader):
         search_path.prepend("rl-routing", f"file://{catalogue.CONF}")
         sources[:] = sorted(sources, key=lambda s: [*FIRST_SOURCES, s.provider].index(s.provider))
         super().__init__(search_path)
+        self.groups = set(self.list_groups(""))
 
     @classmethod
     def without_an_application(cls, config_dir: str | None) -> Self:
@@ -96,7 +97,7 @@ class Composer(Loader):
         return self._known_choices[groups]
 
     def _is_group(self, item: Override) -> bool:
-        return "/" in item.key or item.key in (*self.list_groups(""), "hydra.searchpath")
+        return "/" in item.key or item.key in (*self.groups, "hydra.searchpath")
 
     def for_hydra(self, overrides: Sequence[Override]) -> list[str]:
         """Without `network.*`, which applies to a file as to a built-in network."""
@@ -134,6 +135,7 @@ class Composer(Loader):
         shown = sorted(str(item) for item in own if item.key not in form.exclude_keys)
         job.override_dirname = form.item_sep.join(shown).replace("=", form.kv_sep)
         job.num, job.id = number, str(number)
+        as_current(config)
         return config
 
     def _file_of(self, config: DictConfig, name: str) -> Path:
@@ -148,12 +150,9 @@ class Composer(Loader):
 
     def choose_network(self, config: DictConfig, overrides: Sequence[Override]) -> ChosenNetwork:
         """What configs put under `network` changes the chosen network, unless it is one itself."""
-        as_current(config)
-        inline = plain(config, resolve=False).get("network") or {}
-        file, choice = (
-            plain(config, resolve=False).get("network_file"),
-            config.hydra.runtime.choices.get("network"),
-        )
+        written = plain(config, resolve=False)
+        inline, file = written.get("network") or {}, written.get("network_file")
+        choice = config.hydra.runtime.choices.get("network")
         if not isinstance(inline, dict):
             raise InputError("network must be chosen in the defaults list, or be a network itself.")
         changes = network_changes(overrides)
@@ -179,15 +178,11 @@ class Composer(Loader):
     def plan(self, config: DictConfig, chosen: ChosenNetwork) -> "Plan":
         from rl_routing.training.plans import plan_training  # a mistyped key does not wait for it
 
-        as_current(config)
-        typed, name = (
-            plain(config.hydra.overrides.task, resolve=False),
-            config.hydra.runtime.choices.get("algorithm"),
-        )
+        typed = plain(config.hydra.overrides.task, resolve=False)
+        name = config.hydra.runtime.choices.get("algorithm")
         return plan_training(config, chosen, typed, self.import_paths, name)
 
 
 def as_current(config: DictConfig) -> None:
-    """So that `${hydra:...}` refers to it."""
-    HydraConfig.instance().set_config(config)
-    OmegaConf.set_readonly(config.hydra, False)
+    """So that `${hydra:...}` refers to it, as it changes. `set_config` would take a copy."""
+    HydraConfig.instance().cfg = cast(Any, config)

@@ -5,31 +5,43 @@ is read and `network.*` is applied. So `hydra.main` is given a subclass of Hydra
 Nor is there a public way to compose or launch outside `hydra.main`, as `resume` must.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import hydra._internal.hydra as application
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.config_repository import ConfigRepository
 from hydra._internal.utils import create_config_search_path
-from hydra.core.object_type import ObjectType
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.plugins.config_source import ConfigResult
 
 __all__ = ["Callbacks", "Loader", "create_config_search_path", "loading_with"]
 
 
+class _Repository(ConfigRepository):
+    """Hydra copies all its sources, and reads every file again, for each run of a sweep."""
+
+    def __init__(self, search_path: ConfigSearchPath) -> None:
+        super().__init__(search_path)
+        self._loaded: dict[tuple[str, ...], ConfigResult | None] = {}
+
+    def __deepcopy__(self, _: object) -> Self:
+        return copy.copy(self)
+
+    def load_config(self, config_path: str) -> ConfigResult | None:
+        key = (config_path, *(source.full_path() for source in self.sources))
+        if key not in self._loaded:
+            self._loaded[key] = super().load_config(config_path)
+        return copy.deepcopy(self._loaded[key])
+
+
 class Loader(ConfigLoaderImpl):
-    def get_group_options(
-        self,
-        group_name: str,
-        results_filter: ObjectType | None = ObjectType.CONFIG,
-        config_name: str | None = None,
-        overrides: list[str] | None = None,
-    ) -> list[str]:
-        """Hydra's copies all its sources for each call, which would double the time of `--help`."""
-        if config_name is None and not overrides:
-            return self.repository.get_group_options(group_name, results_filter)
-        return super().get_group_options(group_name, results_filter, config_name, overrides)
+    def __init__(self, search_path: ConfigSearchPath) -> None:
+        super().__init__(search_path)
+        self.repository = _Repository(search_path)
 
 
 @contextmanager

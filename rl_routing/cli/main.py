@@ -20,6 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         arguments = sys.argv[1:]
         # Collecting PyTorch's and Numba's objects at exit takes seconds, and Ctrl-C should not.
         atexit.register(gc.freeze)
+        gc.set_threshold(50_000)  # by default, collections take a tenth of the start
         if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a name's letters
             sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -78,7 +78,7 @@ class Sweep(Batch):
             config = composer.compose(first)
             composer.choose_network(config, first)
         except InputError as error:
-            swept_groups = set(composer.list_groups("")) & (values.keys() - self.fixed)
+            swept_groups = composer.groups & (values.keys() - self.fixed)
             if isinstance(error, UnknownKeyError) and not swept_groups:
                 raise
         super().__init__(config, "sweep", overrides)

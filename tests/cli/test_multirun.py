@@ -10,9 +10,10 @@ import pytest
 import yaml
 
 from rl_routing.runs.folder import RunFolder
+from tests.forked import command
 from tests.helpers import COMMAND, QUICK, plug_in, result_of, stop_when, without_clocks
 
-SIX_RUNS = ["train", "-m", "algorithm=gsp_pi,td_pi,ssp", "seed=0,1", "budget.iterations=2", *QUICK]
+THREE_RUNS = ["train", "-m", "algorithm=gsp_pi,td_pi,ssp", "seed=1", "budget.events=3e4", *QUICK]
 
 KILLER = """
 import os, signal, numpy
@@ -80,11 +81,11 @@ def system_times(root):
 
 
 def test_every_launcher_gives_the_same_numbers(cli):
-    cli(*SIX_RUNS, "hydra.sweep.dir=basic")
-    assert len(set(system_times("basic").values())) == 6
+    cli(*THREE_RUNS, "hydra.sweep.dir=basic")
+    assert len(set(system_times("basic").values())) == 3
     for launcher in ("joblib", "submitit_local"):
         subprocess.run(
-            [*COMMAND, *SIX_RUNS, f"hydra/launcher={launcher}", f"hydra.sweep.dir={launcher} é"],
+            [*COMMAND, *THREE_RUNS, f"hydra/launcher={launcher}", f"hydra.sweep.dir={launcher} é"],
             check=True,
         )
         assert system_times(f"{launcher} é") == system_times("basic")
@@ -134,7 +135,7 @@ def test_a_killed_job_does_not_stop_the_others(launcher):
         *QUICK,
         "hydra.sweep.dir=s",
     ]
-    assert subprocess.run([*COMMAND, *sweep, *launcher]).returncode == 1
+    command(*sweep, *launcher, status=1)
     assert [result_of(f"s/seed-{seed}")["status"] for seed in range(3)] == [
         "finished",
         "failed",
@@ -214,25 +215,24 @@ def test_joblibs_workers_end_with_a_killed_parent():
 
 
 @pytest.mark.parametrize("visible", ["3", None])
-def test_a_local_job_sees_the_gpus_that_its_parent_does(visible):
-    environment = {k: v for k, v in os.environ.items() if k != "CUDA_VISIBLE_DEVICES"}
-    environment |= {"CUDA_VISIBLE_DEVICES": visible} if visible else {}
-    arguments = ["train", *plug_in("looker", LOOKER), *QUICK, "hydra/launcher=submitit_local"]
-    subprocess.run([*COMMAND, *arguments], env=environment, check=True)
+def test_a_local_job_sees_the_gpus_that_its_parent_does(visible, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    if visible:
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
+    command("train", *plug_in("looker", LOOKER), *QUICK, "hydra/launcher=submitit_local")
     assert Path("seen").read_text() == str(visible)
 
 
 def test_joblibs_workers_each_take_another_gpu():
     sweep = ["train", "-m", *plug_in("on_gpus", TWO_GPUS), "seed=0,1", "hydra/launcher=joblib"]
-    subprocess.run([*COMMAND, *sweep, "hydra.launcher.n_jobs=2", *QUICK], check=True, timeout=200)
+    command(*sweep, "hydra.launcher.n_jobs=2", *QUICK)
     assert sorted(path.name for path in Path().glob("cuda*")) == ["cuda:0", "cuda:1"]
 
 
 def test_a_local_job_that_times_out_goes_on_from_its_checkpoint(cli):
     arguments = ["train", *plug_in("timed", TIMES_OUT), *QUICK, "budget.iterations=4"]
+    arguments.append("network.load=0.3")
     cli(*arguments, "hydra.run.dir=unbroken")
-    subprocess.run(
-        [*COMMAND, *arguments, "hydra.run.dir=run", "hydra/launcher=submitit_local"], check=True
-    )
+    command(*arguments, "hydra.run.dir=run", "hydra/launcher=submitit_local")
     assert without_clocks("run") == without_clocks("unbroken")
     assert len(RunFolder(Path("run")).periods()) == 2

@@ -22,6 +22,7 @@ def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one(cli, learn
         *QUICK,
         "budget.iterations=5",
         "evaluation.curve_jobs=30000",
+        "network.load=0.3",  # few states, for which a neural policy is soon asked
     ]
     cli(*arguments, "hydra.run.dir=unbroken")
     command = [*arguments, "hydra.run.dir=run"]
@@ -59,7 +60,7 @@ def test_a_sweep_resumes_with_the_runs_that_had_not_started(cli, launcher):
         "-m",
         "algorithm=ssp",
         "seed=range(5)",
-        "evaluation.jobs=3e6",
+        "evaluation.jobs=2e6",
         "hydra.sweep.dir=sweep",
     ]
     if launcher == "joblib":

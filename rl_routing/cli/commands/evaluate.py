@@ -8,7 +8,7 @@ from hydra.core.config_search_path import ConfigSearchPath
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from rl_routing.cli.application import Application, run_application
-from rl_routing.cli.composer import as_current, network_changes
+from rl_routing.cli.composer import network_changes
 from rl_routing.cli.overrides import Override, parse_overrides
 from rl_routing.network.description import describe
 from rl_routing.runs.folder import RunFolder
@@ -54,14 +54,12 @@ class _Evaluation(Application):
     def choose_network(self, config: DictConfig, overrides: Sequence[Override]) -> ChosenNetwork:
         if _has_another_network(overrides):
             return super().choose_network(config, overrides)
-        as_current(config)
         changes = network_changes(overrides)
         chosen = choose_network(config, describe(self.source.network()), "network", changes)
         # A stored network has no nodes, so it cannot tell a two-way street from a misspelt name.
         return replace(chosen, warnings=self.source.settings().get("network_warnings", []))
 
     def plan(self, config: DictConfig, chosen: ChosenNetwork) -> Plan:
-        as_current(config)
         return plan_evaluation(config, chosen, plain(config.hydra.overrides.task, resolve=False))
 
 
