@@ -18,7 +18,6 @@ from rl_routing.network.sources import NetworkSource, description_of
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
-from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder, require_saved_policy
 from rl_routing.runs.migrations import FORMAT
 from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, device_name, parse_settings
@@ -33,7 +32,6 @@ from rl_routing.simulation.stability import usual_backlog
 from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.support.errors import InputError, RunFailedError
-from rl_routing.support.keys import flattened
 from rl_routing.support.parsing import whole
 from rl_routing.training import from_python
 from rl_routing.training.algorithms import build_algorithm, is_learner, locate
@@ -137,7 +135,7 @@ def resume(
     progress: bool = True,
 ) -> FinishedRun | list[FinishedRun]:
     """Finish a run, or all the runs under a folder, as `rl-routing resume` does."""
-    root, changes = Path(folder).expanduser(), strict(flattened(overrides or {}))
+    root, changes = Path(folder).expanduser(), from_python.by_key(overrides)
     require_device(check_changes(changes).device)
     folders, unfinished, failures = reopen_runs(root, changes, trust)
     is_one = [run.path for run in folders] == [root]

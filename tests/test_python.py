@@ -101,6 +101,8 @@ def test_ones_own_class_trains_and_resumes_without_a_file():
         (["ssp", "bridge", {"hydra/launcher": "joblib"}], "needs Hydra"),
         (["ssp", "bridge", {"seed": [0, 1]}], "seed"),
         (["ssp", "bridge", {"seed": object()}], "seed"),
+        (["ssp", "bridge", ["seed=1"]], "must be a dictionary"),
+        (["ssp", "bridge", {"network.load": np.nan}], "network.load must be"),
         ([object()], "a name, a class or a config"),
     ],
 )

@@ -64,12 +64,8 @@ def _parser(command: str) -> argparse.ArgumentParser:
         add("folder", type=lambda text: Path(text).expanduser(), metavar="DIR", help=what)
     if command != "report":
         add("overrides", nargs="*", metavar="KEY=VALUE", help="in Hydra's syntax")
-        add(
-            "--config-dir",
-            "-cd",
-            metavar="DIR",
-            help="your own algorithm/, network/ and experiment/",
-        )
+        what = "your own algorithm/, network/ and experiment/"
+        add("--config-dir", "-cd", metavar="DIR", help=what)
     if command in ("train", "evaluate", "reproduce"):
         add("--multirun", "-m", action="store_true", help="sweep over KEY=A,B,C")
     if command in ("resume", "evaluate"):
@@ -104,11 +100,8 @@ def _hydras_flags(given: dict[str, Any]) -> tuple[list[str], bool]:
                 raise InputError(f"--{key.replace('_', '-')}: {path} is not a folder.")
             given[key] = os.path.abspath(Path(path).expanduser())
     primary = (given.get("config_name") or "config").removesuffix(".yaml") + ".yaml"
-    if (
-        (path := given.get("config_path"))
-        and "://" not in path
-        and not Path(path, primary).is_file()
-    ):
+    path = given.get("config_path")
+    if path and "://" not in path and not Path(path, primary).is_file():
         raise InputError(f"--config-path: there is no {primary} in {path}.")
     if given.get("package") and not given["cfg"]:
         raise InputError("--package has no effect without --cfg.")

@@ -63,9 +63,8 @@ class Batch:
 
     def check(self, plan: Plan, config: DictConfig) -> None:
         with env_override(plain(config.hydra.job.env_set)):
-            plan.check(
-                "cpu" if launcher_of(config) == Launcher.SLURM else None
-            )  # GPUs are elsewhere
+            gpus_are_elsewhere = launcher_of(config) == Launcher.SLURM
+            plan.check("cpu" if gpus_are_elsewhere else None)
 
     def give_up(self, error: BaseException) -> None:
         """Bad input leaves nothing behind."""

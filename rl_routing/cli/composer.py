@@ -20,6 +20,7 @@ from omegaconf import DictConfig, OmegaConf
 from rl_routing.cli.errors import hydra_errors, unknown_choice
 from rl_routing.cli.hydra_private import Loader, create_config_search_path
 from rl_routing.cli.overrides import Override
+from rl_routing.network.overrides import apply_overrides
 from rl_routing.network.sources import description_of, is_whole
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError
@@ -61,6 +62,16 @@ def network_changes(overrides: Sequence[Override]) -> dict[str, Any]:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _refuse_a_misplaced_experiment(config: DictConfig) -> None:
+    name = config.hydra.runtime.choices.get("experiment")
+    held = config.experiment if name and "experiment" in config else None
+    if isinstance(held, DictConfig) and not {*config}.isdisjoint(held):
+        raise InputError(
+            f"The settings of experiment/{name}.yaml would have no effect. "
+            "Make its first line `# @package _global_`."
+        )
 
 
 class Composer(Loader):
@@ -108,10 +119,8 @@ class Composer(Loader):
             own = [replace(o, prefix="") if o.key == "experiment" else o for o in own]
         choices = self._choices(tuple(str(o) for o in own if self._is_group(o)))
         launcher = choices["hydra/launcher"]
-        has_settings = "launcher_settings" in choices and launcher in catalogue.names(
-            "launcher_settings"
-        )
-        return [f"launcher_settings={launcher}"] * has_settings + list(map(str, own))
+        known = catalogue.names("launcher_settings") if "launcher_settings" in choices else []
+        return [f"launcher_settings={launcher}"] * (launcher in known) + list(map(str, own))
 
     def outline(self, overrides: Sequence[Override]) -> DictConfig:
         """With only what can change `hydra.*`, and is the same for every run."""
@@ -129,6 +138,7 @@ class Composer(Loader):
                     f"Hydra cannot apply {' '.join(texts)} ({cause}). To give keys to a setting "
                     "that is null, such as hydra.sweeper.params, use an experiment file."
                 ) from error
+        _refuse_a_misplaced_experiment(config)
         own, job = [item for item in overrides if not item.is_hydra], config.hydra.job
         config.hydra.overrides.task = list(map(str, own))
         form = job.config.override_dirname
@@ -142,9 +152,8 @@ class Composer(Loader):
         for source in config.hydra.runtime.config_sources:
             if source.schema == "file" or source.provider.startswith("hydra.searchpath"):
                 root = source.path if source.schema == "file" else resources.files(source.path)
-                if (
-                    path := Path(str(root), "network", f"{name.removesuffix('.yaml')}.yaml")
-                ).is_file():
+                path = Path(str(root), "network", f"{name.removesuffix('.yaml')}.yaml")
+                if path.is_file():
                     return path
         raise unknown_choice("network", name, self.get_group_options("network"))
 
@@ -172,8 +181,12 @@ class Composer(Loader):
             )
         else:
             path = self._file_of(config, choice)
+        description, name = description_of(path)
+        if "load" in inline and any(key.endswith("arrival_rate") for key in changes):
+            # As a file's own load does, it yields to a rate on the command line.
+            description = apply_overrides(description, {"load": inline.pop("load")})
         added = {f"+{key}": value for key, value in flattened(inline).items()}
-        return choose_network(config, *description_of(path), added | changes)
+        return choose_network(config, description, name, added | changes)
 
     def plan(self, config: DictConfig, chosen: ChosenNetwork) -> "Plan":
         from rl_routing.training.plans import plan_training  # a mistyped key does not wait for it

@@ -61,9 +61,8 @@ class Override:
         return f"{self.prefix}{self.key}" + f"={self.text}" * (not is_bare)
 
     def for_a_sweeper(self) -> str:
-        if self.is_network and not re.fullmatch(
-            r"network(\.(\d+|[A-Za-z_][\w-]*))+", self.key, re.A
-        ):
+        is_in_grammar = re.fullmatch(r"network(\.(\d+|[A-Za-z_][\w-]*))+", self.key, re.A)
+        if self.is_network and not is_in_grammar:
             return str(replace(self, key=ENCODED + self.key.encode().hex()))
         return str(self)
 
@@ -97,25 +96,19 @@ class Override:
         if not self.is_sweep:
             return [self]
         parsed: Any = _parsed(self.key, self.text, None if self.is_network else loader)
-        texts = (
-            (parsed.value().start, parsed.value().end)
-            if self.is_interval
-            else parsed.sweep_string_iterator()
-        )
-        if found := [
-            replace(self, text=str(text)) for text in itertools.islice(texts, MOST_RUNS + 1)
-        ]:
+        if self.is_interval:
+            return [replace(self, text=str(x)) for x in (parsed.value().start, parsed.value().end)]
+        texts = itertools.islice(parsed.sweep_string_iterator(), MOST_RUNS + 1)
+        if found := [replace(self, text=text) for text in texts]:
             return found
         raise InputError(f"{self} gives no values.")
 
 
 def _as_text(key: str, text: str, multirun: bool) -> str:
     def quoted(part: str) -> str:
-        is_plain = re.fullmatch(r"[\w./-]+", part, re.A) and _parsed(key, part).value() in (
-            part,
-            None,
-        )
-        return part if is_plain else QuotedString(part, Quote.single).with_quotes()
+        if re.fullmatch(r"[\w./-]+", part, re.A) and _parsed(key, part).value() in (part, None):
+            return part
+        return QuotedString(part, Quote.single).with_quotes()
 
     if key not in TEXT_KEYS or re.search(r"""(^|,)['"]""", text):
         return text

@@ -110,10 +110,8 @@ class Sweep(Batch):
     def _subfolder(self, config: DictConfig, name: str) -> str:
         """In `hydra.sweep.subdir`, the made name stands for a job's name that was not set."""
         job, own = config.hydra.job, config.hydra.job.name
-        if (
-            own == "train"
-            or plain(config.hydra.sweep, resolve=False)["subdir"] == "${hydra.job.name}"
-        ):
+        written = plain(config.hydra.sweep, resolve=False)["subdir"]
+        if own == "train" or written == "${hydra.job.name}":
             job.name = name
         with config_errors():
             subfolder = str(config.hydra.sweep.subdir)
@@ -122,24 +120,15 @@ class Sweep(Batch):
 
     def _failed(self, config: DictConfig | None, run: list[Override], error: InputError) -> Plan:
         """With all that is known of the run, so that a report lists it beside the others."""
-        given, choices = (
-            {o.key: o.value for o in run},
-            (config or self.config).hydra.runtime.choices,
-        )
-        values: dict[str, Any] = {
-            "algorithm_name": given.get("algorithm", choices.get("algorithm"))
-        }
+        given = {**(config or self.config).hydra.runtime.choices, **{o.key: o.value for o in run}}
+        values: dict[str, Any] = {"algorithm_name": given.get("algorithm")}
         with suppress(InputError), config_errors():
             names = [str(key) for key in config or () if key not in ("hydra", "network")]
             values |= {name: plain(config[name]) for name in names if config}
         values.setdefault("seed", given.get("seed", self.config.get("seed")))
-        values["network"] = given.get("network_file") or given.get(
-            "network", choices.get("network")
-        )
-        values |= {
-            "network_overrides": as_recorded(network_changes(run)),
-            "overrides": list(map(str, run)),
-        }
+        values["network"] = given.get("network_file") or given.get("network")
+        values["network_overrides"] = as_recorded(network_changes(run))
+        values["overrides"] = list(map(str, run))
         return Plan(values, error=error)
 
     def _draft(self, run: list[Override], number: int, name: str) -> _Draft:
@@ -208,7 +197,6 @@ class Sweep(Batch):
 
         fit_level_lines(list(map(RunFolder, self.paths)))
         if any(not path.is_relative_to(self.root) for path in self.paths):
-            self.root = Path(
-                os.path.commonpath(list(map(os.path.abspath, [self.root, *self.paths])))
-            )
+            paths = [os.path.abspath(path) for path in (self.root, *self.paths)]
+            self.root = Path(os.path.commonpath(paths))
         return super().conclude()

@@ -74,9 +74,8 @@ def _requeued_on_timeout() -> Iterator[None]:
 
     signal.signal(number, handle)
     try:
-        with interruptible(
-            [signal.SIGINT]
-        ):  # SLURM sends SIGTERM first, which submitit must ignore
+        # SLURM sends SIGTERM first, which submitit must ignore.
+        with interruptible([signal.SIGINT]):
             yield
     except KeyboardInterrupt:
         sys.exit(statuses[0] if statuses else 130)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
+import yaml
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
 
 from rl_routing.support import catalogue, parsing
@@ -67,6 +68,7 @@ class Provenance(Section):
 
     format: int | None = None
     algorithm_name: str
+    algorithm_yaml: str | None = None  # where JSON cannot hold `algorithm`: infinity, integer keys
     network: str | None = None  # its name
     network_file: Any = None
     network_warnings: list[str] = []  # noqa: RUF012
@@ -107,7 +109,8 @@ class Settings(Provenance):
     def options(self) -> dict[str, Any]:
         """The keys that the algorithm itself takes."""
         ours = ("_target_", "default_iterations")
-        return {key: value for key, value in self.algorithm.items() if key not in ours}
+        exact = yaml.safe_load(self.algorithm_yaml) if self.algorithm_yaml else self.algorithm
+        return {key: value for key, value in exact.items() if key not in ours}
 
     @property
     def limits(self) -> Budget:

@@ -1,7 +1,9 @@
 """A configuration in which `network` is the network that runs, so that `${network.*}` is true."""
 
+import math
+import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +16,7 @@ from rl_routing.network.description import build_network, read_network
 from rl_routing.network.model import Network
 from rl_routing.network.overrides import apply_overrides, as_recorded
 from rl_routing.network.sources import as_built
+from rl_routing.runs.files import strict
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError
 
@@ -43,13 +46,35 @@ def plain(config: Any, resolve: bool = True) -> Any:
         )
 
 
+def _each(value: Any, change: Callable[[Any], Any]) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _each(item, change) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_each(item, change) for item in value]
+    return change(value)
+
+
 def escaped(value: Any) -> Any:
     """So that a configuration gives text back as it is, and does not interpolate it."""
-    if isinstance(value, Mapping):
-        return {key: escaped(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [escaped(item) for item in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+    return _each(value, lambda x: re.sub(r"(\\*)\$\{", r"\1\1\\${", x) if isinstance(x, str) else x)
+
+
+def as_settings(value: Any) -> Any:
+    """A caller's paths, arrays and configs, as a config file would give them."""
+
+    def simple(x: Any) -> Any:
+        if isinstance(x, os.PathLike):
+            return os.fspath(x)
+        return x.tolist() if hasattr(x, "tolist") else x
+
+    return _each(plain(value), simple)
+
+
+def as_json(value: Any) -> Any:
+    """Infinity and NaN become text. As null they would pass for a setting that was not given."""
+    return strict(
+        _each(value, lambda x: str(x) if isinstance(x, float) and not math.isfinite(x) else x)
+    )
 
 
 def resolved(config: DictConfig, key: str, value: Any) -> Any:

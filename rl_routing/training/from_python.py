@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from rl_routing.network.description import describe
 from rl_routing.network.model import Network
 from rl_routing.network.sources import NetworkSource, description_of
-from rl_routing.runs.files import make_numbered_folder, strict
+from rl_routing.runs.files import make_numbered_folder
 from rl_routing.runs.folder import LOG, RunFolder
 from rl_routing.runs.summary import result_line
 from rl_routing.support import catalogue
@@ -22,7 +22,7 @@ from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.keys import flattened, with_changes
 from rl_routing.support.progress import showing_progress
 from rl_routing.training.algorithms import settings_of_own
-from rl_routing.training.configs import choose_network, config_errors, plain
+from rl_routing.training.configs import as_settings, choose_network, config_errors, plain
 from rl_routing.training.jobs import carry_out
 from rl_routing.training.plans import Plan, plan_training
 
@@ -74,17 +74,18 @@ def _network_in(config: DictConfig) -> tuple[NetworkSource, dict[str, Any]]:
     return Path(file), {k: v for k, v in flattened(inline).items() if default.get(k) != v}
 
 
-def _without_hydra(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else strict(plain(value))
+def by_key(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides must be a dictionary, such as {"budget.seconds": 5}.')
+    return {key: as_settings(value) for key, value in flattened(overrides or {}).items()}
 
 
 def plan(
     algorithm: AlgorithmSource,
     network: Network | NetworkSource | None,
-    overrides: Mapping[str, Any],
+    overrides: Mapping[str, Any] | None,
 ) -> Plan:
-    values = _start(algorithm)
-    overrides = {key: _without_hydra(value) for key, value in flattened(overrides).items()}
+    values, overrides = _start(algorithm), by_key(overrides)
     of_network, others = _split(values, overrides)
     with config_errors():
         config = OmegaConf.create(with_changes(values, others))

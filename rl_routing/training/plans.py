@@ -6,19 +6,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import yaml
 from omegaconf import DictConfig, OmegaConf
 
 from rl_routing.network.description import describe
 from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
-from rl_routing.runs.files import make_folder, strict, unwritable, write_json
+from rl_routing.runs.files import make_folder, unwritable, write_json
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import Kind, Status
 from rl_routing.runs.settings import origin_of, parse_settings
 from rl_routing.support import catalogue
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError
-from rl_routing.training.configs import ChosenNetwork, config_errors, escaped, plain
+from rl_routing.training.configs import ChosenNetwork, as_json, config_errors, escaped, plain
 
 HYDRA_FOLDER = ".hydra"
 
@@ -104,7 +105,7 @@ class Plan:
 def _plan(config: DictConfig, chosen: ChosenNetwork, overrides: Sequence[str]) -> Plan:
     with config_errors():
         names = [str(key) for key in config if key != "hydra"]
-        settings = strict({name: plain(config[name]) for name in names})
+        settings = {name: plain(config[name]) for name in names}
     if not isinstance(settings.get("algorithm"), dict):
         raise InputError("algorithm must name an algorithm.")
     earlier = settings.get("network_overrides", {})
@@ -112,7 +113,10 @@ def _plan(config: DictConfig, chosen: ChosenNetwork, overrides: Sequence[str]) -
         earlier.pop("load", None)  # it was applied to the old rates, and no longer holds
     settings["network_overrides"] = earlier | chosen.overrides
     origins = {"network_warnings": chosen.warnings, "overrides": list(overrides)}
-    return Plan(settings | origins | {"network": chosen.network.name}, settings, chosen.network)
+    values = as_json(settings) | origins | {"network": chosen.network.name}
+    if values["algorithm"] != settings["algorithm"]:
+        values["algorithm_yaml"] = yaml.safe_dump(settings["algorithm"])
+    return Plan(values, settings, chosen.network)
 
 
 def _source(path: object) -> files.RunFolder:

@@ -5,7 +5,6 @@ import math
 import os
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -13,7 +12,8 @@ import yaml
 from hydra import compose, initialize_config_module
 
 import rl_routing
-from tests.helpers import COMMAND, QUICK, ROOT, plug_in, result_of, small, without_clocks
+from tests.forked import command
+from tests.helpers import QUICK, ROOT, plug_in, result_of, small, without_clocks
 
 SSP = ["algorithm=ssp", *QUICK]
 SHOP = """
@@ -155,8 +155,8 @@ def test_a_search_goes_on_past_a_run_that_fails(cli):
 def test_a_launcher_in_an_experiment_file_is_used(mode):
     text = "defaults: [{override /hydra/launcher: submitit_local}]\nhydra: {launcher: {name: mine}}"
     arguments = ["train", *mode, *experiment(text), *SSP, "hydra.run.dir=out"]
-    assert "name: mine" in subprocess.check_output([*COMMAND, *arguments, "--cfg=hydra"], text=True)
-    subprocess.run([*COMMAND, *arguments], check=True)
+    assert "name: mine" in command(*arguments, "--cfg=hydra")
+    command(*arguments)
     (log,) = Path("out/.submitit").rglob("*_log.err")
     assert "system time" in log.read_text()
     assert result_of("out/run" if mode else "out")["status"] == "finished"
@@ -283,9 +283,7 @@ def test_resume_takes_a_config_dir_in_place_of_trust(cli):
     )
     shutil.move("own", "moved")
     assert "--trust" in cli("resume", "run", "budget.iterations=2", status=2)
-    subprocess.run(
-        [*COMMAND, "resume", "run", "budget.iterations=2", "--config-dir=moved"], check=True
-    )
+    command("resume", "run", "budget.iterations=2", "--config-dir=moved")
     assert result_of("run")["iterations"] == 2
 
 
@@ -314,3 +312,35 @@ def test_only_one_module_reaches_into_hydra():
     assert [path.name for path in sources if private.search(path.read_text())] == [
         "hydra_private.py"
     ]
+
+
+def test_a_rate_on_the_command_line_wins_over_an_experiments_load(cli):
+    changed = experiment("network: {load: 0.9}")
+    assert "load 0.5\n" in cli("analyze", *changed, "network.arrival_rate=0.15")
+
+
+def test_an_experiment_that_would_be_ignored_is_refused(cli):
+    write("own/experiment/lost.yaml", "seed: 3")
+    assert "@package _global_" in cli("train", "-cd", "own", "experiment=lost", *SSP, status=2)
+    assert "no effect" in cli("resume", "own", "hydra/sweeper=optuna", status=2)
+
+
+@pytest.mark.parametrize("setting", ["shield=nan", "budget.seconds=inf", "algorithm.beta=nan"])
+def test_what_is_no_number_does_not_pass_for_null(cli, setting):
+    key, value = setting.split("=")
+    assert f"{key} must be" in cli("train", "algorithm=gsp", *QUICK, setting, status=2)
+    with pytest.raises(rl_routing.InputError, match=f"{key} must be"):
+        rl_routing.train("gsp", "bridge", {key: float(value)})
+
+
+def test_a_plug_in_gets_settings_that_json_cannot_hold(cli):
+    code = """
+import rl_routing
+def make(network, bound, table):
+    assert (bound, table) == (float("inf"), {1: 2})
+    return rl_routing.fixed_policy(network, "ssp")
+"""
+    cli("train", *plug_in("exact", code, "bound: .inf\ntable: {1: 2}"), *QUICK, "hydra.run.dir=run")
+    cli("evaluate", "run", "--trust")
+    cli("train", "--config-path=run/.hydra", "--config-dir=own")
+    assert rl_routing.load_runs("run")["algorithm.bound"].tolist() == ["inf"]

@@ -2,7 +2,7 @@ import copy
 import os
 from argparse import Namespace
 
-from rl_routing.cli.batch import conclude, say_how_to_resume
+from rl_routing.cli.batch import conclude, has_basic_sweeper, say_how_to_resume
 from rl_routing.cli.composer import Composer
 from rl_routing.cli.console import say
 from rl_routing.cli.errors import hydra_errors
@@ -11,6 +11,7 @@ from rl_routing.cli.launchers import launch_without_a_sweeper
 from rl_routing.cli.overrides import FOLDER_KEYS, parse_overrides
 from rl_routing.cli.task import Launcher
 from rl_routing.learners.devices import require_device
+from rl_routing.support.errors import InputError
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.resuming import check_changes, reopen_runs
 
@@ -21,6 +22,8 @@ def run(options: Namespace) -> int:
     device = check_changes(changes).device
     composer = Composer.without_an_application(options.config_dir)
     config = composer.compose([item for item in overrides if item.is_hydra])
+    if not has_basic_sweeper(config):
+        raise InputError("hydra/sweeper has no effect: `resume` makes no new runs.")
     config.hydra.output_subdir = None  # it keeps the record of the first start
     if launcher_of(config) != Launcher.SLURM:
         require_device(device)
