@@ -17,7 +17,7 @@ reproduce: install
 	$(BIN)/rl-routing reproduce $(ARGS)
 
 test: install
-	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # PyTorch stays at its constraint: an older one would pull gigabytes of CUDA.
 test-lowest:

@@ -36,6 +36,11 @@ STAND_INS = {
     "hydra/launcher=submitit_slurm": "hydra/launcher=basic",
     "hydra/launcher=joblib": "hydra/launcher=basic",
 }
+FEWER_RUNS = {  # of `reproduce`, which results.md also runs with all the paper's algorithms
+    "device=cuda": "algorithm=nn_pi,ssp",
+    "experiment=leaderboard": "network=parallel,criss_cross",
+    "experiment=stability": "network.load=0.5,0.98",
+}
 
 
 def small_learners():
@@ -57,8 +62,7 @@ def run_command(cli, line):
     arguments = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in arguments]
     if command == "reproduce":
         arguments.append("seed=0")
-    if "experiment=leaderboard" in arguments:
-        arguments.append("network=parallel,criss_cross")
+        arguments += [fewer for word, fewer in FEWER_RUNS.items() if word in line.split()]
     cli(command, *arguments, *SHRUNK[:1] * (command == "evaluate"))
 
 
@@ -143,7 +147,7 @@ def pictures_of(name, monkeypatch):
 
 def test_the_notebook_of_figure_2_trains_and_draws(monkeypatch):
     small = {key: float(value) for key, value in (word.split("=") for word in SHRUNK)}
-    monkeypatch.setenv("RL_ROUTING_OVERRIDES", json.dumps(small))
+    monkeypatch.setenv("RL_ROUTING_OVERRIDES", json.dumps(small | {"budget.iterations": 1}))
     assert pictures_of("figure2", monkeypatch) == 2
     assert rl_routing.load_runs("s")["status"].tolist() == ["finished"] * 21
 

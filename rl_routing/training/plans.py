@@ -22,6 +22,7 @@ from rl_routing.support.errors import InputError
 from rl_routing.training.configs import ChosenNetwork, as_json, config_errors, escaped, plain
 
 HYDRA_FOLDER = ".hydra"
+FAST_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def require_free(path: Path) -> None:
@@ -65,13 +66,13 @@ class Plan:
 
     def _write_hydra_files(self, path: Path, hydra: Mapping[str, Any]) -> None:
         make_folder(path)
-        contents = {
-            "config": escaped(self.config),
-            "hydra": {"hydra": dict(hydra)},
-            "overrides": self.values["overrides"],
+        texts = {
+            "config": OmegaConf.to_yaml(escaped(self.config)),
+            "hydra": yaml.dump({"hydra": dict(hydra)}, Dumper=FAST_DUMPER, sort_keys=False),
+            "overrides": OmegaConf.to_yaml(self.values["overrides"]),
         }
-        for name, content in contents.items():
-            (path / f"{name}.yaml").write_text(OmegaConf.to_yaml(content), encoding="utf-8")
+        for name, text in texts.items():
+            (path / f"{name}.yaml").write_text(text, encoding="utf-8")
 
     def _write(self, folder: files.RunFolder) -> None:
         path = folder.path

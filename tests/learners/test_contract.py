@@ -27,16 +27,17 @@ def outcome(trainer):
 
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, tmp_path):
-    unbroken, first = trained(learner, "bridge", 4), new_run(learner, "bridge")
+    network = load_network("bridge", {"load": 0.4})
+    unbroken, first = trained(learner, network, 4), new_run(learner, network)
     for _ in range(2):
         first.trainer.iterate()
     first.save(RunFolder(tmp_path))
-    second = new_run(learner, "bridge")
+    second = new_run(learner, network)
     second.restore(tmp_path / "checkpoint.npz")
     for _ in range(2):
         second.trainer.iterate()
     assert outcome(second.trainer) == outcome(unbroken)
-    assert outcome(trained(learner, "bridge", 4, seed=1)) != outcome(unbroken)
+    assert outcome(trained(learner, network, 4, seed=1)) != outcome(unbroken)
 
 
 @pytest.mark.parametrize("name", [*catalogue.names("network"), "one server"])
