@@ -2,6 +2,11 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
+# Between them they use every dependency.
+LOWEST_TESTS := tests/runs tests/training/test_board.py tests/cli/test_saved_policies.py \
+	tests/cli/test_hydra.py tests/cli/test_multirun.py::test_every_launcher_gives_the_same_numbers \
+	tests/test_python.py::test_runs_and_curves_as_tables \
+	tests/simulation/test_environment.py::test_gymnasiums_own_checks
 
 .PHONY: install reproduce test test-lowest test-slurm check benchmark
 
@@ -24,8 +29,9 @@ test-lowest:
 	test -x $(LOWEST)/bin/python || $(PYTHON) -m venv $(LOWEST)
 	sed -n '/^dependencies/,/^]/s/ *"\([^>]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
 		| grep -v '^torch=' > $(LOWEST)/lowest.txt
-	$(LOWEST)/bin/python -m pip install --quiet -c constraints.txt -c $(LOWEST)/lowest.txt -e . pytest
-	$(LOWEST)/bin/pytest -q tests/runs tests/training tests/cli/test_train.py tests/cli/test_saved_policies.py $(ARGS)
+	$(LOWEST)/bin/python -m pip install --quiet -c constraints.txt -c $(LOWEST)/lowest.txt \
+		-e '.[optuna]' nbclient pytest pytest-xdist
+	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal --disable-warnings $(LOWEST_TESTS) $(ARGS)
 
 test-slurm: install
 	$(BIN)/pytest -q -m slurm tests/cli/test_slurm.py

@@ -28,7 +28,10 @@ def _command(arguments, environment, output):
         for stream in (1, 2):
             os.dup2(file.fileno(), stream)
     sys.argv = ["rl-routing", *arguments]
-    sys.exit(main())
+    status = main()
+    for worker in multiprocessing.active_children():  # joblib's, which a fork would wait for
+        worker.terminate()
+    sys.exit(status)
 
 
 @contextmanager

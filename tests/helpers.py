@@ -19,6 +19,7 @@ from tests import forked
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "rl_routing"]
 QUICK = ["evaluation.jobs=8000", "evaluation.episodes=8", "evaluation.backlog_cap=300"]
+FEW_STATES = "network.load=0.3"  # a neural policy is asked in Python about each new state
 
 # Settings under which each learner takes a moment an iteration.
 SMALL = {

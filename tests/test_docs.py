@@ -147,7 +147,7 @@ def pictures_of(name, monkeypatch):
 
 def test_the_notebook_of_figure_2_trains_and_draws(monkeypatch):
     small = {key: float(value) for key, value in (word.split("=") for word in SHRUNK)}
-    monkeypatch.setenv("RL_ROUTING_OVERRIDES", json.dumps(small | {"budget.iterations": 1}))
+    monkeypatch.setenv("RL_ROUTING_OVERRIDES", json.dumps(small))
     assert pictures_of("figure2", monkeypatch) == 2
     assert rl_routing.load_runs("s")["status"].tolist() == ["finished"] * 21
 

@@ -138,9 +138,10 @@ def state_of_the_process():
 
 
 def test_the_callers_process_is_left_as_it_was():
-    rl_routing.train("nn_pi", "parallel", quickly("nn_pi"))  # an import may load a library
+    light = rl_routing.load_network("parallel", {"load": 0.2})
+    rl_routing.train("nn_pi", light, quickly("nn_pi"))  # an import may load a library
     before = state_of_the_process()
-    rl_routing.train("nn_pi", "parallel", quickly("nn_pi", threads=2), folder="s/a")
+    rl_routing.train("nn_pi", light, quickly("nn_pi", threads=2), folder="s/a")
     rl_routing.train(drifting(), "parallel", SHORT | {"budget.iterations": 1}, folder="s/b")
     assert len(rl_routing.resume("s", {"budget.iterations": 3})) == 2
     assert rl_routing.report("s").read_text().startswith("<!")

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
@@ -59,12 +59,14 @@ class Board:
         self._records = RecordWriter(self._file)
         self._written: set[tuple[str, int]] = set()
         self._write(Event(file_version="brain.Event:2"))
+        # A running TensorBoard then forgets what it has read of the earlier logs.
+        self._write(Event(session_log=SessionLog(status=SessionLog.START)))
         for event in events:
             for value in event.summary.value:
                 if not value.tag.startswith(outdated):
                     self._add(value, event.step, event.wall_time)
         for path in earlier:
-            path.unlink()
+            path.write_bytes(b"")  # if it were gone, that TensorBoard would never read on
 
     def close(self) -> None:
         self._file.close()

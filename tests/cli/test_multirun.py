@@ -11,7 +11,7 @@ import yaml
 
 from rl_routing.runs.folder import RunFolder
 from tests.forked import command
-from tests.helpers import COMMAND, QUICK, plug_in, result_of, stop_when, without_clocks
+from tests.helpers import COMMAND, FEW_STATES, QUICK, plug_in, result_of, stop_when, without_clocks
 
 THREE_RUNS = ["train", "-m", "algorithm=gsp_pi,td_pi,ssp", "seed=1", "budget.events=3e4", *QUICK]
 
@@ -230,8 +230,7 @@ def test_joblibs_workers_each_take_another_gpu():
 
 
 def test_a_local_job_that_times_out_goes_on_from_its_checkpoint(cli):
-    arguments = ["train", *plug_in("timed", TIMES_OUT), *QUICK, "budget.iterations=4"]
-    arguments.append("network.load=0.3")
+    arguments = ["train", *plug_in("timed", TIMES_OUT), *QUICK, FEW_STATES, "budget.iterations=4"]
     cli(*arguments, "hydra.run.dir=unbroken")
     command(*arguments, "hydra.run.dir=run", "hydra/launcher=submitit_local")
     assert without_clocks("run") == without_clocks("unbroken")

@@ -6,7 +6,7 @@ import pytest
 
 from rl_routing.runs.lock import locked
 from rl_routing.training.board import read_events
-from tests.helpers import QUICK, SMALL, result_of, small, stop_when, without_clocks
+from tests.helpers import FEW_STATES, QUICK, SMALL, result_of, small, stop_when, without_clocks
 
 
 def has_rows(count):
@@ -22,7 +22,7 @@ def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one(cli, learn
         *QUICK,
         "budget.iterations=5",
         "evaluation.curve_jobs=30000",
-        "network.load=0.3",  # few states, for which a neural policy is soon asked
+        FEW_STATES,
     ]
     cli(*arguments, "hydra.run.dir=unbroken")
     command = [*arguments, "hydra.run.dir=run"]

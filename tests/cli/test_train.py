@@ -15,7 +15,7 @@ import torch
 from rl_routing import evaluate
 from rl_routing.runs.folder import RunFolder
 from rl_routing.training.board import read_events
-from tests.helpers import COMMAND, QUICK, ROOT, result_of, small, without_clocks
+from tests.helpers import COMMAND, FEW_STATES, QUICK, ROOT, result_of, small, without_clocks
 
 
 def test_a_run_writes_its_folder(cli):
@@ -55,6 +55,7 @@ def test_every_logged_metric_is_explained(cli):
             *QUICK,
             "budget.iterations=2",
             "shield=20",
+            FEW_STATES,
             f"hydra.run.dir={learner}",
         )
         tags = {value.tag for event in read_events(Path(learner)) for value in event.summary.value}

@@ -7,7 +7,7 @@ import torch
 
 from rl_routing import InputError, load_policy
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from tests.helpers import QUICK, plug_in, small, without_clocks
+from tests.helpers import FEW_STATES, QUICK, plug_in, small, without_clocks
 
 WITH_ADAM = """
 import numpy, torch, rl_routing
@@ -68,7 +68,7 @@ def test_what_cannot_be_saved_is_named():
 
 
 def test_a_plug_in_with_adam_resumes_to_the_same_digits(cli):
-    arguments = ["train", *plug_in("with_adam", WITH_ADAM), *QUICK]
+    arguments = ["train", *plug_in("with_adam", WITH_ADAM), *QUICK, FEW_STATES]
     cli(*arguments, "budget.iterations=4", "hydra.run.dir=unbroken")
     cli(*arguments, "budget.iterations=2", "hydra.run.dir=run")
     cli("resume", "run", "budget.iterations=4", "--trust")

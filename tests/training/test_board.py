@@ -58,3 +58,12 @@ def test_a_fixed_policy_is_a_level_line_across_the_learners_curves(cli):
 def test_alone_it_reaches_as_far_as_its_budget(cli):
     cli("train", "algorithm=ssp", *QUICK, "budget.seconds=3", "hydra.run.dir=run")
     assert list(points("run", "curve/system_time_by_learning_time_ms")) == [0, 3000]
+
+
+def test_a_running_tensorboard_follows_a_resume(cli):
+    cli("train", *small("gsp_pi"), *QUICK, "budget.iterations=1", "hydra.run.dir=run")
+    running = EventAccumulator("run", tensor_size_guidance={"scalars": 0}).Reload()
+    cli("resume", "run", "budget.iterations=3")
+    running.Reload()
+    assert [e.step for e in running.Tensors("curve/system_time_by_iteration")] == [0, 1, 2, 3]
+    assert [e.step for e in running.Tensors("final/cost")] == [3]

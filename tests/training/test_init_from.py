@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rl_routing
-from tests.helpers import QUICK, SMALL, result_of, small, table_of, without_clocks
+from tests.helpers import FEW_STATES, QUICK, SMALL, result_of, small, table_of, without_clocks
 
 STATES = np.random.default_rng(0).poisson(1, (50, 7))
 
@@ -12,8 +12,8 @@ STATES = np.random.default_rng(0).poisson(1, (50, 7))
 @pytest.mark.parametrize("learner", SMALL)
 def test_a_run_starts_from_anothers_policy_with_a_new_clock(cli, learner):
     train = ["train", *small(learner), *QUICK]
-    cli(*train, "network.load=0.3", "budget.iterations=2", "hydra.run.dir=light")
-    heavier = [*train, "network.load=0.6", "init_from=light"]
+    cli(*train, "network.load=0.2", "budget.iterations=2", "hydra.run.dir=light")
+    heavier = [*train, "network.load=0.4", "init_from=light"]
     assert "started from" in cli(*heavier, "budget.iterations=0", "hydra.run.dir=run")
     before, after = (rl_routing.load_policy(name)(STATES) for name in ("light", "run"))
     assert np.array_equal(before, after)
@@ -25,7 +25,7 @@ def test_a_run_starts_from_anothers_policy_with_a_new_clock(cli, learner):
     assert (curve[0]["iteration"], curve[0]["events"]) == (0, 0)
     assert result["init_from"].endswith("light")
     if "arrival_rate" in result["parameters"]:  # 4 standard errors of the fewest arrivals
-        assert result["parameters"]["arrival_rate"] == pytest.approx(0.18, rel=4 / 2500**0.5)
+        assert result["parameters"]["arrival_rate"] == pytest.approx(0.12, rel=4 / 2500**0.5)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_run_starts_from_anothers_policy_with_a_new_clock(cli, learner):
     ],
 )
 def test_what_does_not_fit_is_refused(cli, changes, words):
-    cli("train", *small("ppo"), *QUICK, "budget.iterations=0", "hydra.run.dir=light")
+    cli("train", *small("ppo"), *QUICK, FEW_STATES, "budget.iterations=0", "hydra.run.dir=light")
     assert words in cli("train", *changes, "init_from=light", status=2)
 
 
