@@ -94,7 +94,8 @@ class _Submission:
         while ids and (self.thread.is_alive() or self.call.cause) and self._any_is_left(ids):
             pause = self.thread.join if self.thread.is_alive() else time.sleep
             pause(SECONDS_BETWEEN_POLLS if self.on_slurm else 0.2)
-        self.thread.join(SECONDS_FOR_FILES)  # without SLURM's accounting it would wait for ever
+        # Without SLURM's accounting the launcher would wait for ever.
+        self.thread.join(SECONDS_FOR_FILES if self.on_slurm else 3)
         self.call.record_losses()
 
     def cancel(self) -> None:
