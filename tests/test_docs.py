@@ -12,13 +12,14 @@ from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 from nbclient import NotebookClient
 
 import rl_routing
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.support.keys import flattened
-from tests.helpers import QUICK, ROOT
+from tests.helpers import QUICK, ROOT, SMALL
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -35,6 +36,20 @@ STAND_INS = {
     "hydra/launcher=submitit_slurm": "hydra/launcher=basic",
     "hydra/launcher=joblib": "hydra/launcher=basic",
 }
+FEWER_RUNS = {  # of `reproduce`, which results.md also runs with all the paper's algorithms
+    "device=cuda": "algorithm=nn_pi,ssp",
+    "experiment=leaderboard": "network=parallel,criss_cross",
+    "experiment=stability": "network.load=0.5,0.98",
+}
+
+
+def small_learners():
+    """The flag for a folder in which the learners' files have small settings."""
+    Path("small/algorithm").mkdir(parents=True, exist_ok=True)
+    for name, settings in SMALL.items():
+        text = yaml.safe_dump(catalogue.algorithm(name) | settings)
+        Path(f"small/algorithm/{name}.yaml").write_text(text)
+    return "--config-dir=small"
 
 
 def run_command(cli, line):
@@ -43,12 +58,11 @@ def run_command(cli, line):
     )
     arguments = [word for word in arguments if not word.startswith("hydra.launcher.")]
     if command in ("train", "reproduce"):
-        arguments += SHRUNK
+        arguments += SHRUNK if "--config-" in line else [*SHRUNK, small_learners()]
     arguments = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in arguments]
     if command == "reproduce":
         arguments.append("seed=0")
-    if "experiment=leaderboard" in arguments:
-        arguments.append("network=parallel,criss_cross")
+        arguments += [fewer for word, fewer in FEWER_RUNS.items() if word in line.split()]
     cli(command, *arguments, *SHRUNK[:1] * (command == "evaluate"))
 
 
