@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from rl_routing.reporting.report import plot_curves
     from rl_routing.simulation.evaluation import Evaluation
     from rl_routing.simulation.sample import Sample
-    from rl_routing.support.errors import InputError, RunFailedError
+    from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 
 __all__ = [
     "Evaluation",
@@ -32,6 +32,7 @@ __all__ = [
     "InputError",
     "Learner",
     "Network",
+    "NotApplicableError",
     "Policy",
     "RunFailedError",
     "Sample",
@@ -55,6 +56,7 @@ _MODULES = {
     "InputError": "support.errors",
     "Learner": "learners.base",
     "Network": "network.model",
+    "NotApplicableError": "support.errors",
     "Policy": "policies.base",
     "RunFailedError": "support.errors",
     "Sample": "simulation.sample",

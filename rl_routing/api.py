@@ -31,7 +31,7 @@ from rl_routing.simulation.stability import backlog_cap as default_cap
 from rl_routing.simulation.stability import usual_backlog
 from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
-from rl_routing.support.errors import InputError, RunFailedError
+from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 from rl_routing.support.parsing import whole
 from rl_routing.training import from_python
 from rl_routing.training.algorithms import build_algorithm, is_learner, locate
@@ -145,12 +145,13 @@ def resume(
         except Exception as error:
             if is_one:
                 raise
-            failures[run.path] = explain(error, run)
+            if not isinstance(error, NotApplicableError):
+                failures[run.path] = explain(error, run)
     fit_level_lines(folders if unfinished else [])
     if failures:
         listed = "".join(f"\n  {path}: {error}" for path, error in sorted(failures.items()))
         raise RunFailedError(f"{len(failures)} of {len(folders)} runs failed:{listed}")
-    finished = [FinishedRun(run.path.absolute(), trust) for run in folders]
+    finished = [FinishedRun(run.path.absolute(), trust) for run in folders if run.result().finished]
     return finished[0] if is_one else finished
 
 

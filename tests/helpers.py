@@ -115,6 +115,53 @@ def random_description(seed, most_servers=6, most_steps=4, own_rates=False, load
     return {"servers": servers, "streams": streams, "load": load}
 
 
+def random_queues(seed, time_unit=1.0, markov=False):
+    """A small network that mixes all that the wider model has."""
+    rng = np.random.default_rng(seed)
+    shapes = [{}, {"scv": 0.5}, {"distribution": "lognormal", "scv": 2}, {"samples": [1, 2.2, 7]}]
+    shapes = [{}] if markov else [*shapes, {"distribution": "hyperexponential", "scv": 3}]
+    names = [f"q{n}" for n in range(rng.integers(2, 5))]
+
+    def sometimes(**keys):
+        return keys if rng.random() < 0.4 else {}
+
+    def some_of(options):
+        return rng.choice(
+            options, rng.integers(1, min(len(options), 2) + 1), replace=False
+        ).tolist()
+
+    def rate():
+        return rng.uniform(0.5, 2) / time_unit
+
+    servers = {
+        f"s{n}": {
+            "rate": rate(),
+            "count": int(rng.integers(1, 4)),
+            "preemptive": rng.random() < 0.5,
+        }
+        | rng.choice(shapes)
+        for n in range(rng.integers(2, 4))
+    }
+    queues = {
+        name: {"served_by": {server: rate() for server in some_of(list(servers))}}
+        | {"holding_cost": rng.uniform(0, 3), "loss_cost": rng.uniform(1, 9)}
+        | sometimes(next=some_of([*names[n + 1 :], "exit"]))
+        | sometimes(next=dict.fromkeys(some_of(names), 0.3))
+        | sometimes(room=int(rng.integers(1, 6)))
+        | sometimes(patience=1 / rate())
+        for n, name in enumerate(names)
+    }
+    profile = {"rates": [rate(), 0, rate()], "every": 3.7 * time_unit}
+    streams = {
+        f"a{n}": {"arrival_rate": rate(), "enters": some_of(names)}
+        | rng.choice(shapes)
+        | sometimes(enters=dict.fromkeys(names[:2], 0.45))
+        | ({} if markov else sometimes(arrival_rate=profile))
+        for n in range(rng.integers(1, 4))
+    }
+    return {"servers": servers, "queues": queues, "streams": streams, "load": 0.7}
+
+
 def scaled(network, factor):
     overrides = {
         f"servers.{s}": factor * r for s, r in zip(network.topology.servers, network.service_rates)

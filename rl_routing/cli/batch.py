@@ -16,6 +16,7 @@ from rl_routing.cli.jobs import Job, launcher_of
 from rl_routing.cli.overrides import Override
 from rl_routing.cli.task import Launcher
 from rl_routing.runs.files import make_folder, make_numbered_folder
+from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.summary import result_text
 from rl_routing.support.errors import InputError
 from rl_routing.training.configs import ChosenNetwork, config_errors, plain
@@ -42,8 +43,14 @@ def say_how_to_resume(path: Path) -> None:
     say(f"To go on from the last checkpoint: rl-routing resume {shlex.quote(str(path))}")
 
 
-def conclude(root: Path, runs: int, failures: Mapping[Path, str]) -> int:
-    print(f"{runs - len(failures)} of {runs} runs finished. Saved in {root}", flush=True)
+def conclude(root: Path, paths: Sequence[Path], failures: Mapping[Path, str]) -> int:
+    results = (RunFolder(path).result() for path in paths if path not in failures)
+    runs, skipped = len(paths), sum(bool(result.not_applicable) for result in results)
+    finished = f"{runs - len(failures) - skipped} of {runs} runs finished"
+    print(
+        finished + f", and {skipped} do not apply" * bool(skipped) + f". Saved in {root}",
+        flush=True,
+    )
     if failures:
         listed = "".join(f"\n  {path}: {error}" for path, error in sorted(failures.items()))
         say(f"Error: {len(failures)} of {runs} runs failed:{listed}")
@@ -75,7 +82,7 @@ class Batch:
                 path.rmdir()
 
     def conclude(self) -> int:
-        return conclude(self.root, len(self.paths), self.failures)
+        return conclude(self.root, self.paths, self.failures)
 
 
 class SingleRun(Batch):

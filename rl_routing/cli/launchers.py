@@ -116,7 +116,9 @@ def _side_by_side(jobs: list[Job], settings: dict[str, Any], callbacks: Any) -> 
 
 
 def _in_other_processes(jobs: list[Job], callbacks: Any) -> None:
-    _mark(jobs, (Status.FAILED, Status.RUNNING), Status.INTERRUPTED)  # any now are from this launch
+    _mark(
+        jobs, (Status.FAILED, Status.NOT_APPLICABLE, Status.RUNNING), Status.INTERRUPTED
+    )  # any now are from this launch
     alike: dict[str, list[Job]] = {}
     for job in jobs:
         try:
@@ -150,8 +152,10 @@ def launch(jobs: Sequence[Job], callbacks: Any, announce: bool = True) -> dict[P
             call.run()
             call.record_losses()
             errors |= call.task.errors
-        if not (result := _result(job)).finished:
-            error = errors.get(Path(os.path.abspath(path))) or result.error
+        if (result := _result(job)).not_applicable and announce:
+            print(f"{path.name}: not applicable. {result.not_applicable}", flush=True)
+        elif not result.finished:
+            error = errors.get(Path(os.path.abspath(path))) or result.error or result.not_applicable
             failures[path] = error or f"it is {result.status}"
         elif announce:
             print(f"{path.name}: {result_line(result)}", flush=True)

@@ -22,7 +22,7 @@ from rl_routing.cli.task import cost_of
 from rl_routing.network.overrides import as_recorded
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.settings import experiment_settings
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.training.configs import config_errors, escaped, plain
 from rl_routing.training.plans import Plan, require_free
 
@@ -156,6 +156,8 @@ class Sweep(Batch):
         for draft in drafts:
             try:
                 return self.check(draft.plan, draft.config)
+            except NotApplicableError:
+                return None
             except InputError as error:
                 messages.add(str(error))
             if len(messages) > 1:

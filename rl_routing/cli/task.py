@@ -21,7 +21,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from rl_routing.cli.console import ONLY_IN_FILES, prefixed
-from rl_routing.support.errors import RunFailedError
+from rl_routing.support.errors import NotApplicableError, RunFailedError
 from rl_routing.support.interrupts import interrupt, interruptible
 from rl_routing.support.progress import showing_progress
 
@@ -122,7 +122,9 @@ class Task:
                 self.errors[folder.path] = message = explain(error, folder)
                 log.error("%s", message, extra={ONLY_IN_FILES: alone})
                 raise (
-                    error if isinstance(error, CannotStartError) else RunFailedError(message)
+                    error
+                    if isinstance(error, CannotStartError | NotApplicableError)
+                    else RunFailedError(message)
                 ) from None
             log.info("%s", result_line(result), extra={ONLY_IN_FILES: alone})
         return cost_of(result)

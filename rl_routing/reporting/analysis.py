@@ -4,10 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from rl_routing.network.analysis import analyse
-from rl_routing.network.capacity import capacity
+from rl_routing.network.analysis import analyse, static_flows
 from rl_routing.network.model import Network
 from rl_routing.reporting.network_figure import network_figure
 from rl_routing.reporting.style import house_style, rendered
@@ -25,50 +22,56 @@ def _listed(items: list[str], indent: str = "  ") -> Iterator[str]:
 
 def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
     topology, split = network.topology, found["bernoulli_split"]
-    parts = ("servers", "streams", "routes", "buffers")
-    yield f"{network.name}: " + ", ".join(f"{p} {getattr(topology, f'n_{p}')}" for p in parts)
+    sizes = {"servers": topology.n_servers, "streams": topology.n_streams}
+    if topology.has_routes:
+        sizes |= {"routes": topology.n_routes, "buffers": topology.n_buffers}
+    else:
+        sizes |= {"queues": topology.n_buffers, "activities": topology.n_activities}
+    yield f"{network.name}: " + ", ".join(f"{part} {size}" for part, size in sizes.items())
     yield (
         f"Arrival rate {network.arrival_rate:.6g}, capacity {found['capacity']:.6g}, "
         f"load {found['load']:.4g}"
     )
     if not found["stabilizable"]:
-        yield "The network is overloaded: no policy is stable."
+        outcome = "many jobs must be lost" if found["can_lose_jobs"] else "no policy is stable"
+        yield f"The network is overloaded: {outcome}."
     yield f"Limiting servers: {', '.join(found['limiting_servers'])}"
-    unlisted = " (the stricter value: the cuts are too many to list)" * (found["cuts"] is None)
-    theorem = f"Theorem 1: m = {found['m']:.5g}, Delta_G = {found['delta_g']}{unlisted}"
-    yield theorem + (
-        f", so 1 < gamma < beta < {found['beta_max']:.5f}" if found["beta_max"] else ""
-    )
-    yield "Routes, with the best Bernoulli split:" if split else "Routes:"
-    shares = [f"{share:.4f}  " for share in split] if split else [""] * topology.n_routes
-    yield from _listed(
-        [
-            f"{n}. {share}{name}"
-            for n, (share, name) in enumerate(zip(shares, topology.route_names), 1)
-        ]
-    )
+    if topology.has_routes:
+        unlisted = " (the stricter value: the cuts are too many to list)" * (found["cuts"] is None)
+        theorem = f"Theorem 1: m = {found['m']:.5g}, Delta_G = {found['delta_g']}{unlisted}"
+        limit = found["beta_max"]
+        yield theorem + (f", so 1 < gamma < beta < {limit:.5f}" if limit else "")
+    if topology.has_routes or topology.has_routing_choices:
+        yield (
+            ("Routes" if topology.has_routes else "Options")
+            + ", with the best Bernoulli split" * bool(split)
+            + ":"
+        )
+        shares = [f"{share:.4f}  " for share in split] if split else [""] * topology.n_options
+        named = enumerate(zip(shares, topology.choice_names), 1)
+        yield from _listed([f"{n}. {share}{name}" for n, (share, name) in named])
     if found["bernoulli_system_time"]:
         yield f"System time under that split: {found['bernoulli_system_time']:.5g}"
-    elif split and topology.n_routes > topology.n_streams:
+    elif split and topology.has_routing_choices:
         yield "This network has no product form, so that split is a heuristic."
-    yield "Buffers, in the order of the state:"
-    yield from _listed(
-        [
-            f"x[{n}]  {b['server']}, route {b['route']}, step {b['step']}"
-            for n, b in enumerate(found["buffers"])
-        ]
-    )
+    yield "The columns of a state:"
+    yield from _listed([f"x[{n}]  {name}" for n, name in enumerate(topology.column_names)])
+    yield "The choices, in the order of a policy's weights:"
+    yield from _listed([f"w[{n}]  {name}" for n, name in enumerate(topology.choice_names)])
 
 
 def write_analysis(network: Network, folder: Path) -> str:
     found = analyse(network)
-    split = np.array(found["bernoulli_split"] or capacity(network).split)
+    flows = static_flows(network)
     how = "best Bernoulli" if found["stabilizable"] else "most even"
     try:
         write_json(folder / "analysis.json", {"format": FORMAT} | found)
         with house_style():
-            title = f"{network.name} under the {how} split"
-            figure = network_figure(network, split, np.array(found["server_loads"]), title)
+            title = (
+                f"{network.name} under the {how} split"
+                + ", if no job were lost" * found["can_lose_jobs"]
+            )
+            figure = network_figure(flows, flows.by_activity, flows.loads, title)
             (folder / "network.png").write_bytes(rendered(figure, "png"))
     except OSError as error:
         raise unwritable(folder, error) from error

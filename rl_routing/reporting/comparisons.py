@@ -26,6 +26,7 @@ class Optimum:
 
     system_time: float  # None with unequal holding costs, where it is not the objective
     holding_cost: float
+    cost: float
     settled: bool
 
     @property
@@ -43,8 +44,15 @@ def optimum_of(groups: list[Group]) -> Optimum | None:
     ]
     if not solved:
         return None
-    best = max(solved, key=lambda found: (found["settled"], found["capped_holding_cost"]))
-    return Optimum(best["capped_system_time"], best["capped_holding_cost"], best["settled"])
+    # Format 1 had no loss costs.
+    solved = [{"capped_cost": found["capped_holding_cost"]} | found for found in solved]
+    best = max(solved, key=lambda found: (found["settled"], found["capped_cost"]))
+    return Optimum(
+        best["capped_system_time"],
+        best["capped_holding_cost"],
+        best["capped_cost"],
+        best["settled"],
+    )
 
 
 @dataclass(frozen=True)

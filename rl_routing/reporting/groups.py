@@ -26,6 +26,18 @@ class Estimate:
     interval: float | None  # half the width of the 95% interval
 
 
+def estimate_over(
+    runs: list[RunRecord], values: list[Any], intervals: list[Any]
+) -> Estimate | None:
+    if not values or None in values:
+        return None
+    own = max(interval or 0 for interval in intervals) or None
+    interval = half_width(values) if len(values) > 1 else own
+    if own and len(values) > 1 and len({run.evaluation_seed for run in runs}) < len(runs):
+        interval = math.hypot(interval or 0, own)  # seeds on the same arrivals share that error
+    return Estimate(float(np.mean(values)), interval)
+
+
 @dataclass(eq=False)
 class Group:
     runs: list[RunRecord]
@@ -100,8 +112,17 @@ class Group:
     @property
     def objective(self) -> str:
         """What policies minimise. With equal costs the system time stands for the holding cost."""
-        unequal = self.network and len(set(self.network.topology.holding_costs)) > 1
-        return "holding_cost" if unequal else "system_time"
+        if self.network is None:
+            return "system_time"
+        topology = self.network.topology
+        if topology.can_lose.any():
+            return "cost"
+        may_turn_away = (
+            topology.n_buffers in topology.option_queue[: topology.option_start[topology.n_streams]]
+        )
+        return (
+            "holding_cost" if may_turn_away or np.ptp(topology.buffer_cost) > 0 else "system_time"
+        )
 
     @cached_property
     def cost(self) -> float:
@@ -111,14 +132,10 @@ class Group:
     def estimate(self, key: str) -> Estimate | None:
         """The interval is over seeds; with one seed it is that run's own, over its episodes."""
         runs = self.finished if key in ("learning_time", "iterations", "events") else self.scored
-        values: list[Any] = [getattr(run.result, key, None) for run in runs]
-        if not values or None in values:
-            return None
-        own = max(getattr(run.result, f"{key}_ci95", None) or 0 for run in runs) or None
-        interval = half_width(values) if len(values) > 1 else own
-        if own and len(values) > 1 and len({run.evaluation_seed for run in runs}) < len(runs):
-            interval = math.hypot(interval or 0, own)  # seeds on the same arrivals share that error
-        return Estimate(float(np.mean(values)), interval)
+        values, intervals = (
+            [getattr(run.result, k, None) for run in runs] for k in (key, f"{key}_ci95")
+        )
+        return estimate_over(runs, values, intervals)
 
     def mean_of(self, key: str) -> Any:
         """The mean over seeds of a result that is a list or a dictionary of numbers."""

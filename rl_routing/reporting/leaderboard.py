@@ -49,9 +49,9 @@ def leaderboard(records: dict[Group, Record], notes: Notes) -> tuple[Table, list
         for policy in policies
     ]
     reasons = {
-        f"{policy} on {network}: {run.result.error}": None
+        f"{policy} on {network}: {run.result.error or run.result.not_applicable}": None
         for (policy, network), group in cells.items()
         for run in group.runs
-        if run.outcome == "failed" and run.result.error
+        if run.result.error or run.result.not_applicable
     }
     return Table.of(rows, text_columns=["Policy"]), [*notes.lines(), *reasons]

@@ -1,45 +1,21 @@
 """A drawing of a network, with the flow of jobs between its servers."""
 
-from collections import defaultdict
-from itertools import pairwise
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Arc, Circle, FancyArrowPatch
+from matplotlib.patches import Arc, Circle, FancyArrowPatch, Patch, Rectangle
 
-from rl_routing.network.model import Network, Topology
+from rl_routing.network.flows import Flows
+from rl_routing.network.model import Network
+from rl_routing.reporting.flow_chart import exit_node, flow_chart
 from rl_routing.reporting.style import wrapped
 from rl_routing.support.arrays import Reals
 
 RADIUS = 0.29
-COLUMN = 1.45
 MOST_FLOW_LABELS = 16
 MOST_ARROWS = 600
-
-
-def _paths(topology: Topology) -> list[list[int]]:
-    """Nodes are the servers, then a source for each stream, then the exit."""
-    leaving = topology.n_servers + topology.n_streams
-    return [[topology.n_servers + r.stream, *r.servers, leaving] for r in topology.routes]
-
-
-def _positions(paths: list[list[int]]) -> dict[int, Reals]:
-    """A node stands as far right as any route first reaches it, level with its routes."""
-    column: dict[int, int] = defaultdict(int)
-    routes = defaultdict(list)
-    for number, path in enumerate(paths):
-        for step, node in enumerate(dict.fromkeys(path[:-1])):
-            column[node] = max(column[node], step)
-            routes[node].append(number)
-    column[paths[0][-1]], routes[paths[0][-1]] = max(column.values()) + 1, [0]
-    positions = {}
-    for x in set(column.values()):
-        nodes = sorted((n for n in column if column[n] == x), key=lambda n: np.mean(routes[n]))
-        for row, node in enumerate(nodes):
-            positions[node] = np.array([COLUMN * x, (len(nodes) - 1) / 2 - row])
-    return positions
+MOST_NODES = 1500
 
 
 def _bend(start: Reals, end: Reals, obstacles: Reals) -> float:
@@ -60,7 +36,7 @@ def _draw_flows(
     axes: Axes,
     flows: dict[tuple[int, int], float],
     positions: dict[int, Reals],
-    nodes: dict[int, Circle],
+    nodes: dict[int, Patch],
 ) -> list[Reals]:
     """Returns the middles of the arrows."""
     largest, middles = max(flows.values()) or 1.0, []
@@ -109,27 +85,41 @@ def _draw_flows(
     return middles
 
 
-def network_figure(network: Network, split: Reals, loads: Reals, title: str) -> Figure:
-    """Arrows carry jobs per unit of time under `split`; a server is shaded by its load."""
-    topology, paths = network.topology, _paths(network.topology)
-    positions = _positions(paths)
-    flows: dict[tuple[int, int], float] = defaultdict(float)
-    for path, rate in zip(paths, split * network.arrival_rates[topology.route_stream]):
-        for hop in pairwise(path):
-            flows[hop] += rate
-    scale = min(1.25, 14 / (np.ptp(np.array(list(positions.values())), axis=0).max() + 1))
+def _server_text(network: Network, server: int, load: float) -> str:
+    topology = network.topology
+    own = np.unique(network.step_rates[topology.activity_server == server])
+    rates, units = "/".join(f"{rate:.3g}" for rate in own), topology.units[server]
+    shown = rates if len(rates) < 8 else "by step" if topology.has_routes else "by queue"
+    return f"\nμ {shown}\n" + f"{units} at " * int(units > 1) + f"{load:.0%}"
+
+
+def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Figure:
+    """Arrows carry jobs per unit of time; a server is shaded by its load, and a queue is a box."""
+    network, chart = split.network, flow_chart(split, served)
+    topology, positions, flows = network.topology, chart.positions, chart.arrows
     figure = Figure()
+    if len(positions) > MOST_NODES:
+        figure.text(
+            0.5,
+            0.5,
+            f"With {len(positions):,} nodes, this network is too large to draw.",
+            ha="center",
+        )
+        return figure
+    scale = min(1.25, 14 / (np.ptp(np.array(list(positions.values())), axis=0).max() + 1))
     axes = figure.add_axes((0, 0, 1, 1))
-    names, nodes = [*topology.servers, *topology.streams, "out"], {}
+    names = [*topology.servers, *topology.streams, "out", *topology.queue_names]
+    nodes: dict[int, Patch] = {}
     for node, (x, y) in positions.items():
-        text, face, edge = wrapped(names[node], 10), (1.0, 1.0, 1.0, 1.0), "none"
+        text, face, edge = wrapped(names[node], 11), (1.0, 1.0, 1.0, 1.0), "none"
         if node < topology.n_servers:
-            rates = "/".join(
-                f"{r:.3g}" for r in np.unique(network.step_rates[topology.buffer_server == node])
-            )
-            text += f"\nμ {rates if len(rates) < 8 else 'by step'}\n{loads[node]:.0%}"
+            text += _server_text(network, node, loads[node])
             face, edge = colormaps["Oranges"](0.55 * min(loads[node], 1.2)), "0.25"
         nodes[node] = Circle((x, y), RADIUS, facecolor=face, edgecolor=edge)
+        if node > exit_node(topology):
+            nodes[node] = Rectangle(
+                (x - RADIUS, y - 0.17), 2 * RADIUS, 0.34, facecolor="0.95", edgecolor="0.25"
+            )
         axes.add_patch(nodes[node])
         axes.text(x, y, text, ha="center", va="center", size=6.5 * scale)
     points = np.array([*positions.values(), *_draw_flows(axes, flows, positions, nodes)])

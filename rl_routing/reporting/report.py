@@ -9,6 +9,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from rl_routing.network.flows import flows_under
 from rl_routing.reporting import leaderboard, paper, tables
 from rl_routing.reporting.backlog_figure import backlog_figure
 from rl_routing.reporting.cautions import hardware, timing_cautions
@@ -19,6 +20,12 @@ from rl_routing.reporting.groups import Group, by_network, group_runs
 from rl_routing.reporting.network_figure import network_figure
 from rl_routing.reporting.notes import notes_for
 from rl_routing.reporting.runs import read_runs
+from rl_routing.reporting.streams import (
+    MOST_ROWS_SHOWN,
+    STREAM_COLUMNS,
+    stream_records,
+    stream_table,
+)
 from rl_routing.reporting.style import house_style, rendered
 from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
 from rl_routing.runs.files import replacing, unwritable, write_text
@@ -31,6 +38,7 @@ MOST_ROWS_PRINTED = 60
 LEGEND = (
     "± is the half-width of a 95% interval: over seeds, or over episodes where there is one seed. "
     "Times are in the network's own unit. NAST is the system time over NN PI's. "
+    "Cost is the holding cost and the loss costs, for each unit of time. "
     "A policy that diverged on any seed has no score."
 )
 
@@ -73,7 +81,10 @@ def _write_figures(groups: list[Group], output: Path) -> dict[str, object]:
         split, loads = best.mean_of("route_share"), best.mean_of("utilisation")
         if best.network and split is not None and loads is not None:
             title = f"{best.full_network_label} under {best.policy_label}"
-            figure = network_figure(best.network, split, loads, title)
+            chosen, served = flows_under(best.network, split), best.mean_of("throughput")
+            figure = network_figure(
+                chosen, chosen.by_activity if served is None else served, loads, title
+            )
             flows.append(_save(figure, output / f"flows_{len(flows) + 1}.png"))
     backlog = backlog_figure(by_network(groups)[::-1])
     return {
@@ -124,6 +135,7 @@ def _write(root: Path) -> tuple[str, list[str]]:
     write_records(output / "table.csv", list(records.values()))
     write_records(output / "differences.csv", differences, tables.DIFFERENCE_COLUMNS)
     write_records(output / "runs.csv", [run.row() for run in runs])
+    write_records(output / "streams.csv", by_stream := stream_records(groups), STREAM_COLUMNS)
     write_text(output / "table.tex", table.latex(footnotes))
     write_text(output / "table.md", _markdown(table, [LEGEND, *footnotes, *statements, *cautions]))
     board = leaderboard.leaderboard(records, notes)
@@ -144,6 +156,8 @@ def _write(root: Path) -> tuple[str, list[str]]:
         board=board and board[0],
         board_legend=leaderboard.LEGEND,
         differences=tables.difference_table(differences),
+        streams=stream_table(by_stream),
+        has_more_streams=len(by_stream) > MOST_ROWS_SHOWN,
         details=tables.detail_table(records),
         **figures,
     )

@@ -22,12 +22,24 @@ from rl_routing.runs.settings import experiment_settings
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative, whole
 
+NOT_APPLICABLE = "not applicable"
+
 # In the order in which `runs.csv` was released; later columns follow.
 FIRST_COLUMNS = (
     *("status", "stability", "system_time", "system_time_ci95", "mean_jobs", "holding_cost"),
     *("learning_time", "iterations", "error"),
 )
-MORE_COLUMNS = ("cost", "cost_ci95", "mean_jobs_ci95", "holding_cost_ci95", "events", "stopped_by")
+MORE_COLUMNS = (
+    "cost",
+    "cost_ci95",
+    "mean_jobs_ci95",
+    "holding_cost_ci95",
+    "events",
+    "stopped_by",
+    "loss_share",
+    "loss_share_ci95",
+    "not_applicable",
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,9 @@ class RunRecord:
 
     @property
     def outcome(self) -> str:
-        """stable, undetermined, diverged, failed or unfinished."""
+        """stable, undetermined, diverged, failed, unfinished or not applicable."""
+        if self.result.status == Status.NOT_APPLICABLE:
+            return NOT_APPLICABLE
         if self.result.finished:
             return str(self.result.stability)
         return "failed" if self.result.status == Status.FAILED else "unfinished"

@@ -32,6 +32,7 @@ COLOURS = {
     "least_loaded": "#56B4E9",
     "backpressure": "#9A9A00",
     "priority": "#B2182B",
+    "rules": "#117733",
 }
 SPARE_COLOURS = [
     "#332288",
@@ -47,6 +48,7 @@ MEASURES = {
     "system_time": "Mean system time",
     "mean_jobs": "Mean jobs",
     "holding_cost": "Holding cost",
+    "cost": "Cost of holding and losing jobs",
 }
 
 _SETTINGS: Any = {

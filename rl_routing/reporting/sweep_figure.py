@@ -80,7 +80,7 @@ def _draw_levels(axes: Axes, groups: list[Group], swept: str, measure: str) -> l
 def sweep_figure(groups: list[Group], swept: str) -> Figure:
     lines = dict(list(_lines(groups, swept).items())[:MOST_LINES])
     shown = [group for line in lines.values() for group in line]
-    measure = min(group.objective for group in shown)  # the holding cost, if any network needs it
+    measure = min(group.objective for group in shown)  # the widest cost that any needs
     if swept == "network.load" and measure == "system_time":
         measure = "mean_jobs"  # which shows stability better
     figure = Figure(figsize=(8.5, 4.4))

@@ -7,12 +7,12 @@ from rl_routing.reporting.comparisons import Difference, best_of, optimum_of
 from rl_routing.reporting.formats import Table
 from rl_routing.reporting.groups import Group, by_network, shown_value
 from rl_routing.reporting.notes import Notes, warnings_of
-from rl_routing.reporting.runs import RunRecord
+from rl_routing.reporting.runs import NOT_APPLICABLE, RunRecord
 from rl_routing.support.intervals import with_interval
 
 Record = dict[str, Any]
 
-OUTCOMES = ("stable", "undetermined", "diverged", "failed", "unfinished")
+OUTCOMES = ("stable", "undetermined", "diverged", "failed", "unfinished", NOT_APPLICABLE)
 ESTIMATES = ("system_time", "mean_jobs", "holding_cost", "learning_time")
 DIFFERENCE_COLUMNS = (
     "network",
@@ -50,8 +50,12 @@ def _record(group: Group) -> Record:
     record |= dict.fromkeys(["p50", "p95", "p99"]) | (group.mean_of("percentiles") or {})
     for key in ("shield_share", "iterations", "events"):
         record[key] = estimate.mean if (estimate := group.estimate(key)) else None
-    record |= {name: group.outcomes[name] for name in OUTCOMES[1:]}
-    return record | {"warnings": " ".join(warnings_of(group))}
+    record |= {name: group.outcomes[name] for name in OUTCOMES[1:-1]}
+    record["warnings"] = " ".join(warnings_of(group))
+    for key in ("cost", "loss_share"):
+        found = group.estimate(key)
+        record[key], record[f"{key}_ci95"] = (found.mean, found.interval) if found else (None, None)
+    return record | {"not_applicable": group.runs[0].result.not_applicable}
 
 
 def group_records(groups: list[Group]) -> dict[Group, Record]:
@@ -62,10 +66,10 @@ def group_records(groups: list[Group]) -> dict[Group, Record]:
         best = best_of([group for group in rivals if not group.outcomes["undetermined"]])
         for group in (group for group in rivals if group.scored):
             record = records[group]
-            record["gap_to_best"] = group.cost / best.cost - 1 if best else None
+            record["gap_to_best"] = group.cost / best.cost - 1 if best and best.cost else None
             if neural:
                 record["nast"] = record["system_time"] / records[neural]["system_time"]
-            if optimum:
+            if optimum and getattr(optimum, group.objective):
                 key = "gap_to_optimum" if optimum.settled else "gap_to_lower_bound"
                 record[key] = group.cost / getattr(optimum, group.objective) - 1
     return records
@@ -101,6 +105,8 @@ def main_table(records: dict[Group, Record], notes: Notes) -> Table:
             "System time": _estimate(record, "system_time"),
             "Mean jobs": _number(record["mean_jobs"], "#.4g").rstrip("."),
             "Holding cost": _estimate(record, "holding_cost") * (group.objective == "holding_cost"),
+            "Cost": _estimate(record, "cost") * (group.objective == "cost"),
+            "Lost": _number(record["loss_share"], ".2%") * (group.objective == "cost"),
             "Gap to optimum": _gap(record),
             "NAST": _number(record["nast"], ".3f"),
             "Learning time (s)": _number(
@@ -176,7 +182,7 @@ def problem_table(runs: list[RunRecord]) -> Table:
             return f"The backlog grew by {run.result.backlog_growth:.2g} jobs for each arrival."
         if run.outcome == "undetermined":
             return " ".join(run.result.warnings) or "The score may be far off."
-        return str(run.result.error or f"Status: {run.result.status}.")
+        return str(run.result.error or run.result.not_applicable or f"Status: {run.result.status}.")
 
     rows = [
         {"Run": r.name, "Outcome": r.outcome, "Why": why(r)} for r in runs if r.outcome != "stable"

@@ -15,7 +15,7 @@ from rl_routing.network.description import build_network
 from rl_routing.network.model import Network
 from rl_routing.runs import files
 from rl_routing.runs.files import DamagedRunError
-from rl_routing.runs.migrations import FORMAT, likely_kind, upgraded
+from rl_routing.runs.migrations import FORMAT, likely_kind, upgraded, with_cost
 from rl_routing.runs.results import (
     CURVE_PROGRESS,
     CURVE_SCORES,
@@ -72,7 +72,7 @@ class RunFolder:
             raise DamagedRunError(self.path / name, cause) from error
 
     def _rows(self, name: str, numbers: Sequence[str], optional: Sequence[str] = ()) -> Rows:
-        rows = files.read_numbers(self.path / name)
+        rows = list(map(with_cost, files.read_numbers(self.path / name)))
         for row in rows:
             for key in (*numbers, *optional):
                 value = row.get(key, math.nan)

@@ -29,9 +29,19 @@ def likely_kind(settings: Mapping[str, Any], result: Mapping[str, Any]) -> Kind:
     return Kind.SOLVER if is_solver else Kind.FIXED
 
 
+def with_cost(scores: Contents) -> Contents:
+    """In format 1 no job could be lost, so the cost was the holding cost."""
+    holding = scores.get("holding_cost")
+    return {"cost": holding, "loss_share": None if holding is None else 0.0} | scores
+
+
 def _result_to_2(result: Contents, settings: Callable[[], Contents]) -> Contents:
-    costs = {key: result.get(f"holding_{key}") for key in ("cost", "cost_ci95")}
-    return result | costs | {"kind": likely_kind(settings(), result), "method_versions": [1]}
+    costs = {"cost_ci95": result.get("holding_cost_ci95")}
+    return (
+        with_cost(result)
+        | costs
+        | {"kind": likely_kind(settings(), result), "method_versions": [1]}
+    )
 
 
 def _with_integer_keys(value: Any) -> Any:
@@ -47,6 +57,8 @@ def _with_integer_keys(value: Any) -> Any:
 
 
 def _checkpoint_to_2(state: Contents, settings: Callable[[], Contents]) -> Contents:
+    for entry in state.get("history", ()):
+        entry["score"] = entry["score"] and with_cost(entry["score"])
     return {"made_for": None, "method_versions": [1], "state": _with_integer_keys(state)}
 
 

@@ -6,9 +6,10 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
 CURVE_PROGRESS = ("iteration", "learning_time", "events")
-CURVE_SCORES = ("system_time", "system_time_ci95", "holding_cost")
+CURVE_SCORES = ("system_time", "system_time_ci95", "holding_cost", "cost", "loss_share")
 EPISODE_COLUMNS = (
     *("episode", "system_time", "mean_jobs", "holding_cost", "arrivals", "final_backlog"),
+    *("cost", "loss_share"),
 )
 
 
@@ -17,6 +18,7 @@ class Status(StrEnum):
     RUNNING = "running"
     INTERRUPTED = "interrupted"
     FAILED = "failed"
+    NOT_APPLICABLE = "not_applicable"
     FINISHED = "finished"
 
 
@@ -52,6 +54,7 @@ class Progress(Record):
 
 
 class Result(Progress):
+    not_applicable: str | None = None  # why the algorithm cannot run on this network
     stopped_by: Literal["convergence", "iterations", "events", "seconds"] | None = None
     stability: Literal["stable", "undetermined", "diverged"] | None = None
     cost: FiniteFloat | None = None  # what is minimised
@@ -62,10 +65,14 @@ class Result(Progress):
     mean_jobs_ci95: FiniteFloat | None = None
     holding_cost: FiniteFloat | None = None
     holding_cost_ci95: FiniteFloat | None = None
+    loss_share: FiniteFloat | None = None
+    loss_share_ci95: FiniteFloat | None = None
+    streams: dict[str, dict[str, float | None]] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     warnings: list[str] = Field(default_factory=list)
     percentiles: dict[str, float] | None = None
     utilisation: list[float] | None = None
+    throughput: list[float] | None = None
     mean_queue: list[float] | None = None
     route_share: list[float] | None = None
     shield_share: float | None = None
@@ -90,10 +97,11 @@ class Result(Progress):
                 raise ValueError(f"a finished run needs {key}")
         return self
 
-    def with_status(self, status: Status, error: str | None = None) -> "Result":
+    def with_status(self, status: Status, cause: str | None = None) -> "Result":
         """Without the scores, which are about to be out of date."""
         progress = {key: getattr(self, key) for key in Progress.model_fields}
-        return Result.model_validate(progress | {"status": status, "error": error})
+        key = "not_applicable" if status == Status.NOT_APPLICABLE else "error"
+        return Result.model_validate(progress | {"status": status, "error": None, key: cause})
 
 
 class Period(Record):

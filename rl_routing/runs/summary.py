@@ -5,6 +5,8 @@ from typing import Any
 from rl_routing.runs.results import Result
 from rl_routing.support.intervals import with_interval
 
+MOST_STREAMS_SHOWN = 12
+
 
 def result_line(result: Result) -> str:
     if result.system_time is None:
@@ -14,6 +16,9 @@ def result_line(result: Result) -> str:
         line += f", mean jobs {result.mean_jobs:.4g}"
         if result.holding_cost != result.mean_jobs:
             line += f", holding cost {result.holding_cost:.4g}"
+        if result.loss_share or result.cost != result.holding_cost:
+            line += f", cost {with_interval(result.cost or 0, result.cost_ci95)}"
+            line += f", {result.loss_share:.2%} lost"
         line += ", stable" if result.stability == "stable" else ", stability undetermined"
     if result.stopped_by:
         line += f"; learned for {result.learning_time:.3g} s"
@@ -29,6 +34,12 @@ def _short(value: Any) -> str:
 
 def result_text(result: Result) -> str:
     details: dict[str, Any] = {**(result.percentiles or {}), **result.parameters}
+    for name, own in list((result.streams or {}).items())[:MOST_STREAMS_SHOWN]:
+        if own["system_time"] is not None and (result.loss_share or len(result.streams or ()) > 1):
+            times = f"system time {own['system_time']:.4g}, waiting {own['waiting_time']:.4g}"
+            details[f"stream {name}"] = times + f", {own['loss_share']:.2%} lost" * bool(
+                result.loss_share
+            )
     if result.shield_share is not None:
         details["shield in control"] = f"{result.shield_share:.2%} of the time"
     if result.init_from:

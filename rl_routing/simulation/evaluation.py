@@ -44,6 +44,7 @@ class Evaluation:
     cost_ci95: float | None = None
     loss_share: float | None = None
     loss_share_ci95: float | None = None
+    throughput: list[float] | None = field(default=None, repr=False)  # by activity
     streams: dict[str, dict[str, float | None]] | None = field(default=None, repr=False)
     warning: str | None = None  # why the verdict is not `stable`, and what to raise
 
@@ -73,6 +74,7 @@ def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     return {
         "utilisation": (by_server(measured.busy_time.sum(axis=0)) / topology.units).tolist(),
         "mean_queue": by_server(measured.job_time.sum(axis=0)[topology.activity_queue]).tolist(),
+        "throughput": (measured.moves[:, topology.n_options :].sum(axis=0) / time).tolist(),
         "route_share": (routed / np.maximum(np.bincount(junctions, routed)[junctions], 1)).tolist(),
     }
 

@@ -20,7 +20,15 @@ from rl_routing.runs.settings import Budget
 from rl_routing.support.errors import InputError
 from rl_routing.training.trainer import Iteration
 
-FINAL_METRICS = ("cost", "system_time", "system_time_ci95", "mean_jobs", "holding_cost")
+MOST_STREAMS = 64
+FINAL_METRICS = (
+    "cost",
+    "loss_share",
+    "system_time",
+    "system_time_ci95",
+    "mean_jobs",
+    "holding_cost",
+)
 LEVEL_TAGS = ("curve/", "score/")
 # How far a fixed policy's line goes without a budget: about as far as a learner's defaults.
 USUAL_REACH = {"iterations": 60, "seconds": 10.0, "events": 30_000_000}
@@ -107,7 +115,9 @@ class Board:
             }
             for axis, step in axes.items():
                 self._scalar(f"curve/system_time_by_{axis}", entry.score["system_time"], step)
-            self._scalar("score/holding_cost", entry.score["holding_cost"], entry.iteration)
+                self._scalar(f"curve/cost_by_{axis}", entry.score["cost"], step)
+            for name in ("holding_cost", "loss_share"):
+                self._scalar(f"score/{name}", entry.score[name], entry.iteration)
             self._scalar(
                 "score/diverged", float(entry.score["system_time"] is None), entry.iteration
             )
@@ -121,6 +131,9 @@ class Board:
         for name in FINAL_METRICS:
             self._scalar(f"final/{name}", scores[name], last.iteration)
         self._scalar("final/learning_time", last.learning_time, last.iteration)
+        for stream, own in list((scores["streams"] or {}).items())[:MOST_STREAMS]:
+            for name in (key for key in own if not key.endswith("_ci95")):
+                self._scalar(f"stream/{name}/{stream}", own[name], last.iteration)
 
 
 def fit_level_lines(folders: Sequence[RunFolder]) -> None:

@@ -5,9 +5,11 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rl_routing.learners.devices import torch_threads
+from rl_routing.network.model import Topology
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
@@ -30,7 +32,7 @@ def _score(evaluation: Evaluation) -> dict[str, Any]:
 
 
 def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None:
-    if not last or last["system_time"] is None or final.system_time is None:
+    if not last or not last["system_time"] or not final.system_time:
         return None
     noise = 2 * math.hypot(last["system_time_ci95"], final.system_time_ci95 or 0)
     if abs(last["system_time"] - final.system_time) < max(noise, 0.02 * final.system_time):
@@ -39,6 +41,14 @@ def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None
         f"The curve ends at {last['system_time']:.4g}, but the final system time is "
         f"{final.system_time:.4g}: the curve's episodes are too short. Raise evaluation.curve_jobs."
     )
+
+
+def _warn_of_free_losses(topology: Topology) -> None:
+    if len(free := np.flatnonzero(topology.can_lose & (topology.loss_cost == 0))):
+        warn(
+            f"Jobs can be lost at no cost, as at {topology.queue_names[free[0]]}, so losing them "
+            "pays. Set a loss_cost."
+        )
 
 
 def _hyperparameters(run: Run) -> dict[str, Any]:
@@ -147,6 +157,8 @@ class _Execution:
         self.board.log_settings(_hyperparameters(self.run))
         for caution in self.settings.network_warnings:
             warn(caution)
+        if self.run.kind in (Kind.LEARNER, Kind.SOLVER):
+            _warn_of_free_losses(self.run.network.topology)
         stopped_by = self.learn(self.trainer) if self.trainer else None
         if self.run.kind in (Kind.FIXED, Kind.SOLVER):
             self.run.policy()
@@ -157,7 +169,6 @@ class _Execution:
             self.folder.write_curve([vars(self.latest) | _score(evaluation)])
             self.board.log_level(_score(evaluation), reach_of(self.settings.budget))
         scores = asdict(evaluation)
-        scores |= {"cost": evaluation.holding_cost, "cost_ci95": evaluation.holding_cost_ci95}
         self.folder.write_episodes(scores.pop("episodes"))
         curve_warning = _curve_warning(self.latest.score, evaluation)
         for warning in [*self.run.algorithm.warnings(), evaluation.warning, curve_warning]:
@@ -178,7 +189,7 @@ def execute(run: Run, folder: RunFolder, warnings: list[str]) -> Result:
 
     `warnings` is the list in which the caller collects what is logged.
     """
-    outdated = ("_hparams_", "final/", *(() if run.kind == Kind.LEARNER else LEVEL_TAGS))
+    outdated = ("_hparams_", "final/", "stream/", *(() if run.kind == Kind.LEARNER else LEVEL_TAGS))
     # BLAS's last digits depend on its threads, which launchers change.
     with (
         closing(Board(folder.path, outdated)) as board,

@@ -9,7 +9,7 @@ from rl_routing.runs.folder import TRACEBACK, RunFolder
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import Result, Status
 from rl_routing.support.cautions import collected_warnings
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.training.execution import execute
 from rl_routing.training.run import Run
@@ -42,6 +42,8 @@ def _record(folder: RunFolder, status: Status, error: str | None = None) -> None
 def _open(folder: RunFolder, gpu_turn: int | None) -> Run:
     try:
         return Run.from_folder(folder, trust=True, gpu_turn=gpu_turn)
+    except NotApplicableError:
+        raise
     except InputError as error:
         raise CannotStartError(error) from error
 
@@ -60,7 +62,12 @@ def carry_out(folder: RunFolder, gpu_turn: int | None = None) -> Result:
                 return execute(_open(folder, gpu_turn), folder, warnings)
             except (Exception, SystemExit) as error:  # a user's code may call sys.exit
                 raise_if_interrupted()  # an import or a compiler turns Ctrl-C into another error
-                _record(folder, Status.FAILED, explain(error, folder))
+                applies = not isinstance(error, NotApplicableError)
+                _record(
+                    folder,
+                    Status.FAILED if applies else Status.NOT_APPLICABLE,
+                    explain(error, folder),
+                )
                 raise
         except KeyboardInterrupt:
             _record(folder, Status.INTERRUPTED)

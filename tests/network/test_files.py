@@ -125,21 +125,21 @@ def alias_bomb():
     ("content", "words"),
     [
         (json.dumps(linked(["SA", "TA"], "S", "T")), "no path .* 'T'"),
-        (json.dumps(linked([(n // 2, n // 2 + 1) for n in range(200)], 0, 100)), "limit of 4,096"),
+        (json.dumps(linked([(n // 2, n // 2 + 1) for n in range(200)], 0, 100)), "limit of 32,768"),
         (
             json.dumps(
-                {"arrival_rate": 1, "servers": dict.fromkeys(range(257), 1), "routes": [[0]]}
+                {"arrival_rate": 1, "servers": dict.fromkeys(range(1025), 1), "routes": [[0]]}
             ),
-            "limit is 256",
+            "limit is 1,024",
         ),
         (
-            json.dumps({"arrival_rate": 1, "servers": {"a": 1}, "routes": [["a"]] * 1025}),
-            "limit of 1,024",
+            json.dumps({"arrival_rate": 1, "servers": {"a": 1}, "routes": [["a"]] * 32769}),
+            "limit of 32,768",
         ),
         (alias_bomb(), "aliases"),
         ("routes: &r [*r]", "alias"),
         ("[" * 100 + "]" * 100, "too deeply"),
-        (PLAIN + "#" * 1_000_000, "1 MB"),
+        (PLAIN + "#" * 2**24, "16 MB"),
         ("# nothing\n", "empty"),
         (b"\x89PNG\x00\x00", "not a text file"),
     ],
@@ -150,7 +150,23 @@ def test_what_cannot_be_a_network_is_refused(content, words):
         read(content)
 
 
-KEYS = st.sampled_from([*ALL_KEYS, "rate", "scv", "server", "from", "to", "a"])
+KEYS = st.sampled_from(
+    [
+        *ALL_KEYS,
+        "rate",
+        "scv",
+        "server",
+        "from",
+        "to",
+        "a",
+        "count",
+        "room",
+        "next",
+        "served_by",
+        "rates",
+        "every",
+    ]
+)
 
 
 def containers(inner):
@@ -166,8 +182,10 @@ VALUES = st.recursive(
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
 @given(
-    st.sampled_from(["bridge", "six_class", "grid"]),
-    st.lists(KEYS | st.sampled_from(["s1", "long", "0"]), min_size=1, max_size=4),
+    st.sampled_from(["bridge", "six_class", "grid", "call_centre", "cluster", "reentrant_1"]),
+    st.lists(
+        KEYS | st.sampled_from(["s1", "long", "0", "urgent", "small"]), min_size=1, max_size=4
+    ),
     VALUES,
 )
 def test_any_override_gives_a_network_or_an_input_error(name, path, value):
@@ -180,7 +198,8 @@ def test_a_saved_description_is_the_same_network(name):
     network = load_network(name)
     again = read(json.dumps(describe(network)))
     assert again.topology == network.topology
-    assert again.move_rates.tolist() == network.move_rates.tolist()
+    assert again.move_rates == pytest.approx(network.move_rates, rel=1e-14)
+    assert (again.services, again.gaps) == (network.services, network.gaps)
 
 
 def test_overrides_reach_every_form():

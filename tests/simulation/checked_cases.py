@@ -2,14 +2,17 @@
 
 import gymnasium
 import numpy as np
+import pytest
 
 from rl_routing import evaluate, fixed_policy, load_network, simulate
+from rl_routing.policies.rules import routing, scheduling
+from rl_routing.simulation.sampler import Sampler
 from rl_routing.solver.policy import greedy_policy, handover
 from rl_routing.solver.state_space import count_states
 from rl_routing.solver.value_iteration import CappedProblem
-from tests.helpers import SMALL, trained
+from tests.helpers import SMALL, random_queues, trained
 
-FIXED = ["backpressure", "bernoulli", "gsp", "least_loaded", "priority", "ssp"]
+FIXED = ["backpressure", "bernoulli", "gsp", "least_loaded", "priority", "rules", "ssp"]
 
 # Two streams, a second visit, a step's own rate, every kind of service time, and an unused server.
 MIXED = {
@@ -42,6 +45,38 @@ def policies():
     yield "percentiles", [result.system_time, *result.percentiles.values()]
 
 
+def wider():
+    for seed in range(6):
+        rules = {"routing": routing.NAMES[seed % 4], "scheduling": scheduling.NAMES[seed]}
+        for unit in (1, 1000):
+            network = load_network(random_queues(seed, unit))
+            sampler = Sampler(network, 1, np.random.SeedSequence(0))
+            for policy in (
+                fixed_policy(network, "rules", **rules),
+                fixed_policy(network, "backpressure"),
+            ):
+                sample = sampler.draw(policy.controller(), 40, restart_at=7)
+                states = sample.states()
+                assert sample.totals.job_time[0] == pytest.approx(
+                    sample.durations[0] @ network.topology.jobs(states)
+                )
+                yield (
+                    f"{type(policy).__name__} on {seed} in {unit}",
+                    np.append(states, sample.durations / unit),
+                )
+    network = load_network("call_centre")
+    result = evaluate(
+        network,
+        lambda x: np.ones((len(x), 8)),
+        10,
+        episodes=2,
+        warmup=0,
+        initial_backlog=300,
+        percentiles=True,
+    )
+    yield "a period, past the clock's reset", [result.cost, *result.percentiles.values()]
+
+
 def solver():
     network = load_network("criss_cross")
     problem = CappedProblem(network, 4, CappedProblem(network, 2))
@@ -69,5 +104,5 @@ def learners():
 
 
 def numbers():
-    groups = policies, solver, environment, learners
+    groups = policies, wider, solver, environment, learners
     return {name: np.asarray(values) for group in groups for name, values in group()}

@@ -12,6 +12,8 @@ def test_the_checked_mode_gives_the_compiled_numbers():
     assert checked.keys() == compiled.keys()
     for name, expected in compiled.items():
         assert checked[name] == pytest.approx(expected, rel=1e-9, nan_ok=True), name
+        if name.endswith(" in 1000"):
+            assert checked[name] == pytest.approx(checked[name.removesuffix("000")], rel=1e-7), name
 
 
 def test_it_runs_every_fixed_policy():
@@ -24,11 +26,12 @@ PLANTED = """
 import rl_routing
 from rl_routing.policies.base import NoParameters
 from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.rule import Rule, Wiring
+from rl_routing.simulation.engine.rule import Rule
+from rl_routing.simulation.engine.wiring import Wiring
 
 class Planted(rl_routing.Policy):
     def rule(self):
-        return Rule(decide, Packed(NoParameters()), self.topology.server_buffers)
+        return Rule(decide, Packed(NoParameters()))
 
 def decide(decision, x, weights, draw, wiring, parameters):
     net = view(wiring, Wiring)
@@ -60,20 +63,8 @@ def test_a_planted_mistake_raises():
     assert in_another_process(PLANTED, list(expected), NUMBA_DISABLE_JIT="1") == expected
 
 
-def test_bit_widths_follow_the_limits():
-    """With room for 1,024 servers, the 300th is not taken for the 44th."""
-    code = """
-import pathlib
-from rl_routing.network import limits
-source = pathlib.Path(limits.__file__).read_text()
-exec(source + "".join(given) + source[source.find("MAX_FILE_BYTES"):], vars(limits))
-import rl_routing
-servers = dict.fromkeys(range(300), 1)
-network = {"arrival_rate": 0.5, "servers": servers, "routes": [[299]]}
-sample = rl_routing.simulate(network, "ssp", 50)
-result = str(sample.moves.dtype), sample.moves.tolist()
-"""
-    limits = ["MAX_SERVERS = 1024\n", "MAX_BUFFERS = 32768\n"]
-    dtype, moves = in_another_process(code, limits, NUMBA_DISABLE_JIT="1")
+def test_bit_widths_follow_the_size():
+    """Among 1,024 servers, the 1,000th is not taken for the 232nd."""
+    wide = {"arrival_rate": 0.5, "servers": dict.fromkeys(range(1024), 1), "routes": [[999]]}
     single = {"arrival_rate": 0.5, "servers": {"s": 1}, "routes": [["s"]]}
-    assert (dtype, moves) == ("int32", simulate(single, "ssp", 50).moves.tolist())
+    assert simulate(wide, "ssp", 50).moves.tolist() == simulate(single, "ssp", 50).moves.tolist()

@@ -45,4 +45,4 @@ def run(options: Namespace) -> int:
         say_how_to_resume(root)
         raise
     fit_level_lines(folders if jobs else [])
-    return conclude(root, len(folders), failures)
+    return conclude(root, [folder.path for folder in folders], failures)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import NotApplicableError
 
 KINDS = 3  # of basis function for each buffer; the first is x itself
 
@@ -42,7 +42,7 @@ def choose_products(topology: Topology, most: int) -> Integers:
     """[features, 2]: pairs p ≤ q of basis functions."""
     size = topology.n_merged
     if (needed := (KINDS + 1) * size) > most:
-        raise InputError(
+        raise NotApplicableError(
             f"td_pi needs {needed:,} features for this network's {size:,} distinct buffers, "
             f"but algorithm.most_features is {most:,}."
         )
