@@ -12,6 +12,7 @@ from pathlib import Path
 
 FIXED = ["train", "algorithm=gsp"]
 GRID = ["train", "network=grid", "evaluation.jobs=2e4", "evaluation.every=99"]
+CALLS = ["train", "algorithm=rules", "network=call_centre"]
 COMMANDS = {
     "first run, with an empty cache": [*FIXED, "evaluation.jobs=1e6"],
     "--help": ["--help"],
@@ -19,6 +20,9 @@ COMMANDS = {
     "gsp, 1e6 jobs": [*FIXED, "evaluation.jobs=1e6"],
     "gsp, 1e7 jobs": [*FIXED, "evaluation.jobs=1e7"],
     "gsp, 1e8 jobs": [*FIXED, "evaluation.jobs=1e8"],
+    "call_centre, first run": [*CALLS, "evaluation.jobs=1e6"],
+    "call_centre, 1e6 jobs": [*CALLS, "evaluation.jobs=1e6"],
+    "call_centre, 1e8 jobs": [*CALLS, "evaluation.jobs=1e8"],
     "gsp_pi on grid": [*GRID, "algorithm=gsp_pi"],
     "nn_pi on grid, 2 small iterations": [
         *GRID,

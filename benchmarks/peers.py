@@ -1,5 +1,6 @@
-"""Bernoulli routing on a network in Ciw and in SimPy, each in the fastest form that we found."""
+"""Our benchmark networks in Ciw and in SimPy, each in the fastest form that we found."""
 
+import math
 import random
 import time
 from collections.abc import Callable, Generator
@@ -41,6 +42,26 @@ def ciw_episode(network: Network, split: list[float], jobs: int, seed: int) -> t
     seconds = time.perf_counter() - started
     visits = [job.data_records for job in simulation.nodes[-1].all_individuals[WARMUP_JOBS:]]
     return float(np.mean([seen[-1].exit_date - seen[0].arrival_date for seen in visits])), seconds
+
+
+def ciw_pool(network: Network, split: list[float], jobs: int, seed: int) -> tuple[float, float]:
+    """One pool with log-normal service, whose waiting jobs give up."""
+    spread = math.log1p(network.scv[0])
+    service = ciw.dists.Lognormal(-math.log(network.step_rates[0]) - spread / 2, math.sqrt(spread))
+    ciw.seed(seed)
+    simulation = ciw.Simulation(
+        ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(network.arrival_rate)],
+            service_distributions=[service],
+            reneging_time_distributions=[ciw.dists.Exponential(float(network.abandon_rates[0]))],
+            number_of_servers=[int(network.topology.units[0])],
+        )
+    )
+    started = time.perf_counter()
+    simulation.simulate_until_max_time(jobs / network.arrival_rate)
+    seconds = time.perf_counter() - started
+    records = simulation.get_all_records()[WARMUP_JOBS:]
+    return float(np.mean([seen.exit_date - seen.arrival_date for seen in records])), seconds
 
 
 def simpy_episode(

@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 import rl_routing
-from benchmarks.peers import Episode, ciw_episode, simpy_episode
+from benchmarks.peers import Episode, ciw_episode, ciw_pool, simpy_episode
 from rl_routing import Network, Policy
 from rl_routing.network.product_form import bernoulli_system_time
 from rl_routing.training.environment import cpu_name
@@ -24,6 +24,8 @@ ROUNDS = 7
 JOBS, PEER_JOBS = 4_000_000, 20_000
 # At β = 1.2 and γ = 1.1, from an independent simulation made for this project (s.e. 0.03).
 GSP_SYSTEM_TIME = 32.35
+
+POOL, CIW_POOL = "Pool of 20, with patience", "Ciw, pool of 20"
 
 # A round's number in; jobs per second and the mean system time out.
 Measurement = Callable[[int], tuple[float, float]]
@@ -54,6 +56,12 @@ def two_stages(servers: int, fast_rate: float = 1.0) -> Network:
     return rl_routing.load_network(
         {"arrival_rate": 0.35 * servers, "servers": rates, "routes": routes}
     )
+
+
+def pool(units: int, load: float, **queue: float) -> Network:
+    server = {"rate": 1, "count": units, "preemptive": False, "distribution": "lognormal", "scv": 2}
+    line = {"served_by": "pool", **queue}
+    return rl_routing.load_network({"servers": {"pool": server}, "queues": {"line": line}, "enters": "line", "arrival_rate": load * units})
 
 
 def trained_nn_pi() -> Policy:
@@ -102,6 +110,11 @@ def measurements() -> dict[str, tuple[Measurement, float | None]]:
         policy = rl_routing.fixed_policy(network, "bernoulli")
         exact = bernoulli_system_time(network, np.array(policy.parameters()["split"]))
         found[name] = (partial(ours, network, policy), exact)
+    impatient = pool(20, 1.0, patience=2)
+    found[CIW_POOL] = (partial(peer, ciw_pool, impatient, []), None)
+    pools = {POOL: impatient, "Pool of 10": pool(10, 0.8), "Pool of 1,000": pool(1000, 0.8)}
+    for name, network in pools.items():
+        found[name] = (partial(ours, network, rl_routing.fixed_policy(network, "rules")), None)
     return found
 
 
@@ -130,6 +143,8 @@ def main() -> int:
     ratios = {
         "NN PI's speed over GSP's": ("NN PI, warm table", "GSP"),
         "Two threads' speed over one's": ("GSP, two threads", "GSP"),
+        "Our speed on the pool of 20 over Ciw's": (POOL, CIW_POOL),
+        "An event's cost in a pool of 1,000 over 10": ("Pool of 10", "Pool of 1,000"),
         "An event's cost on 200 servers over 20": ("20 servers", "200 servers"),
         "An event's cost with rates 1e6 apart over equal": (
             "20 servers",
@@ -140,6 +155,9 @@ def main() -> int:
     for title, (above, below) in ratios.items():
         if above in speed:
             print(f"{title}: {speed[above] / speed[below]:.2f}")
+    error = np.std(times[CIW_POOL], ddof=1) / np.sqrt(ROUNDS)
+    if abs(np.mean(times[POOL]) - np.mean(times[CIW_POOL])) > 6 * error:
+        wrong.append("the pool differs from Ciw's")
     if times["GSP"] != times["GSP, two threads"]:
         wrong.append("two threads differ from one")
     print(f"Wrong answers: {', '.join(wrong) or 'none'}")

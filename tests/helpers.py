@@ -29,6 +29,7 @@ SMALL = {
     "ppo": {"events_per_iteration": 8000, "steps": 6, "batch_size": 128, "hidden": 16},
     "model_based": {"events_per_iteration": 20_000},
 }
+CLASSIC = ["bridge", "bridge_90", "counterexample", "criss_cross", "grid", "lu_kumar", "parallel", "six_class"]
 T_QUANTILE = 2.023  # of the default 40 episodes
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.pressure import pressure, queues_ahead
-from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
@@ -19,8 +18,7 @@ class _Rates(NamedTuple):
     probabilities: Reals
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, rates: int) -> int:
-    net, known = view(wiring, Wiring), view(rates, _Rates)
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: _Rates) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         if decision < net.n_routings:
             scores[choice] = x[net.option_queue[choice]]
@@ -40,4 +38,4 @@ class BackPressure(Policy):
 
     def rule(self) -> Rule:
         rates = _Rates(self.step_rates, np.ones(self.topology.n_buffers + 1), self.probabilities)
-        return Rule(_decide, Packed(rates), queues_ahead(self.topology), may_idle=True)
+        return Rule(_decide, (rates), queues_ahead(self.topology), may_idle=True)

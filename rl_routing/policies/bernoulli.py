@@ -9,7 +9,6 @@ from rl_routing.network.model import Network, Topology
 from rl_routing.network.product_form import best_split, has_product_form
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
-from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.engine.variates import draw_from_cumulative
 from rl_routing.simulation.engine.wiring import Wiring
@@ -28,13 +27,12 @@ class _Split(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, split: int
+    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, split: _Split
 ) -> int:
-    net = view(wiring, Wiring)
     if decision >= net.n_routings:
         return serve_in_proportion(net, decision, x, weights, draw)
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
-    return draw_from_cumulative(view(split, _Split).cumulative, start, stop, draw)
+    return draw_from_cumulative(split.cumulative, start, stop, draw)
 
 
 class BernoulliSettings(Section):
@@ -72,7 +70,7 @@ class Bernoulli(Policy):
     def rule(self) -> Rule:
         by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_routings])
         cumulative = np.concatenate([np.cumsum(shares) for shares in by_stream])
-        return Rule(_decide, Packed(_Split(cumulative)), use_memo=False)
+        return Rule(_decide, (_Split(cumulative)), use_memo=False)
 
     def weights(self, states: Integers) -> Reals:
         lengths = self.topology.jobs(states)[:, self.topology.activity_queue]

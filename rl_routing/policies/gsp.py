@@ -18,7 +18,6 @@ from rl_routing.network.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy, routes_through_servers
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.memory import Packed, shifted, view
 from rl_routing.simulation.engine.rule import TIE_TOLERANCE, Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
@@ -50,20 +49,20 @@ def route_cost(net: Wiring, tables: GspTables, x: Integers, route: int) -> tuple
 @inlined
 def _score_routes(net: Wiring, tables: GspTables, stream: int, x: Integers, scores: Reals) -> None:
     start, stop = net.choice_start[stream], net.choice_start[stream + 1]
-    route_class, class_weight = shifted(scores, net.n_choices), shifted(scores, 2 * net.n_choices)
+    route_class, class_weight = net.n_choices, 2 * net.n_choices  # places in the scratch
     for speed in range(tables.n_classes):
-        class_weight[speed] = 0
+        scores[class_weight + speed] = 0
     for route in range(start, stop):
         scores[route], bottleneck = route_cost(net, tables, x, route)
-        route_class[route] = tables.speed_class[bottleneck]
-        class_weight[tables.speed_class[bottleneck]] = 1
+        scores[route_class + route] = tables.speed_class[bottleneck]
+        scores[class_weight + tables.speed_class[bottleneck]] = 1
     faster = 0
     for speed in range(tables.n_classes):
-        present = int(class_weight[speed])
-        class_weight[speed] = tables.gamma_powers[faster]
+        present = int(scores[class_weight + speed])
+        scores[class_weight + speed] = tables.gamma_powers[faster]
         faster += present
     for route in range(start, stop):
-        scores[route] *= class_weight[int(route_class[route])]
+        scores[route] *= scores[class_weight + int(scores[route_class + route])]
 
 
 @inlined
@@ -78,13 +77,12 @@ def _score_buffers(
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, wiring: int, tables: int
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, tables: GspTables
 ) -> int:
-    net = view(wiring, Wiring)
     if decision < net.n_streams:
-        _score_routes(net, view(tables, GspTables), decision, x, scores)
+        _score_routes(net, tables, decision, x, scores)
     else:
-        _score_buffers(net, view(tables, GspTables), decision, x, scores)
+        _score_buffers(net, tables, decision, x, scores)
     return draw_smallest(net, decision, scores, draw)
 
 
@@ -98,13 +96,13 @@ class GeneralisedShortestPath(Policy):
         super().__init__(topology)
         self.step_rates, self.beta, self.gamma = step_rates, beta, gamma
 
-    def tables(self) -> Packed[GspTables]:
+    def tables(self) -> GspTables:
         topology = self.topology
         buffers = np.concatenate(topology.route_buffers)
         slowness, place = np.unique(1 / self.step_rates[buffers], return_inverse=True)
         speed_class = np.cumsum(np.append(0, np.diff(np.log(slowness)) > TIE_TOLERANCE))[place]
         n_classes = speed_class.max() + 1
-        return Packed(
+        return (
             GspTables(
                 powers(self.beta, topology.longest_route - 1 - topology.buffer_step[buffers]),
                 powers(self.gamma, np.arange(n_classes)),

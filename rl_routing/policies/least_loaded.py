@@ -8,7 +8,6 @@ from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, crowd
 from rl_routing.support.arrays import Integers, Reals
@@ -21,13 +20,13 @@ class RouteServers(NamedTuple):
     servers: Integers
 
 
-def route_servers(topology: Topology) -> Packed[RouteServers]:
+def route_servers(topology: Topology) -> RouteServers:
     if not topology.has_routes:
-        return Packed(
+        return (
             RouteServers(np.zeros(topology.n_options + 1, dtype=int), np.zeros(0, dtype=int))
         )
     servers = [np.unique(route.servers) for route in topology.routes]
-    return Packed(RouteServers(np.cumsum([0, *map(len, servers)]), np.concatenate(servers)))
+    return (RouteServers(np.cumsum([0, *map(len, servers)]), np.concatenate(servers)))
 
 
 @inlined
@@ -45,11 +44,10 @@ def join_least_loaded(
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, routes: int
+    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, routes: RouteServers
 ) -> int:
-    net = view(wiring, Wiring)
     if decision < net.n_routings:
-        return join_least_loaded(net, view(routes, RouteServers), decision, x, weights, draw)
+        return join_least_loaded(net, routes, decision, x, weights, draw)
     return serve_in_proportion(net, decision, x, weights, draw)
 
 

@@ -8,7 +8,6 @@ from rl_routing.network.model import Network, Topology
 from rl_routing.network.reach import steps_to_go
 from rl_routing.policies.base import Policy
 from rl_routing.policies.least_loaded import RouteServers, join_least_loaded, route_servers
-from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
@@ -23,8 +22,7 @@ class _Ranks(NamedTuple):
     rank: Reals  # by activity; the smallest is served
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, ranks: int) -> int:
-    net, order = view(wiring, Wiring), view(ranks, _Ranks)
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, order: _Ranks) -> int:
     if decision < net.n_routings:
         routes = RouteServers(order.route_start, order.route_servers)
         return join_least_loaded(net, routes, decision, x, scores, draw)
@@ -80,5 +78,5 @@ class Priority(Policy):
         self.ranks = _ranks(network, settings.order)
 
     def rule(self) -> Rule:
-        parameters = Packed(_Ranks(*route_servers(self.topology).fields, self.ranks))
+        parameters = (_Ranks(*route_servers(self.topology), self.ranks))
         return Rule(_decide, parameters)

@@ -4,14 +4,12 @@ import numpy as np
 
 from rl_routing.network import needs
 from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
-from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, _: int) -> int:
-    net = view(wiring, Wiring)
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, _: NoParameters) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         route = choice if choice < net.n_options else net.buffer_route[choice - net.n_options]
         jobs = 0
@@ -25,4 +23,4 @@ class SimpleShortestPath(Policy):
     needs = (needs.routes,)
 
     def rule(self) -> Rule:
-        return Rule(_decide, Packed(NoParameters()), reads=routes_through_servers(self.topology))
+        return Rule(_decide, (NoParameters()), reads=routes_through_servers(self.topology))

@@ -16,7 +16,7 @@ def result_line(result: Result) -> str:
         line += f", mean jobs {result.mean_jobs:.4g}"
         if result.holding_cost != result.mean_jobs:
             line += f", holding cost {result.holding_cost:.4g}"
-        if result.loss_share or result.cost != result.holding_cost:
+        if result.loss_share:
             line += f", cost {with_interval(result.cost or 0, result.cost_ci95)}"
             line += f", {result.loss_share:.2%} lost"
         line += ", stable" if result.stability == "stable" else ", stability undetermined"

@@ -31,9 +31,8 @@ class _Table(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, table: int
+    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, known: _Table
 ) -> int:
-    net, known = view(wiring, Wiring), view(table, _Table)
     index = view(known.states, StateIndex)
     row = find(index, fingerprint(index, x))
     if row == ABSENT:

@@ -91,6 +91,8 @@ def cluster(monkeypatch):
         else:
             pytest.fail("SLURM did not start; its own messages are above.")
         yield
+        for _ in range(30):  # a job that is still ending would wait for its controller for ever
+            time.sleep(bool(queued()))
     finally:
         for daemon in reversed(daemons):
             daemon.terminate()

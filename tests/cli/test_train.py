@@ -3,6 +3,7 @@ import errno
 import json
 import os
 import pty
+import re
 import shutil
 import subprocess
 import sys
@@ -60,7 +61,8 @@ def test_every_logged_metric_is_explained(cli):
         )
         tags = {value.tag for event in read_events(Path(learner)) for value in event.summary.value}
         for tag in tags - {"_hparams_/session_start_info"}:
-            assert f"`{'learner/service_rate/NAME' if 'service_rate' in tag else tag}`" in explained
+            named = re.sub("(/.*/).*", r"\1NAME", tag)
+            assert f"`{named}`" in explained
 
 
 def test_a_run_scores_what_the_python_function_does(cli):

@@ -33,11 +33,11 @@ class Planted(rl_routing.Policy):
     def rule(self):
         return Rule(decide, Packed(NoParameters()))
 
-def decide(decision, x, weights, draw, wiring, parameters):
-    net = view(wiring, Wiring)
+def decide(decision, x, weights, draw, net, parameters):
     exec(mistake)
     return 0
 
+packed = Packed(NoParameters())
 network, result = rl_routing.load_network("parallel"), {}
 for mistake in given:
     try:
@@ -57,7 +57,7 @@ def test_a_planted_mistake_raises():
         "net.buffer_route[net.n_buffers]": "IndexError",
         "shifted(x, 1)[net.n_buffers]": "IndexError",
         "shifted(x, -1)": "IndexError",
-        "view(parameters, Wiring)": "TypeError",
+        "view(packed.address, Wiring)": "TypeError",
         "view(Packed(NoParameters()).address, NoParameters)": "ReferenceError",
     }
     assert in_another_process(PLANTED, list(expected), NUMBA_DISABLE_JIT="1") == expected

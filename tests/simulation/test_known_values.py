@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from rl_routing import evaluate, fixed_policy, load_network
-from rl_routing.network.capacity import route_loads
+from rl_routing.network.flows import flows_under
 from rl_routing.network.product_form import bernoulli_system_time
 from tests.helpers import assert_agrees, random_description, single_server
 
@@ -76,7 +76,7 @@ def test_bernoulli_routing_has_product_form(seed):
     split, result = np.array(policy.parameters()["split"]), evaluate(network, policy, 1e6, seed)
     assert_agrees(result, bernoulli_system_time(network, split))
     assert result.route_share == pytest.approx(split, abs=4 * 0.5 / math.sqrt(3e5))
-    assert result.utilisation == pytest.approx(route_loads(network) @ split, abs=0.005)
+    assert result.utilisation == pytest.approx(flows_under(network, split).loads, abs=0.005)
     assert sum(result.mean_queue) == pytest.approx(result.mean_jobs, rel=1e-3)
 
 

@@ -3,10 +3,10 @@ import pytest
 
 from rl_routing import evaluate, fixed_policy, load_network
 from rl_routing.support import catalogue
-from tests.helpers import assert_agrees, single_server
+from tests.helpers import CLASSIC, assert_agrees, single_server
 
 BAD_PRIORITIES = [[1, 2], [1, 4]]
-SINGLE_STREAM = [n for n in catalogue.names("network") if load_network(n).topology.n_streams == 1]
+SINGLE_STREAM = [n for n in CLASSIC if load_network(n).topology.n_streams == 1]
 
 
 def slow_growth():

@@ -30,7 +30,7 @@ def one_queue(server, queue=None, **arrivals):
 
 
 def birth_and_death(rate, units, room=400, abandoning=0.0):
-    """At a service rate of 1: mean jobs, mean waiting jobs, and the shares refused and abandoning."""
+    """At a service rate of 1: mean jobs and waiting jobs, and the shares refused and abandoning."""
     jobs = np.arange(room + 1)
     waiting = np.maximum(jobs - units, 0)
     chance = np.cumprod(np.append(1, rate / (jobs - waiting + abandoning * waiting)[1:]))

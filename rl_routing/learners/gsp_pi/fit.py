@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from rl_routing.learners.gsp_pi.rows import JobRows
 from rl_routing.policies.gsp import GeneralisedShortestPath, GspTables, powers, route_cost
 from rl_routing.simulation.engine.compiler import compiled
-from rl_routing.simulation.engine.memory import view
+from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.wiring import Wiring, wiring_of
 from rl_routing.support.arrays import Integers, Reals
 
@@ -66,7 +66,7 @@ class Partition:
 
 
 def partition(policy: GeneralisedShortestPath, rows: JobRows) -> Partition:
-    topology, tables, depth = policy.topology, policy.tables(), policy.topology.longest_route
+    topology, tables, depth = policy.topology, Packed(policy.tables()), policy.topology.longest_route
     rank, step, jobs = found = np.zeros((3, len(rows.routes)), dtype=np.int64)
     wiring = wiring_of(topology)
     _active_pieces(

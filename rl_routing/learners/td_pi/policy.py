@@ -21,9 +21,8 @@ class _Actor(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, wiring: int, address: int
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, actor: _Actor
 ) -> int:
-    net, actor = view(wiring, Wiring), view(address, _Actor)
     layout = view(actor.layout, Layout)
     z, middle = shifted(scores, net.n_choices), shifted(scores, net.n_choices + layout.n_basis)
     fill_basis(net, layout, x, z, middle)

@@ -13,7 +13,6 @@ from rl_routing.policies.pressure import queues_ahead
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.policies.rules.situation import Known, Situation, known_of
 from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
@@ -22,9 +21,8 @@ from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.sections import KEY, Count, Section
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, wiring: int, known: int) -> int:
-    net = view(wiring, Wiring)
-    at = Situation(net, view(known, Known), x, scores)
+def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: Known) -> int:
+    at = Situation(net, known, x, scores)
     if decision < net.n_routings:
         return routing.route(at, decision, draw)
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
@@ -64,7 +62,7 @@ class Rules(Policy):
     def rule(self) -> Rule:
         looks_ahead = self.settings.scheduling == "max_pressure"
         reads = queues_ahead(self.topology) if looks_ahead else None
-        return Rule(_decide, Packed(self.known), reads, follows_jobs=True)
+        return Rule(_decide, (self.known), reads, follows_jobs=True)
 
     def weights(self, states: Any) -> Reals:
         """A state does not say who came first, so under `fifo` all waiting queues tie."""

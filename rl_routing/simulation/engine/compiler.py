@@ -37,12 +37,16 @@ def inlined(function: Function) -> Function:
     return cast(Function, jit(function))
 
 
-def at_address(function: Callable[..., Any], signature: Any) -> tuple[int, Any]:
-    """The address at which kernels call a function, and what must be kept while they do."""
+def at_address(function: Callable[..., Any], signature: Any, wraps: Callable[..., Any]) -> tuple[int, Any]:
+    """The address at which kernels call a function, and what must be kept while they do.
+
+    It is named and cached as the function that it `wraps`, so that no two wrappers are confused.
+    """
     if checked.ENABLED:
         return id(function), checked.place(id(function), function)
+    function.__module__, function.__qualname__ = wraps.__module__, f"{wraps.__qualname__}_entry"
     callback: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
-    callback._cache = cache_of(function)
+    callback._cache = cache_of(wraps)
     callback.compile()
     return int(callback.address), callback
 

@@ -19,14 +19,14 @@ from rl_routing.simulation.engine.widths import CHOICE_BITS
 from rl_routing.simulation.engine.wiring import Wiring, scratch_size, wiring_of
 from rl_routing.support.arrays import Integers, Reals
 
-# decide(decision, x, weights, draw, wiring, parameters) -> choice
+# decide(decision, x, weights, draw, net, parameters) -> choice
 #   x           the state, with a 0 for the outside at x[n_buffers]; see columns.py
 #   weights     receives the weights of this decision's choices; the rest is scratch space
 #   draw        uniform on [0, 1)
-#   wiring      the address of a Wiring, and `parameters` that of the rule's own group
+#   net         the `Wiring`, and `parameters` the rule's own named tuple of numbers and arrays
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
 # says that the choice follows from the state alone, so the loop may remember it.
-Decide = Callable[[int, Integers, Reals, float, int, int], int]
+Decide = Callable[[int, Integers, Reals, float, Wiring, Any], int]
 
 EVERYTHING: Final = "everything"
 UNKNOWN = -1
@@ -44,14 +44,19 @@ _SIGNATURE = types.int64(
 
 
 @cache
-def _compiled_rule(decide: Decide) -> tuple[int, Any]:
-    return at_address(decide, _SIGNATURE)
+def _compiled_rule(decide: Decide, group: Any) -> tuple[int, Any]:
+    inner = inlined(decide)
+
+    def entry(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, own: int) -> int:
+        return inner(decision, x, weights, draw, view(wiring, Wiring), view(own, group))
+
+    return at_address(entry, _SIGNATURE, wraps=decide)
 
 
 @dataclass
 class Rule:
     decide: Decide
-    parameters: Packed[Any]
+    parameters: Any  # a named tuple, which is packed here unless it already is
     # A server picks again when one of its own queues changes, or one of these: pairs of a server
     # and a queue, as two arrays, or EVERYTHING.
     reads: tuple[Integers, Integers] | Literal["everything"] | None = None
@@ -59,9 +64,13 @@ class Rule:
     use_memo: bool = True  # looking is a waste if nearly every answer is a random draw
     follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.parameters, Packed):
+            self.parameters = Packed(self.parameters)
+
     @property
     def address(self) -> int:
-        return _compiled_rule(self.decide)[0]
+        return _compiled_rule(self.decide, type(self.parameters.fields))[0]
 
     def supply(self, rows: Integers) -> None:
         """Learn the answers for the rows `x` in which `decide` returned UNKNOWN."""

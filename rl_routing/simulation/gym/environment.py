@@ -13,6 +13,7 @@ from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.engine.episode_state import UNFINISHED, WAITING
 from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule
+from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.support.arrays import Flags, Integers, PolicyFunction, Reals
 
@@ -26,9 +27,9 @@ class _Mailbox(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, wiring: int, mailbox: int
+    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, mailbox: _Mailbox
 ) -> int:
-    answer = view(mailbox, _Mailbox).answer
+    answer = mailbox.answer
     choice, answer[0] = answer[0], UNKNOWN
     return choice
 
