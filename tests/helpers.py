@@ -1,10 +1,9 @@
 import csv
 import json
 import math
+import os
 import socket
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -15,10 +14,12 @@ from rl_routing.network.description import describe
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.training.run import Run
+from tests import forked
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "rl_routing"]
 QUICK = ["evaluation.jobs=8000", "evaluation.episodes=8", "evaluation.backlog_cap=300"]
+FEW_STATES = "network.load=0.3"  # a neural policy is asked in Python about each new state
 
 # Settings under which each learner takes a moment an iteration.
 SMALL = {
@@ -28,6 +29,7 @@ SMALL = {
     "ppo": {"events_per_iteration": 8000, "steps": 6, "batch_size": 128, "hidden": 16},
     "model_based": {"events_per_iteration": 20_000},
 }
+CLASSIC = ["bridge", "bridge_90", "counterexample", "criss_cross", "grid", "lu_kumar", "parallel", "six_class"]
 T_QUANTILE = 2.023  # of the default 40 episodes
 
 
@@ -114,6 +116,53 @@ def random_description(seed, most_servers=6, most_steps=4, own_rates=False, load
     return {"servers": servers, "streams": streams, "load": load}
 
 
+def random_queues(seed, time_unit=1.0, markov=False):
+    """A small network that mixes all that the wider model has."""
+    rng = np.random.default_rng(seed)
+    shapes = [{}, {"scv": 0.5}, {"distribution": "lognormal", "scv": 2}, {"samples": [1, 2.2, 7]}]
+    shapes = [{}] if markov else [*shapes, {"distribution": "hyperexponential", "scv": 3}]
+    names = [f"q{n}" for n in range(rng.integers(2, 5))]
+
+    def sometimes(**keys):
+        return keys if rng.random() < 0.4 else {}
+
+    def some_of(options):
+        return rng.choice(
+            options, rng.integers(1, min(len(options), 2) + 1), replace=False
+        ).tolist()
+
+    def rate():
+        return rng.uniform(0.5, 2) / time_unit
+
+    servers = {
+        f"s{n}": {
+            "rate": rate(),
+            "count": int(rng.integers(1, 4)),
+            "preemptive": rng.random() < 0.5,
+        }
+        | rng.choice(shapes)
+        for n in range(rng.integers(2, 4))
+    }
+    queues = {
+        name: {"served_by": {server: rate() for server in some_of(list(servers))}}
+        | {"holding_cost": rng.uniform(0, 3), "loss_cost": rng.uniform(1, 9)}
+        | sometimes(next=some_of([*names[n + 1 :], "exit"]))
+        | sometimes(next=dict.fromkeys(some_of(names), 0.3))
+        | sometimes(room=int(rng.integers(1, 6)))
+        | sometimes(patience=1 / rate())
+        for n, name in enumerate(names)
+    }
+    profile = {"rates": [rate(), 0, rate()], "every": 3.7 * time_unit}
+    streams = {
+        f"a{n}": {"arrival_rate": rate(), "enters": some_of(names)}
+        | rng.choice(shapes)
+        | sometimes(enters=dict.fromkeys(names[:2], 0.45))
+        | ({} if markov else sometimes(arrival_rate=profile))
+        for n in range(rng.integers(1, 4))
+    }
+    return {"servers": servers, "queues": queues, "streams": streams, "load": 0.7}
+
+
 def scaled(network, factor):
     overrides = {
         f"servers.{s}": factor * r for s, r in zip(network.topology.servers, network.service_rates)
@@ -125,19 +174,15 @@ def scaled(network, factor):
 
 def stop_when(arguments, condition, number, delay=0.0):
     """Start a command, signal it once `condition` holds, and return its status and output."""
-    with tempfile.TemporaryFile("w+") as output:
-        process = subprocess.Popen([*COMMAND, *arguments], stdout=output, stderr=output)
-        try:
-            deadline = time.monotonic() + 200
-            while not condition() and process.poll() is None and time.monotonic() < deadline:
-                time.sleep(0.002)
-            time.sleep(delay)
-            process.send_signal(number)
-            process.wait(60)
-        finally:
-            process.kill()
-        output.seek(0)
-        return process.returncode, output.read()
+    with forked.started(arguments) as (process, output):
+        deadline = time.monotonic() + 200
+        while not condition() and process.is_alive() and time.monotonic() < deadline:
+            time.sleep(0.002)
+        time.sleep(delay)
+        if process.is_alive():
+            os.kill(process.pid, number)
+        process.join(60)
+        return process.exitcode, output.read()
 
 
 def free_port():

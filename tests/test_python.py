@@ -62,15 +62,15 @@ def files_in(folder):
 
 @pytest.mark.parametrize("learner", ["td_pi", "ppo"])
 def test_python_writes_the_commands_folder_with_the_same_digits(cli, learner):
-    changes = ["budget.iterations=2", "network.load=0.8", "seed=1"]
+    changes = ["budget.iterations=2", "network.load=0.4", "seed=1"]
     cli("train", *small(learner), *QUICK, *changes, "hydra.run.dir=command")
-    overrides = quickly(learner, seed=np.int64(1)) | {"network.load": 0.8}
+    overrides = quickly(learner, seed=np.int64(1)) | {"network.load": 0.4}
     run = rl_routing.train(learner, "bridge", overrides, folder="python")
     assert without_clocks("python") == without_clocks("command")
     assert files_in("python") == files_in("command")
     assert (run.result, run.folder) == (result_of("python"), Path("python").absolute())
     assert run.curve["iteration"].tolist() == [0, 1, 2]
-    network = rl_routing.load_network("bridge", {"load": 0.8})
+    network = rl_routing.load_network("bridge", {"load": 0.4})
     again = rl_routing.evaluate(network, run.policy, 8000, 1, episodes=8, backlog_cap=300)
     assert again.system_time == pytest.approx(run.result["system_time"], rel=1e-9)
     cli("train", "--config-path=python/.hydra", "hydra.run.dir=again")
@@ -101,6 +101,8 @@ def test_ones_own_class_trains_and_resumes_without_a_file():
         (["ssp", "bridge", {"hydra/launcher": "joblib"}], "needs Hydra"),
         (["ssp", "bridge", {"seed": [0, 1]}], "seed"),
         (["ssp", "bridge", {"seed": object()}], "seed"),
+        (["ssp", "bridge", ["seed=1"]], "must be a dictionary"),
+        (["ssp", "bridge", {"network.load": np.nan}], "network.load must be"),
         ([object()], "a name, a class or a config"),
     ],
 )
@@ -136,9 +138,10 @@ def state_of_the_process():
 
 
 def test_the_callers_process_is_left_as_it_was():
-    rl_routing.train("nn_pi", "parallel", quickly("nn_pi"))  # an import may load a library
+    light = rl_routing.load_network("parallel", {"load": 0.2})
+    rl_routing.train("nn_pi", light, quickly("nn_pi"))  # an import may load a library
     before = state_of_the_process()
-    rl_routing.train("nn_pi", "parallel", quickly("nn_pi", threads=2), folder="s/a")
+    rl_routing.train("nn_pi", light, quickly("nn_pi", threads=2), folder="s/a")
     rl_routing.train(drifting(), "parallel", SHORT | {"budget.iterations": 1}, folder="s/b")
     assert len(rl_routing.resume("s", {"budget.iterations": 3})) == 2
     assert rl_routing.report("s").read_text().startswith("<!")

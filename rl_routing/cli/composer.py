@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from hydra import version
 from hydra.core.config_search_path import ConfigSearchPath
@@ -20,6 +20,7 @@ from omegaconf import DictConfig, OmegaConf
 from rl_routing.cli.errors import hydra_errors, unknown_choice
 from rl_routing.cli.hydra_private import Loader, create_config_search_path
 from rl_routing.cli.overrides import Override
+from rl_routing.network.overrides import apply_overrides
 from rl_routing.network.sources import description_of, is_whole
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError
@@ -63,6 +64,16 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _refuse_a_misplaced_experiment(config: DictConfig) -> None:
+    name = config.hydra.runtime.choices.get("experiment")
+    held = config.experiment if name and "experiment" in config else None
+    if isinstance(held, DictConfig) and not {*config}.isdisjoint(held):
+        raise InputError(
+            f"The settings of experiment/{name}.yaml would have no effect. "
+            "Make its first line `# @package _global_`."
+        )
+
+
 class Composer(Loader):
     config_name: str | None = "config"
 
@@ -82,6 +93,7 @@ class Composer(Loader):
         search_path.prepend("rl-routing", f"file://{catalogue.CONF}")
         sources[:] = sorted(sources, key=lambda s: [*FIRST_SOURCES, s.provider].index(s.provider))
         super().__init__(search_path)
+        self.groups = set(self.list_groups(""))
 
     @classmethod
     def without_an_application(cls, config_dir: str | None) -> Self:
@@ -96,7 +108,7 @@ class Composer(Loader):
         return self._known_choices[groups]
 
     def _is_group(self, item: Override) -> bool:
-        return "/" in item.key or item.key in (*self.list_groups(""), "hydra.searchpath")
+        return "/" in item.key or item.key in (*self.groups, "hydra.searchpath")
 
     def for_hydra(self, overrides: Sequence[Override]) -> list[str]:
         """Without `network.*`, which applies to a file as to a built-in network."""
@@ -107,10 +119,8 @@ class Composer(Loader):
             own = [replace(o, prefix="") if o.key == "experiment" else o for o in own]
         choices = self._choices(tuple(str(o) for o in own if self._is_group(o)))
         launcher = choices["hydra/launcher"]
-        has_settings = "launcher_settings" in choices and launcher in catalogue.names(
-            "launcher_settings"
-        )
-        return [f"launcher_settings={launcher}"] * has_settings + list(map(str, own))
+        known = catalogue.names("launcher_settings") if "launcher_settings" in choices else []
+        return [f"launcher_settings={launcher}"] * (launcher in known) + list(map(str, own))
 
     def outline(self, overrides: Sequence[Override]) -> DictConfig:
         """With only what can change `hydra.*`, and is the same for every run."""
@@ -128,32 +138,30 @@ class Composer(Loader):
                     f"Hydra cannot apply {' '.join(texts)} ({cause}). To give keys to a setting "
                     "that is null, such as hydra.sweeper.params, use an experiment file."
                 ) from error
+        _refuse_a_misplaced_experiment(config)
         own, job = [item for item in overrides if not item.is_hydra], config.hydra.job
         config.hydra.overrides.task = list(map(str, own))
         form = job.config.override_dirname
         shown = sorted(str(item) for item in own if item.key not in form.exclude_keys)
         job.override_dirname = form.item_sep.join(shown).replace("=", form.kv_sep)
         job.num, job.id = number, str(number)
+        as_current(config)
         return config
 
     def _file_of(self, config: DictConfig, name: str) -> Path:
         for source in config.hydra.runtime.config_sources:
             if source.schema == "file" or source.provider.startswith("hydra.searchpath"):
                 root = source.path if source.schema == "file" else resources.files(source.path)
-                if (
-                    path := Path(str(root), "network", f"{name.removesuffix('.yaml')}.yaml")
-                ).is_file():
+                path = Path(str(root), "network", f"{name.removesuffix('.yaml')}.yaml")
+                if path.is_file():
                     return path
         raise unknown_choice("network", name, self.get_group_options("network"))
 
     def choose_network(self, config: DictConfig, overrides: Sequence[Override]) -> ChosenNetwork:
         """What configs put under `network` changes the chosen network, unless it is one itself."""
-        as_current(config)
-        inline = plain(config, resolve=False).get("network") or {}
-        file, choice = (
-            plain(config, resolve=False).get("network_file"),
-            config.hydra.runtime.choices.get("network"),
-        )
+        written = plain(config, resolve=False)
+        inline, file = written.get("network") or {}, written.get("network_file")
+        choice = config.hydra.runtime.choices.get("network")
         if not isinstance(inline, dict):
             raise InputError("network must be chosen in the defaults list, or be a network itself.")
         changes = network_changes(overrides)
@@ -173,21 +181,21 @@ class Composer(Loader):
             )
         else:
             path = self._file_of(config, choice)
+        description, name = description_of(path)
+        if "load" in inline and any(key.endswith("arrival_rate") for key in changes):
+            # As a file's own load does, it yields to a rate on the command line.
+            description = apply_overrides(description, {"load": inline.pop("load")})
         added = {f"+{key}": value for key, value in flattened(inline).items()}
-        return choose_network(config, *description_of(path), added | changes)
+        return choose_network(config, description, name, added | changes)
 
     def plan(self, config: DictConfig, chosen: ChosenNetwork) -> "Plan":
         from rl_routing.training.plans import plan_training  # a mistyped key does not wait for it
 
-        as_current(config)
-        typed, name = (
-            plain(config.hydra.overrides.task, resolve=False),
-            config.hydra.runtime.choices.get("algorithm"),
-        )
+        typed = plain(config.hydra.overrides.task, resolve=False)
+        name = config.hydra.runtime.choices.get("algorithm")
         return plan_training(config, chosen, typed, self.import_paths, name)
 
 
 def as_current(config: DictConfig) -> None:
-    """So that `${hydra:...}` refers to it."""
-    HydraConfig.instance().set_config(config)
-    OmegaConf.set_readonly(config.hydra, False)
+    """So that `${hydra:...}` refers to it, as it changes. `set_config` would take a copy."""
+    HydraConfig.instance().cfg = cast(Any, config)

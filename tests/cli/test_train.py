@@ -3,6 +3,7 @@ import errno
 import json
 import os
 import pty
+import re
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ import torch
 from rl_routing import evaluate
 from rl_routing.runs.folder import RunFolder
 from rl_routing.training.board import read_events
-from tests.helpers import COMMAND, QUICK, ROOT, result_of, small, without_clocks
+from tests.helpers import COMMAND, FEW_STATES, QUICK, ROOT, result_of, small, without_clocks
 
 
 def test_a_run_writes_its_folder(cli):
@@ -55,11 +56,13 @@ def test_every_logged_metric_is_explained(cli):
             *QUICK,
             "budget.iterations=2",
             "shield=20",
+            FEW_STATES,
             f"hydra.run.dir={learner}",
         )
         tags = {value.tag for event in read_events(Path(learner)) for value in event.summary.value}
         for tag in tags - {"_hparams_/session_start_info"}:
-            assert f"`{'learner/service_rate/NAME' if 'service_rate' in tag else tag}`" in explained
+            named = re.sub("(/.*/).*", r"\1NAME", tag)
+            assert f"`{named}`" in explained
 
 
 def test_a_run_scores_what_the_python_function_does(cli):

@@ -6,7 +6,7 @@ import pytest
 from rl_routing import InputError, evaluate, load_network
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
-from tests.helpers import SMALL, new_run, scaled, single_server, trained
+from tests.helpers import CLASSIC, SMALL, new_run, scaled, single_server, trained
 
 LEARNERS = [
     n for n in catalogue.names("algorithm") if "default_iterations" in catalogue.algorithm(n)
@@ -27,19 +27,20 @@ def outcome(trainer):
 
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, tmp_path):
-    unbroken, first = trained(learner, "bridge", 4), new_run(learner, "bridge")
+    network = load_network("bridge", {"load": 0.4})
+    unbroken, first = trained(learner, network, 4), new_run(learner, network)
     for _ in range(2):
         first.trainer.iterate()
     first.save(RunFolder(tmp_path))
-    second = new_run(learner, "bridge")
+    second = new_run(learner, network)
     second.restore(tmp_path / "checkpoint.npz")
     for _ in range(2):
         second.trainer.iterate()
     assert outcome(second.trainer) == outcome(unbroken)
-    assert outcome(trained(learner, "bridge", 4, seed=1)) != outcome(unbroken)
+    assert outcome(trained(learner, network, 4, seed=1)) != outcome(unbroken)
 
 
-@pytest.mark.parametrize("name", [*catalogue.names("network"), "one server"])
+@pytest.mark.parametrize("name", [*CLASSIC, "one server"])
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_the_policy_is_valid_on_every_network(learner, name):
     network = single_server(0.5) if name == "one server" else load_network(name)
