@@ -182,10 +182,9 @@ def test_the_handover_is_too_rare_to_matter():
         "preemptive": False,
         "servers": {"fast": {}, "slow": {"count": 3}},
         "queues": {"line": {"served_by": {"fast": 1, "slow": 0.002}}},
-        "streams": {"jobs": {"enters": "line", "arrival_rate": 0.1}},
+        "streams": {"jobs": {"enters": "line", "arrival_rate": 0.35}},
     }
-    result = evaluate(description, solved(description, tolerance=0.01).ready(), 2e6)
-    assert result.cost == pytest.approx(0.1 / 0.9, rel=0.01)
+    assert_agrees(evaluate(description, "optimal", 1e6), 0.35 / 0.65, measure="cost")
 
 
 def test_parameters_name_only_what_is_minimised():
