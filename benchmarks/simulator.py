@@ -61,7 +61,14 @@ def two_stages(servers: int, fast_rate: float = 1.0) -> Network:
 def pool(units: int, load: float, **queue: float) -> Network:
     server = {"rate": 1, "count": units, "preemptive": False, "distribution": "lognormal", "scv": 2}
     line = {"served_by": "pool", **queue}
-    return rl_routing.load_network({"servers": {"pool": server}, "queues": {"line": line}, "enters": "line", "arrival_rate": load * units})
+    return rl_routing.load_network(
+        {
+            "servers": {"pool": server},
+            "queues": {"line": line},
+            "enters": "line",
+            "arrival_rate": load * units,
+        }
+    )
 
 
 def trained_nn_pi() -> Policy:

@@ -23,7 +23,7 @@ HERE = Path(__file__).parent
 
 
 def networks() -> None:
-    for name in set(catalogue.names("network")) - {"bridge_90"}:
+    for name in set(catalogue.names("network")) - {"bridge_90", "reentrant_1", "reentrant_2"}:
         with tempfile.TemporaryDirectory() as folder:
             main(["analyze", f"network={name}", f"hydra.run.dir={folder}"])
             shutil.copy(Path(folder, "network.png"), HERE / f"{name}.png")

@@ -102,13 +102,11 @@ class GeneralisedShortestPath(Policy):
         slowness, place = np.unique(1 / self.step_rates[buffers], return_inverse=True)
         speed_class = np.cumsum(np.append(0, np.diff(np.log(slowness)) > TIE_TOLERANCE))[place]
         n_classes = speed_class.max() + 1
-        return (
-            GspTables(
-                powers(self.beta, topology.longest_route - 1 - topology.buffer_step[buffers]),
-                powers(self.gamma, np.arange(n_classes)),
-                speed_class,
-                n_classes,
-            )
+        return GspTables(
+            powers(self.beta, topology.longest_route - 1 - topology.buffer_step[buffers]),
+            powers(self.gamma, np.arange(n_classes)),
+            speed_class,
+            n_classes,
         )
 
     def rule(self) -> Rule:

@@ -22,11 +22,9 @@ class RouteServers(NamedTuple):
 
 def route_servers(topology: Topology) -> RouteServers:
     if not topology.has_routes:
-        return (
-            RouteServers(np.zeros(topology.n_options + 1, dtype=int), np.zeros(0, dtype=int))
-        )
+        return RouteServers(np.zeros(topology.n_options + 1, dtype=int), np.zeros(0, dtype=int))
     servers = [np.unique(route.servers) for route in topology.routes]
-    return (RouteServers(np.cumsum([0, *map(len, servers)]), np.concatenate(servers)))
+    return RouteServers(np.cumsum([0, *map(len, servers)]), np.concatenate(servers))
 
 
 @inlined

@@ -9,7 +9,9 @@ from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, _: NoParameters) -> int:
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, _: NoParameters
+) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         route = choice if choice < net.n_options else net.buffer_route[choice - net.n_options]
         jobs = 0

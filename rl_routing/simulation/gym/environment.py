@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.engine.episode_state import UNFINISHED, WAITING
-from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.memory import Packed
 from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule
 from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.simulation.episodes import Episodes
