@@ -18,7 +18,9 @@ class _Rates(NamedTuple):
     probabilities: Reals
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: _Rates) -> int:
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: _Rates
+) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         if decision < net.n_routings:
             scores[choice] = x[net.option_queue[choice]]

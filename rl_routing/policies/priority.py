@@ -22,7 +22,9 @@ class _Ranks(NamedTuple):
     rank: Reals  # by activity; the smallest is served
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, order: _Ranks) -> int:
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, order: _Ranks
+) -> int:
     if decision < net.n_routings:
         routes = RouteServers(order.route_start, order.route_servers)
         return join_least_loaded(net, routes, decision, x, scores, draw)
@@ -78,5 +80,5 @@ class Priority(Policy):
         self.ranks = _ranks(network, settings.order)
 
     def rule(self) -> Rule:
-        parameters = (_Ranks(*route_servers(self.topology), self.ranks))
+        parameters = _Ranks(*route_servers(self.topology), self.ranks)
         return Rule(_decide, parameters)

@@ -9,7 +9,7 @@ from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.memory import Packed, shifted, view
+from rl_routing.simulation.engine.memory import Packed, shifted
 from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.solver.limits import require_solvable, states_in
@@ -39,9 +39,8 @@ def _value(table: _Values, suffix: Reals, source: int, target: int) -> float:
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, wiring: int, values: int
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, table: _Values
 ) -> int:
-    net, table = view(wiring, Wiring), view(values, _Values)
     suffix = shifted(scores, net.n_choices)
     for k in range(table.size):
         suffix[k] = 0

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from rl_routing import evaluate, fixed_policy, load_network
-from rl_routing.support import catalogue
 from tests.helpers import CLASSIC, assert_agrees, single_server
 
 BAD_PRIORITIES = [[1, 2], [1, 4]]

@@ -66,7 +66,11 @@ class Partition:
 
 
 def partition(policy: GeneralisedShortestPath, rows: JobRows) -> Partition:
-    topology, tables, depth = policy.topology, Packed(policy.tables()), policy.topology.longest_route
+    topology, tables, depth = (
+        policy.topology,
+        Packed(policy.tables()),
+        policy.topology.longest_route,
+    )
     rank, step, jobs = found = np.zeros((3, len(rows.routes)), dtype=np.int64)
     wiring = wiring_of(topology)
     _active_pieces(

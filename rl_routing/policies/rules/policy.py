@@ -21,7 +21,9 @@ from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.sections import KEY, Count, Section
 
 
-def _decide(decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: Known) -> int:
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: Known
+) -> int:
     at = Situation(net, known, x, scores)
     if decision < net.n_routings:
         return routing.route(at, decision, draw)

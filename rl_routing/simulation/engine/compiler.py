@@ -37,7 +37,9 @@ def inlined(function: Function) -> Function:
     return cast(Function, jit(function))
 
 
-def at_address(function: Callable[..., Any], signature: Any, wraps: Callable[..., Any]) -> tuple[int, Any]:
+def at_address(
+    function: Callable[..., Any], signature: Any, wraps: Callable[..., Any]
+) -> tuple[int, Any]:
     """The address at which kernels call a function, and what must be kept while they do.
 
     It is named and cached as the function that it `wraps`, so that no two wrappers are confused.

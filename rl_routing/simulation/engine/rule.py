@@ -47,7 +47,9 @@ _SIGNATURE = types.int64(
 def _compiled_rule(decide: Decide, group: Any) -> tuple[int, Any]:
     inner = inlined(decide)
 
-    def entry(decision: int, x: Integers, weights: Reals, draw: float, wiring: int, own: int) -> int:
+    def entry(
+        decision: int, x: Integers, weights: Reals, draw: float, wiring: int, own: int
+    ) -> int:
         return inner(decision, x, weights, draw, view(wiring, Wiring), view(own, group))
 
     return at_address(entry, _SIGNATURE, wraps=decide)
