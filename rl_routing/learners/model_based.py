@@ -65,7 +65,7 @@ class ModelBased(Learner):
         }
         self.converged = settled or states >= most_states
         return {
-            "cap": found.cap,
+            "cap": found.cap or 0,
             "capped_holding_cost": found.cost,
         } | self.estimates.metrics()
 
