@@ -17,7 +17,7 @@ import numpy as np
 import rl_routing
 from benchmarks.peers import Episode, ciw_episode, ciw_pool, simpy_episode
 from rl_routing import Network, Policy
-from rl_routing.network.product_form import bernoulli_system_time
+from rl_routing.network.analysis.product_form import bernoulli_system_time
 from rl_routing.training.environment import cpu_name
 
 ROUNDS = 7

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rl_routing.learners.devices import require_device, torch_threads
-from rl_routing.network.capacity import require_stabilizable
-from rl_routing.network.description import read_network
+from rl_routing.network.analysis.capacity import require_stabilizable
+from rl_routing.network.files.description import read_network
+from rl_routing.network.files.overrides import apply_overrides
+from rl_routing.network.files.sources import NetworkSource, description_of
 from rl_routing.network.model import Network
-from rl_routing.network.overrides import apply_overrides
-from rl_routing.network.shape import require_same_shape
-from rl_routing.network.sources import NetworkSource, description_of
+from rl_routing.network.model.shape import require_same_shape
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded

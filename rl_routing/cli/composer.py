@@ -20,8 +20,8 @@ from omegaconf import DictConfig, OmegaConf
 from rl_routing.cli.errors import hydra_errors, unknown_choice
 from rl_routing.cli.hydra_private import Loader, create_config_search_path
 from rl_routing.cli.overrides import Override
-from rl_routing.network.overrides import apply_overrides
-from rl_routing.network.sources import description_of, is_whole
+from rl_routing.network.files.overrides import apply_overrides
+from rl_routing.network.files.sources import description_of, is_whole
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError
 from rl_routing.support.keys import flattened

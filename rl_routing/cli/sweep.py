@@ -19,7 +19,7 @@ from rl_routing.cli.errors import UnknownKeyError
 from rl_routing.cli.jobs import Job
 from rl_routing.cli.overrides import MOST_RUNS, Override, parse_overrides
 from rl_routing.cli.task import cost_of
-from rl_routing.network.overrides import as_recorded
+from rl_routing.network.files.overrides import as_recorded
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.settings import experiment_settings
 from rl_routing.support.errors import InputError, NotApplicableError

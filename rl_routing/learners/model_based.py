@@ -11,7 +11,7 @@ import numpy as np
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network import needs
-from rl_routing.network.capacity import capacity
+from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network.flows import shares
+from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.times import Profile
+from rl_routing.network.model.times import Profile
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 

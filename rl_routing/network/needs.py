@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from rl_routing.network.capacity import capacity
-from rl_routing.network.limits import MAX_CLASSIC_CHOICES
+from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network
+from rl_routing.network.model.limits import MAX_CLASSIC_CHOICES
 from rl_routing.support.errors import NotApplicableError
 
 # Says what is needed, if the network lacks it.

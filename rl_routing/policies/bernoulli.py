@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.network.flows import normalised_split
+from rl_routing.network.analysis.flows import normalised_split
+from rl_routing.network.analysis.product_form import best_split, has_product_form
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.product_form import best_split, has_product_form
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
 from rl_routing.simulation.engine.rule import Rule

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rl_routing.network import needs
-from rl_routing.network.cuts import theorem_range
+from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy, routes_through_servers
 from rl_routing.simulation.engine.compiler import inlined

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.reach import steps_to_go
 from rl_routing.policies.base import Policy
 from rl_routing.policies.least_loaded import RouteServers, join_least_loaded, route_servers
 from rl_routing.simulation.engine.rule import Rule, draw_smallest

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.analysis import analyse, static_flows
+from rl_routing.network.analysis.summary import analyse, static_flows
 from rl_routing.network.model import Network
 from rl_routing.reporting.network_figure import network_figure
 from rl_routing.reporting.style import house_style, rendered

@@ -10,9 +10,9 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from rl_routing.network.flows import Flows
+from rl_routing.network.analysis.flows import Flows
+from rl_routing.network.analysis.reach import steps_back
 from rl_routing.network.model import Topology
-from rl_routing.network.reach import steps_back
 from rl_routing.support.arrays import Reals
 
 COLUMN = 1.45

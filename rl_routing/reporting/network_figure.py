@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, Circle, FancyArrowPatch, Patch, Rectangle
 
-from rl_routing.network.flows import Flows
+from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.model import Network
 from rl_routing.reporting.flow_chart import exit_node, flow_chart
 from rl_routing.reporting.style import wrapped

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from rl_routing.network.description import build_network
-from rl_routing.network.document import read_document
+from rl_routing.network.files.description import build_network
+from rl_routing.network.files.document import read_document
 from rl_routing.network.model import Network
 from rl_routing.reporting.groups import Group
 from rl_routing.support import catalogue

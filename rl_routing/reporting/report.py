@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from rl_routing.network.flows import flows_under
+from rl_routing.network.analysis.flows import flows_under
 from rl_routing.reporting import leaderboard, paper, tables
 from rl_routing.reporting.backlog_figure import backlog_figure
 from rl_routing.reporting.cautions import hardware, timing_cautions

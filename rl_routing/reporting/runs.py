@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.capacity import capacity
+from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network
 from rl_routing.runs.files import DamagedRunError
 from rl_routing.runs.folder import (

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from rl_routing.network.description import build_network
+from rl_routing.network.files.description import build_network
 from rl_routing.network.model import Network
 from rl_routing.runs import files
 from rl_routing.runs.files import DamagedRunError

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from rl_routing.network.capacity import capacity
+from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model import Network
-from rl_routing.network.reach import first_stream
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.simulation.windows import Windows, surely_positive
 from rl_routing.support.arrays import Reals

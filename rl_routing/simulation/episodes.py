@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model import Network
-from rl_routing.network.reach import first_stream
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.engine import counts, loop
 from rl_routing.simulation.engine import episode_state as layout

@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from rl_routing.network.capacity import capacity
+from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network
-from rl_routing.network.topology import UNLIMITED
+from rl_routing.network.model.topology import UNLIMITED
 from rl_routing.simulation.windows import Windows, surely_positive
 
 Stability = Literal["stable", "diverged", "undetermined"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network.route_view import NoSuchPartError
+from rl_routing.network.model.route_view import NoSuchPartError
 from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.simulation.engine.episode_state import WIDE_TRACE

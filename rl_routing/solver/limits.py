@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rl_routing.network import needs
-from rl_routing.network.capacity import capacity
+from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
 from rl_routing.solver import state_space
 from rl_routing.solver.wider import counting

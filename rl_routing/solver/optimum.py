@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from rl_routing.network.description import read_network
+from rl_routing.network.files.description import read_network
 from rl_routing.network.model import Network, Topology
 from rl_routing.solver.limits import (
     require_costly_waiting,

@@ -12,11 +12,11 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from rl_routing.network.description import build_network, read_network
+from rl_routing.network.files.description import build_network, read_network
+from rl_routing.network.files.overrides import apply_overrides, as_recorded
+from rl_routing.network.files.samples import with_samples_read
+from rl_routing.network.files.sources import as_built
 from rl_routing.network.model import Network
-from rl_routing.network.overrides import apply_overrides, as_recorded
-from rl_routing.network.samples import with_samples_read
-from rl_routing.network.sources import as_built
 from rl_routing.runs.files import strict
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError

@@ -11,9 +11,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from rl_routing.network.description import describe
+from rl_routing.network.files.description import describe
+from rl_routing.network.files.sources import NetworkSource, description_of
 from rl_routing.network.model import Network
-from rl_routing.network.sources import NetworkSource, description_of
 from rl_routing.runs.files import make_numbered_folder
 from rl_routing.runs.folder import LOG, RunFolder
 from rl_routing.runs.summary import result_line

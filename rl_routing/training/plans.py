@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from rl_routing.network.description import describe
+from rl_routing.network.files.description import describe
 from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
 from rl_routing.runs.files import make_folder, unwritable, write_json

@@ -11,9 +11,9 @@ import numpy as np
 
 from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
-from rl_routing.network.capacity import require_stabilizable
+from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.model import Network
-from rl_routing.network.shape import require_same_shape
+from rl_routing.network.model.shape import require_same_shape
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint

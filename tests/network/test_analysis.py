@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rl_routing import load_network
-from rl_routing.network.analysis import analyse
-from rl_routing.network.capacity import capacity
-from rl_routing.network.cuts import delta_g, minimal_cuts
-from rl_routing.network.product_form import bernoulli_system_time, best_split
+from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.cuts import delta_g, minimal_cuts
+from rl_routing.network.analysis.product_form import bernoulli_system_time, best_split
+from rl_routing.network.analysis.summary import analyse
 from tests.helpers import random_description, scaled
 
 

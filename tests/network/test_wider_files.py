@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from rl_routing import InputError, evaluate, load_network
-from rl_routing.network.analysis import analyse
-from rl_routing.network.capacity import capacity
-from rl_routing.network.description import describe
-from rl_routing.network.flows import Flows, shares
-from rl_routing.network.product_form import _mean_jobs, best_flows
+from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.flows import Flows, shares
+from rl_routing.network.analysis.product_form import _mean_jobs, best_flows
+from rl_routing.network.analysis.summary import analyse
+from rl_routing.network.files.description import describe
 from tests.helpers import QUICK, random_queues, result_of
 from tests.network.test_files import read
 

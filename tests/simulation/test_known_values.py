@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from rl_routing import evaluate, fixed_policy, load_network
-from rl_routing.network.flows import flows_under
-from rl_routing.network.product_form import bernoulli_system_time
+from rl_routing.network.analysis.flows import flows_under
+from rl_routing.network.analysis.product_form import bernoulli_system_time
 from tests.helpers import assert_agrees, random_description, single_server
 
 

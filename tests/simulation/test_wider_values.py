@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg, optimize
 
 from rl_routing import evaluate, fixed_policy, load_network
-from rl_routing.network.analysis import analyse
+from rl_routing.network.analysis.summary import analyse
 from tests.helpers import T_QUANTILE, assert_agrees
 
 JOBS = 600_000

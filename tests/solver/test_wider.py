@@ -226,7 +226,7 @@ def test_it_says_which_budget_ended_it():
 
 def test_all_is_compiled_before_the_clock_starts():
     code = """
-from rl_routing.network.description import read_network
+from rl_routing.network.files.description import read_network
 from rl_routing.solver.optimum import compile_for, solve
 from rl_routing.solver.wider import evaluation, greedy, policy_iteration
 

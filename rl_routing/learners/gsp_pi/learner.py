@@ -9,7 +9,7 @@ from rl_routing.learners.gsp_pi.fit import fit_beta, fit_gamma
 from rl_routing.learners.gsp_pi.rows import job_rows
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network import needs
-from rl_routing.network.cuts import theorem_range
+from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Topology
 from rl_routing.policies.gsp import GeneralisedShortestPath
 from rl_routing.simulation.sample import Sample

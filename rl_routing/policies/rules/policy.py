@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
+from rl_routing.network.analysis.product_form import best_split, has_product_form
 from rl_routing.network.model import Network
-from rl_routing.network.product_form import best_split, has_product_form
 from rl_routing.policies.base import Policy
 from rl_routing.policies.bernoulli import HEURISTIC
 from rl_routing.policies.pressure import queues_ahead

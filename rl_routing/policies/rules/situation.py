@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.network.analysis.reach import steps_back, steps_to_go
 from rl_routing.network.model import Network
-from rl_routing.network.reach import steps_back, steps_to_go
 from rl_routing.simulation.engine.dynamics import rounded
 from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers, Reals

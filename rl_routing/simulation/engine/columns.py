@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.network.frozen import numbered
-from rl_routing.network.topology import Topology
+from rl_routing.network.model.frozen import numbered
+from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Integers
 
 FACTOR_SCALE = 1e9  # an arrival factor is held as a whole number of billionths

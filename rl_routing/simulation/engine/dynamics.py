@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from rl_routing.network.model import Network
-from rl_routing.network.times import Distribution, Profile
+from rl_routing.network.model.times import Distribution, Profile
 from rl_routing.simulation.engine.columns import FACTOR_SCALE, columns_of
 from rl_routing.simulation.engine.episode_state import Dynamics
 from rl_routing.simulation.engine.jobs.state import NONE, Plant

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rl_routing.network.limits import MAX_CHOICES, MAX_CLASSIC_CHOICES
+from rl_routing.network.model.limits import MAX_CHOICES, MAX_CLASSIC_CHOICES
 
 CHOICE_BITS = MAX_CHOICES.bit_length()  # idling is one more choice
 CLASSIC_CHOICE_BITS = MAX_CLASSIC_CHOICES.bit_length()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.network.topology import UNLIMITED, Topology
+from rl_routing.network.model.topology import UNLIMITED, Topology
 from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.memory import Packed

@@ -4,8 +4,8 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from rl_routing.network.reach import steps_back
-from rl_routing.network.topology import Topology
+from rl_routing.network.analysis.reach import steps_back
+from rl_routing.network.model.topology import Topology
 from rl_routing.solver.wider.counting import (
     Wholes,
     all_states,

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network import limits
-from rl_routing.network.document import error_at
-from rl_routing.network.fields import (
+from rl_routing.network.files.document import error_at
+from rl_routing.network.files.fields import (
     field_name,
     fields_of,
     flag_of,
@@ -16,8 +15,9 @@ from rl_routing.network.fields import (
     named_entries,
     number_of,
 )
-from rl_routing.network.parts import Pool
-from rl_routing.network.times import Distribution, Profile
+from rl_routing.network.model import limits
+from rl_routing.network.model.parts import Pool
+from rl_routing.network.model.times import Distribution, Profile
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import fraction, non_negative, positive, whole
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from rl_routing.network.document import Text, error_at
+from rl_routing.network.files.document import Text, error_at
 from rl_routing.support.errors import InputError, suggestion
 
 # Where each key belongs, for one that stands elsewhere.

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rl_routing.network.entries import Arrivals, Costs, Server
+from rl_routing.network.files.entries import Arrivals, Costs, Server
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.parts import Activity, Junction, Queue, Route
+from rl_routing.network.model.parts import Activity, Junction, Queue, Route
 
 EXIT = -1
 

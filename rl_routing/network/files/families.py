@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from rl_routing.network import limits
-from rl_routing.network.document import error_at
-from rl_routing.network.entries import given
-from rl_routing.network.fields import field_name, number_of
+from rl_routing.network.files.document import error_at
+from rl_routing.network.files.entries import given
+from rl_routing.network.files.fields import field_name, number_of
+from rl_routing.network.model import limits
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import whole
 

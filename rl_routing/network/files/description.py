@@ -4,19 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network import limits
-from rl_routing.network.capacity import capacity
-from rl_routing.network.document import error_at
-from rl_routing.network.entries import ARRIVAL_KEYS, COST_KEYS, given
-from rl_routing.network.families import FAMILY_KEYS, family_member
-from rl_routing.network.fields import fields_of, misplaced, name_of, number_of
-from rl_routing.network.links import stray_links
-from rl_routing.network.model import Network
-from rl_routing.network.queue_form import check_queues, draft_of_queues
-from rl_routing.network.reach import NEVER, first_stream
-from rl_routing.network.route_form import draft_of_routes, servers_and_ends
-from rl_routing.network.samples import with_samples_read
-from rl_routing.network.saving import describe
+from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.reach import NEVER, first_stream
+from rl_routing.network.files.document import error_at
+from rl_routing.network.files.entries import ARRIVAL_KEYS, COST_KEYS, given
+from rl_routing.network.files.families import FAMILY_KEYS, family_member
+from rl_routing.network.files.fields import fields_of, misplaced, name_of, number_of
+from rl_routing.network.files.links import stray_links
+from rl_routing.network.files.queue_form import check_queues, draft_of_queues
+from rl_routing.network.files.route_form import draft_of_routes, servers_and_ends
+from rl_routing.network.files.samples import with_samples_read
+from rl_routing.network.files.saving import describe
+from rl_routing.network.model import Network, limits
 from rl_routing.support.cautions import warn
 from rl_routing.support.parsing import positive
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.document import Fields, Items, error_at, read_text
-from rl_routing.network.fields import field_name
-from rl_routing.network.limits import MAX_SAMPLES
+from rl_routing.network.files.document import Fields, Items, error_at, read_text
+from rl_routing.network.files.fields import field_name
+from rl_routing.network.model.limits import MAX_SAMPLES
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative
 

@@ -4,11 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network.capacity import capacity, limiting_servers
-from rl_routing.network.cuts import minimal_cuts, theorem_range
-from rl_routing.network.flows import Flows
+from rl_routing.network.analysis.capacity import capacity, limiting_servers
+from rl_routing.network.analysis.cuts import minimal_cuts, theorem_range
+from rl_routing.network.analysis.flows import Flows
+from rl_routing.network.analysis.product_form import (
+    bernoulli_system_time,
+    best_flows,
+    has_product_form,
+)
 from rl_routing.network.model import Network
-from rl_routing.network.product_form import bernoulli_system_time, best_flows, has_product_form
 
 
 def _of_routes(network: Network) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from rl_routing.network.limits import MAX_FILE_BYTES
+from rl_routing.network.model.limits import MAX_FILE_BYTES
 from rl_routing.support.errors import InputError
 
 MAX_DEPTH = 20

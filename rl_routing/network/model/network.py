@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rl_routing.network.frozen import built_again, frozen
-from rl_routing.network.times import Distribution, Profile
-from rl_routing.network.topology import Topology
+from rl_routing.network.model.frozen import built_again, frozen
+from rl_routing.network.model.times import Distribution, Profile
+from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Reals
 from rl_routing.support.errors import InputError
-
-__all__ = ["Network", "Topology"]
 
 
 def _none() -> Reals:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rl_routing.network import limits
-from rl_routing.network.assembly import EXIT, Draft, QueueDraft, Way
-from rl_routing.network.document import error_at
-from rl_routing.network.entries import (
+from rl_routing.network.analysis.reach import NEVER, steps_to_go
+from rl_routing.network.files.assembly import EXIT, Draft, QueueDraft, Way
+from rl_routing.network.files.document import error_at
+from rl_routing.network.files.entries import (
     COST_KEYS,
     Server,
     costs_of,
@@ -15,7 +15,7 @@ from rl_routing.network.entries import (
     servers_of,
     stream_entries,
 )
-from rl_routing.network.fields import (
+from rl_routing.network.files.fields import (
     fields_of,
     is_null,
     name_of,
@@ -23,9 +23,8 @@ from rl_routing.network.fields import (
     number_of,
     refuse_split_decimal,
 )
-from rl_routing.network.model import Topology
-from rl_routing.network.reach import NEVER, steps_to_go
-from rl_routing.network.route_form import known_server
+from rl_routing.network.files.route_form import known_server
+from rl_routing.network.model import Topology, limits
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import fraction, positive
 

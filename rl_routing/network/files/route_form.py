@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rl_routing.network import limits
-from rl_routing.network.assembly import EXIT, Draft, QueueDraft, Way
-from rl_routing.network.document import error_at
-from rl_routing.network.entries import (
+from rl_routing.network.files.assembly import EXIT, Draft, QueueDraft, Way
+from rl_routing.network.files.document import error_at
+from rl_routing.network.files.entries import (
     COST_KEYS,
     SERVER_KEYS,
     Server,
@@ -16,10 +15,11 @@ from rl_routing.network.entries import (
     servers_of,
     stream_entries,
 )
-from rl_routing.network.fields import fields_of, name_of, named_entries, number_of
-from rl_routing.network.links import loop_free_paths
-from rl_routing.network.parts import Route
-from rl_routing.network.route_view import route_steps
+from rl_routing.network.files.fields import fields_of, name_of, named_entries, number_of
+from rl_routing.network.files.links import loop_free_paths
+from rl_routing.network.model import limits
+from rl_routing.network.model.parts import Route
+from rl_routing.network.model.route_view import route_steps
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import positive
 

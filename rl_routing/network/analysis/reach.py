@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from rl_routing.network.topology import Topology
+from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Integers
 
 NEVER = -1

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 from scipy.optimize import minimize
 
-from rl_routing.network.capacity import require_stabilizable
-from rl_routing.network.flows import Flows, flows_under, shares
+from rl_routing.network.analysis.capacity import require_stabilizable
+from rl_routing.network.analysis.flows import Flows, flows_under, shares
 from rl_routing.network.model import Network
 from rl_routing.support.arrays import Integers, Reals
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rl_routing.network.capacity import capacity
+from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
 
 # Cuts can be exponentially many. Listing stops after this many set comparisons, about a second.

@@ -1,6 +1,6 @@
 """Whether a policy fits the shape of a network."""
 
-from rl_routing.network.model import Topology
+from rl_routing.network.model.topology import Topology
 from rl_routing.support.errors import InputError
 
 

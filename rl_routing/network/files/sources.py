@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.document import Text, read_document
-from rl_routing.network.fields import field_name, is_null
+from rl_routing.network.files.document import Text, read_document
+from rl_routing.network.files.fields import field_name, is_null
+from rl_routing.network.files.saving import arrival_rates_of
 from rl_routing.network.model import Network
-from rl_routing.network.saving import arrival_rates_of
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network.flows import Flows, flows_under, normalised_split
+from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split
 from rl_routing.network.model import Network
 from rl_routing.support.arrays import Flags, Reals
 from rl_routing.support.errors import InputError

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from rl_routing.network.description import ALL_KEYS
-from rl_routing.network.document import Fields
-from rl_routing.network.entries import ARRIVAL_KEYS, COST_KEYS, arrivals_of
-from rl_routing.network.fields import field_name, is_null, misplaced
+from rl_routing.network.files.description import ALL_KEYS
+from rl_routing.network.files.document import Fields
+from rl_routing.network.files.entries import ARRIVAL_KEYS, COST_KEYS, arrivals_of
+from rl_routing.network.files.fields import field_name, is_null, misplaced
 from rl_routing.support.errors import InputError, suggestion
 
 STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS, "routes", "enters")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.network.files.queue_form import EXIT_NAME
 from rl_routing.network.model import Network
-from rl_routing.network.queue_form import EXIT_NAME
-from rl_routing.network.times import Distribution
+from rl_routing.network.model.times import Distribution
 
 
 def _times(times: Distribution) -> dict[str, Any]:

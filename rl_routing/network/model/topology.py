@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_routing.network.frozen import built_again, frozen, numbered
-from rl_routing.network.limits import MAX_CLASSIC_CHOICES
-from rl_routing.network.parts import Activity, Junction, Pool, Queue, Route
-from rl_routing.network.route_view import NoSuchPartError, RouteView
+from rl_routing.network.model.frozen import built_again, frozen, numbered
+from rl_routing.network.model.limits import MAX_CLASSIC_CHOICES
+from rl_routing.network.model.parts import Activity, Junction, Pool, Queue, Route
+from rl_routing.network.model.route_view import NoSuchPartError, RouteView
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 UNLIMITED = 2**62

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rl_routing.network.frozen import frozen, numbered
-from rl_routing.network.parts import Route
+from rl_routing.network.model.frozen import frozen, numbered
+from rl_routing.network.model.parts import Route
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import NotApplicableError
 

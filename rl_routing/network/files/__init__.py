@@ -1,0 +1,1 @@
+"""Each form and format in which a network is written."""
