@@ -72,7 +72,8 @@ class Rule:
 
     @property
     def address(self) -> int:
-        return _compiled_rule(self.decide, type(self.parameters.fields))[0]
+        group: Any = type(self.parameters.fields)
+        return _compiled_rule(self.decide, group)[0]
 
     def supply(self, rows: Integers) -> None:
         """Learn the answers for the rows `x` in which `decide` returned UNKNOWN."""
