@@ -40,6 +40,13 @@ def _shown(value: object) -> str:
     return text if len(text) <= 60 else text[:56] + "...'"
 
 
+def finite(value: object, key: str) -> float:
+    number = _parse(value, key)
+    if not math.isfinite(number):
+        raise InputError(f"{key} must be a number, but is {_shown(value)}.")
+    return number
+
+
 def positive(value: object, key: str) -> float:
     number = _parse(value, key)
     if not 0 < number < math.inf:

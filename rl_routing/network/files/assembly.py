@@ -6,6 +6,7 @@ import numpy as np
 
 from rl_routing.network.files.entries import Arrivals, Costs, Server
 from rl_routing.network.model import Network, Topology
+from rl_routing.network.model.graph import Graph
 from rl_routing.network.model.parts import Activity, Junction, Queue, Route
 
 EXIT = -1
@@ -17,6 +18,11 @@ class Way:
 
     options: tuple[int, ...]  # queues, or EXIT
     probabilities: tuple[float, ...] = ()
+    name: str = ""  # queues whose equal ways have a name share one junction
+
+    @property
+    def is_choice(self) -> bool:
+        return len(self.options) > 1 and not self.probabilities
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,16 @@ class Draft:
     queues: list[QueueDraft] = field(default_factory=list)
     streams: dict[str, tuple[Arrivals, Way]] = field(default_factory=dict)
     routes: tuple[Route, ...] | None = None
+    graph: Graph | None = None
+
+    def _junctions(self) -> tuple[list[Way], list[int]]:
+        """In `Topology`'s order; and by queue, the one that follows it."""
+        keys = [q.next if q.next.name else number for number, q in enumerate(self.queues)]
+        after = dict(zip(keys, (queue.next for queue in self.queues)))
+        in_order = sorted(after, key=lambda key: not after[key].is_choice)
+        numbers = {key: number for number, key in enumerate(in_order, len(self.streams))}
+        ways = [way for _, way in self.streams.values()] + [after[key] for key in in_order]
+        return ways, [numbers[key] for key in keys]
 
     def network(self, name: str) -> Network:
         servers, arrivals = list(self.servers.values()), [a for a, _ in self.streams.values()]
@@ -44,16 +60,7 @@ class Draft:
             for server, rate in queue.rates.items()
         }
         rates = dict(sorted(rates.items()))
-
-        def is_choice(queue: int) -> bool:
-            way = self.queues[queue].next
-            return len(way.options) > 1 and not way.probabilities
-
-        choices_first = sorted(range(len(self.queues)), key=lambda queue: not is_choice(queue))
-        ways = [way for _, way in self.streams.values()] + [
-            self.queues[q].next for q in choices_first
-        ]
-        junction_after = (np.argsort(choices_first) + len(arrivals)).tolist()
+        ways, junction_after = self._junctions()
         topology = Topology(
             servers=tuple(map(str, self.servers)),
             pools=tuple(server.pool for server in servers),
@@ -71,7 +78,9 @@ class Draft:
             activities=tuple(Activity(*pair, rate is not None) for pair, rate in rates.items()),
             junctions=tuple(
                 Junction(
-                    tuple(q % (len(self.queues) + 1) for q in way.options), bool(way.probabilities)
+                    tuple(q % (len(self.queues) + 1) for q in way.options),
+                    bool(way.probabilities),
+                    way.name,
                 )
                 for way in ways
             ),
@@ -95,4 +104,5 @@ class Draft:
             profiles=tuple(stream.profile for stream in arrivals if stream.profile),
             abandon_rates=np.array([queue.costs.abandon_rate for queue in self.queues]),
             probabilities=np.array([share for shares in even for share in shares]),
+            graph=self.graph,
         )

@@ -6,15 +6,30 @@ import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.reach import NEVER, first_stream
+from rl_routing.network.files.assembly import Draft
+from rl_routing.network.files.demands import with_uniform_streams
 from rl_routing.network.files.document import error_at
-from rl_routing.network.files.entries import ARRIVAL_KEYS, COST_KEYS, given
+from rl_routing.network.files.entries import (
+    ARRIVAL_KEYS,
+    COST_KEYS,
+    given,
+    servers_of,
+    stream_entries,
+)
 from rl_routing.network.files.families import FAMILY_KEYS, family_member
 from rl_routing.network.files.fields import fields_of, misplaced, name_of, number_of
-from rl_routing.network.files.links import stray_links
+from rl_routing.network.files.link_form import (
+    GRAPH_KEYS,
+    PAIR_KEYS,
+    draft_of_links,
+    servers_and_graph,
+)
+from rl_routing.network.files.mesh import MESH_KEYS, is_mesh, with_mesh_links
 from rl_routing.network.files.queue_form import check_queues, draft_of_queues
-from rl_routing.network.files.route_form import draft_of_routes, servers_and_ends
+from rl_routing.network.files.route_form import draft_of_routes
 from rl_routing.network.files.samples import with_samples_read
 from rl_routing.network.files.saving import describe
+from rl_routing.network.files.strays import stray_links
 from rl_routing.network.model import Network, limits
 from rl_routing.support.cautions import warn
 from rl_routing.support.parsing import positive
@@ -22,13 +37,20 @@ from rl_routing.support.parsing import positive
 __all__ = ["ALL_KEYS", "build_network", "describe", "read_network"]
 
 # By the keys that tell a form from the others: the keys that it needs, and those that it may have.
+STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS)
 FORMS = {
+    ("family", "size"): (
+        ("family", "size"),
+        (*MESH_KEYS, "routing", "most_routes", "demands", *STREAM_KEYS),
+    ),
     ("family",): (("family",), (*FAMILY_KEYS, "arrival_rate")),
-    ("links",): (("links", "origin", "destination"), (*ARRIVAL_KEYS, *COST_KEYS)),
+    ("links", "streams"): (("links", "streams"), GRAPH_KEYS),
+    ("links", "demands"): (("links", "demands"), (*GRAPH_KEYS, *STREAM_KEYS)),
+    ("links",): (("links", *PAIR_KEYS), (*GRAPH_KEYS, *STREAM_KEYS)),
     ("queues", "streams"): (("servers", "queues", "streams"), ()),
     ("queues",): (("servers", "queues", "enters"), ARRIVAL_KEYS),
     ("streams",): (("servers", "streams"), ()),
-    ("routes",): (("servers", "routes"), (*ARRIVAL_KEYS, *COST_KEYS)),
+    ("routes",): (("servers", "routes"), STREAM_KEYS),
 }
 OF_EVERY_FORM = ("name", "load", "preemptive")
 ALL_KEYS = (
@@ -37,9 +59,11 @@ ALL_KEYS = (
 )
 
 
-def _top_fields(description: Any) -> dict[str, Any]:
+def top_fields(description: Any) -> dict[str, Any]:
     fields = fields_of(description, "the network", (), ALL_KEYS)
     form = next((keys for keys in FORMS if fields.keys() >= set(keys)), ("routes",))
+    if "family" in fields:
+        form = ("family", "size") if is_mesh(fields) else ("family",)
     needed, optional = FORMS[form]
     for key, value in fields.items():
         if key not in (*needed, *optional, *OF_EVERY_FORM):
@@ -81,12 +105,21 @@ def _check_rates(network: Network, where: Any) -> None:
         )
 
 
+def _draft(top: dict[str, Any]) -> Draft:
+    if "links" in top:
+        return draft_of_links(top)
+    if "queues" in top:
+        return draft_of_queues(top)
+    top = top | family_member(top) if "family" in top else top
+    servers, streams = servers_of(top), stream_entries(top, ("routes",), COST_KEYS)
+    return draft_of_routes(servers, streams, top.get("streams", top.get("routes")))
+
+
 def build_network(description: Any, default_name: str) -> Network:
     """It opens no file, so a description's samples must have been read."""
-    top = _top_fields(description)
-    form = top | family_member(top) if "family" in top else top
-    draft = draft_of_queues(form) if "queues" in top else draft_of_routes(form)
-    network = draft.network(name_of(top["name"], "name") if given(top, "name") else default_name)
+    top = with_uniform_streams(with_mesh_links(top_fields(description)))
+    name = name_of(top["name"], "name") if given(top, "name") else default_name
+    network = _draft(top).network(name)
     _check_sizes(network, top.get("servers", description))
     if "queues" in top:
         check_queues(top, network.topology)
@@ -105,22 +138,22 @@ def build_network(description: Any, default_name: str) -> Network:
 def read_network(description: Any, default_name: str) -> Network:
     """As `build_network`, for what a user typed: a misspelt name silently makes a network smaller.
 
-    Only here can that be told from a two-way street, since `describe` keeps no nodes.
+    Only here can that be told from a two-way street, since `describe` may keep no nodes.
     """
-    network, top = (
-        build_network(with_samples_read(description), default_name),
-        _top_fields(description),
-    )
+    description = with_samples_read(description)
+    network = build_network(description, default_name)
+    top = with_mesh_links(top_fields(description))
     topology = network.topology
     used = set(topology.activity_server.tolist())
     stray = sorted(set(range(topology.n_servers)) - used)
     if "links" in top:
-        stray = stray_links(servers_and_ends(with_samples_read(top))[1], used)
+        is_typed = not given(top, "read_from")
+        stray = stray_links(servers_and_graph(top)[1].ends, used) if is_typed else []
     names = [topology.servers[server] for server in stray]
     if not topology.has_routes:
         names += [topology.queue_names[q] for q in np.flatnonzero(first_stream(topology) == NEVER)]
     listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
-    if names and topology.has_routes:
+    if names and (topology.has_routes or network.graph):
         warn(f"On no route: {listed}. Check the spelling of routes and nodes.")
     elif names:
         warn(f"No job comes to: {listed}. Check the spelling of enters, next and served_by.")

@@ -53,6 +53,10 @@ class Arrivals:
     profile: Profile | None
 
 
+# By name: each stream's prefix in messages, its fields and its arrivals.
+Streams = dict[str, tuple[str, dict[str, Any], Arrivals]]
+
+
 def given(fields: Mapping[str, Any], key: str) -> bool:
     return not is_null(fields.get(key))
 
@@ -220,8 +224,7 @@ def costs_of(fields: Mapping[str, Any], prefix: str) -> Costs:
 
 def stream_entries(
     top: Mapping[str, Any], own_keys: tuple[str, ...], optional: tuple[str, ...]
-) -> dict[str, tuple[str, dict[str, Any], Arrivals]]:
-    """By name: each stream's prefix in messages, its fields and its arrivals."""
+) -> Streams:
     if "streams" not in top:
         return {"jobs": ("", dict(top), arrivals_of(top, "", next(iter(top.values()))))}
     example, streams = f"jobs: {{arrival_rate: 0.2, {own_keys[0]}: ...}}", {}

@@ -1,12 +1,10 @@
-"""Networks whose size is a setting."""
+"""Re-entrant lines, whose size is a setting."""
 
 from typing import Any
 
-from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import given
-from rl_routing.network.files.fields import field_name, number_of
+from rl_routing.network.files.fields import number_of, one_of
 from rl_routing.network.model import limits
-from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import whole
 
 FAMILIES = ("reentrant_1", "reentrant_2")
@@ -22,16 +20,10 @@ TIMES = {
 }
 
 
-def _one_of(value: Any, key: str, known: Any) -> str:
-    if field_name(value) not in known:
-        raise error_at(value, f"{key} cannot be '{value}'. {suggestion(str(value), known)}")
-    return field_name(value)
-
-
 def family_member(top: dict[str, Any]) -> dict[str, Any]:
     """Its description in the form `streams`."""
-    family = _one_of(top["family"], "family", FAMILIES)
-    times = TIMES[_one_of(top["times"], "times", TIMES)] if given(top, "times") else {}
+    family = one_of(top["family"], "family", (*FAMILIES, "mesh"))
+    times = TIMES[one_of(top["times"], "times", TIMES)] if given(top, "times") else {}
     count = number_of(
         top.get("stations", 2), "stations", lambda v, key: whole(v, key, 1, limits.MAX_SERVERS)
     )

@@ -1,7 +1,7 @@
 """Checked access to the parts of a network description, with errors that give the line."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from rl_routing.network.files.document import Text, error_at
@@ -21,6 +21,7 @@ _PLACES = {
     "on a stream": ("arrival_rate",),
     "on a stream, in a file with 'queues'": ("enters",),
     "on a stream, in a file without 'queues'": ("routes",),
+    "on a link": ("length", "two_way"),
     "inside an arrival_rate, as in {rates: [2, 5], every: 60}": ("rates", "every", "repeat"),
     "at the top of the file": ("name", "load"),
 }
@@ -102,6 +103,12 @@ def flag_of(value: Any, what: str) -> bool:
     if isinstance(value, Text):
         value.number = words[word]
     return words[word]
+
+
+def one_of(value: Any, key: str, known: Collection[str]) -> str:
+    if field_name(value) not in known:
+        raise error_at(value, f"{key} cannot be '{value}'. {suggestion(str(value), known)}")
+    return field_name(value)
 
 
 def is_null(value: Any) -> bool:

@@ -8,14 +8,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from rl_routing.network.files.description import ALL_KEYS
+from rl_routing.network.files.demands import with_uniform_streams
+from rl_routing.network.files.description import ALL_KEYS, top_fields
 from rl_routing.network.files.document import Fields
 from rl_routing.network.files.entries import ARRIVAL_KEYS, COST_KEYS, arrivals_of
 from rl_routing.network.files.fields import field_name, is_null, misplaced
+from rl_routing.network.files.mesh import is_mesh, with_mesh_links
 from rl_routing.support.errors import InputError, suggestion
 
-STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS, "routes", "enters")
-NAMED_SECTIONS = ("servers", "links", "streams", "queues")
+STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS, "routes", "enters", "origin", "destination")
+NAMED_SECTIONS = ("servers", "links", "streams", "queues", "nodes")
 
 
 def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[Any, str]:
@@ -110,9 +112,7 @@ def as_recorded(overrides: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
-    if not isinstance(description, Mapping):
-        return description  # `build_network` says what is wrong with it
+def _with_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
     description, paths = _without_total(description), [path.lstrip("+~") for path in overrides]
     if any("arrival_rate" in path.split(".") for path in paths) and "load" not in paths:
         fields = {field_name(key): value for key, value in description.items()}
@@ -128,4 +128,29 @@ def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
         path = typed.lstrip("+~")
         key = f"{typed.removesuffix(path)}network.{path}"
         description = _with_value(description, _path_in_form(description, path), value, key)
+    return description
+
+
+def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
+    if not isinstance(description, Mapping):
+        return description  # `build_network` says what is wrong with it
+    fields = {field_name(key): value for key, value in description.items()}
+    if not (is_mesh(fields) or "demands" in fields):
+        return _with_overrides(description, overrides)
+
+    def under(*sections: str) -> dict[str, Any]:
+        starts = tuple(f"{section}." for section in sections)
+        return {
+            key: value for key, value in overrides.items() if key.lstrip("+~").startswith(starts)
+        }
+
+    # Links and streams that a setting stands for are listed once that setting has been changed.
+    of_links, of_streams = under("links", "servers", "nodes"), under("streams")
+    own = {key: value for key, value in overrides.items() if key not in of_links | of_streams}
+    description = _with_overrides(description, own)
+    if of_links or of_streams:
+        description = _with_overrides(with_mesh_links(top_fields(description)), of_links)
+    if of_streams:
+        load = {key: value for key, value in own.items() if key.lstrip("+~") == "load"}
+        description = _with_overrides(with_uniform_streams(description), of_streams | load)
     return description

@@ -6,6 +6,7 @@ import numpy as np
 
 from rl_routing.network.files.queue_form import EXIT_NAME
 from rl_routing.network.model import Network
+from rl_routing.network.model.graph import Graph
 from rl_routing.network.model.times import Distribution
 
 
@@ -89,12 +90,31 @@ def _queues(network: Network, ways: list[Any]) -> dict[str, Any]:
     return dict(zip(topology.queue_names, queues))
 
 
+def _graph(network: Network, graph: Graph, streams: dict[str, Any]) -> dict[str, Any]:
+    topology = network.topology
+    first_queues = topology.option_queue[topology.option_start[: topology.n_streams]]
+    for stream, (origin, destination), queue in zip(streams.values(), graph.pairs, first_queues):
+        stream |= {"origin": origin, "destination": destination, **_costs(network, queue)}
+    nodes = {
+        name: dict(zip("xy", node.position or ())) | ({} if node.through else {"through": False})
+        for name, node in graph.nodes.items()
+    }
+    links = {
+        name: {"from": link.start, "to": link.end, "length": link.length, **server}
+        for (name, server), link in zip(_servers(network).items(), graph.links)
+    }
+    settings = {key: getattr(graph, key) for key in ("read_from", "routing", "most_routes")}
+    return settings | {"nodes": nodes, "links": links, "streams": streams}
+
+
 def describe(network: Network) -> dict[str, Any]:
     """A description from which `build_network` gives the same network."""
     streams = {
         name: {"arrival_rate": rate} | ({} if gaps.is_exponential else _times(gaps))
         for (name, rate), gaps in zip(arrival_rates_of(network).items(), network.gaps)
     }
+    if network.graph:
+        return {"name": network.name} | _graph(network, network.graph, streams)
     described = {"name": network.name, "servers": _servers(network)}
     if network.topology.has_routes:
         _add_routes(network, list(streams.values()))

@@ -47,7 +47,8 @@ def is_whole(description: Mapping[str, Any]) -> bool:
     """Whether it describes a network, and not just changes to one."""
     has_ways = any(key in description for key in ("routes", "streams", "enters"))
     is_named = any(key in description for key in ("origin", "family", AS_TEXT))
-    return is_named or (has_ways and "servers" in description)
+    has_pairs = "links" in description and ("streams" in description or "demands" in description)
+    return is_named or has_pairs or (has_ways and "servers" in description)
 
 
 def as_built(description: Mapping[str, Any], network: Network) -> dict[str, Any]:

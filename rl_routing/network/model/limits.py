@@ -1,6 +1,7 @@
 """The largest networks that are accepted."""
 
 MAX_SERVERS = 1024
+MAX_NODES = 2 * MAX_SERVERS
 MAX_UNITS = 4096
 MAX_BUFFERS = 32_768
 MAX_ROUTES = MAX_STREAMS = MAX_BUFFERS

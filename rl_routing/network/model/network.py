@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rl_routing.network.model.frozen import built_again, frozen
+from rl_routing.network.model.graph import Graph
 from rl_routing.network.model.times import Distribution, Profile
 from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Reals
@@ -31,6 +32,7 @@ class Network:
     profiles: tuple[Profile, ...] = ()  # by varying stream
     abandon_rates: Reals = field(default_factory=_none)  # of a waiting job, by queue: 1 / patience
     probabilities: Reals = field(default_factory=_none)  # by option; even unless it is drawn
+    graph: Graph | None = None
 
     __reduce__ = built_again
 

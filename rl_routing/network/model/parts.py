@@ -1,6 +1,6 @@
 """What a topology is made of. A queue's number of `n_buffers` stands for the exit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Junction:
 
     options: tuple[int, ...]
     is_draw: bool = False
+    name: str = field(default="", compare=False)  # of one that several queues may lead to
 
     @property
     def is_choice(self) -> bool:

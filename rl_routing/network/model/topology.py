@@ -265,7 +265,8 @@ class Topology(RouteView):
     @cached_property
     def junction_names(self) -> list[str]:
         after = {queue.next: f"after {queue.name}" for queue in reversed(self.queues)}
-        return [*self.streams, *(after[n] for n in range(self.n_streams, len(self.junctions)))]
+        others = enumerate(self.junctions[self.n_streams :], self.n_streams)
+        return [*self.streams, *(junction.name or after[n] for n, junction in others)]
 
     @cached_property
     def activity_names(self) -> list[str]:
