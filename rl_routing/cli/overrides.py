@@ -21,7 +21,10 @@ from rl_routing.support.errors import InputError, suggestion
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 # Hydra's grammar has no accents or brackets outside quotes, but paths and names do.
-TEXT_KEYS = (*FOLDER_KEYS, "network_file", "network.name", "init_from", "label")
+TEXT_KEYS = (
+    *(*FOLDER_KEYS, "network_file", "init_from", "label"),
+    *(f"network.{key}" for key in ("name", "graph", "demands", "rate_from", "length_from")),
+)
 ENCODED = "network.hex$"  # and none in a key, so a server's name passes a sweeper in this form
 MOST_RUNS = 100_000
 

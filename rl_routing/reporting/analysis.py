@@ -28,6 +28,8 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
     else:
         sizes |= {"queues": topology.n_buffers, "activities": topology.n_activities}
     yield f"{network.name}: " + ", ".join(f"{part} {size}" for part, size in sizes.items())
+    if network.graph and network.graph.read_from:
+        yield f"Read from {network.graph.read_from}"
     yield (
         f"Arrival rate {network.arrival_rate:.6g}, capacity {found['capacity']:.6g}, "
         f"load {found['load']:.4g}"

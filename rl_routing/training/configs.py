@@ -12,9 +12,8 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from rl_routing.network.files.description import build_network, read_network
+from rl_routing.network.files.description import build_network, read_network, with_files_read
 from rl_routing.network.files.overrides import apply_overrides, as_recorded
-from rl_routing.network.files.samples import with_samples_read
 from rl_routing.network.files.sources import as_built
 from rl_routing.network.model import Network
 from rl_routing.runs.files import strict
@@ -99,10 +98,10 @@ def choose_network(
         choose_network(config, description, name, {})
     overrides = {key: resolved(config, f"network.{key}", v) for key, v in overrides.items()}
     was_saved = type(description) is dict and "load" in description
-    description = with_samples_read(apply_overrides(description, overrides))
     with collected_warnings(quiet=True) as warnings:
+        description = with_files_read(apply_overrides(description, overrides))
         network = read_network(description, name)
-    if was_saved and not overrides:
+    if was_saved and not overrides and "demands" not in description:
         network = _with_its_own_rates(description, network)
     with open_dict(config), config_errors():
         config.network = escaped(as_built(description, network))

@@ -14,7 +14,7 @@ from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
-from rl_routing.support.cautions import warn
+from rl_routing.support.cautions import log, warn
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
 from rl_routing.training.board import LEVEL_TAGS, Board, reach_of
@@ -155,6 +155,8 @@ class _Execution:
     def finish(self, warnings: list[str]) -> Result:
         self.write_result(Status.RUNNING)
         self.board.log_settings(_hyperparameters(self.run))
+        if (graph := self.run.network.graph) and graph.read_from:
+            log.info("Read from %s", graph.read_from)
         for caution in self.settings.network_warnings:
             warn(caution)
         if self.run.kind in (Kind.LEARNER, Kind.SOLVER):

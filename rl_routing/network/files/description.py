@@ -1,5 +1,6 @@
 """From the description of a network, as a file or the configuration holds it, to the model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from rl_routing.network.files.entries import (
     stream_entries,
 )
 from rl_routing.network.files.families import FAMILY_KEYS, family_member
-from rl_routing.network.files.fields import fields_of, misplaced, name_of, number_of
+from rl_routing.network.files.fields import field_name, fields_of, misplaced, name_of, number_of
+from rl_routing.network.files.graphs.reading import FILE_KEYS, names_demands, with_graph_read
 from rl_routing.network.files.link_form import (
     GRAPH_KEYS,
     PAIR_KEYS,
+    ROUTING_KEYS,
     draft_of_links,
     servers_and_graph,
 )
@@ -38,10 +41,14 @@ __all__ = ["ALL_KEYS", "build_network", "describe", "read_network"]
 
 # By the keys that tell a form from the others: the keys that it needs, and those that it may have.
 STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS)
+OF_GRAPH_FILES = (*FILE_KEYS, *ROUTING_KEYS)
 FORMS = {
+    ("graph", "streams"): (("graph", "streams"), OF_GRAPH_FILES),
+    ("graph", "origin"): (("graph", *PAIR_KEYS), (*OF_GRAPH_FILES, *STREAM_KEYS)),
+    ("graph",): (("graph",), (*OF_GRAPH_FILES, "demands", *STREAM_KEYS)),
     ("family", "size"): (
         ("family", "size"),
-        (*MESH_KEYS, "routing", "most_routes", "demands", *STREAM_KEYS),
+        (*MESH_KEYS, *ROUTING_KEYS, "demands", *STREAM_KEYS),
     ),
     ("family",): (("family",), (*FAMILY_KEYS, "arrival_rate")),
     ("links", "streams"): (("links", "streams"), GRAPH_KEYS),
@@ -105,7 +112,24 @@ def _check_rates(network: Network, where: Any) -> None:
         )
 
 
+def names_a_graph(description: Any) -> bool:
+    """Whether a file or a setting stands for its links or its streams."""
+    fields = {field_name(key): value for key, value in description.items()}
+    return "graph" in fields or "demands" in fields or is_mesh(fields)
+
+
+def with_files_read(description: Any) -> Any:
+    """With what each file holds in place of its name."""
+    if isinstance(description, Mapping) and names_a_graph(description):
+        top = top_fields(description)
+        if "graph" in top or names_demands(top):
+            description = with_graph_read(with_mesh_links(top))
+    return with_samples_read(description)
+
+
 def _draft(top: dict[str, Any]) -> Draft:
+    if "graph" in top:
+        raise error_at(top["graph"], "here the links must be listed, and no file may be named.")
     if "links" in top:
         return draft_of_links(top)
     if "queues" in top:
@@ -116,7 +140,7 @@ def _draft(top: dict[str, Any]) -> Draft:
 
 
 def build_network(description: Any, default_name: str) -> Network:
-    """It opens no file, so a description's samples must have been read."""
+    """It opens no file, so those that a description names must have been read."""
     top = with_uniform_streams(with_mesh_links(top_fields(description)))
     name = name_of(top["name"], "name") if given(top, "name") else default_name
     network = _draft(top).network(name)
@@ -140,7 +164,7 @@ def read_network(description: Any, default_name: str) -> Network:
 
     Only here can that be told from a two-way street, since `describe` may keep no nodes.
     """
-    description = with_samples_read(description)
+    description = with_files_read(description)
     network = build_network(description, default_name)
     top = with_mesh_links(top_fields(description))
     topology = network.topology

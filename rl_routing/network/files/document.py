@@ -49,6 +49,20 @@ def error_at(value: object, message: str) -> InputError:
     return InputError(f"{place}: {message}" if place else message)
 
 
+def named_path(name: str, key: str) -> Path:
+    """A network file may come from anyone, so it reaches no file outside its own folder."""
+    if (folder := getattr(name, "folder", None)) is None:
+        return Path(name).expanduser()
+    path = folder / name.replace("\\", "/")
+    if "\0" in name or not path.resolve().is_relative_to(folder.resolve()):
+        raise error_at(name, f"{key}: '{name}' must be in or under the network file's folder.")
+    return path
+
+
+def lines_of(text: str) -> list[str]:
+    return re.split(r"\r\n?|\n", text)
+
+
 def read_text(path: Path, kind: str = "network file") -> str:
     try:
         with path.open("rb") as file:
@@ -85,7 +99,7 @@ def _join_surrogates(text: str) -> str:
 
 def _advice(text: str) -> str:
     """The likeliest cause of a syntax error in the text as it was typed."""
-    lines = list(enumerate(re.split(r"\r\n?|\n", text), 1))
+    lines = list(enumerate(lines_of(text), 1))
     for pattern, words in _FOREIGN_LINES:
         for number, line in lines:
             if re.match(pattern, line):

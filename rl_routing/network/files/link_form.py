@@ -36,7 +36,8 @@ from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import finite, non_negative, whole
 
 PAIR_KEYS = ("origin", "destination")
-GRAPH_KEYS = ("nodes", "routing", "most_routes", "read_from")
+ROUTING_KEYS = ("routing", "most_routes")
+GRAPH_KEYS = ("nodes", "read_from", *ROUTING_KEYS)
 LINK_KEYS = ("length", "two_way")
 FEWER_PATHS = (
     " Set network.routing=hop_by_hop, or keep only each pair's shortest few with "

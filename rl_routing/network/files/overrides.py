@@ -9,11 +9,16 @@ from contextlib import suppress
 from typing import Any
 
 from rl_routing.network.files.demands import with_uniform_streams
-from rl_routing.network.files.description import ALL_KEYS, top_fields
+from rl_routing.network.files.description import (
+    ALL_KEYS,
+    names_a_graph,
+    top_fields,
+    with_files_read,
+)
 from rl_routing.network.files.document import Fields
 from rl_routing.network.files.entries import ARRIVAL_KEYS, COST_KEYS, arrivals_of
 from rl_routing.network.files.fields import field_name, is_null, misplaced
-from rl_routing.network.files.mesh import is_mesh, with_mesh_links
+from rl_routing.network.files.mesh import with_mesh_links
 from rl_routing.support.errors import InputError, suggestion
 
 STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS, "routes", "enters", "origin", "destination")
@@ -134,8 +139,7 @@ def _with_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
 def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
     if not isinstance(description, Mapping):
         return description  # `build_network` says what is wrong with it
-    fields = {field_name(key): value for key, value in description.items()}
-    if not (is_mesh(fields) or "demands" in fields):
+    if not names_a_graph(description):
         return _with_overrides(description, overrides)
 
     def under(*sections: str) -> dict[str, Any]:
@@ -144,12 +148,14 @@ def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
             key: value for key, value in overrides.items() if key.lstrip("+~").startswith(starts)
         }
 
-    # Links and streams that a setting stands for are listed once that setting has been changed.
+    # Links and streams that a file or a setting stands for are listed once the rest is changed.
     of_links, of_streams = under("links", "servers", "nodes"), under("streams")
     own = {key: value for key, value in overrides.items() if key not in of_links | of_streams}
     description = _with_overrides(description, own)
     if of_links or of_streams:
-        description = _with_overrides(with_mesh_links(top_fields(description)), of_links)
+        description = _with_overrides(
+            with_mesh_links(top_fields(with_files_read(description))), of_links
+        )
     if of_streams:
         load = {key: value for key, value in own.items() if key.lstrip("+~") == "load"}
         description = _with_overrides(with_uniform_streams(description), of_streams | load)

@@ -2,24 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.document import Fields, Items, error_at, read_text
+from rl_routing.network.files.document import (
+    Fields,
+    Items,
+    error_at,
+    lines_of,
+    named_path,
+    read_text,
+)
 from rl_routing.network.files.fields import field_name
 from rl_routing.network.model.limits import MAX_SAMPLES
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative
-
-
-def _path(name: Any) -> Path:
-    """A network file may come from anyone, so it reaches no file outside its own folder."""
-    if (folder := getattr(name, "folder", None)) is None:
-        return Path(name).expanduser()
-    path = folder / name.replace("\\", "/")
-    if "\0" in name or not path.resolve().is_relative_to(folder.resolve()):
-        raise error_at(name, f"samples: '{name}' must be in or under the network file's folder.")
-    return path
 
 
 def _looks_like_a_number(cell: str) -> bool:
@@ -27,9 +23,9 @@ def _looks_like_a_number(cell: str) -> bool:
 
 
 def read_samples(name: Any) -> Items:
-    path = _path(name)
+    path = named_path(name, "samples")
     try:
-        rows = re.split(r"\r\n?|\n", read_text(path, "sample file"))
+        rows = lines_of(read_text(path, "sample file"))
     except InputError as error:
         raise error_at(name, str(error)) from None
     cells = [

@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.document import Text, read_document
+from rl_routing.network.files.document import Text, read_document, read_text
 from rl_routing.network.files.fields import field_name, is_null
+from rl_routing.network.files.graphs.formats import reader_of
 from rl_routing.network.files.saving import arrival_rates_of
 from rl_routing.network.model import Network
 from rl_routing.support import catalogue
@@ -40,13 +41,15 @@ def description_of(source: NetworkSource) -> tuple[Any, str]:
         path = catalogue.CONF / "network" / f"{source}.yaml"
     elif str(source) == path.stem and not path.exists():
         raise InputError(f"Unknown network '{source}'. {suggestion(str(source), built_in)}")
+    if reader_of(read_text(path), path):
+        return {"graph": Text(path)}, path.stem
     return read_document(path), path.stem
 
 
 def is_whole(description: Mapping[str, Any]) -> bool:
     """Whether it describes a network, and not just changes to one."""
     has_ways = any(key in description for key in ("routes", "streams", "enters"))
-    is_named = any(key in description for key in ("origin", "family", AS_TEXT))
+    is_named = any(key in description for key in ("origin", "family", "graph", AS_TEXT))
     has_pairs = "links" in description and ("streams" in description or "demands" in description)
     return is_named or has_pairs or (has_ways and "servers" in description)
 

@@ -1,0 +1,132 @@
+"""The TNTP files of the Transportation Networks collection: `_net`, `_trips` and `_node`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rl_routing.network.files.document import lines_of, read_text
+from rl_routing.network.files.graphs.columns import plain_name
+from rl_routing.network.files.graphs.listing import Listing, Row, Rows, check_size, node_id
+from rl_routing.support.cautions import warn
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import finite, non_negative, whole
+
+COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
+_TAG = re.compile(r"\s*<([^>]*)>([^~]*)")
+_ORIGIN = re.compile(r"(?im)^[ \t]*origin\b")
+
+
+def is_tntp(text: str) -> bool:
+    return bool(re.search(r"(?im)^[ \t]*<(number of|end of metadata|total od flow)", text))
+
+
+def _tags(text: str) -> dict[str, str]:
+    found = filter(None, map(_TAG.match, lines_of(text)))
+    return {plain_name(tag[1]): tag[2].strip(" \t;") for tag in found}
+
+
+def _body(text: str, path: Path) -> Iterator[tuple[str, str]]:
+    """The lines after the tags, without comments, each after its place."""
+    lines = lines_of(text)
+    start = next((n for n, line in enumerate(lines) if _TAG.match(line)), 0)
+    for number, line in enumerate(lines[start:], start + 1):
+        if not _TAG.match(line) and (content := line.partition("~")[0].strip(" \t;\xa0")):
+            yield f"{path}, line {number}", content
+
+
+def _cells(line: str) -> list[str]:
+    """Between single tabs an empty cell keeps its place, so that no column slips."""
+    cells = line.replace(";", " ").split()
+    by_tabs = [cell.strip() for cell in line.split("\t")]
+    return by_tabs if sum(map(bool, by_tabs)) == len(cells) and all(by_tabs[:2]) else cells
+
+
+def _columns(text: str) -> list[str]:
+    """After the two nodes. A header may give another order than the usual one."""
+    for header in re.findall(r"(?m)^[ \t]*~(.*)", text)[::-1]:
+        for separator in (r"\s*\t\s*|\s{2,}", r"\s+"):
+            names = re.split(separator, header.strip(" \t;\r"))[2:]
+            if {"capacity", "freeflowtime"} <= set(map(plain_name, names)):
+                return names
+    return list(COLUMNS)
+
+
+def _node(cell: str, place: str) -> str:
+    return str(whole(cell, f"{place}: a node", 0))
+
+
+def beside(path: Path, kind: str) -> Path | None:
+    """The `_trips` or `_node` file, in any letter case, unless it leads out of the folder."""
+    stem = re.sub(r"[_ -]?net(\.tntp)?$", "", path.stem.lower())
+    pattern = re.compile(rf"{re.escape(stem)}[_ -]?{kind}s?(\.tntp|\.txt)+", re.IGNORECASE)
+    with suppress(OSError):
+        for other in sorted(path.parent.iterdir()):
+            if pattern.fullmatch(other.name) and other.resolve().is_relative_to(
+                path.parent.resolve()
+            ):
+                return other
+    return None
+
+
+def _positions(path: Path | None) -> dict[str, dict[str, Any]]:
+    positions = {}
+    for _, line in _body(read_text(path, "node file"), path) if path else ():
+        with suppress(ValueError):  # the header; a node without a position only changes the map
+            node, x, y = line.split()[:3]
+            positions[node_id(node)] = {"x": finite(x, "x"), "y": finite(y, "y")}
+    return positions
+
+
+def read_links(text: str, path: Path) -> Listing:
+    if _ORIGIN.search(text):
+        raise InputError(f"{path} holds demands. Name the _net file, which has the links.")
+    tags, columns, lines = _tags(text), _columns(text), list(_body(text, path))
+    if lines and "capacity" in lines[0][1].lower():  # a header without its ~
+        columns = _columns("~" + lines.pop(0)[1])
+    check_size(path, len(lines))
+    rows = []
+    for place, line in lines:
+        if len(cells := _cells(line)) < 5:
+            raise InputError(
+                f"{place}: a link of a _net file needs two nodes, a capacity, a length and a "
+                "free-flow time."
+            )
+        start, end = (_node(cell, place) for cell in cells[:2])
+        rows.append(
+            Row(place, start, end, dict.fromkeys(columns, "") | dict(zip(columns, cells[2:])))
+        )
+    if (stated := tags.get("numberoflinks", "")).isdigit() and stated != str(len(rows)):
+        warn(f"{path} has {len(rows):,} links, but its header says {stated}. Is it cut short?")
+    first_through = whole(tags.get("firstthrunode", 0), f"{path}: <FIRST THRU NODE>", 0)
+    positions = _positions(beside(path, "node"))
+    nodes = {
+        node: positions.get(node, {})
+        | ({"through": False} if 0 < int(node) < first_through else {})
+        for row in rows
+        for node in (row.start, row.end)
+    }
+    return Listing(Rows(path, rows, ["capacity"], ["freeflowtime"]), nodes)
+
+
+def read_trips(text: str, path: Path) -> Rows:
+    rows, origin = [], None
+    for place, line in _body(text, path):
+        if found := re.match(r"(?i)origin\W*(\S+)", line):
+            origin, line = _node(found[1], place), line[found.end() :]
+        for entry in re.sub(r"\s*:\s*", ":", " ".join(line.split())).replace(";", " ").split():
+            destination, colon, trips = entry.partition(":")
+            if origin is None or not colon:
+                raise InputError(
+                    f"{place}: after a line such as 'Origin 1', a _trips file has entries such as "
+                    f"'2 : 100.0;', but here stands '{entry[:40]}'."
+                )
+            if trips not in ("0", "0.0", "0.00"):
+                rows.append(Row(place, origin, _node(destination, place), {"trips": trips}))
+    with suppress(InputError):  # a bad number is refused later, with its line
+        stated = non_negative(_tags(text).get("totalodflow"), "")
+        total = sum(non_negative(row.cells["trips"], "") for row in rows)
+        if abs(total - stated) > 0.001 * stated:
+            warn(f"The trips in {path} sum to {total:g}, but its header says {stated:g}.")
+    return Rows(path, rows, ["trips"])
