@@ -1,3 +1,4 @@
+import functools
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 import rl_routing
 from rl_routing import InputError, load_network
 from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.product_form import best_flows, best_split
 from rl_routing.network.files.description import describe
 from rl_routing.solver.optimum import solve
 from tests.helpers import assert_agrees
@@ -133,10 +135,12 @@ def test_a_saved_graph_is_the_same_graph(changes):
     assert again.move_rates.tolist() == network.move_rates.tolist()
 
 
-@pytest.mark.parametrize("scheduling", ["fifo", "last_buffer_first"])
-def test_bernoulli_routing_has_the_product_form(scheduling):
+@pytest.mark.parametrize(
+    ("name", "settings"), [("bernoulli", {}), ("rules", {"routing": "bernoulli"})]
+)
+def test_bernoulli_routing_has_the_product_form(name, settings):
     network = load_network("mesh", {"size": 2, "load": 0.6})
-    policy = rl_routing.fixed_policy(network, "rules", routing="bernoulli", scheduling=scheduling)
+    policy = rl_routing.fixed_policy(network, name, **settings)
     # By symmetry all 8 links have the network's load.
     expected = 8 * 0.6 / (1 - 0.6) / network.arrival_rate
     assert_agrees(rl_routing.evaluate(network, policy, 400_000), expected)
@@ -151,3 +155,31 @@ def test_shared_junctions_have_the_optimum_of_the_same_queues_written_out():
     assert len(shared.topology.junctions) < len(apart.topology.junctions)
     found, expected = (solve(network, 1e-6, 10**6).cost for network in (shared, apart))
     assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_best_split_of_parallel_links_follows_the_square_root_rule():
+    rates, arrival_rate = np.array([9.0, 4.0, 0.01]), 11
+    links = {f"l{n}": {"from": "S", "to": "T", "rate": rate} for n, rate in enumerate(rates)}
+    pair = {"origin": "S", "destination": "T", "arrival_rate": arrival_rate}
+    used = rates[:2]
+    flows = used - np.sqrt(used) * (used.sum() - arrival_rate) / np.sqrt(used).sum()
+    for routing in ("hop_by_hop", "paths"):
+        split = best_split(load_network({"links": links, "routing": routing, **pair}))
+        assert arrival_rate * split == pytest.approx([*flows, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("load", [0.3, 0.99])
+def test_under_the_best_split_no_job_has_a_cheaper_way(load):
+    network = load_network("mesh", {"length_seed": 1, "load": load})
+    topology, flows = network.topology, best_flows(network)
+    tolls = (1 / (1 - flows.loads) ** 2 / network.service_rates)[topology.buffer_server]
+
+    @functools.cache
+    def least(junction):
+        queues = [q for q in topology.junctions[junction].options if q < topology.n_buffers]
+        return min((tolls[q] + least(topology.queues[q].next) for q in queues), default=0)
+
+    cheapest = network.arrival_rates @ [least(stream) for stream in range(topology.n_streams)]
+    assert flows.by_queue @ tolls == pytest.approx(cheapest, rel=1e-4)
+    as_queues = capacity(replace(network, graph=None))
+    assert capacity(network).rate == pytest.approx(as_queues.rate)

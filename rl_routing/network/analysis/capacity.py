@@ -52,6 +52,7 @@ def _solve(
         b_ub=limits,
         A_eq=sparse.hstack([programme.balance * scale, unused]),
         b_eq=programme.supply,
+        method=programme.method,
     )
     if not solution.success:
         raise RuntimeError(f"The capacity could not be computed: {solution.message}")
@@ -71,7 +72,8 @@ def capacity(network: Network) -> Capacity:
         servers = topology.n_servers
         found, _ = _solve(programme, rough, -np.ones((servers, 1)), np.zeros(servers), np.ones(1))
         of_activities = None if topology.has_routes else found[-topology.n_activities :]
-        flows = flows_under(network, normalised_split(topology, found[:options]), of_activities)
+        split = normalised_split(topology, found[programme.of_options])
+        flows = flows_under(network, split, of_activities)
     load = max(float(flows.loads.max()), 1e-300)  # a policy may be able to turn every job away
     return Capacity(network.arrival_rate / load, load, flows)
 

@@ -8,9 +8,12 @@ from scipy import special
 from scipy.optimize import minimize
 
 from rl_routing.network.analysis.capacity import require_stabilizable
-from rl_routing.network.analysis.flows import Flows, flows_under, shares
+from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split, shares
+from rl_routing.network.analysis.interior_point import least_cost_flows
+from rl_routing.network.analysis.programme import programme_of
 from rl_routing.network.model import Network
 from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.cautions import warn
 
 MOST_STEPS = 2000
 
@@ -64,6 +67,19 @@ def _slopes(flows: Flows, by_load: Reals) -> Reals:
     return np.append(of_options[: topology.n_options], flows.by_queue[served] * per_service)
 
 
+def _best_on_a_graph(feasible: Flows) -> Flows | None:
+    network, topology = feasible.network, feasible.network.topology
+    programme = programme_of(network)
+    start = feasible.split if topology.has_routes else feasible.by_queue / programme.unit
+    found = least_cost_flows(programme, lambda loads: _mean_jobs(loads, topology.units), start)
+    if found is not None:
+        flows = flows_under(network, normalised_split(topology, found[programme.of_options]))
+        if flows.loads.max() < 1:
+            return flows
+    warn("The search for the best static split did not converge, so a better one may exist.")
+    return None
+
+
 @lru_cache(maxsize=16)
 def best_flows(network: Network) -> Flows:
     """Those that minimise the formula: a heuristic where it is not exact.
@@ -78,6 +94,8 @@ def best_flows(network: Network) -> Flows:
     is_free = np.bincount(groups)[groups] > 1
     if not feasible.stabilizable or not is_free.any():
         return feasible.flows
+    if network.graph and (best := _best_on_a_graph(feasible.flows)):
+        return best
     # No server is this busy at the minimum. Beyond it a parabola replaces the pole at ρ = 1.
     edge = 1 - (1 - feasible.load) / (2 * topology.units.sum())
 

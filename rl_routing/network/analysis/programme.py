@@ -7,7 +7,7 @@ import numpy as np
 
 from rl_routing.network.analysis.flows import flows_under
 from rl_routing.network.model import Network
-from rl_routing.support.arrays import Reals
+from rl_routing.support.arrays import Integers, Reals
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Programme:
     balance: Any
     supply: Reals
     unit: Reals  # the flow that a variable of 1 stands for
+    of_options: Integers  # by option that is a choice: the variable that is in proportion to it
+    method: str = "highs"
 
 
 def _matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
@@ -36,6 +38,7 @@ def _over_routes(network: Network) -> Programme:
         _matrix(1.0, streams, np.arange(len(streams)), (topology.n_streams, len(streams))),
         np.ones(topology.n_streams),
         np.ones(len(streams)),
+        np.arange(len(streams)),
     )
 
 
@@ -87,8 +90,31 @@ def _over_junctions(network: Network) -> Programme:
     work = 1 / (network.step_rates * topology.units[topology.activity_server])
     columns = len(unit) - len(served) + activities
     loads = _matrix(work, topology.activity_server, columns, (topology.n_servers, len(unit)))
-    return Programme(loads * unit, balance * unit * rows[:, None], supply * rows, unit)
+    return Programme(loads * unit, balance * unit * rows[:, None], supply * rows, unit, options)
+
+
+def _over_hops(network: Network) -> Programme:
+    """A variable is a queue's flow. All that comes to a node for one destination leaves it."""
+    topology, queues = network.topology, np.arange(network.topology.n_buffers)
+    # A stream's junction has the same options as its origin's, and the exit's comes last.
+    _, node = np.unique(topology.option_queue[topology.option_start[:-1]], return_inverse=True)
+    tails = np.empty(len(queues) + 1, dtype=np.int64)
+    tails[topology.option_queue] = node[topology.option_junction]
+    shape, unit = (node.max() + 1, len(queues)), network.arrival_rate / topology.n_streams
+    leaving = _matrix(1.0, tails[:-1], queues, shape)
+    entering = _matrix(1.0, node[topology.next_junction], queues, shape)
+    work = unit / (network.step_rates * topology.units[topology.buffer_server])
+    return Programme(
+        _matrix(work, topology.buffer_server, queues, (topology.n_servers, len(queues))),
+        (leaving - entering)[:-1],
+        np.bincount(node[: topology.n_streams], network.arrival_rates, node.max()) / unit,
+        np.full(len(queues), unit),
+        topology.option_queue[: topology.n_options],
+        "highs-ipm",  # the simplex method is slow among so many equally good splits
+    )
 
 
 def programme_of(network: Network) -> Programme:
-    return (_over_routes if network.topology.has_routes else _over_junctions)(network)
+    if network.topology.has_routes:
+        return _over_routes(network)
+    return _over_hops(network) if network.graph else _over_junctions(network)

@@ -1,0 +1,70 @@
+"""The flows through a graph that minimise a convex function of the servers' loads.
+
+A graph's splits have thousands of shares, on which a gradient method stalls. This is Newton's
+method along the central path (Nocedal and Wright, Numerical Optimization, chapter 19).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rl_routing.network.analysis.programme import Programme
+from rl_routing.support.arrays import Reals
+
+TOLERANCE = 1e-8  # of the minimum, over the spare capacity: rounding allows no more near full load
+MOST_STEPS = 200
+
+# By server: a function's value at its load, and the slope there. It has a pole at the load 1.
+Cost = Callable[[Reals], tuple[Reals, Reals]]
+
+
+def _longest(values: Reals, changes: Reals, share: float) -> float:
+    """The step, at most 1, in which no value loses more than `share` of itself."""
+    return share / max(share, float((-changes / values).max()))
+
+
+def _solve(rows: Any, weight: Reals, diagonal: Reals, right: Reals) -> Reals:
+    normal = (rows * weight) @ rows.T
+    normal += sparse.diags_array(1e-15 * normal.diagonal() + diagonal)
+    return sparse.linalg.splu(normal.tocsc(), diag_pivot_thresh=0).solve(right)
+
+
+def least_cost_flows(programme: Programme, cost: Cost, start: Reals) -> Reals | None:
+    """From variables v that load no server fully. None if the minimum was not reached.
+
+    z, `prices` and `tolls` are the multipliers of v ≥ 0, of the balance and of the loads.
+    """
+    balance, loads = programme.balance, programme.loads
+    rows, n_prices = sparse.vstack([balance, loads], format="csr"), balance.shape[0]
+    spare = 1 - (loads @ start).max()
+    v, tolerance = start + min(1.0, spare / (2 * loads.sum(axis=1).max())), TOLERANCE / spare
+    tolls, prices, step = cost(loads @ v)[1], np.zeros(n_prices), 0.0
+    z = tolls @ (loads @ v) / len(v) / v
+    for _ in range(MOST_STEPS):
+        rho, lacking = loads @ v, programme.supply - balance @ v
+        if not rho.max() < 1 - 1e-11:
+            break
+        (value, slope), nudge = cost(rho), 1e-4 * (1 - rho)
+        bend = np.maximum((cost(rho + nudge)[1] - slope) / nudge, 1e-6) * tolls / slope
+        # After a short step, go back towards the path and not along it.
+        target = v @ z / len(v) * max(1 - step, 0.3) ** 2
+        weight, pull = v / z, target / v - loads.T @ slope + balance.T @ prices
+        right = np.append(lacking, np.zeros(len(rho))) - rows @ (weight * pull)
+        try:
+            found = _solve(rows, weight, np.append(np.zeros(n_prices), 1 / bend), right)
+        except RuntimeError:  # singular within rounding
+            break
+        dv = weight * (pull + rows.T @ found)
+        dz, drho = target / v - z - dv / weight, loads @ dv
+        dtolls = slope - tolls - found[n_prices:]
+        if step > 0.9 and v @ z + bend @ drho**2 < tolerance * value.sum():
+            return v
+        step = min(
+            _longest(np.append(v, z), np.append(dv, dz), 0.99),
+            _longest(np.append(1 - rho, tolls), np.append(-drho, dtolls), 0.7),
+        )
+        v, z, tolls = v + step * dv, z + step * dz, tolls + step * dtolls
+        prices += step * found[:n_prices]
+    return None
