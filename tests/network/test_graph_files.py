@@ -1,13 +1,15 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import rl_routing
 from rl_routing import InputError, load_network
 from rl_routing.network.analysis.capacity import capacity
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.description import build_network, describe
 from rl_routing.support.cautions import collected_warnings
 from tests.helpers import QUICK, result_of
 
@@ -131,3 +133,137 @@ def test_a_run_on_a_graph_outlives_its_files(cli):
     times = [result_of(folder)["system_time"] for folder in ("run", "again", "lighter")]
     assert times[0] == times[1] > times[2]
     assert rl_routing.load_policy("run").topology.n_buffers == 4
+
+
+# Two-way streets: their ends, rate and length.
+STREETS = [(1, 2, 1.5, 2), (2, 10, 2500, 0.25), (1, 10, 4, 3), (10, 3, 1, 1)]
+LINKS = [(*ends, *rest) for a, b, *rest in STREETS for ends in ((b, a), (a, b))]
+EDGES = "from,to,rate,length\n" + "".join("{},{},{},{}\n".format(*link) for link in LINKS)
+
+
+def as_networkx():
+    graph = nx.Graph()
+    graph.add_edges_from((a, b, {"Capacity": r, "dist": d}) for a, b, r, d in STREETS)
+    return graph
+
+
+GML = "\n".join(nx.generate_gml(as_networkx()))
+GRAPHML = "\n".join(nx.generate_graphml(as_networkx()))
+NODE_LINK = json.dumps(nx.node_link_data(as_networkx(), edges="links"))
+FORMATS = {
+    "net.tntp": "<END OF METADATA>\n" + "".join("{} {} {} 0 {};\n".format(*k) for k in LINKS),
+    "a.gml": GML,
+    "typed.gml": 'Creator "x"\n' + GML.replace("2500", "25e2").replace("edge", "Edge"),
+    "a.graphml": GRAPHML,
+    "ids.xml": GRAPHML.replace("<edge ", '<edge id="e" ').replace(">2500<", ">2500.0<"),
+    "a.json": NODE_LINK,
+    "text.json": NODE_LINK.replace('"id": 10', '"id": "10"').replace('"links"', '"edges"'),
+    "excel.csv": "Roads from A to B;;;\r\n\r\n"
+    + EDGES.replace(",", ";").replace(".", ",").replace("2500", "2.500,0").upper()
+    + ";;;\n",
+    "tabs.txt": EDGES.replace("from,to,rate", "Source,Target,Capacity (Mbps)").replace(",", "\t"),
+    "spaces.edges": "Roads from here to there\n" + EDGES.replace(",", "  "),
+    "pandas.csv": ",from_node_id,to_node_id,rate,length_km,two_way\n"
+    + "".join("0,{}.0,{},{},{},True\n".format(*street) for street in STREETS),
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_graph_is_the_same_in_every_format(name):
+    found, expected = (
+        describe(load_network(write(files), {"demands": "uniform", "name": "n"}))
+        for files in ({name: FORMATS[name]}, {"plain.csv": EDGES})
+    )
+    # In the same order too, so that a seed gives the same digits.
+    assert json.dumps(found | {"read_from": 0}) == json.dumps(expected | {"read_from": 0})
+    assert found["links"]["10_to_2"] == {
+        "from": "10",
+        "to": "2",
+        "length": 0.25,
+        "rate": 2500,
+        "scv": 1,
+    }
+
+
+def test_a_graph_without_demands_has_uniform_ones():
+    network = load_network(write({"a.gml": GML}))
+    assert network.arrival_rates == pytest.approx([0.7 / 3] * 12)  # 3 pairs share the link to 3
+
+
+CITIES = {
+    "graph": {"demands": {"0": {"1": 0.25, "0": 9}, "1": {"0": 0}}},
+    "nodes": [{"id": 0, "name": "Troy, NY", "pos": [-73.7, 42.7]}, {"id": 1, "name": "=Rome"}],
+    "edges": [{"source": "0", "target": 1, "speed": 3}],
+}
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "",
+        "demands: by_id.csv",
+        "demands: by_name.csv",
+        "streams: {s: {origin: 0, destination: 1, arrival_rate: 0.25}}",
+    ],
+)
+def test_demands_find_nodes_by_id_or_by_name(more):
+    write({"in/by_id.csv": "O;D;Ton\n0;1;0,250\n", "in/g.json": json.dumps(CITIES)})
+    write({"in/by_name.csv": 'origin,destination,year,rate\n"Troy, NY",=Rome,1990,0.25\n'})
+    network = load_network(write({"in/n.yaml": f"graph: g.json\nrate_from: Speed\n{more}"}))
+    assert network.graph.pairs == (("Troy, NY", "=Rome"),)
+    assert (network.arrival_rate, capacity(network).rate) == (0.25, pytest.approx(3))
+    assert network.graph.nodes["Troy, NY"].position == (-73.7, 42.7)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("g.json", json.dumps(CITIES), "every link has the rate 1. .* columns are: speed"),
+        ("g.gml", GML.replace("Capacity 4", ""), "no 'Capacity', so its rate is 1"),
+        ("g.csv", EDGES.replace("length", "capacity"), "both 'rate' and 'capacity'"),
+        ("g.csv", EDGES + "1,2,7,1", "line 10 joins the same nodes"),
+        ("g.gml", GML[:-1] + "edge [ source 0 target 1 ] ]", "joins the same nodes"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_what_was_assumed_gets_a_warning(name, content, words):
+    assert re.search(words, warnings_of(write({name: content})))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("g.csv", "1,2,5\n2,1,5\n", "no header"),
+        ("g.csv", EDGES.replace("1.5", "1,5"), "line 2 has more cells"),
+        ("g.csv", EDGES.replace("length", "rate"), "line 1: two columns are named 'rate'"),
+        ("g.csv", EDGES.replace("length", "Rate (h)"), "both 'rate' and 'Rate .h.'. Remove"),
+        ("g.csv", "from;to;rate\na;b;1,5\nb;a;2.500\n", "line 3: 'rate': '2.500' is ambiguous"),
+        ("g.csv", "from,to\na,b\nB,a\n", "line 3: 'B' may be the node 'b'"),
+        ("g.csv", "from,to\na,b\n", "from 'b' to the destination 'a'"),
+        ("g.csv", EDGES + "Total,,7,\n", "line 10: 'to' is empty"),
+        ("g.csv", "from,to\n" + "a,b\n" * 1025, "1,025 links; the limit is 1,024"),
+        ("g.gml", "graph [ " + "edge [ ] " * 1025, "1,025 links; the limit"),
+        ("g.gml", GML[:-9], "cannot be read as GML"),
+        ("g.gml", GML.replace("Capacity 4", 'Capacity "OC-192"'), "edge from 0 to 2: 'Capacity'"),
+        ("g.graphml", '<!DOCTYPE g [<!ENTITY a "&a;&a;">]>' + GRAPHML, "XML entities"),
+        ("g.json", json.dumps(CITIES | {"graph": {"demands": 132}}), "its 'demands' must give"),
+        ("g.json", '{"edges": [{"from": 1}]}', "'source' is missing"),
+        ("g.yml", "arrival_distributions: [1]\nnumber_of_servers: [1]", "simulator Ciw"),
+        ("g.yaml", "name: n\nlam_type: constant\nmu: [[1]]", "simulator QGym"),
+        ("g.xlsx", "PK\3\4", "not a text file"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_graph_file_that_cannot_be_read_is_refused_with_the_cause(name, content, words):
+    with pytest.raises(InputError, match=words):
+        load_network(write({name: content}))
+
+
+def test_a_column_that_is_not_there_is_named():
+    with pytest.raises(InputError, match=r"no column 'lenght'\. Did you mean 'length'"):
+        load_network(write({"g.csv": EDGES}), {"length_from": "lenght"})
+
+
+def test_a_saved_network_opens_no_file():
+    with pytest.raises(InputError, match="no file may be named"):
+        build_network({"graph": town()}, "n")

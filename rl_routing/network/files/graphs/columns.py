@@ -16,6 +16,25 @@ _SHOWS_MARK = r"0{0}\d+|\d+{0}(\d\d?|\d{{4,}})|\d{{4,}}{0}\d+"  # not one of tho
 _GROUPED = r"\d{{1,3}}(({0}\d{{3}})+{1}\d+|({0}\d{{3}}){{2,}})"
 
 
+STARTS = ("from", "source", "src", "origin", "tail", "init", "start", "u", "o", "i", "a", "node1")
+ENDS = (
+    "to",
+    "target",
+    "dst",
+    "destination",
+    "dest",
+    "head",
+    "term",
+    "end",
+    "v",
+    "d",
+    "j",
+    "b",
+    "node2",
+)
+DEMANDS = ("rate", "arrivalrate", "demand", "trips", "flow", "volume", "traffic", "value")
+
+
 def plain_name(column: object) -> str:
     """`Free Flow Time (min)` and `free_flow_time` are one name."""
     return re.sub(r"[\W_]", "", re.sub(_UNIT, "", str(column)[:200].strip().lower()))
@@ -24,6 +43,13 @@ def plain_name(column: object) -> str:
 def matching(columns: Iterable[str], usual: Sequence[str]) -> list[str]:
     found = (column for column in columns if plain_name(column) in usual)
     return sorted(found, key=lambda column: usual.index(plain_name(column)))
+
+
+def end_columns(columns: Sequence[str]) -> list[list[int]]:
+    """The positions of those that may hold a row's start, then its end; the likeliest only."""
+    names = [re.sub(r"(node|zone|vertex)(?!\d)|id$", "", plain_name(column)) for column in columns]
+    likeliest = (next((name for name in usual if name in names), None) for usual in (STARTS, ENDS))
+    return [[n for n, name in enumerate(names) if name == wanted] for wanted in likeliest]
 
 
 def _numbers(table: Rows, columns: Sequence[str | None], parse: Parse) -> list[float]:

@@ -1,6 +1,7 @@
 """What every format is read into: rows with two ends and named cells."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,7 +41,17 @@ class Listing:
 
 def node_id(value: Any) -> str:
     """5, "5" and 5.0 are one node."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", str(value).strip())
+    return re.sub(r"^(\d+)[.,]00?$", r"\1", unicodedata.normalize("NFC", str(value).strip()))
+
+
+def is_zero(cell: str) -> bool:
+    return "0" in cell and not cell.strip("0.,")
+
+
+def check_demands(path: Path, count: int) -> None:
+    """Before their numbers are read, so it allows for those from a node to itself."""
+    if count > limits.MAX_STREAMS + limits.MAX_NODES:
+        raise InputError(f"{path} has more demands than the limit of {limits.MAX_STREAMS:,}.")
 
 
 def check_size(path: Path, links: int, nodes: int = 0) -> None:

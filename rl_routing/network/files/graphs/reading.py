@@ -16,7 +16,6 @@ from rl_routing.network.files.graphs import formats, tntp
 from rl_routing.network.files.graphs.columns import demand_numbers, link_numbers
 from rl_routing.network.files.graphs.listing import Listing, Rows, check_size
 from rl_routing.network.files.link_form import PAIR_KEYS
-from rl_routing.network.model import limits
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative, positive
@@ -86,10 +85,6 @@ def _demands(table: Rows, names: Mapping[str, str]) -> list[Demand]:
                 "Keep one, or their sum."
             )
         demands[origin, destination] = Demand(origin, destination, rate)
-        if len(demands) > limits.MAX_STREAMS:
-            raise InputError(
-                f"{table.path} has more demands than the limit of {limits.MAX_STREAMS:,}."
-            )
     if not demands:
         raise InputError(f"{table.path} has no demand above 0 between two different nodes.")
     return [demands[pair] for pair in sorted(demands, key=lambda pair: _in_order(*pair))]
@@ -138,9 +133,7 @@ def with_graph_read(top: dict[str, Any]) -> dict[str, Any]:
         return _with_demands_read(top, {})
     text, path = _text_of(top["graph"], "graph")
     if not (read := formats.reader_of(text, path)):
-        raise error_at(
-            top["graph"], f"{path} is no TNTP, GraphML, GML, node-link JSON or CSV file."
-        )
+        raise error_at(top["graph"], f"{path} is not {formats.KNOWN}.")
     listing = read(text, path)
     links, read_from = _links(listing, top)
     top = {key: value for key, value in top.items() if key not in FILE_KEYS}

@@ -8,7 +8,15 @@ from typing import Any
 
 from rl_routing.network.files.document import lines_of, read_text
 from rl_routing.network.files.graphs.columns import plain_name
-from rl_routing.network.files.graphs.listing import Listing, Row, Rows, check_size, node_id
+from rl_routing.network.files.graphs.listing import (
+    Listing,
+    Row,
+    Rows,
+    check_demands,
+    check_size,
+    is_zero,
+    node_id,
+)
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import finite, non_negative, whole
@@ -122,8 +130,9 @@ def read_trips(text: str, path: Path) -> Rows:
                     f"{place}: after a line such as 'Origin 1', a _trips file has entries such as "
                     f"'2 : 100.0;', but here stands '{entry[:40]}'."
                 )
-            if trips not in ("0", "0.0", "0.00"):
+            if not is_zero(trips):
                 rows.append(Row(place, origin, _node(destination, place), {"trips": trips}))
+        check_demands(path, len(rows))
     with suppress(InputError):  # a bad number is refused later, with its line
         stated = non_negative(_tags(text).get("totalodflow"), "")
         total = sum(non_negative(row.cells["trips"], "") for row in rows)
