@@ -51,7 +51,11 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
         )
         shares = [f"{share:.4f}  " for share in split] if split else [""] * topology.n_options
         named = enumerate(zip(shares, topology.choice_names), 1)
-        yield from _listed([f"{n}. {share}{name}" for n, (share, name) in named])
+        lines = [f"{n}. {share}{name}" for n, (share, name) in named]
+        if network.graph and not topology.has_routes:  # most pairs have only one first link
+            junctions = (topology.junctions[number] for number in topology.option_junction)
+            lines = [line for line, junction in zip(lines, junctions) if junction.is_choice]
+        yield from _listed(lines)
     if found["bernoulli_system_time"]:
         yield f"System time under that split: {found['bernoulli_system_time']:.5g}"
     elif split and topology.has_routing_choices:

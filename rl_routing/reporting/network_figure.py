@@ -9,6 +9,7 @@ from matplotlib.patches import Arc, Circle, FancyArrowPatch, Patch, Rectangle
 from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.model import Network
 from rl_routing.reporting.flow_chart import exit_node, flow_chart
+from rl_routing.reporting.map_figure import map_figure
 from rl_routing.reporting.style import wrapped
 from rl_routing.support.arrays import Reals
 
@@ -95,6 +96,8 @@ def _server_text(network: Network, server: int, load: float) -> str:
 
 def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Figure:
     """Arrows carry jobs per unit of time; a server is shaded by its load, and a queue is a box."""
+    if split.network.graph:
+        return map_figure(split.network, split.network.graph, loads, title)
     network, chart = split.network, flow_chart(split, served)
     topology, positions, flows = network.topology, chart.positions, chart.arrows
     figure = Figure()
