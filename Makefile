@@ -5,6 +5,7 @@ LOWEST := .venv-lowest
 # Between them they use every dependency.
 LOWEST_TESTS := tests/runs tests/training/test_board.py tests/cli/test_saved_policies.py \
 	tests/cli/test_hydra.py tests/cli/test_multirun.py::test_every_launcher_gives_the_same_numbers \
+	tests/network/test_graph_files.py \
 	tests/test_python.py::test_runs_and_curves_as_tables \
 	tests/simulation/test_environment.py::test_gymnasiums_own_checks
 
@@ -45,3 +46,4 @@ check: install
 benchmark: install
 	$(BIN)/python -m benchmarks.simulator
 	$(BIN)/python -m benchmarks.commands
+	$(BIN)/python -m benchmarks.mesh
