@@ -1,5 +1,5 @@
 # @package _global_
-# Every algorithm on every built-in network, with 30 s to learn or to solve.
+# The learners and fixed policies on the classic networks, with 30 s to learn or to solve.
 budget:
   seconds: 30
 evaluation:

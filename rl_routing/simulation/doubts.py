@@ -109,8 +109,8 @@ def _unserved_buffer(network: Network, windows: Windows, measured: Totals) -> st
     if not len(starved):
         return None
     return (
-        f"Jobs wait at {_buffer_name(network, starved[0])} and are never served, so that queue "
-        "can only grow. If the policy does serve them in the end, raise evaluation.jobs."
+        f"Jobs wait at {_buffer_name(network, starved[0])} and are never served, so their time "
+        "has no end. If the policy does serve them in the end, raise evaluation.jobs."
     )
 
 

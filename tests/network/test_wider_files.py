@@ -94,6 +94,8 @@ def test_a_sample_file_as_people_save_it(content):
     ("content", "words"),
     [
         ("time\n1\n\nslow\n", "times.csv, line 4.*'slow'"),
+        ("#DIV/0!\n1\n", "times.csv, line 1.*'#DIV/0!'"),
+        ("# seconds\n1\n#N/A\n", "times.csv, line 3.*'#N/A'"),
         ("1\n-2\n", "line 2"),
         ("1.2 s\n3\n", "line 1"),
         ("id,time\n1,5\n2,7\n", "line 1: this names several columns"),

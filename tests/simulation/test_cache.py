@@ -6,14 +6,13 @@ from tests.processes import SOURCE, in_another_process
 KERNEL_AND_RULE = """
 import numpy as np
 from numba.core import event
-from rl_routing.policies.base import NoParameters
 from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.engine.state_index import distinct_states
-from rl_routing.simulation.gym.environment import _decide
+from rl_routing.simulation.gym.environment import _decide, _Mailbox
 
 with event.install_recorder("numba:run_pass") as passes:
     numbers = distinct_states(np.array([[1], [2], [1]]))[1].tolist()
-    assert Rule(_decide, NoParameters()).address
+    assert Rule(_decide, _Mailbox(np.zeros(1, dtype=np.int64))).address
 result = numbers, bool(passes.buffer)
 """
 

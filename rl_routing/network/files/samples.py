@@ -23,7 +23,12 @@ def _path(name: Any) -> Path:
 
 
 def _looks_like_a_number(cell: str) -> bool:
-    return bool(re.match(r"[+\-−]?[.,]?\d|(nan|inf|n/?a|null)\b", cell, re.IGNORECASE))
+    return bool(re.match(r"[+\-−]?[.,]?\d|(nan|inf|n/?a|null)\b|#", cell, re.IGNORECASE))
+
+
+def _is_comment(cell: str) -> bool:
+    """A spreadsheet's `#DIV/0!` stands where a sample should."""
+    return cell.startswith("#") and not re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?])", cell)
 
 
 def read_samples(name: Any) -> Items:
@@ -35,11 +40,13 @@ def read_samples(name: Any) -> Items:
     cells = [
         (n, row.strip().strip(";,").strip().strip('"').strip()) for n, row in enumerate(rows, 1)
     ]
-    cells = [(line, cell) for line, cell in cells if cell and not cell.startswith("#")]
+    cells = [(line, cell) for line, cell in cells if cell and not _is_comment(cell)]
     if cells and not _looks_like_a_number(cells[0][1]):
         line, header = cells.pop(0)
         if re.search(r"[;\t]|,(?! )", header):
             raise InputError(f"{path}, line {line}: this names several columns. Keep only one.")
+    if not cells:
+        raise InputError(f"{path} holds no samples.")
     if len(cells) > MAX_SAMPLES:
         raise InputError(f"{path} has {len(cells):,} samples; the limit is {MAX_SAMPLES:,}.")
     # 1,250 may be either, unless another row shows that this file's comma is a decimal point.
