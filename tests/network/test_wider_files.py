@@ -100,7 +100,7 @@ def test_a_sample_file_as_people_save_it(content):
         ("1.2 s\n3\n", "line 1"),
         ("id,time\n1,5\n2,7\n", "line 1: this names several columns"),
         ("1,250\n2,500\n", "ambiguous"),
-        ("time\n", "list of numbers"),
+        ("time\n", "holds no samples"),
         ("1\n" * 100_001, "limit is 100,000"),
     ],
     ids=lambda value: value[:12],
