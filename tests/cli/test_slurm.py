@@ -13,7 +13,7 @@ import pytest
 
 from rl_routing.cli import submissions
 from rl_routing.runs.folder import RunFolder
-from tests.cli.test_multirun import KILLER, SIX_RUNS, TIMES_OUT, system_times
+from tests.cli.test_multirun import KILLER, TIMES_OUT, system_times
 from tests.helpers import (
     COMMAND,
     QUICK,
@@ -27,6 +27,7 @@ from tests.helpers import (
 
 pytestmark = pytest.mark.slurm
 SLURM = "hydra/launcher=submitit_slurm"
+SIX_RUNS = ["train", "-m", "algorithm=gsp_pi,td_pi,ssp", "seed=0,1", "budget.iterations=2", *QUICK]
 
 CONFIGURATION = """
 ClusterName=test
