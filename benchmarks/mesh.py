@@ -1,5 +1,6 @@
 """The cost of an event on a 10 × 10 mesh, with 18,000 queues, over that on a 4 × 4."""
 
+import logging
 import sys
 import time
 
@@ -7,7 +8,6 @@ import numpy as np
 
 import rl_routing
 from rl_routing import Network, Policy
-from rl_routing.support.cautions import collected_warnings
 from rl_routing.training.environment import cpu_name
 
 ROUNDS, JOBS, SIZES = 5, 1_000_000, (4, 10)
@@ -19,8 +19,7 @@ def seconds_an_event(network: Network, policy: Policy, seed: int) -> float:
     events, seconds = [], []
     for jobs in (JOBS // 10, JOBS):
         started = time.process_time()
-        with collected_warnings(quiet=True):  # that the episodes are short
-            result = rl_routing.evaluate(network, policy, jobs, seed, episodes=4, warmup=10_000)
+        result = rl_routing.evaluate(network, policy, jobs, seed, episodes=4, warmup=10_000)
         seconds.append(time.process_time() - started)
         events_a_job = 1 + sum(result.throughput) / network.arrival_rate
         events.append(events_a_job * sum(result.episodes["arrivals"]))
@@ -28,6 +27,7 @@ def seconds_an_event(network: Network, policy: Policy, seed: int) -> float:
 
 
 def main() -> int:
+    logging.disable(logging.WARNING)  # that the episodes are too short for a score
     networks = [rl_routing.load_network("mesh", {"size": size}) for size in SIZES]
     rules = {"routing": "shortest_queue", "scheduling": "fifo"}
     cases = [(n, rl_routing.fixed_policy(n, "rules", **rules)) for n in networks]
