@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rl_routing.network.files.document import error_at
+from rl_routing.network.files.document import Text, error_at
 from rl_routing.network.files.entries import COST_KEYS, TIME_KEYS, given
 from rl_routing.network.files.fields import field_name, number_of
 from rl_routing.network.files.link_form import servers_and_graph
@@ -61,4 +61,7 @@ def with_uniform_streams(top: dict[str, Any]) -> dict[str, Any]:
         )
     if not given(top, "load") and not given(top, "arrival_rate"):
         top = top | {"load": UNIFORM_LOAD}
-    return with_streams(top, [Demand(*pair, 1.0) for pair in itertools.permutations(nodes, 2)])
+    ends = [Text(node) for node in nodes]
+    for end in ends:
+        end.place = "Under uniform demands"  # nobody typed the pair that a refusal names
+    return with_streams(top, [Demand(*pair, 1.0) for pair in itertools.permutations(ends, 2)])

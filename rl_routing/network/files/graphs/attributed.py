@@ -74,6 +74,17 @@ def _own_demands(graph: Any, path: Path) -> Rows | None:
     return Rows(path, rows, DEMANDS) if rows else None
 
 
+def _check_nodes(graph: Any, listed: int, path: Path) -> None:
+    """NetworkX would make a new node of a misspelt end, and one node of two with the same id."""
+    if 0 < listed < len(graph):
+        raise InputError(
+            f"{path}: an edge names '{list(graph)[listed]}', which is not among its nodes. "
+            "Check the spelling, or add that node."
+        )
+    if len(graph) < listed:
+        raise InputError(f"{path}: each node needs an id of its own.")
+
+
 def _listing(path: Path, form: str, parse: Callable[[Any], Any]) -> Listing:
     import networkx  # slow to import
 
@@ -116,13 +127,21 @@ def read_graphml(text: str, path: Path) -> Listing:
         raise InputError(
             f"{path} declares XML entities, which may expand without end. Remove them."
         )
-    check_size(path, *(len(re.findall(rf"<{part}\s", text)) for part in ("edge", "node")))
+    text = re.sub(r"(?s)<!--.*?(-->|\Z)", "", text)
+    edges, nodes = (len(re.findall(rf"<{part}\s", text)) for part in ("edge", "node"))
+    check_size(path, edges, nodes)
     if len(re.findall(r"<graph[\s>]", text)) > 1:
         raise InputError(f"{path} holds several graphs, or one within another. Keep one.")
     # Edges with equal ids would replace each other, and numbers are read with the other formats'.
     text = re.sub(r"""(<edge\b[^<>]*?)\sid\s*=\s*("[^"]*"|'[^']*')""", r"\1", text.lstrip())
     text = re.sub(r"""(attr\.type\s*=\s*["'])(double|float|long|integer|int)""", r"\1string", text)
-    return _listing(path, "GraphML", lambda nx: nx.parse_graphml(text, force_multigraph=True))
+
+    def parse(networkx: Any) -> Any:
+        graph = networkx.parse_graphml(text, force_multigraph=True)
+        _check_nodes(graph, nodes, path)
+        return graph
+
+    return _listing(path, "GraphML", parse)
 
 
 def read_gml(text: str, path: Path) -> Listing:
@@ -162,7 +181,9 @@ def _node_link_graph(networkx: Any, text: str, path: Path) -> Any:
         ],
         "edges": [with_ids(edge, "source", "target") for edge in edges],
     }
-    return networkx.node_link_graph(listed, edges="edges")
+    graph = networkx.node_link_graph(listed, edges="edges")
+    _check_nodes(graph, len(nodes), path)
+    return graph
 
 
 def read_node_link(text: str, path: Path) -> Listing:
