@@ -242,7 +242,7 @@ def test_what_was_assumed_gets_a_warning(name, content, words):
         ("g.csv", "from,to\na,b\nB,a\n", "line 3: 'B' may be the node 'b'"),
         ("g.csv", "from,to\na,b\n", "uniform demands: no path .* from 'b' to the destination 'a'"),
         ("g.csv", EDGES + "Total,,7,\n", "line 10: 'to' is empty"),
-        ("g.csv", "from,to\n" + "a,b\n" * 1025, "1,025 links; the limit is 1,024"),
+        ("g.csv", "from,to\n" + "a,b\n" * 1025, "more links than the limit of 1,024"),
         ("g.gml", "graph [ " + "edge [ ] " * 1025, "1,025 links; the limit"),
         ("g.gml", GML[:-9], "cannot be read as GML"),
         ("g.gml", GML.replace("Capacity 4", 'Capacity "OC-192"'), "edge from 0 to 2: 'Capacity'"),
@@ -261,6 +261,12 @@ def test_what_was_assumed_gets_a_warning(name, content, words):
 def test_a_graph_file_that_cannot_be_read_is_refused_with_the_cause(name, content, words):
     with pytest.raises(InputError, match=words):
         load_network(write({name: content}))
+
+
+def test_demands_past_the_limit_are_refused():
+    write({"od.csv": "from,to,rate\n" + "1,2,1\n" * 40_000})
+    with pytest.raises(InputError, match="more demands than the limit of 32,768"):
+        load_network(write({"g.csv": EDGES}), {"demands": "od.csv"})
 
 
 def test_a_column_that_is_not_there_is_named():

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,17 +17,17 @@ from rl_routing.network.files.graphs.listing import (
     Row,
     Rows,
     check_demands,
-    check_size,
     is_zero,
     node_id,
 )
+from rl_routing.network.model.limits import MAX_SERVERS
 from rl_routing.support.errors import InputError
 
 RATES = ("rate", "servicerate", "capacity", "cap", "bandwidth", "mu")
 LENGTHS = ("length", "dist", "distance", "weight", "freeflowtime", "traveltime", "cost")
 MOST_TITLE_LINES, LONGEST_HEADER = 100, 10_000
 
-Body = list[tuple[str, list[str]]]
+Line = tuple[str, list[str]]  # its place, and its cells
 
 
 def _header(lines: list[str]) -> tuple[int, str] | None:
@@ -46,30 +47,31 @@ def has_header(text: str) -> bool:
     return _header(lines_of(text)) is not None
 
 
-def _cells(lines: list[str], above: int, separator: str, path: Path) -> Body:
-    """Of each row that has any, after its place. The header is first."""
+def _cells(lines: list[str], above: int, separator: str, path: Path) -> Iterator[Line]:
+    """Of each row that has any. The header is first."""
     kept = [line.strip() if separator == " " else line for line in lines[above:]]
     reader = csv.reader(io.StringIO("\n".join(kept)), delimiter=separator, skipinitialspace=True)
-    rows: Body = []
     try:
-        for row in reader:
+        for number, row in enumerate(reader):
             cells = [cell.strip() for cell in row]
-            is_comment = rows and re.match(r"#(\s|$)", "".join(cells[:1]))
+            is_comment = number and re.match(r"#(\s|$)", "".join(cells[:1]))
             if any(cells) and not is_comment:
-                rows.append((f"{path}, line {above + reader.line_num}", cells))
+                yield f"{path}, line {above + reader.line_num}", cells
     except csv.Error as error:
         raise InputError(f"{path}, line {above + reader.line_num}: {error}.") from None
-    return rows
 
 
-def _table(text: str, path: Path, example: str, check: Callable[[Body], None]) -> Rows:
+def _table(
+    text: str, path: Path, example: str, take: Callable[[Iterator[Line]], list[Line]]
+) -> Rows:
+    """`take` stops at the limit, so that a huge file is refused quickly."""
     if not (found := _header(lines := lines_of(text))):
         raise InputError(
             f"{path} has no header that names the columns of its two nodes. "
             f"Put a line such as '{example}' above its rows."
         )
-    (place, header), *body = _cells(lines, *found, path)
-    check(body)
+    place, header = next(below := _cells(lines, *found, path))
+    body = take(below)
     ends = end_columns(header)
     for column in header:
         if column and header.count(column) > 1:
@@ -104,7 +106,12 @@ def _is_two_way(row: Row) -> bool:
 
 
 def read_edge_list(text: str, path: Path) -> Listing:
-    table = _table(text, path, "from,to,rate,length", lambda body: check_size(path, len(body)))
+    def take(lines: Iterator[Line]) -> list[Line]:
+        if len(body := list(itertools.islice(lines, MAX_SERVERS + 1))) > MAX_SERVERS:
+            raise InputError(f"{path} has more links than the limit of {MAX_SERVERS:,}.")
+        return body
+
+    table = _table(text, path, "from,to,rate,length", take)
     spellings: dict[str, str] = {}
     for place, node in ((row.place, node) for row in table.rows for node in (row.start, row.end)):
         if (first := spellings.setdefault(node.casefold().lstrip("0"), node)) != node:
@@ -116,7 +123,12 @@ def read_edge_list(text: str, path: Path) -> Listing:
 
 
 def read_demands(text: str, path: Path) -> Rows:
-    def check(body: Body) -> None:
-        check_demands(path, sum(not any(map(is_zero, cells)) for _, cells in body))
+    def take(lines: Iterator[Line]) -> list[Line]:
+        body, count = [], 0
+        for place, cells in lines:
+            body.append((place, cells))
+            count += not any(map(is_zero, cells))
+            check_demands(path, count)
+        return body
 
-    return replace(_table(text, path, "origin,destination,rate", check), rate_columns=DEMANDS)
+    return replace(_table(text, path, "origin,destination,rate", take), rate_columns=DEMANDS)
