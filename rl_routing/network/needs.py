@@ -23,7 +23,14 @@ def spare_capacity(network: Network) -> str | None:
 
 
 def routes(network: Network) -> str | None:
-    return None if network.topology.has_routes else "routes, and this network is written as queues"
+    if network.topology.has_routes:
+        return None
+    if network.graph:
+        return (
+            "routes, and this graph is routed hop by hop. Choose algorithm=rules, or set "
+            "network.routing=paths, on a large graph with network.most_routes"
+        )
+    return "routes, and this network is written as queues"
 
 
 def classic(network: Network) -> str | None:

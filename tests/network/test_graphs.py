@@ -13,7 +13,8 @@ from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.product_form import best_flows, best_split
 from rl_routing.network.files.description import describe
 from rl_routing.solver.optimum import solve
-from tests.helpers import assert_agrees
+from rl_routing.support.errors import NotApplicableError
+from tests.helpers import SMALL, assert_agrees
 
 KITE = {
     "links": {
@@ -144,6 +145,39 @@ def test_bernoulli_routing_has_the_product_form(name, settings):
     # By symmetry all 8 links have the network's load.
     expected = 8 * 0.6 / (1 - 0.6) / network.arrival_rate
     assert_agrees(rl_routing.evaluate(network, policy, 400_000), expected)
+
+
+# A ring of one-way links leaves no choice of way, so each link has the network's load.
+RING = {
+    "links": {a + b: {"from": a, "to": b, "rate": 1} for a, b in ("AB", "BC", "CA")},
+    "demands": "uniform",
+    "load": 0.5,
+}
+
+
+@pytest.mark.parametrize("routing", ["hop_by_hop", "paths"])
+@pytest.mark.parametrize(
+    "name", ["bernoulli", "least_loaded", "priority", "backpressure", "rules", "ssp", "gsp"]
+)
+def test_fixed_policies_carry_each_pair_over_its_links(name, routing):
+    network = load_network(RING, {"routing": routing})
+    if routing == "hop_by_hop" and name in ("ssp", "gsp"):
+        with pytest.raises(NotApplicableError, match=r"set network\.routing=paths"):
+            rl_routing.fixed_policy(network, name)
+        return
+    result = rl_routing.evaluate(network, rl_routing.fixed_policy(network, name), 100_000)
+    assert result.utilisation == pytest.approx([0.5] * 3, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["gsp_pi", "nn_pi"])
+def test_the_papers_learners_run_on_paths(name):
+    small = {f"algorithm.{key}": value for key, value in SMALL[name].items()}
+    short = {"budget.iterations": 1, "evaluation.jobs": 4000, "evaluation.curve_jobs": 200}
+    run = rl_routing.train(name, KITE, small | short | {"network.routing": "paths"})
+    assert run.result["iterations"] == 1
+    st, sm, back, mt, nm = np.multiply(run.result["utilisation"], [1, 2, 2, 1, 1])
+    # The flows out of S and N, and into T.
+    assert (st + sm - back, nm, st + mt) == pytest.approx((0.9, 0.3, 1.2), rel=0.15)
 
 
 def test_shared_junctions_have_the_optimum_of_the_same_queues_written_out():
