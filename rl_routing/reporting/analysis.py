@@ -37,7 +37,7 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
     if not found["stabilizable"]:
         outcome = "many jobs must be lost" if found["can_lose_jobs"] else "no policy is stable"
         yield f"The network is overloaded: {outcome}."
-    yield f"Limiting servers: {', '.join(found['limiting_servers'])}"
+    yield f"Limiting servers: {', '.join(_listed(found['limiting_servers'], indent=''))}"
     if topology.has_routes:
         unlisted = " (the stricter value: the cuts are too many to list)" * (found["cuts"] is None)
         theorem = f"Theorem 1: m = {found['m']:.5g}, Delta_G = {found['delta_g']}{unlisted}"

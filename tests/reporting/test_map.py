@@ -1,3 +1,6 @@
+import itertools
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -33,3 +36,10 @@ def test_nodes_without_coordinates_stand_apart(placed):
     points = drawn(load_network(description))[2]
     apart = np.linalg.norm(points[:, None] - points, axis=2)
     assert apart[np.triu_indices(len(points), 1)].min() > 0.02 * apart.max()
+
+
+def test_analyze_names_only_the_first_limiting_links(cli):
+    # In a complete graph, every link limits the capacity.
+    rows = [f"{a},{b}" for a, b in itertools.permutations(range(7), 2)]
+    Path("all.csv").write_text("\n".join(["from,to", *rows]))
+    assert "4_to_6, ... and 12 more in analysis.json" in cli("analyze", "network_file=all.csv")
