@@ -20,6 +20,7 @@ from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.support.keys import flattened
 from tests.helpers import QUICK, ROOT, SMALL
+from tests.network.test_graph_files import NET, TRIPS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -36,6 +37,7 @@ STAND_INS = {
     "hydra/launcher=submitit_slurm": "hydra/launcher=basic",
     "hydra/launcher=joblib": "hydra/launcher=basic",
 }
+DOWNLOADS = {"SiouxFalls_net.tntp": NET, "SiouxFalls_trips.tntp": TRIPS}  # small stand-ins
 FEWER_RUNS = {  # of `reproduce`, which results.md also runs with all the paper's algorithms
     "device=cuda": "algorithm=nn_pi,ssp",
     "experiment=leaderboard": "network=parallel,criss_cross",
@@ -103,6 +105,8 @@ def assert_sound(folder):
 def test_a_pages_examples_run(cli, page, monkeypatch):
     variables = {}
     monkeypatch.setattr(sys, "path", list(sys.path))
+    for name, text in DOWNLOADS.items():
+        Path(name).write_text(text)
     for language, text in BLOCK.findall(page.read_text()):
         if named := re.match(r"(?:# @package .*\n)?# (\S+\.(?:py|yaml))\n", text):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
