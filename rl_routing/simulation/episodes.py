@@ -165,6 +165,7 @@ class Episodes:
         """
         active, full = np.arange(self.count), np.zeros(self.count, dtype=bool)
         parameters = None
+        self.state.weights[:, self.wiring.fields.books_at] = 0
         while len(active):
             if parameters is not controller.rule.parameters:
                 parameters = controller.rule.parameters

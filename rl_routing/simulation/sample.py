@@ -6,6 +6,7 @@ import numpy as np
 
 from rl_routing.network.model import Topology
 from rl_routing.simulation.controller import NO_LIMIT
+from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.memory import view
 from rl_routing.simulation.engine.wiring import Wiring, wiring_of
@@ -87,6 +88,16 @@ class Sample:
     def options(self) -> Integers:
         """[episodes, steps]: the option of any junction that the job took, or −1."""
         return self.moves.astype(np.int64)
+
+    def column_changes(self, episode: int) -> Integers:
+        """[n, 3]: a step, a column of units or of a factor in the rules' x, and its new value."""
+        idle, serving = self.topology.n_buffers, self.in_service[episode]
+        before = np.vstack([np.full_like(serving[:1], idle), serving[:-1]])
+        steps, servers = np.nonzero(serving != before)
+        buffers = np.column_stack([before[steps, servers], serving[steps, servers]]).ravel()
+        columns = columns_of(self.topology).units + buffers.astype(np.int64)
+        changes = np.column_stack([np.repeat(steps, 2), columns, np.tile([0, 1], len(steps))])
+        return changes[buffers != idle]
 
     def loss_costs(self) -> Reals:
         """[episodes, steps]: what was paid for a job that the step's event lost."""

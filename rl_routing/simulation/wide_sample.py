@@ -53,7 +53,7 @@ class WideSample(Sample):
 
     taken: Integers  # see `options`
     joined: Integers  # see `targets`
-    changes: list[Integers]  # by episode, [n, 3]: a step, a column of the rules' x, and its value
+    changes: list[Integers]  # by episode; see `column_changes`
 
     @property
     def serving(self) -> Shorts:
@@ -79,6 +79,9 @@ class WideSample(Sample):
     @property
     def options(self) -> Integers:
         return self.taken
+
+    def column_changes(self, episode: int) -> Integers:
+        return self.changes[episode]
 
     def loss_costs(self) -> Reals:
         topology = self.topology
@@ -119,8 +122,7 @@ class WideRecorder:
         self.counts = np.zeros((episodes.count, 1), dtype=np.int64)
         self.spare = episodes.topology.n_activities + 1
         self.changes = np.empty((episodes.count, 0, 3), dtype=np.int64)
-        units = episodes.state.x[:, episodes.columns.units :][:, : self.spare - 1]
-        episodes.jobs.floor.recorded_units[:] = units
+        episodes.jobs.floor.recorded_units[:] = NONE  # so the first step lists them all
         self._grow(2 * steps)
 
     def _grow(self, most: int) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
 from numba.core import event
 from numba.core.ccallback import CFunc
 
@@ -35,6 +36,18 @@ def inlined(function: Function) -> Function:
         forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS
     )
     return cast(Function, jit(function))
+
+
+def called(function: Function) -> Function:
+    """As `inlined`, for a large part that is used in several places, and so is compiled once."""
+    if checked.ENABLED:
+        return cast(Function, checked.kernel(function))
+    part = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(
+        function
+    )
+    template = part.get_call_template  # it would compile anew for each constant that it is given
+    part.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return cast(Function, part)
 
 
 def at_address(

@@ -5,6 +5,7 @@ Jobs on a route never overtake, so a buffer needs only its length and its first 
 
 import numpy as np
 
+from rl_routing.simulation.engine.changes import note_change
 from rl_routing.simulation.engine.clocks import (
     draw_arrival,
     poisson_is_next,
@@ -44,6 +45,7 @@ def _add_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
     server, was_empty = net.buffer_server[buffer], ep.x[buffer] == 0
     ep.x[buffer] += 1
     ep.x[net.n_buffers] = 0
+    note_change(net, ep.weights, buffer)
     ep.job_time[buffer] -= now
     ep.options[server] += was_empty
     ep.option_sum[server] += was_empty * (buffer - net.n_buffers)
@@ -53,6 +55,7 @@ def _add_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
 def _remove_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
     server, is_empty = net.buffer_server[buffer], ep.x[buffer] == 1
     ep.x[buffer] -= 1
+    note_change(net, ep.weights, buffer)
     ep.job_time[buffer] += now
     ep.options[server] -= is_empty
     ep.option_sum[server] -= is_empty * (buffer - net.n_buffers)

@@ -3,15 +3,26 @@
 A Numba array costs seven words and a reference count whenever it is passed. So a `NamedTuple` of
 arrays and numbers is packed into a row of words, and `view` turns that row back into the same
 tuple, with bare pointers in place of the arrays. They index alike, but have no length or slices.
+
+Outside the engine a kernel handles no address: it is given a `reference`, and reads the group's
+fields from that. A group may hold other groups.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 
 from rl_routing.simulation.engine import checked
 from rl_routing.simulation.engine.widths import TRACE_TYPE
@@ -27,7 +38,50 @@ _DTYPES: dict[Any, str] = {
 }
 
 
+class _Reference(types.Type):
+    """A group as one word, which is far quicker to compile and to pass than all its fields."""
+
+    def __init__(self, group: Any) -> None:
+        self.group = group
+        super().__init__(f"Reference({group.__module__}.{group.__qualname__})")
+
+
+register_model(_Reference)(models.OpaqueModel)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        kinds = reference.group.__annotations__
+        return _numba_type(kinds[name]) if name in kinds else None
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, reference: _Reference, row: Any, name: str) -> Any:
+    kind = context.get_value_type(_numba_type(reference.group.__annotations__[name]))
+    slot = cgutils.intp_t(reference.group._fields.index(name))
+    value = builder.load(builder.gep(builder.bitcast(row, kind.as_pointer()), [slot]))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so loops may keep it
+    return value
+
+
+@unbox(_Reference)
+def _row_of(reference: _Reference, packed: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(packed, "address")
+    row = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(row)
+
+
+def _is_group(annotation: Any) -> bool:
+    return hasattr(annotation, "_fields")
+
+
 def _numba_type(annotation: Any) -> Any:
+    if _is_group(annotation):
+        return _Reference(annotation)
     if annotation in _DTYPES:
         return types.CPointer(getattr(types, _DTYPES[annotation]))
     return types.float64 if annotation is float else types.int64
@@ -77,18 +131,33 @@ class Packed(Generic[Group]):
     def __init__(self, group: Group, keep: Sequence["Packed[Any]"] = ()) -> None:
         self._kept = keep  # groups whose addresses this one holds
         self._row = np.zeros(len(group), dtype=np.int64)
-        values = []
+        values, self._parts = [], {}
         for slot, (kind, value) in enumerate(zip(type(group).__annotations__.values(), group)):
             if kind in _DTYPES:
                 value = np.ascontiguousarray(value, dtype=_DTYPES[kind])
                 self._row[slot] = value.ctypes.data
+            elif _is_group(kind):
+                part = self._parts[group._fields[slot]] = Packed(value)  # type: ignore[attr-defined]
+                value, self._row[slot] = part.fields, part.address
             else:
                 self._row.view(kind)[slot] = value
             values.append(value)
         self.fields: Group = type(group)(*values)
         self.address: int = self._row.ctypes.data
         if checked.ENABLED:
-            self._placed = checked.place_group(self.address, self.fields)
+            parts = {name: part.reference for name, part in self._parts.items()}
+            self._placed = checked.place_group(
+                self.address, cast(Any, self.fields)._replace(**parts)
+            )
+
+    @property
+    def reference(self) -> Group:
+        """For a kernel's argument."""
+        return cast(Group, self._placed.content if checked.ENABLED else self)
+
+    @property
+    def _numba_type_(self) -> _Reference:
+        return _Reference(type(self.fields))
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._kept:

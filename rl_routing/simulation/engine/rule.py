@@ -21,7 +21,7 @@ from rl_routing.support.arrays import Integers, Reals
 
 # decide(decision, x, weights, draw, net, parameters) -> choice
 #   x           the state, with a 0 for the outside at x[n_buffers]; see columns.py
-#   weights     receives the weights of this decision's choices; the rest is scratch space
+#   weights     receives the weights of this decision's choices; the rest is scratch; see changes.py
 #   draw        uniform on [0, 1)
 #   net         the `Wiring`, and `parameters` the rule's own named tuple of numbers and arrays
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
@@ -148,6 +148,7 @@ def _weigh_states(
     for row in range(len(states)):
         for column in range(states.shape[1]):
             query.x[column] = states[row, column]
+        query.weights[net.books_at] = 0
         for decision in range(net.n_routings + net.n_servers):
             call_rule(rule, decision, query.x, query.weights, 0.0, wiring, parameters)
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):

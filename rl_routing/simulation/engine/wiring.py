@@ -13,6 +13,7 @@ from rl_routing.simulation.engine.state_index import random_keys
 from rl_routing.support.arrays import Integers
 
 SCRATCH_PER_CHOICE = 8
+MOST_BOOKS = 2**16
 
 
 class Wiring(NamedTuple):
@@ -43,11 +44,22 @@ class Wiring(NamedTuple):
     server_room: Integers
     held_at: int
     crowd_column: Integers  # by queue; that of the outside is always 0
-    since_at: int  # in a rule's scratch: by queue, when its first waiting job came
+    # In a rule's scratch.
+    since_at: int  # by queue, when its first waiting job came
+    changes_at: int  # see changes.py
+    books_at: int
+
+
+def _scratch_parts(topology: Topology) -> list[int]:
+    """Where `since`, `changes` and `books` start, and where the scratch ends."""
+    changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
+    books = min(256 + 96 * topology.n_choices, MOST_BOOKS)
+    sizes = SCRATCH_PER_CHOICE * topology.n_choices, topology.n_buffers, changes, books
+    return np.cumsum(sizes).tolist()
 
 
 def scratch_size(topology: Topology) -> int:
-    return SCRATCH_PER_CHOICE * topology.n_choices + topology.n_buffers
+    return _scratch_parts(topology)[-1]
 
 
 @lru_cache(maxsize=16)
@@ -82,7 +94,7 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
             np.append(topology.server_room, UNLIMITED),
             columns.held,
             np.append(columns.crowd + columns.crew, topology.n_buffers),
-            SCRATCH_PER_CHOICE * topology.n_choices,
+            *_scratch_parts(topology)[:-1],
         )
     )
 

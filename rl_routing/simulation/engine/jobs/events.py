@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rl_routing.simulation.engine.changes import note_change
 from rl_routing.simulation.engine.clocks import draw_arrival, poisson_is_next, set_due
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.episode_state import Dynamics, Episode, JobLog, Task
@@ -47,7 +48,9 @@ def _change_phase(w: World, number: int, now: float) -> None:
     net, floor, plant = view(w.wiring, Wiring), view(w.floor, Floor), view(w.plant, Plant)
     phase = floor.phase[number] = plant.next_phase[floor.phase[number]]
     floor.phase_end[number] += plant.phase_length[phase]
-    view(w.episode, Episode).x[plant.factor_column[number]] = plant.phase_factor[phase]
+    ep = view(w.episode, Episode)
+    ep.x[plant.factor_column[number]] = plant.phase_factor[phase]
+    note_change(net, ep.weights, plant.factor_column[number])
     wind_stream(w, number, floor.gap_left[number], now)
     floor.move[0] = (
         net.n_choices + 1 + net.n_buffers + plant.owner[plant.first_stream_clock + number]

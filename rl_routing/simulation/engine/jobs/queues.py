@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rl_routing.simulation.engine.changes import note_change
 from rl_routing.simulation.engine.clocks import set_due
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.episode_state import Dynamics, Episode
@@ -45,6 +46,7 @@ def end_job(w: World, job: int, now: float) -> None:
 def _count_jobs(w: World, queue: int, change: int, now: float) -> None:
     ep, net, plant = view(w.episode, Episode), view(w.wiring, Wiring), view(w.plant, Plant)
     ep.x[queue] += change
+    note_change(net, ep.weights, queue)
     ep.job_time[queue] -= change * now
     ep.x[net.held_at + net.buffer_server[queue]] += change
     for entry in range(plant.crowd_start[queue], plant.crowd_start[queue + 1]):

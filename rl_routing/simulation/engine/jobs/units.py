@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rl_routing.simulation.engine.changes import note_change
 from rl_routing.simulation.engine.clocks import set_due
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.episode_state import Dynamics, Episode
@@ -20,9 +21,10 @@ def queue_of(w: World, activity: int) -> int:
 
 @inlined
 def _count_units(w: World, activity: int, job: int, change: int, now: float) -> None:
-    floor, plant = view(w.floor, Floor), view(w.plant, Plant)
+    ep, floor, plant = view(w.episode, Episode), view(w.floor, Floor), view(w.plant, Plant)
     stream = view(w.slots, Slots).stream[job]
-    view(w.episode, Episode).x[plant.units_at + activity] += change
+    ep.x[plant.units_at + activity] += change
+    note_change(view(w.wiring, Wiring), ep.weights, plant.units_at + activity)
     floor.busy[plant.activity_server[activity]] += change
     floor.busy_time[activity] -= change * now
     floor.stream_units[stream] += change
