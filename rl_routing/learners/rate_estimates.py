@@ -7,6 +7,7 @@ import numpy as np
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.times import Profile
+from rl_routing.simulation.engine.dynamics import rounded
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 
@@ -45,6 +46,15 @@ class RateEstimates:
         options = slice(topology.option_start[topology.n_streams])
         return np.bincount(topology.option_junction[options], self.moves[options]).astype(float)
 
+    @property
+    def mean_step(self) -> float:
+        """The time between two arrivals or services."""
+        return float(self.time / max(self.moves.sum(), 1))
+
+    @property
+    def mean_jobs(self) -> float:
+        return float(self.job_time.sum() / self.time)
+
     def _abandon_rates(self) -> Reals:
         topology = self.topology
         waited = self.job_time - np.bincount(topology.activity_queue, self.busy_time)
@@ -65,9 +75,17 @@ class RateEstimates:
         rates[seen] = completions[seen] / busy_time[seen]
         return rates
 
-    def _pooled_rates(self) -> Reals:
+    def pooled_rates(self) -> Reals:
         """What is reported of each server: its rate over all its steps."""
         return self._service_rates(self.topology.activity_server, self.topology.n_servers)
+
+    def speeds(self) -> Reals:
+        """By activity: its rate over its server's pooled one."""
+        return rounded(self._step_rates() / self.pooled_rates()[self.topology.activity_server])
+
+    def _step_rates(self) -> Reals:
+        groups = self.topology.rate_group
+        return self._service_rates(groups, groups.max() + 1)[groups]
 
     def network(self) -> Network:
         """The estimated network, with exponential times and steady rates."""
@@ -78,9 +96,7 @@ class RateEstimates:
             arrival_rates = np.full(
                 topology.n_streams, (self.arrival_guess or 1) / topology.n_streams
             )
-        groups = topology.rate_group
-        step_rates = self._service_rates(groups, groups.max() + 1)[groups]
-        service_rates = self._pooled_rates()
+        step_rates, service_rates = self._step_rates(), self.pooled_rates()
         # In a network, a server's rate is that of the steps which have none of their own.
         service_rates[topology.activity_server[~topology.own_rate]] = step_rates[~topology.own_rate]
         return Network(
@@ -101,7 +117,7 @@ class RateEstimates:
         network = self.network()
         found = {
             "arrival_rate": network.arrival_rate,
-            "service_rates": self._pooled_rates().tolist(),
+            "service_rates": self.pooled_rates().tolist(),
         }
         if self.topology.own_rate.any():
             found["step_rates"] = network.step_rates.tolist()
@@ -109,7 +125,7 @@ class RateEstimates:
 
     def metrics(self) -> dict[str, float]:
         network = self.network()
-        rates = zip(self.topology.servers, self._pooled_rates().tolist())
+        rates = zip(self.topology.servers, self.pooled_rates().tolist())
         return {"arrival_rate": network.arrival_rate} | {f"service_rate/{s}": r for s, r in rates}
 
     def state(self) -> dict[str, Any]:

@@ -10,14 +10,14 @@ from tests.test_python import SHORT, drifting
 
 def test_what_does_not_apply_is_listed_and_not_failed(cli):
     sweep = [
-        "algorithm=rules,ssp,td_pi,optimal",
+        "algorithm=rules,ssp,gsp_pi,optimal",
         "network=call_centre,cluster",
         "hydra.sweep.dir=s",
     ]
     assert "3 of 8 runs finished, and 5 do not apply" in cli("train", "-m", *sweep, *QUICK)
     reasons = {path.name: result_of(path)["not_applicable"] for path in Path("s").glob("*_cluster")}
     assert (reasons["rules_cluster"], reasons["ssp_cluster"]) == (None, None)
-    assert "pools" in reasons["td_pi_cluster"]
+    assert "pools" in reasons["gsp_pi_cluster"]
     assert "exponential" in reasons["optimal_cluster"]
     assert "5 do not apply" in cli("resume", "s")
     cli("report", "s")

@@ -100,8 +100,8 @@ def environment():
 
 
 def learners():
-    smaller = {"td_pi": {"most_features": 24}, "nn_pi": {"table_megabytes": 1}}
-    for name in ("gsp_pi", "nn_pi", "td_pi", "ppo"):
+    smaller = {"nn_pi": {"table_megabytes": 1}}
+    for name in ("gsp_pi", "nn_pi", "ppo"):
         settings = SMALL[name] | {"events_per_iteration": 200} | smaller.get(name, {})
         trainer = trained(name, "parallel", 2, settings=settings, device="cpu")
         trainer.sampler.load_state(trainer.sampler.state())
@@ -110,6 +110,14 @@ def learners():
         yield name, np.append(metrics, path("parallel", trainer.policy()))
 
 
+def td_pi():
+    """With lasting and preemptive choices, rooms, patience and a profile."""
+    settings = {"events_per_iteration": 600, "most_features": 40}
+    for name, source in {"mixed": MIXED, "random": random_network(5), "day": "call_centre"}.items():
+        trainer = trained("td_pi", load_network(source), 5, settings=settings)
+        yield f"td_pi on {name}", trainer.learner.critic.readings
+
+
 def numbers():
-    groups = policies, wider, solver, environment, learners
+    groups = policies, wider, solver, environment, learners, td_pi
     return {name: np.asarray(values) for group in groups for name, values in group()}

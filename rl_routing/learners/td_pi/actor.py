@@ -1,91 +1,51 @@
-"""The actor θ, moved along the natural gradient: θ += a · F⁻¹ G.
-
-G = Σ excess_i · r_i · Δφ_i / time is the gradient of the average cost in the logits' weights, F is
-the policy's Fisher matrix, and a is chosen for a given KL divergence between the two policies.
-"""
+"""The actor θ, moved along the natural gradient: θ += a · (F + ridge)⁻¹ G."""
 
 from typing import Any
 
 import numpy as np
 
-from rl_routing.learners.choices import softmax
-from rl_routing.learners.td_pi.critic import scaled_solve
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.products import KINDS, merged_servers, steps_to_pass
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.learners.td_pi.replay import Gradient
+from rl_routing.learners.td_pi.scaling import Broad, Scaling
+from rl_routing.support.arrays import Reals
 
-KEEP = 0.8
-BROAD_RIDGE = 0.03
-DIAGONAL_RIDGE = 1e-3
-MOST_SHRINKS = 20
-
-
-def workload_start(features: Features, step_rates: Reals) -> Reals:
-    """θ·φ = Σ_buffers y² + Σ_servers (Σ y)², where y counts the jobs at or upstream of a buffer."""
-    topology, (p, q) = features.topology, features.pairs.T
-    upstream = np.isfinite(steps_to_pass(topology)).astype(float)
-    at_server = upstream @ (merged_servers(topology)[:, None] == np.arange(topology.n_servers))
-    form = upstream @ upstream.T + at_server @ at_server.T
-    form /= np.mean(step_rates * np.diag(form)[topology.merged_buffer])
-    plain = (p % KINDS == 1) & (q % KINDS == 1)
-    return np.where(plain, form[(p - 1) // KINDS, (q - 1) // KINDS] * np.where(p == q, 1, 2), 0.0)
+# The ridge is heavy. A step that is free in rare states ends by starving a queue.
+RIDGE = 0.3
+BROAD = Broad(share=0.5, least=3)
+SOLVER_STEPS = 15
+MOST_SOFTENING = 0.75
 
 
 class Actor:
-    def __init__(self, features: Features) -> None:
-        self.features, self.topology, size = features, features.topology, len(features)
-        self.theta = self.previous_theta = np.zeros(size)
-        self.fisher, self.mass, self.broad = np.zeros((size, size)), 0.0, np.zeros((size, size))
-
-    def probabilities(self, states: Integers, rates: Reals) -> Reals:
-        return softmax(self.topology, states, rates * self.features.changes(states, self.theta))
-
-    def fisher_matrix(
-        self, states: Integers, policy: Reals, rates: Reals, rng: np.random.Generator
-    ) -> Reals:
-        """Random signs give one row a state, whose mean outer product is that state's matrix."""
-        signed = np.sqrt(policy) * rng.choice([-1.0, 1.0], policy.shape)
-        rows = self.features.combine(
-            states, rates * (signed - policy * self.topology.sum_by_decision(signed))
-        )
-        return rows.T @ rows / len(states)
+    def __init__(self, theta: Reals) -> None:
+        self.first = self.theta = self.previous = self.average = theta
 
     def step(
-        self,
-        gradient: Reals,
-        states: Integers,
-        rates: Reals,
-        divergence: float,
-        rng: np.random.Generator,
+        self, gradient: Gradient, scaling: Scaling, mean_step: float, divergence: float
     ) -> float:
-        """Returns the KL divergence that the step caused on `states`."""
-        scores = rates * self.features.changes(states, self.theta)
-        policy = softmax(self.topology, states, scores)
-        self.fisher = KEEP * self.fisher + self.fisher_matrix(states, policy, rates, rng)
-        self.mass = KEEP * self.mass + 1
-        metric = self.fisher / self.mass + BROAD_RIDGE * self.broad
-        direction = scaled_solve(metric + DIAGONAL_RIDGE * np.diag(np.diag(metric)), gradient)
-        if not direction @ gradient > 0:
+        """Returns the part of the divergence that falls on the decisions that were seen."""
+        direction = scaling.solve(
+            gradient.fisher_times, gradient.vector, RIDGE * mean_step, SOLVER_STEPS
+        )
+        if not (slope := direction @ gradient.vector) > 0:
             return 0.0
-        size = np.sqrt(2 * divergence / (direction @ gradient))
-        score_changes = rates * self.features.changes(states, direction)
-        for _ in range(MOST_SHRINKS):
-            moved = softmax(self.topology, states, scores + size * score_changes)
-            measured = (policy * np.log((policy + 1e-300) / (moved + 1e-300))).sum(axis=1).mean()
-            if measured < 1.5 * divergence:
-                break
-            size *= 0.7
-        self.previous_theta, self.theta = self.theta, self.theta + size * direction
-        return float(measured)
+        change = np.sqrt(2 * divergence / slope) * direction
+        self.previous, self.theta = self.theta, self.theta + change
+        return float(change @ gradient.fisher_times(change.astype(np.float32)) / 2)
 
-    def undo(self) -> None:
-        self.theta = self.previous_theta
+    def keep_exploring(self, doubt: float, least_doubt: float) -> None:
+        """A choice that is never tried is never corrected. The likeliest choices stay the same."""
+        self.theta = self.theta * np.clip(doubt / least_doubt, MOST_SOFTENING, 1)
+
+    def retreat(self) -> None:
+        """What lets a backlog run away has often built up over several steps."""
+        self.theta = self.previous = self.average = (self.previous + self.first) / 2
+
+    @property
+    def has_moved(self) -> bool:
+        return not np.array_equal(self.theta, self.previous)
 
     def state(self) -> dict[str, Any]:
-        return {
-            key: getattr(self, key)
-            for key in ("theta", "previous_theta", "fisher", "mass", "broad")
-        }
+        return {key: getattr(self, key) for key in ("first", "theta", "previous", "average")}
 
     def load_state(self, state: dict[str, Any]) -> None:
         for key in self.state():

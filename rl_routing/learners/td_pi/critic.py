@@ -1,63 +1,105 @@
-"""The critic V = w·φ, by least-squares temporal differences.
+"""The critic V = w·φ, by least-squares temporal differences on the newest probes.
 
-With Lφ = Σ_i share_i · r_i · Δφ_i, the expected TD error is δ = cost − g + w·Lφ. LSTD(0) asks for
-E[φ · δ] = 0, with states weighted by time / (1 + cost). Centring φ removes g.
+It asks for E[(φ − τ·Lφ) · δ] = 0, with states weighted by time / (1 + cost). With τ = 0 that is
+LSTD(0); τ leans it towards small errors δ, which are the noise of the actor's gradient.
 """
 
 from typing import Any
 
 import numpy as np
 
-from rl_routing.learners.advantages import relative_costs
 from rl_routing.learners.td_pi.features import Features
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.learners.td_pi.probes import COST, PHASE, TOTAL_RATE
+from rl_routing.learners.td_pi.replay import Batch, centred
+from rl_routing.learners.td_pi.scaling import Broad, Scaling
+from rl_routing.support.arrays import Reals
 
-KEEP = 0.8  # of the earlier iterations' equations
+BATCHES = 5  # that fill the rows
+LEANING, LEANING_OF_A_STAY = 15, 0.1  # τ is the less: in events, and as a share
 STEP = 0.5
-BROAD_RIDGE = 3.0
-DIAGONAL_RIDGE = 1e-3
+BROAD = Broad(share=0.01, least=1)
+SOLVER_STEPS = 22
+CHUNK = 64  # rows
 
 
 class Critic:
     def __init__(self, features: Features) -> None:
-        self.features, size = features, len(features)
-        self.weights = np.zeros(size)
-        self.matrix, self.vector, self.mass = np.zeros((size, size)), np.zeros(size), 0.0
-        self.broad = np.zeros((size, size))
+        self.features, self.weights, self.fits = features, features.fees(), 0
+        self.n_rows = int(max(min(max(10 * len(features), 4000), 9000), 1.25 * len(features)))
+        # The rows are a ring. They are too large to save, so a loaded critic computes them again.
+        self.bases: Any = np.zeros((self.n_rows, features.size), np.float32)
+        self.drifts: Any = np.zeros((self.n_rows, len(features)), np.float32)
+        self.instruments = np.zeros_like(self.drifts)
+        self.readings = np.zeros((self.n_rows, 3))
+        self.batches: list[Batch] = []
+        self.rows_written, self._batches_written = 0, 0
 
-    def _drift(self, states: Integers, flows: Reals) -> tuple[Reals, Reals, Reals]:
-        costs = relative_costs(self.features.topology, states)
-        return self.features.combine(states, flows), costs, 1 / (1 + costs) / len(states)
+    @property
+    def batch_size(self) -> int:
+        return self.n_rows // BATCHES
 
-    def set_broad_states(self, states: Integers, flows: Reals) -> None:
-        """A step is penalised for what it changes there, so rarely visited states stay sound."""
-        drift, _, weight = self._drift(states, flows)
-        drift *= np.sqrt(weight)[:, None]
-        self.broad = drift.T @ drift
+    @property
+    def seen(self) -> Reals:
+        """z of the rows in use."""
+        return self.bases[: self.rows_written]
 
-    def update(self, states: Integers, flows: Reals) -> None:
-        """`states` are drawn in proportion to time, and `flows` are their share_i · r_i."""
-        drift, costs, weight = self._drift(states, flows)
-        values = self.features.values(states)
-        values = (values - weight @ values / weight.sum()) * weight[:, None]
-        self.matrix = KEEP * self.matrix - values.T @ drift
-        self.vector = KEEP * self.vector + values.T @ costs
-        self.mass = KEEP * self.mass + 1
-        ridge = BROAD_RIDGE * self.broad + np.diag(DIAGONAL_RIDGE * weight @ drift**2)
-        residual = (self.vector - self.matrix @ self.weights) / self.mass
-        self.weights = self.weights + STEP * scaled_solve(self.matrix / self.mass + ridge, residual)
+    def _write(self, batch: Batch, start: int) -> None:
+        rows, (p, q) = (start + np.arange(len(batch))) % self.n_rows, self.features.pairs.T
+        batch.fill(self.features, rows, self.readings, self.bases, self.drifts)
+        is_free = self.features.fees() == 0  # a loss cost is given, and must not be fitted
+        events = min(LEANING, LEANING_OF_A_STAY * batch.stay)
+        leaning = (events * batch.estimates.mean_step * is_free).astype(np.float32)
+        for part in np.array_split(rows, len(rows) // CHUNK + 1):
+            z = self.bases[part]
+            self.instruments[part] = z.take(p, 1) * z.take(q, 1) - leaning * self.drifts[part]
+
+    def _add(self, batch: Batch) -> None:
+        self.batches.append(batch)
+        self.rows_written += len(batch)
+        for place in range(self._batches_written, len(self.batches)):
+            self._write(
+                self.batches[place], self.rows_written - sum(map(len, self.batches[place:]))
+            )
+        while sum(map(len, self.batches[1:])) >= self.n_rows:
+            del self.batches[0]
+        self._batches_written = len(self.batches)
+
+    def update(self, batch: Batch, flows: Reals) -> dict[str, float]:
+        self._add(batch)
+        used = slice(self.rows_written)
+        readings, drifts, instruments = (
+            self.readings[used],
+            self.drifts[used],
+            self.instruments[used],
+        )
+        cost, phase = readings[:, COST], np.unique(readings[:, PHASE], return_inverse=True)[1]
+        time = 1 / readings[:, TOTAL_RATE]
+        weight = time / (cost + (self.features.topology.buffer_cost.mean() or 1))
+        weight /= weight.sum()
+
+        def projected(errors: Reals) -> Reals:
+            return np.asarray(
+                (weight * centred(errors, weight, phase)).astype(np.float32) @ instruments
+            )
+
+        errors = cost + drifts @ self.weights.astype(np.float32)
+        ridge = max(0.1 * (len(self.features) / len(cost)) ** 2, 1e-3)
+        scaling = Scaling(self.features, self.seen, flows, BROAD)
+        change = scaling.solve(
+            lambda w: -projected(drifts @ w), projected(errors), ridge, SOLVER_STEPS
+        )
+        self.weights = self.weights + (STEP if self.fits else 1) * change
+        self.fits += 1
+        return {
+            "average_cost": float(np.average(errors, weights=time)),
+            "td_error": float(np.sqrt(weight @ centred(errors, weight, phase) ** 2)),
+        }
 
     def state(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("weights", "matrix", "vector", "mass", "broad")}
+        numbers = {key: getattr(self, key) for key in ("weights", "fits", "rows_written")}
+        return numbers | {"batches": [batch.state() for batch in self.batches]}
 
     def load_state(self, state: dict[str, Any]) -> None:
-        for key in self.state():
-            setattr(self, key, state[key])
-
-
-def scaled_solve(matrix: Reals, vector: Reals) -> Reals:
-    """Features differ hugely in size, and some never vary: scale them, and leave those alone."""
-    size = np.abs(np.diag(matrix))
-    scale = np.where(size > 1e-18 * size.max(), 1 / np.sqrt(np.maximum(size, 1e-300)), 0)
-    scaled = matrix * scale * scale[:, None] + 1e-8 * np.eye(len(vector))
-    return scale * np.linalg.solve(scaled, scale * vector)
+        self.weights, self.fits = state["weights"], state["fits"]
+        self.batches = [Batch.from_state(self.features.topology, own) for own in state["batches"]]
+        self.rows_written, self._batches_written = state["rows_written"], 0

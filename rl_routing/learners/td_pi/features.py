@@ -1,164 +1,124 @@
-"""The features φ = z_p · z_q, and the change Δφ_i that move i makes in them.
+"""The features φ = z_p · z_q, laid out for compiled code.
 
-A move changes at most six basis functions. With m the basis halfway through the move,
-
-    Δ(z_p · z_q) = Δz_p · m_q + Δz_q · m_p,
-
-so only the features of those six are touched.
+A *count* is a weighted sum over the state. The basis z is 1 and then the counts. A *curved* count n
+is followed by 1 − exp(−n) and 1 − exp(−n / 4), which tell a short queue from an empty one.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from rl_routing.learners.td_pi.products import KINDS, choose_products
+from rl_routing.learners.td_pi.counts import first_bases, n_inputs
+from rl_routing.learners.td_pi.potential import Layout, Sums, curves
+from rl_routing.learners.td_pi.scores import Moves
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.compiler import compiled, inlined
-from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.wiring import Wiring, is_legal, wiring_of
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.simulation.engine.columns import columns_of
+from rl_routing.support.arrays import Flags, Integers, Reals
 
-SATURATED = 255  # beyond this many jobs, both exponentials are 0
-FAST, SLOW = 1 - np.exp(-np.arange(SATURATED + 1) / np.array([[1.0], [4.0]]))
-
-
-class Layout(NamedTuple):
-    n_basis: int
-    basis_of: Integers  # by buffer: its first basis function, and 0 for the outside
-    start: Integers  # by basis function: its entries
-    partner: Integers  # by entry: the other factor ...
-    feature: Integers  # ... and their product's number
-
-
-@inlined
-def fill_basis(net: Wiring, layout: Layout, x: Integers, z: Reals, middle: Reals) -> None:
-    for p in range(1, layout.n_basis, KINDS):
-        z[p] = 0.0
-    for buffer in range(net.n_buffers):
-        z[layout.basis_of[buffer]] += x[buffer]
-    z[0] = middle[0] = 1.0
-    for p in range(1, layout.n_basis, KINDS):
-        jobs = min(int(z[p]), SATURATED)
-        z[p + 1], z[p + 2] = FAST[jobs], SLOW[jobs]
-        middle[p], middle[p + 1], middle[p + 2] = z[p], FAST[jobs], SLOW[jobs]
-
-
-@inlined
-def _set_middle(p: int, by: int, z: Reals, middle: Reals) -> None:
-    if p > 0:
-        jobs = min(int(z[p]) + by, SATURATED)
-        middle[p] = z[p] + by / 2
-        middle[p + 1], middle[p + 2] = (z[p + 1] + FAST[jobs]) / 2, (z[p + 2] + SLOW[jobs]) / 2
-
-
-@inlined
-def _halfway(
-    net: Wiring, layout: Layout, move: int, by: int, z: Reals, middle: Reals
-) -> tuple[int, int]:
-    """Put `middle` halfway through the move, or with `by` = 0 back; name the two buffers' bases."""
-    source, target = layout.basis_of[net.move_source[move]], layout.basis_of[net.move_target[move]]
-    _set_middle(source, -by, z, middle)
-    _set_middle(target, by, z, middle)
-    return source, target
-
-
-@inlined
-def value_change(
-    net: Wiring, layout: Layout, by_entry: Reals, move: int, z: Reals, middle: Reals
-) -> float:
-    """w · Δφ, for weights w that are spread over the entries."""
-    change = 0.0
-    for first in _halfway(net, layout, move, 1, z, middle):
-        for p in range(first, first + KINDS * (first > 0)):
-            slope = 0.0
-            for entry in range(layout.start[p], layout.start[p + 1]):
-                slope += by_entry[entry] * middle[layout.partner[entry]]
-            change += 2 * (middle[p] - z[p]) * slope
-    _halfway(net, layout, move, 0, z, middle)
-    return change
-
-
-@compiled
-def _value_changes(
-    wiring: int, layout_address: int, states: Integers, by_entry: Reals, scratch: Reals, out: Reals
-) -> None:
-    net, layout = view(wiring, Wiring), view(layout_address, Layout)
-    z, middle = shifted(scratch, 0), shifted(scratch, layout.n_basis)
-    for row in range(len(states)):
-        x = shifted(states, row * net.n_buffers)
-        fill_basis(net, layout, x, z, middle)
-        for move in range(net.n_choices):
-            if is_legal(net, x, move):
-                out[row, move] = value_change(net, layout, shifted(by_entry, 0), move, z, middle)
-
-
-@compiled
-def _combine(
-    wiring: int, layout_address: int, states: Integers, weights: Reals, scratch: Reals, out: Reals
-) -> None:
-    net, layout = view(wiring, Wiring), view(layout_address, Layout)
-    z, middle = shifted(scratch, 0), shifted(scratch, layout.n_basis)
-    for row in range(len(states)):
-        fill_basis(net, layout, shifted(states, row * net.n_buffers), z, middle)
-        total = shifted(out, row % len(out) * out.shape[1])
-        for move in range(net.n_choices):
-            if weights[row, move] != 0:
-                for first in _halfway(net, layout, move, 1, z, middle):
-                    for p in range(first, first + KINDS * (first > 0)):
-                        scale = 2 * (middle[p] - z[p]) * weights[row, move]
-                        for entry in range(layout.start[p], layout.start[p + 1]):
-                            partner = middle[layout.partner[entry]]
-                            total[layout.feature[entry]] += scale * partner
-                _halfway(net, layout, move, 0, z, middle)
+LONGEST_GAP = 8  # within a run of partners
+SAVED = ("offsets", "curved", "pairs", "may_idle", "by_queue")
 
 
 class Features:
-    def __init__(self, topology: Topology, most: int) -> None:
-        self.topology, self.pairs = topology, choose_products(topology, most)
-        self._wiring = wiring_of(topology)
-        n_basis, own = 1 + KINDS * topology.n_merged, self.pairs.T.ravel()
-        order = np.argsort(own, kind="stable")
-        self.layout = Packed(
-            Layout(
-                n_basis,
-                basis_of=np.append(1 + KINDS * topology.merged_buffer, 0),
-                start=np.searchsorted(own[order], np.arange(n_basis + 1)),
-                partner=self.pairs[:, ::-1].T.ravel()[order],
-                feature=order % len(self.pairs),
-            )
+    def __init__(
+        self,
+        topology: Topology,
+        counts: Any,  # sparse [counts, inputs]
+        offsets: Reals,
+        curved: Flags,
+        pairs: Integers,  # [features, 2]
+        may_idle: Flags,  # by server
+        by_queue: bool,  # these are the features of a small network
+    ) -> None:
+        self.topology, self.counts, self.offsets = topology, sparse.csr_array(counts), offsets
+        self.counts.sum_duplicates()  # one order of entries, also after loading
+        self.curved, self.pairs, self.may_idle, self.by_queue = curved, pairs, may_idle, by_queue
+        *first, self.size = first_bases(curved).tolist()
+        self.first = np.array(first)
+        self.is_event = self.counts[:, columns_of(topology).waiting :].sum(axis=1) > 0
+        self.moves, steps = self._moves()
+        empty, is_curved = np.zeros(self.size), np.zeros(self.size, dtype=np.int64)
+        empty[0], empty[self.first], is_curved[self.first] = 1, offsets, curved
+        bent = self.first[curved]
+        empty[bent + 1], empty[bent + 2] = curves(offsets[curved].astype(np.int64))
+        by_move = steps.indptr, self.first[steps.indices], steps.data
+        self.layout = Layout(
+            self.size, empty, is_curved, *by_move, *self._runs(), len(pairs), *pairs.T
         )
 
     def __len__(self) -> int:
         return len(self.pairs)
 
-    def by_entry(self, weights: Reals) -> Reals:
-        return weights[self.layout.fields.feature]
+    def _moves(self) -> tuple[Moves, Any]:
+        """And sparse [moves, counts]: what each adds."""
+        topology, columns, inputs = self.topology, columns_of(self.topology), self.counts.T.tocsr()
+        fees = topology.loss_cost / (topology.loss_cost.max() or 1)
+        n_ways = np.diff(topology.option_start)[topology.next_junction]
+        way_at = np.cumsum(n_ways) - n_ways - topology.option_start[topology.next_junction]
+        sources = np.repeat(np.arange(topology.n_buffers), n_ways)
+        targets = topology.option_queue[np.arange(n_ways.sum()) - way_at[sources]]
+        parts = (
+            inputs[:-1],
+            sparse.csr_array(fees[:, None]) @ inputs[-1:],
+            inputs[targets] - inputs[sources],
+        )
+        steps, fee_at = sparse.vstack(parts, format="csr"), inputs.shape[0] - 1
+        steps.eliminate_zeros()
+        placing = np.where(
+            topology.preemptive[topology.activity_server], columns.waiting, columns.units
+        )
+        return Moves(
+            columns.key_width,
+            placing + np.arange(topology.n_activities),
+            fee_at,
+            way_at + fee_at + topology.n_buffers,
+            bool(topology.can_lose.any()),
+        ), steps
 
-    def _run(
-        self, kernel: Callable[..., None], states: Integers, weights: Reals, out: Reals
-    ) -> None:
-        arrays = np.ascontiguousarray(states), np.ascontiguousarray(weights)
-        scratch = np.empty(2 * self.layout.fields.n_basis)
-        kernel(self._wiring.address, self.layout.address, *arrays, scratch, out)
+    def _runs(self) -> tuple[Integers, Integers, Integers]:
+        p, q = np.unique(np.vstack([self.pairs, self.pairs[:, ::-1]]), axis=0).T
+        opens = np.append(True, (np.diff(p) > 0) | (np.diff(q) > LONGEST_GAP))
+        return (
+            np.searchsorted(p[opens], np.arange(self.size + 1)),
+            q[opens],
+            q[np.roll(opens, -1)] + 1,
+        )
 
-    def values(self, states: Integers) -> Reals:
-        """[n, features]: φ."""
-        jobs = np.zeros((len(states), self.topology.n_merged), dtype=np.int64)
-        np.add.at(jobs.T, self.topology.merged_buffer, states.T)
-        capped = np.minimum(jobs, SATURATED)
-        basis = np.stack([jobs, FAST[capped], SLOW[capped]], axis=2).reshape(len(states), -1)
-        basis = np.column_stack([np.ones(len(states)), basis])
-        return basis[:, self.pairs[:, 0]] * basis[:, self.pairs[:, 1]]
+    def form(self, weights: Reals, out: Reals | None = None) -> Reals:
+        """The M for which weights · φ = ½ zᵀ M z."""
+        (p, q), table = self.pairs.T, np.zeros((self.size, self.size)) if out is None else out
+        table[p, q] = table[q, p] = weights * (1 + (p == q))
+        return table
 
-    def changes(self, states: Integers, weights: Reals) -> Reals:
-        """[n, choices]: w · Δφ_i, and 0 for an illegal move."""
-        out = np.zeros((len(states), self.topology.n_choices))
-        self._run(_value_changes, states, self.by_entry(weights), out)
-        return out
+    def weights(self, form: Reals) -> Reals:
+        """Of the nearest potential: products that are no feature are dropped."""
+        p, q = self.pairs.T
+        return form[p, q] / (1 + (p == q))
 
-    def combine(self, states: Integers, weights: Reals, summed: bool = False) -> Reals:
-        """[n, features]: Σ_i weight_i · Δφ_i in each state, or that summed over the states."""
-        out = np.zeros((1 if summed else len(states), len(self)))
-        self._run(_combine, states, weights, out)
-        return out[0] if summed else out
+    def fees(self) -> Reals:
+        """The weights under which the potential rises by each loss cost that is paid."""
+        fee = self.first[self.counts[:, [-1]].nonzero()[0]]
+        return np.where(np.isin(self.pairs[:, 1], fee), self.topology.loss_cost.max(), 0.0)
+
+    @cached_property
+    def sums(self) -> tuple[Sums, Sums]:
+        """Two to work in. Whoever uses one leaves the features' cells at 0."""
+
+        def new() -> Sums:
+            lists = (np.zeros(size, dtype=np.int64) for size in (self.size, self.size, 1))
+            return Sums(np.zeros((self.size, self.size)), np.zeros(self.size), *lists)
+
+        return new(), new()
+
+    def state(self) -> dict[str, Any]:
+        entries = self.counts.tocoo()
+        places = np.array([entries.row, entries.col], dtype=np.int64)
+        return {"places": places, "entries": entries.data} | {k: getattr(self, k) for k in SAVED}
+
+    @classmethod
+    def from_state(cls, topology: Topology, state: dict[str, Any]) -> "Features":
+        shape = len(state["offsets"]), n_inputs(topology)
+        counts = sparse.coo_array((state["entries"], tuple(state["places"])), shape)
+        return cls(topology, counts, *(state[key] for key in SAVED))

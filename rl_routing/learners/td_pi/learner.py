@@ -1,31 +1,39 @@
-"""One iteration: sample under the soft policy, update the critic, and take one actor step."""
+"""One iteration: sample under the soft policy, take one actor step, and update the critic."""
 
 from typing import Annotated, Any
 
 import numpy as np
 
-from rl_routing.learners.advantages import estimate_advantages, policy_as_run
 from rl_routing.learners.base import Learner, Sampling
-from rl_routing.learners.choices import softmax
 from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.actor import Actor, workload_start
+from rl_routing.learners.td_pi import actor, released
+from rl_routing.learners.td_pi.counts import counts_of, distinct_queues, is_small
 from rl_routing.learners.td_pi.critic import Critic
 from rl_routing.learners.td_pi.features import Features
+from rl_routing.learners.td_pi.neighbours import may_idle
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
-from rl_routing.learners.visits import Visits, visits_in_parts
-from rl_routing.network import needs
+from rl_routing.learners.td_pi.products import MOST_ON_LARGE, choose_products
+from rl_routing.learners.td_pi.replay import Replay, events_in_a_stay
+from rl_routing.learners.td_pi.scaling import Scaling
+from rl_routing.learners.td_pi.start import first_form
+from rl_routing.learners.td_pi.workload import Outlook, input_flows
 from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.errors import NotApplicableError
 from rl_routing.support.sections import Count, Fraction, Positive, Section, whole
 
 EPISODES = 16
-GROWING_ITERATIONS = 30
-BROAD_STATES = 4000
-FIT_STATES = 5000
-UNDO_AT = 1000  # jobs
+GROWING_ITERATIONS = 24
+FITS_BEFORE_A_STEP = 3
+RETREAT_AT = 1000  # jobs
+FEATURES_A_QUEUE = 4  # at least
+# The path's noise grows with the features. Beyond these, samples grow and steps shrink.
+QUIET_FEATURES = 500
+FEATURES_A_SAMPLE_ON_LARGE = 5000
+KEEP_OF_AVERAGE, KEPT_FROM = 0.8, 30  # iterations
+FIRST_DOUBT, DOUBT_HALVED_AFTER = 0.2, 6
 
 
 class TdPiSettings(Section):
@@ -33,114 +41,120 @@ class TdPiSettings(Section):
     divergence: Positive
     divergence_halved_after: Count
     trace_decay: Fraction
-    most_features: Annotated[int, whole(most=10_000)]
+    most_features: Annotated[int, whole(most=10_000)] | None
 
 
 class TemporalDifferencePolicyIteration(Learner):
-    needs = (needs.classic,)
+    method_version = 2
 
     def __init__(self, topology: Topology, settings: TdPiSettings) -> None:
+        queues, most = distinct_queues(topology).max() + 1, settings.most_features or MOST_ON_LARGE
+        if (needed := FEATURES_A_QUEUE * queues) > most:
+            raise NotApplicableError(
+                f"td_pi needs {needed:,} features for this network's {queues:,} distinct queues, "
+                f"but algorithm.most_features allows {most:,}, and can be 10,000 at most."
+            )
         self.topology, self.settings = topology, settings
-        self.features = Features(topology, settings.most_features)
-        self.actor, self.critic = Actor(self.features), Critic(self.features)
-        self.estimates = RateEstimates(topology)
-        self.iteration, self.mean_step, self.average_cost = 0, 1.0, 0.0
+        self.estimates, self.iteration = RateEstimates(topology), 0
 
-    @property
-    def rates(self) -> Reals:
-        """In events per mean step of the first sample, so nothing depends on the unit of time."""
-        return self.estimates.network().move_rates * self.mean_step
-
-    def _policy(self, greedy: bool) -> Policy:
-        if self.iteration == 0:
-            return BackPressure(self.estimates.network())
-        return QuadraticPolicy(self.features, self.actor.theta, self.rates, greedy)
+    def _adopt(self, features: Features, theta: Any) -> None:
+        self.features, self.actor, self.critic = features, actor.Actor(theta), Critic(features)
+        self.replay = Replay(features)
 
     def policy(self) -> Policy:
-        return self._policy(greedy=True)
+        if self.iteration == 0:
+            return BackPressure(self.estimates.network())
+        return QuadraticPolicy(self.features, self.actor.average, self.estimates, greedy=True)
 
     def exploring_policy(self) -> Policy:
-        return self._policy(greedy=False)
+        if self.iteration == 0:
+            return self.policy()
+        return QuadraticPolicy(self.features, self.actor.theta, self.estimates, greedy=False)
+
+    @property
+    def _noise(self) -> float:
+        return max(len(self.features) / QUIET_FEATURES, 1) if self.features.by_queue else 1
 
     def sampling(self) -> Sampling:
         # Early steps are limited by the KL divergence, not by noise, so they need few events.
-        share = min((self.iteration + 2) / GROWING_ITERATIONS, 1)
+        share = min((self.iteration + 3) / GROWING_ITERATIONS, 1)
+        if self.iteration and self.features.by_queue:
+            share *= self._noise**0.5
+        elif self.iteration:
+            share *= max(len(self.features) / FEATURES_A_SAMPLE_ON_LARGE, 0.5)
         events = max(round(self.settings.events_per_iteration * share), 1)
-        return Sampling(events, EPISODES, UNDO_AT + 10 * self.topology.n_buffers)
+        room = 10 * self.topology.n_buffers + 2 * int(self.topology.units.sum())
+        return Sampling(events, EPISODES, RETREAT_AT + room)
 
-    def _start(self, sample: Sample, rng: np.random.Generator) -> None:
+    def _start(self) -> None:
         """The first sample is under back-pressure, which is stable without knowing the rates."""
-        topology = self.topology
-        self.mean_step = float(sample.durations.mean())
-        theta = workload_start(self.features, self.rates[topology.n_routes :])
-        self.actor.theta = self.actor.previous_theta = theta
-        jobs = rng.choice(sample.weighted_jobs(np.ones(topology.n_buffers)).ravel(), BROAD_STATES)
-        shares = rng.dirichlet(np.full(topology.n_buffers, 0.5), BROAD_STATES)
-        broad = np.ascontiguousarray(rng.multinomial(2 * jobs.astype(np.int64) + 2, shares))
-        uniform = softmax(topology, broad, np.zeros((BROAD_STATES, topology.n_choices)))
-        self.critic.set_broad_states(broad, uniform * self.rates)
-        self.actor.broad = self.actor.fisher_matrix(broad, uniform, self.rates, rng)
+        topology, outlook = self.topology, Outlook(self.estimates)
+        counts = counts_of(outlook)
+        pairs = choose_products(outlook, counts, self.settings.most_features)
+        basis = counts.weights, counts.offsets, counts.curved
+        features = Features(topology, *basis, pairs, may_idle(topology), is_small(topology))
+        self._adopt(features, features.weights(first_form(outlook, counts)))
 
-    def _update_critic(self, visits: Visits, policy: Reals, rng: np.random.Generator) -> Integers:
-        """Returns the states that it was fitted on."""
-        rates = self.rates
-        changes = self.features.changes(visits.states, self.critic.weights)
-        found, self.average_cost = estimate_advantages(visits, rates, policy, changes, 0.0, 0.0)
-        drawn = rng.choice(len(visits.states), FIT_STATES, p=found.time / found.time.sum())
-        self.critic.update(visits.states[drawn], found.shares(self.topology)[drawn] * rates)
-        return visits.states[drawn]
+    def _trace_decay(self, sample: Sample) -> float:
+        """A decision is held to account for about as many events as pass while a job stays."""
+        if not self.features.by_queue:
+            return 0.0  # the noise would outweigh what the critic gets wrong
+        stay = events_in_a_stay(sample, self.estimates)
+        return min(self.settings.trace_decay, 1 - 1 / (4 + stay))
 
     def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
-        rates, gradient, time, fit_states = self.rates, np.zeros(len(self.features)), 0.0, None
-        for visits in visits_in_parts(sample):
-            own_policy = self.actor.probabilities(visits.states, rates)
-            policy = policy_as_run(visits, own_policy, self.estimates.network())
-            if fit_states is None:
-                fit_states = self._update_critic(visits, policy, rng)
-            changes = self.features.changes(visits.states, self.critic.weights)
-            found, self.average_cost = estimate_advantages(
-                visits, rates, policy, changes, self.average_cost, self.settings.trace_decay
-            )
-            excess = found.excess(self.topology) * visits.own_choice[:, None]
-            gradient += self.features.combine(visits.states, excess * rates, summed=True)
-            time += found.time.sum()
-        assert fit_states is not None
-        wanted = self.settings.divergence / (
-            1 + self.iteration / self.settings.divergence_halved_after
+        own, critic, flows = self.actor, self.critic, input_flows(self.estimates)
+        decay = self._trace_decay(sample) if critic.fits >= FITS_BEFORE_A_STEP else None
+        batch, gradient = self.replay.run(
+            sample, self.estimates, own.theta, critic.weights, critic.batch_size, decay, rng
         )
-        divergence = self.actor.step(gradient / time, fit_states, rates, wanted, rng)
-        return {"divergence": divergence, "average_cost": self.average_cost}
+        metrics = critic.update(batch, flows)
+        if gradient is not None:
+            wanted = self.settings.divergence / self._noise
+            wanted /= 1 + self.iteration / self.settings.divergence_halved_after
+            scaling = Scaling(self.features, critic.seen, flows, actor.BROAD)
+            metrics["divergence"] = own.step(gradient, scaling, self.estimates.mean_step, wanted)
+            metrics["doubt"] = gradient.doubt
+            own.keep_exploring(
+                gradient.doubt, FIRST_DOUBT / (1 + self.iteration / DOUBT_HALVED_AFTER)
+            )
+        keep = KEEP_OF_AVERAGE * min(self.iteration / KEPT_FROM, 1)
+        own.average = own.theta + keep * (own.average - own.theta)
+        return metrics
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         self.estimates.add(sample)
         metrics: dict[str, float] = {}
         if self.iteration == 0:
-            self._start(sample, rng)
-        elif sample.restarts.any() and not np.array_equal(
-            self.actor.theta, self.actor.previous_theta
-        ):
-            self.actor.undo()
+            self._start()
+        elif sample.restarts.any() and self.actor.has_moved:
+            self.actor.retreat()
         else:
             metrics = self._improve(sample, rng)
         self.iteration += 1
         return metrics | self.estimates.metrics()
 
     def parameters(self) -> dict[str, Any]:
-        return {"features": len(self.features), **self.estimates.parameters()}
+        features = len(self.features) if self.iteration else 0
+        return {"features": features, **self.estimates.parameters()}
 
     def state(self) -> dict[str, Any]:
-        parts = {name: getattr(self, name).state() for name in ("actor", "critic", "estimates")}
-        return parts | {
-            key: getattr(self, key) for key in ("iteration", "mean_step", "average_cost")
-        }
+        parts = ("estimates", "features", "actor", "critic") if self.iteration else ("estimates",)
+        return {name: getattr(self, name).state() for name in parts} | {"iteration": self.iteration}
 
     def load_state(self, state: dict[str, Any]) -> None:
-        for name in ("actor", "critic", "estimates"):
-            getattr(self, name).load_state(state[name])
-        for key in ("iteration", "mean_step", "average_cost"):
-            setattr(self, key, state[key])
+        self.estimates.load_state(state["estimates"])
+        self.iteration = state["iteration"]
+        if "features" in state:
+            self._adopt(Features.from_state(self.topology, state["features"]), None)
+            self.actor.load_state(state["actor"])
+            self.critic.load_state(state["critic"])
+        elif self.iteration:
+            self._adopt(*released.converted(state, self.estimates))
 
     def start_from(self, state: dict[str, Any]) -> None:
         self.load_state(state)
         self.estimates.weaken()
         self.iteration = min(self.iteration, 1)  # the steps are large again
+        if self.iteration:
+            self.critic = Critic(self.features)

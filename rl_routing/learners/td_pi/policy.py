@@ -1,52 +1,95 @@
-"""The actor's policy: π_i ∝ exp(−r_i · θ·Δφ_i) over the legal moves, or the likeliest move."""
+"""The actor's rule. It keeps z and the slope between calls, and mends them for what has changed."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.learners.td_pi.features import Features, Layout, fill_basis, value_change
+from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.learners.td_pi.features import Features
+from rl_routing.learners.td_pi.neighbours import nearby_queues
+from rl_routing.learners.td_pi.potential import Stack, commit, find_slope, push
+from rl_routing.learners.td_pi.scores import Actor, draw_choice, fill_scores, to_chances
 from rl_routing.policies.base import Policy
-from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_by_weight, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
+from rl_routing.simulation.engine.changes import NO_COLUMN, books, next_change
+from rl_routing.simulation.engine.compiler import called
+from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_smallest
+from rl_routing.simulation.engine.wiring import Wiring, scratch_size, wiring_of
 from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.errors import NotApplicableError
+
+IS_KEPT, TOP, SEEN = range(3)  # in the books; after `SEEN` come z, the slope and the stack
+BASES_IN_BOOKS = 8  # the stack's three arrays are each twice as long as z
 
 
-class _Actor(NamedTuple):
-    layout: int
-    theta: Reals  # by entry
-    rates: Reals
-    greedy: int
+@called
+def _catch_up(actor: Actor, stack: Stack, slope: Reals, x: Integers, scratch: Reals) -> None:
+    net, layout = actor.net, actor.layout
+    is_kept, seen = books(net, scratch, IS_KEPT), books(net, scratch, SEEN)
+    if not is_kept[0]:
+        for p in range(layout.size):
+            stack.z[p] = layout.empty[p]
+        for column in range(actor.moves.n_columns):
+            seen[column], stack.top[0] = x[column], 0
+            push(layout, stack, column, seen[column])
+        is_kept[0], stack.top[0] = 1, 0
+        find_slope(layout, stack, actor.form, slope)
+    while True:
+        column = next_change(net, scratch)
+        if column == NO_COLUMN:
+            return
+        if column < actor.moves.n_columns and seen[column] != x[column]:
+            push(layout, stack, column, x[column] - seen[column])
+            commit(layout, stack, actor.form, slope)
+            seen[column] = x[column]
+
+
+class _Parameters(NamedTuple):
+    actor: Actor
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, actor: _Actor
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, own: _Parameters
 ) -> int:
-    layout = view(actor.layout, Layout)
-    z, middle = shifted(scores, net.n_choices), shifted(scores, net.n_choices + layout.n_basis)
-    fill_basis(net, layout, x, z, middle)
-    start, stop, least = net.choice_start[decision], net.choice_start[decision + 1], 1e300
-    for move in range(start, stop):
-        scores[move] = np.inf
-        if is_legal(net, x, move):
-            scores[move] = actor.rates[move] * value_change(
-                net, layout, actor.theta, move, z, middle
-            )
-            least = min(least, scores[move])
-    if actor.greedy:
-        return draw_smallest(net, decision, scores, draw)
-    for move in range(start, stop):
-        scores[move] = math.exp(least - scores[move])
-    return draw_by_weight(net, decision, scores, draw)
+    actor = own.actor
+    at, size = SEEN + actor.moves.n_columns, actor.layout.size
+    slope = books(net, scores, at + size)
+    stack = Stack(
+        books(net, scores, at),
+        books(net, scores, TOP),
+        books(net, scores, at + 2 * size),
+        books(net, scores, at + 4 * size),
+        books(net, scores, at + 6 * size),
+    )
+    _catch_up(actor, stack, slope, x, scores)
+    least = fill_scores(actor, stack, slope, x, net.n_buffers, decision, scores)
+    if not actor.greedy:
+        return draw_choice(net, decision, scores, to_chances(actor, decision, least, scores), draw)
+    if decision >= net.n_routings and actor.may_idle[decision - net.n_routings]:
+        for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+            scores[choice] = np.inf if scores[choice] > 0 else scores[choice]
+    return draw_smallest(net, decision, scores, draw)
 
 
 class QuadraticPolicy(Policy):
-    def __init__(self, features: Features, theta: Reals, rates: Reals, greedy: bool) -> None:
-        super().__init__(features.topology)
-        self.features, self.theta, self.rates, self.greedy = features, theta, rates, greedy
+    def __init__(
+        self, features: Features, theta: Reals, estimates: RateEstimates, greedy: bool
+    ) -> None:
+        super().__init__(topology := features.topology)
+        room = scratch_size(topology) - wiring_of(topology).fields.books_at
+        if SEEN + features.moves.n_columns + BASES_IN_BOOKS * features.size > room:
+            raise NotApplicableError(
+                f"This network has too many queues and activities for td_pi: they make "
+                f"{features.size:,} basis functions."
+            )
+        parts = wiring_of(topology).fields, features.layout, features.moves, features.form(theta)
+        chances = estimates.network().probabilities
+        self.actor = Actor(
+            *parts, estimates.speeds(), chances, features.may_idle.astype(int), greedy
+        )
+        self.by_queue = features.by_queue
 
     def rule(self) -> Rule:
-        layout, theta = self.features.layout, self.features.by_entry(self.theta)
-        parameters = Packed(_Actor(layout.address, theta, self.rates, self.greedy), keep=[layout])
-        return Rule(_decide, parameters, EVERYTHING, use_memo=self.greedy)
+        # On a large network, a server thinks again only after an event nearby.
+        reads: Any = EVERYTHING if self.by_queue else nearby_queues(self.topology)
+        idles, greedy = bool(self.actor.may_idle.any()), bool(self.actor.greedy)
+        return Rule(_decide, _Parameters(self.actor), reads, idles, greedy)

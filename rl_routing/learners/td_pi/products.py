@@ -1,58 +1,91 @@
-"""Which products of basis functions are features.
-
-The basis is z = (1, then for each merged buffer x, 1 − exp(−x) and 1 − exp(−x / 4)). A small
-network has every product. A large one has those of buffers that are near each other: whose jobs
-will soon meet at a server.
-"""
+"""Which products of basis functions are features, the most useful first."""
 
 import numpy as np
+from scipy import sparse
 
-from rl_routing.network.model import Topology
-from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.errors import NotApplicableError
+from rl_routing.learners.td_pi.counts import NOWHERE, Counts, Kind, is_small
+from rl_routing.learners.td_pi.workload import Outlook
+from rl_routing.simulation.engine.columns import columns_of
+from rl_routing.support.arrays import Flags, Integers, Reals
 
-KINDS = 3  # of basis function for each buffer; the first is x itself
-
-
-def steps_to_pass(topology: Topology) -> Reals:
-    """[merged, merged]: in how many steps a job in the first is in the second; else infinity."""
-    steps = np.full((topology.n_merged, topology.n_merged), np.inf)
-    for buffers in topology.route_buffers:
-        merged = topology.merged_buffer[buffers]
-        for position, buffer in enumerate(merged):
-            steps[buffer, merged[position:]] = np.arange(len(merged) - position)
-    return steps
+# More features than this brought more noise than gain on re-entrant lines.
+MOST_ON_SMALL, MOST_ON_LARGE = 1300, 6000
+NEVER = 99
 
 
-def merged_servers(topology: Topology) -> Integers:
-    return topology.buffer_server[np.unique(topology.merged_buffer, return_index=True)[1]]
+class _Basis:
+    """By basis function. The first is the constant, of no kind."""
 
-
-def _distances(topology: Topology) -> Reals:
-    """The fewest steps, of both jobs together, after which they are at the same server."""
-    steps, servers = steps_to_pass(topology), merged_servers(topology)
-    distances = np.full_like(steps, np.inf)
-    for server in np.unique(servers):
-        to_server = steps[:, servers == server].min(axis=1)
-        distances = np.minimum(distances, to_server[:, None] + to_server)
-    return distances
-
-
-def choose_products(topology: Topology, most: int) -> Integers:
-    """[features, 2]: pairs p ≤ q of basis functions."""
-    size = topology.n_merged
-    if (needed := (KINDS + 1) * size) > most:
-        raise NotApplicableError(
-            f"td_pi needs {needed:,} features for this network's {size:,} distinct buffers, "
-            f"but algorithm.most_features is {most:,}."
+    def __init__(self, counts: Counts) -> None:
+        count = np.repeat(np.arange(len(counts.kind)), 1 + 2 * counts.curved)
+        self.count, self.kind, self.queue, self.server = (
+            np.append(NOWHERE, field)
+            for field in (count, counts.kind[count], counts.queue[count], counts.server[count])
         )
-    p, q = (index[1:] for index in np.triu_indices(1 + KINDS * size))
-    (first, first_kind), (second, second_kind) = np.divmod(p - 1, KINDS), np.divmod(q - 1, KINDS)
-    distance = np.where(first == second, -1, _distances(topology)[first, second])
-    # First what one buffer needs, then plain products of buffers that meet, then all the rest.
-    plain = (first_kind == 0) & (second_kind == 0)
-    tier = np.select(
-        [(p == 0) | (plain & (first == second)), plain & np.isfinite(distance)], [0, 1], 2
+        self.is_plain = np.isin(np.arange(counts.size), counts.first)
+
+    def of(self, *kinds: Kind) -> Flags:
+        return np.isin(self.kind, kinds)
+
+
+def _both(one: Flags, other: Flags | None = None) -> Flags:
+    """[basis, basis], in either order."""
+    pairs = np.outer(one, one if other is None else other)
+    return pairs | pairs.T
+
+
+def _distances(outlook: Outlook, basis: _Basis) -> Reals:
+    """The fewest steps, of both counts' jobs together, after which they are at the same server."""
+    topology = outlook.network.topology
+    steps = sparse.csgraph.shortest_path(outlook.onward, unweighted=True, indices=basis.queue)
+    steps[basis.queue == NOWHERE] = np.inf
+    distances = np.full((len(steps),) * 2, np.inf)
+    for server in np.unique(topology.activity_server):
+        own = steps[:, topology.activity_queue[topology.activity_server == server]].min(axis=1)
+        own[basis.server == server], own[basis.of(Kind.FACTOR)] = 0, 1
+        distances = np.minimum(distances, own[:, None] + own)
+    return np.where(basis.count[:, None] == basis.count, -1, distances)
+
+
+def _tiers_on_small(basis: _Basis, distances: Reals) -> list[Flags]:
+    here = basis.of(Kind.HERE)
+    meeting = _both(basis.is_plain) & np.isfinite(distances)
+    return [meeting | _both(here, here | basis.is_plain), np.ones_like(meeting)]
+
+
+def _tiers_on_large(outlook: Outlook, basis: _Basis) -> list[Flags]:
+    serves = columns_of(outlook.network.topology).serves
+    feeds = (outlook.onward @ serves.T).toarray() > 0  # [queues, servers]
+    adjacent = serves @ (feeds + serves.T) > 0
+    sums = basis.of(Kind.FREE, Kind.HERE, Kind.NEXT, Kind.TO_COME)
+    overall, here = (
+        basis.of(Kind.TOTAL, Kind.FACTOR),
+        basis.of(Kind.HERE, Kind.FREE) & basis.is_plain,
     )
-    kept = np.sort(np.lexsort((distance, tier))[:most])
+    feeding = np.outer(basis.queue != NOWHERE, here) & feeds[basis.queue][:, basis.server]
+    return [
+        _both(sums) & (basis.server[:, None] == basis.server) | _both(overall, overall | sums),
+        _both(basis.of(Kind.TO_COME)),
+        _both(here) & (adjacent | adjacent.T)[basis.server][:, basis.server],
+        feeding | feeding.T,
+    ]
+
+
+def choose_products(outlook: Outlook, counts: Counts, most: int | None) -> Integers:
+    """[features, 2]: pairs p ≤ q of basis functions."""
+    basis, small = _Basis(counts), is_small(outlook.network.topology)
+    distances = _distances(outlook, basis) if small else None
+    later = (
+        _tiers_on_large(outlook, basis) if distances is None else _tiers_on_small(basis, distances)
+    )
+    constant, everything = basis.kind == NOWHERE, np.ones(counts.size, dtype=bool)
+    squares = np.diag(basis.is_plain & (small | basis.of(Kind.HERE, Kind.TO_COME)))
+    # The arrival factor alone is part of the average cost, and two events never coincide.
+    useless = _both(constant | basis.of(Kind.FACTOR)) | _both(basis.of(Kind.TAKEN))
+    useless |= _both(basis.of(Kind.FEE), ~constant)
+    conditions = [useless, squares, _both(constant, everything), *later]
+    tier = np.select(conditions, np.array([NEVER, *range(len(later) + 2)], np.int8), NEVER)
+    p, q = np.nonzero(np.triu(tier < NEVER))
+    order = np.lexsort((np.zeros(len(p)) if distances is None else distances[p, q], tier[p, q]))
+    kept = np.sort(order[: most or (MOST_ON_SMALL if small else MOST_ON_LARGE)])
     return np.column_stack([p[kept], q[kept]])

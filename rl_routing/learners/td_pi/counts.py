@@ -1,0 +1,128 @@
+"""What is counted. Up to `FEW_QUEUES`, the queues matter one by one; beyond, each server's sums."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rl_routing.learners.td_pi.neighbours import shares_a_queue
+from rl_routing.learners.td_pi.workload import Outlook
+from rl_routing.network.model import Topology
+from rl_routing.simulation.engine.columns import FACTOR_SCALE, columns_of
+from rl_routing.support.arrays import Flags, Integers, Reals
+
+FEW_QUEUES = 60
+LEAST_SHARE = 0.05  # of a visit; every entry of a count costs time at every move
+NOWHERE = -1
+
+
+class Kind(IntEnum):
+    QUEUE = 0  # its jobs, but for those whose service cannot be interrupted
+    UNITS = 1  # on an activity that cannot be interrupted
+    TAKEN = 2  # an event: a preemptive unit takes a job that another server could have
+    FREE = 3  # units of a pool
+    FACTOR = 4  # of a stream's profile
+    FEE = 5  # an event: a loss cost is paid
+    HERE = 6  # the jobs that a server can serve
+    NEXT = 7  # those expected there after their present service
+    TO_COME = 8  # the services that all jobs are still expected to need there
+    TOTAL = 9
+
+
+@dataclass(frozen=True)
+class Counts:
+    weights: Any  # sparse [counts, inputs]
+    offsets: Reals
+    curved: Flags
+    kind: Integers
+    queue: Integers  # or `NOWHERE`
+    server: Integers
+
+    @property
+    def first(self) -> Integers:
+        """By count: its plain basis function."""
+        return first_bases(self.curved)[:-1]
+
+    @property
+    def size(self) -> int:
+        return int(first_bases(self.curved)[-1])
+
+
+def first_bases(curved: Flags) -> Integers:
+    """By count, and then the size of the basis."""
+    return np.cumsum([1, *(1 + 2 * curved)])
+
+
+def n_inputs(topology: Topology) -> int:
+    """Counts are made of the state's columns in a rule's x, `TAKEN` by activity, and `FEE`."""
+    return columns_of(topology).waiting + topology.n_activities + 1
+
+
+def distinct_queues(topology: Topology) -> Integers:
+    """By queue: buffers whose jobs have the same way ahead count as one."""
+    return topology.merged_buffer if topology.is_classic else np.arange(topology.n_buffers)
+
+
+def is_small(topology: Topology) -> bool:
+    return bool(distinct_queues(topology).max() < FEW_QUEUES)
+
+
+def summing(groups: Integers, count: int) -> Any:
+    """Sparse [count, members]."""
+    members = np.arange(len(groups))
+    return sparse.csr_array((np.ones(len(groups)), (groups, members)), (count, len(groups)))
+
+
+def _coarse(visits: Reals) -> Any:
+    """Multiples of 1/64 add up without rounding, however long the path."""
+    return sparse.csr_array(np.where(visits >= LEAST_SHARE, np.round(visits * 64) / 64, 0))
+
+
+def counts_of(outlook: Outlook) -> Counts:
+    topology = outlook.network.topology
+    columns, inputs = columns_of(topology), sparse.eye_array(n_inputs(topology), format="csr")
+    jobs, units = inputs[: topology.n_buffers], inputs[columns.units :][: topology.n_activities]
+    queue_of, server_of = topology.activity_queue, topology.activity_server
+    parts: list[tuple[Any, ...]] = []
+
+    def add(kind: Kind, weights: Any, queue: Any, server: Any, curved: bool = False) -> None:
+        offsets = topology.units[server] if kind == Kind.FREE else 0.0
+        fields = np.broadcast_arrays(
+            np.zeros(weights.shape[0]), offsets, curved, kind, queue, server
+        )
+        used = np.flatnonzero(abs(weights).sum(axis=1))
+        parts.append((sparse.csr_array(weights)[used], *(field[used] for field in fields[1:])))
+
+    distinct, lasting = distinct_queues(topology), ~topology.preemptive[server_of]
+    examples = np.unique(distinct, return_index=True)[1]
+    waiting = jobs - (summing(queue_of, topology.n_buffers) * lasting) @ units
+    add(
+        Kind.QUEUE,
+        summing(distinct, len(examples)) @ waiting,
+        examples,
+        NOWHERE,
+        is_small(topology),
+    )
+    add(Kind.UNITS, units * lasting[:, None], queue_of, server_of)
+    contested = ~lasting & shares_a_queue(topology)[server_of]
+    add(Kind.TAKEN, inputs[columns.waiting : -1] * contested[:, None], queue_of, server_of)
+    servers = np.arange(topology.n_servers)
+    in_pool = lasting & (topology.units[server_of] > 1)
+    add(Kind.FREE, -(summing(server_of, len(servers)) * in_pool) @ units, NOWHERE, servers, True)
+    factors = inputs[columns.factors :][: len(topology.varying_streams)]
+    add(Kind.FACTOR, factors / FACTOR_SCALE, NOWHERE, NOWHERE)
+    add(Kind.FEE, inputs[-1:] * float(topology.loss_cost.any()), NOWHERE, NOWHERE)
+    # With one queue, a server's count would repeat that queue's.
+    is_new = (columns.serves[:, examples].sum(axis=1) > 1) | (not is_small(topology))
+    add(Kind.HERE, (columns.serves * is_new[:, None]) @ jobs, NOWHERE, servers, True)
+    if not is_small(topology):
+        ahead = (outlook.onward @ outlook.served_by).toarray()
+        add(Kind.NEXT, _coarse(ahead).T @ jobs, NOWHERE, servers)
+        is_fed = ahead.any(axis=0)  # or else it would repeat `HERE`
+        to_come = _coarse(outlook.to_come(outlook.work) * is_fed)
+        add(Kind.TO_COME, to_come.T @ jobs, NOWHERE, servers)
+        add(Kind.TOTAL, summing(np.zeros_like(distinct), 1) @ jobs, NOWHERE, NOWHERE)
+    weights, *fields = zip(*parts)
+    return Counts(sparse.vstack(weights, format="csr"), *map(np.concatenate, fields))

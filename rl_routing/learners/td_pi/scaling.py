@@ -1,0 +1,89 @@
+"""Linear equations over the features, solved in coordinates in which those are about orthonormal.
+
+The ridge is a feature's roughness, the rate at which it changes, on a mix of the states that were
+seen and of *broad states*, whose queues are longer.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rl_routing.learners.td_pi.features import Features
+from rl_routing.learners.td_pi.potential import curves
+from rl_routing.support.arrays import Integers, Reals
+
+LEAST_ROUGHNESS = 1e-3  # of the median
+
+
+class Broad(NamedTuple):
+    """Each count is geometric there, with twice its own mean, or twice `least` typical means."""
+
+    share: float
+    least: float
+
+
+def _orthonormal(seen: Integers, broad_mean: float, broad_share: float) -> tuple[Reals, Reals]:
+    """[3, 4]: three mixes of 1 and a curved count's functions. And their mean squared steps."""
+    histogram = np.bincount(seen, minlength=int(8 * broad_mean) + 16)
+    n = np.arange(len(histogram))
+    geometric = (broad_mean / (1 + broad_mean)) ** n
+    law = (1 - broad_share) * histogram / len(seen) + broad_share * geometric / geometric.sum()
+    raw = np.array([np.ones(len(n)), n, *curves(n)])
+    mixes = np.linalg.inv(np.linalg.cholesky(raw * law @ raw.T))[1:]
+    return mixes, np.diff(mixes @ raw) ** 2 @ law[:-1]
+
+
+def _standard_basis(features: Features, bases: Reals, broad: Broad) -> tuple[Any, Reals]:
+    """Sparse [new, old], and each new function's mean squared step when its count moves by 1."""
+    first, seen = features.first, bases[:, features.first]
+    seen_mean = seen.mean(axis=0, dtype=float)
+    wide = 2 * np.maximum(seen_mean, broad.least * seen_mean[features.curved].mean()) + 1
+    mean = (1 - broad.share) * seen_mean + broad.share * wide
+    square = (1 - broad.share) * (seen.var(axis=0, dtype=float) + seen_mean**2)
+    variance = square + broad.share * wide * (1 + 2 * wide) - mean**2
+    mean[features.is_event], variance[features.is_event] = 0, 1
+    mixes, steps = sparse.eye_array(features.size, format="lil"), np.zeros(features.size)
+    mixes[first, first], mixes[first, 0] = variance**-0.5, -mean * variance**-0.5
+    steps[first] = 1 / variance
+    for p, broad_mean in zip(first[features.curved], wide[features.curved]):
+        own = _orthonormal(bases[:, p].astype(np.int64), broad_mean, broad.share)
+        mixes[p : p + 3, [0, p, p + 1, p + 2]], steps[p : p + 3] = own
+    return sparse.csr_array(mixes), steps
+
+
+def _products(features: Features, mixes: Any) -> Any:
+    """Sparse [features, new features]: each product of new functions, multiplied out."""
+    (p, q), size = features.pairs.T, features.size
+    left = mixes[p].tocoo()
+    both = mixes[q][left.row].tocoo()
+    one, other = left.col[both.row], both.col
+    numbers = sparse.csr_array((np.arange(len(p)) + 1, (p, q)), (size, size))
+    row = numbers[np.minimum(one, other), np.maximum(one, other)] - 1
+    values, column, exists = left.data[both.row] * both.data, left.row[both.row], row >= 0
+    return sparse.csr_array((values[exists], (row[exists], column[exists])), (len(p), len(p)))
+
+
+class Scaling:
+    def __init__(self, features: Features, bases: Reals, flows: Reals, broad: Broad) -> None:
+        """`bases` holds z of the states that were seen. `flows` is how often each input changes."""
+        mixes, steps = _standard_basis(features, bases, broad)
+        steps[1:] *= np.repeat(features.counts.power(2) @ flows, 1 + 2 * features.curved)
+        p, q = features.pairs.T
+        roughness = (steps[p] + steps[q]) * (1 + (p == q))
+        roughness = np.maximum(roughness, LEAST_ROUGHNESS * np.median(roughness))
+        self.to_raw = _products(features, mixes) @ sparse.diags_array(roughness**-0.5)
+
+    def solve(
+        self, times: Callable[[Reals], Reals], right: Reals, ridge: float, steps: int
+    ) -> Reals:
+        """(matrix + ridge · roughness) · x = right, by GMRES."""
+        back = self.to_raw.T.tocsr()
+
+        def product(vector: Reals) -> Reals:
+            return back @ times((self.to_raw @ vector).astype(np.float32)) + ridge * vector
+
+        operator = sparse.linalg.LinearOperator(back.shape, product, dtype=float)
+        found, _ = sparse.linalg.gmres(operator, back @ right, rtol=0.01, restart=steps, maxiter=1)
+        return self.to_raw @ found
