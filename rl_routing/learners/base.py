@@ -1,5 +1,6 @@
 """What every learner is. The trainer owns the loop, the seeds, the clock and the scores."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,7 @@ class Learner(ABC):
 
     converged = False  # set it to end learning before the budget does
     device = "cpu"
+    seconds_left = math.inf  # of `budget.seconds`; the trainer sets it before each update
     needs: tuple[Need, ...] = ()  # of a network
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 

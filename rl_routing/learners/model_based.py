@@ -1,7 +1,7 @@
 """Estimate the rates, solve the estimated network exactly, and use back-pressure outside the cap.
 
-Each iteration allows the solver more states, until its value settles or memory runs out. There is
-no limit on its time, so that a seed always gives the same result.
+Each iteration allows the solver more states, until its value settles, or memory or time runs out.
+Without `budget.seconds`, a seed always gives the same result.
 """
 
 from typing import Any
@@ -16,13 +16,20 @@ from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import BackPressure
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
-from rl_routing.solver.limits import LEAST_USEFUL_CAP, require_small, states_in
-from rl_routing.solver.optimum import SolverSettings, solve
+from rl_routing.solver.limits import (
+    LEAST_USEFUL_CAP,
+    require_costly_waiting,
+    require_small,
+    states_in,
+    states_under,
+)
+from rl_routing.solver.optimum import FIRST_CAP, SolverSettings, solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
 from rl_routing.support.sections import Count
 
 FIRST_STATES = 2000
 STATES_GROWTH = 3
+SHARE_OF_TIME = 0.8  # of what is left; the solver looks at the clock only between sweeps
 
 
 class ModelBasedSettings(SolverSettings):
@@ -30,12 +37,16 @@ class ModelBasedSettings(SolverSettings):
 
 
 class ModelBased(Learner):
-    needs = (needs.classic,)
+    needs = (needs.steady_arrivals, require_costly_waiting)
 
     def __init__(self, topology: Topology, threads: int, settings: ModelBasedSettings) -> None:
         self.threads, self.settings = threads, settings
         self.most_states = states_in(settings.megabytes, topology)
         require_small(topology, LEAST_USEFUL_CAP, self.most_states)
+        # Rooms are never cut, so even the first cap may need many states.
+        self.first_states = max(
+            FIRST_STATES, int(states_under(topology, FIRST_CAP, self.most_states))
+        )
         self.estimates = RateEstimates(topology)
         self.solved: dict[str, Any] = {}
 
@@ -53,9 +64,12 @@ class ModelBased(Learner):
         network = self.estimates.network()
         if not capacity(network).stabilizable:
             return self.estimates.metrics()
-        states = STATES_GROWTH * self.solved["states"] if self.solved else FIRST_STATES
+        states = STATES_GROWTH * self.solved["states"] if self.solved else self.first_states
         tolerance, most_states = self.settings.tolerance, self.most_states
-        found = solve(network, tolerance, min(states, most_states), threads=self.threads)
+        seconds = SHARE_OF_TIME * self.seconds_left
+        found = solve(network, tolerance, min(states, most_states), seconds, self.threads)
+        if found.limited_by == "time" and (found.cap or 0) < (self.solved.get("cap") or 0):
+            return self.estimates.metrics()  # the last solution is the better one
         settled = found.limited_by is None
         self.solved = {
             "states": states,

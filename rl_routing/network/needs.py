@@ -27,10 +27,16 @@ def routes(network: Network) -> str | None:
         return None
     if network.graph:
         return (
-            "routes, and this graph is routed hop by hop. Choose algorithm=rules, or set "
+            "routes, and this graph is routed hop by hop. Choose algorithm=rules or td_pi, or set "
             "network.routing=paths, on a large graph with network.most_routes"
         )
     return "routes, and this network is written as queues"
+
+
+def steady_arrivals(network: Network) -> str | None:
+    if network.topology.varying_streams:
+        return "steady arrival rates, and this network has a profile"
+    return None
 
 
 def classic(network: Network) -> str | None:
@@ -40,11 +46,11 @@ def classic(network: Network) -> str | None:
             topology.shows_units
         ),
         "a network that loses no jobs": topology.can_lose.any(),
-        "steady arrival rates, and this network has a profile": topology.varying_streams,
         f"at most {MAX_CLASSIC_CHOICES:,} routes and buffers": not topology.is_classic,
         "a holding cost above 0": not topology.buffer_cost.any(),
     }
-    return routes(network) or next((need for need, is_lacking in lacks.items() if is_lacking), None)
+    lacking = (need for need, is_lacking in lacks.items() if is_lacking)
+    return routes(network) or steady_arrivals(network) or next(lacking, None)
 
 
 def exponential(network: Network) -> str | None:

@@ -114,6 +114,8 @@ class Trainer:
             self._is_warm = True
         number, sample = self.latest.iteration + 1, self._sample()
         rng = np.random.default_rng(seed_for(Purpose.UPDATE, self.settings.seed, number))
+        if self.budget.seconds:
+            self.learner.seconds_left = max(self.budget.seconds - self.clock.seconds, 1e-3)
         with self.clock.timing("update"):
             self.shield_rates.add(sample)
             own_metrics = self.learner.update(sample, rng) or {}
