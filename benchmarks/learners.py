@@ -1,11 +1,16 @@
 """How near the learners come to the optimum, and how soon: the figures of docs/results.md.
 
 `python -m benchmarks.learners [WORD ...]` runs the cases whose names hold one of the words. Each
-figure is the median of three seeds, none of which was used to choose a default.
+figure is the median of three seeds, none of which was used to choose a default. A file of the
+command line is a graph, which is run at a load of 0.8.
 """
 
+import logging
+import resource
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +20,30 @@ import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy
 from rl_routing.learners.devices import torch_threads
+from rl_routing.policies.rules import scheduling
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from rl_routing.training.environment import cpu_name
 from rl_routing.training.run import Run
+from tests.solver.small_networks import SMALL_CALL_CENTRE, random_network
 
-SEEDS = (100, 101, 102)
+SEEDS, EPISODES = (100, 101, 102), 10
 FIXED = ("least_loaded", "priority", "bernoulli", "gsp", "ssp", "backpressure")
-SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.001, 20_000_000, 45
+SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.0002, 20_000_000, 45
+
+# By family, times and stations: the best of Che, Dong and Namkoong (arXiv 2409.03740).
+PUBLISHED = {
+    (1, "exponential"): {4: 29.7, 7: 52.8, 10: 77.8},
+    (2, "exponential"): {4: 29.8, 7: 51.4, 10: 75.5},
+    (1, "hyperexponential"): {4: 61.1, 7: 108.0},
+    (2, "hyperexponential"): {4: 58.9, 7: 104.2},
+}
+FIFTY_SERVERS = {
+    "arrival_rate": 1,
+    "load": 0.9,
+    "servers": {f"s{n}": rate for n, rate in enumerate(np.linspace(0.2, 2, 50).tolist())},
+    "routes": [[f"s{n}"] for n in range(50)],
+}
 
 
 @dataclass(frozen=True)
@@ -30,8 +51,8 @@ class Case:
     name: str
     algorithm: str
     network: Network
-    jobs: float  # enough for an interval of a third of the margin that the case is judged by
-    yardstick: float | str  # an optimal holding cost, "solve", or "fixed" for the best fixed policy
+    jobs: float  # to evaluate
+    yardstick: float | str  # a known cost, "solve", or "fixed" for the best fixed policy
     budget: dict[str, Any] = field(default_factory=dict)
 
 
@@ -42,18 +63,58 @@ def random_bridge(number: int) -> Network:
     return rl_routing.load_network("bridge", overrides | {"load": rng.uniform(0.5, 0.7)})
 
 
+def lines() -> list[Case]:
+    return [
+        Case(
+            f"td_pi reentrant_{family} {times} {stations}",
+            "td_pi",
+            rl_routing.load_network(f"reentrant_{family}", {"stations": stations, "times": times}),
+            round(2e7 / (1.5 * family * stations + 1)),  # 20 million events
+            published,
+        )
+        for (family, times), figures in PUBLISHED.items()
+        for stations, published in figures.items()
+    ]
+
+
+def wider() -> list[Case]:
+    def case(
+        name: str, jobs: float, yardstick: float | str, source: Any = None, **keys: Any
+    ) -> Case:
+        return Case(
+            f"td_pi {name}", "td_pi", rl_routing.load_network(source or name, keys), jobs, yardstick
+        )
+
+    return [
+        case("slow_server", 1e7, "solve"),
+        case("n_model", 2e7, "solve"),
+        case("small_call_centre", 1e7, "solve", SMALL_CALL_CENTRE),
+        case("call_centre", 2e6, "fixed"),
+        case("cluster", 4e6, "fixed"),
+        case("five_by_five", 2e6, "fixed"),
+        case("hospital", 1e6, "fixed", load=0.95),
+        case("fifty servers", 1e6, "fixed", FIFTY_SERVERS),
+        case("mesh", 5e5, "fixed", load=0.8, length_seed=SEEDS[0]),
+        case("abilene", 1e6, "fixed", load=0.8),
+        *(case(name, 1e6, "fixed", load=0.8) for name in sys.argv[1:] if Path(name).is_file()),
+        *(case(f"random small {n}", 2e6, "solve", random_network(n)) for n in range(100, 110)),
+    ]
+
+
 def cases() -> list[Case]:
     # The optima's sources are in benchmarks/optima.py.
-    named, bridge_optimum = rl_routing.load_network, 27.80 * 0.2
+    named, bridge_optimum = rl_routing.load_network, 5.558
     crossings = dict(zip(CRISS_CROSS, [1e7, 1e7, 2.5e7, 2.5e7, 4.5e8, 1.6e8]))  # jobs to evaluate
     return [
         Case("td_pi bridge", "td_pi", named("bridge"), 3e7, bridge_optimum),
-        Case("td_pi bridge, 5 s", "td_pi", named("bridge"), 1e7, bridge_optimum, {"seconds": 5}),
+        Case("td_pi bridge, 5 s", "td_pi", named("bridge"), 5e7, bridge_optimum, {"seconds": 5}),
         Case("model_based bridge", "model_based", named("bridge"), 3e7, bridge_optimum),
         Case("td_pi bridge_90", "td_pi", named("bridge_90"), 1.2e7, "fixed"),
         Case("td_pi counterexample", "td_pi", named("counterexample"), 3e7, "fixed"),
-        Case("td_pi six_class", "td_pi", named("six_class"), 1.2e8, 13.6),
-        Case("td_pi grid", "td_pi", named("grid"), 5e5, "fixed", {"seconds": 45}),
+        Case("td_pi six_class", "td_pi", named("six_class"), 3e7, 13.6),
+        Case("td_pi grid", "td_pi", named("grid"), 5e5, "fixed"),
+        *lines(),
+        *wider(),
         *(
             Case(f"td_pi criss_cross {key}", "td_pi", criss_cross(*key), jobs, CRISS_CROSS[key])
             for key, jobs in crossings.items()
@@ -86,42 +147,62 @@ def train(
     return trainer.policy(), trainer.latest.learning_time
 
 
-def yardstick(case: Case) -> tuple[float, str]:
+def fixed_policies(network: Network) -> dict[str, Policy]:
+    settings = {name: (name, {}) for name in FIXED} | {
+        f"{way} with {order}": ("rules", {"routing": way, "scheduling": order})
+        for way in ("least_delay", "shortest_queue")[: 1 + network.topology.has_routing_choices]
+        for order in scheduling.NAMES
+    }
+    policies = {}
+    for label, (name, keys) in settings.items():
+        with suppress(rl_routing.NotApplicableError):
+            policies[label] = rl_routing.fixed_policy(network, name, **keys)
+    return policies
+
+
+def cost_of(case: Case, policy: Policy, jobs: float, seed: int) -> float:
+    return rl_routing.evaluate(case.network, policy, jobs, seed, episodes=EPISODES).cost or np.inf
+
+
+def yardstick(case: Case, seed: int) -> tuple[float, str]:
     if case.yardstick == "solve":
         found = solve(case.network, SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS)
         return found.cost, "lower bound" if found.limited_by else "optimum"
-    if case.yardstick == "fixed":
-        scores = {
-            n: rl_routing.evaluate(case.network, n, case.jobs, SEEDS[0]).holding_cost for n in FIXED
-        }
-        return min((score, name) for name, score in scores.items() if score)
+    if case.yardstick == "fixed":  # the likeliest three of a short trial, on the learner's arrivals
+        policies = fixed_policies(case.network)
+        trial = sorted(policies, key=lambda name: cost_of(case, policies[name], case.jobs / 8, 0))
+        return min((cost_of(case, policies[name], case.jobs, seed), name) for name in trial[:3])
     return case.yardstick, "known"
 
 
 def main() -> int:
+    logging.disable(logging.WARNING)  # the verdicts are printed
     print(cpu_name())
     diverged = 0
     for case in cases():
         if sys.argv[1:] and not any(word in case.name for word in sys.argv[1:]):
             continue
-        trained = [train(case.algorithm, case.network, seed, case.budget) for seed in SEEDS]
-        scores = [
-            rl_routing.evaluate(case.network, policy, case.jobs, seed)
-            for (policy, _), seed in zip(trained, SEEDS)
-        ]
-        diverged += sum(score.stability == "diverged" for score in scores)
-        median = sorted(scores, key=lambda score: score.holding_cost or np.inf)[1]
-        if median.stability == "diverged":
+        policies, seconds = zip(
+            *(train(case.algorithm, case.network, s, case.budget) for s in SEEDS)
+        )
+        scores = {
+            seed: rl_routing.evaluate(case.network, policy, case.jobs, seed, episodes=EPISODES)
+            for policy, seed in zip(policies, SEEDS)
+        }
+        diverged += sum(score.stability == "diverged" for score in scores.values())
+        seed = sorted(scores, key=lambda seed: scores[seed].cost or np.inf)[1]
+        if (median := scores[seed]).stability == "diverged":
             print(f"{case.name}: diverged")
             continue
-        best, source = yardstick(case)
+        best, source = yardstick(case, seed)
+        each = ", ".join(f"{s.cost or np.inf:.5g} {s.stability}" for s in scores.values())
         print(
-            f"{case.name}: {median.holding_cost:.4f} jobs ± {median.holding_cost_ci95 / best:.2%}, "
-            f"system time {median.system_time:.5g}, {median.holding_cost / best - 1:+.2%} against "
-            f"{best:.4f} ({source}), {np.median([seconds for _, seconds in trained]):.1f} s of "
-            f"learning, {', '.join(score.stability for score in scores)}",
+            f"{case.name}: cost {median.cost:.5g} ± {median.cost_ci95 / best:.2%}, "
+            f"{median.cost / best - 1:+.2%} against {best:.5g} ({source}), "
+            f"{np.median(seconds):.1f} s of learning; {each}",
             flush=True,
         )
+    print(f"At most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
     return bool(diverged)
 
 
