@@ -35,7 +35,8 @@ def counts_suffice(network: Network) -> bool:
 class Episodes:
     """Each episode has its own generators, so no result depends on threads or on the others.
 
-    `follows_jobs` is for a rule that needs it; a network that does gets it anyway.
+    `follows_jobs` is for a rule that needs it; a network that does gets it anyway. Without
+    `has_books` an episode is far smaller, but cannot run a rule that keeps them.
     """
 
     def __init__(
@@ -45,12 +46,14 @@ class Episodes:
         seed: np.random.SeedSequence,
         threads: int = 1,
         follows_jobs: bool = False,
+        has_books: bool = True,
     ) -> None:
         self.network, self.count, self.threads = network, count, threads
         self.topology, self.time_unit = network.topology, 1 / network.arrival_rate
         self.follows_jobs = follows_jobs or not counts_suffice(network)
         self.wiring, self.columns = wiring_of(self.topology), columns_of(self.topology)
         self.machinery = machinery_of(network, self.follows_jobs)
+        self.has_books = has_books
         self.rows = PackedRows(Episode, count, self._sizes())
         self.state = state = self.rows.fields
         words = seed.generate_state(3 * count, np.uint64).reshape(count, 3, 1)
@@ -77,7 +80,9 @@ class Episodes:
             "due": dynamics.n_clocks + 1,
             "calendar": 2 * dynamics.leaves,
             "move_count": topology.n_choices,
-            "weights": scratch_size(topology),
+            "weights": scratch_size(topology)
+            if self.has_books
+            else self.wiring.fields.books_at + 1,
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -90,6 +95,7 @@ class Episodes:
             np.random.SeedSequence(0),
             self.threads,
             self.follows_jobs,
+            self.has_books,
         )
         return (
             Episodes,
@@ -143,6 +149,7 @@ class Episodes:
         time: float = np.inf,
     ) -> Packed[Task]:
         assert self.follows_jobs or not controller.rule.follows_jobs
+        assert self.has_books or not controller.rule.keeps_books
         own, shield = controller.controls(self.follows_jobs)
         policy = own.address, controller.rule.parameters.address
         fallback = shield.address, controller.shield.parameters.address, controller.shield_level

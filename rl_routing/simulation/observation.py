@@ -79,7 +79,8 @@ def observe(
     details: bool,
 ) -> Observations:
     require_room(network, horizon)
-    episodes = Episodes(network, horizon.episodes, seed, threads, controller.rule.follows_jobs)
+    needs = controller.rule.follows_jobs, controller.rule.keeps_books
+    episodes = Episodes(network, horizon.episodes, seed, threads, *needs)
     seen = Observations(episodes, Windows(horizon, topology := network.topology))
     start, end = horizon.warmup_jobs, horizon.total_jobs
     curve_marks = {0, start, end // 4, end // 2, end}

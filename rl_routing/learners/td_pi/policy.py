@@ -92,4 +92,4 @@ class QuadraticPolicy(Policy):
         # On a large network, a server thinks again only after an event nearby.
         reads: Any = EVERYTHING if self.by_queue else nearby_queues(self.topology)
         idles, greedy = bool(self.actor.may_idle.any()), bool(self.actor.greedy)
-        return Rule(_decide, _Parameters(self.actor), reads, idles, greedy)
+        return Rule(_decide, _Parameters(self.actor), reads, idles, greedy, keeps_books=True)

@@ -65,6 +65,7 @@ class Rule:
     may_idle: bool = False  # if not, a server with one option takes it without asking
     use_memo: bool = True  # looking is a waste if nearly every answer is a random draw
     follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
+    keeps_books: bool = False  # see changes.py
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Packed):
