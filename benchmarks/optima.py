@@ -9,6 +9,7 @@ from rl_routing import Network
 from rl_routing.solver.limits import states_in
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
+from tests.solver.small_networks import SMALL_CALL_CENTRE
 
 # Optimal mean jobs at (λ, μ). The first five are published by Dai and Gluzman (arXiv 2008.01644).
 # They give 15.228 for the last, but TD PI's policy scores below that (docs/results.md). So 15.10 is
@@ -23,23 +24,6 @@ CRISS_CROSS = {
     (0.9, 1): 15.10,
 }
 BRIDGE = 27.80 * 0.2  # the system time at which capped values level off, times the arrival rate
-
-SMALL_CALL_CENTRE = {
-    "preemptive": False,
-    "servers": {"experts": {"count": 3}, "generalists": {"count": 2}},
-    "queues": {
-        name: {"served_by": by, "holding_cost": cost, "patience": wait, "loss_cost": fee, "room": 8}
-        for name, by, cost, wait, fee in [
-            ("urgent", {"experts": 1, "generalists": 0.3}, 4, 1, 20),
-            ("routine", {"experts": 0.8, "generalists": 0.6}, 1, 20, 5),
-            ("billing", {"generalists": 0.5}, 1.5, 3.33, 8),
-        ]
-    },
-    "streams": {
-        name: {"arrival_rate": rate, "enters": name}
-        for name, rate in {"urgent": 1.62, "routine": 1.26, "billing": 0.72}.items()
-    },
-}
 # Optimal costs, computed for this project and not published.
 WIDER = {
     "slow_server": ("slow_server", 1.2803),
