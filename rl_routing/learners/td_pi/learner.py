@@ -29,8 +29,9 @@ GROWING_ITERATIONS = 24
 FITS_BEFORE_A_STEP = 3
 RETREAT_AT = 1000  # jobs
 FEATURES_A_QUEUE = 4  # at least
-# Beyond these the sample grows, as the noise of a fit does.
-FEATURES_A_SAMPLE_ON_SMALL, FEATURES_A_SAMPLE_ON_LARGE = 650, 5000
+# The path's noise grows with the features. Beyond these, samples grow and steps shrink.
+QUIET_FEATURES = 500
+FEATURES_A_SAMPLE_ON_LARGE = 5000
 KEEP_OF_AVERAGE, KEPT_FROM = 0.8, 30  # iterations
 FIRST_DOUBT, DOUBT_HALVED_AFTER = 0.2, 6
 
@@ -70,11 +71,15 @@ class TemporalDifferencePolicyIteration(Learner):
             return self.policy()
         return QuadraticPolicy(self.features, self.actor.theta, self.estimates, greedy=False)
 
+    @property
+    def _noise(self) -> float:
+        return max(len(self.features) / QUIET_FEATURES, 1) if self.features.by_queue else 1
+
     def sampling(self) -> Sampling:
         # Early steps are limited by the KL divergence, not by noise, so they need few events.
         share = min((self.iteration + 3) / GROWING_ITERATIONS, 1)
         if self.iteration and self.features.by_queue:
-            share *= max(len(self.features) / FEATURES_A_SAMPLE_ON_SMALL, 1)
+            share *= self._noise**0.5
         elif self.iteration:
             share *= max(len(self.features) / FEATURES_A_SAMPLE_ON_LARGE, 0.5)
         events = max(round(self.settings.events_per_iteration * share), 1)
@@ -97,11 +102,6 @@ class TemporalDifferencePolicyIteration(Learner):
         stay = events_in_a_stay(sample, self.estimates)
         return min(self.settings.trace_decay, 1 - 1 / (4 + stay))
 
-    def _divergence(self, relative_error: float) -> float:
-        """The gradient's noise grows with the TD errors, so large ones shorten the step."""
-        slowing = 1 + self.iteration / self.settings.divergence_halved_after
-        return self.settings.divergence / slowing / max(2 * relative_error**2, 1)
-
     def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         own, critic, flows = self.actor, self.critic, input_flows(self.estimates)
         decay = self._trace_decay(sample) if critic.fits >= FITS_BEFORE_A_STEP else None
@@ -110,7 +110,8 @@ class TemporalDifferencePolicyIteration(Learner):
         )
         metrics = critic.update(batch, flows)
         if gradient is not None:
-            wanted = self._divergence(metrics["td_error"] / (metrics["average_cost"] or 1))
+            wanted = self.settings.divergence / self._noise
+            wanted /= 1 + self.iteration / self.settings.divergence_halved_after
             scaling = Scaling(self.features, critic.seen, flows, actor.BROAD)
             metrics["divergence"] = own.step(gradient, scaling, self.estimates.mean_step, wanted)
             metrics["doubt"] = gradient.doubt
