@@ -202,6 +202,15 @@ def main() -> int:
             f"{np.median(seconds):.1f} s of learning; {each}",
             flush=True,
         )
+        if "reentrant" in case.name:  # as the published figures were taken
+            policy = policies[SEEDS.index(seed)]
+            short = rl_routing.evaluate(
+                case.network, policy, case.jobs, seed, episodes=100, warmup=0
+            )
+            print(f"    on 100 paths from empty: {short.cost:.5g} ± {short.cost_ci95:.2g}")
+        elif case.network.graph:
+            plain = cost_of(case, rl_routing.fixed_policy(case.network, "rules"), case.jobs, seed)
+            print(f"    {median.cost / plain - 1:+.2%} against least_delay with fifo, {plain:.5g}")
     print(f"At most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
     return bool(diverged)
 

@@ -108,10 +108,18 @@ class RateEstimates:
             scv=np.ones(topology.n_servers),
             profiles=(Profile((1.0,), (1.0,), repeats=False),) * len(topology.varying_streams),
             abandon_rates=self._abandon_rates(),
-            probabilities=shares(
-                topology.option_junction, self.routed * topology.is_draw[topology.option_junction]
-            ),
+            probabilities=self.probabilities(),
         )
+
+    def probabilities(self) -> Reals:
+        """By option of a draw."""
+        junction = self.topology.option_junction
+        return shares(junction, self.routed * self.topology.is_draw[junction])
+
+    def events_in_a_stay(self, sample: Sample) -> float:
+        """Of a job in this sample, by Little's law."""
+        jobs = sample.totals.job_time.sum() / sample.totals.time.sum()
+        return float(jobs * self.time / max(self._arrivals().sum(), 1) / self.mean_step)
 
     def parameters(self) -> dict[str, Any]:
         network = self.network()

@@ -56,6 +56,23 @@ def _replay_totals(first: Reals, change: Reals, moves: Shorts, restarts: Flags, 
             total = 0.0 if restarts[episode, step] else total + change[moves[episode, step]]
 
 
+@compiled
+def _unit_changes(serving: Shorts, idle: int, units_at: int) -> Integers:
+    steps, servers = serving.shape
+    count, out = 0, np.empty((0, 3), dtype=np.int64)
+    for is_counted in (False, True):
+        count, out = 0, np.empty((count, 3), dtype=np.int64)
+        for step in range(steps):
+            for server in range(servers):
+                before, now = serving[step - 1, server] if step else idle, serving[step, server]
+                for units in range(2 * (before != now)):
+                    buffer = now if units else before
+                    if buffer != idle and is_counted:
+                        out[count, 0], out[count, 1], out[count, 2] = step, units_at + buffer, units
+                    count += buffer != idle
+    return out
+
+
 @dataclass(frozen=True)
 class Sample:
     """Episodes of equal length. Step t is the stay in a state and the event that ends it."""
@@ -91,13 +108,8 @@ class Sample:
 
     def column_changes(self, episode: int) -> Integers:
         """[n, 3]: a step, a column of units or of a factor in the rules' x, and its new value."""
-        idle, serving = self.topology.n_buffers, self.in_service[episode]
-        before = np.vstack([np.full_like(serving[:1], idle), serving[:-1]])
-        steps, servers = np.nonzero(serving != before)
-        buffers = np.column_stack([before[steps, servers], serving[steps, servers]]).ravel()
-        columns = columns_of(self.topology).units + buffers.astype(np.int64)
-        changes = np.column_stack([np.repeat(steps, 2), columns, np.tile([0, 1], len(steps))])
-        return changes[buffers != idle]
+        serving, units_at = self.in_service[episode], columns_of(self.topology).units
+        return _unit_changes(serving, self.topology.n_buffers, units_at)
 
     def loss_costs(self) -> Reals:
         """[episodes, steps]: what was paid for a job that the step's event lost."""

@@ -57,6 +57,28 @@ def test_the_rule_scores_differences_of_features(name):
     assert policy(jobs) == pytest.approx(soft_policy(learner, theta, jobs), abs=1e-9)
 
 
+def test_above_its_ceilings_back_pressure_outweighs_any_weights():
+    learner = trained("td_pi", "parallel", 1).learner
+    longest_first = learner.features, -learner.actor.theta, learner.estimates, True
+    guarded = QuadraticPolicy(*longest_first, ceilings=np.array([10, 10, 20]))
+    assert guarded([[9, 2], [10, 2], [40, 30]])[:, 0].tolist() == [1, 0, 0]
+    assert QuadraticPolicy(*longest_first)([[40, 30]])[0, 0] == 1
+
+
+def test_no_server_idles_above_the_ceiling_of_all_jobs():
+    learner = trained("td_pi", "slow_server", 1).learner
+    lazy = learner.features, -learner.actor.theta, learner.estimates, True
+    guarded = QuadraticPolicy(*lazy, ceilings=np.array([99, 5]))
+    assert guarded([[5, 0, 0], [6, 0, 0]])[:, 1:].tolist() == [[0, 0], [1, 1]]
+
+
+@pytest.mark.parametrize(("servers", "is_small"), [(10, True), (11, False)])
+def test_many_servers_with_a_queue_each_are_counted_by_server(servers, is_small):
+    rates = {f"s{n}": 1 + n for n in range(servers)}
+    network = load_network({"arrival_rate": 9, "servers": rates, "routes": [[s] for s in rates]})
+    assert trained("td_pi", network, 1).learner.features.by_queue == is_small
+
+
 def test_the_rules_books_keep_up_with_the_simulator():
     """It mends its sums after each event, where a call on a state starts afresh."""
     network = load_network("mesh", {"size": 3, "length_seed": 0})
@@ -149,8 +171,8 @@ def test_the_path_gives_the_exact_gradient_even_with_a_wrong_critic():
 
 def test_a_step_stays_within_the_divergence_that_was_asked_for():
     for entry in trained("td_pi", "bridge", 8).history[5:]:
-        wanted = 0.15 / (1 + (entry.iteration - 1) / 12)
-        assert 0.1 * wanted < entry.metrics["learner/divergence"] < 1.05 * wanted
+        wanted = 0.05 / (1 + (entry.iteration - 1) / 12)
+        assert 0.05 * wanted < entry.metrics["learner/divergence"] < 1.05 * wanted
 
 
 def test_a_large_network_keeps_a_bounded_number_of_products():
@@ -219,3 +241,12 @@ def test_after_a_backlog_has_run_away_it_retreats():
     trainer.iterate()
     assert trainer.latest.metrics["sample/restarts"] > 0
     assert np.array_equal(actor.theta, actor.first)
+
+
+def test_it_retreats_too_where_its_ceilings_hold_a_backlog_in():
+    trainer = trained("td_pi", "slow_server", 6)
+    actor, fits = trainer.learner.actor, trainer.learner.critic.fits
+    actor.theta, before = -50 * actor.first, actor.previous  # idle
+    trainer.iterate()
+    assert (trainer.latest.metrics["sample/restarts"], trainer.learner.critic.fits) == (0, fits)
+    assert actor.theta == pytest.approx((before + actor.first) / 2)

@@ -6,26 +6,26 @@ import numpy as np
 
 from rl_routing.learners.td_pi.replay import Gradient
 from rl_routing.learners.td_pi.scaling import Broad, Scaling
-from rl_routing.support.arrays import Reals
+from rl_routing.support.arrays import Integers, Reals
 
-# The ridge is heavy. A step that is free in rare states ends by starving a queue.
-RIDGE = 0.3
+RIDGE = 0.02  # a step that is free in rare states ends by starving a queue
 BROAD = Broad(share=0.5, least=3)
 SOLVER_STEPS = 15
 MOST_SOFTENING = 0.75
+CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # over the longest queue seen, which may so grow
 
 
 class Actor:
     def __init__(self, theta: Reals) -> None:
         self.first = self.theta = self.previous = self.average = theta
+        self.ceilings: Integers | None = None
 
     def step(
         self, gradient: Gradient, scaling: Scaling, mean_step: float, divergence: float
     ) -> float:
         """Returns the part of the divergence that falls on the decisions that were seen."""
-        direction = scaling.solve(
-            gradient.fisher_times, gradient.vector, RIDGE * mean_step, SOLVER_STEPS
-        )
+        ridge = RIDGE * mean_step
+        direction = scaling.solve(gradient.fisher_times, gradient.vector, ridge, SOLVER_STEPS)
         if not (slope := direction @ gradient.vector) > 0:
             return 0.0
         change = np.sqrt(2 * divergence / slope) * direction
@@ -36,6 +36,9 @@ class Actor:
         """A choice that is never tried is never corrected. The likeliest choices stay the same."""
         self.theta = self.theta * np.clip(doubt / least_doubt, MOST_SOFTENING, 1)
 
+    def set_ceilings(self, longest: Integers) -> None:
+        self.ceilings = (CEILING_FACTOR * longest).astype(np.int64) + CEILING_MARGIN
+
     def retreat(self) -> None:
         """What lets a backlog run away has often built up over several steps."""
         self.theta = self.previous = self.average = (self.previous + self.first) / 2
@@ -45,8 +48,12 @@ class Actor:
         return not np.array_equal(self.theta, self.previous)
 
     def state(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("first", "theta", "previous", "average")}
+        keys = "first", "theta", "previous", "average", "ceilings"
+        return {key: getattr(self, key) for key in keys}
 
-    def load_state(self, state: dict[str, Any]) -> None:
-        for key in self.state():
-            setattr(self, key, state[key])
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Actor":
+        actor = cls(state["first"])
+        actor.theta, actor.previous = state["theta"], state["previous"]
+        actor.average, actor.ceilings = state["average"], state.get("ceilings")
+        return actor

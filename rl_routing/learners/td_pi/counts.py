@@ -1,4 +1,4 @@
-"""What is counted. Up to `FEW_QUEUES`, the queues matter one by one; beyond, each server's sums."""
+"""What is counted. On a small network the queues matter one by one; else each server's sums."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.learners.td_pi.neighbours import shares_a_queue
+from rl_routing.learners.td_pi.neighbours import FEW_SERVERS, shares_a_queue
 from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.network.model import Topology
 from rl_routing.simulation.engine.columns import FACTOR_SCALE, columns_of
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-FEW_QUEUES = 60
+ALWAYS_SMALL, NEVER_SMALL = 10, 61  # distinct queues
 LEAST_SHARE = 0.05  # of a visit; every entry of a count costs time at every move
 NOWHERE = -1
 
@@ -66,7 +66,10 @@ def distinct_queues(topology: Topology) -> Integers:
 
 
 def is_small(topology: Topology) -> bool:
-    return bool(distinct_queues(topology).max() < FEW_QUEUES)
+    """Sums by server lose little where servers are many, or have a queue each."""
+    queues, servers = distinct_queues(topology).max() + 1, topology.n_servers
+    has_few_servers = servers < queues and servers <= FEW_SERVERS
+    return bool(queues <= ALWAYS_SMALL or (queues < NEVER_SMALL and has_few_servers))
 
 
 def summing(groups: Integers, count: int) -> Any:

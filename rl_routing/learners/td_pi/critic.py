@@ -7,15 +7,16 @@ LSTD(0); τ leans it towards small errors δ, which are the noise of the actor's
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.probes import COST, PHASE, TOTAL_RATE
 from rl_routing.learners.td_pi.replay import Batch, centred
 from rl_routing.learners.td_pi.scaling import Broad, Scaling
-from rl_routing.support.arrays import Reals
+from rl_routing.support.arrays import Integers, Reals
 
 BATCHES = 5  # that fill the rows
-LEANING, LEANING_OF_A_STAY = 15, 0.1  # τ is the less: in events, and as a share
+LEANING, LEANING_OF_A_STAY = 25, 0.1  # τ is the less: in events, and as a share
 STEP = 0.5
 BROAD = Broad(share=0.01, least=1)
 SOLVER_STEPS = 22
@@ -23,8 +24,10 @@ CHUNK = 64  # rows
 
 
 class Critic:
-    def __init__(self, features: Features) -> None:
+    def __init__(self, features: Features, shape: Reals) -> None:
+        """It starts as a multiple of `shape`, and stays so in the states that it never sees."""
         self.features, self.weights, self.fits = features, features.fees(), 0
+        self.shape = (shape * (features.fees() == 0)).astype(np.float32)
         self.n_rows = int(max(min(max(10 * len(features), 4000), 9000), 1.25 * len(features)))
         # The rows are a ring. They are too large to save, so a loaded critic computes them again.
         self.bases: Any = np.zeros((self.n_rows, features.size), np.float32)
@@ -42,6 +45,12 @@ class Critic:
     def seen(self) -> Reals:
         """z of the rows in use."""
         return self.bases[: self.rows_written]
+
+    def longest_queues(self) -> Integers:
+        """In the states of its rows: by queue, and then of all jobs."""
+        states = sparse.vstack([batch.states for batch in self.batches], format="csr")
+        jobs = states[:, : self.features.topology.n_buffers]
+        return np.append(jobs.max(axis=0).toarray(), jobs.sum(axis=1).max())
 
     def _write(self, batch: Batch, start: int) -> None:
         rows, (p, q) = (start + np.arange(len(batch))) % self.n_rows, self.features.pairs.T
@@ -83,6 +92,9 @@ class Critic:
             )
 
         errors = cost + drifts @ self.weights.astype(np.float32)
+        if self.fits == 0 and (pull := -projected(drifts @ self.shape) @ self.shape) > 0:
+            self.weights = self.weights + max(projected(errors) @ self.shape / pull, 0) * self.shape
+            errors = cost + drifts @ self.weights.astype(np.float32)
         ridge = max(0.1 * (len(self.features) / len(cost)) ** 2, 1e-3)
         scaling = Scaling(self.features, self.seen, flows, BROAD)
         change = scaling.solve(

@@ -13,7 +13,7 @@ from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.neighbours import may_idle
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.learners.td_pi.products import MOST_ON_LARGE, choose_products
-from rl_routing.learners.td_pi.replay import Replay, events_in_a_stay
+from rl_routing.learners.td_pi.replay import Replay
 from rl_routing.learners.td_pi.scaling import Scaling
 from rl_routing.learners.td_pi.start import first_form
 from rl_routing.learners.td_pi.workload import Outlook, input_flows
@@ -27,12 +27,12 @@ from rl_routing.support.sections import Count, Fraction, Positive, Section, whol
 EPISODES = 16
 GROWING_ITERATIONS = 24
 FITS_BEFORE_A_STEP = 3
-RETREAT_AT = 1000  # jobs
+RETREAT_AT, RETREAT_AT_COST = 1000, 2  # jobs, and times the highest cost so far
 FEATURES_A_QUEUE = 4  # at least
 # The path's noise grows with the features. Beyond these, samples grow and steps shrink.
-QUIET_FEATURES = 500
+QUIET_FEATURES = 800
 FEATURES_A_SAMPLE_ON_LARGE = 5000
-KEEP_OF_AVERAGE, KEPT_FROM = 0.8, 30  # iterations
+KEEP_OF_AVERAGE, KEPT_FROM = 0.8, 20  # iterations
 FIRST_DOUBT, DOUBT_HALVED_AFTER = 0.2, 6
 
 
@@ -45,7 +45,7 @@ class TdPiSettings(Section):
 
 
 class TemporalDifferencePolicyIteration(Learner):
-    method_version = 2
+    method_version = 3
 
     def __init__(self, topology: Topology, settings: TdPiSettings) -> None:
         queues, most = distinct_queues(topology).max() + 1, settings.most_features or MOST_ON_LARGE
@@ -55,21 +55,23 @@ class TemporalDifferencePolicyIteration(Learner):
                 f"but algorithm.most_features allows {most:,}, and can be 10,000 at most."
             )
         self.topology, self.settings = topology, settings
-        self.estimates, self.iteration = RateEstimates(topology), 0
+        self.estimates, self.iteration, self.highest_cost = RateEstimates(topology), 0, 0.0
 
-    def _adopt(self, features: Features, theta: Any) -> None:
-        self.features, self.actor, self.critic = features, actor.Actor(theta), Critic(features)
+    def _adopt(self, features: Features, own: actor.Actor) -> None:
+        self.features, self.actor, self.critic = features, own, Critic(features, own.first)
         self.replay = Replay(features)
 
     def policy(self) -> Policy:
         if self.iteration == 0:
             return BackPressure(self.estimates.network())
-        return QuadraticPolicy(self.features, self.actor.average, self.estimates, greedy=True)
+        own = self.actor
+        return QuadraticPolicy(self.features, own.average, self.estimates, True, own.ceilings)
 
     def exploring_policy(self) -> Policy:
         if self.iteration == 0:
             return self.policy()
-        return QuadraticPolicy(self.features, self.actor.theta, self.estimates, greedy=False)
+        own = self.actor
+        return QuadraticPolicy(self.features, own.theta, self.estimates, False, own.ceilings)
 
     @property
     def _noise(self) -> float:
@@ -79,7 +81,7 @@ class TemporalDifferencePolicyIteration(Learner):
         # Early steps are limited by the KL divergence, not by noise, so they need few events.
         share = min((self.iteration + 3) / GROWING_ITERATIONS, 1)
         if self.iteration and self.features.by_queue:
-            share *= self._noise**0.5
+            share *= self._noise**0.75
         elif self.iteration:
             share *= max(len(self.features) / FEATURES_A_SAMPLE_ON_LARGE, 0.5)
         events = max(round(self.settings.events_per_iteration * share), 1)
@@ -93,20 +95,27 @@ class TemporalDifferencePolicyIteration(Learner):
         pairs = choose_products(outlook, counts, self.settings.most_features)
         basis = counts.weights, counts.offsets, counts.curved
         features = Features(topology, *basis, pairs, may_idle(topology), is_small(topology))
-        self._adopt(features, features.weights(first_form(outlook, counts)))
+        self._adopt(features, actor.Actor(features.weights(first_form(outlook, counts))))
 
     def _trace_decay(self, sample: Sample) -> float:
         """A decision is held to account for about as many events as pass while a job stays."""
         if not self.features.by_queue:
             return 0.0  # the noise would outweigh what the critic gets wrong
-        stay = events_in_a_stay(sample, self.estimates)
+        stay = self.estimates.events_in_a_stay(sample)
         return min(self.settings.trace_decay, 1 - 1 / (4 + stay))
 
     def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         own, critic, flows = self.actor, self.critic, input_flows(self.estimates)
         decay = self._trace_decay(sample) if critic.fits >= FITS_BEFORE_A_STEP else None
         batch, gradient = self.replay.run(
-            sample, self.estimates, own.theta, critic.weights, critic.batch_size, decay, rng
+            sample,
+            self.estimates,
+            own.theta,
+            critic.weights,
+            critic.batch_size,
+            decay,
+            rng,
+            own.ceilings,
         )
         metrics = critic.update(batch, flows)
         if gradient is not None:
@@ -118,6 +127,7 @@ class TemporalDifferencePolicyIteration(Learner):
             own.keep_exploring(
                 gradient.doubt, FIRST_DOUBT / (1 + self.iteration / DOUBT_HALVED_AFTER)
             )
+            own.set_ceilings(critic.longest_queues())
         keep = KEEP_OF_AVERAGE * min(self.iteration / KEPT_FROM, 1)
         own.average = own.theta + keep * (own.average - own.theta)
         return metrics
@@ -125,12 +135,16 @@ class TemporalDifferencePolicyIteration(Learner):
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         self.estimates.add(sample)
         metrics: dict[str, float] = {}
-        if self.iteration == 0:
-            self._start()
-        elif sample.restarts.any() and self.actor.has_moved:
+        cost = float(sample.totals.cost(self.topology).sum() / sample.totals.time.sum())
+        has_run_away = sample.restarts.any() or cost > RETREAT_AT_COST * self.highest_cost
+        if self.iteration and has_run_away and self.actor.has_moved:
             self.actor.retreat()
         else:
-            metrics = self._improve(sample, rng)
+            self.highest_cost = max(self.highest_cost, cost)
+            if self.iteration:
+                metrics = self._improve(sample, rng)
+            else:
+                self._start()
         self.iteration += 1
         return metrics | self.estimates.metrics()
 
@@ -140,21 +154,24 @@ class TemporalDifferencePolicyIteration(Learner):
 
     def state(self) -> dict[str, Any]:
         parts = ("estimates", "features", "actor", "critic") if self.iteration else ("estimates",)
-        return {name: getattr(self, name).state() for name in parts} | {"iteration": self.iteration}
+        numbers = {"iteration": self.iteration, "highest_cost": self.highest_cost}
+        return {name: getattr(self, name).state() for name in parts} | numbers
 
     def load_state(self, state: dict[str, Any]) -> None:
         self.estimates.load_state(state["estimates"])
-        self.iteration = state["iteration"]
+        self.iteration, self.highest_cost = state["iteration"], state.get("highest_cost", 0.0)
         if "features" in state:
-            self._adopt(Features.from_state(self.topology, state["features"]), None)
-            self.actor.load_state(state["actor"])
+            features = Features.from_state(self.topology, state["features"])
+            self._adopt(features, actor.Actor.from_state(state["actor"]))
             self.critic.load_state(state["critic"])
         elif self.iteration:
-            self._adopt(*released.converted(state, self.estimates))
+            features, theta = released.converted(state, self.estimates)
+            self._adopt(features, actor.Actor(theta))
 
     def start_from(self, state: dict[str, Any]) -> None:
         self.load_state(state)
         self.estimates.weaken()
+        self.highest_cost = 0.0
         self.iteration = min(self.iteration, 1)  # the steps are large again
         if self.iteration:
-            self.critic = Critic(self.features)
+            self.critic, self.actor.ceilings = Critic(self.features, self.actor.theta), None

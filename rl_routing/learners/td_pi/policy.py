@@ -10,6 +10,7 @@ from rl_routing.learners.td_pi.neighbours import nearby_queues
 from rl_routing.learners.td_pi.potential import Stack, commit, find_slope, push
 from rl_routing.learners.td_pi.scores import Actor, draw_choice, fill_scores, to_chances
 from rl_routing.policies.base import Policy
+from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.engine.changes import NO_COLUMN, books, next_change
 from rl_routing.simulation.engine.compiler import called
 from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_smallest
@@ -72,7 +73,12 @@ def _decide(
 
 class QuadraticPolicy(Policy):
     def __init__(
-        self, features: Features, theta: Reals, estimates: RateEstimates, greedy: bool
+        self,
+        features: Features,
+        theta: Reals,
+        estimates: RateEstimates,
+        greedy: bool,
+        ceilings: Integers | None = None,
     ) -> None:
         super().__init__(topology := features.topology)
         room = scratch_size(topology) - wiring_of(topology).fields.books_at
@@ -82,10 +88,10 @@ class QuadraticPolicy(Policy):
                 f"{features.size:,} basis functions."
             )
         parts = wiring_of(topology).fields, features.layout, features.moves, features.form(theta)
-        chances = estimates.network().probabilities
-        self.actor = Actor(
-            *parts, estimates.speeds(), chances, features.may_idle.astype(int), greedy
-        )
+        if ceilings is None:
+            ceilings = np.full(topology.n_buffers + 1, NO_LIMIT)
+        rates = estimates.speeds(), estimates.probabilities()
+        self.actor = Actor(*parts, *rates, features.may_idle.astype(int), ceilings, greedy)
         self.by_queue = features.by_queue
 
     def rule(self) -> Rule:

@@ -8,8 +8,7 @@ from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-# More features than this brought more noise than gain on re-entrant lines.
-MOST_ON_SMALL, MOST_ON_LARGE = 1300, 6000
+MOST_ON_SMALL, MOST_ON_LARGE = 2600, 6000
 NEVER = 99
 
 

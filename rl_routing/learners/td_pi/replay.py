@@ -32,12 +32,6 @@ def centred(values: Reals, weights: Reals, phase: Integers) -> Reals:
     return values - (np.bincount(phase, weights * values) / np.bincount(phase, weights))[phase]
 
 
-def events_in_a_stay(sample: Sample, estimates: RateEstimates) -> float:
-    """Of a job, by Little's law."""
-    jobs = sample.totals.job_time.sum() / sample.totals.time.sum()
-    return float(jobs / estimates.network().arrival_rate / estimates.mean_step)
-
-
 def _copy(topology: Topology, state: dict[str, Any]) -> RateEstimates:
     estimates = RateEstimates(topology)
     estimates.load_state(state)
@@ -53,12 +47,13 @@ class Batch:
     estimates: RateEstimates
     seed: int
     stay: float  # the events that pass while a job stays
+    ceilings: Integers | None
 
     def __len__(self) -> int:
         return int(self.states.shape[0])
 
     def fill(self, features: Features, rows: Integers, *outs: Reals) -> None:
-        policy = QuadraticPolicy(features, self.theta, self.estimates, greedy=False)
+        policy = QuadraticPolicy(features, self.theta, self.estimates, False, self.ceilings)
         scratch = new_scratch(policy, self.estimates, policy.actor.form, self.seed)
         sums = Packed(features.sums[0])
         probe_states(scratch.reference, sums.reference, self.states.toarray(), rows, *outs)
@@ -72,7 +67,7 @@ class Batch:
         shape = len(state["states"][-1]) - 1, columns_of(topology).waiting + 1
         states = sparse.csr_array(tuple(state["states"]), shape)
         estimates = _copy(topology, state["estimates"])
-        return cls(states, state["theta"], estimates, state["seed"], state["stay"])
+        return cls(**{"ceilings": None} | state | {"states": states, "estimates": estimates})
 
 
 @dataclass(frozen=True)
@@ -114,6 +109,7 @@ class Replay:
         batch_size: int,
         decay: float | None,
         rng: np.random.Generator,
+        ceilings: Integers | None = None,
     ) -> tuple[Batch, Gradient | None]:
         """Without a decay there is no gradient, and with 0 it is the critic's alone."""
         features, topology = self.features, self.features.topology
@@ -125,12 +121,13 @@ class Replay:
         kept_as.flat[np.arange(size) * kept_as.size // size] = np.arange(size)
         states = np.zeros((size, columns_of(topology).waiting + 1), dtype=np.int64)
         readings, errors = np.zeros((*shape, 3)), np.zeros((shape[0], shape[1] if decay else 0))
-        policy, seed = QuadraticPolicy(features, theta, estimates, False), int(rng.integers(2**62))
+        policy = QuadraticPolicy(features, theta, estimates, False, ceilings)
+        seed = int(rng.integers(2**62))
         scratch = new_scratch(policy, estimates, features.form(weights, self.critic_form), seed)
         for path, *own in zip(paths, readings, errors, kept_as):
             probe_path(scratch.reference, path.reference, *own, states)  # type: ignore[call-arg]
-        copy, stay = _copy(topology, estimates.state()), events_in_a_stay(sample, estimates)
-        batch = Batch(sparse.csr_array(states), theta, copy, seed + 1, stay)
+        copy, stay = _copy(topology, estimates.state()), estimates.events_in_a_stay(sample)
+        batch = Batch(sparse.csr_array(states), theta, copy, seed + 1, stay, ceilings)
         if decay is None:
             return batch, None
         rates = readings[..., TOTAL_RATE].copy()

@@ -3,6 +3,9 @@
 an option of a junction    ψ = Δφ(the job goes there)
 an activity                ψ = speed · Δφ(its service ends) + Δφ(a unit takes the job)
 idling                     ψ = 0
+
+θ means little in states that training never reached. There, back-pressure on the jobs above each
+queue's *ceiling* outweighs it, and no server idles while the whole backlog is above its own.
 """
 
 import math
@@ -14,6 +17,9 @@ from rl_routing.learners.td_pi.potential import Layout, Stack, Sums, note, push,
 from rl_routing.simulation.engine.compiler import called, inlined
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
+
+WALL = 1000.0  # the score of each job above a ceiling
+NEVER = 30  # a score this far above another has no chance
 
 
 class Moves(NamedTuple):
@@ -34,6 +40,7 @@ class Actor(NamedTuple):
     speed: Reals  # by activity: its rate over its server's mean
     chance: Reals  # by option of a draw
     may_idle: Integers  # by server
+    ceilings: Integers  # by queue, and then of all jobs
     greedy: int
 
 
@@ -59,6 +66,12 @@ def push_way(actor: Actor, stack: Stack, x: Integers, source: int, option: int) 
     way = target if source == outside else actor.moves.way_at[source] + option
     push(actor.layout, stack, way, 1.0)
     return target
+
+
+@inlined
+def _pressure(actor: Actor, x: Integers, source: int, target: int) -> float:
+    into, out_of = x[target] + 1 - actor.ceilings[target], x[source] - actor.ceilings[source]
+    return WALL * (max(into, 0) - max(out_of, 0))
 
 
 @inlined
@@ -90,8 +103,9 @@ def score(
     if choice == net.n_choices:
         return 0.0
     if choice < net.n_options:
-        push_way(actor, stack, x, source, choice)
-        return _take_back(actor, stack, slope, mark, sums, weight)
+        target = push_way(actor, stack, x, source, choice)
+        pressure = _pressure(actor, x, net.n_buffers, target)
+        return weight * pressure + _take_back(actor, stack, slope, mark, sums, weight)
     activity, queue = choice - net.n_options, net.move_source[choice]
     push(actor.layout, stack, actor.moves.placing[activity], 1.0)
     total = _take_back(actor, stack, slope, mark, sums, weight)
@@ -100,16 +114,17 @@ def score(
     if stop - start > 1 and not net.is_draw[junction]:  # the job will take its best option
         least, best = np.inf, start
         for option in range(start, stop):
-            push_way(actor, stack, x, queue, option)
-            own = _take_back(actor, stack, slope, mark, None, 1.0)
+            own = _pressure(actor, x, queue, push_way(actor, stack, x, queue, option))
+            own += _take_back(actor, stack, slope, mark, None, 1.0)
             if own < least:
                 least, best = own, option
         if sums is None:
             return total + weight * least
         start, stop = best, best + 1
     for option in range(start, stop):
-        push_way(actor, stack, x, queue, option)
         share = actor.chance[option] if stop - start > 1 else 1.0
+        target = push_way(actor, stack, x, queue, option)
+        total += weight * share * _pressure(actor, x, queue, target)
         total += _take_back(actor, stack, slope, mark, sums, weight * share)
     return total
 
@@ -119,28 +134,43 @@ def may_idle(actor: Actor, decision: int) -> bool:
     return decision >= actor.net.n_routings and actor.may_idle[decision - actor.net.n_routings] > 0
 
 
+@called
+def _is_crowded(actor: Actor, x: Integers) -> bool:
+    jobs = 0
+    for queue in range(actor.net.n_buffers):
+        jobs += x[queue]
+    return jobs > actor.ceilings[actor.net.n_buffers]
+
+
 @inlined
 def fill_scores(
     actor: Actor, stack: Stack, slope: Reals, x: Integers, source: int, decision: int, out: Reals
 ) -> float:
     """Infinite for an illegal choice. Returns the least of them and of idling's."""
-    net, least = actor.net, 0.0 if may_idle(actor, decision) else np.inf
-    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+    net, least = actor.net, np.inf
+    start, stop = net.choice_start[decision], net.choice_start[decision + 1]
+    for choice in range(start, stop):
         out[choice] = np.inf
         if is_legal(net, x, choice):
             out[choice] = score(actor, stack, slope, x, source, choice, None, 1.0)
             least = min(least, out[choice])
-    return least
+    if not may_idle(actor, decision):
+        return least
+    if -NEVER < least < np.inf and _is_crowded(actor, x):
+        for choice in range(start, stop):
+            out[choice] -= least + NEVER
+        return -NEVER
+    return min(least, 0.0)
 
 
 @inlined
 def to_chances(actor: Actor, decision: int, least: float, scores: Reals) -> float:
     """Returns the chance of idling."""
     start, stop = actor.net.choice_start[decision], actor.net.choice_start[decision + 1]
-    total = idle = math.exp(least) if may_idle(actor, decision) else 0.0
+    total = idle = math.exp(least) if may_idle(actor, decision) and least > -NEVER else 0.0
     for choice in range(start, stop):
         above = scores[choice] - least
-        scores[choice] = 1.0 if above == 0 else math.exp(-above) if above < 30 else 0.0
+        scores[choice] = 1.0 if above == 0 else math.exp(-above) if above < NEVER else 0.0
         total += scores[choice]
     if total == 0:
         return 1.0
