@@ -7,9 +7,10 @@ LOWEST_TESTS := tests/runs tests/training/test_board.py tests/cli/test_saved_pol
 	tests/cli/test_hydra.py tests/cli/test_multirun.py::test_every_launcher_gives_the_same_numbers \
 	tests/network/test_graph_files.py \
 	tests/test_python.py::test_runs_and_curves_as_tables \
-	tests/simulation/test_environment.py::test_gymnasiums_own_checks
+	tests/simulation/test_environment.py::test_gymnasiums_own_checks \
+	tests/simulation/test_vector_environment.py
 
-.PHONY: install reproduce test test-lowest test-slurm check benchmark
+.PHONY: install reproduce test test-lowest test-slurm test-gpu check benchmark
 
 install: $(VENV)/installed
 
@@ -37,6 +38,11 @@ test-lowest:
 test-slurm: install
 	$(BIN)/pytest -q -m slurm tests/cli/test_slurm.py
 
+# The times come first, since they fail without a GPU, where the tests would only be skipped.
+test-gpu: install
+	$(BIN)/python -m benchmarks.devices
+	$(BIN)/pytest -q tests/learners/test_devices.py -k 'cuda or mps'
+
 check: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -47,3 +53,5 @@ benchmark: install
 	$(BIN)/python -m benchmarks.simulator
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.mesh
+	$(BIN)/python -m benchmarks.neural
+	$(BIN)/python -m benchmarks.environments

@@ -8,8 +8,10 @@ command line is a graph, which is run at a load of 0.8.
 import logging
 import resource
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
+from benchmarks.tight import tight_cost
 from rl_routing import Network, Policy
 from rl_routing.learners.devices import torch_threads
 from rl_routing.policies.rules import scheduling
@@ -25,6 +28,7 @@ from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from rl_routing.training.environment import cpu_name
 from rl_routing.training.run import Run
+from rl_routing.training.trainer import Trainer
 from tests.solver.small_networks import SMALL_CALL_CENTRE, random_network
 
 SEEDS, EPISODES = (100, 101, 102), 10
@@ -52,8 +56,9 @@ class Case:
     algorithm: str
     network: Network
     jobs: float  # to evaluate
-    yardstick: float | str  # a known cost, "solve", or "fixed" for the best fixed policy
+    yardstick: float | str  # a known cost, "solve", a fixed policy, or "fixed" for the best
     budget: dict[str, Any] = field(default_factory=dict)
+    is_tight: bool = False  # also estimate it with a control variate
 
 
 def random_bridge(number: int) -> Network:
@@ -103,16 +108,17 @@ def wider() -> list[Case]:
 
 def cases() -> list[Case]:
     # The optima's sources are in benchmarks/optima.py.
-    named, bridge_optimum = rl_routing.load_network, 5.558
+    named, bridge_optimum, minute = rl_routing.load_network, 5.558, {"seconds": 60}
     crossings = dict(zip(CRISS_CROSS, [1e7, 1e7, 2.5e7, 2.5e7, 4.5e8, 1.6e8]))  # jobs to evaluate
     return [
-        Case("td_pi bridge", "td_pi", named("bridge"), 3e7, bridge_optimum),
         Case("td_pi bridge, 5 s", "td_pi", named("bridge"), 5e7, bridge_optimum, {"seconds": 5}),
         Case("model_based bridge", "model_based", named("bridge"), 3e7, bridge_optimum),
-        Case("td_pi bridge_90", "td_pi", named("bridge_90"), 1.2e7, "fixed"),
-        Case("td_pi counterexample", "td_pi", named("counterexample"), 3e7, "fixed"),
-        Case("td_pi six_class", "td_pi", named("six_class"), 3e7, 13.6),
-        Case("td_pi grid", "td_pi", named("grid"), 5e5, "fixed"),
+        *(
+            Case(f"{learner} tight {name}", learner, named(name), 2e6, "priority", is_tight=True)
+            for learner in ("td_pi", "ppo")
+            for name in ("bridge", "bridge_90", "counterexample", "six_class")
+        ),
+        Case("td_pi grid", "td_pi", named("grid"), 3e5, "priority"),
         *lines(),
         *wider(),
         *(
@@ -130,21 +136,22 @@ def cases() -> list[Case]:
             )
             for n in range(10)
         ),
-        Case("ppo bridge", "ppo", named("bridge"), 4e6, bridge_optimum),
-        Case("ppo criss_cross (0.6, 1)", "ppo", criss_cross(0.6, 1), 8e6, 2.829),
-        Case("ppo criss_cross (0.9, 1)", "ppo", criss_cross(0.9, 1), 2e7, 15.10),
+        Case("ppo grid", "ppo", named("grid"), 3e5, "priority"),
+        Case("ppo n_model", "ppo", named("n_model"), 1e7, "fixed"),
+        Case("ppo call_centre", "ppo", named("call_centre"), 2e6, "fixed"),
+        Case("nn_pi bridge", "nn_pi", named("bridge"), 1e7, bridge_optimum),
+        Case("nn_pi heavy bridge_90", "nn_pi", named("bridge_90"), 1e6, "least_loaded", minute),
+        Case("nn_pi counterexample", "nn_pi", named("counterexample"), 2e6, "least_loaded", minute),
     ]
 
 
-def train(
-    algorithm: str, network: Network, seed: int, budget: dict[str, Any]
-) -> tuple[Policy, float]:
+def train(algorithm: str, network: Network, seed: int, budget: dict[str, Any]) -> Trainer:
     settings = {"algorithm_name": algorithm, "algorithm": catalogue.algorithm(algorithm)}
     trainer = Run(settings | {"seed": seed, "budget": budget}, network, trust=False).trainer
     with threadpool_limits(1, user_api="blas"), torch_threads(1):
         while not trainer.stopped_by():
             trainer.iterate()
-    return trainer.policy(), trainer.latest.learning_time
+    return trainer
 
 
 def fixed_policies(network: Network) -> dict[str, Policy]:
@@ -172,47 +179,64 @@ def yardstick(case: Case, seed: int) -> tuple[float, str]:
         policies = fixed_policies(case.network)
         trial = sorted(policies, key=lambda name: cost_of(case, policies[name], case.jobs / 8, 0))
         return min((cost_of(case, policies[name], case.jobs, seed), name) for name in trial[:3])
+    if isinstance(case.yardstick, str):
+        policy = rl_routing.fixed_policy(case.network, case.yardstick)
+        return cost_of(case, policy, case.jobs, seed), case.yardstick
     return case.yardstick, "known"
+
+
+def more_figures(case: Case, policy: Policy, cost: float, seed: int) -> Iterator[str]:
+    if "reentrant" in case.name:  # as the published figures were taken
+        short = rl_routing.evaluate(case.network, policy, case.jobs, seed, episodes=100, warmup=0)
+        yield f"on 100 paths from empty: {short.cost:.5g} ± {short.cost_ci95:.2g}"
+    elif case.network.graph:
+        plain = cost_of(case, rl_routing.fixed_policy(case.network, "rules"), case.jobs, seed)
+        yield f"{cost / plain - 1:+.2%} against least_delay with fifo, {plain:.5g}"
+
+
+def measure(case: Case) -> bool:
+    """Whether any seed diverged."""
+    policies, seconds, tight = {}, [], []
+    for seed in SEEDS:
+        trainer = train(case.algorithm, case.network, seed, case.budget)
+        policies[seed] = trainer.policy()
+        seconds.append(trainer.latest.learning_time)
+        if case.is_tight:
+            tight.append(tight_cost(case.network, trainer.learner, seed))
+        del trainer  # or the memory would be that of two
+    score = partial(rl_routing.evaluate, case.network, episodes=EPISODES)
+    scores = {seed: score(policies[seed], case.jobs, seed) for seed in SEEDS}
+    seed = sorted(scores, key=lambda seed: scores[seed].cost or np.inf)[1]
+    if (median := scores[seed]).stability == "diverged":
+        print(f"{case.name}: diverged")
+        return True
+    (best, source), verdicts = yardstick(case, seed), list(scores.values())
+    each = ", ".join(f"{s.cost or np.inf:.5g} {s.stability}" for s in verdicts)
+    lines = [
+        f"{case.name}: cost {median.cost:.5g} ± {median.cost_ci95 / best:.2%}, "
+        f"{median.cost / best - 1:+.2%} against {best:.5g} ({source}), "
+        f"{np.median(seconds):.1f} s of learning; {each}",
+        *more_figures(case, policies[seed], median.cost, seed),
+    ]
+    if tight:
+        lines.append("tight: " + ", ".join(f"{m:.5g} ± {ci:.2g}" for m, ci in sorted(tight)))
+    if case.algorithm in ("ppo", "nn_pi"):
+        filled = [score(policies[seed], 5e4, seed, initial_backlog=200) for seed in SEEDS]
+        ends = ", ".join(f"{s.backlog_curve[-1][1]:.0f} {s.stability}" for s in filled)
+        lines.append(f"jobs at the end, from a backlog of 200: {ends}")
+        verdicts += filled
+    print("\n    ".join(lines), flush=True)
+    return any(verdict.stability == "diverged" for verdict in verdicts)
 
 
 def main() -> int:
     logging.disable(logging.WARNING)  # the verdicts are printed
     print(cpu_name())
-    diverged = 0
-    for case in cases():
-        if sys.argv[1:] and not any(word in case.name for word in sys.argv[1:]):
-            continue
-        policies, seconds = zip(
-            *(train(case.algorithm, case.network, s, case.budget) for s in SEEDS)
-        )
-        scores = {
-            seed: rl_routing.evaluate(case.network, policy, case.jobs, seed, episodes=EPISODES)
-            for policy, seed in zip(policies, SEEDS)
-        }
-        diverged += sum(score.stability == "diverged" for score in scores.values())
-        seed = sorted(scores, key=lambda seed: scores[seed].cost or np.inf)[1]
-        if (median := scores[seed]).stability == "diverged":
-            print(f"{case.name}: diverged")
-            continue
-        best, source = yardstick(case, seed)
-        each = ", ".join(f"{s.cost or np.inf:.5g} {s.stability}" for s in scores.values())
-        print(
-            f"{case.name}: cost {median.cost:.5g} ± {median.cost_ci95 / best:.2%}, "
-            f"{median.cost / best - 1:+.2%} against {best:.5g} ({source}), "
-            f"{np.median(seconds):.1f} s of learning; {each}",
-            flush=True,
-        )
-        if "reentrant" in case.name:  # as the published figures were taken
-            policy = policies[SEEDS.index(seed)]
-            short = rl_routing.evaluate(
-                case.network, policy, case.jobs, seed, episodes=100, warmup=0
-            )
-            print(f"    on 100 paths from empty: {short.cost:.5g} ± {short.cost_ci95:.2g}")
-        elif case.network.graph:
-            plain = cost_of(case, rl_routing.fixed_policy(case.network, "rules"), case.jobs, seed)
-            print(f"    {median.cost / plain - 1:+.2%} against least_delay with fifo, {plain:.5g}")
+    words = sys.argv[1:] or [""]
+    with torch_threads(1):
+        diverged = [measure(case) for case in cases() if any(word in case.name for word in words)]
     print(f"At most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
-    return bool(diverged)
+    return any(diverged)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ network_file: null  # your own network, in place of `network`
 seed: 0
 label: null  # the run's name in tables and figures
 init_from: null  # a run folder whose learner this run starts from
-device: auto  # of a PyTorch learner: auto, cpu, cuda, cuda:1, ...
+device: auto  # of a PyTorch learner: auto, cpu, mps, cuda, cuda:1, ...
 threads: 1
 shield: null  # back-pressure takes over above this many jobs
 
@@ -20,11 +20,11 @@ budget:
   seconds: null
 
 evaluation:
-  jobs: 12_000_000  # measured, over all episodes
+  jobs: null  # measured, over all episodes; 12,000,000, and fewer on a large network
   episodes: 40
   warmup: 0.1  # discarded first: a fraction of an episode's jobs, or from 1 up a number of jobs
   seed: null  # follows `seed`
-  every: 1  # iterations between points of the curve
+  every: null  # iterations between points of the curve; 1, and up to 10 on a large network
   curve_jobs: null  # for each point of the curve; a twentieth of `jobs`, but 200,000 at least
   backlog_cap: null  # an episode that reaches it has diverged; from the network's size and load
   initial_backlog: 0

@@ -79,4 +79,8 @@ def __dir__() -> list[str]:
     return __all__
 
 
-gymnasium.register("rl_routing/Routing-v0", entry_point="rl_routing.api:make_environment")
+gymnasium.register(
+    "rl_routing/Routing-v0",
+    entry_point="rl_routing.api:make_environment",
+    vector_entry_point="rl_routing.api:make_vector_environment",
+)

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gymnasium.vector import AutoresetMode
+
 from rl_routing.learners.devices import require_device, torch_threads
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.description import read_network
@@ -25,6 +27,8 @@ from rl_routing.runs.summary import result_line
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.simulation.gym.environment import RoutingEnv
+from rl_routing.simulation.gym.game import Game
+from rl_routing.simulation.gym.vector import RoutingVectorEnv
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.simulation.stability import backlog_cap as default_cap
@@ -208,7 +212,7 @@ def evaluate(
         k: v for k, v in given.items() if v is not None
     }
     horizon, threads = (
-        final_horizon(EvaluationSettings.parse(settings, "evaluation.")),
+        final_horizon(EvaluationSettings.parse(settings, "evaluation."), network),
         whole(threads, "threads"),
     )
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
@@ -237,6 +241,19 @@ def simulate(
     return sampler.draw(_policy(network, policy, shield).controller(), events, NO_LIMIT)
 
 
+def _game(
+    network: Network | NetworkSource, jobs: int, backlog_cap: int | None, idling: bool
+) -> Game:
+    network = _network(network)
+    require_stabilizable(network)
+    cap = (
+        default_cap(usual_backlog(network))
+        if backlog_cap is None
+        else whole(backlog_cap, "backlog_cap")
+    )
+    return Game(network, whole(jobs, "jobs"), cap, bool(idling))
+
+
 def make_environment(
     network: Network | NetworkSource = "bridge",
     jobs: int = 10_000,
@@ -245,11 +262,21 @@ def make_environment(
     render_mode: None = None,
 ) -> RoutingEnv:
     """What `gymnasium.make("rl_routing/Routing-v0", ...)` calls."""
-    network = _network(network)
-    require_stabilizable(network)
-    cap = (
-        default_cap(usual_backlog(network))
-        if backlog_cap is None
-        else whole(backlog_cap, "backlog_cap")
+    return RoutingEnv(_game(network, jobs, backlog_cap, idling))
+
+
+def make_vector_environment(
+    num_envs: int = 1,
+    network: Network | NetworkSource = "bridge",
+    jobs: int = 10_000,
+    backlog_cap: int | None = None,
+    idling: bool = False,
+    render_mode: None = None,
+    autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+) -> RoutingVectorEnv:
+    """What `gymnasium.make_vec("rl_routing/Routing-v0", ...)` calls."""
+    game, count = (
+        _game(network, jobs, backlog_cap, idling),
+        whole(num_envs, "num_envs", most=100_000),
     )
-    return RoutingEnv(network, whole(jobs, "jobs"), cap, idling)
+    return RoutingVectorEnv(game, count, AutoresetMode(autoreset_mode))

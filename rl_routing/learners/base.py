@@ -37,6 +37,7 @@ class Learner(ABC):
     device = "cpu"
     seconds_left = math.inf  # of `budget.seconds`; the trainer sets it before each update
     needs: tuple[Need, ...] = ()  # of a network
+    needs_to_start: tuple[Need, ...] = ()  # a run that has begun goes on without these
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 
     @abstractmethod

@@ -49,8 +49,20 @@ def _cuda_problem(name: str) -> str | None:
     return None
 
 
+def _mps_problem() -> str | None:
+    import torch
+
+    if not torch.backends.mps.is_built():
+        return "PyTorch was built without Apple's MPS, which is only for macOS."
+    return (
+        None if torch.backends.mps.is_available() else "PyTorch finds no Apple GPU that it can use."
+    )
+
+
 def require_device(name: str) -> None:
-    if name.startswith("cuda") and (problem := _cuda_problem(name)):
+    if name in ("auto", "cpu"):
+        return
+    if problem := _mps_problem() if name == "mps" else _cuda_problem(name):
         raise InputError(f"device={name} is not available: {problem}")
 
 
@@ -115,11 +127,15 @@ def synchronize(device: str) -> None:
         import torch
 
         torch.cuda.synchronize(device)
+    elif device == "mps":
+        import torch
+
+        torch.mps.synchronize()
 
 
 def gpu_name(device: str) -> str | None:
     if not device.startswith("cuda"):
-        return None
+        return "Apple MPS" if device == "mps" else None
     import torch
 
     return torch.cuda.get_device_name(device)

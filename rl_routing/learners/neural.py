@@ -1,20 +1,16 @@
-"""What the PyTorch learners share: seeded weights, batched inference, and state as plain arrays."""
+"""What the PyTorch learners share: seeded weights, minibatches, and state as plain arrays."""
 
-import copy
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.arrays import Integers
 
 Module = TypeVar("Module", bound=nn.Module)
-Scorer = Callable[[Integers], Reals]
 
-GPU_BATCH = 1024
 TRANSFER_ENTRIES = 8_000_000
 
 
@@ -27,23 +23,6 @@ def seeded(build: Callable[[], Module], seed: int, device: str) -> Module:
 
 def adam(module: nn.Module, device: str) -> torch.optim.Adam:
     return torch.optim.Adam(module.parameters(), fused=device.startswith(("cpu", "cuda")))
-
-
-@torch.no_grad()
-def _score(module: nn.Module, device: str, batch: int, states: Integers) -> Reals:
-    padded = np.zeros((-(-max(len(states), 1) // batch) * batch, states.shape[1]), np.float32)
-    padded[: len(states)] = states
-    outputs = [module(part) for part in torch.from_numpy(padded).to(device).split(batch)]
-    return torch.cat(outputs).cpu().numpy()[: len(states)].astype(float)
-
-
-def frozen_scorer(module: nn.Module, device: str, cpu_batch: int) -> Scorer:
-    """The module as it is now, as a function of states, with one transfer each way for a call.
-
-    PyTorch's last digits depend on the shape of a batch, so all batches are padded to one shape.
-    """
-    batch = cpu_batch if device == "cpu" else max(cpu_batch, GPU_BATCH)
-    return partial(_score, copy.deepcopy(module), device, batch)  # a closure would not pickle
 
 
 def minibatches(
@@ -74,11 +53,19 @@ def _tensors(arrays: dict[str, np.ndarray]) -> dict[str, Tensor]:
     return {name: torch.tensor(array) for name, array in arrays.items()}
 
 
+def weights_of(module: nn.Module) -> dict[str, np.ndarray]:
+    return _arrays(module.state_dict())
+
+
+def load_weights(module: nn.Module, weights: dict[str, np.ndarray]) -> None:
+    module.load_state_dict(_tensors(weights))
+
+
 def training_state(module: nn.Module, optimiser: torch.optim.Optimizer) -> dict[str, Any]:
     """NumPy arrays name no device and need no pickle, so a checkpoint opens anywhere."""
     moments = optimiser.state_dict()["state"]
     return {
-        "weights": _arrays(module.state_dict()),
+        "weights": weights_of(module),
         "moments": {str(index): _arrays(entry) for index, entry in moments.items()},
     }
 
@@ -86,7 +73,7 @@ def training_state(module: nn.Module, optimiser: torch.optim.Optimizer) -> dict[
 def load_training_state(
     module: nn.Module, optimiser: torch.optim.Optimizer, state: dict[str, Any]
 ) -> None:
-    module.load_state_dict(_tensors(state["weights"]))
+    load_weights(module, state["weights"])
     moments = {int(index): _tensors(entry) for index, entry in state["moments"].items()}
     for index, parameter in enumerate(module.parameters()):
         for name, moment in moments.get(index, {}).items():

@@ -7,15 +7,18 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from types import MethodType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.purity import Repeats
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.table import TableRule
+from rl_routing.simulation.engine.columns import columns_of
+from rl_routing.simulation.engine.compiler import compiled
+from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
+from rl_routing.simulation.engine.wiring import Wiring, wiring_of
+from rl_routing.simulation.table import NO_TABLE, Table, TableRule, look_up
 from rl_routing.support.arrays import Integers, PolicyFunction, Reals
 from rl_routing.support.errors import InputError
 
@@ -56,7 +59,7 @@ def _call(function: PolicyFunction, states: Integers) -> Reals:
             answer = function(states.copy())
     if torch and isinstance(answer, torch.Tensor):
         answer = answer.detach().cpu().double().numpy()
-    return np.array(answer, dtype=float)
+    return np.array(answer, dtype=float, order="C")
 
 
 def _require_same(states: Integers, first: Reals, second: Reals) -> None:
@@ -66,6 +69,42 @@ def _require_same(states: Integers, first: Reals, second: Reals) -> None:
             "It must not draw random numbers or depend on earlier calls, because its first answer "
             "for a state is kept. Return probabilities, and the simulator draws from them."
         )
+
+
+@compiled
+def _to_shares(net: Wiring, waiting: Integers, weights: Reals, shares: Reals) -> int:
+    """Of each decision's largest legal weight, so that their sums neither overflow nor vanish.
+
+    Returns the first row with a bad weight or a job that has no way to go, or else their number.
+    """
+    for row in range(len(weights)):
+        for decision in range(net.n_routings + net.n_servers):
+            start, stop = net.choice_start[decision], net.choice_start[decision + 1]
+            routes, largest = decision < net.n_routings and not net.is_draw[decision], 0.0
+            for choice in range(start, stop):
+                if routes or (choice >= net.n_options and waiting[row, net.move_source[choice]]):
+                    if not 0 <= weights[row, choice] < np.inf:
+                        return row
+                    shares[row, choice] = weights[row, choice]
+                    largest = max(largest, weights[row, choice])
+            if routes and largest == 0:
+                return row
+            for choice in range(start, stop if largest else start):
+                shares[row, choice] /= largest
+    return len(weights)
+
+
+def _bad_weights(topology: Topology, state: Integers, weights: Reals) -> InputError:
+    weights = np.where(topology.legal_choices(state[None])[0], weights, 0.0)
+    if ((weights >= 0) & (weights < np.inf)).all():
+        return InputError(
+            f"In the state {state.tolist()} the policy gives all the routes of a "
+            "stream, or options of a junction, the weight 0, but a job must take one."
+        )
+    return InputError(
+        f"In the state {state.tolist()} the policy returned "
+        f"{weights.tolist()}, but weights must be finite and not negative."
+    )
 
 
 @dataclass
@@ -92,6 +131,9 @@ class _CheckedFunction:
                 _require_same(states, shares, self._shares(states, again))
         return shares
 
+    def of_rows(self, rows: Integers) -> Reals:
+        return self(columns_of(self.topology).states(rows))
+
     def _ask(self, states: Integers) -> Reals:
         started = time.perf_counter()
         answer = _call(self.function, states)
@@ -108,23 +150,25 @@ class _CheckedFunction:
                 f"[{len(states)}, {topology.n_choices}] ({parts}), "
                 f"but returned {list(weights.shape)}."
             )
-        legal = topology.legal_choices(states)
-        weights = np.where(legal, weights, 0.0)
-        invalid = ~((weights >= 0) & (weights < np.inf)).all(axis=1)
-        if invalid.any():
-            raise InputError(
-                f"In the state {states[invalid][0].tolist()} the policy returned "
-                f"{weights[invalid][0].tolist()}, but weights must be finite and not negative."
-            )
-        # As shares of the largest, weights can be summed without overflow or underflow.
-        starts, decision = topology.choice_groups
-        largest = np.maximum.reduceat(weights, starts, axis=1)[:, decision]
-        if (unrouted := ((largest == 0) & legal)[:, : topology.n_options].any(axis=1)).any():
-            raise InputError(
-                f"In the state {states[unrouted][0].tolist()} the policy gives all the routes of a "
-                "stream, or options of a junction, the weight 0, but a job must take one."
-            )
-        return weights / np.where(largest > 0, largest, 1)
+        shares, net = np.zeros(weights.shape), wiring_of(topology).reference
+        if (row := _to_shares(net, topology.waiting(states), weights, shares)) < len(states):
+            raise _bad_weights(topology, states[row], weights[row])
+        return shares
+
+
+class _Known(NamedTuple):
+    table: Table
+
+
+def _decide(
+    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, known: _Known
+) -> int:
+    at = look_up(known.table, x)
+    if at < 0:
+        return UNKNOWN
+    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+        weights[choice] = known.table.answers[at + choice]
+    return draw_by_weight(net, decision, weights, draw)
 
 
 class FunctionPolicy(Policy):
@@ -152,7 +196,12 @@ class FunctionPolicy(Policy):
         return self._checked.seconds
 
     def rule(self) -> Rule:
-        self._table = self._table or TableRule(self.topology, self._checked, self.may_idle)
+        if self._table is None:
+            topology, reader = (
+                self.topology,
+                Rule(_decide, _Known(NO_TABLE), EVERYTHING, self.may_idle),
+            )
+            self._table = TableRule(reader, topology, self._checked.of_rows, topology.n_choices)
         return self._table
 
     def weights(self, states: Integers) -> Reals:

@@ -13,6 +13,7 @@ import numpy as np
 from rl_routing.network.model import Network
 from rl_routing.reporting.runs import RunRecord
 from rl_routing.runs.results import Kind
+from rl_routing.runs.sizes import sized_settings
 from rl_routing.support.intervals import half_width
 
 Item = TypeVar("Item")
@@ -181,6 +182,12 @@ def _can_differ(group: Group, other: Group, key: str) -> bool:
     return other.learns or not key.startswith(ONLY_FOR_LEARNING)
 
 
+def _as_chosen(group: Group, key: str) -> str:
+    """A size that only follows the network is no difference of its own."""
+    value = group.settings.get(key)
+    return shown_value(None if value == sized_settings(group.network).get(key) else value)
+
+
 def _mark_differences(groups: list[Group]) -> None:
     for on_network in grouped(groups, lambda group: group.runs[0].network_name):
         varies: dict[Hashable, bool] = {}
@@ -188,7 +195,7 @@ def _mark_differences(groups: list[Group]) -> None:
             for key, value in group.settings.items():
                 if (group.algorithm, key) not in varies:
                     rivals = [group, *(g for g in on_network if _can_differ(group, g, key))]
-                    tried = {shown_value(rival.settings.get(key)) for rival in rivals}
+                    tried = {_as_chosen(rival, key) for rival in rivals}
                     varies[group.algorithm, key] = len(tried) > 1
                 if varies[group.algorithm, key] or key.startswith("network."):
                     group.differences[key] = value

@@ -19,6 +19,7 @@ from rl_routing.runs.folder import (
 )
 from rl_routing.runs.results import Kind, Period, Result, Status
 from rl_routing.runs.settings import experiment_settings
+from rl_routing.runs.sizes import sized_settings
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative, whole
 
@@ -139,9 +140,11 @@ def _read(folder: RunFolder, name: str) -> RunRecord:
     episodes = folder.episodes() if result.has_score else []
     if result.has_score and len(episodes) != whole(settings.get("evaluation.episodes"), "episodes"):
         raise DamagedRunError(folder.path / EPISODES, "it is cut short")
+    network = folder.network() if result.finished or folder.has(NETWORK) else None
+    settings |= {k: v for k, v in sized_settings(network).items() if settings.get(k) is None}
     return RunRecord(
         name=name,
-        network=folder.network() if result.finished or folder.has(NETWORK) else None,
+        network=network,
         settings=settings,
         result=result,
         source=saved.get("evaluated_run") or saved.get("init_from"),

@@ -27,8 +27,8 @@ MOST_SEED = 2**64 - 1
 
 
 def device_name(name: object) -> str:
-    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|cuda(:\d+)?", name):
-        raise InputError(f"device must be auto, cpu, cuda or cuda:N, but is '{name}'.")
+    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", name):
+        raise InputError(f"device must be auto, cpu, mps, cuda or cuda:N, but is '{name}'.")
     return name
 
 
@@ -47,11 +47,11 @@ class Budget(Section):
 
 
 class EvaluationSettings(Section):
-    jobs: Count
+    jobs: Count | None
     episodes: Annotated[int, whole(least=2, most=100_000)]
     warmup: ShareOrJobs
     seed: Seed | None
-    every: Count
+    every: Count | None
     curve_jobs: Count | None
     backlog_cap: Count | None
     initial_backlog: Annotated[int, whole(least=0, most=10**6)]

@@ -56,11 +56,7 @@ class Episodes:
         self.has_books = has_books
         self.rows = PackedRows(Episode, count, self._sizes())
         self.state = state = self.rows.fields
-        words = seed.generate_state(3 * count, np.uint64).reshape(count, 3, 1)
-        state.arrival_generator[:] = words[:, 0]
-        state.service_generator[:] = words[:, 1]
-        state.decision_generator[:] = words[:, 2]
-        state.serving[:], state.due[:] = self.topology.n_buffers, np.inf
+        self._seed(slice(None), seed.generate_state(3 * count, np.uint64))
         self.addresses = np.zeros((count, len(layout.ADDRESSES)), dtype=np.int64)
         self.addresses[:, layout.EPISODE] = self.rows.addresses
         plant = self.machinery.plant
@@ -69,6 +65,13 @@ class Episodes:
         )
         self._events_per_call = 20_000.0
         self._pool = ThreadPoolExecutor(threads)  # its threads end when this object does
+
+    def _seed(self, which: Any, words: Any) -> None:
+        state, words = self.state, words.reshape(-1, 3, 1)
+        state.arrival_generator[which] = words[:, 0]
+        state.service_generator[which] = words[:, 1]
+        state.decision_generator[which] = words[:, 2]
+        state.serving[which], state.due[which] = self.topology.n_buffers, np.inf
 
     def _sizes(self) -> dict[str, int]:
         topology, dynamics = self.topology, self.machinery.dynamics.fields
@@ -118,7 +121,9 @@ class Episodes:
         """Without a policy, for what only sets episodes up."""
         return self._task((0, 0, 0, 0, NO_LIMIT), (NO_LIMIT, NO_LIMIT, NO_LIMIT, np.inf), ())
 
-    def start(self, jobs: Integers | None = None, which: Integers | None = None) -> None:
+    def start(
+        self, jobs: Integers | None = None, which: Integers | None = None, is_new: bool = False
+    ) -> None:
         """Start all episodes, or restart some, empty or with these jobs in each queue."""
         chosen = slice(None) if which is None else which
         addresses, dynamics = self.addresses[chosen], self.machinery.dynamics
@@ -130,9 +135,17 @@ class Episodes:
                 if jobs.any()
                 else np.zeros(0, dtype=np.int64)
             )
-            self.jobs.start(self.idle_task.address, chosen, jobs, streams, is_new=which is None)
+            self.jobs.start(self.idle_task.address, chosen, jobs, streams, is_new or which is None)
         else:
             counts.start_episodes(self.wiring.address, dynamics.address, addresses, jobs)
+
+    def renew(self, which: Integers, seeds: list[np.random.SeedSequence]) -> None:
+        """Start each of these afresh, as the only episode of its seed would."""
+        self.rows.memory[which] = 0
+        self._seed(which, np.array([seed.generate_state(3, np.uint64) for seed in seeds]))
+        if self.jobs:
+            self.jobs.forget(which)
+        self.start(which=which, is_new=True)
 
     def _task(self, policy: tuple[int, ...], limits: tuple[Any, ...], keep: Any) -> Packed[Task]:
         dynamics, plant = self.machinery.dynamics, self.machinery.plant
@@ -171,35 +184,37 @@ class Episodes:
         One that holds `jobs` jobs stops, unless `on_full` restarts it. Returns which stopped so.
         """
         active, full = np.arange(self.count), np.zeros(self.count, dtype=bool)
-        parameters = None
+        waiting, parameters = np.zeros_like(full), None
         self.state.weights[:, self.wiring.fields.books_at] = 0
         while len(active):
             if parameters is not controller.rule.parameters:
                 parameters = controller.rule.parameters
                 task = self.task(controller, arrivals, events, jobs, time)
             outcomes = self._advance(task, controller, active)
-            if len(waiting := active[outcomes == layout.WAITING]):
-                controller.rule.supply(self.state.x[waiting, : self.topology.n_columns + 1])
+            waiting[active[outcomes == layout.WAITING]] = True
             if len(filled := active[outcomes == layout.FULL]):
                 if on_full:
                     on_full(filled)
                 else:
                     full[filled] = True
-            active = active[(outcomes != layout.DONE) & ~full[active]]
+            active = active[(outcomes != layout.DONE) & ~(full | waiting)[active]]
+            # A neural network's last digits depend on its batch, which so never depends on timing.
+            if not len(active) and len(active := np.flatnonzero(waiting)):
+                controller.rule.supply(self.state.x[active, : self.topology.n_columns + 1])
+                waiting[:] = False
             if on_progress:
                 on_progress()
         return full
 
-    def step_one(self, task: Packed[Task], memo: Integers, events: int) -> int:
-        """The only episode's outcome after at most `events`, without the cost of threads."""
-        outcome = np.zeros(1, dtype=np.int64)
-        (loop.run_jobs if self.jobs else loop.run_counts)(
-            task.address, memo, self.addresses, events, outcome
-        )
-        if self.jobs and outcome[0] == layout.NEEDS_MEMORY:
+    def step(self, task: Packed[Task], memo: Integers, events: int) -> Integers:
+        """Each episode's outcome after at most `events`, in one call and without threads."""
+        outcomes = np.empty(self.count, dtype=np.int64)
+        kernel = loop.run_jobs if self.jobs else loop.run_counts
+        kernel(task.address, memo, self.addresses, events, outcomes)
+        if self.jobs and (lacking := outcomes == layout.NEEDS_MEMORY).any():
             self.jobs.make_room(int(self.state.jobs.max()) + 1)
-            return layout.UNFINISHED
-        return int(outcome[0])
+            outcomes[lacking] = layout.UNFINISHED
+        return outcomes
 
     def _advance(self, task: Packed[Task], controller: Controller, active: Integers) -> Integers:
         addresses, outcomes = self.addresses[active], np.empty(len(active), dtype=np.int64)

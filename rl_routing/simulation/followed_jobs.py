@@ -75,6 +75,11 @@ class FollowedJobs:
             larger.fields.capacity[:] = capacity
             self.use(larger)
 
+    def forget(self, which: Integers) -> None:
+        capacity = self.slots.fields.capacity[0, 0]
+        self.rows.memory[which] = self.slots.memory[which] = 0
+        self.slots.fields.capacity[which] = capacity
+
     def use(self, slots: PackedRows[Slots]) -> None:
         self.slots, self.addresses[:, SLOTS] = slots, slots.addresses
 

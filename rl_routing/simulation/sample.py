@@ -138,6 +138,13 @@ class Sample:
         _replay_states(wiring.address, self.first_states, self.moves, self.restarts, wanted, out)
         return out
 
+    def job_rows(self) -> Integers:
+        """[n, columns + 1]: the start of a rule's x during each step, with 0 for any units."""
+        out = np.zeros((self.events, self.topology.n_buffers + 1), dtype=np.int64)
+        path = self.first_states, self.moves, self.restarts, self._checked(None)
+        _replay_states(wiring_of(self.topology).address, *path, out)
+        return out
+
     def weighted_jobs(self, buffer_weights: Reals) -> Reals:
         """[episodes, steps]: Σ weight · x during each step, without building the states."""
         weights, topology = np.append(buffer_weights, 0.0), self.topology

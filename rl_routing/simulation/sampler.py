@@ -1,6 +1,7 @@
 """Training episodes, which carry on from one sample to the next."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,16 @@ from rl_routing.support.arrays import Flags, Integers
 from rl_routing.support.errors import InputError
 
 SAMPLE_BYTES = 300 * 2**20
-SLICES = 8  # a sample that may have to end early is drawn in this many parts
+FIRST_PART, GROWTH = 256, 1.25
+
+
+def _marks(steps: int) -> Iterator[int]:
+    """Where a sample may end early. It starts small, since nothing tells how slow a policy is."""
+    drawn = math.ceil(steps / FIRST_PART)
+    while drawn < steps:
+        yield drawn
+        drawn = math.ceil(GROWTH * drawn)
+    yield steps
 
 
 class _ClassicRecorder:
@@ -104,8 +114,7 @@ class Sampler:
             episodes, steps
         )
         first_states, before = episodes.states, episodes.totals()
-        for part in range(1, SLICES + 1) if out_of_time else [SLICES]:
-            drawn = -(-steps * part // SLICES)
+        for drawn in _marks(steps) if out_of_time else [steps]:
             episodes.run(
                 controller,
                 events=first_event + drawn,

@@ -1,75 +1,130 @@
-"""A rule that remembers the answers of a Python function, so that it is called once a state."""
+"""Rules that read a table of a Python function's answers, so that it is called once a state."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rl_routing.network.model import Topology
 from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
+from rl_routing.simulation.engine.compiler import compiled, inlined
+from rl_routing.simulation.engine.memory import Packed
+from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.engine.state_index import (
-    ABSENT,
     StateIndex,
     add_states,
     find,
+    find_or_add,
     fingerprint,
     new_state_index,
     with_room,
 )
-from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers, Reals
 
 TABLE_BYTES = 128 * 2**20
 FIRST_STATES = 4096
 
 
-class _Table(NamedTuple):
-    states: int  # the address of a StateIndex
-    weights: Reals  # [states, choices]
+class Table(NamedTuple):
+    states: StateIndex
+    width: int
+    answers: Reals  # [states, width]
 
 
-def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, known: _Table
+NO_TABLE = Table(new_state_index(0, 1).fields, 1, np.zeros(0))
+
+
+@inlined
+def look_up(table: Table, x: Integers) -> int:
+    """Where the state's answer starts, and below 0 if there is none yet."""
+    return find(table.states, fingerprint(table.states, x)) * table.width
+
+
+@lru_cache(maxsize=16)
+def _moves(topology: Topology) -> Integers:
+    """[n, 2]: from where to where one event can take a job."""
+    outside, junctions = topology.n_buffers, topology.junctions
+    moves = {(outside, to) for start in junctions[: topology.n_streams] for to in start.options}
+    for number, queue in enumerate(topology.queues):
+        moves |= {(number, to) for to in junctions[queue.next].options}
+    return np.array(sorted(moves))
+
+
+@compiled
+def _add_neighbours(
+    index: StateIndex, moves: Integers, outside: int, rows: Integers, count: int
 ) -> int:
-    index = view(known.states, StateIndex)
-    row = find(index, fingerprint(index, x))
-    if row == ABSENT:
-        return UNKNOWN
-    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        weights[choice] = known.weights[row * net.n_choices + choice]
-    return draw_by_weight(net, decision, weights, draw)
+    """Fill `rows` with the new states that are nearest to its first `count`. Returns how far."""
+    row = 0
+    while row < count < len(rows):
+        key = fingerprint(index, rows[row])
+        for move in range(len(moves)):
+            source, target, size = moves[move, 0], moves[move, 1], index.size[0]
+            if count < len(rows) and (source == outside or rows[row, source] > 0):
+                moved = key + index.multipliers[target] - index.multipliers[source]
+                if find_or_add(index, moved) == size:
+                    for column in range(rows.shape[1]):
+                        rows[count, column] = rows[row, column]
+                    rows[count, source] -= source != outside
+                    rows[count, target] += target != outside
+                    count += 1
+        row += 1
+    return count
 
 
 class TableRule(Rule):
-    """`weigh` must give illegal choices no weight. A full table starts again, empty."""
+    """`rule`, with the `table` of its parameters kept filled. A full table starts again, empty.
+
+    `answer` takes rows x. If it reads no units, say `by_jobs`; a batch of under `least_batch`
+    states is then filled up with those that may come next.
+    """
 
     def __init__(
-        self, topology: Topology, weigh: Callable[[Integers], Reals], may_idle: bool
+        self,
+        rule: Rule,
+        topology: Topology,
+        answer: Callable[[Integers], Reals],
+        width: int,
+        by_jobs: bool = False,
+        least_batch: int = 0,
+        most_bytes: int | None = None,
     ) -> None:
-        self.topology, self.weigh = topology, weigh
-        self.columns = columns_of(topology)
-        super().__init__(_decide, Packed(_Table(0, np.zeros(0))), EVERYTHING, may_idle)
-        self._clear(capacity=TABLE_BYTES // (8 * topology.n_choices + 64))
+        super().__init__(**vars(rule))
+        self.topology, self.answer, self.width = topology, answer, width
+        self.least_batch = least_batch
+        self.unread = columns_of(topology).beside_jobs if by_jobs else slice(0)
+        self._clear(capacity=(most_bytes or TABLE_BYTES) // (8 * width + 64))
 
     def _clear(self, capacity: int) -> None:
-        self.weights = np.empty((capacity, self.topology.n_choices))
-        self._use(new_state_index(self.columns.key_width, FIRST_STATES))
+        self.answers = np.empty((capacity, self.width))
+        index = new_state_index(self.topology.n_columns + 1, FIRST_STATES)
+        index.fields.multipliers[self.unread] = 0
+        self._use(index)
 
     def _use(self, index: Packed[StateIndex]) -> None:
-        self.index = index
-        self.parameters = Packed(_Table(index.address, self.weights), keep=[index])
+        self.index, table = index, Table(index.fields, self.width, self.answers)
+        self.parameters = Packed(self.parameters.fields._replace(table=table))
+
+    def _with_neighbours(self, new: Integers) -> Integers:
+        if len(new) >= self.least_batch:
+            return new
+        rows = np.empty((self.least_batch, new.shape[1]), dtype=np.int64)
+        rows[: len(new)], moves = new, _moves(self.topology)
+        outside = self.topology.n_buffers
+        return rows[: _add_neighbours(self.index.reference, moves, outside, rows, len(new))]
 
     def supply(self, rows: Integers) -> None:
-        if self.index.fields.size[0] + len(rows) > len(self.weights):
-            self._clear(capacity=max(len(self.weights), len(rows)))
-        if (larger := with_room(self.index, len(rows))) is not self.index:
+        most = max(len(rows), self.least_batch)
+        if self.index.fields.size[0] + most > len(self.answers):
+            self._clear(capacity=max(len(self.answers), most))
+        if (larger := with_room(self.index, most)) is not self.index:
             self._use(larger)
         size = self.index.fields.size[0]
-        new, _ = add_states(self.index, rows)
         try:
-            self.weights[size : size + len(new)] = self.weigh(self.columns.states(rows[new]))
+            new = self._with_neighbours(rows[add_states(self.index, rows)[0]])
+            if len(new):
+                self.answers[size : size + len(new)] = self.answer(new)
         except BaseException:
-            self._clear(len(self.weights))  # the index now names rows that were never written
+            self._clear(len(self.answers))  # the index now names rows that were never written
             raise

@@ -88,8 +88,8 @@ class WideSample(Sample):
         meant = np.where(self.taken == NONE, self.sources, topology.option_queue[self.taken])
         return np.append(topology.loss_cost, 0)[meant] * (self.joined == topology.n_buffers)
 
-    def states(self, mask: Flags | None = None) -> Any:
-        topology, wanted, columns = self.topology, self._checked(mask), columns_of(self.topology)
+    def _rows(self, wanted: Flags) -> Integers:
+        topology, columns = self.topology, columns_of(self.topology)
         first = columns.rows(self.first_states)[:, : topology.n_columns + 1]
         rows = np.empty((np.count_nonzero(wanted), first.shape[1]), dtype=np.int64)
         outs = np.split(rows, np.cumsum(wanted.sum(axis=1))[:-1])
@@ -97,7 +97,15 @@ class WideSample(Sample):
             first, self.sources, self.joined, self.restarts, self.changes, wanted, outs
         ):
             _replay(x.copy(), topology.n_buffers, *path)
-        return columns.states(rows)
+        return rows
+
+    def states(self, mask: Flags | None = None) -> Any:
+        return columns_of(self.topology).states(self._rows(self._checked(mask)))
+
+    def job_rows(self) -> Integers:
+        rows = self._rows(self._checked(None))
+        rows[:, columns_of(self.topology).beside_jobs] = 0
+        return rows
 
     def weighted_jobs(self, buffer_weights: Reals) -> Reals:
         weights = np.append(buffer_weights, 0.0)

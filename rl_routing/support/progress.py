@@ -30,6 +30,12 @@ def showing_progress(shown: bool = True) -> Iterator[None]:
         _shown.reset(token)
 
 
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
 def _in_notebook() -> bool:
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
@@ -83,10 +89,15 @@ def _notebook_bar(title: str) -> Iterator[Advance]:
 
 @contextmanager
 def _lines(title: str) -> Iterator[Advance]:
-    started = time.monotonic()
+    started, before = time.monotonic(), (0.0, 0.0)
 
     def advance(done: float, status: str) -> None:
+        nonlocal before
         spent = time.monotonic() - started
+        if not status and done > before[1]:
+            pace = (spent - before[0]) / (done - before[1])
+            status = f"About {duration(pace * (1 - done))} more."
+        before = spent, done
         log.info("%s: %.0f%% after %.0f s. %s", title, 100 * done, spent, status)
 
     yield _now_and_then(advance, SECONDS_BETWEEN_LINES)

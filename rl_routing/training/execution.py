@@ -9,16 +9,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rl_routing.learners.devices import torch_threads
+from rl_routing.network import needs
 from rl_routing.network.model import Topology
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
+from rl_routing.runs.sizes import sizes_for
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.support.cautions import log, warn
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
 from rl_routing.training.board import LEVEL_TAGS, Board, reach_of
 from rl_routing.training.environment import EnvironmentLog
+from rl_routing.training.forecast import Forecast
 from rl_routing.training.horizons import Purpose, curve_horizon, final_horizon, seed_for
 from rl_routing.training.run import Run
 from rl_routing.training.trainer import Iteration, Trainer
@@ -76,6 +79,9 @@ class _Execution:
         self.run, self.folder, self.board, self.settings = run, folder, board, run.settings
         self.trainer = run.trainer if run.kind == Kind.LEARNER else None
         self.environment = EnvironmentLog(folder, run.device, run.settings.threads)
+        self.final = final_horizon(run.settings.evaluation, run.network)
+        self.curve = curve_horizon(run.settings.evaluation, run.network)
+        self.every = run.settings.evaluation.every or sizes_for(run.network.topology).every
 
     @property
     def latest(self) -> Iteration:
@@ -113,13 +119,11 @@ class _Execution:
         settings, controller = self.settings, self.run.policy().controller()
         network, seed = self.run.network, seed_for(purpose, settings.evaluation_seed)
         if purpose is Purpose.FINAL:
-            return evaluate_controller(
-                network, controller, final_horizon(settings.evaluation), seed, settings.threads
-            )
+            return evaluate_controller(network, controller, self.final, seed, settings.threads)
         return evaluate_controller(
             network,
             controller,
-            curve_horizon(settings.evaluation),
+            self.curve,
             seed,
             settings.threads,
             details=False,
@@ -127,19 +131,22 @@ class _Execution:
         )
 
     def learn(self, trainer: Trainer) -> str:
+        if trainer.latest.iteration == 0:
+            needs.require(
+                self.settings.algorithm_name, self.run.network, *trainer.learner.needs_to_start
+            )
         self.run.restore_episodes(self.folder)
         if not trainer.stopped_by():
             self.run.go_on_under_todays_method()
         self.run.save(self.folder)
         self.log(trainer.history, newest=len(trainer.history))
-        status = ""
+        status, forecast = "", Forecast(trainer, self.final.jobs / self.curve.jobs)
         with progress("Learning") as advance:
             while True:
                 latest, stopped_by = trainer.latest, trainer.stopped_by()
-                if not latest.score and (
-                    stopped_by or latest.iteration % self.settings.evaluation.every == 0
-                ):
-                    latest.score = _score(self.evaluate(Purpose.CURVE))
+                if not latest.score and (stopped_by or latest.iteration % self.every == 0):
+                    with forecast.at_a_point():
+                        latest.score = _score(self.evaluate(Purpose.CURVE))
                     time = latest.score["system_time"]
                     status = "diverged" if time is None else f"system time {time:.4g}"
                 # The checkpoint comes first, so the logs never hold what a resumed run does again.

@@ -5,7 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from rl_routing.network.model import Network
 from rl_routing.runs.settings import EvaluationSettings
+from rl_routing.runs.sizes import sizes_for
 from rl_routing.simulation.evaluation import Horizon
 
 CURVE_SHARE = 20
@@ -25,9 +27,9 @@ def seed_for(purpose: Purpose, seed: int, iteration: int = 0) -> np.random.SeedS
     return np.random.SeedSequence(seed, spawn_key=(purpose, iteration))
 
 
-def final_horizon(settings: EvaluationSettings) -> Horizon:
+def final_horizon(settings: EvaluationSettings, network: Network) -> Horizon:
     return Horizon(
-        settings.jobs,
+        settings.jobs or sizes_for(network.topology).jobs,
         settings.episodes,
         settings.warmup,
         settings.backlog_cap,
@@ -35,9 +37,9 @@ def final_horizon(settings: EvaluationSettings) -> Horizon:
     )
 
 
-def curve_horizon(settings: EvaluationSettings) -> Horizon:
+def curve_horizon(settings: EvaluationSettings, network: Network) -> Horizon:
     """Short episodes from empty read too low, so the curve's shrink only so far."""
-    final = final_horizon(settings)
+    final = final_horizon(settings, network)
     jobs = settings.curve_jobs or min(final.jobs, max(final.jobs // CURVE_SHARE, LEAST_CURVE_JOBS))
     if jobs >= final.jobs:
         return replace(final, jobs=jobs)

@@ -11,6 +11,7 @@ import numpy as np
 
 from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
+from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.model import Network
 from rl_routing.network.model.shape import require_same_shape
@@ -69,9 +70,11 @@ def require_runnable(
     if source:
         require_same_shape(source.policy_network().topology, network.topology)
     require_stabilizable(network)
-    require_room(network, final_horizon(settings.evaluation))
+    require_room(network, final_horizon(settings.evaluation, network))
     require_device(settings.device)
-    arguments_for(locate(settings, trust=True), settings, network)
+    arguments_for(factory := locate(settings, trust=True), settings, network)
+    if settings.evaluated_run is None:
+        needs.require(settings.algorithm_name, network, *getattr(factory, "needs_to_start", ()))
     return settings
 
 
@@ -91,7 +94,7 @@ class Run:
         self.network, self.policy_network = network, policy_network or network
         require_same_shape(self.policy_network.topology, network.topology)
         require_stabilizable(network)
-        require_room(network, final_horizon(self.settings.evaluation))
+        require_room(network, final_horizon(self.settings.evaluation, network))
         factory = locate(self.settings, trust)
         if takes_a_device(factory):  # the other runs of its sweep may be on nodes without a GPU
             require_device(device := self.settings.device)

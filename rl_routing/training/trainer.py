@@ -1,5 +1,6 @@
 """The one loop that every learner runs in: sample, update, and read the clock."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -61,6 +62,21 @@ class Trainer:
     def policy(self) -> Policy:
         return self._with_shield(self.learner.policy())
 
+    def _expected_seconds(self) -> float:
+        """Of the next iteration."""
+        if not len(recent := np.diff([entry.learning_time for entry in self.history[-4:]])):
+            return 0.0
+        growth = np.clip(recent[-1] / recent[-2], 1, MOST_GROWTH) if len(recent) > 1 else 1
+        return float(1.1 * max(recent.max(), growth * recent[-1]))
+
+    def _out_of_time(self) -> Callable[[], bool] | None:
+        """Nothing tells how long the first sample takes, or the first under a learned policy."""
+        if not self.budget.seconds or self.latest.iteration > 1:
+            return None
+        now = self.clock.seconds
+        deadline = now + max((self.budget.seconds - now) / 2, self._expected_seconds())
+        return lambda: self.clock.seconds > deadline
+
     def stopped_by(self) -> str | None:
         budget, latest = self.budget, self.latest
         if self.learner.converged:
@@ -69,13 +85,9 @@ class Trainer:
             return "iterations"
         if budget.events and latest.events + self.episodes > budget.events:
             return "events"
-        if budget.seconds and latest.iteration > 0:
-            # Stop before an iteration that would not fit, rather than after it.
-            recent = np.diff([entry.learning_time for entry in self.history[-4:]])
-            growth = np.clip(recent[-1] / recent[-2], 1, MOST_GROWTH) if len(recent) > 1 else 1
-            expected = 1.1 * max(recent.max(), growth * recent[-1])
-            if latest.learning_time + expected > budget.seconds:
-                return "seconds"
+        # Stop before an iteration that would not fit, rather than after it.
+        if budget.seconds and latest.learning_time + self._expected_seconds() > budget.seconds:
+            return "seconds"
         return None
 
     def share_of_budget(self) -> float:
@@ -94,13 +106,11 @@ class Trainer:
         with self.clock.timing("simulation"):
             policy = as_policy(self.topology, self.learner.exploring_policy())
             inference_before = policy.seconds_in_function
-            # Nothing tells how long the first sample takes, so it ends early if it must.
-            seconds = budget.seconds if self.latest.iteration == 0 else None
             sample = self.sampler.draw(
                 self._with_shield(policy).controller(),
                 events,
                 wanted.restart_at,
-                out_of_time=(lambda: self.clock.seconds > seconds / 2) if seconds else None,
+                self._out_of_time(),
             )
         self.clock.reassign(
             policy.seconds_in_function - inference_before, "simulation", "inference"
@@ -152,6 +162,9 @@ class Trainer:
         self.learner.load_state(state["learner"])
         self.learner.converged = state["converged"]
         self._saved_episodes = state.get("sampler", {})
+        # Their number may depend on the device, and on the method's version.
+        self.episodes = len(state.get("sampler", {}).get("now", ())) or self.episodes
+        vars(self).pop("sampler", None)
         self.shield_rates.load_state(state["shield_rates"])
         self.clock.parts = state["clock"]
         self.history = [Iteration(**entry) for entry in state["history"]]

@@ -71,7 +71,7 @@ def test_hydras_flags_show_what_they_should(cli):
     assert "hydra/launcher" in cli("train", "--info", "defaults", "network_file=é.yaml")
     assert "RunFolderLauncher" in cli("train", "--info=plugins")
     assert "network" in cli("train", "--info")
-    assert cli("train", "algorithm=ppo", "-c", "job", "-p", "algorithm.clip") == "0.3\n"
+    assert cli("train", "algorithm=ppo", "-c", "job", "-p", "algorithm.clip") == "0.2\n"
     assert "${seed}" in cli("train", "evaluation.seed=${seed}", "--cfg", "job")
     assert shown(cli, "evaluation.seed=${seed}", "seed=4")["evaluation"]["seed"] == 4
     assert not list(Path().iterdir())

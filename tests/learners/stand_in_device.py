@@ -4,9 +4,15 @@ Its tensors hold real CPU numbers but claim to be elsewhere, so mixing them with
 reading them without a transfer, fails as it would under CUDA.
 """
 
+import contextlib
+from unittest.mock import patch
+
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_aliasing
 from torch.utils._pytree import tree_leaves, tree_map
+
+from rl_routing.learners.nn_pi import learner as nn_pi
+from rl_routing.learners.ppo import learner as ppo
 
 NAME = "lazy"  # a device type that PyTorch knows, and of which a CPU build expects little
 aten = torch.ops.aten
@@ -33,7 +39,7 @@ class Remote(torch.Tensor):
 
 
 class StandInDevice(TorchDispatchMode):
-    transfers = 0
+    transfers = round_trips = 0
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         kwargs = dict(kwargs or {})
@@ -49,6 +55,7 @@ class StandInDevice(TorchDispatchMode):
             raise RuntimeError(f"{function} mixes tensors of two devices")
         reads_back = not to_device or function is aten._local_scalar_dense.default
         self.transfers += from_host or reads_back
+        self.round_trips += reads_back
         held, options = tree_map(lambda x: x.held if isinstance(x, Remote) else x, (args, kwargs))
         result = function(*held, **options)
         if not to_device:
@@ -57,3 +64,13 @@ class StandInDevice(TorchDispatchMode):
         if function.is_view or (from_host and function is not aten.copy_.default):
             return wrapped
         return return_and_correct_aliasing(function, args, kwargs, wrapped)
+
+
+@contextlib.contextmanager
+def learners_on(device):
+    with (
+        patch.object(nn_pi, "resolve_device", lambda name: device),
+        patch.object(ppo, "resolve_device", lambda name: device),
+        StandInDevice() if device == NAME else contextlib.nullcontext() as mode,
+    ):
+        yield mode

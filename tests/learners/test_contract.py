@@ -28,8 +28,9 @@ def outcome(trainer):
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, tmp_path):
     network = load_network("bridge", {"load": 0.4})
-    unbroken, first = trained(learner, network, 4), new_run(learner, network)
-    for _ in range(2):
+    iterations = 7 if learner in ("td_pi", "ppo") else 4  # their actors first move in the fifth
+    unbroken, first = trained(learner, network, iterations), new_run(learner, network)
+    for _ in range(iterations - 2):
         first.trainer.iterate()
     first.save(RunFolder(tmp_path))
     second = new_run(learner, network)
@@ -37,7 +38,7 @@ def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, tmp_path)
     for _ in range(2):
         second.trainer.iterate()
     assert outcome(second.trainer) == outcome(unbroken)
-    assert outcome(trained(learner, network, 4, seed=1)) != outcome(unbroken)
+    assert outcome(trained(learner, network, iterations, seed=1)) != outcome(unbroken)
 
 
 @pytest.mark.parametrize("name", [*CLASSIC, "one server"])
@@ -66,7 +67,7 @@ def test_it_learns_to_avoid_a_very_slow_server(learner):
     trainer = trained(
         learner,
         network,
-        25 if learner == "td_pi" else 10,
+        25 if learner in ("td_pi", "ppo") else 10,
         settings=SMALL[learner] | more.get(learner, {}),
     )
     result = evaluate(network, trainer.policy(), 2e5)

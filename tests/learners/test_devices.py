@@ -1,7 +1,7 @@
-"""These run on a stand-in device, and on CUDA too where there is a GPU."""
+"""These run on a stand-in device, and on a GPU too where there is one."""
 
-import contextlib
 import re
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,33 +9,34 @@ import torch
 
 from rl_routing import InputError, evaluate
 from rl_routing.learners import devices
-from rl_routing.learners.nn_pi import learner as nn_pi
-from rl_routing.learners.ppo import learner as ppo
 from rl_routing.runs.folder import RunFolder
 from rl_routing.training import clock, trainer
 from tests.helpers import SMALL, new_run
-from tests.learners.stand_in_device import NAME, StandInDevice
+from tests.learners.stand_in_device import NAME, StandInDevice, learners_on
 
-NEEDS_CUDA = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
-DEVICES = [NAME, pytest.param("cuda", marks=NEEDS_CUDA)]
+DEVICES = [
+    NAME,
+    *(
+        pytest.param(name, marks=pytest.mark.skipif(not is_there, reason=f"needs {name}"))
+        for name, is_there in (
+            ("cuda", torch.cuda.is_available()),
+            ("mps", torch.mps.is_available()),
+        )
+    ),
+]
 STATES = np.random.default_rng(0).poisson(1, (50, 7))
-
-
-@contextlib.contextmanager
-def learners_on(device):
-    with (
-        pytest.MonkeyPatch.context() as patch,
-        StandInDevice() if device == NAME else contextlib.nullcontext() as mode,
-    ):
-        for module in (nn_pi, ppo):
-            patch.setattr(module, "resolve_device", lambda name: device)
-        yield mode
 
 
 def small_run(learner, **settings):
     return new_run(
         learner, "parallel", settings=SMALL[learner] | {"events_per_iteration": 2000} | settings
     )
+
+
+def until_its_network_has_moved(run):
+    for _ in range(5 if run.settings.algorithm_name == "ppo" else 1):
+        run.trainer.iterate()
+    assert any("loss" in name for name in run.trainer.latest.metrics)
 
 
 def test_the_stand_in_catches_what_cuda_would():
@@ -55,7 +56,7 @@ def test_training_stays_on_the_device_and_its_checkpoint_opens_on_the_cpu(
 ):
     with learners_on(device):
         run = small_run(learner)
-        run.trainer.iterate()
+        until_its_network_has_moved(run)
         run.save(RunFolder(tmp_path))
         expected = run.trainer.learner.exploring_policy()(STATES[:, :2])
         resumed = small_run(learner)
@@ -75,10 +76,39 @@ def test_training_stays_on_the_device_and_its_checkpoint_opens_on_the_cpu(
 def test_more_gradient_steps_need_no_more_transfers(learner, key):
     def transfers(steps):
         with learners_on(NAME) as mode:
-            small_run(learner, **{key: steps}).trainer.iterate()
+            until_its_network_has_moved(small_run(learner, **{key: steps}))
         return mode.transfers
 
     assert 0 < transfers(2) == transfers(6) < 150
+
+
+def test_a_run_keeps_its_episodes_on_another_device(tmp_path):
+    def new():
+        return new_run(
+            "nn_pi",
+            "parallel",
+            settings={"discount": 0.01, "events_per_iteration": 40_000, "fit_steps": 1},
+        )
+
+    with learners_on(NAME):
+        (run := new()).save(RunFolder(tmp_path))
+    with learners_on("cpu"):
+        resumed = new()
+        assert resumed.trainer.episodes < run.trainer.episodes
+        resumed.restore(tmp_path / "checkpoint.npz")
+        resumed.trainer.iterate()
+    assert resumed.trainer.sampler.episodes.count == run.trainer.episodes
+
+
+def test_apples_gpu_is_used_only_where_there_is_one(monkeypatch):
+    monkeypatch.setattr(torch.backends.mps, "is_built", lambda: True)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    with pytest.raises(InputError, match="device=mps is not available"):
+        new_run("ppo", "bridge", device="mps")
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    monkeypatch.setattr(torch.mps, "synchronize", (waits := Mock()))
+    with new_run("ppo", "bridge", device="mps").trainer.clock.timing("update"):
+        assert waits.call_count == 1
 
 
 def test_the_clock_waits_for_the_device(monkeypatch):

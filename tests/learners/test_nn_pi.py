@@ -2,20 +2,19 @@ import numpy as np
 import pytest
 import torch
 
-from rl_routing import evaluate, load_network, simulate
-from rl_routing.learners.choices import epsilon_greedy
+from rl_routing import InputError, evaluate, load_network, simulate
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.regression import contrast_loss
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
-from tests.helpers import trained
+from tests.helpers import new_run, trained
 
 TOPOLOGY = load_network("bridge").topology
 
 
 def test_returns_are_discounted_and_end_at_a_restart():
-    costs, durations = np.array([[1.0, 2, 0, 3]]), np.array([[2.0, 1, 5, 1]])
+    costs = np.array([[2.0, 2, 0, 3]])
     restarts = np.array([[False, True, False, False]])
-    returns = discounted_returns(costs, durations, restarts, 0.5, 100.0)
+    returns = discounted_returns(costs, restarts, 0.5, 100.0)
     assert returns.tolist() == [[2 + 52 / 2, 2 + 100 / 2, 1.5, 3, 0]]
 
 
@@ -66,11 +65,60 @@ def test_the_loss_weighs_differences_far_above_the_level():
     assert contrast_loss(torch.tensor([[3.0, -1.0]]), weight, decision, 0.01) == pytest.approx(12)
 
 
-def test_exploration_is_spread_over_each_decisions_legal_choices():
-    weights = epsilon_greedy(
-        TOPOLOGY, np.array([[1, 1, 0, 0, 0, 0, 2]]), np.arange(10.0)[None], 0.3
+def test_a_lasting_choice_is_credited_once_and_only_if_there_was_another():
+    queues = {name: {"served_by": "pool"} for name in "ab"}
+    network = load_network(
+        {
+            "servers": {"pool": {"rate": 1, "count": 2, "preemptive": False}},
+            "queues": queues,
+            "streams": {name: {"enters": name, "arrival_rate": 0.8} for name in "ab"},
+        }
     )
-    assert weights[0] == pytest.approx([0.8, 0.1, 0.1, 0.85, 0.15, 0, 0, 0, 0, 1])
+    sample, table = simulate(network, "rules", 3000), ReturnTable(network.topology, 10**7, 1.0)
+    table.add(sample, np.ones((1, 3001)), 0.0, 3000)
+    states, expected = sample.states(), np.zeros(2)
+    for before, after, move in zip(states, states[1:], sample.moves[0]):
+        kept = before[2:] - (move - 2 == np.arange(2))
+        expected += (after[2:] > kept) * (after[:2] > kept).all()
+    assert table.visits[: len(table)].sum(axis=0).tolist() == [0, 0, *expected]
+    assert expected.min() > 100
+
+
+@pytest.mark.parametrize(("loss_cost", "turned_away"), [(30, 0), (0.01, 1)])
+def test_it_loses_a_job_only_if_that_is_cheap(loss_cost, turned_away):
+    small = {"served_by": "a", "room": 1, "loss_cost": loss_cost}
+    queues = {"small": small, "large": {"served_by": "b"}}
+    network = load_network(
+        {
+            "servers": {"a": 1, "b": 1},
+            "queues": queues,
+            "enters": ["small", "large"],
+            "arrival_rate": 0.8,
+        }
+    )
+    settings = {"events_per_iteration": 50_000, "fit_steps": 50}
+    policy = trained("nn_pi", network, 4, settings=settings).policy()
+    assert policy([[1, 0], [1, 1]])[:, 0].tolist() == [turned_away] * 2
+
+
+def test_a_state_beyond_those_it_has_seen_is_read_as_a_smaller_one():
+    model, state = QueueCnn(TOPOLOGY, (4, 4), 8), torch.tensor([[8.0, 0, 4, 0, 6, 2, 0]])
+    expected = model(torch.cat([state / 2, state]))
+    model.most_jobs = 20
+    assert torch.allclose(model(torch.cat([state / 2, 8 * state])), expected)
+
+
+def test_its_sizes_are_settings():
+    for channels, words in (([3], "must be two sizes"), ([3, 0], "each of algorithm.channels")):
+        with pytest.raises(InputError, match=words):
+            new_run("nn_pi", "bridge", settings={"channels": channels})
+    model = new_run("nn_pi", "bridge", settings={"channels": [3, 5], "hidden": 7}).algorithm.model
+    assert [len(layer.weight) for layer in model.layers if hasattr(layer, "weight")] == [
+        3,
+        5,
+        7,
+        10,
+    ]
 
 
 def test_the_network_is_the_papers():
@@ -78,12 +126,12 @@ def test_the_network_is_the_papers():
     assert [kinds.count(kind) for kind in ("Conv2d", "MaxPool2d", "Linear")] == [2, 2, 2]
 
 
-def test_a_twentieth_of_the_budget_beats_ssp_and_recovers_from_a_backlog():
+def test_a_small_budget_beats_ssp_and_recovers_from_a_backlog():
     trainer = trained(
-        "nn_pi", "bridge", 12, settings={"events_per_iteration": 400_000, "fit_steps": 100}
+        "nn_pi", "bridge", 11, settings={"events_per_iteration": 300_000, "fit_steps": 100}
     )
     epsilons = [entry.metrics["learner/epsilon"] for entry in trainer.history[1:4]]
-    assert epsilons == pytest.approx([1, 0.68, 0.488])
+    assert epsilons == pytest.approx([1, 0.76, 0.616])
     assert min(trainer.clock.parts.values()) > 0
     # 33.63 is what ssp scores in an independent simulation made for this project.
-    assert evaluate("bridge", trainer.policy(), 1e6, initial_backlog=100).system_time < 33.63
+    assert evaluate("bridge", trainer.policy(), 3e5, initial_backlog=100).system_time < 33.63

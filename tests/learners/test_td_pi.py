@@ -6,6 +6,7 @@ import rl_routing
 from rl_routing import InputError, evaluate, load_network
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.counts import counts_of
+from rl_routing.learners.td_pi.gradient import gradient_of
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.learners.td_pi.potential import curves
 from rl_routing.learners.td_pi.products import choose_products
@@ -98,9 +99,8 @@ def test_the_probes_see_the_true_drift(network):
     sampler.draw(controller, 50_000, 1000)
     estimates.add(sample := sampler.draw(controller, 200_000, 1000))
     rng, size = np.random.default_rng(0), 20_000
-    batch, _ = learner.replay.run(
-        sample, estimates, learner.actor.theta, features.fees(), size, None, rng
-    )
+    theta = learner.actor.theta
+    batch = learner.replay.probe(sample, estimates, theta, features.fees(), size, False, rng).batch
     batch.estimates.speeds = learner.estimates.speeds  # as the sampled policy had them
     readings, drifts = np.zeros((size, 3)), np.zeros((size, len(features)), np.float32)
     batch.fill(features, np.arange(size), readings, np.zeros((size, features.size), "f"), drifts)
@@ -162,7 +162,8 @@ def test_the_path_gives_the_exact_gradient_even_with_a_wrong_critic():
     for _ in range(8):
         sample = sampler.draw(controller, 250_000, 1000)
         wrong = learner.critic.weights / 2
-        gradient = learner.replay.run(sample, learner.estimates, theta, wrong, 1, 0.995, rng)[1]
+        probed = learner.replay.probe(sample, learner.estimates, theta, wrong, 1, True, rng)
+        gradient = gradient_of(probed, 0.995, learner.differences)
         found.append(gradient.vector @ direction * gradient.decisions / sample.totals.time.sum())
     error = 4 * np.std(found, ddof=1) / np.sqrt(len(found))
     assert error < abs(up - down) / 0.02 / 4

@@ -8,7 +8,7 @@ import pytest
 from rl_routing import fixed_policy, load_network, load_policy, simulate
 from rl_routing.policies.shield import shielded
 from rl_routing.support import catalogue
-from tests.helpers import ROOT, SMALL, new_run
+from tests.helpers import ROOT, SMALL, trained
 from tests.processes import in_another_process
 
 NAMES = catalogue.names("algorithm")
@@ -20,7 +20,8 @@ def policies(name):
     network = load_network("criss_cross" if name == "optimal" else "bridge")
     if name in SMALL:
         found = [load_policy(ROOT / "tests" / "format1" / name)]
-        found.append(new_run(name, network, device="cpu").trainer.learner.exploring_policy())
+        iterations = int(name == "ppo")  # before, it has no network
+        found.append(trained(name, network, iterations, device="cpu").learner.exploring_policy())
     else:
         found = [fixed_policy(network, name)]
     return network, [*found, shielded(found[0], network, 3)]

@@ -96,6 +96,11 @@ def solver():
 def environment():
     env = gymnasium.make("rl_routing/Routing-v0", network=MIXED, idling=True)
     env.reset(seed=0)
+    envs = gymnasium.make_vec(
+        "rl_routing/Routing-v0", 2, network="call_centre", jobs=3, idling=True
+    )
+    envs.reset(seed=0)
+    yield "vector", [envs.step([step % 9, 8])[1] for step in range(12)]
     yield "gymnasium", [env.step(step % env.action_space.n)[1] for step in range(60)]
 
 
@@ -103,11 +108,16 @@ def learners():
     smaller = {"nn_pi": {"table_megabytes": 1}}
     for name in ("gsp_pi", "nn_pi", "ppo"):
         settings = SMALL[name] | {"events_per_iteration": 200} | smaller.get(name, {})
-        trainer = trained(name, "parallel", 2, settings=settings, device="cpu")
+        trainer = trained(
+            name, "parallel", 4 if name == "ppo" else 2, settings=settings, device="cpu"
+        )
         trainer.sampler.load_state(trainer.sampler.state())
         trainer.iterate()
         metrics = [v for k, v in trainer.latest.metrics.items() if not k.startswith("time/")]
         yield name, np.append(metrics, path("parallel", trainer.policy()))
+    settings = {"events_per_iteration": 200, "table_megabytes": 1, "fit_steps": 1}
+    table = trained("nn_pi", "call_centre", 1, settings=settings, device="cpu").learner.table
+    yield "nn_pi with pools", np.append(table.states[: len(table)], table.theta[: len(table)])
 
 
 def td_pi():

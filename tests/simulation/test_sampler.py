@@ -90,7 +90,7 @@ def test_a_sample_that_ends_early_computes_nothing_from_its_unfilled_end(monkeyp
     with monkeypatch.context() as patched, warnings.catch_warnings(action="error"):
         patched.setattr(np, "empty", with_leftovers)
         sample = sampler.draw(controller, 800, 100, out_of_time=lambda: True)
-    assert sample.events == 100
+    assert sample.moves.shape[1] == 1
     assert sample.durations.sum(axis=1) == pytest.approx(sample.totals.time)
 
 

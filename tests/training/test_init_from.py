@@ -38,7 +38,7 @@ def test_a_run_starts_from_anothers_policy_with_a_new_clock(cli, learner):
     ],
 )
 def test_what_does_not_fit_is_refused(cli, changes, words):
-    cli("train", *small("ppo"), *QUICK, FEW_STATES, "budget.iterations=0", "hydra.run.dir=light")
+    cli("train", *small("ppo"), *QUICK, FEW_STATES, "budget.iterations=1", "hydra.run.dir=light")
     assert words in cli("train", *changes, "init_from=light", status=2)
 
 

@@ -1,26 +1,45 @@
 """The network that approximates Θ: two convolutions, two max-pools, two fully connected layers."""
 
+import math
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from rl_routing.network.model import Topology
+from rl_routing.support.arrays import Integers
+
+
+def _lines(topology: Topology) -> list[Integers]:
+    """The inputs by route, or else by server; and then the arrival factors."""
+    if topology.has_routes:
+        lines = list(topology.route_buffers)
+    else:
+        lines = [np.flatnonzero(serves) for serves in topology.server_buffers if serves.any()]
+    factors = topology.n_buffers + np.arange(len(topology.varying_streams))
+    return lines + [factors] * bool(len(factors))
 
 
 class QueueCnn(nn.Module):
-    """Reads log(1 + x) on a grid of routes × steps, and has one output for each choice."""
+    """Reads log(1 + x) on a grid of routes × steps, and has one output for each choice.
+
+    A state with over `most_jobs` is read as if it had that many, in the same proportions.
+    """
 
     cell_buffer: Tensor
 
     def __init__(self, topology: Topology, channels: tuple[int, int], hidden: int) -> None:
         super().__init__()
+        self.n_buffers, self.most_jobs, lines = topology.n_buffers, math.inf, _lines(topology)
         # A few long routes among many short ones would leave most cells empty; those wrap around.
-        width = min(topology.longest_route, 2 * -(-topology.n_buffers // topology.n_routes))
+        width = min(max(map(len, lines)), 2 * math.ceil(sum(map(len, lines)) / len(lines)))
         rows = [
-            torch.tensor(buffers[start : start + width])
-            for buffers in topology.route_buffers
-            for start in range(0, len(buffers), width)
+            torch.tensor(line[start : start + width])
+            for line in lines
+            for start in range(0, len(line), width)
         ]
-        grid = nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=topology.n_buffers)
+        blank = topology.n_buffers + len(topology.varying_streams)
+        grid = nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=blank)
         self.register_buffer("cell_buffer", grid, persistent=False)
         self.layers = nn.Sequential(
             nn.Conv2d(1, channels[0], 3, padding=1),
@@ -35,6 +54,10 @@ class QueueCnn(nn.Module):
             nn.Linear(hidden, topology.n_choices),
         ).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def forward(self, states: Tensor) -> Tensor:
-        grid = nn.functional.pad(states.log1p(), (0, 1))[:, self.cell_buffer]
+    def forward(self, inputs: Tensor) -> Tensor:
+        if self.most_jobs < math.inf:
+            jobs, factors = inputs[:, : self.n_buffers], inputs[:, self.n_buffers :]
+            excess = (jobs.sum(dim=1, keepdim=True) / self.most_jobs).clamp(min=1)
+            inputs = torch.cat([jobs / excess, factors], dim=1)
+        grid = nn.functional.pad(inputs.log1p(), (0, 1))[:, self.cell_buffer]
         return self.layers(grid.unsqueeze(3).permute(0, 3, 1, 2))

@@ -1,41 +1,51 @@
 """One iteration: sample ε-greedily, average the returns into Θ, and fit the network to Θ."""
 
-from functools import partial
+import copy
+import math
+import time
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+import torch
+from pydantic import BeforeValidator, Field
 
 from rl_routing.learners import neural
 from rl_routing.learners.base import Learner, Sampling
-from rl_routing.learners.choices import epsilon_greedy
 from rl_routing.learners.devices import resolve_device
+from rl_routing.learners.neural_policy import CheapestChoice, Scorer, few_choices
 from rl_routing.learners.nn_pi.cnn import QueueCnn
+from rl_routing.learners.nn_pi.credit import MOST_ENTRY
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
-from rl_routing.network import needs
 from rl_routing.network.model import Topology
-from rl_routing.policies.function import FunctionPolicy
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.sections import Count, Fraction, NonNegative, Positive, Section, whole
+from rl_routing.support.arrays import Reals
+from rl_routing.support.errors import InputError
+from rl_routing.support.sections import KEY, Count, Fraction, NonNegative, Positive, Section, whole
 
-CHANNELS = (16, 32)
-HIDDEN = 64
+MOST_EVENTS, ENTRIES_A_SAMPLE = 2_000_000, 50_000_000  # the second is events × choices
+EPISODES_ON_CPU, EPISODES_ON_GPU = 512, 2048
 TARGET_SCALE = 15  # Θ is in units of this many mean steps, which keeps it near 10
 FIRST_FIT_FACTOR = 3
 HORIZONS_DROPPED = 4  # the returns of an episode's last steps are cut short
-EXPLORING_BATCH, GREEDY_BATCH = 128, 48
+LEAST_TAILS = 8  # an episode is this many times as long as what is dropped
+KEEP_OF_AVERAGE, KEPT_FROM = 0.85, 10  # iterations
+# The network is trusted up to this share of the states that it saw, and of the way to a restart.
+SHARE_OF_STATES, SHARE_OF_RESTART = 0.99, 0.6
+
+Size = Annotated[int, whole(most=4096)]
 
 
-def _weights(topology: Topology, theta: neural.Scorer, epsilon: float, states: Integers) -> Reals:
-    return epsilon_greedy(topology, states, theta(states), epsilon)
+def _pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{KEY} must be two sizes, such as [16,32], but is '{value}'.")
+    return value
 
 
 class NnPiSettings(Section):
-    events_per_iteration: Count
-    episodes: Annotated[int, whole(most=65536)]
-    restart_at: Annotated[int, whole(least=2, most=np.iinfo(np.int16).max)] | None
+    events_per_iteration: Count | None
+    episodes: Annotated[int, whole(most=65536)] | None
+    restart_at: Annotated[int, whole(least=2, most=MOST_ENTRY)] | None
     discount: Annotated[Fraction, Field(lt=1)]
     final_epsilon: Fraction
     epsilon_decay: Fraction
@@ -46,22 +56,33 @@ class NnPiSettings(Section):
     learning_rate: Positive
     final_learning_rate: Positive
     level_weight: NonNegative
+    channels: Annotated[tuple[Size, Size], BeforeValidator(_pair)]
+    hidden: Size
 
 
 class NeuralPolicyIteration(Learner):
-    needs = (needs.classic,)
+    method_version = 2
+    needs_to_start = (few_choices,)
 
     def __init__(self, topology: Topology, seed: int, device: str, settings: NnPiSettings) -> None:
         self.topology, self.device, self.settings = topology, resolve_device(device), settings
         self.tail = round(HORIZONS_DROPPED / (1 - settings.discount))
-        events = settings.events_per_iteration
+        events = min(MOST_EVENTS, ENTRIES_A_SAMPLE // topology.n_choices + 1)
+        events = settings.events_per_iteration or events
+        episodes = settings.episodes or (
+            EPISODES_ON_CPU if self.device == "cpu" else EPISODES_ON_GPU
+        )
+        in_pools = int(topology.units.sum()) - topology.n_servers
         self._sampling = Sampling(
             events,
-            min(settings.episodes, events // (8 * self.tail) + 1),
-            settings.restart_at or max(50, 10 * topology.n_servers),
+            min(episodes, events // (LEAST_TAILS * self.tail) + 1),
+            settings.restart_at or max(50, 10 * topology.n_servers) + 2 * in_pools,
         )
         self.table = self._empty_table()
-        self.model = neural.seeded(lambda: QueueCnn(topology, CHANNELS, HIDDEN), seed, self.device)
+        self.model = neural.seeded(
+            lambda: QueueCnn(topology, settings.channels, settings.hidden), seed, self.device
+        )
+        self.average, self.most_jobs = copy.deepcopy(self.model), math.inf
         self.regression = Regression(
             self.model,
             neural.adam(self.model, self.device),
@@ -82,34 +103,54 @@ class NeuralPolicyIteration(Learner):
         final = self.settings.final_epsilon
         return final + (1 - final) * self.settings.epsilon_decay**self.iteration
 
-    def _policy(self, epsilon: float, batch: int) -> FunctionPolicy:
-        theta = neural.frozen_scorer(self.model, self.device, batch)
-        weights = partial(_weights, self.topology, theta, epsilon)
-        return FunctionPolicy(self.topology, weights, may_idle=False, pure=True)
+    def _policy(self, model: QueueCnn, epsilon: float) -> CheapestChoice:
+        scorer = Scorer(self.topology, model, self.device)
+        scorer.module.most_jobs = self.most_jobs  # type: ignore[assignment]
+        likely = self.table.likeliest(scorer.batching.most_likely, scorer.batching.least_visits)
+        return CheapestChoice(scorer, self.topology.n_choices, likely, epsilon)
 
-    def policy(self) -> FunctionPolicy:
-        return self._policy(0.0, GREEDY_BATCH)
+    def policy(self) -> CheapestChoice:
+        return self._policy(self.average, 0.0)
 
-    def exploring_policy(self) -> FunctionPolicy:
-        return self._policy(self.epsilon, EXPLORING_BATCH)
+    def exploring_policy(self) -> CheapestChoice:
+        return self._policy(self.model, self.epsilon)
 
     def sampling(self) -> Sampling:
         return self._sampling
 
+    def _step_costs(self, sample: Sample) -> Reals:
+        holding, loss = self.topology.buffer_cost, self.topology.loss_cost
+        unit = TARGET_SCALE * (holding.mean() * self.mean_step or loss.max() or 1)
+        costs = sample.weighted_jobs(holding / unit) * sample.durations
+        if loss.any():  # in the next step, so that it follows from the route that was chosen
+            costs[:, 1:] += sample.loss_costs()[:, :-1] / unit
+        return costs
+
+    @torch.no_grad()
+    def _average_in(self) -> None:
+        keep = KEEP_OF_AVERAGE * min(self.iteration / KEPT_FROM, 1)
+        for mean, newest in zip(self.average.parameters(), self.model.parameters()):
+            mean.lerp_(newest, 1 - keep)
+
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        deadline = time.perf_counter() + self.seconds_left
         self.mean_step = self.mean_step or float(sample.durations.mean())
-        costs, discount = self.topology.buffer_cost, self.settings.discount
-        weighted_jobs = sample.weighted_jobs(costs / (costs.mean() * TARGET_SCALE * self.mean_step))
-        terminal_cost = self._sampling.restart_at / (TARGET_SCALE * (1 - discount))
+        discount, restart_at = self.settings.discount, self._sampling.restart_at
+        terminal_cost = restart_at / (TARGET_SCALE * (1 - discount))
         returns = discounted_returns(
-            weighted_jobs, sample.durations, sample.restarts, discount, terminal_cost
+            self._step_costs(sample), sample.restarts, discount, terminal_cost
         )
         steps = sample.moves.shape[1]
         self.table.add(sample, returns, terminal_cost, steps - min(self.tail, steps // 2))
         metrics = {"epsilon": self.epsilon, "table_states": len(self.table)}
         if self.table.visits[: len(self.table)].any():
             fit_steps = self.settings.fit_steps * (FIRST_FIT_FACTOR if self.iteration == 0 else 1)
-            metrics["loss"] = self.regression.fit(self.table, fit_steps, rng)
+            metrics["loss"] = self.regression.fit(
+                self.table, fit_steps, rng, deadline - time.perf_counter()
+            )
+            self._average_in()
+            seen = self.table.jobs_in_at_most(SHARE_OF_STATES)
+            self.most_jobs = max(min(seen, SHARE_OF_RESTART * restart_at), 1.0)
         self.iteration += 1
         return metrics
 
@@ -118,6 +159,8 @@ class NeuralPolicyIteration(Learner):
             "iteration": self.iteration,
             "mean_step": self.mean_step,
             "table": self.table.state(),
+            "average": neural.weights_of(self.average),
+            "most_jobs": self.most_jobs,
             **neural.training_state(self.model, self.regression.optimiser),
         }
 
@@ -125,6 +168,8 @@ class NeuralPolicyIteration(Learner):
         self.iteration, self.mean_step = state["iteration"], state["mean_step"]
         self.table.load_state(state["table"])
         neural.load_training_state(self.model, self.regression.optimiser, state)
+        neural.load_weights(self.average, state.get("average", state["weights"]))
+        self.most_jobs = state.get("most_jobs", math.inf)
 
     def start_from(self, state: dict[str, Any]) -> None:
         self.load_state(state)

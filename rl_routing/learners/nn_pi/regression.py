@@ -1,6 +1,7 @@
 """Fitting the network to Θ with Adam."""
 
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,24 +36,30 @@ class Regression:
     final_learning_rate: float
     level_weight: float
 
-    def fit(self, table: ReturnTable, steps: int, rng: np.random.Generator) -> float:
-        """Take `steps` steps with a cosine learning rate, and return the mean loss."""
-        visits = table.visits[: len(table)].sum(axis=1, dtype=float)
+    def fit(
+        self, table: ReturnTable, steps: int, rng: np.random.Generator, seconds: float = math.inf
+    ) -> float:
+        """Take `steps` steps with a cosine learning rate, if time allows. Returns the mean loss."""
+        deadline = time.perf_counter() + seconds
+        visits = table.visits_by_state().astype(float)
         # Drawing by the square root shows rare states more often; the weights undo the bias.
         chance = np.sqrt(visits) / np.sqrt(visits).sum()
         drawn = rng.choice(len(table), (steps, self.batch_size), p=chance)
         correction = 1 / (np.maximum(chance, 1e-30) * visits.sum())
         columns: list[np.ndarray] = [table.states, table.theta, table.visits, correction[:, None]]
         decision = torch.tensor(table.topology.decision_matrix).to(self.device)
+        units = torch.tensor(table.units).to(self.device)
         total_loss = torch.zeros((), device=self.device)
         span = self.learning_rate - self.final_learning_rate
         for step, (states, theta, counts, factor) in enumerate(
             minibatches(columns, drawn, self.device)
         ):
             loss = contrast_loss(
-                self.model(states) - theta, counts * factor, decision, self.level_weight
+                self.model(states / units) - theta, counts * factor, decision, self.level_weight
             )
             cosine = (1 + math.cos(math.pi * step / steps)) / 2
             descend(self.optimiser, loss, self.final_learning_rate + span * cosine)
             total_loss += loss.detach()
-        return total_loss.item() / steps
+            if time.perf_counter() > deadline:
+                break
+        return total_loss.item() / (step + 1)

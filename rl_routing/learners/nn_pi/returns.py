@@ -5,29 +5,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rl_routing.learners.nn_pi.credit import PARTS_OF_A_FACTOR, credit_decisions
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.compiler import compiled, inlined
-from rl_routing.simulation.engine.memory import view
+from rl_routing.simulation.engine.compiler import compiled
 from rl_routing.simulation.engine.state_index import (
-    StateIndex,
     add_states,
-    find,
-    find_or_add,
-    fingerprint,
     new_state_index,
 )
-from rl_routing.simulation.engine.wiring import Wiring, wiring_of
-from rl_routing.simulation.sample import Sample, apply_move
-from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
+from rl_routing.simulation.sample import Sample
+from rl_routing.support.arrays import Flags, Integers, Reals
 
 Singles = NDArray[np.float32]
 
 
 @compiled
 def discounted_returns(
-    costs: Reals, durations: Reals, restarts: Flags, discount: float, terminal_cost: float
+    costs: Reals, restarts: Flags, discount: float, terminal_cost: float
 ) -> Reals:
-    """θ_t = (the cost during step t) · (its length) + discount · θ_(t+1)."""
+    """θ_t = (the cost of step t) + discount · θ_(t+1)."""
     episodes, steps = costs.shape
     returns = np.zeros((episodes, steps + 1))
     for episode in range(episodes):
@@ -35,64 +30,9 @@ def discounted_returns(
         for step in range(steps - 1, -1, -1):
             if restarts[episode, step]:
                 later = terminal_cost
-            later = costs[episode, step] * durations[episode, step] + discount * later
+            later = costs[episode, step] + discount * later
             returns[episode, step] = later
     return returns
-
-
-@inlined
-def _row(index: StateIndex, x: Integers, states: Any) -> int:
-    """The state's row, or −1 if it is new and the table is full."""
-    size, key = index.size[0], fingerprint(index, x)
-    row = find_or_add(index, key) if size < len(states) else find(index, key)
-    if row == size:
-        for buffer in range(index.n_buffers):
-            states[row, buffer] = x[buffer]
-    return row
-
-
-@compiled
-def _credit_decisions(
-    wiring: int,
-    index_address: int,
-    path: tuple[Integers, Shorts, Shorts, Flags],
-    credited: Flags,
-    returns: Reals,
-    terminal_cost: float,
-    states: Shorts,
-    tally: Reals,
-) -> None:
-    """Add every visit's return to `tally`, for the decisions that had more than one option."""
-    net, index = view(wiring, Wiring), view(index_address, StateIndex)
-    first_states, moves, serving, restarts = path
-    x = np.zeros(net.n_buffers + 1, dtype=np.int64)
-    taken = np.empty(net.n_servers + 1, dtype=np.int64)
-    for episode in range(credited.shape[0]):
-        for buffer in range(net.n_buffers):
-            x[buffer] = first_states[episode, buffer]
-        for step in range(credited.shape[1]):
-            move, count = moves[episode, step], 0
-            for server in range(net.n_servers):
-                decision, options = net.n_streams + server, 0
-                for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-                    options += x[choice - net.n_options] > 0
-                taken[count] = net.n_options + serving[episode, step, server]
-                count += options > 1
-            stream = net.choice_decision[move]
-            routed = (
-                move < net.n_options and net.choice_start[stream + 1] > net.choice_start[stream] + 1
-            )
-            if (count > 0 or routed) and credited[episode, step]:
-                row = _row(index, x, states)
-                for entry in range(count if row >= 0 else 0):
-                    tally[row, taken[entry], 0] += 1
-                    tally[row, taken[entry], 1] += returns[episode, step]
-                if routed and row >= 0:
-                    # A route is chosen at the end of the step, so only later costs follow from it.
-                    ended = restarts[episode, step]
-                    tally[row, move, 0] += 1
-                    tally[row, move, 1] += terminal_cost if ended else returns[episode, step + 1]
-            apply_move(net, x, move, restarts[episode, step])
 
 
 @compiled
@@ -121,11 +61,13 @@ class ReturnTable:
     def __init__(self, topology: Topology, most_bytes: int, keep: float) -> None:
         self.topology, self.keep = topology, keep
         capacity = most_bytes // (28 * topology.n_choices + 2 * topology.n_buffers + 64) + 2
-        self.states = np.zeros((capacity, topology.n_buffers), dtype=np.int16)
+        factors = np.full(len(topology.varying_streams), PARTS_OF_A_FACTOR)
+        self.units = np.append(np.ones(topology.n_buffers), factors).astype(np.float32)
+        self.states = np.zeros((capacity, len(self.units)), dtype=np.int16)
         shape = (capacity, topology.n_choices)
         self.theta, self.iterations, self.visits = np.zeros((3, *shape), dtype=np.float32)
         self._tally = np.zeros((*shape, 2))
-        self._index = new_state_index(topology.n_buffers, capacity)
+        self._index = new_state_index(len(self.units), capacity)
 
     def __len__(self) -> int:
         return int(self._index.fields.size[0])
@@ -134,21 +76,34 @@ class ReturnTable:
         """Average in the returns of each episode's first `steps` steps."""
         if len(self) > 0.9 * len(self.states):
             self._forget_rare_states()
-        wiring = wiring_of(self.topology)
-        _credit_decisions(
-            wiring.address,
-            self._index.address,
-            (sample.first_states, sample.moves, sample.serving, sample.restarts),
-            np.ascontiguousarray(sample.unshielded()[:, :steps]),
-            returns,
-            terminal_cost,
-            self.states,
-            self._tally,
+        credit_decisions(
+            sample, returns, terminal_cost, steps, self._index, self.states, self._tally
         )
         _average_in(self._tally[: len(self)], self.keep, self.theta, self.iterations, self.visits)
 
+    def visits_by_state(self) -> Reals:
+        return np.einsum("sc->s", self.visits[: len(self)])  # far faster than a sum of short rows
+
+    def jobs_in_at_most(self, share: float) -> float:
+        """This share of the visits were to states with no more jobs."""
+        jobs = np.einsum("sb->s", self.states[: len(self), : self.topology.n_buffers])
+        visits = np.bincount(jobs, self.visits_by_state()).cumsum()
+        return float(np.searchsorted(visits, share * visits[-1]))
+
+    def likeliest(self, most: int, least_visits: int) -> Integers | None:
+        """The states with the most visits, as the start of a rule's x."""
+        topology, visits = self.topology, self.visits_by_state()
+        if topology.varying_streams:  # the factors have been rounded
+            return None
+        chosen = np.flatnonzero(visits >= least_visits)
+        if len(chosen) > most:
+            chosen = chosen[visits[chosen] > np.partition(visits[chosen], -most - 1)[-most - 1]]
+        rows = np.zeros((len(chosen), topology.n_columns + 1), dtype=np.int64)
+        rows[:, : topology.n_buffers] = self.states[chosen]
+        return rows
+
     def _forget_rare_states(self) -> None:
-        by_visits = np.argsort(self.visits[: len(self)].sum(axis=1), kind="stable")
+        by_visits = np.argsort(self.visits_by_state(), kind="stable")
         kept = np.sort(by_visits[len(self) // 2 :])
         self.load_state({name: values[kept] for name, values in self.state().items()})
 
@@ -160,5 +115,5 @@ class ReturnTable:
         size, before = len(state["states"]), len(self)
         for name in self.state():
             getattr(self, name)[:size], getattr(self, name)[size:before] = state[name], 0
-        self._index = new_state_index(self.topology.n_buffers, len(self.states))
+        self._index = new_state_index(len(self.units), len(self.states))
         add_states(self._index, self.states[:size].astype(np.int64))

@@ -1,1 +1,1 @@
-"""PPO for the average cost, with masked, work-conserving decisions."""
+"""PPO for the average cost, from TD PI's start and with its critic."""

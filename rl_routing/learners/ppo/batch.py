@@ -1,63 +1,78 @@
-"""From a sample to what PPO trains on: one row for each distinct state."""
+"""From a sample to what PPO trains on: a row for each decision in each distinct state."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import special
 
-from rl_routing.learners.advantages import estimate_advantages, policy_as_run
-from rl_routing.learners.visits import visits_in_parts
-from rl_routing.network.model import Network, Topology
-from rl_routing.simulation.engine.state_index import distinct_states
+from rl_routing.learners.neural_policy import Scorer, inputs_of
+from rl_routing.learners.td_pi.replay import Probed, Shifts
+from rl_routing.learners.td_pi.review import Ledger
+from rl_routing.simulation.engine.state_index import distinct_states, new_state_index
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 
-MOST_NEIGHBOUR_ENTRIES = 10_000_000
-
-Scorer = Callable[[Integers], Reals]
+ROWS_AN_EVENT, MOST_ENTRIES = 3, 2 * 10**7  # the decisions beyond are left out
 
 
 @dataclass(frozen=True)
 class Batch:
-    states: Integers
-    time: Reals
-    log_policy: Reals
-    excess: Reals  # [states, choices]: time × probability × minus the advantage
-    value_target: Reals
+    """But for the inputs, [rows, the widest decision's choices and then idling]."""
+
+    inputs: Reals
+    choices: Integers  # `n_choices` stands for idling, and fills a row up
+    shifts: Reals
+    chances: Reals
+    excess: Reals  # chance × minus the advantage, summed over the visits
 
 
-def _values_and_changes(topology: Topology, states: Integers, value: Scorer) -> tuple[Reals, Reals]:
-    """V, and its change under each legal move."""
-    values, changes = np.zeros(len(states)), np.zeros((len(states), topology.n_choices))
-    together = max(MOST_NEIGHBOUR_ENTRIES // (topology.n_choices * topology.n_buffers), 1)
-    for start in range(0, len(states), together):
-        own = states[start : start + together]
-        rows, moves = np.nonzero(topology.legal_choices(own))
-        after, entries = np.pad(own, ((0, 0), (0, 1)))[rows], np.arange(len(rows))
-        after[entries, topology.move_source[moves]] -= 1
-        after[entries, topology.move_target[moves]] += 1
-        distinct, numbers = distinct_states(np.vstack([own, after[:, :-1]]))
-        here, there = np.split(value(distinct)[numbers], [len(own)])
-        values[start : start + together], changes[start + rows, moves] = here, there - here[rows]
-    return values, changes
+def shifts_in(sample: Sample, scorer: Scorer) -> tuple[Integers, Shifts]:
+    """The distinct rows x that the network tells apart, and its outputs along the paths."""
+    rows, numbers = distinct_states(sample.job_rows())
+    return rows, Shifts(scorer(rows).astype(float), numbers.reshape(sample.moves.shape))
 
 
-def training_batch(
-    sample: Sample,
-    estimated: Network,
-    rates: Reals,
-    log_policy: Scorer,
-    value: Scorer,
-    decay: float,
-) -> tuple[Batch, float]:
-    """The batch, and the average cost."""
-    topology, parts, average = sample.topology, [], 0.0
-    for visits in visits_in_parts(sample):
-        own = log_policy(visits.states)
-        policy = policy_as_run(visits, np.exp(own), estimated)
-        values, changes = _values_and_changes(topology, visits.states, value)
-        _, average = estimate_advantages(visits, rates, policy, changes, 0.0, 0.0)
-        found, _ = estimate_advantages(visits, rates, policy, changes, average, decay)
-        excess = found.excess(topology) * visits.own_choice[:, None]
-        parts.append((visits.states, found.time, own, excess, values + found.error / found.time))
-    return Batch(*map(np.concatenate, zip(*parts))), average
+def review_decisions(probed: Probed, decay: float, events: int) -> Ledger:
+    width = int(np.diff(probed.features.topology.choice_start).max()) + 1
+    most = min(ROWS_AN_EVENT * events, MOST_ENTRIES // width)
+    places: Any = np.zeros((2, most), dtype=np.int64)
+    index, sums = new_state_index(2, most).fields, np.zeros((2, most, width))
+    ledger = Ledger(most, width, index, np.zeros(1, dtype=np.int64), *places, *sums)
+    return probed.review(decay, ledger, np.zeros((0, 0), np.float32)).ledger
+
+
+def entropy(ledger: Ledger) -> float:
+    """The mean over the decisions that were reviewed."""
+    sums = ledger.chances[: ledger.numbers.size[0]]
+    visits = sums.sum(axis=1)
+    return float((special.entr(sums).sum() - special.entr(visits).sum()) / max(visits.sum(), 1))
+
+
+def draw_batch(
+    probed: Probed,
+    ledger: Ledger,
+    rows: Integers,
+    shifts: Shifts,
+    size: int,
+    rng: np.random.Generator,
+) -> Batch | None:
+    """Decisions are drawn by the size of their excess, and then all weigh alike."""
+    topology, used = probed.features.topology, slice(ledger.numbers.size[0])
+    stakes = np.abs(ledger.excess[used]).sum(axis=1)
+    if not stakes.sum() > 0:
+        return None
+    drawn = rng.choice(len(stakes), size, p=stakes / stakes.sum())
+    chances, excess = ledger.chances[drawn], ledger.excess[drawn] / stakes[drawn, None]
+    excess[:, -1] = -excess.sum(axis=1) * (chances[:, -1] > 0)
+    decisions, states = ledger.decisions[drawn], ledger.shifts_at[drawn] // shifts.values.shape[1]
+    choices = topology.choice_start[decisions, None] + np.arange(ledger.width)
+    is_choice = choices < topology.choice_start[decisions + 1, None]
+    choices[~is_choice] = topology.n_choices
+    return Batch(
+        inputs_of(topology, rows[states]),
+        choices,
+        shifts.values[states[:, None], choices] * is_choice,
+        chances / chances.sum(axis=1, keepdims=True),
+        excess,
+    )

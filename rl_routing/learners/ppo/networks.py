@@ -1,65 +1,47 @@
-"""The policy network and the value network."""
+"""The policy network. It shifts the scores of TD PI's first potential."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from rl_routing.learners.td_pi.counts import distinct_queues
 from rl_routing.network.model import Topology
 
-VALUE_SCALE = 4.0
-MASKED = -1e9
+
+def compress(jobs: Tensor, total: Tensor) -> list[Tensor]:
+    """Inputs that no long queue saturates: logarithms, shares, and which queues are empty."""
+    return [jobs.log1p(), jobs / (1 + total), jobs.clamp(max=1), total.log1p()]
 
 
-def compress(states: Tensor) -> Tensor:
-    """Inputs that no long queue saturates: logarithms, shares, and which buffers are empty."""
-    jobs = states.sum(dim=1, keepdim=True)
-    return torch.cat(
-        [states.log1p(), states / (1 + jobs), states.clamp(max=1), jobs.log1p()], dim=1
-    )
-
-
-def _perceptron(topology: Topology, hidden: int, outputs: int) -> nn.Sequential:
+def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     last = nn.Linear(hidden, outputs)
     nn.init.zeros_(last.weight)
     nn.init.zeros_(last.bias)
-    first = nn.Linear(3 * topology.n_buffers + 1, hidden)
+    first = nn.Linear(inputs, hidden)
     return nn.Sequential(first, nn.SiLU(), nn.Linear(hidden, hidden), nn.SiLU(), last)
 
 
 class PolicyNetwork(nn.Module):
-    """Log-probabilities of all choices. An empty buffer is masked, and idling is no choice.
+    """A shift for each choice, and last the potential's weight.
 
-    Untrained, it routes uniformly and serves in proportion to the buffers' lengths.
+    That falls as 1 / √(1 + jobs), or no shift could outweigh the potential in a long queue.
     """
 
-    membership: Tensor
+    merge: Tensor | None
+    usual_jobs: Tensor
 
-    def __init__(self, topology: Topology, hidden: int) -> None:
+    def __init__(self, topology: Topology, hidden: int, usual_jobs: float = 0.0) -> None:
         super().__init__()
-        self.n_routes = topology.n_routes
-        self.layers = _perceptron(topology, hidden, topology.n_choices)
-        self.register_buffer("membership", torch.tensor(topology.decision_matrix), persistent=False)
+        distinct, self.n_buffers = distinct_queues(topology), topology.n_buffers
+        count = int(distinct.max()) + 1
+        inputs = 3 * count + 1 + len(topology.varying_streams)
+        self.layers = perceptron(inputs, hidden, topology.n_choices)
+        merge = torch.tensor(distinct[:, None] == np.arange(count), dtype=torch.float32)
+        self.register_buffer("merge", merge if count < len(distinct) else None, persistent=False)
+        self.register_buffer("usual_jobs", torch.tensor(1.0 + usual_jobs))
 
-    def forward(self, states: Tensor) -> Tensor:
-        # Bounded logits keep exp() finite, so that one product sums every decision.
-        logits = 20 * torch.tanh(self.layers(compress(states)) / 20)
-        counts = nn.functional.pad(states, (self.n_routes, 0), value=1.0)
-        totals = (logits.exp() * counts) @ self.membership @ self.membership.T
-        log_policy = logits + counts.clamp(min=1).log() - totals.clamp(min=1e-30).log()
-        return log_policy.masked_fill(counts == 0, MASKED)
-
-
-class ValueNetwork(nn.Module):
-    """A queue's relative value grows as the square of its length, so that factor is built in."""
-
-    def __init__(self, topology: Topology, hidden: int) -> None:
-        super().__init__()
-        self.layers = _perceptron(topology, hidden, 1)
-
-    def forward(self, states: Tensor) -> Tensor:
-        return VALUE_SCALE * (2 + states.sum(dim=1)) ** 2 * self.layers(compress(states))[:, 0]
-
-
-class ActorCritic(nn.Module):
-    def __init__(self, topology: Topology, hidden: int) -> None:
-        super().__init__()
-        self.policy, self.value = PolicyNetwork(topology, hidden), ValueNetwork(topology, hidden)
+    def forward(self, inputs: Tensor) -> Tensor:
+        jobs, factors = inputs[:, : self.n_buffers], inputs[:, self.n_buffers :]
+        jobs, total = jobs if self.merge is None else jobs @ self.merge, jobs.sum(1, keepdim=True)
+        shifts = self.layers(torch.cat([*compress(jobs, total), factors], dim=1))
+        return torch.cat([shifts, (self.usual_jobs / (1 + total)).sqrt()], dim=1)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.learners.td_pi.replay import Gradient
+from rl_routing.learners.td_pi.gradient import Gradient
 from rl_routing.learners.td_pi.scaling import Broad, Scaling
 from rl_routing.support.arrays import Integers, Reals
 
@@ -12,7 +12,6 @@ RIDGE = 0.02  # a step that is free in rare states ends by starving a queue
 BROAD = Broad(share=0.5, least=3)
 SOLVER_STEPS = 15
 MOST_SOFTENING = 0.75
-CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # over the longest queue seen, which may so grow
 
 
 class Actor:
@@ -35,9 +34,6 @@ class Actor:
     def keep_exploring(self, doubt: float, least_doubt: float) -> None:
         """A choice that is never tried is never corrected. The likeliest choices stay the same."""
         self.theta = self.theta * np.clip(doubt / least_doubt, MOST_SOFTENING, 1)
-
-    def set_ceilings(self, longest: Integers) -> None:
-        self.ceilings = (CEILING_FACTOR * longest).astype(np.int64) + CEILING_MARGIN
 
     def retreat(self) -> None:
         """What lets a backlog run away has often built up over several steps."""

@@ -21,6 +21,7 @@ STEP = 0.5
 BROAD = Broad(share=0.01, least=1)
 SOLVER_STEPS = 22
 CHUNK = 64  # rows
+CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # over the longest queue seen, which may so grow
 
 
 class Critic:
@@ -46,11 +47,19 @@ class Critic:
         """z of the rows in use."""
         return self.bases[: self.rows_written]
 
-    def longest_queues(self) -> Integers:
-        """In the states of its rows: by queue, and then of all jobs."""
-        states = sparse.vstack([batch.states for batch in self.batches], format="csr")
-        jobs = states[:, : self.features.topology.n_buffers]
-        return np.append(jobs.max(axis=0).toarray(), jobs.sum(axis=1).max())
+    def _states(self) -> Any:
+        return sparse.vstack([batch.states for batch in self.batches], format="csr")
+
+    def states(self) -> Integers | None:
+        """Of its rows, as the start of a rule's x."""
+        width = self.features.topology.n_columns + 1
+        return self._states()[:, :width].toarray() if self.batches else None
+
+    def ceilings(self) -> Integers:
+        """By queue, and then of all jobs."""
+        jobs = self._states()[:, : self.features.topology.n_buffers]
+        longest = np.append(jobs.max(axis=0).toarray(), jobs.sum(axis=1).max())
+        return (CEILING_FACTOR * longest).astype(np.int64) + CEILING_MARGIN
 
     def _write(self, batch: Batch, start: int) -> None:
         rows, (p, q) = (start + np.arange(len(batch))) % self.n_rows, self.features.pairs.T

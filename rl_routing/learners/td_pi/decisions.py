@@ -14,6 +14,7 @@ from rl_routing.learners.td_pi.review import (
     close,
     draw_pair,
     n_likelier,
+    open_decision,
 )
 from rl_routing.learners.td_pi.scratch import (
     Scratch,
@@ -47,6 +48,7 @@ def _review_lasting(
 ) -> None:
     idle = weigh(s, source, decision)
     if n_likelier(s, decision, idle, 0.0) > 1:
+        open_decision(s, review, decision, idle)
         draw_pair(s, review, source, decision, choice, idle, 1.0, rows)
         add_outcome(s, review, decision, choice, error)
         if n_likelier(s, decision, idle, NEGLIGIBLE) > 1:
@@ -92,6 +94,7 @@ def _review_team(
             idle = weigh(s, outside, decision) if is_due else 0.0
             if is_due and n_likelier(s, decision, idle, 0.0) > 1:
                 idle = to_shares(s, server, choice, idle, rate)
+                open_decision(s, review, decision, idle)
                 if fired == AT_A_PROBE:
                     _expect_ends(s, review, server, error * gap / rate)
                     draw_pair(s, review, outside, decision, choice, idle, events, rows)

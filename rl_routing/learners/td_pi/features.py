@@ -97,6 +97,14 @@ class Features:
         p, q = self.pairs.T
         return form[p, q] / (1 + (p == q))
 
+    def plain_part(self, weights: Reals) -> tuple["Features", Reals]:
+        """For weights on plain counts alone: the same potential, without the unused counts."""
+        used = weights != 0
+        kept = np.flatnonzero(np.isin(self.first, self.pairs[used]))
+        pairs = np.searchsorted(np.append(0, self.first[kept]), self.pairs[used])
+        basis = self.counts[kept], self.offsets[kept], np.zeros(len(kept), dtype=bool)
+        return Features(self.topology, *basis, pairs, self.may_idle, self.by_queue), weights[used]
+
     def fees(self) -> Reals:
         """The weights under which the potential rises by each loss cost that is paid."""
         fee = self.first[self.counts[:, [-1]].nonzero()[0]]

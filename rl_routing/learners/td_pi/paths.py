@@ -22,15 +22,19 @@ class Path(NamedTuple):
     targets: Integers
     restarts: Integers
     is_own: Integers  # the shield was not in control
+    shifts_at: Integers  # one more than there are steps
     probes: Integers  # their steps; the last is past the end
     changes: Integers  # see `Sample.column_changes`; the last is past the end
     next_change: Integers
 
 
-def paths_of(sample: Sample, gap: float, rng: np.random.Generator) -> Iterator[Path]:
+def paths_of(
+    sample: Sample, gap: float, shifts_at: Integers, rng: np.random.Generator
+) -> Iterator[Path]:
     parts = sample.sources, sample.options, sample.targets, sample.restarts, sample.unshielded()
+    shifts_at = np.pad(shifts_at, ((0, 0), (0, 1)))
     first, steps = columns_of(sample.topology).rows(sample.first_states), sample.moves.shape[1]
-    for episode, (row, *path) in enumerate(zip(first, sample.moves, *parts)):
+    for episode, (row, *path) in enumerate(zip(first, sample.moves, *parts, shifts_at)):
         # Two at random in each stretch of the path: a fair sample, yet nearly an even one.
         stretches = max(int(steps / gap / 2), 1)
         places = np.arange(stretches).repeat(2) + rng.random(2 * stretches)
@@ -81,7 +85,7 @@ def go_to(s: Scratch, x: Integers) -> None:
 @inlined
 def begin(s: Scratch, path: Path) -> None:
     go_to(s, path.first)
-    path.next_change[0] = 0
+    path.next_change[0], s.shifts_at[0] = 0, path.shifts_at[0]
     apply_changes(s, path, 0, False)
 
 
@@ -96,6 +100,7 @@ def apply_changes(s: Scratch, path: Path, step: int, with_slope: bool) -> None:
 @called
 def follow_job(s: Scratch, path: Path, step: int, with_slope: bool) -> None:
     net, source, target = s.actor.net, path.sources[step], path.targets[step]
+    s.shifts_at[0] = path.shifts_at[step + 1]
     if source < net.n_buffers and target < net.n_buffers:
         push(s.actor.layout, s.stack, s.actor.moves.way_at[source] + path.options[step], 1.0)
         count_jobs(s, source, -1)

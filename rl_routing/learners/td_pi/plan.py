@@ -67,7 +67,7 @@ def _plan(policy: QuadraticPolicy, estimates: RateEstimates) -> Plan:
 
 
 def new_scratch(
-    policy: QuadraticPolicy, estimates: RateEstimates, critic_form: Reals, seed: int
+    policy: QuadraticPolicy, estimates: RateEstimates, critic_form: Reals, seed: int, shifts: Reals
 ) -> Packed[Scratch]:
     topology, layout = policy.topology, policy.actor.layout
     # In one event every unit may be freed and placed, and that again while a decision is reviewed.
@@ -83,8 +83,9 @@ def new_scratch(
         "chances": topology.n_choices,
         **dict.fromkeys(("mean_units", "true_units"), topology.n_activities),
         "n_asked": 1,
+        "shifts_at": 1,
         "asked": topology.n_servers,
     }
     arrays: dict[str, Any] = {name: np.zeros(size) for name, size in sizes.items()}
-    arrays |= {"critic_form": critic_form, "generator": np.array([seed])}
+    arrays |= {"critic_form": critic_form, "generator": np.array([seed]), "shifts": shifts}
     return Packed(Scratch(policy.actor, _plan(policy, estimates), stack, **arrays))

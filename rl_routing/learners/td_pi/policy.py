@@ -8,11 +8,11 @@ from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.neighbours import nearby_queues
 from rl_routing.learners.td_pi.potential import Stack, commit, find_slope, push
-from rl_routing.learners.td_pi.scores import Actor, draw_choice, fill_scores, to_chances
+from rl_routing.learners.td_pi.scores import Actor, draw_choice, fill_scores, no_shifts, to_chances
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.engine.changes import NO_COLUMN, books, next_change
-from rl_routing.simulation.engine.compiler import called
+from rl_routing.simulation.engine.compiler import called, inlined
 from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, scratch_size, wiring_of
 from rl_routing.support.arrays import Integers, Reals
@@ -44,14 +44,11 @@ def _catch_up(actor: Actor, stack: Stack, slope: Reals, x: Integers, scratch: Re
             seen[column] = x[column]
 
 
-class _Parameters(NamedTuple):
-    actor: Actor
-
-
-def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, own: _Parameters
+@inlined
+def choose(
+    actor: Actor, decision: int, x: Integers, scores: Reals, draw: float, shifts: Reals
 ) -> int:
-    actor = own.actor
+    net = actor.net
     at, size = SEEN + actor.moves.n_columns, actor.layout.size
     slope = books(net, scores, at + size)
     stack = Stack(
@@ -62,13 +59,24 @@ def _decide(
         books(net, scores, at + 6 * size),
     )
     _catch_up(actor, stack, slope, x, scores)
-    least = fill_scores(actor, stack, slope, x, net.n_buffers, decision, scores)
+    least = fill_scores(actor, stack, slope, x, net.n_buffers, decision, shifts, scores)
     if not actor.greedy:
         return draw_choice(net, decision, scores, to_chances(actor, decision, least, scores), draw)
     if decision >= net.n_routings and actor.may_idle[decision - net.n_routings]:
         for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
             scores[choice] = np.inf if scores[choice] > 0 else scores[choice]
     return draw_smallest(net, decision, scores, draw)
+
+
+class _Parameters(NamedTuple):
+    actor: Actor
+    shifts: Reals
+
+
+def _decide(
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, own: _Parameters
+) -> int:
+    return choose(own.actor, decision, x, scores, draw, own.shifts)
 
 
 class QuadraticPolicy(Policy):
@@ -98,4 +106,5 @@ class QuadraticPolicy(Policy):
         # On a large network, a server thinks again only after an event nearby.
         reads: Any = EVERYTHING if self.by_queue else nearby_queues(self.topology)
         idles, greedy = bool(self.actor.may_idle.any()), bool(self.actor.greedy)
-        return Rule(_decide, _Parameters(self.actor), reads, idles, greedy, keeps_books=True)
+        own = _Parameters(self.actor, no_shifts(self.topology.n_choices))
+        return Rule(_decide, own, reads, idles, greedy, keeps_books=True)

@@ -102,6 +102,7 @@ def probe_states(
     s: Scratch,
     sums: Sums,
     states: Integers,
+    shifts_at: Integers,
     rows: Integers,
     readings: Reals,
     bases: Reals,
@@ -110,7 +111,7 @@ def probe_states(
     """Leave the readings, z and Lφ of each state in its row."""
     layout = s.actor.layout
     for number in range(len(rows)):
-        row = rows[number]
+        row, s.shifts_at[0] = rows[number], shifts_at[number]
         go_to(s, states[number])
         _read(s, readings, row)
         _drift(s, states[number, s.plan.waiting_at], readings[row, TOTAL_RATE], sums)

@@ -44,6 +44,10 @@ class Actor(NamedTuple):
     greedy: int
 
 
+def no_shifts(n_choices: int) -> Reals:
+    return np.eye(1, n_choices + 1, n_choices)
+
+
 @inlined
 def finds_no_room(actor: Actor, x: Integers, source: int, target: int) -> bool:
     """For a job that has yet to leave its source."""
@@ -144,15 +148,26 @@ def _is_crowded(actor: Actor, x: Integers) -> bool:
 
 @inlined
 def fill_scores(
-    actor: Actor, stack: Stack, slope: Reals, x: Integers, source: int, decision: int, out: Reals
+    actor: Actor,
+    stack: Stack,
+    slope: Reals,
+    x: Integers,
+    source: int,
+    decision: int,
+    shifts: Reals,
+    out: Reals,
 ) -> float:
-    """Infinite for an illegal choice. Returns the least of them and of idling's."""
+    """Infinite for an illegal choice. Returns the least of them and of idling's.
+
+    `shifts` is for PPO: a number to add to each choice's score, and then a weight for θ·ψ.
+    """
     net, least = actor.net, np.inf
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
     for choice in range(start, stop):
         out[choice] = np.inf
         if is_legal(net, x, choice):
-            out[choice] = score(actor, stack, slope, x, source, choice, None, 1.0)
+            own = score(actor, stack, slope, x, source, choice, None, 1.0)
+            out[choice] = shifts[net.n_choices] * own + shifts[choice]
             least = min(least, out[choice])
     if not may_idle(actor, decision):
         return least

@@ -13,6 +13,7 @@ from rl_routing.learners.td_pi.scores import (
 )
 from rl_routing.simulation.engine.columns import FACTOR_SCALE
 from rl_routing.simulation.engine.compiler import called, inlined
+from rl_routing.simulation.engine.memory import shifted
 from rl_routing.simulation.engine.variates import uniform
 from rl_routing.simulation.engine.wiring import is_legal
 from rl_routing.support.arrays import Integers, Reals, Words
@@ -61,6 +62,8 @@ class Scratch(NamedTuple):
     n_asked: Integers
     asked: Integers
     generator: Words
+    shifts: Reals  # [states, choices + 1]; see `fill_scores`
+    shifts_at: Integers  # those of the path's state, which stand for its neighbours' too
 
 
 @inlined
@@ -178,7 +181,8 @@ def weigh(s: Scratch, source: int, decision: int) -> float:
         legal += is_legal(net, s.x, choice)
     if legal == 0 or legal + may_idle(s.actor, decision) == 1:
         return 1.0 - legal
-    least = fill_scores(s.actor, s.stack, s.slope, s.x, source, decision, s.chances)
+    shifts = shifted(s.shifts, s.shifts_at[0])
+    least = fill_scores(s.actor, s.stack, s.slope, s.x, source, decision, shifts, s.chances)
     return to_chances(s.actor, decision, least, s.chances)
 
 

@@ -38,6 +38,13 @@ class Columns:
         topology = self.topology
         return topology.n_columns + (topology.n_columns > topology.n_buffers)
 
+    @property
+    def beside_jobs(self) -> slice:
+        """Of that part: the outside, and any units."""
+        topology = self.topology
+        units = topology.n_activities * topology.shows_units
+        return slice(topology.n_buffers, topology.n_buffers + 1 + units)
+
     def states(self, rows: Integers) -> Any:
         """Integers, unless there are arrival factors."""
         topology = self.topology

@@ -90,7 +90,7 @@ def with_room(index: Packed[StateIndex], more: int) -> Packed[StateIndex]:
     if 2 * (old.size[0] + more) <= old.mask + 1:
         return index
     larger = new_state_index(old.n_buffers, 2 * int(old.size[0] + more))
-    larger.fields.size[0] = old.size[0]
+    larger.fields.size[0], larger.fields.multipliers[:] = old.size[0], old.multipliers
     _copy_slots(old.slots, larger.address)
     return larger
 

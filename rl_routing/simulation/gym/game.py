@@ -1,0 +1,71 @@
+"""What an agent sees of a network, and what it may do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_routing.network.model import Network
+from rl_routing.support.arrays import Flags, Integers, PolicyFunction, Reals
+
+Observation = NDArray[np.float32]
+Agent = Callable[[Observation, Flags], Integers]
+
+
+class _Actions(gymnasium.spaces.Discrete):
+    """`sample` also takes a Boolean mask. Gymnasium's own takes only `int8`."""
+
+    def sample(self, mask: Any = None, *others: Any, **named: Any) -> Any:
+        if mask is not None and np.asarray(mask).dtype == bool:
+            mask = np.asarray(mask, dtype=np.int8)
+        return super().sample(mask, *others, **named)
+
+
+@dataclass(frozen=True)
+class Game:
+    """A step is one decision that has more than one option.
+
+    The observation is the state, then the pending decision, one-hot: junctions first, then servers.
+    An action is one of the topology's choices; with `idling`, one more action idles.
+    An episode is truncated after `jobs` arrivals, or when it holds `backlog_cap` jobs.
+    """
+
+    network: Network
+    jobs: int
+    backlog_cap: int
+    idling: bool
+
+    @property
+    def n_actions(self) -> int:
+        return self.network.topology.n_choices + self.idling
+
+    def spaces(self) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
+        """Of observations and of actions."""
+        topology = self.network.topology
+        units: Any = topology.units[topology.activity_server] if topology.shows_units else []
+        factors = [max(profile.factors) + 1e-6 for profile in self.network.profiles]
+        jobs = np.full(topology.n_buffers, self.backlog_cap)
+        high = np.concatenate([jobs, units, factors, np.ones(topology.n_decisions)])
+        return gymnasium.spaces.Box(0, high.astype(np.float32)), _Actions(self.n_actions)
+
+    def as_policy(self, act: Agent) -> PolicyFunction:
+        return partial(self._weights, act)
+
+    def _weights(self, act: Agent, states: Integers) -> Reals:
+        topology = self.network.topology
+        weights = np.zeros((len(states), topology.n_choices + 1))
+        legal = topology.legal_choices(states)
+        for decision, one_hot in enumerate(np.eye(topology.n_decisions)):
+            idles = np.full((len(states), int(self.idling)), decision >= topology.n_routings)
+            masks = np.hstack([legal & (topology.choice_decision == decision), idles])
+            if len(asked := np.flatnonzero(masks.sum(axis=1) > 1)):
+                parts = states[asked], np.tile(one_hot, (len(asked), 1))
+                actions = np.asarray(act(np.hstack(parts, dtype=np.float32), masks[asked]))
+                is_legal = masks[asked, actions]
+                masks[asked[is_legal]] = np.arange(self.n_actions) == actions[is_legal, None]
+            weights[:, : self.n_actions] += masks
+        return weights[:, :-1]

@@ -1,0 +1,113 @@
+"""Many episodes that step in one compiled call. They give what `SyncVectorEnv` would."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from rl_routing.simulation.gym.game import Agent, Game, Observation
+from rl_routing.simulation.gym.paused import PausedEpisodes, Step
+from rl_routing.support.arrays import Flags, PolicyFunction, Reals
+
+Info = dict[str, Any]
+
+
+class _Actions(gymnasium.spaces.MultiDiscrete):
+    """`sample` also takes the Boolean masks, [environments, actions]."""
+
+    def sample(self, mask: Any = None, *others: Any, **named: Any) -> Any:
+        if isinstance(mask, np.ndarray) and mask.dtype == bool:
+            return ((1 + self.np_random.random(mask.shape)) * mask).argmax(axis=1)
+        return super().sample(mask, *others, **named)
+
+
+def _flagged(info: Info, which: Flags) -> Info:
+    """Beside each key, Gymnasium wants one that says which environments have it."""
+    return info | {f"_{key}": which.copy() for key in info}
+
+
+class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
+    def __init__(self, game: Game, count: int, autoreset_mode: AutoresetMode) -> None:
+        self.game, self.network, self.topology = game, game.network, game.network.topology
+        self.num_envs, self.autoreset_mode = count, autoreset_mode
+        self.metadata = {"autoreset_mode": autoreset_mode, "render_modes": []}
+        self.single_observation_space, self.single_action_space = game.spaces()
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = _Actions(np.full(count, game.n_actions))
+        self._paused, self._all = PausedEpisodes(game, count), np.ones(count, dtype=bool)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._ended = ~self._all
+
+    def action_masks(self) -> Flags:
+        return self._paused.masks.copy()
+
+    def as_policy(self, act: Agent) -> PolicyFunction:
+        return self.game.as_policy(act)
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """As `SyncVectorEnv`'s, for `action_masks` and what all environments share."""
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        return (getattr(self.game if hasattr(self.game, name) else self, name),) * self.num_envs
+
+    get_attr = call
+
+    def _advance(self, renewed: Flags) -> Step:
+        self._paused.renew({n: self._generators[n] for n in np.flatnonzero(renewed).tolist()})
+        return self._paused.advance()
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
+    ) -> tuple[Observation, Info]:
+        """With a number, environment n gets that seed plus n."""
+        count, which = self.num_envs, np.asarray((options or {}).get("reset_mask", self._all))
+        if which.shape != (count,) or which.dtype != bool:
+            raise ValueError(f"reset_mask must hold {count} Booleans.")
+        if not self._generators and not which.all():
+            raise gymnasium.error.ResetNeeded("The first reset() must be of all environments.")
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = range(seed, seed + count)
+        if len(seeds := [None] * count if seed is None else seed) != count:
+            raise ValueError(f"There are {len(seeds)} seeds for {count} environments.")
+        for n in np.flatnonzero(which).tolist():
+            if seeds[n] is not None or n not in self._generators:
+                self._generators[n] = np_random(seeds[n])[0]
+        self._ended, step = self._ended & ~which, self._advance(which)
+        return step.observations, _flagged(step.info, which)
+
+    def _checked(self, given: Any) -> Any:
+        actions = np.asarray(given)
+        if not self._generators:
+            raise gymnasium.error.ResetNeeded("Call reset() before step().")
+        if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
+            raise gymnasium.error.ResetNeeded("An episode has ended. Reset it with a reset_mask.")
+        is_whole = actions.shape == (self.num_envs,) and actions.dtype.kind in "iu"
+        if not (is_whole and actions.min() >= 0 and actions.max() < self.game.n_actions):
+            raise ValueError(
+                f"The actions must be {self.num_envs} whole numbers from 0 to "
+                f"{self.game.n_actions - 1}."
+            )
+        return actions.astype(np.int64)
+
+    def step(self, actions: Any) -> tuple[Observation, Reals, Flags, Flags, Info]:
+        stepped = ~self._ended
+        illegal = self._paused.answer(self._checked(actions)) & stepped
+        observations, rewards, truncated, info = self._advance(self._ended)
+        self._ended = truncated = truncated & stepped
+        final: Info = {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            last = np.full(self.num_envs, None)
+            for n in np.flatnonzero(truncated):
+                last[n] = observations[n]
+            last_info = _flagged(info | {"illegal_action": illegal}, truncated)
+            final = _flagged({"final_obs": last, "final_info": last_info}, truncated)
+            durations, stepped, self._ended = info["duration"], ~truncated, ~self._all
+            observations, _, _, info = self._advance(truncated)
+            info["duration"] = durations * stepped
+        info = _flagged(info, self._all) | _flagged({"illegal_action": illegal & stepped}, stepped)
+        return observations, rewards, ~self._all, truncated.copy(), info | final
