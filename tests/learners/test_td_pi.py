@@ -223,7 +223,11 @@ def test_it_beats_least_delay_hop_by_hop():
 @pytest.mark.parametrize("name", ["call_centre", "abilene"])
 def test_a_loaded_critic_computes_its_rows_again(name, tmp_path):
     settings = {"algorithm.events_per_iteration": 40_000, "evaluation.jobs": 2000}
-    settings |= {"algorithm.most_features": 800, "evaluation.curve_jobs": 1000}
+    settings |= {
+        "algorithm.most_features": 800,
+        "evaluation.curve_jobs": 1000,
+        "evaluation.every": 1,
+    }
 
     def run(iterations, folder):
         budget = {"budget.iterations": iterations}
