@@ -16,22 +16,17 @@ class Forecast:
     def __init__(self, trainer: Trainer, points_in_the_final: float) -> None:
         self.trainer, self.points_in_the_final = trainer, points_in_the_final
         self.scoring = LearningClock("cpu")  # it leaves out compilation
-        self.spent, self.share, self.said = (
-            trainer.latest.learning_time,
-            trainer.share_of_budget(),
-            0.0,
-        )
+        self.spent, self.share = trainer.latest.learning_time, trainer.share_of_budget()
+        self.said = 0.0
 
     @contextmanager
     def at_a_point(self) -> Iterator[None]:
         before = self.scoring.seconds
         with self.scoring.timing("simulation"):
             yield
-        spent = self.trainer.latest.learning_time + self.scoring.seconds
-        # The first iteration is unlike the others.
-        if (
-            share := self.trainer.share_of_budget()
-        ) > self.share and self.trainer.latest.iteration > 1:
+        latest, share = self.trainer.latest, self.trainer.share_of_budget()
+        spent = latest.learning_time + self.scoring.seconds
+        if share > self.share and latest.iteration > 1:  # the first is unlike the others
             final = (self.scoring.seconds - before) * self.points_in_the_final
             left = (spent - self.spent) / (share - self.share) * max(1 - share, 0) + final
             if left > WORTH_SAYING and spent + left > SAID_AGAIN_AT * self.said:
