@@ -1,6 +1,5 @@
 """A policy that reads a PyTorch module's outputs from a table, and decides in compiled code."""
 
-import copy
 import time
 from abc import abstractmethod
 from typing import Any, NamedTuple
@@ -49,10 +48,10 @@ def inputs_of(topology: Topology, rows: Integers) -> Any:
 
 
 class Scorer:
-    """A module as it is now, as a function of rows x, with one round trip for a call."""
+    """A module as a function of rows x, with one round trip for a call. Give it a copy."""
 
     def __init__(self, topology: Topology, module: nn.Module, device: str) -> None:
-        self.topology, self.module, self.device = topology, copy.deepcopy(module), device
+        self.topology, self.module, self.device = topology, module, device
         self.batching, self.seconds = ON_CPU if device == "cpu" else ON_GPU, 0.0
 
     @torch.inference_mode()

@@ -4,6 +4,7 @@ import torch
 
 from rl_routing import InputError, evaluate, load_network, simulate
 from rl_routing.learners.nn_pi.cnn import QueueCnn
+from rl_routing.learners.nn_pi.dense import DenseCnn, for_scoring
 from rl_routing.learners.nn_pi.regression import contrast_loss
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from tests.helpers import new_run, trained
@@ -106,6 +107,18 @@ def test_a_state_beyond_those_it_has_seen_is_read_as_a_smaller_one():
     expected = model(torch.cat([state / 2, state]))
     model.most_jobs = 20
     assert torch.allclose(model(torch.cat([state / 2, 8 * state])), expected)
+
+
+@pytest.mark.parametrize("network", ["bridge", "parallel", "hospital", "five_by_five"])
+def test_the_matrices_that_score_are_the_same_function_as_the_cnn(network):
+    torch.manual_seed(0)
+    model = QueueCnn(load_network(network).topology, (5, 3), 8)
+    dense, states = for_scoring(model, 20), torch.randint(0, 9, (50, model.n_inputs)).float()
+    model.most_jobs = 20
+    assert isinstance(dense, DenseCnn)
+    expected = model(states)
+    model.layers[-1].bias.data += 1  # learning goes on, and must not reach the copy
+    assert torch.allclose(dense(states), expected, atol=1e-6)
 
 
 def test_its_sizes_are_settings():

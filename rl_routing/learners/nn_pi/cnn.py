@@ -38,8 +38,8 @@ class QueueCnn(nn.Module):
             for line in lines
             for start in range(0, len(line), width)
         ]
-        blank = topology.n_buffers + len(topology.varying_streams)
-        grid = nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=blank)
+        self.n_inputs = topology.n_buffers + len(topology.varying_streams)
+        grid = nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=self.n_inputs)
         self.register_buffer("cell_buffer", grid, persistent=False)
         self.layers = nn.Sequential(
             nn.Conv2d(1, channels[0], 3, padding=1),
@@ -54,10 +54,17 @@ class QueueCnn(nn.Module):
             nn.Linear(hidden, topology.n_choices),
         ).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
+    def within_range(self, inputs: Tensor) -> Tensor:
+        if self.most_jobs == math.inf:
+            return inputs
+        has_factors = self.n_inputs > self.n_buffers
+        jobs = inputs[:, : self.n_buffers] if has_factors else inputs
+        jobs = jobs / jobs.sum(dim=1, keepdim=True).div_(self.most_jobs).clamp_(min=1)
+        return torch.cat([jobs, inputs[:, self.n_buffers :]], dim=1) if has_factors else jobs
+
+    def on_grid(self, values: Tensor) -> Tensor:
+        grid = nn.functional.pad(values, (0, 1))[:, self.cell_buffer]
+        return grid.unsqueeze(3).permute(0, 3, 1, 2)
+
     def forward(self, inputs: Tensor) -> Tensor:
-        if self.most_jobs < math.inf:
-            jobs, factors = inputs[:, : self.n_buffers], inputs[:, self.n_buffers :]
-            excess = (jobs.sum(dim=1, keepdim=True) / self.most_jobs).clamp(min=1)
-            inputs = torch.cat([jobs / excess, factors], dim=1)
-        grid = nn.functional.pad(inputs.log1p(), (0, 1))[:, self.cell_buffer]
-        return self.layers(grid.unsqueeze(3).permute(0, 3, 1, 2))
+        return self.layers(self.on_grid(self.within_range(inputs).log1p()))

@@ -15,6 +15,7 @@ from rl_routing.learners.devices import resolve_device
 from rl_routing.learners.neural_policy import CheapestChoice, Scorer, few_choices
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.credit import MOST_ENTRY
+from rl_routing.learners.nn_pi.dense import for_scoring
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.network.model import Topology
@@ -104,8 +105,7 @@ class NeuralPolicyIteration(Learner):
         return final + (1 - final) * self.settings.epsilon_decay**self.iteration
 
     def _policy(self, model: QueueCnn, epsilon: float) -> CheapestChoice:
-        scorer = Scorer(self.topology, model, self.device)
-        scorer.module.most_jobs = self.most_jobs  # type: ignore[assignment]
+        scorer = Scorer(self.topology, for_scoring(model, self.most_jobs), self.device)
         likely = self.table.likeliest(scorer.batching.most_likely, scorer.batching.least_visits)
         return CheapestChoice(scorer, self.topology.n_choices, likely, epsilon)
 

@@ -1,5 +1,6 @@
 """One iteration: sample, update the critic, and take Adam steps on the clipped objective."""
 
+import copy
 from typing import Annotated, Any
 
 import numpy as np
@@ -99,7 +100,7 @@ class ProximalPolicyOptimisation(ActorCritic):
             self._build_model(self.estimates.mean_jobs)
 
     def scorer(self) -> Scorer:
-        return Scorer(self.topology, self.model, self.device)
+        return Scorer(self.topology, copy.deepcopy(self.model), self.device)
 
     def _policy(self, greedy: bool) -> Policy:
         if self.has_begun:
