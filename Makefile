@@ -14,13 +14,19 @@ LOWEST_TESTS := tests/runs tests/training/test_board.py tests/cli/test_saved_pol
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml constraints.txt
+# Byte-compiling is half of an install. It pays only for the tests, which start many processes.
+$(VENV)/runnable: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e .
+	touch $@
+
+$(VENV)/installed: $(VENV)/runnable
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true  # some packages ship files that do not parse
 	touch $@
 
 # Overrides go in ARGS, as in `make reproduce ARGS="device=cuda"`.
-reproduce: install
+reproduce: $(VENV)/runnable
 	$(BIN)/rl-routing reproduce $(ARGS)
 
 test: install
@@ -55,3 +61,4 @@ benchmark: install
 	$(BIN)/python -m benchmarks.mesh
 	$(BIN)/python -m benchmarks.neural
 	$(BIN)/python -m benchmarks.environments
+	$(BIN)/python -m benchmarks.control_variate
