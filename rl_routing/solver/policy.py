@@ -1,5 +1,6 @@
 """The policy that is greedy for the solver's values, and `algorithm=optimal`."""
 
+import pickle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from rl_routing.solver.state_space import count_states, numbering, solver_buffer
 from rl_routing.solver.wider.lookup import looked_up
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.sections import Positive
+
+_last_solved: dict[tuple[Any, ...], dict[str, Any]] = {}
 
 
 class _Values(NamedTuple):
@@ -131,17 +134,18 @@ class Optimal(Policy):
 
     def ready(self) -> Policy:
         if self._policy is None:
-            found = solve(
-                self.network, self.tolerance, self.most_states, self.seconds, self.threads
-            )
-            self.load_state(
-                {
+            limits = self.tolerance, self.most_states, self.seconds
+            # The seeds of a multirun follow each other, and the solution is the same for all.
+            if (problem := (pickle.dumps(self.network), *limits)) not in _last_solved:
+                _last_solved.clear()
+                found = solve(self.network, *limits, self.threads)
+                _last_solved[problem] = {
                     "cap": found.cap,
                     self._cost_key: found.cost,
                     "values": values_in_use(self.network, found),
                     "limited_by": found.limited_by,
                 }
-            )
+            self.load_state(_last_solved[problem])
         assert self._policy is not None
         return self._policy
 
