@@ -36,12 +36,15 @@ def network(name: str) -> dict[str, Any]:
 def algorithm(name: str) -> dict[str, Any]:
     if name not in (known := names("algorithm")):
         raise InputError(f"Unknown algorithm '{name}'. {suggestion(name, known)}")
-    return copy.deepcopy(_read(f"algorithm/{name}"))
+    own = copy.deepcopy(_read(f"algorithm/{name}"))
+    return algorithm(own.pop("defaults")[0]) | own if "defaults" in own else own
 
 
 @cache
 def algorithms_by_target() -> dict[str, str]:
-    return {algorithm(name)["_target_"]: name for name in names("algorithm")}
+    """Without those that only set another's keys."""
+    files = {name: _read(f"algorithm/{name}") for name in names("algorithm")}
+    return {own["_target_"]: name for name, own in files.items() if "_target_" in own}
 
 
 def algorithm_defaults(target: object) -> dict[str, Any]:
