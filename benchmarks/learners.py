@@ -20,7 +20,6 @@ from threadpoolctl import threadpool_limits
 
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
-from benchmarks.tight import tight_cost
 from rl_routing import Network, Policy
 from rl_routing.learners.devices import torch_threads
 from rl_routing.policies.rules import scheduling
@@ -58,7 +57,6 @@ class Case:
     jobs: float  # to evaluate
     yardstick: float | str  # a known cost, "solve", a fixed policy, or "fixed" for the best
     budget: dict[str, Any] = field(default_factory=dict)
-    is_tight: bool = False  # also estimate it with a control variate
 
 
 def random_bridge(number: int) -> Network:
@@ -114,7 +112,7 @@ def cases() -> list[Case]:
         Case("td_pi bridge, 5 s", "td_pi", named("bridge"), 5e7, bridge_optimum, {"seconds": 5}),
         Case("model_based bridge", "model_based", named("bridge"), 3e7, bridge_optimum),
         *(
-            Case(f"{learner} tight {name}", learner, named(name), 2e6, "priority", is_tight=True)
+            Case(f"{learner} classic {name}", learner, named(name), 6e6, "priority")
             for learner in ("td_pi", "ppo")
             for name in ("bridge", "bridge_90", "counterexample", "six_class")
         ),
@@ -196,13 +194,11 @@ def more_figures(case: Case, policy: Policy, cost: float, seed: int) -> Iterator
 
 def measure(case: Case) -> bool:
     """Whether any seed diverged."""
-    policies, seconds, tight = {}, [], []
+    policies, seconds = {}, []
     for seed in SEEDS:
         trainer = train(case.algorithm, case.network, seed, case.budget)
         policies[seed] = trainer.policy()
         seconds.append(trainer.latest.learning_time)
-        if case.is_tight:
-            tight.append(tight_cost(case.network, trainer.learner, seed))
         del trainer  # or the memory would be that of two
     score = partial(rl_routing.evaluate, case.network, episodes=EPISODES)
     scores = {seed: score(policies[seed], case.jobs, seed) for seed in SEEDS}
@@ -218,8 +214,6 @@ def measure(case: Case) -> bool:
         f"{np.median(seconds):.1f} s of learning; {each}",
         *more_figures(case, policies[seed], median.cost, seed),
     ]
-    if tight:
-        lines.append("tight: " + ", ".join(f"{m:.5g} ± {ci:.2g}" for m, ci in sorted(tight)))
     if case.algorithm in ("ppo", "nn_pi"):
         filled = [score(policies[seed], 5e4, seed, initial_backlog=200) for seed in SEEDS]
         ends = ", ".join(f"{s.backlog_curve[-1][1]:.0f} {s.stability}" for s in filled)

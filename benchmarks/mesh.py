@@ -19,7 +19,9 @@ def seconds_an_event(network: Network, policy: Policy, seed: int) -> float:
     events, seconds = [], []
     for jobs in (JOBS // 10, JOBS):
         started = time.process_time()
-        result = rl_routing.evaluate(network, policy, jobs, seed, episodes=4, warmup=10_000)
+        result = rl_routing.evaluate(
+            network, policy, jobs, seed, episodes=4, warmup=10_000, control_variate=False
+        )
         seconds.append(time.process_time() - started)
         events_a_job = 1 + sum(result.throughput) / network.arrival_rate
         events.append(events_a_job * sum(result.episodes["arrivals"]))

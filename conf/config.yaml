@@ -28,3 +28,4 @@ evaluation:
   curve_jobs: null  # for each point of the curve; a twentieth of `jobs`, but 200,000 at least
   backlog_cap: null  # an episode that reaches it has diverged; from the network's size and load
   initial_backlog: 0
+  control_variate: true  # narrows the intervals where times are exponential

@@ -194,6 +194,7 @@ def evaluate(
     shield: int | None = None,
     threads: int = 1,
     percentiles: bool = False,
+    control_variate: bool | None = None,
 ) -> Evaluation:
     """Score a policy exactly as a run's final evaluation does. None takes that one's default.
 
@@ -207,6 +208,7 @@ def evaluate(
         "warmup": warmup,
         "backlog_cap": backlog_cap,
         "initial_backlog": initial_backlog,
+        "control_variate": control_variate,
     }
     settings = catalogue.defaults()["evaluation"] | {
         k: v for k, v in given.items() if v is not None

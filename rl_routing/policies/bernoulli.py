@@ -23,6 +23,7 @@ HEURISTIC = "This network has no product form, so the best split is a heuristic.
 
 
 class _Split(NamedTuple):
+    shares: Reals
     cumulative: Reals  # within each junction
 
 
@@ -32,6 +33,8 @@ def _decide(
     if decision >= net.n_routings:
         return serve_in_proportion(net, decision, x, weights, draw)
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
+    for option in range(start, stop):
+        weights[option] = split.shares[option]
     return draw_from_cumulative(split.cumulative, start, stop, draw)
 
 
@@ -70,11 +73,7 @@ class Bernoulli(Policy):
     def rule(self) -> Rule:
         by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_routings])
         cumulative = np.concatenate([np.cumsum(shares) for shares in by_stream])
-        return Rule(_decide, (_Split(cumulative)), use_memo=False)
-
-    def weights(self, states: Integers) -> Reals:
-        lengths = self.topology.jobs(states)[:, self.topology.activity_queue]
-        return np.hstack([np.tile(self.split, (len(states), 1)), lengths])
+        return Rule(_decide, _Split(self.split, cumulative), use_memo=False)
 
     def parameters(self) -> dict[str, Any]:
         return {"split": self.split.tolist()}

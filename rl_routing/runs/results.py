@@ -67,6 +67,8 @@ class Result(Progress):
     holding_cost_ci95: FiniteFloat | None = None
     loss_share: FiniteFloat | None = None
     loss_share_ci95: FiniteFloat | None = None
+    controlled: list[str] | None = None  # the scores above that the control variate has tightened
+    plain: dict[str, float] | None = None  # all of them without it
     streams: dict[str, dict[str, float | None]] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     warnings: list[str] = Field(default_factory=list)

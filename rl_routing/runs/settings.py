@@ -55,6 +55,7 @@ class EvaluationSettings(Section):
     curve_jobs: Count | None
     backlog_cap: Count | None
     initial_backlog: Annotated[int, whole(least=0, most=10**6)]
+    control_variate: bool
 
     @model_validator(mode="after")
     def _starts_below_the_cap(self) -> Self:

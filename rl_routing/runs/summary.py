@@ -1,5 +1,6 @@
 """A finished run's result in words."""
 
+import math
 from typing import Any
 
 from rl_routing.runs.results import Result
@@ -14,7 +15,7 @@ def result_line(result: Result) -> str:
     else:
         line = f"system time {with_interval(result.system_time, result.system_time_ci95)}"
         line += f", mean jobs {result.mean_jobs:.4g}"
-        if result.holding_cost != result.mean_jobs:
+        if not math.isclose(result.holding_cost or 0, result.mean_jobs or 0):
             line += f", holding cost {result.holding_cost:.4g}"
         if result.loss_share:
             line += f", cost {with_interval(result.cost or 0, result.cost_ci95)}"

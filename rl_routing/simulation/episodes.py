@@ -63,6 +63,7 @@ class Episodes:
         self.jobs = (
             FollowedJobs(self.topology, plant.fields, state, self.addresses) if plant else None
         )
+        self._kernel = loop.run_jobs if self.jobs else loop.run_counts
         self._events_per_call = 20_000.0
         self._pool = ThreadPoolExecutor(threads)  # its threads end when this object does
 
@@ -90,7 +91,8 @@ class Episodes:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has memory and threads of its own."""
-        if self.addresses[:, [layout.TRACE, layout.JOB_LOG, layout.WIDE_TRACE]].any():
+        records = [layout.TRACE, layout.JOB_LOG, layout.PROBES, layout.WIDE_TRACE]
+        if self.addresses[:, records].any():
             raise TypeError("Episodes cannot be copied while they are being recorded.")
         arguments = (
             self.network,
@@ -209,12 +211,14 @@ class Episodes:
     def step(self, task: Packed[Task], memo: Integers, events: int) -> Integers:
         """Each episode's outcome after at most `events`, in one call and without threads."""
         outcomes = np.empty(self.count, dtype=np.int64)
-        kernel = loop.run_jobs if self.jobs else loop.run_counts
-        kernel(task.address, memo, self.addresses, events, outcomes)
+        self._kernel(task.address, memo, self.addresses, events, outcomes)
+        self._make_room(outcomes)
+        return outcomes
+
+    def _make_room(self, outcomes: Integers) -> None:
         if self.jobs and (lacking := outcomes == layout.NEEDS_MEMORY).any():
             self.jobs.make_room(int(self.state.jobs.max()) + 1)
             outcomes[lacking] = layout.UNFINISHED
-        return outcomes
 
     def _advance(self, task: Packed[Task], controller: Controller, active: Integers) -> Integers:
         addresses, outcomes = self.addresses[active], np.empty(len(active), dtype=np.int64)
@@ -227,12 +231,10 @@ class Episodes:
         )
         parts = iter([slice(start, start + size) for start in range(0, len(active), size)])
 
-        kernel = loop.run_jobs if self.jobs else loop.run_counts
-
         def work(thread: int) -> None:
             memo = controller.memos[thread]
             for part in parts:
-                kernel(task.address, memo, addresses[part], events, outcomes[part])
+                self._kernel(task.address, memo, addresses[part], events, outcomes[part])
 
         helpers = [self._pool.submit(work, thread) for thread in range(1, self.threads)]
         try:
@@ -240,11 +242,10 @@ class Episodes:
         finally:  # even after Ctrl-C: the helpers are writing to memory that the caller may free
             for helper in helpers:
                 helper.result()
-        if self.jobs and (outcomes == layout.NEEDS_MEMORY).any():
-            self.jobs.make_room(int(self.state.jobs.max()) + 1)
         if (outcomes == layout.UNFINISHED).any():
             speed_up = SECONDS_PER_CALL / (perf_counter() - started)
             self._events_per_call = min(self._events_per_call * np.clip(speed_up, 0.2, 4), 1e7)
+        self._make_room(outcomes)
         return outcomes
 
     def totals(self) -> Totals:

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rl_routing.network.model import Network
 from rl_routing.simulation import stability
 from rl_routing.simulation.by_stream import percentiles, stream_scores
+from rl_routing.simulation.control_variate.fit import fit_values
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.doubts import first_doubt
 from rl_routing.simulation.engine.job_log import N_BINS
@@ -18,6 +20,10 @@ from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import half_width
 
 __all__ = ["Evaluation", "Horizon", "evaluate_controller"]
+
+# The control variate must cut the spread to this share: the narrower of two like intervals would
+# cover too seldom.
+MOST_SPREAD = 0.7
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class Evaluation:
     throughput: list[float] | None = field(default=None, repr=False)  # by activity
     streams: dict[str, dict[str, float | None]] | None = field(default=None, repr=False)
     warning: str | None = None  # why the verdict is not `stable`, and what to raise
+    controlled: list[str] | None = field(default=None, repr=False)  # by the control variate
+    plain: dict[str, float] | None = field(default=None, repr=False)  # the scores without it
 
 
 def _scores(network: Network, measured: Totals, by_stream: StreamTotals) -> dict[str, Reals]:
@@ -61,6 +69,14 @@ def _scores(network: Network, measured: Totals, by_stream: StreamTotals) -> dict
         "cost": measured.cost(topology) / measured.time,
         "loss_share": by_stream.lost.sum(axis=1) / arrivals,
     }
+
+
+def _estimate(name: str, scores: Reals) -> dict[str, float | None]:
+    return {name: float(scores.mean()), f"{name}_ci95": half_width(scores)}
+
+
+def _helps(controlled: Reals, plain: Reals) -> bool:
+    return bool(controlled.std() < MOST_SPREAD * plain.std() and controlled.min() > 0)
 
 
 def _flows(network: Network, measured: Totals) -> dict[str, Any]:
@@ -95,7 +111,12 @@ def evaluate_controller(
     usual, shield_level = stability.usual_backlog(network), controller.shield_level * is_shielded
     allowance = shield_level + horizon.initial_backlog
     cap = horizon.backlog_cap or stability.backlog_cap(usual, allowance, cap_margin)
-    seen = observe(network, controller, horizon, seed, threads, cap, details)
+    with threadpool_limits(1, user_api="blas"):  # its last digits depend on its threads
+        values = None
+        if horizon.control_variate:
+            own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
+            values = fit_values(network, controller, horizon, own_seed, threads, cap)
+        seen = observe(network, controller, horizon, seed, threads, cap, details, values)
 
     arrivals, backlogs = seen.episodes.state.arrivals[:, 0], seen.episodes.state.jobs[:, 0]
     growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
@@ -114,9 +135,14 @@ def evaluate_controller(
         warning = stability.divergence_warning(growth, cap if measured is None else None)
         return Evaluation("diverged", **found, warning=warning)
 
-    for name, values in _scores(network, measured, by_stream).items():
-        found[name], found[f"{name}_ci95"] = float(values.mean()), half_width(values)
-        found["episodes"][name] = values.tolist()
+    found["plain"], found["controlled"] = {}, []
+    for name, scores in _scores(network, measured, by_stream).items():
+        found["plain"] |= _estimate(name, scores)
+        if name in seen.controlled and _helps(seen.controlled[name], scores):
+            scores = seen.controlled[name]
+            found["controlled"].append(name)
+        found |= _estimate(name, scores)
+        found["episodes"][name] = scores.tolist()
     if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
     if seen.histograms is not None:

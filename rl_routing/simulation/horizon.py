@@ -16,6 +16,7 @@ class Horizon:
     initial_backlog: int = 0
     # If set, what is counted is not jobs but periods of the profiles, of this many mean gaps.
     period: float | None = None
+    control_variate: bool = False
 
     @property
     def jobs_per_episode(self) -> int:

@@ -1,11 +1,15 @@
 """Running an evaluation's episodes from mark to mark, in bounded memory."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.simulation.by_stream import MOST_HISTOGRAMS
+from rl_routing.simulation.control_variate.fit import Values
+from rl_routing.simulation.control_variate.scores import ControlledScores
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.engine.episode_state import JOB_LOG
 from rl_routing.simulation.engine.job_log import new_job_logs
@@ -13,7 +17,7 @@ from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.horizon import Horizon
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.simulation.windows import Windows
-from rl_routing.support.arrays import Integers
+from rl_routing.support.arrays import Flags, Integers, Reals
 from rl_routing.support.errors import InputError
 from rl_routing.support.progress import progress
 
@@ -37,6 +41,7 @@ class Observations:
     backlog_curve: list[list[float]] = field(default_factory=list)
     measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
     by_stream: StreamTotals | None = None
+    controlled: dict[str, Reals] = field(default_factory=dict)  # scores, by episode
     histograms: Integers | None = None  # [followed episodes, streams or 1 · bins]
 
 
@@ -77,6 +82,7 @@ def observe(
     threads: int,
     cap: int,
     details: bool,
+    values: Values | None = None,
 ) -> Observations:
     require_room(network, horizon)
     needs = controller.rule.follows_jobs, controller.rule.keeps_books
@@ -96,10 +102,10 @@ def observe(
         curve_marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
     episodes.start(_initial_states(network, horizon, seed))
     arrivals, backlogs = episodes.state.arrivals[:, 0], episodes.state.jobs[:, 0]
+    run: Callable[..., Flags] = partial(episodes.run, controller)
     with progress("Evaluating") as advance:
         for mark in sorted(curve_marks | seen.windows.marks):
-            is_capped = episodes.run(
-                controller,
+            is_capped = run(
                 arrivals=NO_LIMIT if horizon.period else mark,
                 time=mark * horizon.period if horizon.period else np.inf,
                 jobs=cap,
@@ -115,12 +121,15 @@ def observe(
             seen.windows.record(mark, totals)
             if mark == start:
                 warm = totals, episodes.stream_totals()
-                if details:
-                    logs.fields.histogram[logs.fields.histogram > 0] = (
-                        0  # leaves unused pages alone
-                    )
+                if values:
+                    controlled = ControlledScores(values, episodes)
+                    run = controlled.prober.run
+                if details:  # a mask leaves the unused pages of memory alone
+                    logs.fields.histogram[logs.fields.histogram > 0] = 0
             if mark == end:
                 seen.measured, seen.by_stream = totals - warm[0], episodes.stream_totals() - warm[1]
+                if values:
+                    seen.controlled = controlled.by_episode(seen.measured.time)
     episodes.addresses[:, JOB_LOG] = 0
     seen.histograms = logs.fields.histogram if details else None
     return seen

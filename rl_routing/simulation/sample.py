@@ -138,7 +138,7 @@ class Sample:
         _replay_states(wiring.address, self.first_states, self.moves, self.restarts, wanted, out)
         return out
 
-    def job_rows(self) -> Integers:
+    def rows_without_units(self) -> Integers:
         """[n, columns + 1]: the start of a rule's x during each step, with 0 for any units."""
         out = np.zeros((self.events, self.topology.n_buffers + 1), dtype=np.int64)
         path = self.first_states, self.moves, self.restarts, self._checked(None)

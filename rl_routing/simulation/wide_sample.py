@@ -102,7 +102,7 @@ class WideSample(Sample):
     def states(self, mask: Flags | None = None) -> Any:
         return columns_of(self.topology).states(self._rows(self._checked(mask)))
 
-    def job_rows(self) -> Integers:
+    def rows_without_units(self) -> Integers:
         rows = self._rows(self._checked(None))
         rows[:, columns_of(self.topology).beside_jobs] = 0
         return rows

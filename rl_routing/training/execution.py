@@ -131,7 +131,7 @@ class _Execution:
         )
 
     def learn(self, trainer: Trainer) -> str:
-        if trainer.latest.iteration == 0:
+        if trainer.latest.iteration == 0:  # a resumed run was not checked as a new one is
             needs.require(
                 self.settings.algorithm_name, self.run.network, *trainer.learner.needs_to_start
             )
@@ -179,7 +179,8 @@ class _Execution:
             self.board.log_level(_score(evaluation), reach_of(self.settings.budget))
         scores = asdict(evaluation)
         self.folder.write_episodes(scores.pop("episodes"))
-        curve_warning = _curve_warning(self.latest.score, evaluation)
+        has_only_ends = (self.settings.evaluation.every or 0) > max(self.latest.iteration, 1)
+        curve_warning = None if has_only_ends else _curve_warning(self.latest.score, evaluation)
         for warning in [*self.run.algorithm.warnings(), evaluation.warning, curve_warning]:
             if warning:
                 warn(warning)

@@ -34,6 +34,7 @@ def final_horizon(settings: EvaluationSettings, network: Network) -> Horizon:
         settings.warmup,
         settings.backlog_cap,
         settings.initial_backlog,
+        control_variate=settings.control_variate,
     )
 
 

@@ -276,6 +276,8 @@ def test_it_runs_without_a_writable_cache():
 def test_a_curve_that_reads_too_low_gets_a_warning(cli):
     heavy = ["network.load=0.9", "evaluation.jobs=1e6", "budget.iterations=1"]
     assert "Raise evaluation.curve_jobs" in cli("train", *heavy, "evaluation.curve_jobs=4000")
+    only_ends = ["evaluation.curve_jobs=4000", "evaluation.every=2"]
+    assert "Raise evaluation.curve_jobs" not in cli("train", *heavy, *only_ends)
 
 
 def test_a_network_on_the_search_path_is_read_like_any_file(cli):

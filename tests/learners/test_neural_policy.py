@@ -62,7 +62,7 @@ def test_no_state_is_scored_twice_and_a_small_batch_is_filled_with_what_may_come
 def test_the_likely_states_spare_round_trips():
     first = shortest_first()
     sample = simulate(BRIDGE, first, 1000)
-    second = shortest_first(likely=sample.job_rows())
+    second = shortest_first(likely=sample.rows_without_units())
     assert np.array_equal(simulate(BRIDGE, second, 1000).moves, sample.moves)
     assert len(second.scorer.module.batches) == 1
 

@@ -6,6 +6,10 @@ import pytest
 
 from rl_routing import evaluate, fixed_policy, load_network, simulate
 from rl_routing.policies.rules import routing, scheduling
+from rl_routing.simulation.control_variate.basis import Basis
+from rl_routing.simulation.control_variate.jumps import Jumps
+from rl_routing.simulation.control_variate.probing import Prober
+from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.solver.policy import greedy_policy, handover
 from rl_routing.solver.state_space import count_states
@@ -80,6 +84,23 @@ def wider():
     yield "a period, past the clock's reset", [result.cost, *result.percentiles.values()]
 
 
+def control_variate():
+    for name, source in {"classic": "parallel", "wider": random_network(100, True)}.items():
+        network = load_network(source)
+        controller = fixed_policy(network, "least_loaded").controller()
+        episodes, rows = Episodes(network, 2, np.random.SeedSequence(0)), []
+        episodes.start()
+        prober = Prober(episodes, controller, 2, lambda own, _, rows=rows: rows.append(own))
+        prober.run(events=20)
+        prober.hand_on()
+        jumps = Jumps(network, controller, np.random.default_rng(0))
+        basis = Basis(rows[0][:, : network.topology.n_buffers], 2, jumps.source, jumps.target)
+        yield (
+            f"drifts on a {name} network",
+            basis.features_and_drifts(rows[0], jumps.rates(rows[0])),
+        )
+
+
 def solver():
     network = load_network("criss_cross")
     problem = CappedProblem(network, 4, CappedProblem(network, 2))
@@ -129,5 +150,5 @@ def td_pi():
 
 
 def numbers():
-    groups = policies, wider, solver, environment, learners, td_pi
+    groups = policies, wider, control_variate, solver, environment, learners, td_pi
     return {name: np.asarray(values) for group in groups for name, values in group()}

@@ -139,7 +139,7 @@ def test_the_default_horizon_is_decisive(network, policy):
 
 def test_judging_leaves_the_numbers_of_a_seed_as_released():
     result = evaluate("bridge", "gsp", 2e5, percentiles=True)
-    found = result.system_time, result.system_time_ci95, result.percentiles["p99"]
+    found = result.plain["system_time"], result.plain["system_time_ci95"], result.percentiles["p99"]
     assert found == pytest.approx((31.955335734641636, 0.4653091793725266, 108.11508928571415))
 
 

@@ -77,7 +77,7 @@ def test_bernoulli_routing_has_product_form(seed):
     assert_agrees(result, bernoulli_system_time(network, split))
     assert result.route_share == pytest.approx(split, abs=4 * 0.5 / math.sqrt(3e5))
     assert result.utilisation == pytest.approx(flows_under(network, split).loads, abs=0.005)
-    assert sum(result.mean_queue) == pytest.approx(result.mean_jobs, rel=1e-3)
+    assert sum(result.mean_queue) == pytest.approx(result.plain["mean_jobs"], rel=1e-3)
 
 
 def test_percentiles_of_m_m_1_are_exponential():

@@ -53,6 +53,15 @@ def test_it_gives_what_gymnasiums_own_would(network, mode):
     assert_alike(ours.reset(seed=[9, None, 1, None]), theirs.reset(seed=[9, None, 1, None]))
 
 
+def test_an_episode_without_a_decision_is_reset_before_it_is_truncated():
+    ours, theirs = (
+        gymnasium.make_vec(NAME, 2, mode, network="criss_cross", jobs=1) for mode in (None, "sync")
+    )
+    assert_alike(ours.reset(seed=0), theirs.reset(seed=0))
+    for _ in range(4):
+        assert_alike(ours.step([0, 0]), theirs.step([0, 0]))
+
+
 def test_a_reset_leaves_nothing_of_the_episode_before():
     used, fresh = (gymnasium.make_vec(NAME, 2, network="call_centre") for _ in range(2))
     used.reset(seed=5)

@@ -1,12 +1,15 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from rl_routing import InputError, evaluate, fixed_policy, load_network
+from rl_routing.solver import policy
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.value_iteration import CappedProblem
-from tests.helpers import T_QUANTILE, assert_agrees, random_description, single_server
+from tests.helpers import T_QUANTILE, assert_agrees, new_run, random_description, single_server
 
 
 def capped(network, cap, threads=1, tolerance=1e-4):
@@ -52,7 +55,8 @@ def test_published_criss_cross_optima(arrivals, rate, expected):
     """From Dai and Gluzman (arXiv 2008.01644). `benchmarks.optima` has their two heavy loads."""
     network = load_network("criss_cross", {"servers.s2": rate, "load": arrivals})
     assert solve(network, 1e-3, 10**7).cost == pytest.approx(expected, rel=2e-3)
-    assert_agrees(evaluate(network, "optimal", 2e6), expected, measure="mean_jobs")
+    rounding = 0.001 / 12**0.5
+    assert_agrees(evaluate(network, "optimal", 2e6), expected, rounding, measure="mean_jobs")
 
 
 def test_the_bridge_at_a_cap_of_25():
@@ -106,3 +110,16 @@ def test_what_it_cannot_solve_is_refused():
         fixed_policy("grid", "optimal")
     with pytest.raises(InputError, match="exponential"):
         fixed_policy(single_server(0.5, scv=0), "optimal")
+
+
+def test_only_the_same_problem_is_not_solved_again(monkeypatch):
+    def bound(load, **settings):
+        network = load_network("parallel", {"load": load})
+        optimal = new_run("optimal", network, settings=settings).algorithm
+        optimal.ready()
+        return optimal.parameters()["capped_cost"]
+
+    monkeypatch.setattr(policy, "solve", solver := Mock(wraps=solve))
+    monkeypatch.setattr(policy, "_last_solved", {})
+    assert bound(0.5) == bound(0.5) < bound(0.6) < bound(0.6, tolerance=1e-6)
+    assert solver.call_count == 3

@@ -18,7 +18,7 @@ ROWS_AN_EVENT, MOST_ENTRIES = 3, 2 * 10**7  # the decisions beyond are left out
 
 @dataclass(frozen=True)
 class Batch:
-    """But for the inputs, [rows, the widest decision's choices and then idling]."""
+    """A row is one decision. Except in `inputs`, its columns are its choices, and then idling."""
 
     inputs: Reals
     choices: Integers  # `n_choices` stands for idling, and fills a row up
@@ -29,7 +29,7 @@ class Batch:
 
 def shifts_in(sample: Sample, scorer: Scorer) -> tuple[Integers, Shifts]:
     """The distinct rows x that the network tells apart, and its outputs along the paths."""
-    rows, numbers = distinct_states(sample.job_rows())
+    rows, numbers = distinct_states(sample.rows_without_units())
     return rows, Shifts(scorer(rows).astype(float), numbers.reshape(sample.moves.shape))
 
 

@@ -8,7 +8,7 @@ from rl_routing.support.arrays import Integers, Reals, Shorts, Words
 DONE, UNFINISHED, WAITING, FULL, NEEDS_MEMORY = range(5)
 
 # The addresses that an episode has, or 0. The last three are for following single jobs.
-EPISODE, TRACE, JOB_LOG, FLOOR, SLOTS, WIDE_TRACE = ADDRESSES = range(6)
+EPISODE, TRACE, JOB_LOG, PROBES, FLOOR, SLOTS, WIDE_TRACE = ADDRESSES = range(7)
 
 
 class Task(NamedTuple):
@@ -110,6 +110,18 @@ class Trace(NamedTuple):
     moves: Shorts
     durations: Reals
     serving: Shorts  # [events, servers]
+
+
+class Probes(NamedTuple):
+    """States on the way, for the control variate. The episode pauses when it has `most`."""
+
+    due: Integers  # the event before which the next is taken
+    taken: Integers
+    most: Integers
+    mean_gap: Integers
+    width: Integers
+    generator: Words
+    rows: Integers
 
 
 class JobLog(NamedTuple):

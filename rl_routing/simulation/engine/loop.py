@@ -17,18 +17,21 @@ from rl_routing.simulation.engine.episode_state import (
     FULL,
     JOB_LOG,
     NEEDS_MEMORY,
+    PROBES,
     TRACE,
     UNFINISHED,
     WAITING,
     Control,
     Dynamics,
     Episode,
+    Probes,
     Task,
     Trace,
 )
 from rl_routing.simulation.engine.jobs import events, recording, scheduling
 from rl_routing.simulation.engine.jobs.state import World, world_of
 from rl_routing.simulation.engine.memory import shifted, view
+from rl_routing.simulation.engine.probes import take_probe
 from rl_routing.simulation.engine.rule import UNKNOWN
 from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers
@@ -50,16 +53,22 @@ def _record(ep: Episode, net: Wiring, trace: Trace, move: int, now: float) -> No
 
 
 @inlined
+def _probe_if_due(ep: Episode, net: Wiring, probes: int, follows_jobs: bool) -> None:
+    if probes and ep.events[0] >= view(probes, Probes).due[0]:
+        take_probe(ep, net, view(probes, Probes), follows_jobs)
+
+
+@inlined
 def _run_episode(
     task: Task,
     ep: Episode,
     world: World | None,
-    trace: int,
-    job_log: int,
+    own: Integers,
     memo: Integers,
     most_events: int,
 ) -> int:
     net, dynamics = view(task.wiring, Wiring), view(task.dynamics, Dynamics)
+    trace, job_log, probes = own[TRACE], own[JOB_LOG], own[PROBES]
     last_event = min(task.event_limit, ep.events[0] + most_events)
     # Copies in registers: reading these back after every event would hold up the next one.
     now, move, picked, shielded = ep.now[0], ep.last_move[0], ep.next_watcher[0], ep.shielded[0]
@@ -73,6 +82,8 @@ def _run_episode(
             return DONE
         if ep.events[0] >= last_event:
             return DONE if last_event == task.event_limit else UNFINISHED
+        if probes and view(probes, Probes).taken[0] == view(probes, Probes).most[0]:
+            return DONE
         if (ep.jobs[0] > task.shield_level) != shielded:
             _switch_control(ep, net, now)
             move, picked, shielded = ep.last_move[0], ep.next_watcher[0], ep.shielded[0]
@@ -81,6 +92,7 @@ def _run_episode(
         if world is None:
             if not counts.schedule(ep, net, dynamics, task, control, memo, key, move, picked, now):
                 return WAITING
+            _probe_if_due(ep, net, probes, False)
             move, key, now = counts.next_event(
                 ep, net, dynamics, task, control, memo, key, now, job_log
             )
@@ -91,6 +103,7 @@ def _run_episode(
                 return WAITING
             if events.runs_out_of_time(world):
                 return DONE
+            _probe_if_due(ep, net, probes, True)
             move, now = events.next_event(world), ep.now[0]
         if move == UNKNOWN:
             return WAITING
@@ -113,11 +126,9 @@ def run_counts(
 ) -> None:
     """Advance episodes by at most `events` each. A row of `addresses` is one episode's."""
     for row in range(len(addresses)):
-        own = addresses[row]
+        own = shifted(addresses, row * addresses.shape[1])
         ep = view(own[EPISODE], Episode)
-        outcomes[row] = _run_episode(
-            view(task, Task), ep, None, own[TRACE], own[JOB_LOG], shifted(memo, 0), events
-        )
+        outcomes[row] = _run_episode(view(task, Task), ep, None, own, shifted(memo, 0), events)
 
 
 @compiled
@@ -126,8 +137,6 @@ def run_jobs(
 ) -> None:
     """As `run_counts`, following every job."""
     for row in range(len(addresses)):
-        own = addresses[row]
-        ep, world = view(own[EPISODE], Episode), world_of(task, shifted(addresses, row * len(own)))
-        outcomes[row] = _run_episode(
-            view(task, Task), ep, world, own[TRACE], own[JOB_LOG], shifted(memo, 0), events
-        )
+        own = shifted(addresses, row * addresses.shape[1])
+        ep, world = view(own[EPISODE], Episode), world_of(task, own)
+        outcomes[row] = _run_episode(view(task, Task), ep, world, own, shifted(memo, 0), events)

@@ -14,14 +14,15 @@ from rl_routing.network.model import Topology
 from rl_routing.simulation.engine import checked
 from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.compiler import at_address, compiled, inlined
-from rl_routing.simulation.engine.memory import Packed, view
+from rl_routing.simulation.engine.memory import Packed, shifted, view
 from rl_routing.simulation.engine.widths import CHOICE_BITS
 from rl_routing.simulation.engine.wiring import Wiring, scratch_size, wiring_of
 from rl_routing.support.arrays import Integers, Reals
 
 # decide(decision, x, weights, draw, net, parameters) -> choice
 #   x           the state, with a 0 for the outside at x[n_buffers]; see columns.py
-#   weights     receives the weights of this decision's choices; the rest is scratch; see changes.py
+#   weights     receives the weights of this decision's choices, which may depend on the draw if
+#               their shares are right on average; the rest is scratch; see changes.py
 #   draw        uniform on [0, 1)
 #   net         the `Wiring`, and `parameters` the rule's own named tuple of numbers and arrays
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
@@ -168,3 +169,43 @@ def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
         rule.address, wiring.address, rule.parameters.address, query.address, rows, weights
     )
     return weights
+
+
+@compiled
+def _ask_junction(
+    addresses: tuple[int, int, int, int],
+    junction: int,
+    rows: Integers,
+    draws: Reals,
+    chances: Reals,
+) -> None:
+    """A row that the rule cannot answer is left as it is."""
+    rule, wiring, parameters, query_address = addresses
+    net, query = view(wiring, Wiring), view(query_address, _Query)
+    start, options = net.choice_start[junction], chances.shape[1]
+    for row in range(len(rows)):
+        query.weights[net.books_at] = 0
+        x = shifted(rows, row * rows.shape[1])
+        if call_rule(rule, junction, x, query.weights, draws[row], wiring, parameters) != UNKNOWN:
+            total = 0.0
+            for option in range(options):
+                total += query.weights[start + option]
+            for option in range(options):
+                chances[row, option] = query.weights[start + option] / total
+
+
+def routing_chances(
+    rule: Rule, topology: Topology, rows: Integers, junction: int, draws: Reals
+) -> Reals:
+    """[n, the junction's options], for rows that start with a rule's x."""
+    query, wiring = (
+        Packed(_Query(np.zeros(0, dtype=np.int64), np.zeros(scratch_size(topology)))),
+        wiring_of(topology),
+    )
+    chances = np.full((len(rows), len(topology.junctions[junction].options)), -1.0)
+    addresses = rule.address, wiring.address, rule.parameters.address, query.address
+    _ask_junction(addresses, int(junction), np.ascontiguousarray(rows), draws, chances)
+    if (unknown := chances[:, 0] < 0).any():
+        rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
+        chances[unknown] = routing_chances(rule, topology, rows[unknown], junction, draws[unknown])
+    return chances

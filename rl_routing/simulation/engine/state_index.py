@@ -12,8 +12,6 @@ from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.support.arrays import Integers
 
-ABSENT = -1
-
 
 class StateIndex(NamedTuple):
     n_buffers: int

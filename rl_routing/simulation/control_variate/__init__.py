@@ -1,0 +1,1 @@
+"""Tighter scores where times are exponential. docs/model.md has the method."""
