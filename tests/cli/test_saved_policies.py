@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rl_routing import InputError, evaluate, load_policy
+from rl_routing import InputError, evaluate, load_policy, load_runs
 from tests.helpers import QUICK, ROOT, SMALL, result_of, small
 
 RELEASED_RUNS = ROOT / "tests" / "format1"
+FORMAT_2 = ROOT / "tests" / "format2"
+DECIDED = json.loads((FORMAT_2 / "decisions.json").read_text())
 
 
 @pytest.mark.parametrize(
@@ -82,6 +84,21 @@ def test_a_run_folder_in_format_1_still_opens(cli, algorithm):
     )
     cli("resume", "run", "budget.iterations=4")
     assert result_of("run")["iterations"] == (0 if algorithm == "optimal" else 4)
+
+
+@pytest.mark.parametrize("name", DECIDED)
+def test_a_run_folder_in_format_2_still_opens(cli, name):
+    shutil.copytree(FORMAT_2 / name, "run")
+    saved, decided = result_of("run"), DECIDED[name]
+    assert saved["format"] == 2
+    assert load_policy("run")(decided["states"]) == pytest.approx(np.array(decided["chances"]))
+    assert load_runs("run")["cost"].tolist() == [saved["cost"]]
+    cli("evaluate", "run", "hydra.run.dir=again")
+    assert abs(result_of("again")["cost"] - saved["cost"]) < 3 * saved["cost_ci95"]
+    cli("resume", "run", "budget.iterations=6")
+    assert result_of("run")["iterations"] == saved["iterations"] + (
+        saved["stopped_by"] == "iterations"
+    )
 
 
 def test_a_newer_format_asks_for_an_upgrade(cli):

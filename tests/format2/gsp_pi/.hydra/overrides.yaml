@@ -1,0 +1,7 @@
+- algorithm=gsp_pi
+- algorithm.events_per_iteration=20000
+- algorithm.tolerance=0
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=5

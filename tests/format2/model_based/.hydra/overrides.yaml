@@ -1,0 +1,7 @@
+- algorithm=model_based
+- algorithm.events_per_iteration=20000
+- network=criss_cross
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=5

@@ -1,0 +1,8 @@
+- algorithm=nn_pi
+- algorithm.events_per_iteration=5000
+- algorithm.fit_steps=60
+- shield=12
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=5

@@ -1,0 +1,6 @@
+- algorithm=optimal
+- network=slow_server
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=5

@@ -1,0 +1,10 @@
+- algorithm=ppo
+- algorithm.events_per_iteration=8000
+- algorithm.steps=6
+- algorithm.batch_size=128
+- algorithm.hidden=16
+- network=call_centre
+- evaluation.backlog_cap=1000
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- budget.iterations=5
