@@ -29,7 +29,7 @@ class Batching(NamedTuple):
 
 
 ON_CPU = Batching(240, 1024, 2**15, 8, TABLE_BYTES)
-ON_GPU = Batching(40_000, 2**16, 2**20, 0, 4 * TABLE_BYTES)
+ON_GPU = Batching(120_000, 2**16, 2**20, 0, 4 * TABLE_BYTES)
 
 
 def few_choices(network: Network) -> str | None:
