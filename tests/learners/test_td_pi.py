@@ -176,6 +176,15 @@ def test_a_step_stays_within_the_divergence_that_was_asked_for():
         assert 0.05 * wanted < entry.metrics["learner/divergence"] < 1.05 * wanted
 
 
+def test_the_policy_that_is_scored_follows_the_actor_slowly():
+    trainer = trained("td_pi", "bridge", 4)
+    trainer.learner.iteration, before = 20, trainer.learner.actor.average
+    trainer.iterate()
+    actor = trainer.learner.actor
+    assert not np.allclose(actor.theta, before)
+    assert actor.average == pytest.approx(0.8 * before + 0.2 * actor.theta)
+
+
 def test_a_large_network_keeps_a_bounded_number_of_products():
     outlook = Outlook(trained("td_pi", "grid", 1).learner.estimates)
     assert len(choose_products(outlook, counts_of(outlook), 1000)) == 1000

@@ -16,7 +16,7 @@ from rl_routing.learners.td_pi.scaling import Broad, Scaling
 from rl_routing.support.arrays import Integers, Reals
 
 BATCHES = 5  # that fill the rows
-LEANING, LEANING_OF_A_STAY = 25, 0.1  # τ is the less: in events, and as a share
+LEANING, LEANING_OF_A_STAY = 25, 0.1  # τ: so many events, or this share of a job's stay if less
 STEP = 0.5
 BROAD = Broad(share=0.01, least=1)
 SOLVER_STEPS = 22

@@ -151,7 +151,7 @@ def has_free_unit(s: Scratch, server: int) -> bool:
 
 @called
 def list_asked(s: Scratch, source: int, target: int) -> None:
-    """As the simulator does after an event, but only where a decision outlasts the next one."""
+    """List the servers that decide after this move, if their decision outlasts the next event."""
     plan, end = s.plan, s.actor.net.n_servers
     one, two, count = plan.watcher_start[source], plan.watcher_start[target], 0
     while one < plan.watcher_start[source + 1] or two < plan.watcher_start[target + 1]:
