@@ -41,6 +41,7 @@ DOWNLOADS = {"SiouxFalls_net.tntp": NET, "SiouxFalls_trips.tntp": TRIPS}  # smal
 FEWER_RUNS = {  # of `reproduce`, which results.md also runs with all the paper's algorithms
     "device=cuda": "algorithm=nn_pi,ssp",
     "experiment=leaderboard": "network=parallel,criss_cross",
+    "experiment=reentrant": "network.stations=2",
     "experiment=stability": "network.load=0.5,0.98",
 }
 

@@ -1,19 +1,28 @@
 # @package _global_
-# The learners and fixed policies on the classic networks, with 30 s to learn or to solve.
+# Every algorithm on the catalogue's networks, with 20 s to learn and 60 s to solve.
 budget:
-  seconds: 30
+  seconds: ${oc.select:more_seconds_for.${hydra:runtime.choices.algorithm},20}
+more_seconds_for:
+  optimal: 60
 evaluation:
-  jobs: ${oc.select:fewer_jobs_on.${network.name},4000000}
+  jobs: ${oc.select:fewer_jobs_on.${network.name},3000000}
   every: 1000
-  curve_jobs: 20_000
-  backlog_cap: 1000
-fewer_jobs_on:
-  grid: 100_000  # nearly every state is new there, so a neural policy is slow to score
+  curve_jobs: 4000
+fewer_jobs_on:  # nearly every state is new there, so a neural policy is slow to score
+  abilene: 300_000
+  call_centre: 1_000_000
+  five_by_five: 1_000_000
+  grid: 300_000
+  mesh: 240_000
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      network: bridge,bridge_90,counterexample,criss_cross,grid,lu_kumar,parallel,six_class
-      algorithm: optimal,td_pi,ppo,model_based,nn_pi,gsp_pi,gsp,ssp,bernoulli,least_loaded,backpressure,priority
+      network: >-
+        bridge,bridge_90,counterexample,criss_cross,grid,lu_kumar,six_class,
+        abilene,call_centre,cluster,five_by_five,mesh,n_model,slow_server
+      algorithm: >-
+        optimal,td_pi,ppo,model_based,nn_pi,gsp_pi,gsp,ssp,bernoulli,least_loaded,backpressure,
+        priority,least_delay,last_buffer_first,max_weight,max_pressure
       seed: 0,1,2
