@@ -16,7 +16,8 @@ from rl_routing.reporting.cautions import hardware, timing_cautions
 from rl_routing.reporting.comparisons import best_of, paired_differences, time_reduction
 from rl_routing.reporting.curves_figure import curves_figure
 from rl_routing.reporting.formats import Table, markdown_text, write_records
-from rl_routing.reporting.groups import Group, by_network, group_runs
+from rl_routing.reporting.grouping import group_runs
+from rl_routing.reporting.groups import Group, by_network
 from rl_routing.reporting.network_figure import network_figure
 from rl_routing.reporting.notes import notes_for
 from rl_routing.reporting.runs import read_runs

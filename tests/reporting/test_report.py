@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from rl_routing import plot_curves
-from rl_routing.reporting.groups import group_runs
+from rl_routing.reporting.grouping import group_runs
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.sweep_figure import sweep_figure
 from rl_routing.support.intervals import with_interval

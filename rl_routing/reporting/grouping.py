@@ -1,0 +1,126 @@
+"""Which runs form a group, and which settings tell the groups apart."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from rl_routing.reporting.groups import Group, grouped, shown_value
+from rl_routing.reporting.runs import RunRecord
+from rl_routing.runs.results import Kind
+from rl_routing.runs.sizes import sized_settings
+
+ONLY_FOR_LEARNING = ("budget.", "evaluation.every", "evaluation.curve_jobs")
+
+
+def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
+    # The solver's time is limited by the budget too.
+    has_budget = run.algorithm in learners or run.result.kind != Kind.FIXED
+    settings = {
+        k: v for k, v in run.settings.items() if has_budget or not k.startswith(ONLY_FOR_LEARNING)
+    }
+    # The kind of device that was used, not the `auto` that was asked for.
+    device = (run.result.device or "cpu").partition(":")[0]
+    settings["device"] = None if device == "cpu" else device
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def _can_differ(group: Group, other: Group, key: str) -> bool:
+    """Whether `other` tells anything about which values of `key` were tried beside `group`'s."""
+    if "algorithm._target_" not in other.settings:  # it failed before its settings were known
+        return False
+    if key.startswith("algorithm.") or key == "method":
+        return other.algorithm == group.algorithm and (key != "method" or key in other.settings)
+    return other.learns or not key.startswith(ONLY_FOR_LEARNING)
+
+
+def _as_chosen(group: Group, key: str) -> str:
+    """A size that only follows the network is no difference of its own."""
+    value = group.settings.get(key)
+    return shown_value(None if value == sized_settings(group.network).get(key) else value)
+
+
+def _mark_differences(groups: list[Group]) -> None:
+    for on_network in grouped(groups, lambda group: group.runs[0].network_name):
+        varies: dict[Hashable, bool] = {}
+        for group in on_network:
+            for key, value in group.settings.items():
+                if (group.algorithm, key) not in varies:
+                    rivals = [group, *(g for g in on_network if _can_differ(group, g, key))]
+                    tried = {_as_chosen(rival, key) for rival in rivals}
+                    varies[group.algorithm, key] = len(tried) > 1
+                if varies[group.algorithm, key] or key.startswith("network."):
+                    group.differences[key] = value
+    for group in groups:
+        group.network_label = group.runs[0].network_name
+    # Two files may describe different networks under one name.
+    for same in grouped(groups, lambda group: group.full_network_label):
+        variants = grouped((group for group in same if group.network), lambda g: id(g.network))
+        for number, variant in enumerate(variants if len(variants) > 1 else [], 1):
+            for group in variant:
+                group.network_label += f" #{number}"
+
+
+def _mark_implied(groups: list[Group]) -> None:
+    """A label is followed only by what tells apart the groups that share it."""
+    labelled = (group for group in groups if group.given_label)
+    for same in grouped(labelled, lambda group: (group.given_label, group.runs[0].network_name)):
+        values = [group.differences | {"algorithm": group.algorithm} for group in same]
+        keys = {key for own in values for key in own if not key.startswith("network.")}
+        implied = {key for key in keys if len({shown_value(own.get(key)) for own in values}) == 1}
+        for group in same:
+            group.implied = implied
+
+
+def _by_label(runs: list[RunRecord]) -> list[list[RunRecord]]:
+    """Runs without a label join the only one that there is."""
+    is_one = len({run.label for run in runs if run.label}) < 2
+    return [runs] if is_one else grouped(runs, lambda run: run.label)
+
+
+def _order(group: Group) -> tuple[Any, ...]:
+    changes = sorted((k, v) for k, v in group.differences.items() if k.startswith("network."))
+    keys = [(k, v, "") if isinstance(v, int | float) else (k, 0, str(v)) for k, v in changes]
+    return group.network_label, keys, group.cost, group.label()
+
+
+def _evidence(run: RunRecord) -> Hashable:
+    return run.name if run.outcome == "failed" else (shown_value(run.seed), run.source)
+
+
+def _by_method(runs: list[RunRecord]) -> dict[str | None, list[RunRecord]]:
+    """A run that never started has no method yet, and is listed with the newest."""
+    newest = max(run.result.method_versions or [] for run in runs)
+
+    def method(run: RunRecord) -> str | None:
+        return "+".join(map(str, run.result.method_versions or newest)) or None
+
+    return {method(same[0]): same for same in grouped(runs, method)}
+
+
+def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
+    """The groups, and the runs that only repeat another's seed: those are no new evidence."""
+    learners = {run.algorithm for run in runs if run.learns}
+    settings = {run.name: _settings_that_matter(run, learners) for run in runs}
+
+    def identity(run: RunRecord) -> Hashable:
+        # A network is what it is, whether a file or an override made it so.
+        own = (
+            s
+            for s in settings[run.name].items()
+            if not (run.network and s[0].startswith("network."))
+        )
+        values = frozenset((key, shown_value(value)) for key, value in own)
+        return run.algorithm, run.network_name, id(run.network), values
+
+    groups, repeats = [], []
+    for alike in (part for same in grouped(runs, identity) for part in _by_label(same)):
+        for method, same in _by_method(alike).items():
+            kept = []
+            for copies in grouped(same, _evidence):
+                copies.sort(key=lambda run: not run.result.finished)
+                kept.append(copies[0])
+                repeats += copies[1:]
+            shared = max((settings[run.name] for run in kept), key=len)
+            groups.append(Group(kept, shared | ({"method": method} if method else {})))
+    _mark_differences(groups)
+    _mark_implied(groups)
+    return sorted(groups, key=_order), repeats
