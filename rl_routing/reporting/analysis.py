@@ -6,9 +6,11 @@ from typing import Any
 
 from rl_routing.network.analysis.summary import analyse, static_flows
 from rl_routing.network.model import Network
+from rl_routing.reporting.fonts import fonts_for
 from rl_routing.reporting.network_figure import network_figure
-from rl_routing.reporting.style import house_style, rendered
+from rl_routing.reporting.style import house_style, names_in, rendered
 from rl_routing.runs.files import unwritable, write_json
+from rl_routing.support.cautions import warn
 
 FORMAT = 1
 MOST_LISTED = 30
@@ -70,9 +72,12 @@ def write_analysis(network: Network, folder: Path) -> str:
     found = analyse(network)
     flows = static_flows(network)
     how = "best Bernoulli" if found["stabilizable"] else "most even"
+    fonts = fonts_for(names_in(network))
+    if fonts.caution:
+        warn(fonts.caution)
     try:
         write_json(folder / "analysis.json", {"format": FORMAT} | found)
-        with house_style():
+        with house_style(fonts):
             title = (
                 f"{network.name} under the {how} split"
                 + ", if no job were lost" * found["can_lose_jobs"]

@@ -2,30 +2,39 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from rl_routing.reporting.groups import Group
-from rl_routing.reporting.style import colours, key, legend_beside, wrapped
+from rl_routing.reporting.looks import Looks
+from rl_routing.reporting.panels import COLUMN, Row, arrange, doubts_of, legend_entry, new_figure
+from rl_routing.reporting.scales import rounded, set_heights
 
 MOST_LINES = 8
 
 
-def backlog_figure(networks: list[list[Group]]) -> Figure | None:
-    """For the first network on which a run diverged."""
+def backlog_figure(networks: list[list[Group]], looks: Looks) -> Figure | None:
+    """For the first network on which a run diverged. A policy shows its most doubtful seed."""
     rivals = next((n for n in networks if any(group.outcomes["diverged"] for group in n)), [])
-    shown = sorted(rivals, key=lambda group: not group.outcomes["diverged"])[:MOST_LINES]
-    figure = Figure(figsize=(8.5, 3.8))
-    figure.subplots_adjust(0.1, 0.14, 0.74, 0.9)
-    axes, legend = figure.subplots(), []
-    for group, colour in zip(shown, colours(group.algorithm for group in shown)):
-        run = min(group.finished, key=lambda run: run.result.has_score, default=None)
-        if run and run.result.backlog_curve:
-            arrivals, jobs = np.array(run.result.backlog_curve).T
-            axes.plot(arrivals, jobs, color=colour, marker="o", markersize=2.5)
-            label = f"{group.policy_label} ({run.outcome}), ends at {jobs[-1]:,.0f}"
-            legend.append(key(label, colour, "-"))
-    if not legend:
+    runs = {
+        group: run
+        for group in sorted(rivals, key=lambda g: (not g.outcomes["diverged"], not doubts_of(g)))
+        if group.finished
+        for run in [min(group.finished, key=lambda r: (r.result.has_score, r.outcome == "stable"))]
+        if run.result.backlog_curve
+    }
+    if not runs:
         return None
-    axes.set(xlabel="Arrivals in an episode", ylabel="Jobs in the network, mean over episodes")
-    axes.set_title(wrapped(shown[0].full_network_label, 80), loc="left", fontweight="bold")
-    legend_beside(axes, legend)
-    return figure
+    shown, figure, heights = list(runs)[:MOST_LINES], new_figure(COLUMN), list[float]()
+    left_out = f" ({len(shown)} of {len(runs)} policies)" * (len(runs) > len(shown))
+    axes = figure.subplots()
+    row = Row([axes], rivals[0].full_network_label + left_out)
+    for group, look in zip(shown, looks.of(shown)):
+        arrivals, jobs = np.array(runs[group].result.backlog_curve).T
+        axes.plot(arrivals, jobs, markevery=1 + len(jobs) // 10, **look.style())
+        heights += jobs[arrivals > 0].tolist()
+        remarks = [runs[group].outcome, f"ends at {rounded(jobs[-1])}"]
+        row.keys.append(legend_entry(group.title(), look, remarks))
+    set_heights(axes, heights)
+    axes.set(xlim=(0, None), xlabel="Arrivals in an episode", ylabel="Jobs, mean over episodes")
+    axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter=EngFormatter(sep=""))
+    return arrange(figure, [row])

@@ -20,6 +20,11 @@ def best_of(groups: list[Group], algorithm: str | None = None) -> Group | None:
     return min(scored, key=lambda group: group.cost, default=None)
 
 
+def yardstick(rivals: list[Group]) -> Group | None:
+    """The best policy, but for those that are undetermined: their scores may be far too low."""
+    return best_of([group for group in rivals if not group.outcomes["undetermined"]])
+
+
 @dataclass(frozen=True)
 class Optimum:
     """The solver's capped value: a lower bound, and the optimum itself once it has settled."""

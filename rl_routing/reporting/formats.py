@@ -1,4 +1,4 @@
-"""One table as text, Markdown, LaTeX and CSV. In each of them a user's text stays text."""
+"""One table as text, Markdown and CSV. In each of them a user's text stays text."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,20 +8,9 @@ from typing import Any
 
 from rl_routing.runs.files import write_csv
 
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
-    **{"±": r"$\pm$", "≤": r"$\le$"},
-}
-
 
 def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f]+", " ", text)
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
 
 
 def markdown_text(text: str) -> str:
@@ -61,17 +50,17 @@ class Table:
         rule = ["--:" if right else ":--" for right in self.numeric]
         return "".join(f"| {' | '.join(line)} |\n" for line in [header, rule, *rows])
 
-    def latex(self, notes: Sequence[str] = ()) -> str:
-        header, *rows = (
-            " & ".join(map(_latex, line)) + r" \\" for line in [self.header, *self.rows]
-        )
-        columns = "".join("r" if right else "l" for right in self.numeric)
-        lines = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
-        across = rf"\multicolumn{{{len(columns)}}}{{p{{0.9\linewidth}}}}"
-        below = [rf"{across}{{\footnotesize {_latex(one_line(note))}}} \\" for note in notes]
-        return "\n".join(
-            [*lines, header, r"\midrule", *rows, r"\bottomrule", *below, r"\end{tabular}", ""]
-        )
+
+@dataclass(frozen=True)
+class Section:
+    """Tables with their notes, for a Markdown file or for the page."""
+
+    tables: list[Table]
+    notes: list[str]
+
+    def markdown(self) -> str:
+        notes = (f"{markdown_text(note)}\n" for note in self.notes)
+        return "\n".join([*(table.markdown() for table in self.tables), *notes])
 
 
 def _inert(value: Any) -> Any:

@@ -3,12 +3,13 @@
 from collections.abc import Hashable
 from typing import Any
 
-from rl_routing.reporting.groups import Group, grouped, shown_value
+from rl_routing.reporting.groups import Group, grouped, shown_settings, shown_value
 from rl_routing.reporting.runs import RunRecord
 from rl_routing.runs.results import Kind
 from rl_routing.runs.sizes import sized_settings
 
 ONLY_FOR_LEARNING = ("budget.", "evaluation.every", "evaluation.curve_jobs")
+MAKE_THE_POLICY = ("algorithm.", "method", "shield", "started_from")
 
 
 def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
@@ -38,22 +39,31 @@ def _as_chosen(group: Group, key: str) -> str:
     return shown_value(None if value == sized_settings(group.network).get(key) else value)
 
 
+def _network_id(group: Group) -> int:
+    return id(group.network)
+
+
 def _mark_differences(groups: list[Group]) -> None:
-    for on_network in grouped(groups, lambda group: group.runs[0].network_name):
+    for namesakes in grouped(groups, lambda group: group.runs[0].network_name):
+        swept = {key for group in namesakes for run in group.runs for key in run.swept}
+        on_network = {id(same[0].network): same for same in grouped(namesakes, _network_id)}
         varies: dict[Hashable, bool] = {}
-        for group in on_network:
+        for group in namesakes:
             for key, value in group.settings.items():
-                if (group.algorithm, key) not in varies:
-                    rivals = [group, *(g for g in on_network if _can_differ(group, g, key))]
-                    tried = {_as_chosen(rival, key) for rival in rivals}
-                    varies[group.algorithm, key] = len(tried) > 1
-                if varies[group.algorithm, key] or key.startswith("network."):
+                # A setting may follow the network. But a sweep's line must not join two policies.
+                is_wide = key in swept or key.startswith(MAKE_THE_POLICY)
+                case = group.algorithm, key, is_wide or _network_id(group)
+                if case not in varies:
+                    others = namesakes if is_wide else on_network[_network_id(group)]
+                    rivals = [group, *(g for g in others if _can_differ(group, g, key))]
+                    varies[case] = len({_as_chosen(rival, key) for rival in rivals}) > 1
+                if varies[case] or key.startswith("network."):
                     group.differences[key] = value
     for group in groups:
         group.network_label = group.runs[0].network_name
     # Two files may describe different networks under one name.
     for same in grouped(groups, lambda group: group.full_network_label):
-        variants = grouped((group for group in same if group.network), lambda g: id(g.network))
+        variants = grouped((group for group in same if group.network), _network_id)
         for number, variant in enumerate(variants if len(variants) > 1 else [], 1):
             for group in variant:
                 group.network_label += f" #{number}"
@@ -70,6 +80,28 @@ def _mark_implied(groups: list[Group]) -> None:
             group.implied = implied
 
 
+def policy_rows(groups: list[Group], for_paper: bool = False) -> dict[Group, str]:
+    """Labels that hold across networks: with only what tells a policy from its own variants."""
+
+    def name(group: Group) -> str:
+        return group.name(for_paper, with_doubt=False)
+
+    rows = {}
+    for variants in grouped(groups, name):
+        keys = dict.fromkeys(key for group in variants for key in group.changes())
+        networks = grouped(variants, lambda group: group.full_network_label)
+        needed = [
+            key
+            for key in keys
+            for same in ([variants] if key.startswith(MAKE_THE_POLICY) else networks)
+            if len({shown_value(group.settings.get(key)) for group in same}) > 1
+        ]
+        for group in variants:
+            own = {key: group.settings[key] for key in needed if key in group.settings}
+            rows[group] = " ".join([name(group), *shown_settings(own)])
+    return rows
+
+
 def _by_label(runs: list[RunRecord]) -> list[list[RunRecord]]:
     """Runs without a label join the only one that there is."""
     is_one = len({run.label for run in runs if run.label}) < 2
@@ -79,7 +111,7 @@ def _by_label(runs: list[RunRecord]) -> list[list[RunRecord]]:
 def _order(group: Group) -> tuple[Any, ...]:
     changes = sorted((k, v) for k, v in group.differences.items() if k.startswith("network."))
     keys = [(k, v, "") if isinstance(v, int | float) else (k, 0, str(v)) for k, v in changes]
-    return group.network_label, keys, group.cost, group.label()
+    return group.network_label, keys, group.cost, group.policy_label
 
 
 def _evidence(run: RunRecord) -> Hashable:

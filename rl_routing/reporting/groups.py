@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rl_routing.network.model import Network
+from rl_routing.reporting.names import paper_name
 from rl_routing.reporting.runs import RunRecord
 from rl_routing.runs.results import Kind
 from rl_routing.support.intervals import half_width
@@ -65,34 +66,47 @@ class Group:
         return next((run.label for run in self.runs if run.label), None)
 
     @property
-    def name(self) -> str:
+    def is_unsettled(self) -> bool:
         """A policy from a solver that had not settled may be far from optimal."""
-        is_unsettled = any(run.is_unsettled for run in self.runs)
-        name = "unsettled solver" if is_unsettled else self.algorithm
+        return any(run.is_unsettled for run in self.runs)
+
+    def name(self, for_paper: bool = False, with_doubt: bool = True) -> str:
+        name = paper_name(self.algorithm, self.settings) if for_paper else self.algorithm
+        if is_doubted := with_doubt and self.is_unsettled:
+            name = "unsettled solver"
         if not self.given_label:
             return name
-        needs_no_more = "algorithm" in self.implied and not is_unsettled
+        needs_no_more = "algorithm" in self.implied and not is_doubted
         return self.given_label if needs_no_more else f"{self.given_label} ({name})"
 
-    def label(self, without: Callable[[str], bool] = lambda key: False) -> str:
-        shown = {
+    def changes(self, without: str | None = None) -> dict[str, Any]:
+        """What tells it from other groups on its network, beyond its name."""
+        return {
             key: value
             for key, value in self.differences.items()
-            if not without(key) and key not in self.implied
+            if key != without and key not in self.implied and not key.startswith("network.")
         }
-        parts = [f"{key.removeprefix('algorithm.')}={shown_value(v)}" for key, v in shown.items()]
-        return " ".join([self.name, *parts])
 
     @property
     def policy_label(self) -> str:
         """The label among groups on one network."""
-        return self.label(without=lambda key: key.startswith("network."))
+        return " ".join([self.name(), *shown_settings(self.changes())])
+
+    def title(self, without: str | None = None) -> str:
+        """The same for a paper."""
+        return ", ".join([self.name(for_paper=True), *shown_settings(self.changes(without))])
+
+    def network_title(self, without: str | None = None) -> str:
+        changes = {
+            key: value
+            for key, value in self.differences.items()
+            if key != without and key.startswith("network.")
+        }
+        return " ".join([self.network_label, *shown_settings(changes, "network.")])
 
     @property
     def full_network_label(self) -> str:
-        changes = {k: v for k, v in self.differences.items() if k.startswith("network.")}
-        parts = [f"{k.removeprefix('network.')}={shown_value(v)}" for k, v in changes.items()]
-        return " ".join([self.network_label, *parts])
+        return self.network_title()
 
     @cached_property
     def outcomes(self) -> Counter[str]:
@@ -149,6 +163,10 @@ def shown_value(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def shown_settings(settings: dict[str, Any], prefix: str = "algorithm.") -> list[str]:
+    return [f"{key.removeprefix(prefix)}={shown_value(value)}" for key, value in settings.items()]
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:

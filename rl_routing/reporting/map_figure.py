@@ -16,7 +16,7 @@ from rl_routing.network.analysis.capacity import limiting_servers
 from rl_routing.network.model import Network
 from rl_routing.network.model.graph import Graph
 from rl_routing.reporting.layout import layout
-from rl_routing.reporting.style import key, wrapped
+from rl_routing.reporting.style import fitted, key, wrapped
 from rl_routing.support.arrays import Integers, Reals
 
 MOST_NAMES = 130
@@ -97,8 +97,11 @@ def map_figure(network: Network, graph: Graph, loads: Reals, title: str) -> Figu
     points = _fitted(points, ends, 60 if has_names_inside else 110)
     named = np.unique(ends[limiting])[:MOST_NAMES] if is_large else np.arange(len(numbers))
     size = np.maximum(points.max(axis=0), [330, 0]) + 2 * MARGIN + [60, 60]
-    figure = Figure(figsize=tuple(size / 72))
+    title, _ = fitted(title, size[0] / 72 - 0.2, 9)
+    more = 11 * title.count("\n")  # room for its further lines
+    figure = Figure(figsize=(size[0] / 72, (size[1] + more) / 72))
     axes, (left, bottom) = figure.add_axes((0, 0, 1, 1)), (points.max(axis=0) - size) / 2 - [0, 10]
+    size[1] += more
     axes.set(xlim=(left, left + size[0]), ylim=(bottom, bottom + size[1]))
     axes.set_axis_off()
 
@@ -111,11 +114,11 @@ def map_figure(network: Network, graph: Graph, loads: Reals, title: str) -> Figu
     bar = figure.add_axes((25 / size[0], 30 / size[1], 150 / size[0], 7 / size[1]))
     figure.colorbar(scale, bar, orientation="horizontal", format="{x:.0%}")
     bar.set_title("Load of a link", size=9)
-    keys = [key("Limits the capacity", LIMITING, "-", linewidth=7)]
-    keys += [key("Not used", UNUSED, "-", linewidth=2)] * bool(is_unused.any())
+    keys = [key("Limits the capacity", color=LIMITING, linestyle="-", linewidth=7)]
+    keys += [key("Not used", color=UNUSED, linestyle="-", linewidth=2)] * bool(is_unused.any())
     if not all(node.through for node in graph.nodes.values()):
-        keys.append(key("Not passed through", "0.7", marker="o", markeredgecolor="0.3"))
+        keys.append(key("Not passed through", color="0.7", marker="o", markeredgecolor="0.3"))
     figure.legend(*zip(*keys), loc="lower right")
     note = "" if is_to_scale else "\nThe nodes have no coordinates, so this is not to scale."
-    figure.suptitle(wrapped(title, 75) + note, size=9, y=1 - 8 / size[1])
+    figure.suptitle(title + note, size=9, y=1 - 8 / size[1])
     return figure

@@ -10,7 +10,7 @@ from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.model import Network
 from rl_routing.reporting.flow_chart import exit_node, flow_chart
 from rl_routing.reporting.map_figure import map_figure
-from rl_routing.reporting.style import wrapped
+from rl_routing.reporting.style import fitted, wrapped
 from rl_routing.support.arrays import Reals
 
 RADIUS = 0.29
@@ -128,8 +128,11 @@ def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Fig
     points = np.array([*positions.values(), *_draw_flows(axes, flows, positions, nodes)])
     (left, bottom), (right, top) = points.min(axis=0) - 0.4, points.max(axis=0) + 0.4
     spare = max(4.5 - (right - left), 0) / 2
-    axes.set(xlim=(left - spare, right + spare), ylim=(bottom, top + 0.4 / scale))
-    figure.set_size_inches(scale * (right - left + 2 * spare), scale * (top - bottom) + 0.4)
+    width = scale * (right - left + 2 * spare)
+    title, _ = fitted(title, width - 0.2, 9)
+    above = 0.4 + 0.16 * title.count("\n")
+    axes.set(xlim=(left - spare, right + spare), ylim=(bottom, top + above / scale))
+    figure.set_size_inches(width, scale * (top - bottom) + above)
     axes.set_axis_off()
-    figure.suptitle(wrapped(title, 75), size=9)
+    figure.suptitle(title, size=9, y=1 - 0.08 / figure.get_figheight())
     return figure

@@ -1,25 +1,30 @@
 """Writing `report/` for a folder of runs."""
 
-import base64
-import itertools
-import re
+import logging
 from os import PathLike
 from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
-from rl_routing.network.analysis.flows import flows_under
-from rl_routing.reporting import leaderboard, paper, tables
-from rl_routing.reporting.backlog_figure import backlog_figure
+from rl_routing.reporting import paper, tables
 from rl_routing.reporting.cautions import hardware, timing_cautions
-from rl_routing.reporting.comparisons import best_of, paired_differences, time_reduction
+from rl_routing.reporting.comparisons import paired_differences, time_reduction
 from rl_routing.reporting.curves_figure import curves_figure
-from rl_routing.reporting.formats import Table, markdown_text, write_records
+from rl_routing.reporting.figures import (
+    MOST_NETWORKS_DRAWN,
+    drawn_networks,
+    fonts_of,
+    write_figures,
+)
+from rl_routing.reporting.formats import Section, write_records
 from rl_routing.reporting.grouping import group_runs
 from rl_routing.reporting.groups import Group, by_network
-from rl_routing.reporting.network_figure import network_figure
+from rl_routing.reporting.latex import latex_table
+from rl_routing.reporting.leaderboard import leaderboard
+from rl_routing.reporting.looks import Looks
 from rl_routing.reporting.notes import notes_for
+from rl_routing.reporting.published import published_section
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.streams import (
     MOST_ROWS_SHOWN,
@@ -27,13 +32,12 @@ from rl_routing.reporting.streams import (
     stream_records,
     stream_table,
 )
-from rl_routing.reporting.style import house_style, rendered
-from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
-from rl_routing.runs.files import replacing, unwritable, write_text
+from rl_routing.reporting.style import house_style
+from rl_routing.runs.files import unwritable, write_text
+
+log = logging.getLogger(__name__)
 
 REPORT_FOLDER = "report"
-MOST_NETWORKS_DRAWN = 8
-MOST_SWEEPS_DRAWN = 4
 MOST_ROWS_PRINTED = 60
 
 LEGEND = (
@@ -44,56 +48,14 @@ LEGEND = (
 )
 
 
-def _drawn_networks(groups: list[Group]) -> list[list[Group]]:
-    networks = by_network(groups)
-    networks.sort(key=lambda rivals: not any(group.learns and group.finished for group in rivals))
-    return networks[:MOST_NETWORKS_DRAWN]
-
-
 def plot_curves(folder: str | PathLike[str]) -> Figure:
     """Fig. 2 for the runs under `folder`, as a Matplotlib figure."""
-    with house_style():
-        return curves_figure(_drawn_networks(group_runs(read_runs(Path(folder))[0])[0]))
-
-
-def _save(figure: Figure, path: Path) -> str:
-    data = rendered(figure, path.suffix[1:])
-    with replacing(path) as file:
-        file.write(data)
-    return base64.b64encode(data).decode()
-
-
-def _write_figures(groups: list[Group], output: Path) -> dict[str, object]:
-    for stale in [
-        *output.glob("sweep_*.p??"),
-        *output.glob("flows_*.png"),
-        *output.glob("backlog.png"),
-    ]:
-        stale.unlink()
-    networks, sweeps = _drawn_networks(groups), {}
-    flows: list[str] = []
-    curves = curves_figure(networks)
-    _save(curves, output / "figure2.pdf")
-    for key in itertools.islice(swept_numbers(groups), MOST_SWEEPS_DRAWN):
-        figure, name = sweep_figure(groups, key), "sweep_" + re.sub(r"\W+", "_", key)[:80]
-        sweeps[key] = _save(figure, output / f"{name}.png")
-        _save(figure, output / f"{name}.pdf")
-    for best in filter(None, map(best_of, networks)):
-        split, loads = best.mean_of("route_share"), best.mean_of("utilisation")
-        if best.network and split is not None and loads is not None:
-            title = f"{best.full_network_label} under {best.policy_label}"
-            chosen, served = flows_under(best.network, split), best.mean_of("throughput")
-            figure = network_figure(
-                chosen, chosen.by_activity if served is None else served, loads, title
-            )
-            flows.append(_save(figure, output / f"flows_{len(flows) + 1}.png"))
-    backlog = backlog_figure(by_network(groups)[::-1])
-    return {
-        "curves": _save(curves, output / "figure2.png"),
-        "sweeps": sweeps,
-        "flows": flows,
-        "backlog": backlog and _save(backlog, output / "backlog.png"),
-    }
+    groups, _ = group_runs(read_runs(Path(folder))[0])
+    fonts = fonts_of(groups)
+    if fonts.caution:
+        log.warning("%s", fonts.caution)
+    with house_style(fonts):
+        return curves_figure(drawn_networks(groups), Looks(groups))
 
 
 def _time_statements(networks: list[list[Group]]) -> list[str]:
@@ -105,8 +67,11 @@ def _time_statements(networks: list[list[Group]]) -> list[str]:
     return statements
 
 
-def _markdown(table: Table, notes: list[str]) -> str:
-    return table.markdown() + "".join(f"\n{markdown_text(note)}\n" for note in notes)
+def _write_section(path: Path, section: Section | None) -> Section | None:
+    path.unlink(missing_ok=True)
+    if section:
+        write_text(path, section.markdown())
+    return section
 
 
 def _write(root: Path) -> tuple[str, list[str]]:
@@ -137,14 +102,17 @@ def _write(root: Path) -> tuple[str, list[str]]:
     write_records(output / "differences.csv", differences, tables.DIFFERENCE_COLUMNS)
     write_records(output / "runs.csv", [run.row() for run in runs])
     write_records(output / "streams.csv", by_stream := stream_records(groups), STREAM_COLUMNS)
-    write_text(output / "table.tex", table.latex(footnotes))
-    write_text(output / "table.md", _markdown(table, [LEGEND, *footnotes, *statements, *cautions]))
-    board = leaderboard.leaderboard(records, notes)
-    (output / "leaderboard.md").unlink(missing_ok=True)
-    if board:
-        write_text(output / "leaderboard.md", _markdown(board[0], [leaderboard.LEGEND, *board[1]]))
-    with house_style():
-        figures = _write_figures(groups, output)
+    for_paper = tables.main_table(records, notes, for_paper=True)
+    write_text(output / "table.tex", latex_table(for_paper, footnotes))
+    below = [LEGEND, *footnotes, *statements, *cautions]
+    _write_section(output / "table.md", Section([table], below))
+    board = _write_section(output / "leaderboard.md", leaderboard(records))
+    published = _write_section(output / "published.md", published_section(groups))
+    fonts = fonts_of(groups)
+    if fonts.caution:
+        cautions.append(fonts.caution)
+    with house_style(fonts):
+        figures = write_figures(groups, output)
     template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True).render(
         title=root.resolve().name,
@@ -154,8 +122,8 @@ def _write(root: Path) -> tuple[str, list[str]]:
         footnotes=footnotes,
         statements=statements,
         problems=problems,
-        board=board and board[0],
-        board_legend=leaderboard.LEGEND,
+        board=board,
+        published=published,
         differences=tables.difference_table(differences),
         streams=stream_table(by_stream),
         has_more_streams=len(by_stream) > MOST_ROWS_SHOWN,

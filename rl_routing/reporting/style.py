@@ -1,49 +1,25 @@
-"""How figures look, and how they are saved."""
+"""How figures and their text look, and how they are saved."""
 
 import io
-import itertools
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-from matplotlib.axes import Axes
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator
+from matplotlib.textpath import text_to_path
 
+from rl_routing.network.model import Network
+from rl_routing.reporting.fonts import Fonts
 from rl_routing.reporting.formats import one_line
 
-Key = tuple[Line2D, str]  # one entry of a legend
+Key = tuple[Artist, str]  # one entry of a legend
 
-# A built-in algorithm has one colour in every figure.
-COLOURS = {
-    "gsp_pi": "#D55E00",
-    "nn_pi": "#0072B2",
-    "td_pi": "#009E73",
-    "ppo": "#CC79A7",
-    "model_based": "#E69F00",
-    "optimal": "#000000",
-    "gsp": "#8C510A",
-    "ssp": "#7B5AA6",
-    "bernoulli": "#8A8A8A",
-    "least_loaded": "#56B4E9",
-    "backpressure": "#9A9A00",
-    "priority": "#B2182B",
-    "rules": "#117733",
-}
-SPARE_COLOURS = [
-    "#332288",
-    "#EE3377",
-    "#882255",
-    "#BBCC33",
-    "#555555",
-    "#EE8866",
-    "#99DDFF",
-    "#225555",
-]
 MEASURES = {
     "system_time": "Mean system time",
     "mean_jobs": "Mean jobs",
@@ -54,53 +30,59 @@ MEASURES = {
 _SETTINGS: Any = {
     "text.parse_math": False,  # a name with $ in it stays text
     "text.usetex": False,
-    "font.size": 9,
+    "text.hinting": "none",  # so that text is as wide at any resolution
+    "font.size": 8,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.1,
     "legend.frameon": False,
+    "legend.fontsize": 7,
+    "legend.handlelength": 3.2,
+    "legend.columnspacing": 1.2,
+    "legend.labelspacing": 0.35,
     "pdf.fonttype": 42,
 }
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+def house_style(fonts: Fonts) -> Iterator[None]:
+    settings = _SETTINGS | {"font.family": list(fonts.families)}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `fonts.caution` says it once
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         yield
 
 
-def colours(algorithms: Iterable[str]) -> list[str]:
-    spare, unused = itertools.cycle(SPARE_COLOURS), dict(COLOURS)
-    return [unused.pop(name, "") or next(spare) for name in algorithms]
+def names_in(network: Network) -> list[str]:
+    """All that a drawing of it may show."""
+    topology, nodes = network.topology, network.graph.nodes if network.graph else ()
+    return [network.name, *topology.servers, *topology.streams, *topology.queue_names, *nodes]
 
 
-def wrapped(label: str, width: int = 26) -> str:
+def wrapped(label: str, width: int) -> str:
+    """For a node, which has little room."""
     return textwrap.fill(one_line(label), width, max_lines=3, placeholder=" ...")
 
 
-def key(label: str, colour: str = "0.3", line: Any = "", marker: str = "", **style: Any) -> Key:
-    return Line2D(
-        [], [], color=colour, linestyle=line, marker=marker, markersize=4.5, **style
-    ), label
+def fitted(text: str, inches: float, size: float) -> tuple[str, float]:
+    """The whole text in lines no wider than `inches`, and the width of the widest."""
+    font, characters = FontProperties(size=size), max(len(text), 1)
+    while True:
+        lines = textwrap.wrap(one_line(text), characters)
+        widths = [text_to_path.get_text_width_height_descent(t, font, False)[0] for t in lines]
+        width = max(widths, default=0) / 72
+        if width <= inches or characters == 1:
+            return "\n".join(lines), width
+        characters = max(min(characters - 1, int(characters * inches / width)), 1)
 
 
-def legend_beside(axes: Axes, keys: list[Key]) -> None:
-    if keys:
-        handles, labels = zip(*keys)
-        axes.legend(
-            handles, list(map(wrapped, labels)), loc="center left", bbox_to_anchor=(1.01, 0.5)
-        )
+def key(label: str, **style: Any) -> Key:
+    plain: dict[str, Any] = {"color": "0.3", "linestyle": "", "ms": 4}
+    return Line2D([], [], **plain | style), label
 
 
-def plain_ticks(axis: Any) -> None:
-    """A logarithmic axis labels its ticks in mathtext, which is switched off."""
-    axis.set_major_formatter(lambda value, _: f"{value:g}")
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_minor_formatter(lambda value, _: "")
-
-
-def rendered(figure: Figure, file_format: str) -> bytes:
+def rendered(figure: Figure, file_format: str, dpi: int = 140) -> bytes:
     data = io.BytesIO()
-    figure.savefig(data, format=file_format, dpi=140)
+    figure.savefig(data, format=file_format, dpi=dpi)
     return data.getvalue()

@@ -1,35 +1,31 @@
 """A swept number against the result, with a line for each policy."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from rl_routing.reporting.comparisons import optimum_of
-from rl_routing.reporting.groups import Group, by_network, grouped
-from rl_routing.reporting.style import MEASURES, Key, colours, key, legend_beside, plain_ticks
+from rl_routing.reporting.groups import Group, by_network, grouped, shown_value
+from rl_routing.reporting.looks import Look, Looks
+from rl_routing.reporting.panels import COLUMN, Row, arrange, doubts_of, legend_entry, new_figure
+from rl_routing.reporting.scales import ceiling, plain_ticks, rounded, set_heights
+from rl_routing.reporting.style import MEASURES, fitted, key
+from rl_routing.support.arrays import Reals
 
 MOST_LINES = 12
 MOST_LEVELS = 6
-MARGIN_STEP = 0.03
 
 
-def _lines(groups: list[Group], swept: str) -> dict[str, list[Group]]:
+def _lines(groups: list[Group], swept: str) -> list[list[Group]]:
     numeric = [group for group in groups if isinstance(group.settings.get(swept), int | float)]
-    several_networks = len({group.network_label for group in numeric}) > 1
-
-    def label(group: Group) -> str:
-        return f"{group.network_label}: " * several_networks + group.label(
-            lambda other: other == swept
-        )
-
-    return {
-        label(line[0]): sorted(line, key=lambda group: group.settings[swept])
-        for line in grouped(numeric, label)
+    return [
+        sorted(line, key=lambda group: group.settings[swept])
+        for line in grouped(numeric, lambda g: (g.network_title(swept), g.title(swept)))
         if len({group.settings[swept] for group in line}) > 1
-    }
+    ]
 
 
 def swept_numbers(groups: list[Group]) -> Iterator[str]:
@@ -37,70 +33,101 @@ def swept_numbers(groups: list[Group]) -> Iterator[str]:
     return (swept for swept in keys if _lines(groups, swept))
 
 
-def _draw_line(
-    axes: Axes, line: list[Group], swept: str, measure: str, colour: str, row: int
+def _results(groups: list[Group], measure: str) -> tuple[Reals, Reals]:
+    """The means, which are NaN without a score, and their intervals."""
+    estimates = [group.estimate(measure) for group in groups]
+    means = np.array([found.mean if found else np.nan for found in estimates])
+    return means, np.array([found.interval or 0 if found else 0 for found in estimates])
+
+
+def _set_heights(
+    axes: Axes, groups: list[Group], swept: str, measure: str, bound: list[float]
 ) -> None:
+    means, intervals = _results(groups, measure)
+    is_sure = np.array([not doubts_of(group) for group in groups]) & (means >= 0)
+    sure = means[is_sure if is_sure.any() else means >= 0].tolist()
+    # Results may well grow steeply with a network's load or size, and then that is the finding.
+    top = 2 * max(sure, default=0) if swept.startswith("network.") else ceiling(sure)
+    ends = np.concatenate([means - intervals, means + intervals])
+    # No policy lies below the optimum, so an interval that does is given no room.
+    set_heights(axes, [*means[means <= top], *bound], ends[ends >= max(bound, default=0)])
+
+
+def _set_across(axes: Axes, values: list[float], swept: str) -> None:
+    low, high = min(values), max(values)
+    if 0 < 20 * low < high:
+        margin = (high / low) ** 0.05
+        axes.set(xscale="log", xlim=(low / margin, high * margin))
+        plain_ticks(axes.xaxis)
+    else:
+        axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+        is_whole = all(float(value).is_integer() for value in values)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=is_whole, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    name = swept.removeprefix("algorithm.").removeprefix("network.")
+    axes.set_xlabel(fitted(name, COLUMN - 1, 8)[0])
+
+
+def _draw_line(row: Row, line: list[Group], swept: str, measure: str, look: Look) -> list[str]:
+    """Returns what the legend must say of it."""
+    (axes,), (y, intervals) = row.panels, _results(line, measure)
     x = np.array([group.settings[swept] for group in line], dtype=float)
-    estimates = [group.estimate(measure) for group in line]
-    y = np.array([found.mean if found else np.nan for found in estimates])
-    intervals = [found.interval or 0 if found else 0 for found in estimates]
-    axes.errorbar(x, y, intervals, color=colour, marker="o", markersize=3.5, linewidth=1.2)
+    is_above = y > axes.get_ylim()[1]
+    shown = np.where(is_above, np.nan, y)
+    axes.plot(x, y, **look.style())
+    axes.errorbar(x, shown, intervals, fmt="none", color=look.colour, linewidth=0.7, capsize=1.5)
     unsure = np.array([bool(group.outcomes["undetermined"]) for group in line])
-    axes.plot(
-        x[unsure], y[unsure], "o", color=colour, markerfacecolor="white", markersize=6, zorder=3
-    )
-    diverged = x[[bool(group.outcomes["diverged"]) for group in line]]
-    height = np.full(len(diverged), 1.02 + MARGIN_STEP * row)
-    axes.plot(
-        diverged, height, "x", color=colour, clip_on=False, transform=axes.get_xaxis_transform()
-    )
+    hollow = look.style(linestyle="", ms=5.5, markerfacecolor="white", zorder=3)
+    axes.plot(x[unsure], y[unsure], **hollow)
+    row.mark(axes, x[is_above], "^", look)
+    row.mark(axes, x[[bool(group.outcomes["diverged"]) for group in line]], "x", look)
+    above = [
+        f"{rounded(value)} at {shown_value(at)}" + ", undetermined" * bool(is_unsure)
+        for at, value, is_unsure in zip(x[is_above], y[is_above], unsure[is_above])
+    ]
+    return ["off scale: " + "; ".join(above)] if above else []
 
 
-def _choose_scale(values: list[float], set_scale: Callable[[str], None], axis: Axis) -> None:
-    if values and 0 < 20 * min(values) < max(values):
-        set_scale("log")
-        plain_ticks(axis)
+def _explain_marks(row: Row, groups: list[Group], measure: str) -> None:
+    (low, high), (means, intervals) = row.panels[0].get_ylim(), _results(groups, measure)
+    if any(group.outcomes["undetermined"] and y <= high for group, y in zip(groups, means)):
+        row.keys.append(key("hollow: undetermined", marker="o", markerfacecolor="white"))
+    if ((means <= high) & ((means - intervals < low) | (means + intervals > high))).any():
+        row.keys.append(key("an interval with no cap runs off the axis", marker="|", ms=7))
 
 
-def _draw_levels(axes: Axes, groups: list[Group], swept: str, measure: str) -> list[Key]:
-    """On a single network, what the swept number does not touch is a level line."""
-    if len(by_network(groups)) != 1:
-        return []
-    optimum, keys = optimum_of(groups), []
-    others = [g for g in groups if g.scored and swept not in g.settings and not g.solves]
-    for group, colour in zip(others[:MOST_LEVELS], colours(g.algorithm for g in others)):
-        axes.axhline(group.cost, color=colour, linestyle="--", linewidth=1.1)
-        keys.append(key(group.policy_label, colour, "--"))
-    if optimum:
-        axes.axhline(getattr(optimum, measure), color="black", linewidth=1.1)
-        keys.append(key(optimum.label, "black", "-"))
-    return keys
-
-
-def sweep_figure(groups: list[Group], swept: str) -> Figure:
-    lines = dict(list(_lines(groups, swept).items())[:MOST_LINES])
-    shown = [group for line in lines.values() for group in line]
-    measure = min(group.objective for group in shown)  # the widest cost that any needs
+def sweep_figure(groups: list[Group], swept: str, looks: Looks) -> Figure:
+    every_line = _lines(groups, swept)
+    lines = every_line[:MOST_LINES]
+    points = [group for line in lines for group in line]
+    measure = min(group.objective for group in points)  # the widest cost that any needs
     if swept == "network.load" and measure == "system_time":
         measure = "mean_jobs"  # which shows stability better
-    figure = Figure(figsize=(8.5, 4.4))
-    figure.subplots_adjust(0.09, 0.12, 0.73, 0.86)
-    axes, legend, margin_rows = figure.subplots(), [], 0
-    palette = colours(line[0].algorithm for line in lines.values())
-    for (label, line), colour in zip(lines.items(), palette):
-        _draw_line(axes, line, swept, measure, colour, margin_rows % 5)
-        margin_rows += any(group.outcomes["diverged"] for group in line)
-        legend.append(key(label, colour, "-", "o"))
-    legend += _draw_levels(axes, groups, swept, measure)
-    for outcome, marker in (("undetermined", "o"), ("diverged", "x")):
-        if any(group.outcomes[outcome] for group in shown):
-            legend.append(key(outcome, marker=marker, markerfacecolor="white"))
-    across = [group.settings[swept] for group in shown]
-    _choose_scale(across, axes.set_xscale, axes.xaxis)
-    heights = [found.mean for group in shown if (found := group.estimate(measure))]
-    _choose_scale(heights, axes.set_yscale, axes.yaxis)
-    if axes.get_xscale() == "linear":
-        axes.set_xlim(min(across) - 0.04 * np.ptp(across), max(across) + 0.04 * np.ptp(across))
-    axes.set(xlabel=swept, ylabel=MEASURES[measure])
-    legend_beside(axes, legend)
-    return figure
+    # On a single network, what the swept number does not touch is a level line.
+    rivals = groups if len(by_network(groups)) == 1 and not swept.startswith("network.") else []
+    others = [g for g in rivals if g.scored and swept not in g.settings and not g.solves]
+    optimum, levels = optimum_of(rivals), others[:MOST_LEVELS]
+    bound = [getattr(optimum, measure)] if optimum else []
+
+    figure, networks = new_figure(COLUMN), {group.network_title(swept) for group in points}
+    axes = figure.subplots()
+    drawn, total = len(lines) + len(levels), len(every_line) + len(others)
+    title = min(networks) if len(networks) == 1 else ""
+    row = Row([axes], title + f" ({drawn} of {total} lines)" * (total > drawn))
+    _set_across(axes, [group.settings[swept] for group in points], swept)
+    _set_heights(axes, points + levels, swept, measure, bound)
+    axes.set_ylabel(MEASURES[measure])
+    chosen = looks.of([*(line[0] for line in lines), *levels], swept)
+    for number, (line, look) in enumerate(zip(lines, chosen)):
+        label = line[0].title(swept)
+        if len(networks) > 1:
+            label, look = f"{label} on {line[0].network_title(swept)}", look.variant(number)
+        row.keys.append(legend_entry(label, look, _draw_line(row, line, swept, measure, look)))
+    for number, (group, look) in enumerate(zip(levels, chosen[len(lines) :])):
+        row.level(group.cost, look, number)
+        above = [f"off scale: {rounded(group.cost)}"] * (group.cost > float(axes.get_ylim()[1]))
+        row.keys.append(legend_entry(group.title(), look, doubts_of(group) + above))
+    if optimum:
+        row.optimum(bound[0], optimum.label)
+    _explain_marks(row, points, measure)
+    return arrange(figure, [row])

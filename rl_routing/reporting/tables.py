@@ -3,9 +3,9 @@
 from typing import Any
 
 from rl_routing.reporting import paper
-from rl_routing.reporting.comparisons import Difference, best_of, optimum_of
+from rl_routing.reporting.comparisons import Difference, best_of, optimum_of, yardstick
 from rl_routing.reporting.formats import Table
-from rl_routing.reporting.groups import Group, by_network, shown_value
+from rl_routing.reporting.groups import Group, by_network, grouped, shown_value
 from rl_routing.reporting.notes import Notes, warnings_of
 from rl_routing.reporting.runs import NOT_APPLICABLE, RunRecord
 from rl_routing.support.intervals import with_interval
@@ -62,8 +62,7 @@ def group_records(groups: list[Group]) -> dict[Group, Record]:
     records = {group: _record(group) for group in groups}
     for rivals in by_network(groups):
         neural, optimum = best_of(rivals, "nn_pi"), optimum_of(rivals)
-        # An undetermined score may be far too low, so it is no yardstick.
-        best = best_of([group for group in rivals if not group.outcomes["undetermined"]])
+        best = yardstick(rivals)
         for group in (group for group in rivals if group.scored):
             record = records[group]
             record["gap_to_best"] = group.cost / best.cost - 1 if best and best.cost else None
@@ -95,11 +94,11 @@ BOUND_LEGEND = (
 )
 
 
-def main_table(records: dict[Group, Record], notes: Notes) -> Table:
+def main_table(records: dict[Group, Record], notes: Notes, for_paper: bool = False) -> Table:
     rows = [
         {
             "Network": group.full_network_label,
-            "Policy": group.policy_label,
+            "Policy": group.title() if for_paper else group.policy_label,
             "Seeds": str(record["seeds"]),
             "Status": record["status"],
             "System time": _estimate(record, "system_time"),
@@ -184,7 +183,14 @@ def problem_table(runs: list[RunRecord]) -> Table:
             return " ".join(run.result.warnings) or "The score may be far off."
         return str(run.result.error or run.result.not_applicable or f"Status: {run.result.status}.")
 
+    # Most algorithms do not apply somewhere, so each reason for that is given once.
+    troubled = (run for run in runs if run.outcome != "stable")
     rows = [
-        {"Run": r.name, "Outcome": r.outcome, "Why": why(r)} for r in runs if r.outcome != "stable"
+        {
+            "Run": run.name + f" and {len(alike)} more" * bool(alike),
+            "Outcome": run.outcome,
+            "Why": why(run),
+        }
+        for run, *alike in grouped(troubled, lambda run: run.result.not_applicable or run.name)
     ]
     return Table.of(rows, text_columns=["Run", "Outcome", "Why"])

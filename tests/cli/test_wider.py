@@ -22,10 +22,9 @@ def test_what_does_not_apply_is_listed_and_not_failed(cli):
     assert "5 do not apply" in cli("resume", "s")
     cli("report", "s")
     assert [row["status"] for row in table_of("s")].count("not applicable") == 5
-    assert (
-        "ssp on call_centre: algorithm=ssp needs routes"
-        in Path("s/report/leaderboard.md").read_text()
-    )
+    board = Path("s/report/leaderboard.md").read_text()
+    assert "| ssp | n/a |" in board
+    assert "algorithm=ssp needs routes" in board
     assert "needs routes" in cli("train", "algorithm=ssp", "network=call_centre", status=2)
     assert "2 do not apply" in cli("train", "-m", "algorithm=optimal", "network=grid", "seed=0,1")
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 from rl_routing import plot_curves
 from rl_routing.reporting.grouping import group_runs
+from rl_routing.reporting.looks import Looks
 from rl_routing.reporting.runs import read_runs
 from rl_routing.reporting.sweep_figure import sweep_figure
 from rl_routing.support.intervals import with_interval
@@ -235,6 +236,6 @@ def test_a_swept_setting_is_drawn_beside_the_baselines(cli):
     cli(*SWEEP[:-1], "algorithm=gsp", "algorithm.beta=11/10,6/5", "hydra.sweep.dir=s/gsp")
     cli("train", "algorithm=ssp", SWEEP[2], "hydra.sweep.dir=s/ssp")
     groups, _ = group_runs(read_runs(Path("s"))[0])
-    (axes,) = sweep_figure(groups, "algorithm.beta").axes
-    assert [text.get_text() for text in axes.get_legend().texts] == ["gsp", "ssp"]
+    (axes,) = sweep_figure(groups, "algorithm.beta", Looks(groups)).axes
+    assert [text.get_text() for text in axes.get_legend().texts] == ["GSP", "SSP"]
     assert axes.lines[0].get_xdata().tolist() == [1.1, 1.2]

@@ -1,0 +1,82 @@
+"""Which figures a report has, and their files."""
+
+import base64
+import itertools
+import re
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from rl_routing.network.analysis.flows import flows_under
+from rl_routing.reporting.backlog_figure import backlog_figure
+from rl_routing.reporting.comparisons import best_of, yardstick
+from rl_routing.reporting.curves_figure import curves_figure
+from rl_routing.reporting.fonts import Fonts, fonts_for
+from rl_routing.reporting.groups import Group, by_network
+from rl_routing.reporting.looks import Looks
+from rl_routing.reporting.network_figure import network_figure
+from rl_routing.reporting.style import names_in, rendered
+from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
+from rl_routing.runs.files import replacing
+
+MOST_NETWORKS_DRAWN = 8
+MOST_SWEEPS_DRAWN = 4
+PANEL_DPI = 200
+
+
+def drawn_networks(groups: list[Group]) -> list[list[Group]]:
+    networks = by_network(groups)
+    networks.sort(key=lambda rivals: not any(group.learns and group.finished for group in rivals))
+    return networks[:MOST_NETWORKS_DRAWN]
+
+
+def fonts_of(groups: list[Group]) -> Fonts:
+    networks = {group.network for group in groups if group.network}
+    titles = (group.title() + group.full_network_label for group in groups)
+    return fonts_for([*titles, *(name for network in networks for name in names_in(network))])
+
+
+def _save(path: Path, data: bytes) -> str:
+    with replacing(path) as file:
+        file.write(data)
+    return base64.b64encode(data).decode()
+
+
+def _save_panels(figure: Figure, stem: Path) -> str:
+    _save(stem.with_suffix(".pdf"), rendered(figure, "pdf"))
+    return _save(stem.with_suffix(".png"), rendered(figure, "png", PANEL_DPI))
+
+
+def _flows_figure(rivals: list[Group]) -> Figure | None:
+    best = yardstick(rivals) or best_of(rivals)
+    if not best or not best.network:
+        return None
+    split, loads, served = map(best.mean_of, ("route_share", "utilisation", "throughput"))
+    if split is None or loads is None:
+        return None
+    chosen, title = flows_under(best.network, split), f"{best.full_network_label} under "
+    served = chosen.by_activity if served is None else served
+    return network_figure(chosen, served, loads, title + best.title())
+
+
+def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
+    """Returns each PNG in base 64, for the page."""
+    for pattern in ("sweep_*.p??", "flows_*.png", "backlog.p??"):
+        for stale in list(output.glob(pattern)):
+            stale.unlink()
+    networks, looks, sweeps = drawn_networks(groups), Looks(groups), {}
+    curves = _save_panels(curves_figure(networks, looks), output / "figure2")
+    backlog = backlog_figure(by_network(groups)[::-1], looks)
+    for key in itertools.islice(swept_numbers(groups), MOST_SWEEPS_DRAWN):
+        name = "sweep_" + re.sub(r"\W+", "_", key)[:80]
+        sweeps[key] = _save_panels(sweep_figure(groups, key, looks), output / name)
+    flows = [
+        _save(output / f"flows_{number}.png", rendered(figure, "png"))
+        for number, figure in enumerate(filter(None, map(_flows_figure, networks)), 1)
+    ]
+    return {
+        "curves": curves,
+        "sweeps": sweeps,
+        "flows": flows,
+        "backlog": backlog and _save_panels(backlog, output / "backlog"),
+    }

@@ -1,0 +1,80 @@
+"""The main table as LaTeX that fits a page. A user's text stays text."""
+
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from rl_routing.reporting.formats import Table, one_line
+
+MOST_LINES = 42  # of one tabular, which cannot break across pages
+TEXT_WIDTH, HEADING_WIDTH, NETWORK_WIDTH = 30, 8, 70  # in characters
+
+_GREEK = "αβγδεζηθικλμνξπρστυφχψω"
+_ESCAPES = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
+    **{"±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$", '"': r"\texttt{\char34}"},
+    **{letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in _GREEK},
+    "λ": r"$\lambda$",  # which Unicode spells without its b
+}
+_NEEDS = r"% Needs \usepackage{booktabs}. With graphicx, a table that is too wide shrinks to fit."
+_OTHER_SCRIPT = "% Some text is not in Latin script: use XeLaTeX or LuaLaTeX, with a font for it."
+_FITTED = (
+    r"\noindent\ifdim\wd0>\linewidth\ifdefined\resizebox\resizebox{\linewidth}{!}{\usebox0}"
+    r"\else\usebox0\fi\else\usebox0\fi\endgroup\par\smallskip"
+)
+
+
+def _escaped(text: str) -> str:
+    return "".join(_ESCAPES.get(character, character) for character in text)
+
+
+def _stacked(lines: list[str], align: str = "l", level: str = "t") -> str:
+    text = r"\\".join(map(_escaped, lines))
+    stack = rf"\begin{{tabular}}[{level}]{{@{{}}{align}@{{}}}}{text}\end{{tabular}}"
+    return stack if len(lines) > 1 else text
+
+
+def _pages(rows: list[list[str]]) -> Iterator[list[list[str]]]:
+    page: list[list[str]] = []
+    lines = 0
+    for row in rows:
+        height = max(len(textwrap.wrap(cell, TEXT_WIDTH)) for cell in row[1:])
+        heading = 1 + len(textwrap.wrap(row[0], NETWORK_WIDTH))
+        if page and lines + height + heading > MOST_LINES:
+            yield page
+            page, lines = [], 0
+        lines += height + heading * (not page or page[-1][0] != row[0])
+        page.append(row)
+    yield page
+
+
+def _tabular(table: Table, rows: list[list[str]]) -> Iterator[str]:
+    """The first column, the network, becomes a heading above its rows."""
+    columns = "".join("r" if right else "l" for right in table.numeric[1:])
+    header = (
+        _stacked(textwrap.wrap(name, HEADING_WIDTH), align, "b")
+        for name, align in zip(table.header[1:], columns)
+    )
+    yield r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}\sbox0{%"
+    yield from (rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\toprule")
+    yield " & ".join(header) + r" \\"
+    for network, own in groupby(rows, lambda row: row[0]):
+        heading = _stacked(textwrap.wrap(network, NETWORK_WIDTH))
+        yield r"\midrule"
+        yield rf"\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\itshape {heading}}} \\"
+        for row in own:
+            yield " & ".join(_stacked(textwrap.wrap(cell, TEXT_WIDTH)) for cell in row[1:]) + r" \\"
+    yield from (r"\bottomrule", r"\end{tabular}}%", _FITTED)
+
+
+def latex_table(table: Table, notes: Sequence[str]) -> str:
+    lines = [line for page in _pages(table.rows) for line in _tabular(table, page)]
+    lines += [rf"{{\footnotesize\noindent {_escaped(one_line(note))}\par}}" for note in notes]
+    is_latin = all(
+        not letter.isalpha() or unicodedata.name(letter, "").startswith("LATIN")
+        for letter in set("".join(lines))
+    )
+    return "\n".join([_NEEDS, *[_OTHER_SCRIPT] * (not is_latin), *lines, ""])

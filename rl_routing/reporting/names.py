@@ -1,0 +1,30 @@
+"""The built-in algorithms' names, as a paper writes them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+PAPER_NAMES = {
+    "gsp_pi": "GSP PI",
+    "nn_pi": "NN PI",
+    "td_pi": "TD PI",
+    "ppo": "PPO",
+    "model_based": "Model-based",
+    "optimal": "Optimal",
+    "gsp": "GSP",
+    "ssp": "SSP",
+    "bernoulli": "Bernoulli",
+    "least_loaded": "Least loaded",
+    "backpressure": "Back-pressure",
+    "priority": "Priority",
+    "least_delay": "Least delay",
+    "last_buffer_first": "Last buffer first",
+    "max_weight": "MaxWeight",
+    "max_pressure": "MaxPressure",
+    "rules": "Rules",
+}
+
+
+def paper_name(algorithm: str, settings: Mapping[str, Any]) -> str:
+    if algorithm == "priority" and settings.get("algorithm.order") == "c_mu":
+        return "cμ"
+    return PAPER_NAMES.get(algorithm, algorithm)

@@ -1,0 +1,154 @@
+"""Our scores on the re-entrant lines beside those of Che, Dong and Namkoong (arXiv 2409.03740)."""
+
+import itertools
+from dataclasses import dataclass
+
+from rl_routing.network.files.description import build_network, describe
+from rl_routing.network.files.families import FAMILIES, TIMES
+from rl_routing.network.model import Network
+from rl_routing.reporting.formats import Section, Table
+from rl_routing.reporting.grouping import policy_rows
+from rl_routing.reporting.groups import Estimate, Group, by_network
+from rl_routing.support.intervals import with_interval
+
+# Mean jobs from 2 stations up, under the better of their pathwise learner and their PPO.
+THEIR_BEST = {
+    ("reentrant_1", "exponential"): (13.6, 22.0, 29.7, 36.2, 45.7, 52.8, 60.2, 67.7, 77.8),
+    ("reentrant_2", "exponential"): (13.7, 21.6, 29.8, 36.2, 45.6, 51.4, 59.8, 68.4, 75.5),
+    ("reentrant_1", "hyperexponential"): (29.9, 45.6, 61.1, 76.9, 91.5, 108.0),
+    ("reentrant_2", "hyperexponential"): (30.7, 43.4, 58.9, 73.8, 92.1, 104.2),
+}
+THEIR_C_MU = {
+    ("reentrant_1", "exponential"): (17.4, 23.3, 33.0, 40.2, 48.5, 55.2, 64.9, 71.1, 87.7),
+    ("reentrant_1", "hyperexponential"): (37.8, 50.2, 70.0, 81.7, 101.1, 116.3),
+}
+FEWEST_STATIONS, MOST_STATIONS = 2, 10
+THEIR_WIDEST_INTERVAL = 0.05
+PROTOCOL = {"evaluation.episodes": 100, "evaluation.warmup": 0, "evaluation.initial_backlog": 0}
+EVENTS, EVENTS_TOLERANCE = 200_000, 0.02  # of an episode
+
+CREDIT = (
+    "Their figures are from Che, Dong and Namkoong, Differentiable Discrete Event Simulation for "
+    "Queuing Network Control (arXiv 2409.03740). Their best is the better of their pathwise "
+    "learner, which trains on 5 million events, and their PPO, which trains on 250 million.",
+    "All figures are mean jobs over 100 episodes from empty, with no warm-up. Ours have about "
+    "200,000 events each, as theirs usually do. They report the best policy met in training, and "
+    "we the one that a run ends with. Our best is picked by these same scores.",
+    "± is our 95% interval, and theirs are 1 to 5%. A difference is within the noise unless it "
+    "exceeds our interval and 5% of their figure together.",
+)
+
+
+@dataclass(frozen=True, order=True)
+class _Line:
+    times: str
+    family: str
+    stations: int
+
+    def __str__(self) -> str:
+        name = f"{self.family.capitalize().replace('_', '-')}, {self.stations} stations"
+        return name + f", {self.times}" * (self.times != "exponential")
+
+    def figure(self, table: dict[tuple[str, str], tuple[float, ...]]) -> float | None:
+        figures = table.get((self.family, self.times), ())
+        return dict(enumerate(figures, FEWEST_STATIONS)).get(self.stations)
+
+
+def _line_of(network: Network | None) -> _Line | None:
+    """By all that describes it: a name proves nothing, and any override may change a rate."""
+    if not network or not FEWEST_STATIONS <= network.topology.n_servers <= MOST_STATIONS:
+        return None
+    own, stations = describe(network), network.topology.n_servers
+    for family, times in itertools.product(FAMILIES, TIMES):
+        member = {"family": family, "stations": stations, "times": times}
+        if describe(build_network(member, network.name)) == own:
+            return _Line(times, family, stations)
+    return None
+
+
+def _follows_protocol(group: Group) -> bool:
+    if not group.network or not group.finished:
+        return False
+    routes, settings = group.network.topology.routes, group.settings
+    if any(settings.get(key, 0) != value for key, value in PROTOCOL.items()):
+        return False
+    # The streams are equally busy, and a job is an arrival and a service for each step.
+    events_a_job = 1 + sum(len(route.servers) for route in routes) / len(routes)
+    events = float(settings["evaluation.jobs"]) / settings["evaluation.episodes"] * events_a_job
+    return abs(events / EVENTS - 1) <= EVENTS_TOLERANCE
+
+
+def _verdict(ours: Estimate, theirs: float) -> str:
+    noise = (ours.interval or 0) + THEIR_WIDEST_INTERVAL * theirs
+    if abs(ours.mean - theirs) > noise:
+        return "we lose" if ours.mean > theirs else "we win"
+    return ("behind" if ours.mean > theirs else "ahead") + ", within the noise"
+
+
+def _score(group: Group) -> str:
+    if not (found := group.estimate("mean_jobs")):
+        return "diverged"
+    return with_interval(found.mean, found.interval) + "?" * bool(group.outcomes["undetermined"])
+
+
+def _row(line: _Line, theirs: float, group: Group, policy: str) -> dict[str, str]:
+    ours, events = group.estimate("mean_jobs"), group.estimate("events")
+    c_mu = line.figure(THEIR_C_MU) if group.name(for_paper=True) == "cμ" else None
+    return {
+        "Network": str(line),
+        "Our policy": policy,
+        "Seeds": str(len(group.finished)),
+        "Ours": _score(group),
+        "Their best": f"{theirs:.1f}",
+        "Difference": f"{ours.mean / theirs - 1:+z.1%}" if ours else "",
+        "Verdict": _verdict(ours, theirs) if ours else "we lose",
+        "Their cμ": f"{c_mu:.1f}" if c_mu else "",
+        "Our training events": f"{events.mean:,.0f}" if events and group.learns else "",
+    }
+
+
+def _summary(best: list[dict[str, str]]) -> str:
+    behind = [
+        f"{row['Network']} ({row['Difference'] or row['Ours']}"
+        + ", within the noise" * ("noise" in row["Verdict"])
+        + ")"
+        for row in best
+        if row["Verdict"].startswith(("we lose", "behind"))
+    ]
+    wins = sum(row["Verdict"] == "we win" for row in best)
+    text = f"Our best is clearly ahead of theirs on {wins} of {len(best)} networks, and behind on "
+    return text + (f"{len(behind)}: {'; '.join(behind)}." if behind else "none.")
+
+
+def published_section(groups: list[Group]) -> Section | None:
+    """If any run follows their protocol, on a line for which they give a figure."""
+    lines: dict[_Line, list[Group]] = {}
+    for rivals in by_network(groups):
+        if line := _line_of(rivals[0].network):
+            lines.setdefault(line, []).extend(group for group in rivals if group.finished)
+    policies = policy_rows(groups, for_paper=True)
+    best, others, unpublished, unlike = [], [], [], 0
+    for line, rivals in sorted(lines.items()):
+        alike = sorted(filter(_follows_protocol, rivals), key=lambda group: group.cost)
+        unlike += len(rivals) - len(alike)
+        if alike and (theirs := line.figure(THEIR_BEST)):
+            first, *rest = (_row(line, theirs, group, policies[group]) for group in alike)
+            best.append(first)
+            others += rest
+        elif alike:
+            unpublished.append(str(line))
+    if not best:
+        return None
+    notes = [_summary(best)]
+    notes += ["The first table has our best on each network, and the second the rest."] * bool(
+        others
+    )
+    notes += CREDIT
+    if any("?" in row["Ours"] for row in best + others):
+        notes.append("?: stability is undetermined, so longer episodes may score far worse.")
+    if unpublished:
+        notes.append(f"They give no figure for {'; '.join(unpublished)}.")
+    if unlike:
+        notes.append(f"Groups on these lines that were scored otherwise are left out: {unlike}.")
+    text_columns = ["Network", "Our policy", "Verdict"]
+    return Section([Table.of(rows, text_columns) for rows in (best, others) if rows], notes)
