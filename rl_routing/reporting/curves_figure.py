@@ -103,9 +103,9 @@ def _remarks(group: Group, end: float, top: float) -> list[str]:
     """The score is spelt out wherever the figure does not show it."""
     remarks = doubts_of(group)
     if group.scored and end > top:
-        remarks.append(f"off scale, scores {rounded(group.cost)}")
+        remarks.append(f"off scale, final score {rounded(group.cost)}")
     elif group.scored and not abs(end - group.cost) <= FAR_FROM_SCORE * group.cost:
-        remarks.append(f"finally scores {rounded(group.cost)}")
+        remarks.append(f"final score {rounded(group.cost)}")
     return remarks
 
 

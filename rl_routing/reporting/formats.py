@@ -57,10 +57,11 @@ class Section:
 
     tables: list[Table]
     notes: list[str]
+    lead: Sequence[str] = ()  # paragraphs above the tables
 
     def markdown(self) -> str:
-        notes = (f"{markdown_text(note)}\n" for note in self.notes)
-        return "\n".join([*(table.markdown() for table in self.tables), *notes])
+        lead, notes = ([f"{markdown_text(t)}\n" for t in part] for part in (self.lead, self.notes))
+        return "\n".join([*lead, *(table.markdown() for table in self.tables), *notes])
 
 
 def _inert(value: Any) -> Any:

@@ -13,7 +13,7 @@ COLOURS = (
 )
 SOLID = 6  # so many learners have unbroken lines
 # One more than the colours, so that two series of one colour differ in these.
-MARKERS = "osDvP*<>pXdh8"
+MARKERS = "osDvP*<>pXdh^"
 DASHES = ((4, 2), (1, 1.5), (6, 1.5, 1, 1.5), (8, 3), (3, 1.2, 1, 1.2, 1, 1.2))
 # These have the same look in every report in which they are one series.
 USUAL = (

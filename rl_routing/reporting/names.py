@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+C_MU = "cμ"
 PAPER_NAMES = {
     "gsp_pi": "GSP PI",
     "nn_pi": "NN PI",
@@ -26,5 +27,5 @@ PAPER_NAMES = {
 
 def paper_name(algorithm: str, settings: Mapping[str, Any]) -> str:
     if algorithm == "priority" and settings.get("algorithm.order") == "c_mu":
-        return "cμ"
+        return C_MU
     return PAPER_NAMES.get(algorithm, algorithm)

@@ -1,6 +1,8 @@
 """Our scores on the re-entrant lines beside those of Che, Dong and Namkoong (arXiv 2409.03740)."""
 
 import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rl_routing.network.files.description import build_network, describe
@@ -9,6 +11,7 @@ from rl_routing.network.model import Network
 from rl_routing.reporting.formats import Section, Table
 from rl_routing.reporting.grouping import policy_rows
 from rl_routing.reporting.groups import Estimate, Group, by_network
+from rl_routing.reporting.names import C_MU, paper_name
 from rl_routing.support.intervals import with_interval
 
 # Mean jobs from 2 stations up, under the better of their pathwise learner and their PPO.
@@ -28,14 +31,18 @@ PROTOCOL = {"evaluation.episodes": 100, "evaluation.warmup": 0, "evaluation.init
 EVENTS, EVENTS_TOLERANCE = 200_000, 0.02  # of an episode
 
 CREDIT = (
-    "Their figures are from Che, Dong and Namkoong, Differentiable Discrete Event Simulation for "
-    "Queuing Network Control (arXiv 2409.03740). Their best is the better of their pathwise "
-    "learner, which trains on 5 million events, and their PPO, which trains on 250 million.",
-    "All figures are mean jobs over 100 episodes from empty, with no warm-up. Ours have about "
-    "200,000 events each, as theirs usually do. They report the best policy met in training, and "
-    "we the one that a run ends with. Our best is picked by these same scores.",
-    "± is our 95% interval, and theirs are 1 to 5%. A difference is within the noise unless it "
-    "exceeds our interval and 5% of their figure together.",
+    "Mean jobs on the re-entrant lines, beside the figures of Che, Dong and Namkoong, "
+    "Differentiable Discrete Event Simulation for Queuing Network Control (arXiv 2409.03740)."
+)
+NOTES = (
+    "Their best is the better of their pathwise learner, which trains on 5 million events, and "
+    "their PPO, which trains on 250 million. They report the best policy met in training, and we "
+    "the one that a run ends with. Our best policy is picked by the scores shown here.",
+    "Each figure is over 100 episodes from empty. Ours have about 200,000 events, as theirs "
+    "usually do. With no warm-up these are not long-run means, and a run's stability is often "
+    "undetermined: table.md has each verdict.",
+    "± is our 95% interval, which with one seed leaves out how training varies. Theirs are 1 to "
+    "5%. A difference is within the noise unless it exceeds ours and 5%, added in quadrature.",
 )
 
 
@@ -78,27 +85,29 @@ def _follows_protocol(group: Group) -> bool:
     return abs(events / EVENTS - 1) <= EVENTS_TOLERANCE
 
 
+def _differs(ours: Estimate, theirs: float) -> bool:
+    return abs(ours.mean - theirs) > math.hypot(ours.interval or 0, THEIR_WIDEST_INTERVAL * theirs)
+
+
 def _verdict(ours: Estimate, theirs: float) -> str:
-    noise = (ours.interval or 0) + THEIR_WIDEST_INTERVAL * theirs
-    if abs(ours.mean - theirs) > noise:
+    if _differs(ours, theirs):
         return "we lose" if ours.mean > theirs else "we win"
     return ("behind" if ours.mean > theirs else "ahead") + ", within the noise"
 
 
-def _score(group: Group) -> str:
-    if not (found := group.estimate("mean_jobs")):
-        return "diverged"
-    return with_interval(found.mean, found.interval) + "?" * bool(group.outcomes["undetermined"])
+def _their_c_mu(line: _Line, group: Group) -> float | None:
+    is_c_mu = paper_name(group.algorithm, group.settings) == C_MU and "shield" not in group.settings
+    return line.figure(THEIR_C_MU) if is_c_mu else None
 
 
 def _row(line: _Line, theirs: float, group: Group, policy: str) -> dict[str, str]:
     ours, events = group.estimate("mean_jobs"), group.estimate("events")
-    c_mu = line.figure(THEIR_C_MU) if group.name(for_paper=True) == "cμ" else None
+    c_mu = _their_c_mu(line, group)
     return {
         "Network": str(line),
         "Our policy": policy,
         "Seeds": str(len(group.finished)),
-        "Ours": _score(group),
+        "Ours": with_interval(ours.mean, ours.interval) if ours else "diverged",
         "Their best": f"{theirs:.1f}",
         "Difference": f"{ours.mean / theirs - 1:+z.1%}" if ours else "",
         "Verdict": _verdict(ours, theirs) if ours else "we lose",
@@ -108,16 +117,26 @@ def _row(line: _Line, theirs: float, group: Group, policy: str) -> dict[str, str
 
 
 def _summary(best: list[dict[str, str]]) -> str:
-    behind = [
-        f"{row['Network']} ({row['Difference'] or row['Ours']}"
-        + ", within the noise" * ("noise" in row["Verdict"])
-        + ")"
-        for row in best
-        if row["Verdict"].startswith(("we lose", "behind"))
-    ]
-    wins = sum(row["Verdict"] == "we win" for row in best)
-    text = f"Our best is clearly ahead of theirs on {wins} of {len(best)} networks, and behind on "
-    return text + (f"{len(behind)}: {'; '.join(behind)}." if behind else "none.")
+    def listed(verdict: str) -> str:
+        rows = (row for row in best if row["Verdict"].startswith(verdict))
+        return "; ".join(f"{row['Network']} ({row['Difference'] or row['Ours']})" for row in rows)
+
+    wins, behind = sum(row["Verdict"] == "we win" for row in best), listed("behind")
+    return (
+        f"Our best policy wins on {wins} of {len(best)} networks. "
+        f"It loses on {listed('we lose') or 'none'}."
+    ) + f" It is behind, within the noise, on {behind}." * bool(behind)
+
+
+def _c_mu_cautions(line: _Line, groups: list[Group]) -> Iterator[str]:
+    """Both sides ran this rule, so it shows whether their figures and ours can be compared."""
+    for group in groups:
+        ours, theirs = group.estimate("mean_jobs"), _their_c_mu(line, group)
+        if ours and theirs and _differs(ours, theirs):
+            yield (
+                f"On {line}, our cμ differs from theirs by {ours.mean / theirs - 1:+.1%}, which is "
+                "beyond the noise. Other differences there may not be the policies' alone."
+            )
 
 
 def published_section(groups: list[Group]) -> Section | None:
@@ -127,7 +146,7 @@ def published_section(groups: list[Group]) -> Section | None:
         if line := _line_of(rivals[0].network):
             lines.setdefault(line, []).extend(group for group in rivals if group.finished)
     policies = policy_rows(groups, for_paper=True)
-    best, others, unpublished, unlike = [], [], [], 0
+    best, others, notes, unpublished, unlike = [], [], list[str](), [], 0
     for line, rivals in sorted(lines.items()):
         alike = sorted(filter(_follows_protocol, rivals), key=lambda group: group.cost)
         unlike += len(rivals) - len(alike)
@@ -135,20 +154,17 @@ def published_section(groups: list[Group]) -> Section | None:
             first, *rest = (_row(line, theirs, group, policies[group]) for group in alike)
             best.append(first)
             others += rest
+            notes += _c_mu_cautions(line, alike)
         elif alike:
             unpublished.append(str(line))
     if not best:
         return None
-    notes = [_summary(best)]
-    notes += ["The first table has our best on each network, and the second the rest."] * bool(
-        others
-    )
-    notes += CREDIT
-    if any("?" in row["Ours"] for row in best + others):
-        notes.append("?: stability is undetermined, so longer episodes may score far worse.")
+    notes += NOTES
     if unpublished:
         notes.append(f"They give no figure for {'; '.join(unpublished)}.")
     if unlike:
         notes.append(f"Groups on these lines that were scored otherwise are left out: {unlike}.")
     text_columns = ["Network", "Our policy", "Verdict"]
-    return Section([Table.of(rows, text_columns) for rows in (best, others) if rows], notes)
+    tables = [Table.of(rows, text_columns) for rows in (best, others) if rows]
+    order = " The first table has our best policy on each, and the second the rest." * bool(others)
+    return Section(tables, notes, lead=[CREDIT + order, _summary(best)])

@@ -8,6 +8,7 @@ from rl_routing.reporting.tables import group_records
 from tests.reporting.made_up import groups_of, run, solver
 
 PROTOCOL = {"evaluation.jobs": 5_000_000, "evaluation.episodes": 100, "evaluation.warmup": 0}
+NEAR = "behind, within the noise"
 FOUR = PROTOCOL | {"network.stations": 4, "evaluation.jobs": 2_857_000}
 
 
@@ -63,22 +64,26 @@ def test_the_published_figures_say_where_we_lose():
     section = published_section(
         groups_of(
             run("td_pi", 27, FOUR, on="reentrant_1"),
-            run("priority", 33.5, FOUR | {"algorithm.order": "c_mu"}, on="reentrant_1"),
+            run("priority", 31, FOUR | {"algorithm.order": "c_mu"}, on="reentrant_1"),
             run("td_pi", 13.9, PROTOCOL, on="reentrant_1"),
-            run("td_pi", 70, FOUR | {"network.times": "hyperexponential"}, on="reentrant_1"),
+            run("td_pi", 64.5, FOUR | {"network.times": "hyperexponential"}, on="reentrant_1"),
             run("td_pi", None, PROTOCOL | {"evaluation.jobs": 2_857_000}, on="reentrant_2"),
         )
     )
     best, rest = section.tables
     assert [[row[0], *row[4:]] for row in best.rows] == [
-        ["Reentrant-1, 2 stations", "13.6", "+2.2%", "behind, within the noise"],
+        ["Reentrant-1, 2 stations", "13.6", "+2.2%", NEAR],
         ["Reentrant-1, 4 stations", "29.7", "-9.1%", "we win"],
         ["Reentrant-2, 2 stations", "13.7", "", "we lose"],
-        ["Reentrant-1, 4 stations, hyperexponential", "61.1", "+14.6%", "we lose"],
+        ["Reentrant-1, 4 stations, hyperexponential", "61.1", "+5.6%", "we lose"],
     ]
-    assert rest.rows[0][1:] == ["cμ", "1", "33.50 ± 0.34", "29.7", "+12.8%", "we lose", "33.0"]
-    assert "ahead of theirs on 1 of 4 networks, and behind on 3" in section.notes[0]
-    assert "hyperexponential (+14.6%)" in section.notes[0]
+    assert rest.rows[0][1:] == ["cμ", "1", "31.00 ± 0.31", "29.7", "+4.4%", NEAR, "33.0"]
+    assert section.lead[1] == (
+        "Our best policy wins on 1 of 4 networks. It loses on Reentrant-2, 2 stations (diverged); "
+        "Reentrant-1, 4 stations, hyperexponential (+5.6%). "
+        "It is behind, within the noise, on Reentrant-1, 2 stations (+2.2%)."
+    )
+    assert "our cμ differs from theirs by -6.1%" in section.notes[0]
 
 
 @pytest.mark.parametrize(
