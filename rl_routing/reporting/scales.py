@@ -46,6 +46,8 @@ def set_heights(axes: Axes, needed: Iterable[float], wanted: Iterable[float] = (
         margin = 0.06 * (high - low) + 0.003 * high or 1.0
         axes.set_ylim(max(low - margin, 0), high + margin)
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+        if not 1e-4 < high < 1e5:  # or a common factor would stand in the title's place
+            axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
 
 
 def rounded(value: float) -> str:

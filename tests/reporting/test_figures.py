@@ -99,6 +99,12 @@ def test_a_series_keeps_its_look_and_shares_it_with_none(figures):
         assert all(curves[name] == other[name] for name in shared)
 
 
+def test_very_small_results_are_written_out_on_the_axis():
+    groups = groups_of(run("ssp", 3e-7), run("gsp", 4e-7))
+    axes = curves_figure([groups], Looks(groups)).axes[0]
+    assert "3e-07" in [label.get_text() for label in axes.get_yticklabels()]
+
+
 def lab(sight):
     rgb = np.array([to_rgb(colour) for colour in COLOURS])
     linear = np.where(rgb < 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
