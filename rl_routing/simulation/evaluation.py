@@ -135,11 +135,16 @@ def evaluate_controller(
         warning = stability.divergence_warning(growth, cap if measured is None else None)
         return Evaluation("diverged", **found, warning=warning)
 
+    doubt = first_doubt(
+        network, seen.windows, measured, by_stream, usual + shield_level, controller.rule.may_idle
+    )
+    # `stable` says that the interval holds for the long run, and not only for this horizon.
+    controlled = seen.controlled if values and (doubt or values.forget_the_start(horizon)) else {}
     found["plain"], found["controlled"] = {}, []
     for name, scores in _scores(network, measured, by_stream).items():
         found["plain"] |= _estimate(name, scores)
-        if name in seen.controlled and _helps(seen.controlled[name], scores):
-            scores = seen.controlled[name]
+        if name in controlled and _helps(controlled[name], scores):
+            scores = controlled[name]
             found["controlled"].append(name)
         found |= _estimate(name, scores)
         found["episodes"][name] = scores.tolist()
@@ -151,8 +156,5 @@ def evaluate_controller(
             key: time for key, (time, _) in percentiles(pooled, unit).items()
         } or None
     found["streams"] = stream_scores(network.topology.streams, by_stream, seen.histograms, unit)
-    doubt = first_doubt(
-        network, seen.windows, measured, by_stream, usual + shield_level, controller.rule.may_idle
-    )
     verdict: stability.Stability = "undetermined" if doubt else "stable"
     return Evaluation(verdict, **found, **_flows(network, measured), warning=doubt)

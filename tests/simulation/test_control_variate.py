@@ -16,6 +16,7 @@ from rl_routing.simulation.control_variate.probing import Prober
 from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.rule import routing_chances
 from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.horizon import Horizon
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
 from tests.helpers import T_QUANTILE, random_queues, single_server
@@ -171,6 +172,22 @@ def test_it_keeps_the_mean_of_a_path_from_a_backlog():
     assert result.mean_jobs == pytest.approx(
         1 + (40 * 41 - 4) / 20_000, abs=2 * result.mean_jobs_ci95
     )
+
+
+@pytest.mark.parametrize("start", [{"warmup": 0}, {"warmup": 20}, {"initial_backlog": 5}])
+def test_a_stable_score_is_plain_if_the_start_could_show_in_a_narrow_interval(start):
+    results = [evaluate(single_server(0.7), "ssp", 400_000, seed, **start) for seed in range(6)]
+    assert {r.controlled == [] for r in results if r.stability == "stable"} == {True}
+
+
+def test_it_finds_the_relaxation_time_of_m_m_1():
+    network, lengths = single_server(0.5), np.arange(200)
+    controller, seed = fixed_policy(network, "ssp").controller(), np.random.SeedSequence(0)
+    found = fit.fit_values(
+        network, controller, Horizon(2_000_000, 40, 0.1).on(network), seed, 1, 1000
+    )
+    variance, covariance = np.cov(lengths * (lengths + 1), lengths, aweights=0.5**lengths)[0]
+    assert found.relaxation_time == pytest.approx(variance / covariance, rel=0.3)
 
 
 def test_it_changes_no_path_and_can_be_turned_off():

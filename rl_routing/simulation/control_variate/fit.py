@@ -1,6 +1,6 @@
 """V: for each cost, roughly how much more of it is to come from a state than on average."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ PROBES_A_FEATURE = 60
 WORK_AN_EVENT = 750  # multiplications, in about the time of one of the evaluation's events
 MOST_FEATURES = 1000
 RIDGE = 1e-3
+RELAXATIONS = 4  # after so many, an empty start shifts a score by a small part of its interval
 BLOCK = 256  # rows, whose features fit in the CPU's cache
 
 
@@ -34,6 +35,7 @@ class Values:
     basis: Basis
     weights: Reals  # [features, distinct costs]
     column: Integers  # by `Costs`; equal costs share one, and so stay equal to the last digit
+    relaxation_time: float = np.inf  # in which the mean of V forgets the start, by a factor of e
 
     def at(self, rows: Integers) -> Reals:
         """[rows, `Costs`]"""
@@ -46,6 +48,11 @@ class Values:
         blocks = (slice(start, start + BLOCK) for start in range(0, len(rows), BLOCK))
         drifts = [self.basis.drifts(rows[own], rates[own]) @ self.weights for own in blocks]
         return np.vstack(drifts)[:, self.column]
+
+    def forget_the_start(self, horizon: Horizon) -> bool:
+        """A bias from the start that the plain interval hides may be far beyond the narrow one."""
+        warmup = horizon.warmup_jobs / self.jumps.network.arrival_rate
+        return not horizon.initial_backlog and warmup >= RELAXATIONS * self.relaxation_time
 
 
 def _functions_a_queue(queues: int, events: float) -> int:
@@ -80,7 +87,10 @@ def _solve(jumps: Jumps, rows: Integers, per_queue: int) -> Values:
     matrix += np.outer(*means)
     scale = np.sqrt(squares[0] * squares[1])
     matrix += np.diag(RIDGE * scale + (scale == 0))
-    return Values(jumps, basis, np.linalg.solve(matrix, right).astype(float), column)
+    values = Values(jumps, basis, np.linalg.solve(matrix, right).astype(float), column)
+    # Var V over the rate at which V falls back to its mean, which is Cov(V, jobs).
+    spread = np.cov(values.at(rows)[:, 0], costs[:, 0], aweights=share)[0]
+    return replace(values, relaxation_time=spread[0] / spread[1]) if spread[1] > 0 else values
 
 
 def fit_values(
