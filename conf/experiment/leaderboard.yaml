@@ -13,7 +13,9 @@ fewer_jobs_on:  # nearly every state is new there, so a neural policy is slow to
   call_centre: 1_000_000
   five_by_five: 1_000_000
   grid: 300_000
-  mesh: 240_000
+  mesh: ${oc.select:fewer_still_for.${hydra:runtime.choices.algorithm},480000}
+fewer_still_for:
+  nn_pi: 240_000
 
 hydra:
   mode: MULTIRUN
