@@ -1,5 +1,8 @@
 # @package _global_
 # Fig. 2 and Table 1 of the paper: what `rl-routing reproduce` runs.
+evaluation:
+  jobs: 3_000_000  # a quarter of the default, which the control variate makes up for
+
 hydra:
   mode: MULTIRUN
   sweeper:
