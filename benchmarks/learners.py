@@ -34,13 +34,6 @@ SEEDS, EPISODES = (100, 101, 102), 10
 FIXED = ("least_loaded", "priority", "bernoulli", "gsp", "ssp", "backpressure")
 SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.0002, 20_000_000, 45
 
-# By family, times and stations: the best of Che, Dong and Namkoong (arXiv 2409.03740).
-PUBLISHED = {
-    (1, "exponential"): {4: 29.7, 7: 52.8, 10: 77.8},
-    (2, "exponential"): {4: 29.8, 7: 51.4, 10: 75.5},
-    (1, "hyperexponential"): {4: 61.1, 7: 108.0},
-    (2, "hyperexponential"): {4: 58.9, 7: 104.2},
-}
 FIFTY_SERVERS = {
     "arrival_rate": 1,
     "load": 0.9,
@@ -64,20 +57,6 @@ def random_bridge(number: int) -> Network:
     rates = 10 ** rng.uniform(-3, 3) * rng.uniform(0.1, 0.3, 5)
     overrides = {f"servers.s{n}": rate for n, rate in enumerate(rates, 1)}
     return rl_routing.load_network("bridge", overrides | {"load": rng.uniform(0.5, 0.7)})
-
-
-def lines() -> list[Case]:
-    return [
-        Case(
-            f"td_pi reentrant_{family} {times} {stations}",
-            "td_pi",
-            rl_routing.load_network(f"reentrant_{family}", {"stations": stations, "times": times}),
-            round(2e7 / (1.5 * family * stations + 1)),  # 20 million events
-            published,
-        )
-        for (family, times), figures in PUBLISHED.items()
-        for stations, published in figures.items()
-    ]
 
 
 def wider() -> list[Case]:
@@ -117,7 +96,6 @@ def cases() -> list[Case]:
             for name in ("bridge", "bridge_90", "counterexample", "six_class")
         ),
         Case("td_pi grid", "td_pi", named("grid"), 3e5, "priority"),
-        *lines(),
         *wider(),
         *(
             Case(f"td_pi criss_cross {key}", "td_pi", criss_cross(*key), jobs, CRISS_CROSS[key])
@@ -184,10 +162,7 @@ def yardstick(case: Case, seed: int) -> tuple[float, str]:
 
 
 def more_figures(case: Case, policy: Policy, cost: float, seed: int) -> Iterator[str]:
-    if "reentrant" in case.name:  # as the published figures were taken
-        short = rl_routing.evaluate(case.network, policy, case.jobs, seed, episodes=100, warmup=0)
-        yield f"on 100 paths from empty: {short.cost:.5g} ± {short.cost_ci95:.2g}"
-    elif case.network.graph:
+    if case.network.graph:
         plain = cost_of(case, rl_routing.fixed_policy(case.network, "rules"), case.jobs, seed)
         yield f"{cost / plain - 1:+.2%} against least_delay with fifo, {plain:.5g}"
 

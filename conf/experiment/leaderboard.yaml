@@ -5,7 +5,7 @@ budget:
 more_seconds_for:
   optimal: 60
 evaluation:
-  jobs: ${oc.select:fewer_jobs_on.${network.name},3000000}
+  jobs: ${oc.select:fewer_still_for.${hydra:runtime.choices.algorithm}.${network.name},${oc.select:fewer_jobs_on.${network.name},3000000}}
   every: 1000
   curve_jobs: 4000
 fewer_jobs_on:  # nearly every state is new there, so a neural policy is slow to score
@@ -13,9 +13,9 @@ fewer_jobs_on:  # nearly every state is new there, so a neural policy is slow to
   call_centre: 1_000_000
   five_by_five: 1_000_000
   grid: 300_000
-  mesh: ${oc.select:fewer_still_for.${hydra:runtime.choices.algorithm},480000}
+  mesh: 480_000
 fewer_still_for:
-  nn_pi: 240_000
+  nn_pi: {mesh: 240_000}
 
 hydra:
   mode: MULTIRUN
