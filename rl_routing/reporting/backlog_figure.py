@@ -6,7 +6,15 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from rl_routing.reporting.groups import Group
 from rl_routing.reporting.looks import Looks
-from rl_routing.reporting.panels import COLUMN, Row, arrange, doubts_of, legend_entry, new_figure
+from rl_routing.reporting.panels import (
+    COLUMN,
+    Row,
+    arrange,
+    doubts_of,
+    left_out,
+    legend_entry,
+    new_figure,
+)
 from rl_routing.reporting.scales import rounded, set_heights
 
 MOST_LINES = 8
@@ -25,9 +33,8 @@ def backlog_figure(networks: list[list[Group]], looks: Looks) -> Figure | None:
     if not runs:
         return None
     shown, figure, heights = list(runs)[:MOST_LINES], new_figure(COLUMN), list[float]()
-    left_out = f" ({len(shown)} of {len(runs)} policies)" * (len(runs) > len(shown))
     axes = figure.subplots()
-    row = Row([axes], rivals[0].full_network_label + left_out)
+    row = Row([axes], rivals[0].full_network_label + left_out(len(shown), len(runs), "policies"))
     for group, look in zip(shown, looks.of(shown)):
         arrivals, jobs = np.array(runs[group].result.backlog_curve).T
         axes.plot(arrivals, jobs, markevery=1 + len(jobs) // 10, **look.style())

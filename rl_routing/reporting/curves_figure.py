@@ -16,6 +16,7 @@ from rl_routing.reporting.panels import (
     Row,
     arrange,
     doubts_of,
+    left_out,
     legend_entry,
     new_figure,
 )
@@ -116,8 +117,8 @@ def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group], looks:
     curves = {g: _curve(g) for g in shown if g.learns and any(run.curve for run in g.finished)}
     levels = {g: g.cost for g in shown if g not in curves and g.scored}
     bound = [getattr(optimum, measure)] if optimum else []
-    left_out = f" ({len(shown)} of {len(finished)} policies)" * (len(finished) > len(shown))
-    row = Row([by_time, by_iteration], rivals[0].full_network_label + left_out)
+    title = rivals[0].full_network_label + left_out(len(shown), len(finished), "policies")
+    row = Row([by_time, by_iteration], title)
     time_0 = _set_up_axes(by_time, by_iteration, list(curves.values()))
     _set_heights(by_time, curves, levels, bound)
     by_time.set_ylabel(MEASURES[measure])

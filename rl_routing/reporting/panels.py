@@ -28,6 +28,11 @@ def legend_entry(title: str, look: Look, remarks: Iterable[str] = ()) -> Key:
     return key(title + f" ({remark})" * bool(remark), **look.style())
 
 
+def left_out(shown: int, total: int, things: str) -> str:
+    """The end of a title, where a panel has no room for everything."""
+    return f" ({shown} of {total} {things})" if shown < total else ""
+
+
 def doubts_of(group: Group) -> list[str]:
     return [outcome for outcome in ("diverged", "undetermined") if group.outcomes[outcome]]
 

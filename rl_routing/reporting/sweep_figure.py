@@ -10,7 +10,15 @@ from matplotlib.ticker import MaxNLocator
 from rl_routing.reporting.comparisons import optimum_of
 from rl_routing.reporting.groups import Group, by_network, grouped, shown_value
 from rl_routing.reporting.looks import Look, Looks
-from rl_routing.reporting.panels import COLUMN, Row, arrange, doubts_of, legend_entry, new_figure
+from rl_routing.reporting.panels import (
+    COLUMN,
+    Row,
+    arrange,
+    doubts_of,
+    left_out,
+    legend_entry,
+    new_figure,
+)
 from rl_routing.reporting.scales import ceiling, plain_ticks, rounded, set_heights
 from rl_routing.reporting.style import MEASURES, fitted, key
 from rl_routing.support.arrays import Reals
@@ -113,7 +121,7 @@ def sweep_figure(groups: list[Group], swept: str, looks: Looks) -> Figure:
     axes = figure.subplots()
     drawn, total = len(lines) + len(levels), len(every_line) + len(others)
     title = min(networks) if len(networks) == 1 else ""
-    row = Row([axes], title + f" ({drawn} of {total} lines)" * (total > drawn))
+    row = Row([axes], title + left_out(drawn, total, "lines"))
     _set_across(axes, [group.settings[swept] for group in points], swept)
     _set_heights(axes, points + levels, swept, measure, bound)
     axes.set_ylabel(MEASURES[measure])

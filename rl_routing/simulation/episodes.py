@@ -17,6 +17,7 @@ from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.dynamics import machinery_of
 from rl_routing.simulation.engine.episode_state import Episode, Task
 from rl_routing.simulation.engine.memory import Packed, PackedRows
+from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.engine.widths import decision_bits
 from rl_routing.simulation.engine.wiring import scratch_size, wiring_of
 from rl_routing.simulation.followed_jobs import FollowedJobs
@@ -66,6 +67,18 @@ class Episodes:
         self._kernel = loop.run_jobs if self.jobs else loop.run_counts
         self._events_per_call = 20_000.0
         self._pool = ThreadPoolExecutor(threads)  # its threads end when this object does
+
+    @classmethod
+    def suited_to(
+        cls,
+        rule: Rule,
+        network: Network,
+        count: int,
+        seed: np.random.SeedSequence,
+        threads: int = 1,
+    ) -> "Episodes":
+        """As small and as fast as this rule allows."""
+        return cls(network, count, seed, threads, rule.follows_jobs, rule.keeps_books)
 
     def _seed(self, which: Any, words: Any) -> None:
         state, words = self.state, words.reshape(-1, 3, 1)

@@ -85,8 +85,7 @@ def observe(
     values: Values | None = None,
 ) -> Observations:
     require_room(network, horizon)
-    needs = controller.rule.follows_jobs, controller.rule.keeps_books
-    episodes = Episodes(network, horizon.episodes, seed, threads, *needs)
+    episodes = Episodes.suited_to(controller.rule, network, horizon.episodes, seed, threads)
     seen = Observations(episodes, Windows(horizon, topology := network.topology))
     start, end = horizon.warmup_jobs, horizon.total_jobs
     curve_marks = {0, start, end // 4, end // 2, end}

@@ -29,6 +29,10 @@ RELAXATIONS = 4  # after so many, an empty start shifts a score by a small part 
 BLOCK = 256  # rows, whose features fit in the CPU's cache
 
 
+def _blocks(rows: Integers) -> list[slice]:
+    return [slice(start, start + BLOCK) for start in range(0, len(rows), BLOCK)]
+
+
 @dataclass(frozen=True)
 class Values:
     jumps: Jumps
@@ -39,14 +43,12 @@ class Values:
 
     def at(self, rows: Integers) -> Reals:
         """[rows, `Costs`]"""
-        blocks = np.split(rows, range(BLOCK, len(rows), BLOCK))
-        values = [self.basis.features(own) @ self.weights for own in blocks]
+        values = [self.basis.features(rows[own]) @ self.weights for own in _blocks(rows)]
         return np.vstack(values)[:, self.column]
 
     def drifts(self, rows: Integers, rates: Reals) -> Reals:
         """[rows, `Costs`]: LV."""
-        blocks = (slice(start, start + BLOCK) for start in range(0, len(rows), BLOCK))
-        drifts = [self.basis.drifts(rows[own], rates[own]) @ self.weights for own in blocks]
+        drifts = [self.basis.drifts(rows[own], rates[own]) @ self.weights for own in _blocks(rows)]
         return np.vstack(drifts)[:, self.column]
 
     def forget_the_start(self, horizon: Horizon) -> bool:
@@ -77,7 +79,7 @@ def _solve(jumps: Jumps, rows: Integers, per_queue: int) -> Values:
     basis = Basis(rows[:, : jumps.topology.n_buffers], per_queue, jumps.source, jumps.target)
     matrix, right = np.zeros((basis.count,) * 2), np.zeros((basis.count, len(distinct)))
     means, squares = np.zeros((2, 2, basis.count))
-    for own in (slice(start, start + BLOCK) for start in range(0, len(rows), BLOCK)):
+    for own in _blocks(rows):
         both = features, drifts = basis.features_and_drifts(rows[own], rates[own])
         weighed = features.T * share[own]
         matrix -= weighed @ drifts
@@ -105,14 +107,13 @@ def fit_values(
     queues = network.topology.n_buffers
     if not network.exponential or feature_count(queues, 1) > MOST_FEATURES:
         return None
-    needs = controller.rule.follows_jobs, controller.rule.keeps_books
-    episodes, jobs = Episodes(network, EPISODES, seed, threads, *needs), horizon.jobs
+    episodes = Episodes.suited_to(controller.rule, network, EPISODES, seed, threads)
     episodes.start()
-    arrivals = int(SHARE * jobs / EPISODES)
+    arrivals = int(SHARE * horizon.jobs / EPISODES)
     opening = max(int(OPENING * arrivals), 1)
     if episodes.run(controller, arrivals=opening, jobs=cap).any():
         return None
-    events = jobs * episodes.state.events.mean() / opening
+    events = horizon.jobs * episodes.state.events.mean() / opening
     per_queue, probes = _functions_a_queue(queues, events), events / horizon.episodes / MEAN_GAP
     if not per_queue or probes < max(LEAST_PROBES, LEAST_PROBES_AN_EPISODE * horizon.episodes):
         return None
