@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from rl_routing import InputError, evaluate, load_network, simulate
+from rl_routing.learners.nn_pi.banded import BandedCnn
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.dense import DenseCnn, for_scoring
 from rl_routing.learners.nn_pi.regression import contrast_loss
@@ -109,16 +110,30 @@ def test_a_state_beyond_those_it_has_seen_is_read_as_a_smaller_one():
     assert torch.allclose(model(torch.cat([state / 2, 8 * state])), expected)
 
 
-@pytest.mark.parametrize("network", ["bridge", "parallel", "hospital", "five_by_five"])
-def test_the_matrices_that_score_are_the_same_function_as_the_cnn(network):
+def lines(count, length):
+    routes = [[f"s{line}_{step}" for step in range(length)] for line in range(count)]
+    servers = {name: 1 for route in routes for name in route}
+    return {"arrival_rate": 0.5, "servers": servers, "routes": routes}
+
+
+@pytest.mark.parametrize(
+    ("network", "kind"),
+    [
+        *((name, DenseCnn) for name in ("bridge", "parallel", "hospital", "five_by_five")),
+        *((name, BandedCnn) for name in ("grid", "abilene")),
+        *((lines(*shape), BandedCnn) for shape in ((50, 1), (1, 37), (13, 3), (8, 5))),
+    ],
+)
+def test_the_matrices_that_score_are_the_same_function_as_the_cnn(network, kind):
     torch.manual_seed(0)
     model = QueueCnn(load_network(network).topology, (5, 3), 8)
-    dense, states = for_scoring(model, 20), torch.randint(0, 9, (50, model.n_inputs)).float()
+    scoring, states = for_scoring(model, 20), torch.randint(0, 9, (300, model.n_inputs)).float()
     model.most_jobs = 20
-    assert isinstance(dense, DenseCnn)
+    assert isinstance(scoring, kind)
     expected = model(states)
+    assert expected.std(dim=0).max() > 1e-4  # or dead units would hide a wrong matrix
     model.layers[-1].bias.data += 1  # learning goes on, and must not reach the copy
-    assert torch.allclose(dense(states), expected, atol=1e-6)
+    assert torch.allclose(scoring(states), expected, atol=1e-6)
 
 
 def test_its_sizes_are_settings():

@@ -9,10 +9,12 @@ import copy
 import torch
 from torch import Tensor, nn
 
+from rl_routing.learners.nn_pi.banded import BandedCnn, band_weights
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 
 MOST_CELLS = 36  # on a larger grid, the matrices' zeros cost more than the calls
 MOST_WEIGHTS = 2**15  # of the second convolution
+MOST_BAND_WEIGHTS = 40_000  # a larger band is mostly zeros, or a convolution that is fast anyway
 
 
 def _by_window(images: Tensor) -> Tensor:
@@ -56,8 +58,7 @@ def for_scoring(cnn: QueueCnn, most_jobs: float) -> nn.Module:
     """A copy that reads any state as one of at most `most_jobs`."""
     cnn = copy.deepcopy(cnn)
     cnn.most_jobs = most_jobs
-    is_small = (
-        cnn.cell_buffer.numel() <= MOST_CELLS
-        and cnn.get_parameter("layers.3.weight").numel() <= MOST_WEIGHTS
-    )
-    return DenseCnn(cnn) if is_small else cnn
+    weights = cnn.get_parameter("layers.3.weight")
+    if cnn.cell_buffer.numel() <= MOST_CELLS and weights.numel() <= MOST_WEIGHTS:
+        return DenseCnn(cnn)
+    return BandedCnn(cnn) if weights.is_cpu and band_weights(cnn) <= MOST_BAND_WEIGHTS else cnn
