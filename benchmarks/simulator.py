@@ -4,6 +4,7 @@ Rounds take every measurement in turn and medians are compared, so a slow spell 
 """
 
 import gc
+import logging
 import subprocess
 import sys
 import tempfile
@@ -128,6 +129,7 @@ def measurements() -> dict[str, tuple[Measurement, float | None]]:
 
 
 def main() -> int:
+    logging.disable(logging.WARNING)  # the rounds that only compare speeds are too short to settle
     cases, speeds, times = measurements(), defaultdict(list), defaultdict(list)
     for measure, _ in cases.values():
         measure(ROUNDS)  # compiles
