@@ -12,7 +12,7 @@ from rl_routing.support import catalogue
 from tests.solver.small_networks import SMALL_CALL_CENTRE
 
 # Optimal mean jobs at (λ, μ). The first five are published by Dai and Gluzman (arXiv 2008.01644).
-# They give 15.228 for the last, but TD PI's policy scores below that (docs/results.md). So 15.10 is
+# They give 15.228 for the last, but TD PI's policy scores below that (docs/optimum.md). So 15.10 is
 # no published value: it is where capped values level off, and this solver gives 15.088 at a cap of
 # 137. Like the bridge's value, it shows a change in the solver, and does not prove it right.
 CRISS_CROSS = {
