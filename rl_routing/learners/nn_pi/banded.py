@@ -40,8 +40,9 @@ class BandedCnn(nn.Module):
     def __init__(self, cnn: QueueCnn) -> None:
         super().__init__()
         first, _, _, second, *_, hidden, _, last = cnn.layers
-        self.within_range, self.cells = cnn.within_range, cnn.cell_buffer.flatten()
-        self.height, width = cnn.cell_buffer.shape
+        self.within_range, self.on_grid = cnn.within_range, cnn.on_grid
+        self.states_in_cache = CELLS_IN_CACHE // cnn.cell_buffer.numel() + 1
+        width = cnn.cell_buffer.shape[1]
         self.stages: list[tuple[Tensor, Tensor]] = []
         for layer in (first, second):
             matrix, width = _band(layer, width), (width + 1) // 2
@@ -50,8 +51,7 @@ class BandedCnn(nn.Module):
         self.hidden = hidden.bias.detach(), by_channel.transpose(0, 1).flatten(0, 1).detach()
         self.last = last.bias.detach(), last.weight.detach().T
 
-    def _pooled(self, cells: Tensor) -> Tensor:
-        image = cells.view(len(cells), self.height, -1)
+    def _pooled(self, image: Tensor) -> Tensor:
         for matrix, bias in self.stages:
             size = image.shape[2]
             bands = nn.functional.pad(image.flatten(1), (size, size)).unfold(1, 3 * size, size)
@@ -62,8 +62,7 @@ class BandedCnn(nn.Module):
         return image.flatten(1)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        values = nn.functional.pad(self.within_range(inputs).log1p(), (0, 1))
-        parts = values.index_select(1, self.cells).split(CELLS_IN_CACHE // len(self.cells) + 1)
-        values = torch.cat([self._pooled(part) for part in parts])
+        images = self.on_grid(self.within_range(inputs).log1p())[:, 0]
+        values = torch.cat([self._pooled(part) for part in images.split(self.states_in_cache)])
         values = torch.addmm(self.hidden[0], values, self.hidden[1]).relu_()
         return torch.addmm(self.last[0], values, self.last[1])

@@ -63,8 +63,8 @@ class QueueCnn(nn.Module):
         return torch.cat([jobs, inputs[:, self.n_buffers :]], dim=1) if has_factors else jobs
 
     def on_grid(self, values: Tensor) -> Tensor:
-        grid = nn.functional.pad(values, (0, 1))[:, self.cell_buffer]
-        return grid.unsqueeze(3).permute(0, 3, 1, 2)
+        cells = nn.functional.pad(values, (0, 1)).index_select(1, self.cell_buffer.flatten())
+        return cells.view(len(values), *self.cell_buffer.shape, 1).permute(0, 3, 1, 2)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.layers(self.on_grid(self.within_range(inputs).log1p()))
