@@ -59,7 +59,7 @@ FORMS = {
     ("streams",): (("servers", "streams"), ()),
     ("routes",): (("servers", "routes"), STREAM_KEYS),
 }
-OF_EVERY_FORM = ("name", "load", "preemptive")
+OF_EVERY_FORM = ("name", "load", "preemptive", "time_unit")
 ALL_KEYS = (
     *dict.fromkeys(k for form in FORMS.values() for keys in form for k in keys),
     *OF_EVERY_FORM,
