@@ -11,6 +11,7 @@ from rl_routing.reporting.network_figure import network_figure
 from rl_routing.reporting.style import house_style, names_in, rendered
 from rl_routing.runs.files import unwritable, write_json
 from rl_routing.support.cautions import warn
+from rl_routing.support.intervals import with_decimals
 
 FORMAT = 1
 MOST_LISTED = 30
@@ -51,7 +52,11 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
             + ", with the best Bernoulli split" * bool(split)
             + ":"
         )
-        shares = [f"{share:.4f}  " for share in split] if split else [""] * topology.n_options
+        shares = (
+            [f"{with_decimals(share, 4):6}  " for share in split]
+            if split
+            else [""] * topology.n_options
+        )
         named = enumerate(zip(shares, topology.choice_names), 1)
         lines = [f"{n}. {share}{name}" for n, (share, name) in named]
         if network.graph and not topology.has_routes:  # most pairs have only one first link

@@ -1,6 +1,7 @@
 """Groups on one network, set against each other: NAST, gaps, paired differences, time saved."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +74,16 @@ class Difference:
         return interval is not None and abs(self.estimate.mean) > interval
 
 
+def _unseen_error(group: Group) -> float:
+    """The part of a group's interval that its episodes do not show, as for losses that none saw."""
+    squares = []
+    for run in group.scored:
+        own = getattr(run.result, f"{group.objective}_ci95") or 0
+        seen = half_width([row[group.objective] for row in run.episodes]) or 0
+        squares.append(0 if math.isclose(own, seen) else max(own**2 - seen**2, 0))
+    return math.sqrt(sum(squares)) / len(squares)
+
+
 def paired_difference(group: Group, baseline: Group) -> Difference | None:
     """Over the seeds that had the same arrivals, or over the episodes if there is only one."""
 
@@ -96,6 +107,7 @@ def paired_difference(group: Group, baseline: Group) -> Difference | None:
         spreads = [half_width(scores[shared[0]].mean(axis=1)) or 0 for scores in (ours, theirs)]
         interval = float(np.linalg.norm([half_width(differences[0]) or 0, *spreads]))
         pairs = f"{differences.shape[1]} episodes"
+    interval = math.hypot(interval or 0, _unseen_error(group), _unseen_error(baseline))
     return Difference(group, baseline, Estimate(float(differences.mean()), interval), pairs)
 
 

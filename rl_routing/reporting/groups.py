@@ -18,6 +18,9 @@ from rl_routing.support.intervals import half_width
 
 Item = TypeVar("Item")
 
+# Seeds that agree to this share of a run's own interval share its error, such as a histogram's bin.
+SHARED_ERROR_SPREAD = 0.05
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -26,15 +29,22 @@ class Estimate:
 
 
 def estimate_over(
-    runs: list[RunRecord], values: list[Any], intervals: list[Any]
+    runs: list[RunRecord], key: str, values: list[Any], intervals: list[Any]
 ) -> Estimate | None:
+    """The mean of a score over runs, with Student's interval and the errors that the runs share."""
     if not values or None in values:
         return None
-    own = max(interval or 0 for interval in intervals) or None
-    interval = half_width(values) if len(values) > 1 else own
-    if own and len(values) > 1 and len({run.evaluation_seed for run in runs}) < len(runs):
-        interval = math.hypot(interval or 0, own)  # seeds on the same arrivals share that error
-    return Estimate(float(np.mean(values)), interval)
+    mean, own = float(np.mean(values)), [interval or 0.0 for interval in intervals]
+    if len(values) == 1:
+        return Estimate(mean, own[0] or None)
+    interval = half_width(values) or 0.0
+    have_same_arrivals = len({run.evaluation_seed for run in runs}) < len(runs)
+    if have_same_arrivals or np.ptp(values) < SHARED_ERROR_SPREAD * max(own):
+        interval = math.hypot(interval, max(own))
+    elif key in ("cost", "loss_share") and any(run.result.loss_share_ci95 for run in runs):
+        # All the seeds may have missed a rare loss, which only their own intervals allow for.
+        interval = max(interval, math.hypot(*own) / len(own))
+    return Estimate(mean, interval)
 
 
 @dataclass(eq=False)
@@ -147,7 +157,7 @@ class Group:
         values, intervals = (
             [getattr(run.result, k, None) for run in runs] for k in (key, f"{key}_ci95")
         )
-        return estimate_over(runs, values, intervals)
+        return estimate_over(runs, key, values, intervals)
 
     def mean_of(self, key: str) -> Any:
         """The mean over seeds of a result that is a list or a dictionary of numbers."""

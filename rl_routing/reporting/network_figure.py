@@ -12,6 +12,7 @@ from rl_routing.reporting.flow_chart import exit_node, flow_chart
 from rl_routing.reporting.map_figure import map_figure
 from rl_routing.reporting.style import fitted, wrapped
 from rl_routing.support.arrays import Reals
+from rl_routing.support.intervals import percent
 
 RADIUS = 0.29
 MOST_FLOW_LABELS = 16
@@ -91,7 +92,7 @@ def _server_text(network: Network, server: int, load: float) -> str:
     own = np.unique(network.step_rates[topology.activity_server == server])
     rates, units = "/".join(f"{rate:.3g}" for rate in own), topology.units[server]
     shown = rates if len(rates) < 8 else "by step" if topology.has_routes else "by queue"
-    return f"\nμ {shown}\n" + f"{units} at " * int(units > 1) + f"{load:.0%}"
+    return f"\nμ {shown}\n" + f"{units} at " * int(units > 1) + percent(load, decimals=0)
 
 
 def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Figure:

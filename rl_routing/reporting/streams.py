@@ -33,7 +33,7 @@ def stream_records(groups: list[Group]) -> list[dict[str, Any]]:
             )
             for key in HEADINGS:
                 found = estimate_over(
-                    runs, *([own.get(k) for own in scores] for k in (key, f"{key}_ci95"))
+                    runs, key, *([own.get(k) for own in scores] for k in (key, f"{key}_ci95"))
                 )
                 record[key], record[f"{key}_ci95"] = (
                     (found.mean, found.interval) if found else (None, None)
@@ -43,7 +43,7 @@ def stream_records(groups: list[Group]) -> list[dict[str, Any]]:
 
 
 def stream_table(records: list[dict[str, Any]]) -> Table:
-    any_lost = any(record["loss_share"] for record in records)
+    any_lost = any(record["loss_share"] or record["loss_share_ci95"] for record in records)
     rows = [
         {"Network": record["network"], "Policy": record["policy"], "Stream": record["stream"]}
         | {

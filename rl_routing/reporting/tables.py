@@ -8,7 +8,7 @@ from rl_routing.reporting.formats import Table
 from rl_routing.reporting.groups import Group, by_network, grouped, shown_value
 from rl_routing.reporting.notes import Notes, warnings_of
 from rl_routing.reporting.runs import NOT_APPLICABLE, RunRecord
-from rl_routing.support.intervals import with_interval
+from rl_routing.support.intervals import percent, with_decimals, with_interval
 
 Record = dict[str, Any]
 
@@ -82,6 +82,10 @@ def _estimate(record: Record, key: str) -> str:
     return "" if record[key] is None else with_interval(record[key], record[f"{key}_ci95"])
 
 
+def _share(record: Record, key: str, decimals: int) -> str:
+    return "" if record[key] is None else percent(record[key], record.get(f"{key}_ci95"), decimals)
+
+
 def _gap(record: Record) -> str:
     if record["gap_to_lower_bound"] is not None:
         return f"≤ {record['gap_to_lower_bound']:.1%}"
@@ -105,14 +109,14 @@ def main_table(records: dict[Group, Record], notes: Notes, for_paper: bool = Fal
             "Mean jobs": _number(record["mean_jobs"], "#.4g").rstrip("."),
             "Holding cost": _estimate(record, "holding_cost") * (group.objective == "holding_cost"),
             "Cost": _estimate(record, "cost") * (group.objective == "cost"),
-            "Lost": _number(record["loss_share"], ".2%") * (group.objective == "cost"),
+            "Lost": _share(record, "loss_share", 2) * (group.objective == "cost"),
             "Gap to optimum": _gap(record),
             "NAST": _number(record["nast"], ".3f"),
             "Learning time (s)": _number(
                 record["learning_time"] or None,
                 ".3g" if (record["learning_time"] or 0) < 999 else ".0f",
             ),
-            "Shielded": _number(record["shield_share"], ".1%"),
+            "Shielded": _share(record, "shield_share", 1),
             "Paper: time": _number(record["paper_system_time"], ".2f"),
             "Paper: NAST": _number(record["paper_nast"], ".2f"),
             "Notes": notes.marks(group),
@@ -125,7 +129,7 @@ def main_table(records: dict[Group, Record], notes: Notes, for_paper: bool = Fal
 def detail_table(records: dict[Group, Record]) -> Table:
     def listed(group: Group, key: str) -> str:
         values = group.mean_of(key)
-        shown = [] if values is None else [f"{value:.2f}" for value in values[:12]]
+        shown = [] if values is None else [with_decimals(value, 2) for value in values[:12]]
         return " ".join(shown) + " ..." * (values is not None and len(values) > 12)
 
     rows = [

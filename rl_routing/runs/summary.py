@@ -4,9 +4,14 @@ import math
 from typing import Any
 
 from rl_routing.runs.results import Result
-from rl_routing.support.intervals import with_interval
+from rl_routing.support.intervals import percent, with_interval
 
 MOST_STREAMS_SHOWN = 12
+
+
+def _shows_losses(result: Result) -> bool:
+    """Whether jobs were lost, or could have been without the run seeing it."""
+    return bool(result.loss_share or result.loss_share_ci95)
 
 
 def result_line(result: Result) -> str:
@@ -17,9 +22,9 @@ def result_line(result: Result) -> str:
         line += f", mean jobs {result.mean_jobs:.4g}"
         if not math.isclose(result.holding_cost or 0, result.mean_jobs or 0):
             line += f", holding cost {result.holding_cost:.4g}"
-        if result.loss_share:
+        if _shows_losses(result):
             line += f", cost {with_interval(result.cost or 0, result.cost_ci95)}"
-            line += f", {result.loss_share:.2%} lost"
+            line += f", {percent(result.loss_share or 0, result.loss_share_ci95)} lost"
         line += ", stable" if result.stability == "stable" else ", stability undetermined"
     if result.stopped_by:
         line += f"; learned for {result.learning_time:.3g} s"
@@ -36,13 +41,15 @@ def _short(value: Any) -> str:
 def result_text(result: Result) -> str:
     details: dict[str, Any] = {**(result.percentiles or {}), **result.parameters}
     for name, own in list((result.streams or {}).items())[:MOST_STREAMS_SHOWN]:
-        if own["system_time"] is not None and (result.loss_share or len(result.streams or ()) > 1):
+        if own["system_time"] is not None and (
+            _shows_losses(result) or len(result.streams or ()) > 1
+        ):
             times = f"system time {own['system_time']:.4g}, waiting {own['waiting_time']:.4g}"
-            details[f"stream {name}"] = times + f", {own['loss_share']:.2%} lost" * bool(
-                result.loss_share
-            )
+            if _shows_losses(result):
+                times += f", {percent(own['loss_share'] or 0, own['loss_share_ci95'])} lost"
+            details[f"stream {name}"] = times
     if result.shield_share is not None:
-        details["shield in control"] = f"{result.shield_share:.2%} of the time"
+        details["shield in control"] = f"{percent(result.shield_share)} of the time"
     if result.init_from:
         details["started from"] = result.init_from
     lines = [f"{result.label or result.algorithm} on {result.network}: {result_line(result)}"]
