@@ -3,6 +3,11 @@
 from collections.abc import Callable
 
 from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.losses import (
+    default_service_cost,
+    lacks_holding_cost,
+    lacks_loss_cost,
+)
 from rl_routing.network.model import Network
 from rl_routing.network.model.limits import MAX_CLASSIC_CHOICES
 from rl_routing.support.errors import NotApplicableError
@@ -20,6 +25,41 @@ def require(algorithm: str, network: Network, *needs: Need) -> None:
 def spare_capacity(network: Network) -> str | None:
     found = capacity(network)
     return None if found.stabilizable else f"a load below 1, and it is {found.load:.4g}"
+
+
+def priced_losses(network: Network) -> str | None:
+    """What anything that minimises the cost needs: no default may make it pay to lose jobs."""
+    topology = network.topology
+    if (lacking := lacks_loss_cost(topology)).any():
+        queue = int(lacking.argmax())
+        how = "lost at" if topology.can_lose[queue] else "turned away from"
+        return (
+            f"a loss_cost: jobs can be {how} {topology.queue_names[queue]}, and without one the "
+            f"least cost comes from losing them. Set {_cost_key(network, queue, 'loss_cost')} to "
+            "the cost of one lost job, or to 0 if a loss is free"
+        )
+    if (lacking := lacks_holding_cost(network)).any():
+        queue = int(lacking.argmax())
+        return (
+            f"a holding_cost: the default of 1 is also charged during service, so serving a job "
+            f"from {topology.queue_names[queue]} costs {default_service_cost(network)[queue]:.3g}, "
+            f"and a job that gives up only the loss_cost of {topology.loss_cost[queue]:g}. "
+            f"Set {_cost_key(network, queue, 'holding_cost')} to the cost of a job for each unit "
+            "of time, or to 0 if only losses count"
+        )
+    return None
+
+
+def _cost_key(network: Network, queue: int, key: str) -> str:
+    topology = network.topology
+    if not topology.has_routes and not network.graph:
+        return f"network.queues.{topology.queue_names[queue]}.{key}"
+    if topology.n_streams == 1:
+        return f"network.{key}"
+    if network.graph:
+        return f"{key} beside the demands, or on each stream,"
+    stream = topology.route_stream[topology.buffer_route[queue]]
+    return f"network.streams.{topology.streams[stream]}.{key}"
 
 
 def routes(network: Network) -> str | None:

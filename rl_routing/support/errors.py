@@ -12,6 +12,10 @@ class NotApplicableError(InputError):
     """An algorithm cannot run on a network, by kind or by size. A multirun only lists that."""
 
 
+class OverloadedError(InputError):
+    """No policy can keep a network stable at its arrival rates."""
+
+
 class RunFailedError(RuntimeError):
     """A run ended without a result. Its folder records why."""
 

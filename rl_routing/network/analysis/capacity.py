@@ -10,7 +10,7 @@ from rl_routing.network.analysis.flows import Flows, flows_under, normalised_spl
 from rl_routing.network.analysis.programme import Programme, programme_of
 from rl_routing.network.model import Network
 from rl_routing.support.arrays import Flags, Reals
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import OverloadedError
 
 # A load this near 1 is 1 but for rounding.
 FULL_LOAD = 1 - 1e-9
@@ -95,7 +95,7 @@ def require_stabilizable(network: Network) -> Capacity:
     """Where jobs can be lost, any load is accepted, and the verdict decides."""
     found = capacity(network)
     if not found.stabilizable and not network.topology.can_lose.any():
-        raise InputError(
+        raise OverloadedError(
             f"Network '{network.name}' is overloaded: its load is {found.load:.4g} (arrival rate "
             f"{network.arrival_rate:.6g}, capacity {found.rate:.6g}), so no policy is stable. "
             "Lower the arrival rate, or set network.load below 1."

@@ -72,6 +72,8 @@ class Draft:
                     q.room,
                     q.costs.abandon_rate > 0,
                     q.costs.loss,
+                    q.costs.has_holding,
+                    q.costs.has_loss,
                 )
                 for q, after in zip(self.queues, junction_after)
             ),

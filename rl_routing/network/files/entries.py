@@ -1,7 +1,7 @@
 """The parts that every form of a description has: servers, arrivals, and their times."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -209,6 +209,8 @@ class Costs:
     holding: float
     abandon_rate: float
     loss: float
+    has_holding: bool = field(compare=False)  # stated, and not the default
+    has_loss: bool = field(compare=False)
 
 
 def costs_of(fields: Mapping[str, Any], prefix: str) -> Costs:
@@ -219,6 +221,8 @@ def costs_of(fields: Mapping[str, Any], prefix: str) -> Costs:
         number_of(fields.get("holding_cost", 1), f"{prefix}holding_cost", non_negative),
         1 / patience,
         number_of(fields.get("loss_cost", 0), f"{prefix}loss_cost", non_negative),
+        "holding_cost" in fields,
+        "loss_cost" in fields,
     )
 
 

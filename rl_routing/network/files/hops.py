@@ -1,6 +1,7 @@
 """Routing hop by hop: a queue for each link and destination, a junction for each node and one."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from rl_routing.network.analysis.ways import Ways
 from rl_routing.network.files.assembly import EXIT, Draft, QueueDraft, Way
@@ -23,6 +24,15 @@ def _costs(streams: Streams, graph: Graph) -> dict[str, Costs]:
                 f"'{destination}', so they need the same holding_cost, patience and loss_cost. "
                 "Make those equal, or set network.routing=paths.",
             )
+        name, shared = first[destination]
+        first[destination] = (
+            name,
+            replace(
+                shared,
+                has_holding=shared.has_holding or costs.has_holding,
+                has_loss=shared.has_loss or costs.has_loss,
+            ),
+        )
     return {destination: costs for destination, (_, costs) in first.items()}
 
 

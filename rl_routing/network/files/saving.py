@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.network.analysis.losses import lacks_holding_cost, lacks_loss_cost
 from rl_routing.network.files.queue_form import EXIT_NAME
 from rl_routing.network.model import Network
 from rl_routing.network.model.graph import Graph
@@ -39,15 +40,26 @@ def _servers(network: Network) -> dict[str, Any]:
     return servers
 
 
-def _costs(network: Network, buffer: int) -> dict[str, Any]:
-    queue = network.topology.queues[buffer]
-    costs = {"holding_cost": queue.holding_cost}
-    if queue.impatient:
-        costs["patience"] = float(1 / network.abandon_rates[buffer])
-    return costs | ({"loss_cost": queue.loss_cost} if queue.loss_cost else {})
+def _costs(network: Network, as_stated: bool) -> list[dict[str, Any]]:
+    """By queue."""
+    topology, costs = network.topology, []
+    defaults_matter = lacks_loss_cost(topology).any() or lacks_holding_cost(network).any()
+    as_stated, loses_jobs = as_stated or bool(defaults_matter), topology.loses_jobs
+    for queue, abandon_rate in zip(topology.queues, network.abandon_rates.tolist()):
+        own = {}
+        if queue.has_holding_cost or not as_stated:
+            own["holding_cost"] = queue.holding_cost
+        if queue.impatient:
+            own["patience"] = 1 / abandon_rate
+        if queue.has_loss_cost if as_stated else queue.loss_cost or loses_jobs:
+            own["loss_cost"] = queue.loss_cost
+        costs.append(own)
+    return costs
 
 
-def _add_routes(network: Network, streams: list[dict[str, Any]]) -> None:
+def _add_routes(
+    network: Network, streams: list[dict[str, Any]], costs: list[dict[str, Any]]
+) -> None:
     topology = network.topology
     for route, buffers in zip(topology.routes, topology.route_buffers):
         names = [topology.servers[server] for server in route.servers]
@@ -55,7 +67,7 @@ def _add_routes(network: Network, streams: list[dict[str, Any]]) -> None:
             {"server": name, "rate": float(network.step_rates[buffer])} if own else name
             for name, buffer, own in zip(names, buffers, route.own_rate)
         ]
-        streams[route.stream].update(_costs(network, buffers[0]))
+        streams[route.stream].update(costs[buffers[0]])
         streams[route.stream].setdefault("routes", []).append(steps)
 
 
@@ -76,10 +88,10 @@ def _ways(network: Network) -> list[Any]:
     return ways
 
 
-def _queues(network: Network, ways: list[Any]) -> dict[str, Any]:
+def _queues(network: Network, ways: list[Any], costs: list[dict[str, Any]]) -> dict[str, Any]:
     topology = network.topology
     queues: list[dict[str, Any]] = [
-        {"served_by": {}, "next": ways[queue.next], **_costs(network, n)}
+        {"served_by": {}, "next": ways[queue.next], **costs[n]}
         | ({"room": queue.room} if queue.room else {})
         for n, queue in enumerate(topology.queues)
     ]
@@ -90,11 +102,13 @@ def _queues(network: Network, ways: list[Any]) -> dict[str, Any]:
     return dict(zip(topology.queue_names, queues))
 
 
-def _graph(network: Network, graph: Graph, streams: dict[str, Any]) -> dict[str, Any]:
+def _graph(
+    network: Network, graph: Graph, streams: dict[str, Any], costs: list[dict[str, Any]]
+) -> dict[str, Any]:
     topology = network.topology
     first_queues = topology.option_queue[topology.option_start[: topology.n_streams]]
     for stream, (origin, destination), queue in zip(streams.values(), graph.pairs, first_queues):
-        stream |= {"origin": origin, "destination": destination, **_costs(network, queue)}
+        stream |= {"origin": origin, "destination": destination, **costs[queue]}
     nodes = {
         name: dict(zip("xy", node.position or ())) | ({} if node.through else {"through": False})
         for name, node in graph.nodes.items()
@@ -107,19 +121,24 @@ def _graph(network: Network, graph: Graph, streams: dict[str, Any]) -> dict[str,
     return settings | {"nodes": nodes, "links": links, "streams": streams}
 
 
-def describe(network: Network) -> dict[str, Any]:
-    """A description from which `build_network` gives the same network."""
+def describe(network: Network, as_stated: bool = False) -> dict[str, Any]:
+    """A description from which `build_network` gives the same network.
+
+    Equal networks get equal descriptions, so default costs are written out. They stay unstated
+    where they would make losing jobs pay, and with `as_stated`.
+    """
+    costs = _costs(network, as_stated)
     streams = {
         name: {"arrival_rate": rate} | ({} if gaps.is_exponential else _times(gaps))
         for (name, rate), gaps in zip(arrival_rates_of(network).items(), network.gaps)
     }
     if network.graph:
-        return {"name": network.name} | _graph(network, network.graph, streams)
+        return {"name": network.name} | _graph(network, network.graph, streams, costs)
     described = {"name": network.name, "servers": _servers(network)}
     if network.topology.has_routes:
-        _add_routes(network, list(streams.values()))
+        _add_routes(network, list(streams.values()), costs)
         return described | {"streams": streams}
     ways = _ways(network)
     for stream, way in zip(streams.values(), ways):
         stream["enters"] = way
-    return described | {"queues": _queues(network, ways), "streams": streams}
+    return described | {"queues": _queues(network, ways, costs), "streams": streams}

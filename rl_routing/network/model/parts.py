@@ -20,6 +20,9 @@ class Queue:
     room: int | None = None  # with the jobs in service
     impatient: bool = False
     loss_cost: float = 0.0
+    # Whether the description states each cost. A default gives the same queue.
+    has_holding_cost: bool = field(default=True, compare=False)
+    has_loss_cost: bool = field(default=True, compare=False)
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,18 @@ class Topology(RouteView):
         return frozen(limited | (self.buffer_room < UNLIMITED) | self.impatient)
 
     @cached_property
+    def turns_away(self) -> Flags:
+        """By option of any junction: with it, the policy sends an arrival straight to the exit."""
+        chosen = _array((j.is_choice for j in self.junctions), bool)[self.option_junction]
+        on_arrival = self.option_junction < self.n_streams
+        return frozen(chosen & on_arrival & (self.option_queue == self.n_buffers))
+
+    @property
+    def loses_jobs(self) -> bool:
+        """Whether a job can be lost: at a full room, by giving up, or by being turned away."""
+        return bool(self.can_lose.any() or self.turns_away.any())
+
+    @cached_property
     def is_classic(self) -> bool:
         """Routes through single preemptive servers that lose nothing: an event is one choice."""
         is_wider = self.shows_units or self.can_lose.any() or self.varying_streams
