@@ -65,6 +65,8 @@ class Bernoulli(Policy):
             self.split = _checked_split(topology, split)
         elif topology.has_routing_choices:
             self.split = best_split(network)
+            if (network.scv != 1).any():  # version 1 took every service time for exponential
+                self.method_version = 2
             if not has_product_form(network):
                 warn(HEURISTIC)
         else:

@@ -1,6 +1,6 @@
 """How much a network can carry: the linear programme over flows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split
 from rl_routing.network.analysis.programme import Programme, programme_of
 from rl_routing.network.model import Network
+from rl_routing.network.model.parts import Junction
 from rl_routing.support.arrays import Flags, Reals
 from rl_routing.support.errors import OverloadedError
 
@@ -65,16 +66,17 @@ def capacity(network: Network) -> Capacity:
     """Minimise the busiest server's load over all static splits."""
     topology, programme = network.topology, programme_of(network)
     options = topology.n_options
-    weights = 1 / _largest(programme.loads) if topology.has_routes else np.ones(options)
+    is_kept = ~topology.turns_away[:options]  # as if no job were lost
+    weights = 1 / _largest(programme.loads) if topology.has_routes else 1.0 * is_kept
     flows = flows_under(network, normalised_split(topology, weights))
     rough = float(flows.loads.max())
     if rough > 0 and (topology.shares_queues or options > topology.n_routings):
         servers = topology.n_servers
         found, _ = _solve(programme, rough, -np.ones((servers, 1)), np.zeros(servers), np.ones(1))
         of_activities = None if topology.has_routes else found[-topology.n_activities :]
-        split = normalised_split(topology, found[programme.of_options])
+        split = normalised_split(topology, found[programme.of_options] * is_kept)
         flows = flows_under(network, split, of_activities)
-    load = max(float(flows.loads.max()), 1e-300)  # a policy may be able to turn every job away
+    load = max(float(flows.loads.max()), 1e-300)  # 0 where no job has to be served
     return Capacity(network.arrival_rate / load, load, flows)
 
 
@@ -91,13 +93,48 @@ def limiting_servers(network: Network) -> Flags:
     return limiting
 
 
+@lru_cache(maxsize=16)
+def lossless_part(network: Network) -> Network:
+    """The network in which every job leaves at the first place where it could be lost.
+
+    A policy can lose all jobs there, by leaving them unserved or by turning them away. So this
+    is the least work that the servers have to do.
+    """
+    topology, outside = network.topology, network.topology.n_buffers
+    if not topology.loses_jobs:
+        return network
+    target = np.append(np.where(topology.can_lose, outside, np.arange(outside)), outside).tolist()
+    junctions = [
+        replace(j, options=tuple(target[q] for q in j.options)) for j in topology.junctions
+    ]
+    for stream, junction in enumerate(junctions[: topology.n_streams]):
+        if junction.is_choice and outside in junction.options:
+            junctions[stream] = Junction((outside,) * len(junction.options), is_draw=True)
+    rest = replace(topology, junctions=tuple(junctions), listed_routes=None)
+    return replace(network, topology=rest, graph=None)
+
+
+def is_overloaded(network: Network) -> bool:
+    """Whether no policy is stable, however many jobs it loses."""
+    return not (capacity(network).stabilizable or capacity(lossless_part(network)).stabilizable)
+
+
 def require_stabilizable(network: Network) -> Capacity:
-    """Where jobs can be lost, any load is accepted, and the verdict decides."""
+    """A load of 1 or more is accepted only if losing jobs can bring it below 1."""
     found = capacity(network)
-    if not found.stabilizable and not network.topology.can_lose.any():
+    if not is_overloaded(network):
+        return found
+    if not network.topology.loses_jobs:
         raise OverloadedError(
             f"Network '{network.name}' is overloaded: its load is {found.load:.4g} (arrival rate "
             f"{network.arrival_rate:.6g}, capacity {found.rate:.6g}), so no policy is stable. "
             "Lower the arrival rate, or set network.load below 1."
         )
-    return found
+    part = lossless_part(network)
+    names = [network.topology.servers[server] for server in np.flatnonzero(limiting_servers(part))]
+    listed = ", ".join(f"'{name}'" for name in names[:20]) + (", ..." if len(names) > 20 else "")
+    raise OverloadedError(
+        f"Network '{network.name}' is overloaded at {listed}: the jobs that cannot be lost before "
+        f"their service there give a load of {capacity(part).load:.4g}, so no policy is stable. "
+        f"Lower the arrival rate below {capacity(part).rate:.6g}, or add a room or patience there."
+    )

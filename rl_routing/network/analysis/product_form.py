@@ -1,4 +1,8 @@
-"""A static split in closed form: each server is an M/M/c queue of its own."""
+"""A static split in closed form: each server is an M/G/c queue of its own.
+
+Its waiting jobs are those of M/M/c, times (1 + scv) / 2. For one unit that is the
+Pollaczek-Khinchine formula, and for a pool it is Lee and Longton's approximation.
+"""
 
 import math
 from functools import lru_cache
@@ -19,17 +23,30 @@ MOST_STEPS = 2000
 
 
 def has_product_form(network: Network) -> bool:
-    """The formula is exact with exponential times, one rate a server, and no sharing or losses."""
+    """Whether the servers' queues are independent under a split, so that the formula is exact."""
     topology = network.topology
     servers = topology.activity_server
     first_at_server = np.searchsorted(servers, servers)
     one_rate = np.allclose(network.step_rates, network.step_rates[first_at_server], 1e-12, 0)
-    is_jackson = not topology.shares_queues and not topology.can_lose.any()
-    return network.exponential and one_rate and is_jackson
+    if not one_rate or topology.shares_queues or topology.can_lose.any():
+        return False
+    return network.exponential or _is_parallel_mg1(network)
 
 
-def _mean_jobs(loads: Reals, units: Integers) -> tuple[Reals, Reals]:
-    """In M/M/c, by Erlang's formulas, and its slope in the load. For c = 1 it is ρ / (1 − ρ)."""
+def _is_parallel_mg1(network: Network) -> bool:
+    """Whether each server has Poisson arrivals at one queue, and is M/G/1 or M/M/c."""
+    topology, servers = network.topology, network.topology.activity_server
+    onward = topology.option_queue[topology.option_start[topology.n_streams] :]
+    return (
+        network.poisson
+        and bool((onward == topology.n_buffers).all())
+        and len(set(servers.tolist())) == len(servers)
+        and all(topology.units[s] == 1 or network.services[s].is_exponential for s in servers)
+    )
+
+
+def _mean_jobs(loads: Reals, units: Integers, scv: Reals | float = 1.0) -> tuple[Reals, Reals]:
+    """By server, from Erlang's formulas, and the slope in the load. In M/M/1 it is ρ / (1 − ρ)."""
     rho = np.maximum(loads, 1e-300)
     offered, spare = rho * units, 1 - rho
     log_last = special.xlogy(units, offered) - offered - special.gammaln(units + 1)
@@ -38,6 +55,7 @@ def _mean_jobs(loads: Reals, units: Integers) -> tuple[Reals, Reals]:
     below = spare + rho * blocked
     delayed = blocked / below  # Erlang C
     delayed_slope = (blocked_slope * spare + blocked * (1 - blocked)) / below**2
+    delayed, delayed_slope = (1 + scv) / 2 * delayed, (1 + scv) / 2 * delayed_slope
     return offered + delayed * rho / spare, units + delayed_slope * rho / spare + delayed / spare**2
 
 
@@ -49,7 +67,11 @@ def bernoulli_system_time(network: Network, split: Reals) -> float:
     entering = flows.by_option[of_streams] @ (
         topology.option_queue[of_streams] < topology.n_buffers
     )
-    return float(_mean_jobs(flows.loads, topology.units)[0].sum() / entering) if entering else 0.0
+    return (
+        float(_mean_jobs(flows.loads, topology.units, network.scv)[0].sum() / entering)
+        if entering
+        else 0.0
+    )
 
 
 def _slopes(flows: Flows, by_load: Reals) -> Reals:
@@ -71,7 +93,9 @@ def _best_on_a_graph(feasible: Flows) -> Flows | None:
     network, topology = feasible.network, feasible.network.topology
     programme = programme_of(network)
     start = feasible.split if topology.has_routes else feasible.by_queue / programme.unit
-    found = least_cost_flows(programme, lambda loads: _mean_jobs(loads, topology.units), start)
+    found = least_cost_flows(
+        programme, lambda loads: _mean_jobs(loads, topology.units, network.scv), start
+    )
     if found is not None:
         flows = flows_under(network, normalised_split(topology, found[programme.of_options]))
         if flows.loads.max() < 1:
@@ -91,16 +115,18 @@ def best_flows(network: Network) -> Flows:
     groups = np.append(
         topology.option_junction[:options], topology.n_routings + topology.activity_queue
     )
-    is_free = np.bincount(groups)[groups] > 1
+    is_kept = np.append(~topology.turns_away[:options], np.ones(topology.n_activities, bool))
+    is_free = is_kept & (np.bincount(groups, is_kept)[groups] > 1)
     if not feasible.stabilizable or not is_free.any():
         return feasible.flows
     if network.graph and (best := _best_on_a_graph(feasible.flows)):
         return best
     # No server is this busy at the minimum. Beyond it a parabola replaces the pole at ρ = 1.
-    edge = 1 - (1 - feasible.load) / (2 * topology.units.sum())
+    spread = (1 + network.scv.max()) / (1 + network.scv.min())
+    edge = 1 - (1 - feasible.load) / (2 * spread * topology.units.sum())
 
     def with_fixed(free: Reals) -> Reals:
-        weights = np.ones(len(groups))
+        weights = 1.0 * is_kept
         weights[is_free] = free
         return weights
 
@@ -109,8 +135,8 @@ def best_flows(network: Network) -> Flows:
         totals, split = np.maximum(np.bincount(groups, weights), 1e-12), shares(groups, weights)
         flows = Flows(network, *np.split(split, [options]))
         inside = np.minimum(flows.loads, edge)
-        beyond, bend = flows.loads - inside, (1 - inside) ** -3
-        at_edge, slope = _mean_jobs(inside, topology.units)
+        beyond, bend = flows.loads - inside, (1 + network.scv) / 2 * (1 - inside) ** -3
+        at_edge, slope = _mean_jobs(inside, topology.units, network.scv)
         jobs = (at_edge + slope * beyond + bend * beyond**2).sum() + 1e-300
         slope = _slopes(flows, slope + 2 * bend * beyond) / jobs
         gradient = (slope - np.bincount(groups, slope * split)[groups]) / totals[groups]
@@ -121,7 +147,7 @@ def best_flows(network: Network) -> Flows:
 
     start = np.append(feasible.split, feasible.flows.activity_shares)
     if topology.n_routings > topology.n_streams:  # a junction that gets no job could not improve
-        start = shares(groups, start + 0.01 * (1 - feasible.load))
+        start = shares(groups, start + 0.01 * (1 - feasible.load) * is_kept)
     solution = minimize(
         log_mean_jobs,
         start[is_free],

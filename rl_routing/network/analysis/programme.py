@@ -70,7 +70,8 @@ def _over_junctions(network: Network) -> Programme:
     after_service = _matrix(
         -1.0, topology.next_junction[served], activities, (n_junctions, len(served))
     )
-    sums = _matrix(1.0, junction[options], options, (topology.n_routings, len(options)))
+    kept = options[~topology.turns_away[options]]  # as if no job were lost
+    sums = _matrix(1.0, junction[kept], kept, (topology.n_routings, len(options)))
     balance = sparse.block_array(
         [
             [None, sparse.eye_array(n_junctions), after_service],
