@@ -12,8 +12,7 @@ from gymnasium.vector import AutoresetMode
 
 from rl_routing.learners.devices import require_device, torch_threads
 from rl_routing.network.analysis.capacity import require_stabilizable
-from rl_routing.network.files.description import read_network
-from rl_routing.network.files.overrides import apply_overrides
+from rl_routing.network.files.loading import read_network
 from rl_routing.network.files.sources import NetworkSource, description_of
 from rl_routing.network.model import Network
 from rl_routing.network.model.shape import require_same_shape
@@ -57,7 +56,7 @@ def load_network(source: NetworkSource, overrides: Mapping[str, Any] | None = No
     `overrides` are the command line's `network.*` keys, such as `{"load": 0.9}`.
     """
     description, name = description_of(source)
-    return read_network(apply_overrides(description, overrides or {}), name)
+    return read_network(description, name, overrides or {})[0]
 
 
 def _network(network: Network | NetworkSource) -> Network:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from rl_routing.network.files.description import read_network
+from rl_routing.network.files.description import build_network
 from rl_routing.network.model import Network, Topology
 from rl_routing.solver.limits import (
     require_costly_waiting,
@@ -102,7 +102,7 @@ def compile_for(network: Network) -> None:
         return
     # On a network of its own, since with rooms even the first cap may take long.
     desk = {"arrival_rate": 1, "servers": {"desk": {"rate": 4, "count": 2}}, "routes": [["desk"]]}
-    small = read_network(desk, "desk")
+    small = build_network(desk, "desk")
     problem = WiderProblem(small, 2, 0, WiderProblem(small, 1, 0))
     problem.solve(0.1, 1, lambda: True)
     harm_above(problem, 0, events=10)

@@ -12,8 +12,9 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from rl_routing.network.files.description import build_network, read_network, with_files_read
-from rl_routing.network.files.overrides import apply_overrides, as_recorded
+from rl_routing.network.files.description import build_network
+from rl_routing.network.files.loading import read_network
+from rl_routing.network.files.overrides import as_recorded
 from rl_routing.network.files.sources import as_built
 from rl_routing.network.model import Network
 from rl_routing.runs.files import strict
@@ -90,6 +91,13 @@ def _with_its_own_rates(description: Mapping[str, Any], network: Network) -> Net
     return unscaled if is_scaled else network
 
 
+def _is_of_a_run(config: DictConfig, description: Any) -> bool:
+    """Whether a run's folder gave both. A network file gives `Fields`, or else names a graph."""
+    return (
+        "network_overrides" in config and type(description) is dict and "graph" not in description
+    )
+
+
 def choose_network(
     config: DictConfig, description: Any, name: str, overrides: Mapping[str, Any]
 ) -> ChosenNetwork:
@@ -98,9 +106,9 @@ def choose_network(
         choose_network(config, description, name, {})
     overrides = {key: resolved(config, f"network.{key}", v) for key, v in overrides.items()}
     was_saved = type(description) is dict and "load" in description
+    is_stored = _is_of_a_run(config, description)
     with collected_warnings(quiet=True) as warnings:
-        description = with_files_read(apply_overrides(description, overrides))
-        network = read_network(description, name)
+        network, description = read_network(description, name, overrides, is_stored)
     if was_saved and not overrides and "demands" not in description:
         network = _with_its_own_rates(description, network)
     with open_dict(config), config_errors():

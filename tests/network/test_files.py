@@ -258,16 +258,15 @@ STREET = [("home", "town"), ("town", "work")]
     [
         ([("work", "town"), ("town", "home")], None),
         ([("town", "park"), ("park", "town")], None),
-        ([("home", "wrok")], "l2"),
-        ([("hmoe", "work"), ("work", "home")], "l2"),
-        ([("home", "Town"), ("Town", "home")], "l2, l3"),
+        ([("home", "park")], "l2"),
+        ([("park", "work"), ("work", "home")], "l2"),
         ([("town", "town")], "l2"),
     ],
 )
-def test_only_a_misspelt_node_gets_a_warning(more, warned, caplog, monkeypatch):
+def test_only_a_link_that_is_cut_off_gets_a_warning(more, warned, caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("rl_routing"), "propagate", True)
     load_network(linked(STREET + more, "home", "work"))
-    warning = f"On no route: {warned}. Check the spelling of routes and nodes."
+    warning = f"On no route: {warned}. The network runs without them."
     assert caplog.messages == ([warning] if warned else [])
 
 
@@ -276,4 +275,4 @@ def test_a_run_on_a_two_way_street_never_warns(cli):
     run = ["network_file=net.json", *small("gsp_pi"), *QUICK, "hydra.run.dir=run"]
     printed = cli("train", *run, "budget.iterations=1")
     printed += cli("resume", "run", "budget.iterations=2") + cli("evaluate", "run")
-    assert "spelling" not in printed
+    assert "On no route" not in printed

@@ -226,7 +226,7 @@ def test_it_says_which_budget_ended_it():
 
 def test_all_is_compiled_before_the_clock_starts():
     code = """
-from rl_routing.network.files.description import read_network
+from rl_routing.network.files.description import build_network
 from rl_routing.solver.optimum import compile_for, solve
 from rl_routing.solver.wider import evaluation, greedy, policy_iteration
 
@@ -234,10 +234,10 @@ def signatures():
     parts = [p for module in (evaluation, greedy, policy_iteration) for p in vars(module).values()]
     return sum(len(getattr(part, "signatures", ())) for part in parts)
 
-compile_for(read_network(given[0], "random"))
+compile_for(build_network(given[0], "random"))
 result = [signatures()]
 for description in given:
-    solve(read_network(description, "random"), 1e-2, 10**6)
+    solve(build_network(description, "random"), 1e-2, 10**6)
 result.append(signatures())
 """
     before, after = in_another_process(code, [random_network(seed) for seed in range(6)])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network.analysis.capacity import capacity, limiting_servers
+from rl_routing.network.analysis.capacity import capacity, is_overloaded, limiting_servers
 from rl_routing.network.analysis.cuts import minimal_cuts, theorem_range
 from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.analysis.product_form import (
@@ -52,7 +52,9 @@ def analyse(network: Network) -> dict[str, Any]:
         "capacity": found.rate,
         "load": found.load,
         "stabilizable": found.stabilizable,
-        "can_lose_jobs": bool(topology.can_lose.any()),
+        "can_lose_jobs": topology.loses_jobs,
+        "overloaded": is_overloaded(network),
+        "detours": bool(network.graph and network.graph.detours),
         "servers": list(topology.servers),
         "limiting_servers": [
             topology.servers[s] for s in np.flatnonzero(limiting_servers(network))

@@ -1,7 +1,7 @@
 """The ways through a graph to one destination. A path is a tuple of link numbers."""
 
 import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
 from rl_routing.network.model.graph import Graph
@@ -52,6 +52,60 @@ class Ways:
             ]:
                 closer[node] = links
         return closer
+
+    def usable_links(self) -> list[int]:
+        """Those that a job may take on some way to the destination."""
+        return sorted(
+            link
+            for node in self.distances
+            for link, end in self.leaving[node]
+            if end in self.distances and node not in (end, self.destination)
+        )
+
+    def leading_there(self, links: Collection[int]) -> tuple[int, ...]:
+        """Of `links`, those after which every way along `links` ends at the destination.
+
+        Dead ends are dropped first. What is still left out is on a loop, or leads into one.
+        """
+        kept, reached, frontier = set(links), {self.destination}, [self.destination]
+        while frontier:
+            earlier = {start for link, start in self.entering[frontier.pop()] if link in kept}
+            frontier += earlier - reached
+            reached |= earlier
+        kept = {
+            link for link in kept.intersection(self.usable_links()) if self.ends[link][1] in reached
+        }
+        unchecked = Counter(self.ends[link][0] for link in kept)
+        sound, frontier = [], [self.destination]
+        while frontier:
+            for link, start in self.entering[frontier.pop()]:
+                if link in kept:
+                    sound.append(link)
+                    unchecked[start] -= 1
+                    if not unchecked[start]:
+                        frontier.append(start)
+        return tuple(sorted(sound))
+
+    def open_links(self, flow: Collection[int]) -> dict[str, list[int]]:
+        """By node: the links of a loop-free flow, and those that lead closer and close no loop."""
+        opened: dict[str, list[int]] = {self.destination: []}
+        for link in flow:
+            opened.setdefault(self.ends[link][0], []).append(link)
+
+        def leads(start: str, goal: str) -> bool:
+            reached, frontier = {start}, [start]
+            while frontier and goal not in reached:
+                onward = {self.ends[link][1] for link in opened.get(frontier.pop(), ())}
+                frontier += onward - reached
+                reached |= onward
+            return goal in reached
+
+        # The nearest come first, so no open link leads yet to a node that is not on the flow.
+        for node, links in self.closer_links().items():
+            if node in opened:
+                links = [link for link in links if not leads(self.ends[link][1], node)]
+            opened[node] = sorted({*opened.get(node, ()), *links})
+        return opened
 
     def all_paths(self, origin: str) -> Iterator[Path]:
         """Those without a loop, depth first in the links' order.

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
-from rl_routing.network.analysis.reach import NEVER, first_stream
 from rl_routing.network.files.assembly import Draft
 from rl_routing.network.files.demands import with_uniform_streams
 from rl_routing.network.files.document import error_at
@@ -25,19 +24,16 @@ from rl_routing.network.files.link_form import (
     PAIR_KEYS,
     ROUTING_KEYS,
     draft_of_links,
-    servers_and_graph,
 )
 from rl_routing.network.files.mesh import MESH_KEYS, is_mesh, with_mesh_links
 from rl_routing.network.files.queue_form import check_queues, draft_of_queues
 from rl_routing.network.files.route_form import draft_of_routes
 from rl_routing.network.files.samples import with_samples_read
 from rl_routing.network.files.saving import describe
-from rl_routing.network.files.strays import stray_links
 from rl_routing.network.model import Network, limits
-from rl_routing.support.cautions import warn
 from rl_routing.support.parsing import positive
 
-__all__ = ["ALL_KEYS", "build_network", "describe", "read_network"]
+__all__ = ["ALL_KEYS", "build_network", "describe"]
 
 # By the keys that tell a form from the others: the keys that it needs, and those that it may have.
 STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS)
@@ -156,29 +152,4 @@ def build_network(description: Any, default_name: str) -> Network:
         load = number_of(top["load"], "network.load", positive)
         network = network.with_arrival_rate(min(load * capacity(network).rate, 1e300))
         _check_rates(network, description)
-    return network
-
-
-def read_network(description: Any, default_name: str) -> Network:
-    """As `build_network`, for what a user typed: a misspelt name silently makes a network smaller.
-
-    Only here can that be told from a two-way street, since `describe` may keep no nodes.
-    """
-    description = with_files_read(description)
-    network = build_network(description, default_name)
-    top = with_mesh_links(top_fields(description))
-    topology = network.topology
-    used = set(topology.activity_server.tolist())
-    stray = sorted(set(range(topology.n_servers)) - used)
-    if "links" in top:
-        is_typed = not given(top, "read_from")
-        stray = stray_links(servers_and_graph(top)[1].ends, used) if is_typed else []
-    names = [topology.servers[server] for server in stray]
-    if not topology.has_routes:
-        names += [topology.queue_names[q] for q in np.flatnonzero(first_stream(topology) == NEVER)]
-    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
-    if names and (topology.has_routes or network.graph):
-        warn(f"On no route: {listed}. Check the spelling of routes and nodes.")
-    elif names:
-        warn(f"No job comes to: {listed}. Check the spelling of enters, next and served_by.")
     return network

@@ -36,23 +36,23 @@ def _costs(streams: Streams, graph: Graph) -> dict[str, Costs]:
     return {destination: costs for destination, (_, costs) in first.items()}
 
 
-def _hops(graph: Graph, closer: Mapping[str, Mapping[str, list[int]]]) -> list[tuple[int, str]]:
+def _hops(graph: Graph, opened: Mapping[str, Mapping[str, list[int]]]) -> list[tuple[int, str]]:
     """Each link and destination that a job can come to, a link's together."""
     reached, frontier = set(graph.pairs), list(set(graph.pairs))
     hops = []
     while frontier:
         node, destination = frontier.pop()
-        if node not in closer[destination]:
+        if node not in opened[destination]:
             raise InputError(
                 f"No link leads from '{node}' closer to '{destination}': the shortest way has a "
                 "length that is lost in the rounding of the others. Make it longer, or 0."
             )
-        for link in closer[destination][node]:
+        for link in opened[destination][node]:
             hops.append((link, destination))
             if (onward := (graph.links[link].end, destination)) not in reached:
                 reached.add(onward)
                 frontier.append(onward)
-    order = {destination: number for number, destination in enumerate(closer)}
+    order = {destination: number for number, destination in enumerate(opened)}
     return sorted(hops, key=lambda hop: (hop[0], order[hop[1]]))
 
 
@@ -67,14 +67,14 @@ def _check_size(count: int, what: str, limit: int) -> None:
 def draft_hop_by_hop(
     servers: dict[str, Server], streams: Streams, graph: Graph, ways: Mapping[str, Ways]
 ) -> Draft:
-    closer = {destination: own.closer_links() for destination, own in ways.items()}
-    queues = {hop: number for number, hop in enumerate(_hops(graph, closer))}
+    opened = {end: own.open_links(graph.detours.get(end, ())) for end, own in ways.items()}
+    queues = {hop: number for number, hop in enumerate(_hops(graph, opened))}
     _check_size(len(queues), "queues", limits.MAX_BUFFERS)
-    options = len(queues) + sum(len(closer[end][origin]) for origin, end in graph.pairs)
+    options = len(queues) + sum(len(opened[end][origin]) for origin, end in graph.pairs)
     _check_size(options, "options in all junctions", limits.MAX_OPTIONS)
 
     def junction(node: str, destination: str) -> Way:
-        onward = tuple(queues[link, destination] for link in closer[destination][node])
+        onward = tuple(queues[link, destination] for link in opened[destination][node])
         return Way(onward or (EXIT,), name=f"at {node} for {destination}")
 
     draft, names, costs = Draft(servers), list(servers), _costs(streams, graph)

@@ -36,7 +36,7 @@ from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import finite, non_negative, whole
 
 PAIR_KEYS = ("origin", "destination")
-ROUTING_KEYS = ("routing", "most_routes")
+ROUTING_KEYS = ("routing", "most_routes", "detours")
 GRAPH_KEYS = ("nodes", "read_from", *ROUTING_KEYS)
 LINK_KEYS = ("length", "two_way")
 FEWER_PATHS = (
@@ -129,6 +129,32 @@ def _ways(graph: Graph, streams: Streams) -> dict[str, Ways]:
     return ways
 
 
+def _detours(
+    top: Mapping[str, Any], graph: Graph, names: list[str], ways: Mapping[str, Ways]
+) -> dict[str, tuple[int, ...]]:
+    listed = top.get("detours")
+    if not isinstance(listed, Mapping):
+        if given(top, "detours") and flag_of(listed, "detours"):
+            raise error_at(listed, "here detours must be false, or list links by destination.")
+        return {}
+    numbers, detours = {name: number for number, name in enumerate(names)}, {}
+    advice = "Set network.detours=true to work them out again."
+    for destination, links in ((str(end), links) for end, links in listed.items()):
+        key = f"detours.{destination}"
+        if destination not in graph.nodes or not isinstance(links, list):
+            raise error_at(links, f"{key} must be a node, with a list of links. {advice}")
+        if destination not in ways:  # its streams were left out
+            continue
+        for name in links:
+            if name_of(name, f"a link in {key}") not in numbers:
+                raise error_at(name, f"{key} names '{name}', which is no link. {advice}")
+        flow = {numbers[str(name)] for name in links}
+        detours[destination] = ways[destination].leading_there(flow)
+        if len(detours[destination]) < len(flow):
+            raise error_at(links, f"the links in {key} must lead there without a loop. {advice}")
+    return detours
+
+
 def _with_routes(
     streams: Streams, graph: Graph, ways: Mapping[str, Ways], names: list[str], where: Any
 ) -> Streams:
@@ -150,7 +176,7 @@ def _is_only_routes(top: Mapping[str, Any]) -> bool:
     """One pair and bare links are a short way to list routes, and are saved and drawn as those."""
     of_links = {field_name(key) for entry in top["links"].values() for key in entry}
     return of_links.isdisjoint(LINK_KEYS) and not any(
-        given(top, key) for key in ("streams", *GRAPH_KEYS)
+        given(top, key) for key in ("streams", *GRAPH_KEYS) if key != "detours"
     )
 
 
@@ -161,6 +187,7 @@ def draft_of_links(top: dict[str, Any]) -> Draft:
     graph = _with_routing(replace(graph, pairs=pairs), top)
     ways = _ways(graph, streams)
     if graph.routing == HOP_BY_HOP:
+        graph = replace(graph, detours=_detours(top, graph, list(servers), ways))
         draft = draft_hop_by_hop(servers, streams, graph, ways)
     else:
         routed = _with_routes(streams, graph, ways, list(servers), top["links"])

@@ -17,12 +17,15 @@ from rl_routing.network.files.description import (
 )
 from rl_routing.network.files.document import Fields
 from rl_routing.network.files.entries import ARRIVAL_KEYS, COST_KEYS, arrivals_of
-from rl_routing.network.files.fields import field_name, is_null, misplaced
+from rl_routing.network.files.fields import field_name, flag_of, is_null, misplaced
 from rl_routing.network.files.mesh import with_mesh_links
+from rl_routing.network.model import Network
 from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.keys import flattened
 
 STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS, "routes", "enters", "origin", "destination")
-NAMED_SECTIONS = ("servers", "links", "streams", "queues", "nodes")
+KEYED_BY_NAME = ("servers", "links", "streams", "queues", "nodes", "served_by", "next", "enters")
+RATED = "a server, a link or a queue"
 
 
 def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[Any, str]:
@@ -37,17 +40,45 @@ def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[An
     return name, path[len(str(name)) + 1 :]
 
 
-def _with_value(node: Any, path: str, value: Any, key: str, named: bool = False) -> Any:
+def _copy(node: Mapping[Any, Any]) -> Fields:
+    copied = Fields(node)
+    copied.place = getattr(node, "place", "")
+    return copied
+
+
+def _role_of(entry: Any, parent: str) -> str:
+    """What stands at `entry`: a key whose own keys are names, a part with a rate, or else ""."""
+    if parent in KEYED_BY_NAME:
+        return RATED if parent in ("servers", "links", "queues") else ""
+    return field_name(entry) if field_name(entry) in KEYED_BY_NAME else ""
+
+
+def _merged(node: Any, value: Any, role: str) -> Any:
+    """As in Hydra, a mapping changes only the keys that it has. A bare number is a rate."""
+    if not isinstance(node, Mapping):
+        if role != RATED or not isinstance(value, Mapping) or is_null(node):
+            return value
+        node = {"rate": node}
+    if not isinstance(value, Mapping):
+        has_rate = role not in KEYED_BY_NAME and "rate" in map(field_name, node)
+        if not (node and (role == RATED or has_rate)):
+            return value
+        value = {"rate": value}
+    changed, spelt = _copy(node), str if role in KEYED_BY_NAME else field_name
+    known = {spelt(entry): entry for entry in node}
+    for key, item in value.items():
+        entry = known.get(spelt(key), key)
+        changed[entry] = _merged(node.get(entry), item, _role_of(entry, role))
+    return changed
+
+
+def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> Any:
     """A copy of `node` with `value` at `path`. Aliases share nodes, so none is changed in place."""
     if not path:
-        # A bare number for a server is its rate, and leaves its other fields as they are.
-        has_rate = isinstance(node, Mapping) and "rate" in map(field_name, node)
-        if has_rate and not isinstance(value, Mapping):
-            return _with_value(node, "rate", value, key)
-        return value
+        return _merged(node, value, role)
     head, _, rest = path.partition(".")
-    if key.endswith(f".served_by.{path}") and not isinstance(node, Mapping):
-        node, named = dict.fromkeys(node if isinstance(node, list) else [node]), True
+    if role == "served_by" and not isinstance(node, Mapping):
+        node = dict.fromkeys(node if isinstance(node, list) else [node])
     if isinstance(node, list):
         if not head.isdigit() or int(head) >= len(node):
             raise InputError(f"{key}: '{head}' must be a position from 0 to {len(node) - 1}.")
@@ -60,17 +91,17 @@ def _with_value(node: Any, path: str, value: Any, key: str, named: bool = False)
     if not isinstance(node, Mapping):
         # The short form of a step is its server, and that of a server is its rate.
         node = {"server" if ".routes." in key else "rate": node} if not is_null(node) else {}
-    if named:
+    if role in KEYED_BY_NAME:
         entry, rest = _entry_and_rest(node, path, key)
     else:
         entry = next((known for known in node if field_name(known) == head), head)
-    changed = Fields(node)
-    changed.place = getattr(node, "place", "")
-    names_follow = not named and head in (*NAMED_SECTIONS, "served_by", "next", "enters")
+    changed = _copy(node)
     if key.startswith("~") and not rest:
+        if entry not in node and key != "~network.load":
+            raise InputError(f"{key} has no effect: '{entry}' is not set there.")
         changed.pop(entry, None)
     else:
-        changed[entry] = _with_value(node.get(entry, {}), rest, value, key, names_follow)
+        changed[entry] = _with_value(node.get(entry, {}), rest, value, key, _role_of(entry, role))
     return changed
 
 
@@ -118,7 +149,10 @@ def as_recorded(overrides: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
-    description, paths = _without_total(description), [path.lstrip("+~") for path in overrides]
+    description, paths = (
+        _without_total(description),
+        [path.lstrip("+~") for path in flattened(overrides)],
+    )
     if any("arrival_rate" in path.split(".") for path in paths) and "load" not in paths:
         fields = {field_name(key): value for key, value in description.items()}
         streams = fields.get("streams")
@@ -160,3 +194,39 @@ def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
         load = {key: value for key, value in own.items() if key.lstrip("+~") == "load"}
         description = _with_overrides(with_uniform_streams(description), of_streams | load)
     return description
+
+
+def require_effect(overrides: Mapping[str, Any], description: Any, network: Network) -> None:
+    """Refuse an override of the servers that the rest of `description` leaves without effect."""
+    topology = network.topology
+    changes = {k.lstrip("+"): v for k, v in flattened(overrides).items() if not k.startswith("~")}
+    wanted = changes.get("preemptive")
+    if not is_null(wanted) and flag_of(wanted, "preemptive") not in topology.preemptive:
+        raise InputError(
+            "network.preemptive has no effect: every server has its own. Set those, as in "
+            f"network.servers.{topology.servers[0]}.preemptive."
+        )
+    filed = {field_name(key): value for key, value in description.items()}.get("servers")
+    if not isinstance(filed, Mapping):
+        return
+    numbers = {name: number for number, name in enumerate(topology.servers)}
+    for path in changes:
+        head, _, below = path.partition(".")
+        if head not in ("servers", "links") or not below:
+            continue
+        name, rest = _entry_and_rest(numbers, below, f"+network.{path}")
+        serves = topology.activity_server == numbers.get(name)
+        if not serves.any() and name not in map(str, filed):
+            raise InputError(
+                f"network.{path} adds a server that no job comes to. "
+                + suggestion(name, map(str, filed))
+            )
+        if rest in ("", "rate") and serves.any() and topology.own_rate[serves].all():
+            queue = topology.queue_names[topology.activity_queue[serves][0]]
+            part, where = "queue", f"such as network.queues.{queue}.served_by.{name}"
+            if topology.has_routes:
+                part, where = "step", "in the routes"
+            raise InputError(
+                f"network.{path} has no effect: each {part} that '{name}' serves has a rate of its "
+                f"own. Change those, {where}."
+            )

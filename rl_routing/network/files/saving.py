@@ -1,5 +1,6 @@
 """A network as a description that stands alone, for a run's folder."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,11 @@ def _queues(network: Network, ways: list[Any], costs: list[dict[str, Any]]) -> d
     return dict(zip(topology.queue_names, queues))
 
 
+def detours_by_name(detours: Mapping[str, Sequence[int]], names: Sequence[str]) -> Any:
+    """The value of `detours` in a description."""
+    return {end: [names[link] for link in links] for end, links in detours.items()} or False
+
+
 def _graph(
     network: Network, graph: Graph, streams: dict[str, Any], costs: list[dict[str, Any]]
 ) -> dict[str, Any]:
@@ -118,6 +124,7 @@ def _graph(
         for (name, server), link in zip(_servers(network).items(), graph.links)
     }
     settings = {key: getattr(graph, key) for key in ("read_from", "routing", "most_routes")}
+    settings["detours"] = detours_by_name(graph.detours, topology.servers)
     return settings | {"nodes": nodes, "links": links, "streams": streams}
 
 

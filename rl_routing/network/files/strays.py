@@ -1,8 +1,26 @@
-"""The links that look like mistakes."""
+"""The parts of a network that no job uses, and the misspelt nodes that cause them."""
 
 import difflib
 import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from rl_routing.network.analysis.reach import NEVER, first_stream
+from rl_routing.network.files.description import top_fields
+from rl_routing.network.files.document import error_at
+from rl_routing.network.files.entries import given
+from rl_routing.network.files.fields import field_name
+from rl_routing.network.files.link_form import servers_and_graph
+from rl_routing.network.files.mesh import with_mesh_links
+from rl_routing.network.model import Network
+from rl_routing.support.cautions import warn
+
+SHORTEST_WORD = 4  # shorter names often differ by one letter on purpose
+# A number or a lone letter, as in n12, gate_a and gateB.
+_LABEL = re.compile(r"\d+|(?<![^\W\d_])[^\W\d_](?![^\W\d_])|(?<=[a-z])[A-Z](?![^\W\d_])")
 
 
 def _reached(links: Sequence[tuple[str, str]], nodes: set[str]) -> set[str]:
@@ -18,7 +36,7 @@ def _resembles(node: str, others: set[str]) -> bool:
     return bool(difflib.get_close_matches(node.lower(), names, n=1, cutoff=0.7))
 
 
-def stray_links(links: Sequence[tuple[str, str]], used: Collection[int]) -> list[int]:
+def _stray_links(links: Sequence[tuple[str, str]], used: Collection[int]) -> list[int]:
     """The unused links that suggest a misspelt node.
 
     The way back along a two-way street is on no loop-free path, and nor is a side street. But
@@ -28,3 +46,90 @@ def stray_links(links: Sequence[tuple[str, str]], used: Collection[int]) -> list
     connected = _reached(links, on_route) & _reached([(b, a) for a, b in links], on_route)
     sound = on_route | {node for node in connected - on_route if not _resembles(node, on_route)}
     return [link for link, (a, b) in enumerate(links) if a == b or not {a, b} <= sound]
+
+
+def _letters(name: str) -> str:
+    """Without the capitals, spaces and hyphens that a typist may vary."""
+    return re.sub(r"(?<!\d)[\s_-]+|[\s_-]+(?!\d)", "", name.casefold())
+
+
+def _is_one_slip_apart(name: str, other: str) -> bool:
+    """Whether one letter is added, left out or changed, or two neighbours are swapped."""
+    a, b = _letters(name), _letters(other)
+    if max(len(a), len(b)) < SHORTEST_WORD or abs(len(a) - len(b)) > 1:
+        return False
+    for _ in range(2):  # take off what both start with, and then what both end with
+        same = next((n for n, (x, y) in enumerate(zip(a, b)) if x != y), min(len(a), len(b)))
+        a, b = a[same:][::-1], b[same:][::-1]
+    is_slip = max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1])
+    return is_slip and _letters(_LABEL.sub("", name)) != _letters(_LABEL.sub("", other))
+
+
+def _misspelt(
+    links: Sequence[tuple[str, str]], used: Collection[int], meant: Collection[str]
+) -> tuple[str, str] | None:
+    """A node that is not `meant`, and another node that it seems to stand for."""
+    neighbours, alike = defaultdict(set), defaultdict(list)
+    for start, end in links:
+        neighbours[start].add(end)
+        neighbours[end].add(start)
+    for node in neighbours:
+        alike[_letters(node)].append(node)
+    on_route, known = {node for link in used for node in links[link]}, set(links)
+
+    def would_add_a_link(node: str, other: str) -> bool:
+        renamed = [
+            [other if end == node else end for end in ends] for ends in links if node in ends
+        ]
+        return any(start != end and (start, end) not in known for start, end in renamed)
+
+    for node in (node for node in neighbours if node not in meant):
+        is_unused = node not in on_route
+        if is_unused or (len(neighbours[node]) == 1 and len(node) >= SHORTEST_WORD):
+            for other in alike[_letters(node)]:
+                if other != node:
+                    return node, other
+        for other in neighbours if is_unused else ():
+            if _is_one_slip_apart(node, other) and would_add_a_link(node, other):
+                return node, other
+    return None
+
+
+def refuse_misspelt_nodes(description: Any, network: Network) -> None:
+    """A link's end needs no declaring, so a misspelt one would silently cut that link off."""
+    top = top_fields(description)
+    if "links" not in top or given(top, "read_from"):  # the readers of graph files check theirs
+        return
+    meant = set(map(str, top["nodes"])) if given(top, "nodes") else set()
+    used = set(network.topology.activity_server.tolist())
+    if not (found := _misspelt(servers_and_graph(top)[1].ends, used, meant)):
+        return
+    ends = (
+        end
+        for link in top["links"].values()
+        for key, end in link.items()
+        if field_name(key) in ("from", "to")
+    )
+    raise error_at(
+        next(end for end in ends if str(end) == found[0]),
+        f"the links name both '{found[0]}' and '{found[1]}'. If that is one node, spell it one "
+        "way. If they are two, list both under 'nodes'.",
+    )
+
+
+def warn_of_unused_parts(description: Any, network: Network) -> None:
+    """These are no errors: an override, or a stream's rate of 0, may leave a part without jobs."""
+    top, topology = with_mesh_links(top_fields(description)), network.topology
+    used = set(topology.activity_server.tolist())
+    stray = sorted(set(range(topology.n_servers)) - used)
+    if "links" in top:
+        is_typed = not given(top, "read_from")
+        stray = _stray_links(servers_and_graph(top)[1].ends, used) if is_typed else []
+    names = [topology.servers[server] for server in stray]
+    if not topology.has_routes:
+        names += [topology.queue_names[q] for q in np.flatnonzero(first_stream(topology) == NEVER)]
+    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+    if names and (topology.has_routes or network.graph):
+        warn(f"On no route: {listed}. The network runs without them.")
+    elif names:
+        warn(f"No job comes to: {listed}. The network runs without them.")

@@ -1,6 +1,6 @@
 """The nodes and links that a network was made from. Link n is server n."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 HOP_BY_HOP, PATHS = ROUTINGS = ("hop_by_hop", "paths")
 
@@ -26,6 +26,8 @@ class Graph:
     routing: str = PATHS
     most_routes: int | None = None
     read_from: str | None = None  # the files, and the columns that were used
+    # By destination: the links of a loop-free flow, which are open even if they lead no closer.
+    detours: dict[str, tuple[int, ...]] = field(default_factory=dict)
 
     @property
     def ends(self) -> list[tuple[str, str]]:
