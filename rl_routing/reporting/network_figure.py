@@ -10,17 +10,20 @@ from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.model import Network
 from rl_routing.reporting.flow_chart import exit_node, flow_chart
 from rl_routing.reporting.map_figure import map_figure
-from rl_routing.reporting.style import fitted, wrapped
+from rl_routing.reporting.style import fitted, text_width, wrapped
 from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import percent
 
-RADIUS = 0.29
+# In the chart's units, in which rows are 1 apart. Nodes grow with their text, and then it shrinks.
+LEAST_RADIUS, MOST_RADIUS = 0.29, 0.4
+TEXT_SIZE, LINE_HEIGHT = 6.5, 1.2  # in points where a unit is an inch; in text sizes
+LINE_LENGTHS = (18, 14, 11, 8)  # in characters
 MOST_FLOW_LABELS = 16
 MOST_ARROWS = 600
 MOST_NODES = 1500
 
 
-def _bend(start: Reals, end: Reals, obstacles: Reals) -> float:
+def _bend(start: Reals, end: Reals, obstacles: Reals, radius: float) -> float:
     """The least curvature at which an arrow passes no other node."""
     normal, t = np.array([end[1] - start[1], start[0] - end[0]]), np.linspace(0, 1, 25)[:, None]
     outward = np.sign(normal @ [0, start[1] + end[1]]) or 1.0
@@ -28,7 +31,7 @@ def _bend(start: Reals, end: Reals, obstacles: Reals) -> float:
         points = start + t * (end - start) + 2 * t * (1 - t) * bend * normal
         if (
             not len(obstacles)
-            or np.linalg.norm(points[:, None] - obstacles, axis=2).min() > 1.15 * RADIUS
+            or np.linalg.norm(points[:, None] - obstacles, axis=2).min() > 1.15 * radius
         ):
             return bend
     return 0.3
@@ -39,6 +42,7 @@ def _draw_flows(
     flows: dict[tuple[int, int], float],
     positions: dict[int, Reals],
     nodes: dict[int, Patch],
+    radius: float,
 ) -> list[Reals]:
     """Returns the middles of the arrows."""
     largest, middles = max(flows.values()) or 1.0, []
@@ -49,7 +53,7 @@ def _draw_flows(
         if a == b:
             axes.add_patch(
                 Arc(
-                    tuple(start + np.array([0, RADIUS])),
+                    tuple(start + np.array([0, radius])),
                     0.3,
                     0.4,
                     linewidth=width,
@@ -57,10 +61,10 @@ def _draw_flows(
                     zorder=0,
                 )
             )
-            middle = start + np.array([0, RADIUS + 0.3])
+            middle = start + np.array([0, radius + 0.3])
         else:
             others = np.array([point for node, point in positions.items() if node not in (a, b)])
-            bend = 0.3 if (b, a) in flows else _bend(start, end, others)
+            bend = 0.3 if (b, a) in flows else _bend(start, end, others, radius)
             axes.add_patch(
                 FancyArrowPatch(
                     tuple(start),
@@ -95,6 +99,20 @@ def _server_text(network: Network, server: int, load: float) -> str:
     return f"\nμ {shown}\n" + f"{units} at " * int(units > 1) + percent(load, decimals=0)
 
 
+def _label(name: str, below: str, is_round: bool) -> tuple[str, float]:
+    """A node's text, wrapped to need the least room, and the radius that it needs."""
+
+    def radius(text: str) -> float:
+        lines = text.split("\n")
+        across = np.array([text_width(line, TEXT_SIZE) / 2 for line in lines])
+        up = TEXT_SIZE * (LINE_HEIGHT * abs(np.arange(len(lines)) - (len(lines) - 1) / 2) + 0.45)
+        return max(float(np.hypot(across, up * is_round).max() + 1.5) / 72, LEAST_RADIUS)
+
+    texts = dict.fromkeys(wrapped(name, length) + below for length in LINE_LENGTHS)
+    best = min(texts, key=lambda text: ("..." in text, radius(text)))
+    return best, radius(best)
+
+
 def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Figure:
     """Arrows carry jobs per unit of time; a server is shaded by its load, and a queue is a box."""
     if split.network.graph:
@@ -113,21 +131,25 @@ def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Fig
     scale = min(1.25, 14 / (np.ptp(np.array(list(positions.values())), axis=0).max() + 1))
     axes = figure.add_axes((0, 0, 1, 1))
     names = [*topology.servers, *topology.streams, "out", *topology.queue_names]
+    below = {n: _server_text(network, n, loads[n]) for n in positions if n < topology.n_servers}
+    labels = {n: _label(names[n], below.get(n, ""), n <= exit_node(topology)) for n in positions}
+    radius = min(max(needed for _, needed in labels.values()), MOST_RADIUS)
     nodes: dict[int, Patch] = {}
     for node, (x, y) in positions.items():
-        text, face, edge = wrapped(names[node], 11), (1.0, 1.0, 1.0, 1.0), "none"
+        (text, needed), face, edge = labels[node], (1.0, 1.0, 1.0, 1.0), "none"
         if node < topology.n_servers:
-            text += _server_text(network, node, loads[node])
             face, edge = colormaps["Oranges"](0.55 * min(loads[node], 1.2)), "0.25"
-        nodes[node] = Circle((x, y), RADIUS, facecolor=face, edgecolor=edge)
+        nodes[node] = Circle((x, y), radius, facecolor=face, edgecolor=edge)
         if node > exit_node(topology):
             nodes[node] = Rectangle(
-                (x - RADIUS, y - 0.17), 2 * RADIUS, 0.34, facecolor="0.95", edgecolor="0.25"
+                (x - radius, y - 0.17), 2 * radius, 0.34, facecolor="0.95", edgecolor="0.25"
             )
         axes.add_patch(nodes[node])
-        axes.text(x, y, text, ha="center", va="center", size=6.5 * scale)
-    points = np.array([*positions.values(), *_draw_flows(axes, flows, positions, nodes)])
-    (left, bottom), (right, top) = points.min(axis=0) - 0.4, points.max(axis=0) + 0.4
+        size = TEXT_SIZE * scale * min(radius / needed, 1)
+        axes.text(x, y, text, ha="center", va="center", size=size)
+    points = np.array([*positions.values(), *_draw_flows(axes, flows, positions, nodes, radius)])
+    margin = radius + 0.11
+    (left, bottom), (right, top) = points.min(axis=0) - margin, points.max(axis=0) + margin
     spare = max(4.5 - (right - left), 0) / 2
     width = scale * (right - left + 2 * spare)
     title, _ = fitted(title, width - 0.2, 9)

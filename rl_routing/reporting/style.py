@@ -1,6 +1,7 @@
 """How figures and their text look, and how they are saved."""
 
 import io
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -19,6 +20,8 @@ from rl_routing.reporting.fonts import Fonts
 from rl_routing.reporting.formats import one_line
 
 Key = tuple[Artist, str]  # one entry of a legend
+
+LONGEST_WORD, MOST_LINES = 16, 3  # of a node's name
 
 MEASURES = {
     "system_time": "Mean system time",
@@ -61,17 +64,28 @@ def names_in(network: Network) -> list[str]:
 
 
 def wrapped(label: str, width: int) -> str:
-    """For a node, which has little room."""
-    return textwrap.fill(one_line(label), width, max_lines=3, placeholder=" ...")
+    """A node's name in lines of about `width` characters, broken between words if it has any."""
+    lines = [""]
+    for word in re.findall(rf"[^\s_./-]{{0,{LONGEST_WORD}}}[\s_./-]?", one_line(label)):
+        if lines[-1] and len(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    lines = [line.strip() for line in lines if line.strip()]
+    return "\n".join(lines[:MOST_LINES]) + (" ..." if len(lines) > MOST_LINES else "")
+
+
+def text_width(line: str, size: float) -> float:
+    """The width of one line of text, in points."""
+    font = FontProperties(size=size)
+    return float(text_to_path.get_text_width_height_descent(line, font, False)[0])
 
 
 def fitted(text: str, inches: float, size: float) -> tuple[str, float]:
     """The whole text in lines no wider than `inches`, and the width of the widest."""
-    font, characters = FontProperties(size=size), max(len(text), 1)
+    characters = max(len(text), 1)
     while True:
         lines = textwrap.wrap(one_line(text), characters)
-        widths = [text_to_path.get_text_width_height_descent(t, font, False)[0] for t in lines]
-        width = max(widths, default=0) / 72
+        width = max((text_width(line, size) for line in lines), default=0) / 72
         if width <= inches or characters == 1:
             return "\n".join(lines), width
         characters = max(min(characters - 1, int(characters * inches / width)), 1)
