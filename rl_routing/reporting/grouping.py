@@ -1,23 +1,45 @@
 """Which runs form a group, and which settings tell the groups apart."""
 
+from collections import Counter, defaultdict
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 from rl_routing.reporting.groups import Group, grouped, shown_settings, shown_value
 from rl_routing.reporting.runs import RunRecord
+from rl_routing.runs.migrations import likely_kind
 from rl_routing.runs.results import Kind
 from rl_routing.runs.sizes import sized_settings
+from rl_routing.support import catalogue
 
-ONLY_FOR_LEARNING = ("budget.", "evaluation.every", "evaluation.curve_jobs")
+ONLY_FOR_CURVES = ("evaluation.every", "evaluation.curve_jobs")
+ONLY_FOR_LEARNING = ("budget.", "threads", *ONLY_FOR_CURVES)
 MAKE_THE_POLICY = ("algorithm.", "method", "shield", "started_from")
 
 
+def _kind_of_policy(run: RunRecord, learners: set[str]) -> Kind | None:
+    """The kind of run that makes this run's policy, which an evaluation does not record."""
+    if run.algorithm in learners:
+        return Kind.LEARNER
+    if run.result.kind != Kind.EVALUATION:
+        return run.result.kind
+    algorithm = catalogue.algorithm_defaults(run.settings.get("algorithm._target_"))
+    return likely_kind({"algorithm": algorithm}, {}) if algorithm else None
+
+
+def _can_affect(key: str, run: RunRecord, kind: Kind | None) -> bool:
+    if not key.startswith(ONLY_FOR_LEARNING):
+        return True
+    if run.result.kind == Kind.EVALUATION and not key.startswith("budget."):
+        return False
+    if kind == Kind.SOLVER:  # its threads matter only if its time ran out
+        return key == "budget.seconds" or (key == "threads" and run.is_unsettled)
+    return kind != Kind.FIXED
+
+
 def _settings_that_matter(run: RunRecord, learners: set[str]) -> dict[str, Any]:
-    # The solver's time is limited by the budget too.
-    has_budget = run.algorithm in learners or run.result.kind != Kind.FIXED
-    settings = {
-        k: v for k, v in run.settings.items() if has_budget or not k.startswith(ONLY_FOR_LEARNING)
-    }
+    kind = _kind_of_policy(run, learners)
+    settings = {key: value for key, value in run.settings.items() if _can_affect(key, run, kind)}
     # The kind of device that was used, not the `auto` that was asked for.
     device = (run.result.device or "cpu").partition(":")[0]
     settings["device"] = None if device == "cpu" else device
@@ -41,6 +63,29 @@ def _as_chosen(group: Group, key: str) -> str:
 
 def _network_id(group: Group) -> int:
     return id(group.network)
+
+
+def _network_part(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key.startswith("network.")}
+
+
+def _overrides_by_network(
+    runs: list[RunRecord], settings: dict[str, dict[str, Any]]
+) -> dict[tuple[str, int], list[dict[str, Any]]]:
+    """By a network's name and id: each set of overrides that gave it, with the one to show first.
+
+    That is the one whose keys gave the most networks, as those of a sweep do.
+    """
+    found: dict[tuple[str, int], list[dict[str, Any]]] = defaultdict(list)
+    for run in (run for run in runs if run.network):
+        known = found[run.network_name, id(run.network)]
+        if (overrides := _network_part(settings[run.name])) not in known:
+            known.append(overrides)
+    uses = Counter((name, frozenset(own)) for (name, _), each in found.items() for own in each)
+    return {
+        (name, network): sorted(each, key=lambda own: (not own, -uses[name, frozenset(own)]))
+        for (name, network), each in found.items()
+    }
 
 
 def _mark_differences(groups: list[Group]) -> None:
@@ -143,7 +188,7 @@ def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
         values = frozenset((key, shown_value(value)) for key, value in own)
         return run.algorithm, run.network_name, id(run.network), values
 
-    groups, repeats = [], []
+    groups, repeats, overrides = [], [], _overrides_by_network(runs, settings)
     for alike in (part for same in grouped(runs, identity) for part in _by_label(same)):
         for method, same in _by_method(alike).items():
             kept = []
@@ -152,7 +197,10 @@ def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
                 kept.append(copies[0])
                 repeats += copies[1:]
             shared = max((settings[run.name] for run in kept), key=len)
-            groups.append(Group(kept, shared | ({"method": method} if method else {})))
+            group = Group(kept, shared | ({"method": method} if method else {}))
+            if ways := overrides.get((kept[0].network_name, id(group.network))):
+                group = replace(group.with_overrides(ways[0]), equal_overrides=ways)
+            groups.append(group)
     _mark_differences(groups)
     _mark_implied(groups)
     return sorted(groups, key=_order), repeats

@@ -4,7 +4,7 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -54,6 +54,16 @@ class Group:
     differences: dict[str, Any] = field(default_factory=dict)  # from other groups
     network_label: str = ""
     implied: set[str] = field(default_factory=set)  # the differences that its `label` stands for
+    # Each set of `network.*` overrides that gave its network, in this group or another.
+    equal_overrides: list[dict[str, Any]] = field(default_factory=list)
+
+    def with_overrides(self, overrides: dict[str, Any]) -> "Group":
+        """The same runs, with their network known by other `network.*` overrides."""
+        settings, differences = (
+            {k: v for k, v in own.items() if not k.startswith("network.")} | overrides
+            for own in (self.settings, self.differences)
+        )
+        return replace(self, settings=settings, differences=differences)
 
     @property
     def algorithm(self) -> str:

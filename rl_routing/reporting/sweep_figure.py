@@ -28,16 +28,27 @@ MOST_LEVELS = 6
 
 
 def _lines(groups: list[Group], swept: str) -> list[list[Group]]:
-    numeric = [group for group in groups if isinstance(group.settings.get(swept), int | float)]
-    return [
+    points = []
+    for group in groups:
+        # Two sweeps may cross at one network, which then lies on the lines of both.
+        named = [group.with_overrides(own) for own in group.equal_overrides if swept in own]
+        points += [same[0] for same in grouped(named, lambda g: g.network_title(swept))] or [group]
+    numeric = [group for group in points if isinstance(group.settings.get(swept), int | float)]
+    candidates = [
         sorted(line, key=lambda group: group.settings[swept])
         for line in grouped(numeric, lambda g: (g.network_title(swept), g.title(swept)))
-        if len({group.settings[swept] for group in line}) > 1
+    ]
+    lines = [line for line in candidates if len({group.settings[swept] for group in line}) > 1]
+    # A policy that ran on only one of a sweep's networks is a single point.
+    networks = {line[0].network_title(swept) for line in lines if swept.startswith("network.")}
+    return lines + [
+        c for c in candidates if c not in lines and c[0].network_title(swept) in networks
     ]
 
 
 def swept_numbers(groups: list[Group]) -> Iterator[str]:
-    keys = dict.fromkeys(swept for group in groups for swept in group.differences)
+    each = (own for group in groups for own in (group.differences, *group.equal_overrides))
+    keys = dict.fromkeys(swept for own in each for swept in own)
     return (swept for swept in keys if _lines(groups, swept))
 
 
