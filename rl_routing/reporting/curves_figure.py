@@ -19,6 +19,7 @@ from rl_routing.reporting.panels import (
     left_out,
     legend_entry,
     new_figure,
+    span,
 )
 from rl_routing.reporting.scales import ceiling, plain_ticks, rounded, set_heights
 from rl_routing.reporting.style import MEASURES
@@ -35,19 +36,26 @@ class _Curve:
     iterations: Reals
     seconds: Reals
     values: Reals  # [seeds, points]; NaN where a seed diverged
+    intervals: Reals  # their half-widths; 0 where an old run stored none
+
+
+def has_curve(group: Group) -> bool:
+    """Whether a group is a learner's, with a finished run to draw."""
+    return group.learns and any(run.curve for run in group.finished)
 
 
 def _curve(group: Group) -> _Curve:
     """A seed that has stopped keeps its last policy, and so its last value."""
     curves = [run.curve for run in group.finished if run.curve]
     iterations = np.unique([point["iteration"] for curve in curves for point in curve])
-    seconds, values = [], []
+    seconds, values, intervals = [], [], []
     for curve in curves:
         own = [point["iteration"] for point in curve]
         latest = np.maximum(np.searchsorted(own, iterations, side="right") - 1, 0)
         seconds.append(np.interp(iterations, own, [point["learning_time"] for point in curve]))
         values.append(np.array([point[group.objective] for point in curve], dtype=float)[latest])
-    return _Curve(iterations, np.mean(seconds, axis=0), np.array(values))
+        intervals.append(np.array([p.get(f"{group.objective}_ci95") or 0 for p in curve])[latest])
+    return _Curve(iterations, np.mean(seconds, axis=0), np.array(values), np.array(intervals))
 
 
 def _set_heights(
@@ -59,7 +67,9 @@ def _set_heights(
     results = [end for end in ends.values() if end >= 0] or points  # NaN is not
     top = ceiling([end for g, end in ends.items() if end >= 0 and not doubts_of(g)] or results)
     lowest = [min(points)] if points else []
-    set_heights(axes, [*(end for end in results if end <= top), *lowest, *bound], points)
+    lower_ends = [end for curve in curves.values() for end in (curve.values - curve.intervals).flat]
+    needed = [*(end for end in results if end <= top), *lowest, *bound]
+    set_heights(axes, needed, points + lower_ends)
 
 
 def _set_up_axes(by_time: Axes, by_iteration: Axes, curves: list[_Curve]) -> float:
@@ -74,17 +84,14 @@ def _set_up_axes(by_time: Axes, by_iteration: Axes, curves: list[_Curve]) -> flo
     last = max([1.0, *(curve.iterations[-1] for curve in curves)])
     by_iteration.set(xlim=(-0.03 * last, 1.02 * last), xlabel="(b) Iterations")
     by_iteration.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    if curves:
-        by_time.axvspan(edge, start, color=STRIP, linewidth=0, zorder=0)
-    else:  # levels alone have no times or iterations
-        for axes in (by_time, by_iteration):
-            axes.tick_params("x", which="both", bottom=False, labelbottom=False)
+    by_time.axvspan(edge, start, color=STRIP, linewidth=0, zorder=0)
     return float(np.sqrt(edge * start))
 
 
 def _draw_curve(row: Row, curve: _Curve, look: Look, time_0: float) -> None:
     (by_time, by_iteration), mean = row.panels, curve.values.mean(axis=0)
     is_timed, everywhere = curve.seconds > 0, np.ones(len(mean), dtype=bool)
+    low, high = span(curve.values, curve.intervals)
     for axes, x, joined in (
         (by_time, np.where(is_timed, curve.seconds, time_0), is_timed),
         (by_iteration, curve.iterations, everywhere),
@@ -94,8 +101,10 @@ def _draw_curve(row: Row, curve: _Curve, look: Look, time_0: float) -> None:
         is_marked[:: -(1 + len(mean) // MOST_MARKERS)] = True
         axes.plot(x[joined], mean[joined], markevery=is_marked[joined].tolist(), **look.style())
         axes.plot(x[~joined], mean[~joined], **look.style(linestyle=""))
-        band = curve.values.min(axis=0)[joined], curve.values.max(axis=0)[joined]
-        axes.fill_between(x[joined], *band, color=look.colour, alpha=0.13, linewidth=0)
+        axes.fill_between(x[joined], low[joined], high[joined], **look.band())
+        # A point with no neighbour has no band, so its interval is a bar.
+        is_alone = ~joined | (np.convolve(joined & ~np.isnan(mean), [1, 0, 1])[1:-1] == 0)
+        axes.vlines(x[is_alone], low[is_alone], high[is_alone], color=look.colour, linewidth=0.7)
         row.mark(axes, x[mean > axes.get_ylim()[1]], "^", look)
         row.mark(axes, x[np.isnan(mean)], "x", look)
 
@@ -113,8 +122,8 @@ def _remarks(group: Group, end: float, top: float) -> list[str]:
 def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group], looks: Looks) -> Row:
     optimum, measure = optimum_of(rivals), rivals[0].objective
     finished = [g for g in rivals if g.finished and (g.is_unsettled or not g.solves)]
-    shown = sorted(finished, key=lambda group: (not group.learns, group.cost))[:MOST_POLICIES]
-    curves = {g: _curve(g) for g in shown if g.learns and any(run.curve for run in g.finished)}
+    shown = sorted(finished, key=lambda group: (not has_curve(group), group.cost))[:MOST_POLICIES]
+    curves = {g: _curve(g) for g in shown if has_curve(g)}
     levels = {g: g.cost for g in shown if g not in curves and g.scored}
     bound = [getattr(optimum, measure)] if optimum else []
     title = rivals[0].full_network_label + left_out(len(shown), len(finished), "policies")
@@ -122,24 +131,27 @@ def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group], looks:
     time_0 = _set_up_axes(by_time, by_iteration, list(curves.values()))
     _set_heights(by_time, curves, levels, bound)
     by_time.set_ylabel(MEASURES[measure])
-    for number, (group, look) in enumerate(zip(shown, looks.of(shown))):
+    chosen = looks.of(shown)
+    for number, (group, look) in enumerate(zip(shown, chosen)):
         if group in curves:
             _draw_curve(row, curves[group], look, time_0)
         elif group in levels:
-            row.level(group.cost, look, number)
+            row.level(group, measure, look, number)
         end = curves[group].values[:, -1].mean() if group in curves else group.cost
         remarks = _remarks(group, end, by_time.get_ylim()[1])
         row.keys.append(legend_entry(group.title(), look, remarks))
     if optimum:
         row.optimum(bound[0], optimum.label)
-    if curves:
-        row.keys.append((Patch(color=STRIP), "before learning"))
+    row.keys.append((Patch(**chosen[0].band()), "all seeds' 95% intervals"))
+    row.keys.append((Patch(color=STRIP), "before learning"))
     return row
 
 
-def curves_figure(networks: list[list[Group]], looks: Looks) -> Figure:
-    """A row for each network. Lines are means over seeds, and bands span all the seeds."""
+def curves_figure(networks: list[list[Group]], looks: Looks) -> Figure | None:
+    """A row for each network that has a learner. Bands span the intervals of all the seeds."""
+    if not (networks := [rivals for rivals in networks if any(map(has_curve, rivals))]):
+        return None
     figure = new_figure(TWO_COLUMNS)
-    panels = figure.subplots(max(len(networks), 1), 2, sharey="row", squeeze=False)
+    panels = figure.subplots(len(networks), 2, sharey="row", squeeze=False)
     rows = [_draw_network(a, b, rivals, looks) for (a, b), rivals in zip(panels, networks)]
-    return arrange(figure, rows or [Row(panels[0])])
+    return arrange(figure, rows)

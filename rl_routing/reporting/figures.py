@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rl_routing.network.analysis.flows import flows_under
 from rl_routing.reporting.backlog_figure import backlog_figure
 from rl_routing.reporting.comparisons import best_of, yardstick
-from rl_routing.reporting.curves_figure import curves_figure
+from rl_routing.reporting.curves_figure import curves_figure, has_curve
 from rl_routing.reporting.fonts import Fonts, fonts_for
 from rl_routing.reporting.groups import Group, by_network
 from rl_routing.reporting.looks import Looks
@@ -26,7 +26,7 @@ PANEL_DPI = 200
 
 def drawn_networks(groups: list[Group]) -> list[list[Group]]:
     networks = by_network(groups)
-    networks.sort(key=lambda rivals: not any(group.learns and group.finished for group in rivals))
+    networks.sort(key=lambda rivals: not any(map(has_curve, rivals)))
     return networks[:MOST_NETWORKS_DRAWN]
 
 
@@ -61,11 +61,11 @@ def _flows_figure(rivals: list[Group]) -> Figure | None:
 
 def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
     """Returns each PNG in base 64, for the page."""
-    for pattern in ("sweep_*.p??", "flows_*.png", "backlog.p??"):
+    for pattern in ("figure2.p??", "sweep_*.p??", "flows_*.png", "backlog.p??"):
         for stale in list(output.glob(pattern)):
             stale.unlink()
     networks, looks, sweeps = drawn_networks(groups), Looks(groups), {}
-    curves = _save_panels(curves_figure(networks, looks), output / "figure2")
+    curves = curves_figure(networks, looks)
     backlog = backlog_figure(by_network(groups)[::-1], looks)
     for key in itertools.islice(swept_numbers(groups), MOST_SWEEPS_DRAWN):
         name = "sweep_" + re.sub(r"\W+", "_", key)[:80]
@@ -75,7 +75,7 @@ def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
         for number, figure in enumerate(filter(None, map(_flows_figure, networks)), 1)
     ]
     return {
-        "curves": curves,
+        "curves": curves and _save_panels(curves, output / "figure2"),
         "sweeps": sweeps,
         "flows": flows,
         "backlog": backlog and _save_panels(backlog, output / "backlog"),

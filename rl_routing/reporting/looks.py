@@ -43,6 +43,10 @@ class Look:
         own = {"color": self.colour, "linestyle": self.line, "marker": self.marker, "ms": size}
         return own | changes
 
+    def band(self) -> dict[str, Any]:
+        """The style of the area that shows its intervals."""
+        return {"color": self.colour, "alpha": 0.16, "linewidth": 0}
+
 
 class Looks:
     """A series is known by its title."""

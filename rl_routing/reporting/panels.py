@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from rl_routing.reporting.groups import Group
 from rl_routing.reporting.looks import Look
 from rl_routing.reporting.style import Key, fitted, key
+from rl_routing.support.arrays import Reals
 
 # In inches.
 COLUMN, TWO_COLUMNS = 3.4, 7.0
@@ -37,6 +38,11 @@ def doubts_of(group: Group) -> list[str]:
     return [outcome for outcome in ("diverged", "undetermined") if group.outcomes[outcome]]
 
 
+def span(values: ArrayLike, intervals: ArrayLike) -> tuple[Reals, Reals]:
+    """The lowest and the highest end of the seeds' intervals. Seeds are on the first axis."""
+    return np.subtract(values, intervals).min(axis=0), np.add(values, intervals).max(axis=0)
+
+
 @dataclass
 class Row:
     """Panels side by side, with one vertical scale and one legend."""
@@ -47,14 +53,20 @@ class Row:
     _margin_lines: list[Look] = field(default_factory=list)
     _marks: set[str] = field(default_factory=set)
 
-    def level(self, value: float, look: Look, number: int) -> None:
-        """Levels carry their markers at different places, so that equal ones both show."""
+    def level(self, group: Group, measure: str, look: Look, number: int) -> None:
+        """A score as a line in its band. Markers stand apart, so that equal levels both show."""
+        values, intervals = (
+            [getattr(run.result, name) or 0 for run in group.scored]
+            for name in (measure, f"{measure}_ci95")
+        )
+        heights, (low, high) = [np.mean(values)] * 61, span(values, intervals)
         across, marked = np.linspace(0, 1, 61), slice(3 + number * 7 % 17, 58, 19)
         for axes in self.panels:
             along = axes.get_yaxis_transform()
             axes.plot(
-                across, [value] * 61, transform=along, markevery=marked, zorder=1.5, **look.style()
+                across, heights, transform=along, markevery=marked, zorder=1.5, **look.style()
             )
+            axes.axhspan(float(low), float(high), **look.band())
 
     def optimum(self, value: float, label: str) -> None:
         for axes in self.panels:

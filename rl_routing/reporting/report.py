@@ -34,6 +34,7 @@ from rl_routing.reporting.streams import (
 )
 from rl_routing.reporting.style import house_style
 from rl_routing.runs.files import unwritable, write_text
+from rl_routing.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,13 @@ def plot_curves(folder: str | PathLike[str]) -> Figure:
     if fonts.caution:
         log.warning("%s", fonts.caution)
     with house_style(fonts):
-        return curves_figure(drawn_networks(groups), Looks(groups))
+        figure = curves_figure(drawn_networks(groups), Looks(groups))
+    if figure is None:
+        raise InputError(
+            f"No learner has finished under {folder}, so there is no learning curve to draw. "
+            "`report` and `load_runs` give the scores of fixed policies."
+        )
+    return figure
 
 
 def _time_statements(networks: list[list[Group]]) -> list[str]:

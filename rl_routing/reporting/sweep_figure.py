@@ -143,7 +143,7 @@ def sweep_figure(groups: list[Group], swept: str, looks: Looks) -> Figure:
             label, look = f"{label} on {line[0].network_title(swept)}", look.variant(number)
         row.keys.append(legend_entry(label, look, _draw_line(row, line, swept, measure, look)))
     for number, (group, look) in enumerate(zip(levels, chosen[len(lines) :])):
-        row.level(group.cost, look, number)
+        row.level(group, measure, look, number)
         above = [f"off scale: {rounded(group.cost)}"] * (group.cost > float(axes.get_ylim()[1]))
         row.keys.append(legend_entry(group.title(), look, doubts_of(group) + above))
     if optimum:

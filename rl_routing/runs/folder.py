@@ -17,6 +17,7 @@ from rl_routing.runs import files
 from rl_routing.runs.files import DamagedRunError
 from rl_routing.runs.migrations import FORMAT, likely_kind, upgraded, with_cost
 from rl_routing.runs.results import (
+    CURVE_INTERVALS,
     CURVE_PROGRESS,
     CURVE_SCORES,
     EPISODE_COLUMNS,
@@ -72,7 +73,8 @@ class RunFolder:
             raise DamagedRunError(self.path / name, cause) from error
 
     def _rows(self, name: str, numbers: Sequence[str], optional: Sequence[str] = ()) -> Rows:
-        rows = list(map(with_cost, files.read_numbers(self.path / name)))
+        unknown = {key: None for key in optional if key in CURVE_INTERVALS}
+        rows = [unknown | with_cost(row) for row in files.read_numbers(self.path / name)]
         for row in rows:
             for key in (*numbers, *optional):
                 value = row.get(key, math.nan)

@@ -6,7 +6,11 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
 CURVE_PROGRESS = ("iteration", "learning_time", "events")
-CURVE_SCORES = ("system_time", "system_time_ci95", "holding_cost", "cost", "loss_share")
+CURVE_INTERVALS = ("holding_cost_ci95", "cost_ci95", "loss_share_ci95")  # not in formats 1 and 2
+CURVE_SCORES = (
+    *("system_time", "system_time_ci95", "holding_cost", "cost", "loss_share"),
+    *CURVE_INTERVALS,
+)
 EPISODE_COLUMNS = (
     *("episode", "system_time", "mean_jobs", "holding_cost", "arrivals", "final_backlog"),
     *("cost", "loss_share"),

@@ -116,8 +116,8 @@ class Board:
             for axis, step in axes.items():
                 self._scalar(f"curve/system_time_by_{axis}", entry.score["system_time"], step)
                 self._scalar(f"curve/cost_by_{axis}", entry.score["cost"], step)
-            for name in ("holding_cost", "loss_share"):
-                self._scalar(f"score/{name}", entry.score[name], entry.iteration)
+            for name in ("holding_cost", "loss_share", "system_time_ci95", "cost_ci95"):
+                self._scalar(f"score/{name}", entry.score.get(name), entry.iteration)
             self._scalar(
                 "score/diverged", float(entry.score["system_time"] is None), entry.iteration
             )

@@ -100,7 +100,7 @@ def test_a_series_keeps_its_look_and_shares_it_with_none(figures):
 
 
 def test_very_small_results_are_written_out_on_the_axis():
-    groups = groups_of(run("ssp", 3e-7), run("gsp", 4e-7))
+    groups = groups_of(run("ssp", 3e-7), run("gsp_pi", 4e-7, curve=(4e-7, 4e-7)))
     axes = curves_figure([groups], Looks(groups)).axes[0]
     assert "3e-07" in [label.get_text() for label in axes.get_yticklabels()]
 

@@ -55,8 +55,6 @@ def test_only_seeds_are_averaged(cli):
     expected = {
         "table.md",
         "table.tex",
-        "figure2.png",
-        "figure2.pdf",
         "sweep_network_load.png",
         "flows_1.png",
     }
@@ -74,9 +72,6 @@ def test_equal_policies_do_not_differ_significantly_and_the_gap_is_to_the_capped
     assert float(row["gap_to_optimum"]) == pytest.approx(
         float(row["system_time"]) / 2.1082 - 1, abs=2e-3
     )
-    assert "exact optimum" in [
-        text.get_text() for text in plot_curves("s").axes[1].get_legend().texts
-    ]
 
 
 def test_an_unsettled_solution_is_only_a_bound(cli):
@@ -109,6 +104,7 @@ def test_the_papers_comparison(cli):
     assert found == {"nn_pi": (1, "31.3"), "gsp_pi": (1.1, "32.24")}
     by_time, by_iteration = plot_curves("s").axes
     assert by_time.get_xscale() == "log"
+    assert {"figure2.png", "figure2.pdf"} <= {path.name for path in Path("s/report").iterdir()}
     legend = {text.get_text() for text in by_iteration.get_legend().texts}
     assert {"before learning", "above the axis", "a seed diverged"} <= legend
 
@@ -168,7 +164,8 @@ def test_names_stay_text(cli):
     cli(
         "train",
         "-m",
-        "algorithm=ssp",
+        "algorithm=gsp_pi",
+        "budget.iterations=0",
         *QUICK,
         "network_file=0.json,1.json,2.json,3.json",
         "hydra.sweep.dir=s",
@@ -211,14 +208,6 @@ def test_a_folder_without_runs(cli):
 )
 def test_numbers_show_as_many_digits_as_they_have(value, half_width, expected):
     assert with_interval(value, half_width) == expected
-
-
-def test_with_unequal_costs_the_figure_shows_what_the_table_ranks_by(cli):
-    cli(*SWEEP, "network=criss_cross", "network.streams.long.holding_cost=5", "algorithm=priority")
-    axes = plot_curves("s").axes[0]
-    assert axes.get_ylabel() == "Holding cost"
-    assert axes.lines[0].get_ydata()[0] == result_of("s/run")["holding_cost"]
-    assert axes.get_title("left") == "criss_cross streams.long.holding_cost=5"
 
 
 def test_resuming_keeps_the_seeds_in_one_group(cli):
