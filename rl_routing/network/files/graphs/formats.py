@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from rl_routing.network.files.graphs import attributed, tables, tntp
+from rl_routing.network.files.graphs import attributed, edge_lists, tntp
 from rl_routing.network.files.graphs.listing import Listing, Rows
 from rl_routing.support.errors import InputError
 
@@ -39,7 +39,7 @@ def reader_of(text: str, path: Path) -> Reader | None:
     if suffix == ".tntp" or tntp.is_tntp(text):
         return tntp.read_links
     if suffix in (".csv", ".tsv"):
-        return tables.read_edge_list
+        return edge_lists.read_edge_list
     if _OWN_KEY.search(text):
         return None
     for pattern, owner in _FOREIGN.items():
@@ -51,8 +51,8 @@ def reader_of(text: str, path: Path) -> Reader | None:
     if suffix == ".xml":
         return attributed.read_graphml
     return (
-        tables.read_edge_list
-        if suffix not in (".yaml", ".yml", ".json") and tables.has_header(text)
+        edge_lists.read_edge_list
+        if suffix not in (".yaml", ".yml", ".json") and edge_lists.has_header(text)
         else None
     )
 
@@ -60,4 +60,4 @@ def reader_of(text: str, path: Path) -> Reader | None:
 def demands_in(text: str, path: Path) -> Rows:
     if path.suffix.lower() == ".tntp" or tntp.is_tntp(text):
         return tntp.read_trips(text, path)
-    return tables.read_demands(text, path)
+    return edge_lists.read_demands(text, path)
