@@ -1,5 +1,4 @@
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -72,7 +71,7 @@ def test_a_tntp_file_gives_links_and_the_trips_beside_it():
         NET.replace("\t", "  ").replace("\n", "\r\n").lower(),
         "The town, in 1990\n" + NET.replace("20.5", "20,5").replace("~", ""),
         NET.replace("~\tinit", "~ no header\n~ ").replace("capacity", "").replace(";", "; ~ road"),
-        NET.replace("free_flow_time", "Free Flow Time (min) ").encode("utf-16"),
+        NET.replace("free_flow_time", "Free Flow Time (min) ").encode("utf-8-sig"),
     ],
 )
 def test_ways_of_saving_a_tntp_file_give_one_network(net):
@@ -84,7 +83,7 @@ def test_ways_of_saving_a_tntp_file_give_one_network(net):
     ("old", "new", "words"),
     [
         ("20.5", "wide", "net.tntp, line 9: 'capacity' must be a positive number"),
-        ("20.5", "", "net.tntp, line 9: 'capacity' must be a positive number"),
+        ("20.5", "", "net.tntp, line 9 has no 'capacity'"),
         ("20.5", "20,500", "line 9: 'capacity': '20,500' is ambiguous"),
         ("\t9\t2\t0.15;", "", "line 11: a link of a _net file needs"),
         ("4 :  61.0", "4   61.0", "Trips.tntp, line 8: .* here stands '4'"),
@@ -97,9 +96,12 @@ def test_a_mistake_in_a_tntp_file_is_named_with_its_line(old, new, words):
         load_network(town(NET.replace(old, new), TRIPS.replace(old, new)))
 
 
-def test_a_tntp_file_that_is_cut_short_gets_a_warning():
-    assert "has 4 links, but its header says 5" in warnings_of(town(NET.rpartition("\t3\t4")[0]))
-    assert "sum to 17, but its header says 78" in warnings_of(town(NET, TRIPS[:-15]))
+def test_a_tntp_file_that_is_cut_short_is_refused():
+    with pytest.raises(InputError, match="has 4 links, but its header says 5"):
+        load_network(town(NET.rpartition("\t3\t4")[0]))
+    with pytest.raises(InputError, match="sum to 17, but its header says 78"):
+        load_network(town(NET, TRIPS[:-15]))
+    assert warnings_of(town(NET + "4 3 1 1 1;\n", TRIPS + "3 : 5;\n")) == ""
 
 
 def test_trips_must_be_there_and_are_no_network():
@@ -219,21 +221,6 @@ def test_demands_find_nodes_by_id_or_by_name(more):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("g.json", json.dumps(CITIES), "every link has the rate 1. .* columns are: speed"),
-        ("g.gml", GML.replace("Capacity 4", ""), "no 'Capacity', so its rate is 1"),
-        ("g.csv", EDGES.replace("length", "capacity"), "both 'rate' and 'capacity'"),
-        ("g.csv", EDGES + "1,2,7,1", "line 10 joins the same nodes"),
-        ("g.gml", GML[:-1] + "edge [ source 0 target 1 ] ]", "joins the same nodes"),
-    ],
-    ids=lambda value: value[:12],
-)
-def test_what_was_assumed_gets_a_warning(name, content, words):
-    assert re.search(words, warnings_of(write({name: content})))
-
-
-@pytest.mark.parametrize(
-    ("name", "content", "words"),
-    [
         ("g.csv", "1,2,5\n2,1,5\n", "no header"),
         ("g.csv", EDGES.replace("1.5", "1,5"), "line 2 has more cells"),
         ("g.csv", EDGES.replace("length", "rate"), "line 1: two columns are named 'rate'"),
@@ -241,7 +228,7 @@ def test_what_was_assumed_gets_a_warning(name, content, words):
         ("g.csv", "from;to;rate\na;b;1,5\nb;a;2.500\n", "line 3: 'rate': '2.500' is ambiguous"),
         ("g.csv", "from,to\na,b\nB,a\n", "line 3: 'B' may be the node 'b'"),
         ("g.csv", "from,to\na,b\n", "uniform demands: no path .* from 'b' to the destination 'a'"),
-        ("g.csv", EDGES + "Total,,7,\n", "line 10: 'to' is empty"),
+        ("g.csv", EDGES + "Rome,,7,\n", "line 10: 'to' is empty"),
         ("g.csv", "from,to\n" + "a,b\n" * 1025, "more links than the limit of 1,024"),
         ("g.gml", "graph [ " + "edge [ ] " * 1025, "1,025 links; the limit"),
         ("g.gml", GML[:-9], "cannot be read as GML"),

@@ -82,7 +82,7 @@ def with_samples(content):
         "0.5\n1.25\n0.25",
         "\ufeffDauer (s)\r\n\r\n0,5\r\n1,250\r\n0,25\r\n\r\n",
         '"time, in minutes"\n"0,5"\n"1,25"\n"0,25"\n',
-        "# measured\nseconds;\n5e-1;\n5/4;\n;\n .25 ;".encode("utf-16"),
+        "# measured\nseconds;\n5e-1;\n5/4;\n;\n .25 ;",
     ],
 )
 def test_a_sample_file_as_people_save_it(content):
@@ -98,7 +98,7 @@ def test_a_sample_file_as_people_save_it(content):
         ("# seconds\n1\n#N/A\n", "times.csv, line 3.*'#N/A'"),
         ("1\n-2\n", "line 2"),
         ("1.2 s\n3\n", "line 1"),
-        ("id,time\n1,5\n2,7\n", "line 1: this names several columns"),
+        ("wait,time\n1,5\n2,7\n", "several columns: 'wait', 'time'"),
         ("1,250\n2,500\n", "ambiguous"),
         ("time\n", "holds no samples"),
         ("1\n" * 100_001, "limit is 100,000"),

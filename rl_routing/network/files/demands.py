@@ -4,11 +4,16 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
 from rl_routing.network.files.document import Text, error_at
 from rl_routing.network.files.entries import COST_KEYS, TIME_KEYS, given
 from rl_routing.network.files.fields import field_name, number_of
 from rl_routing.network.files.link_form import servers_and_graph
 from rl_routing.network.model import limits
+from rl_routing.network.model.graph import Graph
 from rl_routing.support.parsing import positive
 
 UNIFORM = "uniform"
@@ -47,18 +52,39 @@ def with_streams(top: Mapping[str, Any], demands: Sequence[Demand]) -> dict[str,
     return kept | {"streams": streams}
 
 
-def with_uniform_streams(top: dict[str, Any]) -> dict[str, Any]:
+def _check_connected(graph: Graph, nodes: Sequence[str], where: Any) -> None:
+    position = {node: n for n, node in enumerate(graph.nodes)}
+    ends = np.array([(position[start], position[end]) for start, end in graph.ends]).T
+    adjacency = coo_array((np.ones(len(graph.links)), tuple(ends)), shape=(len(position),) * 2)
+    labels = connected_components(adjacency, directed=False)[1]
+    pieces: dict[int, list[str]] = {}
+    for node in nodes:
+        pieces.setdefault(labels[position[node]], []).append(node)
+    if len(pieces) > 1:
+        smallest, *_, largest = sorted(pieces.values(), key=len)
+        raise error_at(
+            where,
+            f"the graph is not connected: it has {len(pieces):,} pieces, and no link joins that of "
+            f"'{smallest[0]}' to that of '{largest[0]}'. Uniform demands need one piece. Remove "
+            "the others, or name a file of demands with network.demands.",
+        )
+
+
+def with_uniform_streams(top: dict[str, Any], zones: Sequence[str] = ()) -> dict[str, Any]:
+    """With equal streams between all nodes, or all `zones`, in place of `demands: uniform`."""
     if "demands" not in top:
         return top
     if field_name(top["demands"]) != UNIFORM:
         raise error_at(top["demands"], "demands must be uniform, or name a TNTP or CSV file.")
-    nodes = servers_and_graph(top)[1].nodes
+    graph = servers_and_graph(top)[1]
+    nodes = list(zones or graph.nodes)
     if not 0 < (count := len(nodes) * (len(nodes) - 1)) <= limits.MAX_STREAMS:
         raise error_at(
             top["demands"],
             f"uniform demands between {len(nodes):,} nodes are {count:,} streams; the limit is "
             f"{limits.MAX_STREAMS:,}. Name a file of demands with network.demands.",
         )
+    _check_connected(graph, nodes, top["demands"])
     if not given(top, "load") and not given(top, "arrival_rate"):
         top = top | {"load": UNIFORM_LOAD}
     ends = [Text(node) for node in nodes]

@@ -4,10 +4,12 @@ Only YAML's syntax is used. Its types are not, so `NO` and `010` stay as they we
 tag can build an object.
 """
 
-import codecs
+import io
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,12 @@ from rl_routing.support.errors import InputError
 
 MAX_DEPTH = 20
 MAX_VALUES = 1_500_000  # with aliases expanded; the most queues and streams need about half
+
+NUMBER_LISTS = ("rates", "every", "samples", "means", "probabilities")
+MIXED_COMMAS = (
+    "the commas are ambiguous: some may separate numbers, and others stand inside one. Write "
+    "decimals with a point, no mark of thousands, and a space after each comma."
+)
 
 _QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"?')
 _ESCAPE = re.compile(r"(?P<halves>\\u(?i:d[89ab][\da-f]{2})\\u(?i:d[c-f][\da-f]{2}))|\\.", re.ASCII)
@@ -32,11 +40,13 @@ _FOREIGN_LINES = (
 class Text(str):
     place = ""
     folder: Path | None = None  # of its file
+    typed = ""  # with its accents as its file has them
     number: float | None = None  # once it has been read as one
 
 
 class Items(list[Any]):
     place = ""
+    typed = ""  # the text of a list in brackets that holds only plain values
 
 
 class Fields(dict[Any, Any]):
@@ -53,17 +63,14 @@ def named_path(name: str, key: str) -> Path:
     """A network file may come from anyone, so it reaches no file outside its own folder."""
     if (folder := getattr(name, "folder", None)) is None:
         return Path(name).expanduser()
-    path = folder / name.replace("\\", "/")
+    path = folder / getattr(name, "typed", name).replace("\\", "/")
     if "\0" in name or not path.resolve().is_relative_to(folder.resolve()):
         raise error_at(name, f"{key}: '{name}' must be in or under the network file's folder.")
     return path
 
 
-def lines_of(text: str) -> list[str]:
-    return re.split(r"\r\n?|\n", text)
-
-
-def read_text(path: Path, kind: str = "network file") -> str:
+def read_bytes(path: Path, kind: str = "network file") -> bytes:
+    """The file's bytes, up to the limit. `kind` names the file in a refusal."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -71,18 +78,46 @@ def read_text(path: Path, kind: str = "network file") -> str:
         raise InputError(f"Cannot read the {kind} {path}: {error.strerror}.") from error
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of 16 MB for a {kind}.")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    return data
+
+
+def text_of(data: bytes, path: Path) -> str:
+    """A file's bytes as UTF-8 text, in which a line feed ends each line."""
+    with suppress(UnicodeDecodeError):
+        if not re.search(rb"[\0-\x08]", data):
+            return io.TextIOWrapper(io.BytesIO(data), "utf-8-sig").read()
+    raise InputError(
+        f"{path} is not a text file in UTF-8. Save it as UTF-8: in Excel as 'CSV UTF-8', and in "
+        "Notepad with that encoding. Unpack an archive first."
+    )
+
+
+def read_text(path: Path, kind: str = "network file") -> str:
+    """The file's text. `kind` names the file in a refusal."""
+    return text_of(read_bytes(path, kind), path)
+
+
+def has_mixed_commas(numbers: str) -> bool:
+    """Whether some commas in a list of numbers may be decimal marks, or marks of thousands.
+
+    That holds for `0,5, 1,5`, for `1,000`, and for lines that each have one comma between digits.
+    """
+    inside = re.compile(r"(?<![\d.])(\d+|\d{1,3}\.\d{3}),(\d+|\d{3}\.\d+)(?![\d.])")
+    lines = re.split(r",\s*\n", numbers)
+    return bool(inside.search(numbers)) and (
+        bool(re.search(r",[ \t]+[\d.]|\d,0\d", numbers))
+        or (len(lines) > 1 and all(line.count(",") <= 1 for line in lines))
+    )
 
 
 def _tidy(text: str) -> str:
     """Mend what editors add and YAML refuses: tabs as indentation, and no-break spaces."""
-    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ")
-    return re.sub(r"(?m)^[ \t]+", lambda indent: indent.group().expandtabs(4), text)
+    text = text.replace("\u00a0", " ")
+    # Where only tabs indent, a tab is as wide as the "- " that starts an item of a list.
+    width = 4 if re.search(r"(?m)^\t* [ \t]*[^\s#]", text) else 2
+    if width == 2 and re.search(r"(?m)^\t", text):
+        text = re.sub(r"(?m)^(\t*-) +", r"\1 ", text)
+    return re.sub(r"(?m)^(?:[ \t]|-(?=[ \t]))+", lambda start: start[0].expandtabs(width), text)
 
 
 def _join_surrogates(text: str) -> str:
@@ -99,7 +134,7 @@ def _join_surrogates(text: str) -> str:
 
 def _advice(text: str) -> str:
     """The likeliest cause of a syntax error in the text as it was typed."""
-    lines = list(enumerate(lines_of(text), 1))
+    lines = list(enumerate(text.split("\n"), 1))
     for pattern, words in _FOREIGN_LINES:
         for number, line in lines:
             if re.match(pattern, line):
@@ -111,8 +146,15 @@ def _advice(text: str) -> str:
     return advice
 
 
+def _check_commas(key: str, items: Items) -> None:
+    # Comments and quoted values may hold any commas.
+    if has_mixed_commas(re.sub(r"""\s#.*|"[^"]*"|'[^']*'""", "", items.typed)):
+        raise error_at(items, f"in '{key}', {MIXED_COMMAS}")
+
+
 class _Composer:
-    def __init__(self, events: Iterator[Any], path: Path) -> None:
+    def __init__(self, events: Iterator[Any], text: str, path: Path) -> None:
+        self.text, self.end = text, 0  # where in the text the last collection ended
         self.events, self.path, self.folder = events, str(path), path.parent
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0
@@ -132,10 +174,13 @@ class _Composer:
             raise InputError(f"{place}: a network file is data. Remove the tag {event.tag}.")
         self._count(1, place)
         if isinstance(event, yaml.ScalarEvent):
-            value = Text(event.value.strip())
-            value.folder = self.folder
+            # macOS may store an accent as a character of its own.
+            value = Text(unicodedata.normalize("NFC", typed := event.value.strip()))
+            value.folder, value.typed = self.folder, typed
         elif isinstance(event, yaml.SequenceStartEvent):
             value = Items(self._children(depth))
+            if event.flow_style and all(isinstance(item, Text) for item in value):
+                value.typed = self.text[event.start_mark.index : self.end]
         else:
             value = self._fields(list(self._children(depth)))
         value.place = place
@@ -154,6 +199,7 @@ class _Composer:
     def _children(self, depth: int) -> Iterator[Any]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             yield self.compose(event, depth + 1)
+        self.end = event.end_mark.index
 
     @staticmethod
     def _fields(children: list[Any]) -> Fields:
@@ -161,6 +207,8 @@ class _Composer:
         for key, value in zip(children[::2], children[1::2]):
             if not isinstance(key, Text):
                 raise error_at(key, "a key must be a name, not a list or a mapping.")
+            if key.lower() in NUMBER_LISTS and isinstance(value, Items):
+                _check_commas(key, value)
             if key == "<<" and isinstance(value, Fields):
                 inherited.update(value)
             elif key in fields:
@@ -175,7 +223,7 @@ def read_document(path: Path) -> Any:
     typed = read_text(path)
     text = _join_surrogates(_tidy(typed))
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-    composer = _Composer(events, path)
+    composer = _Composer(events, text, path)
     try:
         documents = [composer.compose(e) for e in events if isinstance(e, yaml.NodeEvent)]
     except yaml.MarkedYAMLError as error:
@@ -187,7 +235,7 @@ def read_document(path: Path) -> Any:
             f"{_advice(typed)}"
         ) from error
     except yaml.YAMLError as error:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 YAML or JSON.") from error
+        raise InputError(f"{path} holds a control character. Remove it.") from error
     documents = [document for document in documents if document != ""]
     if not documents:
         raise InputError(f"{path} is empty. A network needs servers, arrival_rate and routes.")

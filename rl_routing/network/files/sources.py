@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.document import Text, read_document, read_text
+from rl_routing.network.files.document import Text, read_bytes, read_document
 from rl_routing.network.files.fields import field_name, is_null
 from rl_routing.network.files.graphs.formats import reader_of
 from rl_routing.network.files.saving import arrival_rates_of
@@ -41,7 +41,7 @@ def description_of(source: NetworkSource) -> tuple[Any, str]:
         path = catalogue.CONF / "network" / f"{source}.yaml"
     elif str(source) == path.stem and not path.exists():
         raise InputError(f"Unknown network '{source}'. {suggestion(str(source), built_in)}")
-    if reader_of(read_text(path), path):
+    if reader_of(read_bytes(path), path):
         return {"graph": Text(path)}, path.stem
     return read_document(path), path.stem
 

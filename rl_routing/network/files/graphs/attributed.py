@@ -1,22 +1,28 @@
-"""GraphML, GML and node-link JSON: graphs with attributes, which NetworkX parses."""
+"""GML and node-link JSON, and what they share with GraphML: nodes and edges with attributes."""
 
 import json
 import re
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from rl_routing.network.files.graphs.columns import DEMANDS, end_columns, plain_name
+from rl_routing.network.files.graphs.columns import DEMANDS, LENGTHS, RATES, end_columns, plain_name
 from rl_routing.network.files.graphs.listing import Listing, Row, Rows, check_size, node_id
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import finite
 
-RATES = ("rate", "capacity")
-LENGTHS = ("length", "dist", "weight")
 AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 GML_START = re.compile(r"(?im)^[ \t]*graph\s*\[")
+
+
+class Edge(NamedTuple):
+    """An edge as its file lists it."""
+
+    source: Any
+    target: Any
+    attributes: Mapping[Any, Any]
+    is_directed: bool
 
 
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -60,11 +66,11 @@ def _demands(listed: Any) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
             yield origin, destination, {"demands": rate}
 
 
-def _own_demands(graph: Any, path: Path) -> Rows | None:
+def _own_demands(listed: Any, path: Path) -> Rows | None:
     try:
         rows = [
             Row(f"{path}, the demand from {origin} to {end}", node_id(origin), node_id(end), cells)
-            for origin, end, cells in _demands(_plain(graph.graph).get("demands") or [])
+            for origin, end, cells in _demands(listed or [])
         ]
     except (TypeError, ValueError, RecursionError):
         raise InputError(
@@ -74,117 +80,99 @@ def _own_demands(graph: Any, path: Path) -> Rows | None:
     return Rows(path, rows, DEMANDS) if rows else None
 
 
-def _check_nodes(graph: Any, listed: int, path: Path) -> None:
-    """NetworkX would make a new node of a misspelt end, and one node of two with the same id."""
-    if 0 < listed < len(graph):
-        raise InputError(
-            f"{path}: an edge names '{list(graph)[listed]}', which is not among its nodes. "
-            "Check the spelling, or add that node."
-        )
-    if len(graph) < listed:
-        raise InputError(f"{path}: each node needs an id of its own.")
-
-
-def _listing(path: Path, form: str, parse: Callable[[Any], Any]) -> Listing:
-    import networkx  # slow to import
-
+@contextmanager
+def parsing(path: Path, form: str) -> Iterator[None]:
+    """A block in which a parser's error, of whatever type, becomes a refusal of the file."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            graph = parse(networkx)
+        yield
     except InputError:
         raise
-    except Exception as error:  # its parsers raise whatever bad input leads to
-        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
+    except Exception as error:
+        cause = f"{error} is missing or unknown" if type(error) is KeyError else str(error)
         raise InputError(f"{path} cannot be read as {form}: {cause[:200].rstrip('.')}.") from None
-    check_size(path, graph.number_of_edges(), len(graph))
 
-    def filled(attributes: Mapping[str, Any], part: str) -> dict[str, Any]:
-        defaults = graph.graph.get(f"{part}_default")
-        every = (defaults if isinstance(defaults, dict) else {}) | dict(attributes)
-        return {str(key): value for key, value in every.items() if value not in (None, "")}
 
-    nodes = {node_id(node): _plain(filled(own, "node")) for node, own in graph.nodes.data()}
-    if "" in nodes or len(nodes) < len(graph):
+def is_true(value: Any) -> bool:
+    """Whether a file's Boolean is true."""
+    return str(value).strip().lower() in ("true", "1")
+
+
+def _filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(key): value for key, value in attributes.items() if value not in (None, "")}
+
+
+def listing_of(
+    path: Path, listed: Sequence[tuple[Any, Mapping[Any, Any]]], edges: Sequence[Edge], own: Any
+) -> Listing:
+    """A graph's listing, from its nodes' ids and attributes, its edges and its own attributes."""
+    check_size(path, len(edges), len(listed))
+    nodes = {node_id(node): _plain(_filled(attributes)) for node, attributes in listed}
+    if "" in nodes or len(nodes) < len(listed):
         raise InputError(f"{path}: each node needs an id of its own.")
-    rows = [
-        Row(
-            f"{path}, the edge from {start} to {end}",
-            node_id(start),
-            node_id(end),
-            filled(attributes, "edge"),
-            two_way=not graph.is_directed(),
-        )
-        for start, end, attributes in graph.edges.data()
-    ]
-    positions = {node: _position(own) for node, own in nodes.items()}
-    return Listing(
-        Rows(path, rows, RATES, LENGTHS), positions, _names(nodes), _own_demands(graph, path)
-    )
-
-
-def read_graphml(text: str, path: Path) -> Listing:
-    if "<!ENTITY" in text:
-        raise InputError(
-            f"{path} declares XML entities, which may expand without end. Remove them."
-        )
-    text = re.sub(r"(?s)<!--.*?(-->|\Z)", "", text)
-    edges, nodes = (len(re.findall(rf"<{part}\s", text)) for part in ("edge", "node"))
-    check_size(path, edges, nodes)
-    if len(re.findall(r"<graph[\s>]", text)) > 1:
-        raise InputError(f"{path} holds several graphs, or one within another. Keep one.")
-    # Edges with equal ids would replace each other, and numbers are read with the other formats'.
-    text = re.sub(r"""(<edge\b[^<>]*?)\sid\s*=\s*("[^"]*"|'[^']*')""", r"\1", text.lstrip())
-    text = re.sub(r"""(attr\.type\s*=\s*["'])(double|float|long|integer|int)""", r"\1string", text)
-
-    def parse(networkx: Any) -> Any:
-        graph = networkx.parse_graphml(text, force_multigraph=True)
-        _check_nodes(graph, nodes, path)
-        return graph
-
-    return _listing(path, "GraphML", parse)
+    rows = []
+    for edge in edges:
+        start, end = node_id(edge.source), node_id(edge.target)
+        for node in (start, end):
+            if nodes and node not in nodes:
+                raise InputError(
+                    f"{path}: an edge names '{node}', which is not among its nodes. "
+                    "Check the spelling, or add that node."
+                )
+        place = f"{path}, the edge from {start} to {end}"
+        rows.append(Row(place, start, end, _filled(edge.attributes), not edge.is_directed))
+    positions = {node: _position(attributes) for node, attributes in nodes.items()}
+    demands = _own_demands(_plain(own).get("demands"), path)
+    return Listing(Rows(path, rows, RATES, LENGTHS), positions, _names(nodes), demands)
 
 
 def read_gml(text: str, path: Path) -> Listing:
+    """The graph in a GML file, which NetworkX parses."""
+    import networkx  # slow to import
+
     check_size(path, *(len(re.findall(rf"(?i)\b{part}\s*\[", text)) for part in ("edge", "node")))
 
     def mended(token: re.Match[str]) -> str:
         """NetworkX would read 1e9 as 1, and knows its keys only in lower case."""
         if token["key"]:
-            return token[0].lower()
+            return token[0].lower().replace("directed", "is_directed")
         return f"{token['digits']}.0" if token["digits"] else token[0]
 
     keys = "graph|node|edge|id|source|target|directed"
     tokens = rf'"[^"]*"|#.*|(?<![\w.])(?P<digits>\d+)(?=[eE][+-]?\d)|\b(?P<key>(?i:{keys}))\b'
-    # Files with parallel edges seldom say so.
-    text = GML_START.sub(r"\g<0> multigraph 1 ", re.sub(tokens, mended, text), count=1)
-    return _listing(path, "GML", lambda nx: nx.parse_gml(text, label=None))
+    # As a directed multigraph, it keeps parallel edges and the order of each edge's ends.
+    text = re.sub(tokens, mended, text.replace("\xa0", " "))
+    text = GML_START.sub(r"\g<0> multigraph 1 directed 1 ", text, count=1)
+    with parsing(path, "GML"):
+        graph = networkx.parse_gml(text, label=None)
+    is_directed = is_true(graph.graph.get("is_directed"))
+    edges = [Edge(start, end, own, is_directed) for start, end, own in graph.edges.data()]
+    return listing_of(path, list(graph.nodes.data()), edges, graph.graph)
 
 
 def is_node_link(text: str) -> bool:
+    """Whether the text is JSON with a list of edges."""
     return bool(re.match(r"\s*\{", text) and re.search(r'(?i)"(links|edges)"\s*:\s*\[', text))
 
 
-def _node_link_graph(networkx: Any, text: str, path: Path) -> Any:
-    def with_ids(entry: Mapping[str, Any], *keys: str) -> dict[str, Any]:
-        kept = {key: value for key, value in entry.items() if key.lower() not in (*keys, "key")}
-        return kept | {k.lower(): node_id(v) for k, v in entry.items() if k.lower() in keys}
-
-    data = _plain(json.loads(text))
-    edges, nodes = data.get("edges", data.get("links", [])), data.get("nodes", [])
-    check_size(path, len(edges), len(nodes))
-    listed = {
-        "directed": str(data.get("directed")).lower() in ("true", "1"),
-        "graph": {"demands": data.get("demands")} | dict(data.get("graph") or {}),
-        "nodes": [
-            {"id": str(number)} | with_ids(node if isinstance(node, dict) else {"id": node}, "id")
-            for number, node in enumerate(nodes)
-        ],
-        "edges": [with_ids(edge, "source", "target") for edge in edges],
-    }
-    graph = networkx.node_link_graph(listed, edges="edges")
-    _check_nodes(graph, len(nodes), path)
-    return graph
-
-
 def read_node_link(text: str, path: Path) -> Listing:
-    return _listing(path, "node-link JSON", lambda nx: _node_link_graph(nx, text, path))
+    """The graph in a file of node-link JSON, as NetworkX and D3 write it."""
+
+    def taken(entry: Mapping[str, Any], *keys: str) -> tuple[Any, ...]:
+        """The values of these keys, in any letter case, and then the other attributes."""
+        lowered = {key.strip().lower(): value for key, value in entry.items()}
+        rest = {key: value for key, value in entry.items() if key.strip().lower() not in keys}
+        return *(lowered[key] for key in keys), rest
+
+    with parsing(path, "node-link JSON"):
+        data = _plain(json.loads(text))
+        is_directed = is_true(data.get("directed"))
+        edges = [
+            Edge._make((*taken(edge, "source", "target"), is_directed))
+            for edge in data.get("edges", data.get("links", []))
+        ]
+        nodes = [
+            taken({"id": number} | (node if isinstance(node, dict) else {"id": node}), "id")
+            for number, node in enumerate(data.get("nodes", []))
+        ]
+        own = {"demands": data.get("demands")} | dict(data.get("graph") or {})
+    return listing_of(path, nodes, edges, own)

@@ -1,17 +1,20 @@
-"""Edge lists and demands as CSV, the way a spreadsheet or a script saves them."""
+"""Links and demands as CSV: tables in which two columns name a row's nodes."""
 
-import csv
-import io
-import itertools
 import re
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from rl_routing.network.files.document import lines_of
-from rl_routing.network.files.fields import flag_of
-from rl_routing.network.files.graphs.columns import DEMANDS, end_columns, matching
+from rl_routing.network.files.graphs.columns import (
+    DEMANDS,
+    LENGTHS,
+    RATES,
+    demand_column,
+    end_columns,
+    plain_name,
+)
+from rl_routing.network.files.graphs.directions import with_directions
 from rl_routing.network.files.graphs.listing import (
     Listing,
     Row,
@@ -20,115 +23,137 @@ from rl_routing.network.files.graphs.listing import (
     is_zero,
     node_id,
 )
+from rl_routing.network.files.table.column import is_index
+from rl_routing.network.files.table.layout import (
+    FIRST_LINES,
+    SPREADSHEET_ERROR,
+    Layout,
+    cells_of,
+    layout_by_header,
+)
+from rl_routing.network.files.table.numerals import first_true, is_value
+from rl_routing.network.files.table.reading import Table, data_lines, table_of
 from rl_routing.network.model.limits import MAX_SERVERS
 from rl_routing.support.errors import InputError
 
-RATES = ("rate", "servicerate", "capacity", "cap", "bandwidth", "mu")
-LENGTHS = ("length", "dist", "distance", "weight", "freeflowtime", "traveltime", "cost")
-MOST_TITLE_LINES, LONGEST_HEADER = 100, 10_000
-
-Line = tuple[str, list[str]]  # its place, and its cells
-
-
-def _header(lines: list[str]) -> tuple[int, str] | None:
-    """The number of the lines above it, and the separator."""
-    for separators in ("\t;,|", " "):
-        for number, line in enumerate(lines[:MOST_TITLE_LINES]):
-            for separator in separators if len(line) <= LONGEST_HEADER else ():
-                with suppress(csv.Error):
-                    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-                    # A title may well have "from" and "to" among its words.
-                    if all(end_columns(cells[:2] if separator == " " else cells)):
-                        return number, separator
-    return None
+_KNOWN = (*RATES, *LENGTHS, *DEMANDS)
+_DATE_OR_TIME = re.compile(r"\d{1,2}:\d\d(:\d\d)?(?![\w:])|^\d{1,4}([-/])\d\d?\2\d{2,4}\b")
+# A spreadsheet shows a long number in this form, and saves only the digits that it shows.
+_ROUNDED_ID = re.compile(r"\d([.,]\d{1,9})?[eE]\+(1[1-9]|[2-9]\d)")
 
 
-def has_header(text: str) -> bool:
-    return _header(lines_of(text)) is not None
+def _is_header(cells: list[str]) -> bool:
+    """`a,b,5` is a link, though `a` and `b` are usual names for the ends."""
+    starts, ends = end_columns(cells)
+    return bool(starts and ends) and not (len(cells[starts[0]]) == 1 and any(map(is_value, cells)))
 
 
-def _cells(lines: list[str], above: int, separator: str, path: Path) -> Iterator[Line]:
-    """Of each row that has any. The header is first."""
-    kept = [line.strip() if separator == " " else line for line in lines[above:]]
-    reader = csv.reader(io.StringIO("\n".join(kept)), delimiter=separator, skipinitialspace=True)
-    try:
-        for number, row in enumerate(reader):
-            cells = [cell.strip() for cell in row]
-            is_comment = number and re.match(r"#(\s|$)", "".join(cells[:1]))
-            if any(cells) and not is_comment:
-                yield f"{path}, line {above + reader.line_num}", cells
-    except csv.Error as error:
-        raise InputError(f"{path}, line {above + reader.line_num}: {error}.") from None
-
-
-def _table(
-    text: str, path: Path, example: str, take: Callable[[Iterator[Line]], list[Line]]
-) -> Rows:
-    """`take` stops at the limit, so that a huge file is refused quickly."""
-    if not (found := _header(lines := lines_of(text))):
+def _lines(text: str, path: Path, what: str, example: str) -> tuple[dict[int, str], Layout]:
+    lines = text.split("\n")
+    if not (layout := layout_by_header(lines, _is_header)):
         raise InputError(
-            f"{path} has no header that names the columns of its two nodes. "
-            f"Put a line such as '{example}' above its rows."
+            f"{path} has no columns for a {what}'s ends: no header names them. If it lists "
+            f"{what}s, put a line such as '{example}' above its rows."
         )
-    place, header = next(below := _cells(lines, *found, path))
-    body = take(below)
-    ends = end_columns(header)
-    for column in header:
-        if column and header.count(column) > 1:
-            raise InputError(f"{place}: two columns are named '{column}'. Rename one.")
-    for first, *others in ends:
+    data = data_lines(lines, layout)
+    first = cells_of(next(iter(data.values()), ""), layout.separator)
+    for position, *others in end_columns(layout.header):
+        name = layout.header[position]
         if others:
             raise InputError(
-                f"{place}: '{header[first]}' or '{header[others[0]]}' may be meant. Rename one."
+                f"{path}, line {layout.header_line + 1}: '{name}' or "
+                f"'{layout.header[others[0]]}' may be meant. Rename one."
             )
-    rows, sides = [], [header[positions[0]] for positions in ends]
-    for place, cells in body:
-        if any(cells[len(header) :]) or (not header[-1] and any(cells[len(header) - 1 :])):
+        if _DATE_OR_TIME.search(cell := "".join(first[position : position + 1])):
             raise InputError(
-                f"{place} has more cells than the header. Put quotes around a name or a number "
-                f"that holds '{found[1]}'."
+                f"{path} has no columns for a {what}'s ends: '{name}' holds times, such as "
+                f"'{cell}'. A log of events is no network, but 'samples' can read a column of it."
             )
-        named = {
-            k: v for k, v in (dict.fromkeys(header, "") | dict(zip(header, cells))).items() if k
-        }
-        for side in sides:
-            if not named[side]:
-                raise InputError(f"{place}: '{side}' is empty. Name a node, or remove the line.")
-        start, end = (node_id(named.pop(side)) for side in sides)
-        rows.append(Row(place, start, end, named))
-    return Rows(path, rows, RATES, LENGTHS, has_decimal_commas=found[1] == ";")
+    return data, layout
 
 
-def _is_two_way(row: Row) -> bool:
-    for column in matching(row.cells, ("twoway", "bidirectional", "undirected")):
-        return flag_of(row.cells[column] or False, f"{row.place}: '{column}'")
-    return any(row.cells[c].lower() == "undirected" for c in matching(row.cells, ["type"]))  # Gephi
+def _ends(layout: Layout) -> list[str]:
+    return [layout.header[positions[0]] for positions in end_columns(layout.header)]
 
 
-def read_edge_list(text: str, path: Path) -> Listing:
-    def take(lines: Iterator[Line]) -> list[Line]:
-        if len(body := list(itertools.islice(lines, MAX_SERVERS + 1))) > MAX_SERVERS:
-            raise InputError(f"{path} has more links than the limit of {MAX_SERVERS:,}.")
-        return body
+def _node(cell: str, column: str, place: str) -> str:
+    if not cell or re.fullmatch(SPREADSHEET_ERROR, cell):
+        raise InputError(
+            f"{place}: '{column}' is {cell or 'empty'}. Name a node, or remove the line."
+        )
+    if _ROUNDED_ID.fullmatch(cell):
+        raise InputError(
+            f"{place}: the node '{cell}' has lost digits. Save the ids as text, or in full."
+        )
+    return node_id(cell)
 
-    table = _table(text, path, "from,to,rate,length", take)
+
+def _rows(table: Table, columns: Sequence[str]) -> list[Row]:
+    ends, rows = _ends(table.layout), []
+    for line, cells in zip(table.cells.index, table.cells[[*ends, *columns]].to_numpy()):
+        place = table.place(line)
+        start, end = (_node(cell, column, place) for cell, column in zip(cells, ends))
+        rows.append(Row(place, start, end, dict(zip(columns, cells[2:]))))
+    return rows
+
+
+def _other_columns(table: Table) -> list[str]:
+    """Those that are neither an end nor an index."""
+    ends = _ends(table.layout)
+    return [
+        name
+        for name in table.names
+        if name not in ends and (plain_name(name) in _KNOWN or not is_index(table, name))
+    ]
+
+
+def _check_spellings(rows: Sequence[Row]) -> None:
     spellings: dict[str, str] = {}
-    for place, node in ((row.place, node) for row in table.rows for node in (row.start, row.end)):
-        if (first := spellings.setdefault(node.casefold().lstrip("0"), node)) != node:
+    for place, node in ((row.place, node) for row in rows for node in (row.start, row.end)):
+        words = unicodedata.normalize("NFKC", node).casefold().split()
+        if (first := spellings.setdefault(" ".join(words).rstrip(".").lstrip("0"), node)) != node:
             raise InputError(
                 f"{place}: '{node}' may be the node '{first}', or another. "
                 "Spell them alike, or rename one."
             )
-    return Listing(replace(table, rows=[replace(r, two_way=_is_two_way(r)) for r in table.rows]))
+
+
+def read_edge_list(text: str, path: Path) -> Listing:
+    """The links in a CSV file."""
+    data, layout = _lines(text, path, "link", "from,to,rate,length")
+    # Totals, and line breaks in quotes, make more lines than links.
+    table = table_of(data, layout, path) if len(data) <= 10 * MAX_SERVERS else None
+    if table is None or len(table.cells) > MAX_SERVERS:
+        start, end = _ends(layout)
+        raise InputError(
+            f"{path} has more links than the limit of {MAX_SERVERS:,}, if '{start}' and '{end}' "
+            "name nodes. If it is a log of events, it has no columns for a link's ends."
+        )
+    rows = _rows(table, _other_columns(table))
+    _check_spellings(rows)
+    if (repeats := table.cells.duplicated()).any():
+        raise InputError(
+            f"{table.place(first_true(repeats))} repeats an earlier line. Remove it; or, for "
+            "parallel links, add a column 'id' that tells them apart."
+        )
+    # GMNS, the General Modeling Network Specification, gives the capacity of one lane.
+    is_gmns = not {"fromnodeid", "directed"}.isdisjoint(map(plain_name, layout.header))
+    return Listing(
+        Rows(path, with_directions(rows), RATES, LENGTHS, table.decimal_mark, is_gmns or None)
+    )
 
 
 def read_demands(text: str, path: Path) -> Rows:
-    def take(lines: Iterator[Line]) -> list[Line]:
-        body, count = [], 0
-        for place, cells in lines:
-            body.append((place, cells))
-            count += not any(map(is_zero, cells))
-            check_demands(path, count)
-        return body
-
-    return replace(_table(text, path, "origin,destination,rate", take), rate_columns=DEMANDS)
+    """The demands in a CSV file, without those of 0."""
+    table = table_of(*_lines(text, path, "demand", "origin,destination,rate"), path)
+    demands = Rows(path, [], DEMANDS, decimal_mark=table.decimal_mark)
+    first_rows = table.cells.head(FIRST_LINES)
+    columns = [
+        name
+        for name in _other_columns(table)
+        if plain_name(name) in DEMANDS or any(map(is_value, first_rows[name]))
+    ]
+    column = demand_column(demands, columns)
+    table = replace(table, cells=table.cells[~table.cells[column].map(is_zero).astype(bool)])
+    check_demands(path, len(table.cells))
+    return replace(demands, rows=_rows(table, [column]))

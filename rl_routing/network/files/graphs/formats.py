@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from rl_routing.network.files.graphs import attributed, edge_lists, tntp
+from rl_routing.network.files.document import text_of
+from rl_routing.network.files.graphs import attributed, edge_lists, graphml, tntp
 from rl_routing.network.files.graphs.listing import Listing, Rows
 from rl_routing.support.errors import InputError
 
-Reader = Callable[[str, Path], Listing]
+Reader = Callable[[], Listing]
 
 _OWN_KEY = re.compile(r"(?i)\b(routes|links|queues|streams|family|graph)[\"']?\s*:")
 # By what only such a file holds.
@@ -23,41 +25,49 @@ _FOREIGN = {
 KNOWN = "TNTP, GraphML, GML, node-link JSON or a CSV edge list"
 
 
-def reader_of(text: str, path: Path) -> Reader | None:
-    """None for what can only be one of our own network files."""
+def _refuse_foreign(data: bytes, path: Path) -> None:
+    for pattern, owner in _FOREIGN.items():
+        if re.search(pattern.encode(), data):
+            raise InputError(
+                f"{path} is a file of {owner}, and cannot be read. Write the network as in "
+                f"docs/networks.md, or give its graph as {KNOWN}."
+            )
+
+
+def _text_reader(data: bytes, text: str, path: Path) -> Callable[[str, Path], Listing] | None:
     suffix = path.suffix.lower()
-    if text.startswith(("PK\3\4", "\x1f")) or "\0" in text:
-        raise InputError(
-            f"{path} is not a text file. Unpack it, or save it as UTF-8: YAML, JSON or CSV."
-        )
     if attributed.is_node_link(text):
         return attributed.read_node_link
-    if suffix == ".graphml" or (re.match(r"\s*<", text) and "<graphml" in text):
-        return attributed.read_graphml
     if suffix == ".gml" or (attributed.GML_START.search(text) and not _OWN_KEY.search(text)):
         return attributed.read_gml
-    if suffix == ".tntp" or tntp.is_tntp(text):
+    if _is_tntp(text, path):
         return tntp.read_links
     if suffix in (".csv", ".tsv"):
         return edge_lists.read_edge_list
     if _OWN_KEY.search(text):
         return None
-    for pattern, owner in _FOREIGN.items():
-        if re.search(pattern, text):
-            raise InputError(
-                f"{path} is a file of {owner}, and cannot be read. Write the network as in "
-                f"docs/networks.md, or give its graph as {KNOWN}."
-            )
-    if suffix == ".xml":
-        return attributed.read_graphml
-    return (
-        edge_lists.read_edge_list
-        if suffix not in (".yaml", ".yml", ".json") and edge_lists.has_header(text)
-        else None
-    )
+    _refuse_foreign(data, path)
+    is_own = suffix in (".yaml", ".yml", ".json") or re.search(r"(?i)\bservers[\"']?\s*:", text)
+    return None if is_own else edge_lists.read_edge_list
 
 
-def demands_in(text: str, path: Path) -> Rows:
-    if path.suffix.lower() == ".tntp" or tntp.is_tntp(text):
-        return tntp.read_trips(text, path)
-    return edge_lists.read_demands(text, path)
+def reader_of(data: bytes, path: Path) -> Reader | None:
+    """A function that reads the graph in a file, or None for one of our own network files."""
+    suffix = path.suffix.lower()
+    is_graphml = suffix == ".graphml" or (re.match(rb"\W*<[?!g]", data) and b"<graphml" in data)
+    if is_graphml or suffix == ".xml":
+        if not is_graphml:
+            _refuse_foreign(data, path)
+        return partial(graphml.read_graphml, data, path)  # XML states its own encoding
+    read = _text_reader(data, text := text_of(data, path), path)
+    return partial(read, text, path) if read else None
+
+
+def _is_tntp(text: str, path: Path) -> bool:
+    return path.suffix.lower() == ".tntp" or tntp.is_tntp(text)
+
+
+def demands_in(data: bytes, path: Path) -> Rows:
+    """The demands in a TNTP or CSV file."""
+    text = text_of(data, path)
+    return (tntp.read_trips if _is_tntp(text, path) else edge_lists.read_demands)(text, path)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -24,24 +25,36 @@ class Row:
 
 @dataclass(frozen=True)
 class Rows:
+    """The links or the demands of one file."""
+
     path: Path
     rows: list[Row]
     rate_columns: Sequence[str]  # by `plain_name`, the likeliest first
     length_columns: Sequence[str] = ()
-    has_decimal_commas: bool = False
+    decimal_mark: str | None = None  # for a column that shows none
+    capacity_is_per_lane: bool | None = False  # None where the file leaves it open
 
 
 @dataclass(frozen=True)
 class Listing:
+    """All that a graph's file holds."""
+
     links: Rows
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by id, as in a network file
     names: dict[str, str] = field(default_factory=dict)  # by id, where the nodes have them
     demands: Rows | None = None  # the file's own, between ids
+    has_trips_file: bool = False  # TNTP keeps the demands in a file beside this one
+    zones: Sequence[str] = ()  # the nodes at which jobs start and end, if not all
 
 
 def node_id(value: Any) -> str:
-    """5, "5" and 5.0 are one node."""
-    return re.sub(r"^(\d+)[.,]00?$", r"\1", unicodedata.normalize("NFC", str(value).strip()))
+    """A node's id as text. 10, "10", 10.0 and 1.0E+01 are one node, but 1E1 is a name."""
+    text = unicodedata.normalize("NFC", str(value).strip())
+    if re.fullmatch(r"\d([.,]\d+[eE]\+?|[eE]\+)\d\d?", text):
+        number = Decimal(text.replace(",", "."))
+        return str(int(number)) if number == int(number) else text
+    # 10.000 may be ten thousand.
+    return re.sub(r"^(\d+)[.,](00?|0{4,})$", r"\1", text)
 
 
 def is_zero(cell: str) -> bool:

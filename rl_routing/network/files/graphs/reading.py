@@ -5,22 +5,29 @@ All three are sorted by the nodes' names, so that a graph gives the same digits 
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.demands import UNIFORM, Demand, pair_names, with_streams
-from rl_routing.network.files.document import Text, error_at, named_path, read_text
+from rl_routing.network.files.demands import (
+    UNIFORM,
+    Demand,
+    pair_names,
+    with_streams,
+    with_uniform_streams,
+)
+from rl_routing.network.files.document import Text, error_at, named_path, read_bytes, read_text
 from rl_routing.network.files.entries import given
 from rl_routing.network.files.fields import field_name, name_of
 from rl_routing.network.files.graphs import formats, tntp
-from rl_routing.network.files.graphs.columns import demand_numbers, link_numbers
-from rl_routing.network.files.graphs.listing import Listing, Rows, check_size
+from rl_routing.network.files.graphs.columns import demand_numbers
+from rl_routing.network.files.graphs.link_numbers import LINK_KEYS, link_lengths, link_rates
+from rl_routing.network.files.graphs.listing import Listing, Row, Rows, check_size
 from rl_routing.network.files.link_form import PAIR_KEYS
-from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
-from rl_routing.support.parsing import non_negative, positive
+from rl_routing.support.parsing import non_negative
 
-FILE_KEYS = ("graph", "rate_from", "length_from")
+FILE_KEYS = ("graph", *LINK_KEYS)
 
 
 def _in_order(*names: str) -> list[Any]:
@@ -39,32 +46,40 @@ def _names_for(ends: Sequence[str], names: Mapping[str, str]) -> Mapping[str, st
     return {} if set(ends) <= set(names.values()) else names
 
 
+def _parallel_links(rows: Sequence[Row]) -> int:
+    """How many rows repeat the ends of an earlier one. Each is a link of its own."""
+    seen: dict[tuple[str, str], bool] = {}  # whether any of these rows is two-way
+    rows = [row for row in rows if row.start != row.end]
+    for row in rows:
+        if (back := seen.get((row.end, row.start))) is not None and (back or row.two_way):
+            raise InputError(
+                f"{row.place} is ambiguous: it is the way back of an earlier link, and one of the "
+                "two is two-way already. Remove one, or make both one-way. For two parallel "
+                "links, list both in the same direction."
+            )
+        seen[row.start, row.end] = row.two_way or seen.get((row.start, row.end), False)
+    return len(rows) - len(seen)
+
+
 def _links(listing: Listing, top: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
     table, names = listing.links, listing.names
+    parallel = _parallel_links(table.rows)
     check_size(table.path, sum(1 + row.two_way for row in table.rows), len(listing.nodes))
-    rate_from, length_from = (name_of(top[k], k) if given(top, k) else None for k in FILE_KEYS[1:])
-    if all(row.start == row.end for row in table.rows):
+    table = replace(table, rows=[row for row in table.rows if row.start != row.end])
+    if not table.rows:
         raise InputError(f"{table.path} has no links.")
-    rates, of_rates = link_numbers(table, "rate", table.rate_columns, rate_from, positive)
-    lengths, of_lengths = link_numbers(
-        table, "length", table.length_columns, length_from, non_negative
-    )
-    links, seen, repeats = [], set[tuple[str, str]](), []
+    (rates, of_rates), (lengths, of_lengths) = link_rates(table, top), link_lengths(table, top)
+    links = []
     for row, rate, length in zip(table.rows, rates, lengths):
         start, end = names.get(row.start, row.start), names.get(row.end, row.end)
-        ways = {(start, end), (end, start)} if row.two_way else {(start, end)}
-        repeats += [row.place] * bool(ways & seen)
-        seen |= ways
-        links += [(a, b, rate, length) for a, b in ways if a != b]
-    if repeats:
-        warn(
-            f"{repeats[0]} joins the same nodes as an earlier link, and is a server of its own. "
-            f"The file has {len(repeats):,} such."
-        )
+        links.append((start, end, rate, length))
+        if row.two_way:
+            links.append((end, start, rate, length))
     links.sort(key=lambda link: (_in_order(*link[:2]), link[2:]))
     entries = (dict(zip(("from", "to", "rate", "length"), link)) for link in links)
     named = dict(zip(pair_names(link[:2] for link in links), entries))
-    return named, f"{table.path.name}: {of_rates}, {of_lengths}"
+    read_from = f"{table.path.name}: {of_rates}, {of_lengths}"
+    return named, f"{read_from}, {parallel:,} in parallel to another" if parallel else read_from
 
 
 def _nodes(listing: Listing) -> dict[str, Any]:
@@ -90,10 +105,10 @@ def _demands(table: Rows, names: Mapping[str, str]) -> list[Demand]:
     return [demands[pair] for pair in sorted(demands, key=lambda pair: _in_order(*pair))]
 
 
-def _text_of(name: Any, key: str) -> tuple[str, Path]:
+def _file(name: Any, key: str) -> tuple[bytes, Path]:
     path = named_path(name_of(name, key), key)
     try:
-        return read_text(path, f"{key} file"), path
+        return read_bytes(path, f"{key} file"), path
     except InputError as error:
         raise error_at(name, str(error)) from None
 
@@ -116,10 +131,21 @@ def _with_demands(top: dict[str, Any], table: Rows, names: Mapping[str, str]) ->
     return top | {"read_from": f"{top['read_from']}; demands from {table.path.name}"}
 
 
+def _with_own_demands(top: dict[str, Any], listing: Listing, table: Rows) -> dict[str, Any]:
+    """An undirected graph that lists each pair once means its demands to go both ways."""
+    pairs = {(row.start, row.end) for row in table.rows if row.start != row.end}
+    is_undirected = all(row.two_way for row in listing.links.rows)
+    if not is_undirected or any((end, start) in pairs for start, end in pairs):
+        return _with_demands(top, table, listing.names)
+    back = [replace(row, start=row.end, end=row.start) for row in table.rows]
+    top = _with_demands(top, replace(table, rows=table.rows + back), listing.names)
+    return top | {"read_from": f"{top['read_from']}, each both ways"}
+
+
 def _with_demands_read(top: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
     if not names_demands(top):
         return top
-    table = formats.demands_in(*_text_of(top["demands"], "demands"))
+    table = formats.demands_in(*_file(top["demands"], "demands"))
     ends = [node for row in table.rows for node in (row.start, row.end)]
     return _with_demands(top, table, _names_for(ends, names))
 
@@ -131,10 +157,10 @@ def names_demands(top: Mapping[str, Any]) -> bool:
 def with_graph_read(top: dict[str, Any]) -> dict[str, Any]:
     if "graph" not in top:
         return _with_demands_read(top, {})
-    text, path = _text_of(top["graph"], "graph")
-    if not (read := formats.reader_of(text, path)):
+    data, path = _file(top["graph"], "graph")
+    if not (read := formats.reader_of(data, path)):
         raise error_at(top["graph"], f"{path} is not {formats.KNOWN}.")
-    listing = read(text, path)
+    listing = read()
     links, read_from = _links(listing, top)
     top = {key: value for key, value in top.items() if key not in FILE_KEYS}
     top |= {"read_from": read_from, "nodes": _nodes(listing), "links": links}
@@ -145,7 +171,7 @@ def with_graph_read(top: dict[str, Any]) -> dict[str, Any]:
         return _with_pairs_named(top, listing.names)
     if names_demands(top):
         return _with_demands_read(top, listing.names)
-    if not given(top, "demands") and read is tntp.read_links:
+    if not given(top, "demands") and listing.has_trips_file:
         if not (trips := tntp.beside(path, "trip")):
             raise InputError(
                 f"There is no _trips file beside {path}. Put it there, name a file with "
@@ -153,5 +179,8 @@ def with_graph_read(top: dict[str, Any]) -> dict[str, Any]:
             )
         return _with_demands(top, tntp.read_trips(read_text(trips, "demands file"), trips), {})
     if not given(top, "demands") and listing.demands:
-        return _with_demands(top, listing.demands, listing.names)
+        return _with_own_demands(top, listing, listing.demands)
+    if 1 < len(listing.zones) < len(top["nodes"]):
+        top |= {"demands": UNIFORM, "read_from": f"{read_from}; uniform demands between the zones"}
+        return with_uniform_streams(top, listing.zones)
     return top | {"demands": UNIFORM, "read_from": f"{read_from}; uniform demands"}

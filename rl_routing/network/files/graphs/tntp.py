@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.document import lines_of, read_text
-from rl_routing.network.files.graphs.columns import plain_name
+from rl_routing.network.files.document import read_text
+from rl_routing.network.files.graphs.columns import demand_numbers, plain_name
 from rl_routing.network.files.graphs.listing import (
     Listing,
     Row,
@@ -17,11 +18,11 @@ from rl_routing.network.files.graphs.listing import (
     is_zero,
     node_id,
 )
-from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import finite, non_negative, whole
 
 COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
+TOTAL_TOLERANCE = 1e-3  # the trips are rounded one by one
 _TAG = re.compile(r"\s*<([^>]*)>([^~]*)")
 _ORIGIN = re.compile(r"(?im)^[ \t]*origin\b")
 
@@ -31,13 +32,14 @@ def is_tntp(text: str) -> bool:
 
 
 def _tags(text: str) -> dict[str, str]:
-    found = filter(None, map(_TAG.match, lines_of(text)))
-    return {plain_name(tag[1]): tag[2].strip(" \t;") for tag in found}
+    found = filter(None, map(_TAG.match, text.split("\n")))
+    values = {plain_name(tag[1]): tag[2].strip(" \t;\xa0") for tag in found}
+    return {name: value for name, value in values.items() if value}
 
 
 def _body(text: str, path: Path) -> Iterator[tuple[str, str]]:
     """The lines after the tags, without comments, each after its place."""
-    lines = lines_of(text)
+    lines = text.split("\n")
     start = next((n for n, line in enumerate(lines) if _TAG.match(line)), 0)
     for number, line in enumerate(lines[start:], start + 1):
         if not _TAG.match(line) and (content := line.partition("~")[0].strip(" \t;\xa0")):
@@ -105,8 +107,11 @@ def read_links(text: str, path: Path) -> Listing:
         rows.append(
             Row(place, start, end, dict.fromkeys(columns, "") | dict(zip(columns, cells[2:])))
         )
-    if (stated := tags.get("numberoflinks", "")).isdigit() and stated != str(len(rows)):
-        warn(f"{path} has {len(rows):,} links, but its header says {stated}. Is it cut short?")
+    if len(rows) < (stated := whole(tags.get("numberoflinks", 0), f"{path}: <NUMBER OF LINKS>", 0)):
+        raise InputError(
+            f"{path} has {len(rows):,} links, but its header says {stated:,}. If the file is not "
+            "cut short, correct <NUMBER OF LINKS>."
+        )
     first_through = whole(tags.get("firstthrunode", 0), f"{path}: <FIRST THRU NODE>", 0)
     positions = _positions(beside(path, "node"))
     nodes = {
@@ -115,7 +120,10 @@ def read_links(text: str, path: Path) -> Listing:
         for row in rows
         for node in (row.start, row.end)
     }
-    return Listing(Rows(path, rows, ["capacity"], ["freeflowtime"]), nodes)
+    last_zone = whole(tags.get("numberofzones", 0), f"{path}: <NUMBER OF ZONES>", 0)
+    zones = sorted((node for node in nodes if 0 < int(node) <= last_zone), key=int)
+    links = Rows(path, rows, ["capacity"], ["freeflowtime"])
+    return Listing(links, nodes, has_trips_file=True, zones=zones)
 
 
 def read_trips(text: str, path: Path) -> Rows:
@@ -133,9 +141,13 @@ def read_trips(text: str, path: Path) -> Rows:
             if not is_zero(trips):
                 rows.append(Row(place, origin, _node(destination, place), {"trips": trips}))
         check_demands(path, len(rows))
-    with suppress(InputError):  # a bad number is refused later, with its line
-        stated = non_negative(_tags(text).get("totalodflow"), "")
-        total = sum(non_negative(row.cells["trips"], "") for row in rows)
-        if abs(total - stated) > 0.001 * stated:
-            warn(f"The trips in {path} sum to {total:g}, but its header says {stated:g}.")
-    return Rows(path, rows, ["trips"])
+    table = Rows(path, rows, ["trips"])
+    if stated := _tags(text).get("totalodflow"):
+        header = Row(f"{path}, <TOTAL OD FLOW>", "", "", {"trips": stated})
+        *trips_read, total = demand_numbers(replace(table, rows=[*rows, header]), non_negative)
+        if sum(trips_read) < (1 - TOTAL_TOLERANCE) * total:
+            raise InputError(
+                f"The trips in {path} sum to {sum(trips_read):g}, but its header says {total:g}. "
+                "If the file is not cut short, correct <TOTAL OD FLOW>."
+            )
+    return table

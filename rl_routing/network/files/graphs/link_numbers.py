@@ -1,0 +1,153 @@
+"""The rates and lengths of a graph's links: from which columns, and in which units."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rl_routing.network.files.entries import given
+from rl_routing.network.files.fields import name_of, number_of
+from rl_routing.network.files.graphs.columns import LENGTHS, matching, numbers_in, plain_name
+from rl_routing.network.files.graphs.listing import Row, Rows
+from rl_routing.network.files.table.numerals import Parse, is_value
+from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.parsing import non_negative, positive
+
+LINK_KEYS = ("rate_from", "length_from", "default_rate", "default_length")
+PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+
+# Each of these is the rate whatever stands beside it, such as a `capacity` that is a buffer's size.
+_SURE_RATES = ("rate", "servicerate", "linkspeedraw")
+# Ids, labels and coordinates, by `plain_name`.
+_NO_RATE = re.compile(
+    r"key|index|unnamed\d+|n[or]|row|year|.*(?<!gr)id|.*(name|label|note|type)|dirflag"
+    r"|(from|to|start|end)?(x|y|lat|lon)\d?"
+)
+
+
+def _columns(table: Rows) -> list[str]:
+    """Those that have a value in some row."""
+    return list(dict.fromkeys(c for row in table.rows for c in row.cells if row.cells[c] != ""))
+
+
+def _candidates(table: Rows, what: str, usual: Sequence[str], top: Mapping[str, Any]) -> list[str]:
+    """The columns that may give a link's rate or length, the likeliest first."""
+    columns, key = _columns(table), f"{what}_from"
+    if key not in top:
+        listed = dict.fromkeys(column for row in table.rows for column in row.cells)
+        found = matching(columns, usual) or (matching(listed, usual) if what == "rate" else [])
+    elif not given(top, key):
+        return []
+    else:
+        chosen = str(name_of(top[key], key))
+        found = [chosen] if chosen in columns else matching(columns, [plain_name(chosen)])
+        if not found:
+            advice = suggestion(chosen, columns)
+            raise InputError(f"{key}: {table.path} has no column '{chosen}'. {advice}")
+    if len(found) > 1 and any(set(found[:2]) <= row.cells.keys() for row in table.rows):
+        first, second = map(plain_name, found[:2])
+        if first == second or (what == "rate" and first not in _SURE_RATES):
+            raise InputError(
+                f"{table.path} has both '{found[0]}' and '{found[1]}'. Remove one, or choose "
+                f"with network.{key}."
+            )
+    return found
+
+
+def _unit_factors(table: Rows, rows: Sequence[Row], column: str, what: str) -> list[float]:
+    """By row, what a column of units such as `LinkSpeedUnits` multiplies its number by."""
+    names = [plain_name(column) + ending for ending in ("units", "unit")]
+    unit_column = next(iter(matching(_columns(table), names)), "")
+    units = [str(row.cells.get(unit_column, "")).strip() for row in rows] if unit_column else [""]
+    is_prefix = what == "rate" and units[0].lower() in PREFIXES
+    if len(set(units)) == 1 and not is_prefix:
+        return [1.0] * len(rows)
+    factors = []
+    for row, unit in zip(rows, units if unit_column else [""] * len(rows)):
+        known = re.fullmatch(r"([kKmMgGtT]?)(bps|b/s|bit/s)?", unit)
+        if not known or what != "rate" or (not unit and any(units)):
+            raise InputError(
+                f"{row.place}: '{unit_column}' is '{unit}', and other links have other units. "
+                f"Give every {what} in one unit."
+            )
+        factors.append(PREFIXES[known[1].lower()])
+    return factors
+
+
+def _lanes(table: Rows, rows: Sequence[Row], column: str, is_chosen: bool) -> list[float] | None:
+    """By row, the lanes that multiply a capacity per lane."""
+    name, lanes = plain_name(column), matching(_columns(table), ["lanes"])
+    is_per_lane = name == "capacityperlane" or (name == "capacity" and table.capacity_is_per_lane)
+    if not lanes or is_per_lane is False:
+        return None
+    if is_per_lane is None:
+        if is_chosen or all(row.cells[lanes[0]] == "1" for row in rows):
+            return None
+        raise InputError(
+            f"{table.path} is ambiguous: '{column}' may be that of a link, or of one of its "
+            f"'{lanes[0]}'. For a link's, set network.rate_from={column}. For a lane's, name the "
+            "column 'capacity_per_lane'."
+        )
+    return numbers_in(table, rows, lanes[:1] * len(rows), positive)
+
+
+def _link_numbers(
+    table: Rows, what: str, found: Sequence[str], top: Mapping[str, Any], parse: Parse
+) -> tuple[list[float], str]:
+    """Each link takes the first of the columns `found` in which it has a value."""
+    columns = [next((c for c in found if row.cells.get(c, "") != ""), None) for row in table.rows]
+    values: dict[int, float] = {}
+    sources = []
+    for column in filter(None, dict.fromkeys(columns)):
+        own = [n for n, other in enumerate(columns) if other == column]
+        rows = [table.rows[n] for n in own]
+        read = numbers_in(table, rows, [column] * len(rows), parse)
+        factors = _unit_factors(table, rows, column, what)
+        lanes = _lanes(table, rows, column, "rate_from" in top) if what == "rate" else None
+        values |= {n: value * factor for n, value, factor in zip(own, read, factors)}
+        values |= {n: values[n] * count for n, count in zip(own, lanes or ())}
+        units = " with its units" if set(factors) != {1} else ""
+        sources.append(f"from '{column}'{units}{' times the lanes' if lanes else ''}")
+    key, default = f"default_{what}", 1.0
+    if given(top, key):
+        default = number_of(top[key], key, parse)
+    elif found and None in columns:
+        least, most = min(values.values(), default=0), max(values.values(), default=0)
+        others = f"; the others' are from {least:g} to {most:g}" if values else ""
+        raise InputError(
+            f"{table.rows[columns.index(None)].place} has no '{found[0]}'. That holds for "
+            f"{columns.count(None):,} of the {len(columns):,} links. Give their {what} with "
+            f"network.{key}{others}."
+        )
+    if None in columns:
+        sources.append(f"taken as {default:g}")
+    return [values.get(n, default) for n in range(len(columns))], f"{what} {' or '.join(sources)}"
+
+
+def _refuse_unknown_numbers(table: Rows, top: Mapping[str, Any]) -> None:
+    """In a file with no column of rates, a column of numbers may be one under another name."""
+    lengths = (*LENGTHS, plain_name(top.get("length_from")))
+    for column in _columns(table):
+        if plain_name(column) in lengths or _NO_RATE.fullmatch(plain_name(column)):
+            continue
+        cells = [str(row.cells[column]) for row in table.rows if row.cells.get(column, "") != ""]
+        if 2 * sum(map(is_value, cells)) >= len(cells):
+            raise InputError(
+                f"{table.path} has no column of rates under a usual name, but '{column}' holds "
+                f"numbers. If they are the rates, set network.rate_from to that name. For a rate "
+                "of 1 on every link, set network.rate_from=null."
+            )
+
+
+def link_rates(table: Rows, top: Mapping[str, Any]) -> tuple[list[float], str]:
+    """The rate of each link, and in words where the rates came from."""
+    found = _candidates(table, "rate", table.rate_columns, top)
+    if not found and "rate_from" not in top:
+        _refuse_unknown_numbers(table, top)
+    return _link_numbers(table, "rate", found, top, positive)
+
+
+def link_lengths(table: Rows, top: Mapping[str, Any]) -> tuple[list[float], str]:
+    """The length of each link, and in words where the lengths came from."""
+    found = _candidates(table, "length", table.length_columns, top)
+    # Lengths of different kinds, such as a distance and a cost, do not stand in for each other.
+    return _link_numbers(table, "length", found[:1], top, non_negative)
