@@ -16,6 +16,7 @@ from rl_routing.network.files.loading import read_network
 from rl_routing.network.files.sources import NetworkSource, description_of
 from rl_routing.network.model import Network
 from rl_routing.network.model.shape import require_same_shape
+from rl_routing.network.needs import priced_losses
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
@@ -247,6 +248,8 @@ def _game(
 ) -> Game:
     network = _network(network)
     require_stabilizable(network)
+    if lack := priced_losses(network):
+        raise InputError(f"The reward is minus the cost, so the environment needs {lack}.")
     cap = (
         default_cap(usual_backlog(network))
         if backlog_cap is None

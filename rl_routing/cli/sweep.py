@@ -20,6 +20,8 @@ from rl_routing.cli.jobs import Job
 from rl_routing.cli.overrides import MOST_RUNS, Override, parse_overrides
 from rl_routing.cli.task import cost_of
 from rl_routing.network.files.overrides import as_recorded
+from rl_routing.network.model import Network
+from rl_routing.network.needs import priced_losses
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.settings import experiment_settings
 from rl_routing.support.errors import InputError, NotApplicableError
@@ -74,13 +76,16 @@ class Sweep(Batch):
             raise InputError(f"This sweep has more than {MOST_RUNS:,} runs.")
 
         first = [*self.of_hydra, *(each[0] for each in values.values())]
+        chosen = None
         try:  # so that hydra.sweep.dir can refer to the settings
             config = composer.compose(first)
-            composer.choose_network(config, first)
+            chosen = composer.choose_network(config, first)
         except InputError as error:
             swept_groups = composer.groups & (values.keys() - self.fixed)
             if isinstance(error, UnknownKeyError) and not swept_groups:
                 raise
+        if chosen:
+            self._require_an_objective(chosen.network)
         super().__init__(config, "sweep", overrides)
         self._record = self.root / "multirun.yaml"
         self._earlier_record = self._record.read_bytes() if self._record.exists() else None
@@ -89,6 +94,10 @@ class Sweep(Batch):
         if params:
             config.hydra.sweeper.params = None
         self.launcher, config.hydra.launcher = config.hydra.launcher, OUR_LAUNCHER
+
+    def _require_an_objective(self, network: Network) -> None:
+        if self.is_search and (lack := priced_losses(network)):
+            raise InputError(f"hydra/sweeper minimises the cost, so it needs {lack}.")
 
     def give_up(self, error: BaseException) -> None:
         if not self.paths:  # the sweeper writes its record before anything can be refused
@@ -137,6 +146,7 @@ class Sweep(Batch):
             config = self.composer.compose([*self.of_hydra, *run], number)
             OmegaConf.copy_cache(self.config, config)  # one `${now:...}` for all
             chosen = self.composer.choose_network(config, run)
+            self._require_an_objective(chosen.network)
             wanted = configured_folder(config, "sweep", self.of_hydra)[0]
             base = self.root if wanted == self.wanted else wanted
             subfolder = self._subfolder(config, name)

@@ -17,6 +17,7 @@ from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.runs.settings import Settings
+from rl_routing.solver.policy import Optimal
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.sections import Section
@@ -101,6 +102,13 @@ def is_learner(factory: Factory) -> bool:
     return inspect.isclass(factory) and issubclass(factory, Learner)
 
 
+def _require_priced_losses(kind: Factory, settings: Settings, network: Network) -> None:
+    """Of what minimises the cost. Scoring a saved policy minimises nothing."""
+    minimises = inspect.isclass(kind) and issubclass(kind, Learner | Optimal)
+    if minimises and settings.evaluated_run is None:
+        needs.require(settings.algorithm_name, network, needs.priced_losses)
+
+
 def takes_a_device(factory: Factory) -> bool:
     return "device" in inspect.signature(factory).parameters
 
@@ -132,6 +140,7 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
     if not is_learner(factory):
         offered |= {"network": network, "budget_seconds": settings.budget.seconds}
     needs.require(settings.algorithm_name, network, *getattr(factory, "needs", ()))
+    _require_priced_losses(factory, settings, network)
     signature = inspect.signature(factory)
     arguments = _own_arguments(signature, settings.options, list(offered))
     arguments |= {key: value for key, value in offered.items() if key in signature.parameters}
@@ -144,6 +153,7 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
 
 def build_algorithm(factory: Factory, settings: Settings, network: Network) -> Algorithm:
     algorithm = factory(**arguments_for(factory, settings, network))
+    _require_priced_losses(type(algorithm), settings, network)  # a function may have made it
     if isinstance(algorithm, Learner):
         return algorithm
     if not callable(algorithm):

@@ -5,12 +5,10 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rl_routing.learners.devices import torch_threads
 from rl_routing.network import needs
-from rl_routing.network.model import Topology
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
@@ -44,14 +42,6 @@ def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None
         f"The curve ends at {last['system_time']:.4g}, but the final system time is "
         f"{final.system_time:.4g}: the curve's episodes are too short. Raise evaluation.curve_jobs."
     )
-
-
-def _warn_of_free_losses(topology: Topology) -> None:
-    if len(free := np.flatnonzero(topology.can_lose & (topology.loss_cost == 0))):
-        warn(
-            f"Jobs can be lost at no cost, as at {topology.queue_names[free[0]]}, so losing them "
-            "pays. Set a loss_cost."
-        )
 
 
 def _hyperparameters(run: Run) -> dict[str, Any]:
@@ -164,10 +154,10 @@ class _Execution:
         self.board.log_settings(_hyperparameters(self.run))
         if (graph := self.run.network.graph) and graph.read_from:
             log.info("Read from %s", graph.read_from)
+        if graph and graph.detours:
+            log.info("Jobs may take detours to %s", ", ".join(graph.detours))
         for caution in self.settings.network_warnings:
             warn(caution)
-        if self.run.kind in (Kind.LEARNER, Kind.SOLVER):
-            _warn_of_free_losses(self.run.network.topology)
         stopped_by = self.learn(self.trainer) if self.trainer else None
         if self.run.kind in (Kind.FIXED, Kind.SOLVER):
             self.run.policy()

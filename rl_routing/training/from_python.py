@@ -95,7 +95,7 @@ def plan(
     else:
         config.pop("network_overrides", None)
     description, name = description_of(
-        describe(network) if isinstance(network, Network) else network
+        describe(network, as_stated=True) if isinstance(network, Network) else network
     )
     chosen = choose_network(config, description, name, of_network)
     if isinstance(network, Network):  # `load_network` has warned, and knew more
