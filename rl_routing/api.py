@@ -86,7 +86,7 @@ def load_policy(folder: str | PathLike[str], *, trust: bool = False, device: str
     run = RunFolder(Path(folder).expanduser())
     require_saved_policy(run)
     require_device(device_name(device))
-    return Run.from_folder(run, trust=trust, device=device).policy()
+    return Run.from_folder(run, trust=trust, device=device, only_decides=True).policy()
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 from pydantic import ValidationError
 
-from rl_routing.network.files.description import build_network
+from rl_routing.network.files.description import build_network, describe
 from rl_routing.network.model import Network
 from rl_routing.runs import files
 from rl_routing.runs.files import DamagedRunError
@@ -47,10 +48,14 @@ Stored = TypeVar("Stored", bound=Record)
 Rows = list[dict[str, Any]]
 
 
+_networks = WeakValueDictionary[str, Network]()  # by description, as it is written today
+
+
 @lru_cache(maxsize=4096)
 def _shared_network(description: str) -> Network:
     """Equal networks become one object, so that identity tells whether two runs share one."""
-    return build_network(json.loads(description), "network")
+    network = build_network(json.loads(description), "network")
+    return _networks.setdefault(json.dumps(describe(network)), network)
 
 
 @dataclass(frozen=True)
@@ -87,10 +92,24 @@ class RunFolder:
         return with_defaults(self._read(SETTINGS))
 
     def write_settings(self, values: Mapping[str, Any]) -> None:
+        """An older run's networks are upgraded first, since the settings give their format."""
+        if self._network_format() != FORMAT:
+            for name in filter(self.has, (NETWORK, POLICY_NETWORK)):
+                files.write_json(self.path / name, self._description(name))
         files.write_json(self.path / SETTINGS, {"format": FORMAT, **values})
 
+    def _network_format(self) -> object:
+        """A stored network is an ordinary network file, so it has no number of its own."""
+        if not self.has(SETTINGS):
+            return FORMAT
+        return files.read_json(self.path / SETTINGS).get("format", 1)
+
+    def _description(self, name: str) -> dict[str, Any]:
+        path = self.path / name
+        return upgraded(path, files.read_json(path), self._network_format())
+
     def network(self, name: str = NETWORK) -> Network:
-        description = json.dumps(files.read_json(self.path / name))
+        description = json.dumps(self._description(name))
         try:
             return _shared_network(description)
         except InputError as error:

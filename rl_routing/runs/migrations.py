@@ -4,11 +4,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from rl_routing.network.files.fields import field_name
+from rl_routing.network.files.mesh import is_mesh
 from rl_routing.runs.files import DamagedRunError
 from rl_routing.runs.results import Kind
 from rl_routing.support.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
+COSTS_IN_FORMAT_2 = {"holding_cost": 1.0, "loss_cost": 0.0}
 
 Contents = dict[str, Any]
 
@@ -62,10 +65,34 @@ def _checkpoint_to_2(state: Contents, settings: Callable[[], Contents]) -> Conte
     return {"made_for": None, "method_versions": [1], "state": _with_integer_keys(state)}
 
 
+def _with_costs_stated(fields: Any) -> Any:
+    if not isinstance(fields, dict):
+        return fields  # building the network says what is wrong with it
+    stated = set(map(field_name, fields))
+    return fields | {key: cost for key, cost in COSTS_IN_FORMAT_2.items() if key not in stated}
+
+
+def network_to_3(network: Contents, settings: Callable[[], Contents] = dict) -> Contents:
+    """State what format 2 took for granted: its default costs, and that no detour is open.
+
+    It takes any form of description, and changes nothing in one that it has already upgraded.
+    """
+    if "links" in network or is_mesh(network):
+        network = network | {"detours": network.get("detours", False)}
+    elif "family" in network:  # a re-entrant line has no costs to set
+        return network
+    section = "queues" if "queues" in network else "streams"
+    if not isinstance(entries := network.get(section), dict):
+        return dict(_with_costs_stated(network))
+    return network | {section: {name: _with_costs_stated(own) for name, own in entries.items()}}
+
+
 # By file name or suffix, and by the format that a step starts from. A new key needs a step only
 # if its default would change what an old run does: the step then writes the old behaviour's value.
 STEPS: dict[str, dict[int, Callable[..., Contents]]] = {
     "result.json": {1: _result_to_2},
+    "network.json": {2: network_to_3},
+    "policy_network.json": {2: network_to_3},
     ".npz": {1: _checkpoint_to_2},
 }
 

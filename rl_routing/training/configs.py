@@ -18,6 +18,7 @@ from rl_routing.network.files.overrides import as_recorded
 from rl_routing.network.files.sources import as_built
 from rl_routing.network.model import Network
 from rl_routing.runs.files import strict
+from rl_routing.runs.migrations import network_to_3
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError
 
@@ -107,6 +108,8 @@ def choose_network(
     overrides = {key: resolved(config, f"network.{key}", v) for key, v in overrides.items()}
     was_saved = type(description) is dict and "load" in description
     is_stored = _is_of_a_run(config, description)
+    if is_stored and "format" not in config:  # a run's config has that key from format 3 on
+        description = network_to_3(description)
     with collected_warnings(quiet=True) as warnings:
         network, description = read_network(description, name, overrides, is_stored)
     if was_saved and not overrides and "demands" not in description:

@@ -14,6 +14,7 @@ from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
 from rl_routing.runs.files import make_folder, unwritable, write_json
 from rl_routing.runs.lock import locked
+from rl_routing.runs.migrations import FORMAT
 from rl_routing.runs.results import Kind, Status
 from rl_routing.runs.settings import origin_of, parse_settings
 from rl_routing.support import catalogue
@@ -113,6 +114,7 @@ def _plan(config: DictConfig, chosen: ChosenNetwork, overrides: Sequence[str]) -
     if chosen.overrides and settings["network"]["load"] is None:
         earlier.pop("load", None)  # it was applied to the old rates, and no longer holds
     settings["network_overrides"] = earlier | chosen.overrides
+    settings["format"] = FORMAT
     origins = {"network_warnings": chosen.warnings, "overrides": list(overrides)}
     values = as_json(settings) | origins | {"network": chosen.network.name}
     if values["algorithm"] != settings["algorithm"]:
@@ -168,6 +170,7 @@ def settings_to_evaluate(
     dropped = ("resumed_with", "overrides", "swept", "network_warnings")
     return {"trained_on": trained_on, "network_overrides": {}} | {
         **{key: value for key, value in saved.items() if key not in dropped},
+        "format": FORMAT,  # the folder gives its network upgraded
         "device": "auto",  # the policy may have been trained on a GPU that this machine lacks
         "evaluated_run": str(source.path.resolve()),
     }

@@ -89,11 +89,13 @@ class Run:
         *,
         trust: bool,
         gpu_turn: int | None = None,
+        only_decides: bool = False,
     ) -> None:
         self.values, self.settings = values, parse_settings(values)
         self.network, self.policy_network = network, policy_network or network
         require_same_shape(self.policy_network.topology, network.topology)
-        require_stabilizable(network)
+        if not only_decides:  # an older release ran on networks that are now refused
+            require_stabilizable(network)
         require_room(network, final_horizon(self.settings.evaluation, network))
         factory = locate(self.settings, trust)
         if takes_a_device(factory):  # the other runs of its sweep may be on nodes without a GPU
@@ -114,13 +116,15 @@ class Run:
         trust: bool,
         device: str | None = None,
         gpu_turn: int | None = None,
+        only_decides: bool = False,
     ) -> "Run":
         """`device` holds for this process only."""
         values = folder.settings()
         if device:
             values["resumed_with"] = values.get("resumed_with", {}) | {"device": device}
         parse_settings(values)  # a run with a bad network has none, and its settings say why
-        run = cls(values, folder.network(), folder.policy_network(), trust=trust, gpu_turn=gpu_turn)
+        networks = folder.network(), folder.policy_network()
+        run = cls(values, *networks, trust=trust, gpu_turn=gpu_turn, only_decides=only_decides)
         if folder.has(CHECKPOINT) or run.kind == Kind.EVALUATION:
             run.restore(folder.path / CHECKPOINT)
         elif run.settings.init_from is not None:

@@ -103,5 +103,5 @@ def test_a_run_folder_in_format_2_still_opens(cli, name):
 
 def test_a_newer_format_asks_for_an_upgrade(cli):
     shutil.copytree(RELEASED_RUNS / "gsp_pi", "run")
-    Path("run/result.json").write_text(json.dumps(result_of("run") | {"format": 3}))
+    Path("run/result.json").write_text(json.dumps(result_of("run") | {"format": 4}))
     assert "Upgrade" in cli("evaluate", "run", status=2)

@@ -26,7 +26,7 @@ def test_a_run_writes_its_folder(cli):
     assert str(folder) in printed
     result = json.loads((folder / "result.json").read_text(), parse_constant=pytest.fail)
     expected = {
-        "format": 2,
+        "format": 3,
         "status": "finished",
         "iterations": 3,
         "events": 60_000,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import minimize
 
-from rl_routing.network.analysis.capacity import require_stabilizable
+from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split, shares
 from rl_routing.network.analysis.interior_point import least_cost_flows
 from rl_routing.network.analysis.programme import programme_of
@@ -110,7 +110,7 @@ def best_flows(network: Network) -> Flows:
 
     At a load of 1 or more, they are those that load the servers most evenly.
     """
-    topology, feasible = network.topology, require_stabilizable(network)
+    topology, feasible = network.topology, capacity(network)
     options = topology.n_options
     groups = np.append(
         topology.option_junction[:options], topology.n_routings + topology.activity_queue

@@ -1,0 +1,7 @@
+- network_file=detour.yaml
+- algorithm=td_pi
+- algorithm.events_per_iteration=20000
+- algorithm.most_features=100
+- budget.iterations=2
+- evaluation.jobs=8000
+- evaluation.episodes=8

@@ -1,0 +1,4 @@
+- network_file=over.yaml
+- algorithm=bernoulli
+- evaluation.jobs=8000
+- evaluation.episodes=8

@@ -1,0 +1,45 @@
+network_file: rooms.yaml
+seed: 0
+label: null
+init_from: null
+device: auto
+threads: 1
+shield: null
+budget:
+  iterations: 2
+  events: null
+  seconds: null
+evaluation:
+  jobs: 8000
+  episodes: 8
+  warmup: 0.1
+  seed: null
+  every: null
+  curve_jobs: null
+  backlog_cap: null
+  initial_backlog: 0
+  control_variate: true
+algorithm:
+  _target_: rl_routing.learners.td_pi.learner.TemporalDifferencePolicyIteration
+  default_iterations: 40
+  events_per_iteration: 20000
+  divergence: 0.05
+  divergence_halved_after: 12
+  trace_decay: 0.985
+  most_features: 100
+network:
+  name: rooms
+  load: null
+  arrival_rate: 1.5
+  servers:
+    fast:
+      rate: 2.0
+      room: 10
+    slow:
+      rate: 0.2
+      room: 2
+  routes:
+  - - fast
+  - - slow
+network_overrides: {}
+algorithm_name: td_pi
