@@ -17,7 +17,9 @@ ARRIVAL_KEYS = tuple(
 
 
 def best_of(groups: list[Group], algorithm: str | None = None) -> Group | None:
-    scored = [group for group in groups if group.scored and algorithm in (None, group.algorithm)]
+    """The group of least cost. None is the best on a network whose losses have no price."""
+    ranked = (group for group in groups if group.scored and not group.lacking_cost)
+    scored = [group for group in ranked if algorithm in (None, group.algorithm)]
     return min(scored, key=lambda group: group.cost, default=None)
 
 
@@ -65,6 +67,7 @@ def optimum_of(groups: list[Group]) -> Optimum | None:
 class Difference:
     group: Group
     baseline: Group
+    measure: str
     estimate: Estimate
     pairs: str
 
@@ -74,23 +77,23 @@ class Difference:
         return interval is not None and abs(self.estimate.mean) > interval
 
 
-def _unseen_error(group: Group) -> float:
+def _unseen_error(group: Group, measure: str) -> float:
     """The part of a group's interval that its episodes do not show, as for losses that none saw."""
     squares = []
     for run in group.scored:
-        own = getattr(run.result, f"{group.objective}_ci95") or 0
-        seen = half_width([row[group.objective] for row in run.episodes]) or 0
+        own = getattr(run.result, f"{measure}_ci95") or 0
+        seen = half_width([row[measure] for row in run.episodes]) or 0
         squares.append(0 if math.isclose(own, seen) else max(own**2 - seen**2, 0))
     return math.sqrt(sum(squares)) / len(squares)
 
 
-def paired_difference(group: Group, baseline: Group) -> Difference | None:
+def paired_difference(group: Group, baseline: Group, measure: str) -> Difference | None:
     """Over the seeds that had the same arrivals, or over the episodes if there is only one."""
 
     def by_arrivals(runs: Group) -> dict[str, np.ndarray]:
         return {
             shown_value(same[0].evaluation_seed): np.array(
-                [[row[group.objective] for row in run.episodes] for run in same]
+                [[row[measure] for row in run.episodes] for run in same]
             )
             for same in grouped(runs.scored, lambda run: shown_value(run.evaluation_seed))
         }
@@ -107,8 +110,10 @@ def paired_difference(group: Group, baseline: Group) -> Difference | None:
         spreads = [half_width(scores[shared[0]].mean(axis=1)) or 0 for scores in (ours, theirs)]
         interval = float(np.linalg.norm([half_width(differences[0]) or 0, *spreads]))
         pairs = f"{differences.shape[1]} episodes"
-    interval = math.hypot(interval or 0, _unseen_error(group), _unseen_error(baseline))
-    return Difference(group, baseline, Estimate(float(differences.mean()), interval), pairs)
+    interval = math.hypot(interval or 0, *(_unseen_error(g, measure) for g in (group, baseline)))
+    return Difference(
+        group, baseline, measure, Estimate(float(differences.mean()), interval), pairs
+    )
 
 
 def paired_differences(groups: list[Group]) -> list[Difference]:
@@ -119,11 +124,13 @@ def paired_differences(groups: list[Group]) -> list[Difference]:
 
     found = []
     for alike in grouped((group for group in groups if group.scored), horizon):
-        alike.sort(key=lambda group: group.cost)
+        alike.sort(key=lambda group: group.rank)
         pairs = itertools.combinations(alike, 2)
         wanted = None if len(alike) <= ALL_PAIRS_UP_TO else len(alike) - 1
         found += [
-            paired_difference(worse, better) for better, worse in itertools.islice(pairs, wanted)
+            paired_difference(worse, better, measure)
+            for better, worse in itertools.islice(pairs, wanted)
+            for measure in worse.measures
         ]
     return [difference for difference in found if difference]
 

@@ -26,7 +26,7 @@ PANEL_DPI = 200
 
 def drawn_networks(groups: list[Group]) -> list[list[Group]]:
     networks = by_network(groups)
-    networks.sort(key=lambda rivals: not any(map(has_curve, rivals)))
+    networks.sort(key=lambda own: (not any(map(has_curve, own)), not any(g.scored for g in own)))
     return networks[:MOST_NETWORKS_DRAWN]
 
 
@@ -48,7 +48,7 @@ def _save_panels(figure: Figure, stem: Path) -> str:
 
 
 def _flows_figure(rivals: list[Group]) -> Figure | None:
-    best = yardstick(rivals) or best_of(rivals)
+    best = yardstick(rivals) or best_of(rivals) or next((g for g in rivals if g.scored), None)
     if not best or not best.network:
         return None
     split, loads, served = map(best.mean_of, ("route_share", "utilisation", "throughput"))

@@ -156,7 +156,7 @@ def _by_label(runs: list[RunRecord]) -> list[list[RunRecord]]:
 def _order(group: Group) -> tuple[Any, ...]:
     changes = sorted((k, v) for k, v in group.differences.items() if k.startswith("network."))
     keys = [(k, v, "") if isinstance(v, int | float) else (k, 0, str(v)) for k, v in changes]
-    return group.network_label, keys, group.cost, group.policy_label
+    return group.network_label, keys, group.rank, group.policy_label
 
 
 def _evidence(run: RunRecord) -> Hashable:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rl_routing.network.model import Network
+from rl_routing.network.needs import priced_losses
 from rl_routing.reporting.names import paper_name
 from rl_routing.reporting.runs import RunRecord
 from rl_routing.runs.results import Kind
@@ -147,14 +148,31 @@ class Group:
         if self.network is None:
             return "system_time"
         topology = self.network.topology
-        if topology.can_lose.any():
+        if topology.loses_jobs:
             return "cost"
-        may_turn_away = (
+        may_draw_the_exit = (
             topology.n_buffers in topology.option_queue[: topology.option_start[topology.n_streams]]
         )
         return (
-            "holding_cost" if may_turn_away or np.ptp(topology.buffer_cost) > 0 else "system_time"
+            "holding_cost"
+            if may_draw_the_exit or np.ptp(topology.buffer_cost) > 0
+            else "system_time"
         )
+
+    @cached_property
+    def lacking_cost(self) -> str | None:
+        """The cost that its network must state before policies can be ranked by cost, if any."""
+        return priced_losses(self.network) if self.network else None
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The scores by which it is compared with other groups."""
+        return ("system_time", "loss_share") if self.lacking_cost else (self.objective,)
+
+    @property
+    def rank(self) -> float:
+        """Its place in a list of the groups on its network, which is by cost if that is sound."""
+        return 0.0 if self.lacking_cost else self.cost
 
     @cached_property
     def cost(self) -> float:

@@ -10,8 +10,8 @@ from rl_routing.reporting.formats import Section, Table
 from rl_routing.reporting.grouping import policy_rows
 from rl_routing.reporting.groups import Group, by_network, grouped, shown_settings
 from rl_routing.reporting.runs import NOT_APPLICABLE
-from rl_routing.reporting.tables import Record
-from rl_routing.support.intervals import with_interval
+from rl_routing.reporting.tables import Record, unranked_legends
+from rl_routing.support.intervals import percent, with_interval
 
 MOST_COLUMNS = 5
 MOST_REASONS = 8
@@ -36,13 +36,15 @@ class _Reference:
 
     value: str = "none"
     measure: str = ""
-    is_optimum: bool = False
+    is_to_best: bool = True
 
 
 def _reference(rivals: list[Group]) -> _Reference:
+    if rivals[0].lacking_cost:
+        return _Reference(measure="system time, share lost", is_to_best=False)
     optimum, best, measure = optimum_of(rivals), yardstick(rivals), rivals[0].objective
     if optimum and optimum.settled and (value := getattr(optimum, measure)):
-        return _Reference(with_interval(value, None), UNITS[measure], is_optimum=True)
+        return _Reference(with_interval(value, None), UNITS[measure], is_to_best=False)
     if best and (found := best.estimate(measure)):
         return _Reference(with_interval(found.mean, found.interval), UNITS[measure])
     return _Reference(measure=UNITS[measure])
@@ -61,7 +63,10 @@ def _cell(group: Group, record: Record) -> str:
         return "unsettled" + ", but best" * (gap == 0 and not record["undetermined"])
     mark = "?" if record["undetermined"] else "†" * bool(record["warnings"])
     parts = [] if gap is None else [f"{gap:z.{0 if gap >= 1 else 1}%}{mark}"]
-    if gap is None and group.scored:  # nothing on its network is sound enough to compare with
+    if group.lacking_cost and group.scored:
+        time, lost = with_interval(record["system_time"], None), percent(record["loss_share"])
+        parts.append(f"{time}{mark}, {lost} lost")
+    elif gap is None and group.scored:  # nothing on its network is sound enough to compare with
         parts.append(f"scores {with_interval(group.cost, None)}{mark}")
     for outcome in ("diverged", "failed", "unfinished"):
         if record[outcome]:
@@ -86,7 +91,7 @@ def _table(
     rows: dict[str, Row], references: dict[str, _Reference], records: dict[Group, Record]
 ) -> Table:
     lines = [
-        ["Policy", *(name + "*" * (not to.is_optimum) for name, to in references.items())],
+        ["Policy", *(name + "*" * to.is_to_best for name, to in references.items())],
         ["Gaps are to", *(to.value for to in references.values())],
         ["in", *(to.measure for to in references.values())],
     ]
@@ -109,6 +114,7 @@ def _some(texts: list[str]) -> list[str]:
 def _notes(tables: list[Table], labels: dict[Group, str]) -> list[str]:
     cells = " ".join(cell for table in tables for row in table.rows for cell in row[1:])
     notes = [LEGEND, *(f"{mark}: {meaning}" for mark, meaning in MARKS.items() if mark in cells)]
+    notes += unranked_legends(list(labels))
     runs = [(group, run.result) for group in labels for run in group.runs]
     if causes := [re.split(r"[,:.] ", r.not_applicable)[0] for _, r in runs if r.not_applicable]:
         causes = _some([cause.rstrip(".") for cause in causes])

@@ -101,7 +101,8 @@ def _write(root: Path) -> tuple[str, list[str]]:
     differences = tables.difference_records([d for n in networks for d in paired_differences(n)])
     notes = notes_for(groups)
     is_bounded = any(record["gap_to_lower_bound"] is not None for record in records.values())
-    footnotes = [tables.BOUND_LEGEND] * is_bounded + notes.lines()
+    footnotes = [tables.BOUND_LEGEND] * is_bounded + tables.unranked_legends(groups)
+    footnotes += notes.lines()
     table, problems = tables.main_table(records, notes), tables.problem_table(runs)
     output = root / REPORT_FOLDER
     output.mkdir(exist_ok=True)

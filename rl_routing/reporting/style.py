@@ -28,6 +28,7 @@ MEASURES = {
     "mean_jobs": "Mean jobs",
     "holding_cost": "Holding cost",
     "cost": "Cost of holding and losing jobs",
+    "loss_share": "Share of jobs lost",
 }
 
 _SETTINGS: Any = {

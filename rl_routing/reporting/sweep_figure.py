@@ -115,21 +115,17 @@ def _explain_marks(row: Row, groups: list[Group], measure: str) -> None:
         row.keys.append(key("an interval with no cap runs off the axis", marker="|", ms=7))
 
 
-def sweep_figure(groups: list[Group], swept: str, looks: Looks) -> Figure:
+def _draw_panel(axes: Axes, groups: list[Group], swept: str, measure: str, looks: Looks) -> Row:
     every_line = _lines(groups, swept)
     lines = every_line[:MOST_LINES]
     points = [group for line in lines for group in line]
-    measure = min(group.objective for group in points)  # the widest cost that any needs
-    if swept == "network.load" and measure == "system_time":
-        measure = "mean_jobs"  # which shows stability better
     # On a single network, what the swept number does not touch is a level line.
     rivals = groups if len(by_network(groups)) == 1 and not swept.startswith("network.") else []
     others = [g for g in rivals if g.scored and swept not in g.settings and not g.solves]
     optimum, levels = optimum_of(rivals), others[:MOST_LEVELS]
     bound = [getattr(optimum, measure)] if optimum else []
 
-    figure, networks = new_figure(COLUMN), {group.network_title(swept) for group in points}
-    axes = figure.subplots()
+    networks = {group.network_title(swept) for group in points}
     drawn, total = len(lines) + len(levels), len(every_line) + len(others)
     title = min(networks) if len(networks) == 1 else ""
     row = Row([axes], title + left_out(drawn, total, "lines"))
@@ -144,9 +140,27 @@ def sweep_figure(groups: list[Group], swept: str, looks: Looks) -> Figure:
         row.keys.append(legend_entry(label, look, _draw_line(row, line, swept, measure, look)))
     for number, (group, look) in enumerate(zip(levels, chosen[len(lines) :])):
         row.level(group, measure, look, number)
-        above = [f"off scale: {rounded(group.cost)}"] * (group.cost > float(axes.get_ylim()[1]))
+        (value,), _ = _results([group], measure)
+        above = [f"off scale: {rounded(value)}"] if value > axes.get_ylim()[1] else []
         row.keys.append(legend_entry(group.title(), look, doubts_of(group) + above))
     if optimum:
         row.optimum(bound[0], optimum.label)
     _explain_marks(row, points, measure)
-    return arrange(figure, [row])
+    return row
+
+
+def _measures(points: list[Group], swept: str) -> tuple[str, ...]:
+    if unranked := [group for group in points if group.lacking_cost]:
+        return unranked[0].measures
+    measure = min(group.objective for group in points)  # the widest cost that any needs
+    if swept == "network.load" and measure == "system_time":
+        return ("mean_jobs",)  # which shows stability better
+    return (measure,)
+
+
+def sweep_figure(groups: list[Group], swept: str, looks: Looks) -> Figure:
+    """Results against the key `swept`, in a panel for each score by which policies are compared."""
+    points = [group for line in _lines(groups, swept)[:MOST_LINES] for group in line]
+    figure, measures = new_figure(COLUMN), _measures(points, swept)
+    panels = zip(figure.subplots(len(measures), squeeze=False).flat, measures)
+    return arrange(figure, [_draw_panel(a, groups, swept, measure, looks) for a, measure in panels])

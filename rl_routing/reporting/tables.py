@@ -63,7 +63,7 @@ def group_records(groups: list[Group]) -> dict[Group, Record]:
     for rivals in by_network(groups):
         neural, optimum = best_of(rivals, "nn_pi"), optimum_of(rivals)
         best = yardstick(rivals)
-        for group in (group for group in rivals if group.scored):
+        for group in (group for group in rivals if group.scored and not group.lacking_cost):
             record = records[group]
             record["gap_to_best"] = group.cost / best.cost - 1 if best and best.cost else None
             if neural:
@@ -98,6 +98,19 @@ BOUND_LEGEND = (
 )
 
 
+def unranked_legends(groups: list[Group]) -> list[str]:
+    """A sentence for each cost that some networks lack, with the key to set."""
+    legends = []
+    for same in grouped((g for g in groups if g.lacking_cost), lambda group: group.lacking_cost):
+        first, *others = dict.fromkeys(group.full_network_label for group in same)
+        where = f"{first} and {len(others)} more" if others else first
+        legends.append(
+            f"On {where}, policies have no gap and no rank by cost. "
+            f"Those need {same[0].lacking_cost}."
+        )
+    return legends
+
+
 def main_table(records: dict[Group, Record], notes: Notes, for_paper: bool = False) -> Table:
     rows = [
         {
@@ -108,7 +121,7 @@ def main_table(records: dict[Group, Record], notes: Notes, for_paper: bool = Fal
             "System time": _estimate(record, "system_time"),
             "Mean jobs": _number(record["mean_jobs"], "#.4g").rstrip("."),
             "Holding cost": _estimate(record, "holding_cost") * (group.objective == "holding_cost"),
-            "Cost": _estimate(record, "cost") * (group.objective == "cost"),
+            "Cost": _estimate(record, "cost") if "cost" in group.measures else "",
             "Lost": _share(record, "loss_share", 2) * (group.objective == "cost"),
             "Gap to optimum": _gap(record),
             "NAST": _number(record["nast"], ".3f"),
@@ -153,7 +166,7 @@ def difference_records(differences: list[Difference]) -> list[Record]:
             "network": found.group.full_network_label,
             "policy": found.group.policy_label,
             "baseline": found.baseline.policy_label,
-            "measure": found.group.objective,
+            "measure": found.measure,
             "difference": found.estimate.mean,
             "ci95": found.estimate.interval,
             "pairs": found.pairs,
