@@ -161,7 +161,7 @@ class _Composer:
 
     def compose(self, event: Any, depth: int = 0) -> Any:
         place = f"{self.path}, line {event.start_mark.line + 1}"
-        before = self.values
+        start, before = event.start_mark.index, self.values
         if depth > MAX_DEPTH:
             raise InputError(f"{place}: nested too deeply to be a network.")
         if isinstance(event, yaml.AliasEvent):
@@ -180,7 +180,7 @@ class _Composer:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = Items(self._children(depth))
             if event.flow_style and all(isinstance(item, Text) for item in value):
-                value.typed = self.text[event.start_mark.index : self.end]
+                value.typed = self.text[start : self.end]
         else:
             value = self._fields(list(self._children(depth)))
         value.place = place
@@ -199,7 +199,7 @@ class _Composer:
     def _children(self, depth: int) -> Iterator[Any]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             yield self.compose(event, depth + 1)
-        self.end = event.end_mark.index
+        self.end = event.end_mark.index if event.end_mark else 0
 
     @staticmethod
     def _fields(children: list[Any]) -> Fields:

@@ -11,6 +11,7 @@ from rl_routing.network.files.document import MIXED_COMMAS, has_mixed_commas, re
 from rl_routing.network.files.fields import field_name
 from rl_routing.network.files.table.layout import (
     FIRST_LINES,
+    INDEX_NAME,
     LEAST_INDEX_ROWS,
     Layout,
     cells_of,
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
 # Among fewer values, the last may be the sum of the others by chance.
 LEAST_SUMMED = 4
 
-_INDEX_NAME = re.compile(r"(?i)#|index|row|n[or]\.?|unnamed: \d+|(.*[\W_])?id|(?-i:.*[a-z]I[dD])")
 _UNITS = {
     r"ms|msecs?|milliseconds?": 1e-3,
     r"s|secs?|seconds?": SECONDS["seconds"],
@@ -81,10 +81,17 @@ class Column:
                 )
             return seconds / SECONDS[time_unit]
         values = self.numbers(parse)
-        for pattern, seconds_each in _UNITS.items() if time_unit else ():
-            if re.search(rf"(?i)(^|[\s_(\[])({pattern})[\s)\]-]*$", self.label):
-                return values * seconds_each / SECONDS[str(time_unit)]
+        if time_unit and (seconds_each := _seconds_in_unit_of(self.label)):
+            return values * seconds_each / SECONDS[time_unit]
         return values
+
+
+def _seconds_in_unit_of(label: str) -> float | None:
+    """For a header such as `talk_s` or `Talk (min)`, but not a title such as `Last 30 days`."""
+    words = re.findall(r"[^\W_]+", label.lower())
+    if not words or re.fullmatch(r"\d+|per|an?|one|last|all|the", "".join(words[-2:-1])):
+        return None
+    return next((size for unit, size in _UNITS.items() if re.fullmatch(unit, words[-1])), None)
 
 
 def is_index(table: Table, name: str) -> bool:
@@ -92,7 +99,7 @@ def is_index(table: Table, name: str) -> bool:
     cells, header = table.cells[name].head(FIRST_LINES).tolist(), table.layout.header
     position = table.names.index(name)
     is_unnamed = position < len(header) and not header[position]
-    if _INDEX_NAME.fullmatch(name) or (is_unnamed and (position == 0 or counts_up(cells))):
+    if INDEX_NAME.fullmatch(name) or (is_unnamed and (position == 0 or counts_up(cells))):
         return True
     return position == 0 and counts_up(cells) and len(cells) >= (LEAST_INDEX_ROWS if header else 2)
 
@@ -135,6 +142,11 @@ def _in_one_row(data: dict[int, str], layout: Layout, path: Path) -> list[str] |
     return cells if re.search(r"\d", cells[0]) else cells[1:]
 
 
+def _check_count(count: int, most: int, path: Path) -> None:
+    if count > most:
+        raise InputError(f"{path} has {count:,} values; the limit is {most:,}.")
+
+
 def read_column(path: Path, kind: str, name: str | None, example: str, most: int) -> Column:
     """The column `name` of a file of this `kind`, with at most `most` values.
 
@@ -151,6 +163,7 @@ def read_column(path: Path, kind: str, name: str | None, example: str, most: int
     data = data_lines(lines, layout)
     if layout.separator is None:  # here a comment needs no space after its sign
         data = {n: line for n, line in data.items() if line[0].isdigit() or not is_remark(line)}
+        _check_count(len(data), most, path)
     if name is None and (row := _in_one_row(data, layout, path)):
         cells = pd.Series(row, index=[*data] * len(row), dtype=object)
         label, mark = "".join(layout.header), "," if layout.separator == ";" else None
@@ -162,6 +175,5 @@ def read_column(path: Path, kind: str, name: str | None, example: str, most: int
     else:
         cells, label, mark = pd.Series([], dtype=object), "", None
     cells = cells[cells != ""]
-    if len(cells) > most:
-        raise InputError(f"{path} has {len(cells):,} values; the limit is {most:,}.")
+    _check_count(len(cells), most, path)
     return Column(path, cells.reset_index(drop=True), cells.index.to_numpy(), label, mark)

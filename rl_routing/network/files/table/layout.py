@@ -23,6 +23,8 @@ LEAST_INDEX_ROWS = 4  # fewer measurements may count up by chance
 
 # A spreadsheet's `#DIV/0!` is no comment: it stands where a number should.
 SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
+INDEX_NAME = re.compile(r"(?i)#|index|row|n[or]\.?|unnamed: \d+|(.*[\W_])?id|(?-i:.*[a-z]I[dD])")
+_NAME_WITH_UNIT = re.compile(r"(?i)[^,]+, +(in \w+|[(\[].*|m?s|sec(onds)?|min(utes)?|h(ours)?)")
 _MISSING = re.compile(rf"{SPREADSHEET_ERROR}|(?i:nan|-?inf(?:inity)?|n/?a|null|none)")
 _PLACEHOLDER = re.compile(r"(?i)[-–]*|[(\[].*[)\]]|node|zone|id|name|text|units?|yes/no")
 
@@ -156,14 +158,22 @@ def _is_spoilt_value(line: str, has_line_above: bool) -> bool:
     return bool(re.search(r"\s\d[\d.,]*$" if has_line_above else r"\s\d+[.,]\d+$", cell))
 
 
-def _is_one_column(data: list[str], separator: str, has_header: bool, place: str) -> bool:
+def _names_columns(header: str, separator: str) -> bool:
+    """Whether a header surely has several names. "Time, in minutes" and "talk time" may be one."""
+    cells = cells_of(header, separator)
+    if len(cells) > 1 and INDEX_NAME.fullmatch(cells[0]):
+        return True
+    return separator == "," and len(cells) > 1 and not _NAME_WITH_UNIT.fullmatch(header.strip())
+
+
+def _is_one_column(data: list[str], separator: str, header: str, place: str) -> bool:
     """Whether the separator is only a decimal comma or a mark of thousands, as in `0,240`.
 
     Such lines may also be an index and a value. An index rises, and measurements seldom do.
     """
     split = [line.strip() for line in data if len(cells_of(line, separator)) > 1]
     is_list = len(data) == 1 and len(cells_of(data[0], separator)) > 2
-    if is_list or not all(map(is_value, split)):
+    if is_list or _names_columns(header, separator) or not all(map(is_value, split)):
         return False
     if len(split) < len(data):
         return True
@@ -171,14 +181,17 @@ def _is_one_column(data: list[str], separator: str, has_header: bool, place: str
     if not all(map(str.isdecimal, firsts)) or any(re.match(r"0\d", rest) for rest in rests):
         return True
     is_index = counts_up(firsts) and len(firsts) >= LEAST_INDEX_ROWS
-    if is_index and not has_header:
+    if is_index and not header:
         return False
-    rises = all(float(a) < float(b) for a, b in itertools.pairwise(firsts))
-    if is_index or (rises and not has_header):
-        advice = "without its comma, or with a decimal point" if separator == "," else "in one word"
+    if separator == ",":
+        may_be_two = not header and all(float(a) < float(b) for a, b in itertools.pairwise(firsts))
+    else:
+        may_be_two = len(header.split()) != 1
+    if is_index or may_be_two:
         raise InputError(
-            f"{place}: '{split[0]}' is ambiguous: it may be one number, or two. Write each number "
-            f"{advice}; or, for two columns, put a header such as 'id{separator}time' above them."
+            f"{place}: '{split[0]}' is ambiguous: it may be one number, or two. Write numbers with "
+            "a decimal point and no mark of thousands; or, for two columns, put a header such as "
+            f"'id{separator}time' above them."
         )
     return True
 
@@ -219,11 +232,8 @@ def layout_by_values(lines: Sequence[str], path: Path) -> Layout:
         start -= 1
     if start == len(kept):
         return Layout(None, [], [], 0, len(lines))
-    place, above = f"{path}, line {numbers[start] + 1}", kept[max(0, start - 2) : start]
-    # "time, in minutes" and "handling time" are one name each.
-    names_columns = any(len(cells_of(line.replace(", ", " "), ",")) > 1 for line in above)
-    may_be_one = separator == " " or (separator == "," and not names_columns)
-    if may_be_one and _is_one_column(kept[start:], str(separator), bool(above), place):
+    place, above = f"{path}, line {numbers[start] + 1}", kept[start - 1] if start else ""
+    if separator in (",", " ") and _is_one_column(kept[start:], separator, above, place):
         separator = None
     rows = [cells_of(line, separator) for line in kept]
     if len(rows) > 1 and rows[0] == ["0"]:

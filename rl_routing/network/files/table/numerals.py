@@ -50,7 +50,7 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
 
 def first_true(flags: "pd.Series") -> int:
     """The index of the first cell that is flagged."""
-    return int(flags.index[flags.argmax()])
+    return int(flags.index[int(flags.argmax())])
 
 
 def _matches(cells: "pd.Series", pattern: str) -> "pd.Series":
