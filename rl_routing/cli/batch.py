@@ -3,6 +3,7 @@
 import logging
 import os
 import shlex
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ from rl_routing.cli.overrides import Override
 from rl_routing.cli.task import Launcher
 from rl_routing.runs.files import make_folder, make_numbered_folder
 from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.results import Status
 from rl_routing.runs.summary import result_text
 from rl_routing.support.errors import InputError
 from rl_routing.training.configs import ChosenNetwork, config_errors, plain
@@ -44,13 +46,14 @@ def say_how_to_resume(path: Path) -> None:
 
 
 def conclude(root: Path, paths: Sequence[Path], failures: Mapping[Path, str]) -> int:
-    results = (RunFolder(path).result() for path in paths if path not in failures)
-    runs, skipped = len(paths), sum(bool(result.not_applicable) for result in results)
-    finished = f"{runs - len(failures) - skipped} of {runs} runs finished"
-    print(
-        finished + f", and {skipped} do not apply" * bool(skipped) + f". Saved in {root}",
-        flush=True,
-    )
+    runs = len(paths)
+    counts = Counter(RunFolder(path).result().status for path in paths if path not in failures)
+    summary = f"{counts[Status.FINISHED]} of {runs} runs finished"
+    if inapplicable := counts[Status.NOT_APPLICABLE]:
+        summary += f", and {inapplicable} do not apply"
+    if overloaded := counts[Status.OVERLOADED]:
+        summary += f", and {overloaded} {'is' if overloaded == 1 else 'are'} overloaded"
+    print(f"{summary}. Saved in {root}", flush=True)
     if failures:
         listed = "".join(f"\n  {path}: {error}" for path, error in sorted(failures.items()))
         say(f"Error: {len(failures)} of {runs} runs failed:{listed}")

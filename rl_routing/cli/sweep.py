@@ -23,7 +23,7 @@ from rl_routing.network.files.overrides import as_recorded
 from rl_routing.network.model import Network
 from rl_routing.network.needs import priced_losses
 from rl_routing.runs.folder import RunFolder
-from rl_routing.runs.settings import experiment_settings
+from rl_routing.runs.settings import experiment_settings, swept_value
 from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.training.configs import config_errors, escaped, plain
 from rl_routing.training.plans import Plan, require_free
@@ -41,6 +41,10 @@ def _name_part(override: Override, is_trial: bool) -> str:
         value = f"{override.key.rpartition('.')[2]}-{value.strip('[]')}"
     # A name with `=` or `,` could not be passed back in an override.
     return re.sub(r"[^\w.-]+", "_", value).strip(".")[:40]
+
+
+def _is_number(override: Override) -> bool:
+    return isinstance(value := override.value, int | float) and math.isfinite(value)
 
 
 @dataclass
@@ -71,6 +75,7 @@ class Sweep(Batch):
         axes = axes if self.is_search else [item.with_exact_range() for item in axes]
         values = {item.key: item.values(composer) for item in axes}
         self.fixed = {key for key, each in values.items() if len(each) == 1}
+        self.not_numeric = {key for key, each in values.items() if not all(map(_is_number, each))}
         self.size = math.inf if self.is_search else math.prod(map(len, values.values()))
         if MOST_RUNS < self.size < math.inf:
             raise InputError(f"This sweep has more than {MOST_RUNS:,} runs.")
@@ -156,14 +161,17 @@ class Sweep(Batch):
             plan = self._failed(config, run, error)
         settings = experiment_settings(plan.values)
         plan.values["swept"] = {
-            o.key: settings.get(o.key, o.value) for o in run if o.key not in self.fixed
+            o.key: swept_value(settings.get(o.key, o.value), as_text=o.key in self.not_numeric)
+            for o in run
+            if o.key not in self.fixed
         }
         return _Draft(plan, config or self.config, base, subfolder)
 
     def _refuse_if_all_are_bad_alike(self, drafts: list[_Draft]) -> None:
         """A mistake that every run shares is bad input, and no work should start."""
         messages = set()
-        for draft in drafts:
+        # An overload is found before other mistakes, and would hide that they are shared.
+        for draft in [draft for draft in drafts if not draft.plan.overload] or drafts:
             try:
                 return self.check(draft.plan, draft.config)
             except NotApplicableError:
@@ -189,6 +197,9 @@ class Sweep(Batch):
             if draft.plan.error:
                 draft.plan.create(draft.path)
                 self.failures[draft.path] = str(draft.plan.error)
+            elif draft.plan.overload:
+                draft.plan.create(draft.path)
+                print(f"{draft.path.name}: overloaded. {draft.plan.overload}", flush=True)
             else:
                 jobs.append(Job.create(draft.plan, draft.config, draft.base, draft.subfolder))
             self.paths.append(draft.path)
@@ -198,7 +209,7 @@ class Sweep(Batch):
         return [self._job_return(draft, overrides) for draft, overrides in zip(drafts, batch)]
 
     def _job_return(self, draft: _Draft, overrides: Sequence[str]) -> JobReturn:
-        """To a sweeper a failure is an infinite cost, or it would give up the other runs."""
+        """A run with no score has an infinite cost, or a sweeper would give up the other runs."""
         returned = JobReturn(overrides, working_dir=str(draft.path), status=JobStatus.COMPLETED)
         failed = draft.path in self.failures
         returned.return_value = math.inf if failed else cost_of(RunFolder(draft.path).result())

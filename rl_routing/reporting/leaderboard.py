@@ -9,7 +9,7 @@ from rl_routing.reporting.comparisons import optimum_of, yardstick
 from rl_routing.reporting.formats import Section, Table
 from rl_routing.reporting.grouping import policy_rows
 from rl_routing.reporting.groups import Group, by_network, grouped, shown_settings
-from rl_routing.reporting.runs import NOT_APPLICABLE
+from rl_routing.reporting.runs import NOT_APPLICABLE, OVERLOADED
 from rl_routing.reporting.tables import Record, unranked_legends
 from rl_routing.support.intervals import percent, with_interval
 
@@ -24,6 +24,7 @@ MARKS = {
     "?": "stability is undetermined, so the policy may be far worse.",
     "†": "a run gave a warning, which is a note in table.md.",
     "unsettled": "the solver did not settle, so its policy is not the optimum.",
+    OVERLOADED: "no policy can keep the network stable, so none was run.",
 }
 UNITS = {"system_time": "system time", "holding_cost": "holding cost", "cost": "cost"}
 

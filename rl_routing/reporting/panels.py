@@ -21,7 +21,7 @@ COLUMN, TWO_COLUMNS = 3.4, 7.0
 HEIGHT, EDGE, RIGHT, BETWEEN, HANDLE = 2.0, 0.06, 0.18, 0.15, 0.55
 MARGIN_LINE = 5  # points
 SLACK = 1.05  # text is a little taller when a user saves the figure outside our style
-MARKS = {"^": "above the axis", "x": "a seed diverged"}
+MARKS = {"^": "above the axis", "x": "a seed diverged", "s": "overloaded"}
 
 
 def legend_entry(title: str, look: Look, remarks: Iterable[str] = ()) -> Key:

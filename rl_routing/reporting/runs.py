@@ -23,7 +23,7 @@ from rl_routing.runs.sizes import sized_settings
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative, whole
 
-NOT_APPLICABLE = "not applicable"
+NOT_APPLICABLE, OVERLOADED = "not applicable", "overloaded"
 
 # In the order in which `runs.csv` was released; later columns follow.
 FIRST_COLUMNS = (
@@ -40,6 +40,7 @@ MORE_COLUMNS = (
     "loss_share",
     "loss_share_ci95",
     "not_applicable",
+    "overloaded",
 )
 
 
@@ -75,9 +76,11 @@ class RunRecord:
 
     @property
     def outcome(self) -> str:
-        """stable, undetermined, diverged, failed, unfinished or not applicable."""
+        """stable, undetermined, diverged, failed, unfinished, not applicable or overloaded."""
         if self.result.status == Status.NOT_APPLICABLE:
             return NOT_APPLICABLE
+        if self.result.status == Status.OVERLOADED:
+            return OVERLOADED
         if self.result.finished:
             return str(self.result.stability)
         return "failed" if self.result.status == Status.FAILED else "unfinished"
@@ -149,7 +152,7 @@ def _read(folder: RunFolder, name: str) -> RunRecord:
         result=result,
         source=saved.get("evaluated_run") or saved.get("init_from"),
         label=None if saved.get("label") is None else str(saved["label"]),
-        swept=dict(saved.get("swept", {})),
+        swept={k: None if v == "null" else v for k, v in saved.get("swept", {}).items()},
         curve=folder.curve() if result.finished or folder.has(CURVE) else [],
         episodes=episodes,
         periods=folder.periods() if result.finished else [],

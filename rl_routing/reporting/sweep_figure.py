@@ -19,6 +19,7 @@ from rl_routing.reporting.panels import (
     legend_entry,
     new_figure,
 )
+from rl_routing.reporting.runs import OVERLOADED
 from rl_routing.reporting.scales import ceiling, plain_ticks, rounded, set_heights
 from rl_routing.reporting.style import MEASURES, fitted, key
 from rl_routing.support.arrays import Reals
@@ -100,6 +101,7 @@ def _draw_line(row: Row, line: list[Group], swept: str, measure: str, look: Look
     axes.plot(x[unsure], y[unsure], **hollow)
     row.mark(axes, x[is_above], "^", look)
     row.mark(axes, x[[bool(group.outcomes["diverged"]) for group in line]], "x", look)
+    row.mark(axes, x[[bool(group.outcomes[OVERLOADED]) for group in line]], "s", look)
     above = [
         f"{rounded(value)} at {shown_value(at)}" + ", undetermined" * bool(is_unsure)
         for at, value, is_unsure in zip(x[is_above], y[is_above], unsure[is_above])

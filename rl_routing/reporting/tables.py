@@ -7,12 +7,13 @@ from rl_routing.reporting.comparisons import Difference, best_of, optimum_of, ya
 from rl_routing.reporting.formats import Table
 from rl_routing.reporting.groups import Group, by_network, grouped, shown_value
 from rl_routing.reporting.notes import Notes, warnings_of
-from rl_routing.reporting.runs import NOT_APPLICABLE, RunRecord
+from rl_routing.reporting.runs import NOT_APPLICABLE, OVERLOADED, RunRecord
 from rl_routing.support.intervals import percent, with_decimals, with_interval
 
 Record = dict[str, Any]
 
-OUTCOMES = ("stable", "undetermined", "diverged", "failed", "unfinished", NOT_APPLICABLE)
+COUNTED_OUTCOMES = ("undetermined", "diverged", "failed", "unfinished")
+OUTCOMES = ("stable", *COUNTED_OUTCOMES, NOT_APPLICABLE, OVERLOADED)
 ESTIMATES = ("system_time", "mean_jobs", "holding_cost", "learning_time")
 DIFFERENCE_COLUMNS = (
     "network",
@@ -50,7 +51,7 @@ def _record(group: Group) -> Record:
     record |= dict.fromkeys(["p50", "p95", "p99"]) | (group.mean_of("percentiles") or {})
     for key in ("shield_share", "iterations", "events"):
         record[key] = estimate.mean if (estimate := group.estimate(key)) else None
-    record |= {name: group.outcomes[name] for name in OUTCOMES[1:-1]}
+    record |= {name: group.outcomes[name] for name in COUNTED_OUTCOMES}
     record["warnings"] = " ".join(warnings_of(group))
     for key in ("cost", "loss_share"):
         found = group.estimate(key)
@@ -198,7 +199,7 @@ def problem_table(runs: list[RunRecord]) -> Table:
             return f"The backlog grew by {run.result.backlog_growth:.2g} jobs for each arrival."
         if run.outcome == "undetermined":
             return " ".join(run.result.warnings) or "The score may be far off."
-        return str(run.result.error or run.result.not_applicable or f"Status: {run.result.status}.")
+        return str(run.result.error or run.result.why_skipped or f"Status: {run.result.status}.")
 
     # Most algorithms do not apply somewhere, so each reason for that is given once.
     troubled = (run for run in runs if run.outcome != "stable")
@@ -208,6 +209,6 @@ def problem_table(runs: list[RunRecord]) -> Table:
             "Outcome": run.outcome,
             "Why": why(run),
         }
-        for run, *alike in grouped(troubled, lambda run: run.result.not_applicable or run.name)
+        for run, *alike in grouped(troubled, lambda run: run.result.why_skipped or run.name)
     ]
     return Table.of(rows, text_columns=["Run", "Outcome", "Why"])

@@ -23,6 +23,7 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     FAILED = "failed"
     NOT_APPLICABLE = "not_applicable"
+    OVERLOADED = "overloaded"
     FINISHED = "finished"
 
 
@@ -59,6 +60,7 @@ class Progress(Record):
 
 class Result(Progress):
     not_applicable: str | None = None  # why the algorithm cannot run on this network
+    overloaded: str | None = None  # why no policy can keep this network stable
     stopped_by: Literal["convergence", "iterations", "events", "seconds"] | None = None
     stability: Literal["stable", "undetermined", "diverged"] | None = None
     cost: FiniteFloat | None = None  # what is minimised
@@ -91,6 +93,11 @@ class Result(Progress):
         return self.status == Status.FINISHED
 
     @property
+    def why_skipped(self) -> str | None:
+        """Why there is nothing to run, which in a multirun is no failure."""
+        return self.not_applicable or self.overloaded
+
+    @property
     def has_score(self) -> bool:
         return self.finished and self.stability != "diverged"
 
@@ -106,7 +113,7 @@ class Result(Progress):
     def with_status(self, status: Status, cause: str | None = None) -> "Result":
         """Without the scores, which are about to be out of date."""
         progress = {key: getattr(self, key) for key in Progress.model_fields}
-        key = "not_applicable" if status == Status.NOT_APPLICABLE else "error"
+        key = str(status) if status in (Status.NOT_APPLICABLE, Status.OVERLOADED) else "error"
         return Result.model_validate(progress | {"status": status, "error": None, key: cause})
 
 

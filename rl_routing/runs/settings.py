@@ -156,6 +156,11 @@ def experiment_settings(values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in flattened(own).items() if key != "network.name"}
 
 
+def swept_value(value: Any, as_text: bool) -> Any:
+    """A value for `swept`. A key that takes more than numbers is stored as text in all its runs."""
+    return (value if isinstance(value, str) else json.dumps(value)) if as_text else value
+
+
 def origin_of(values: Mapping[str, Any], network: Mapping[str, Any]) -> str:
     """A short name for a run's training, which its other seeds share wherever they are stored."""
     settings = experiment_settings(values)

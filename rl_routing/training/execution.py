@@ -12,6 +12,7 @@ from rl_routing.network import needs
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
+from rl_routing.runs.settings import swept_value
 from rl_routing.runs.sizes import sizes_for
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.support.cautions import log, warn
@@ -45,23 +46,27 @@ def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None
 
 
 def _hyperparameters(run: Run) -> dict[str, Any]:
-    """The same keys for every algorithm, because TensorBoard takes its columns from one run."""
+    """The same keys for every algorithm, because TensorBoard takes its columns from one run.
+
+    A column has one type in all runs, or a filter on it would drop the values of the other.
+    """
 
     def listed(values: dict[str, Any]) -> str:
         return ", ".join(f"{key}={value}" for key, value in values.items() if value is not None)
 
     settings = run.settings
-    return {
+    swept = {key: value for key, value in settings.swept.items() if value is not None}
+    return swept | {
         "algorithm": settings.algorithm_name,
         "network": run.network.name,
         "seed": settings.seed,
         "arrival_rate": run.network.arrival_rate,
-        "shield": str(settings.shield),
+        "shield": swept_value(settings.shield, as_text=True),
         "threads": settings.threads,
         "budget": listed(dict(settings.budget)),
         "overrides": " ".join(settings.overrides),
         "label": settings.label or "",
-    } | {key: value for key, value in settings.swept.items() if key not in ("algorithm", "seed")}
+    }
 
 
 class _Execution:

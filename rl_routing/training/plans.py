@@ -3,12 +3,14 @@
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
+from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.description import describe
 from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
@@ -19,11 +21,20 @@ from rl_routing.runs.results import Kind, Status
 from rl_routing.runs.settings import origin_of, parse_settings
 from rl_routing.support import catalogue
 from rl_routing.support.cautions import collected_warnings
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import InputError, OverloadedError
 from rl_routing.training.configs import ChosenNetwork, as_json, config_errors, escaped, plain
 
 HYDRA_FOLDER = ".hydra"
 FAST_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+def overload_of(network: Network) -> str | None:
+    """The message with which a single run on an overloaded network is refused, or None."""
+    try:
+        require_stabilizable(network)
+    except OverloadedError as error:
+        return str(error)
+    return None
 
 
 def require_free(path: Path) -> None:
@@ -45,6 +56,11 @@ class Plan:
     @property
     def _evaluates(self) -> bool:
         return "evaluated_run" in self.values
+
+    @cached_property
+    def overload(self) -> str | None:
+        """Why no policy can keep its network stable, if none can."""
+        return overload_of(self.network) if self.network else None
 
     def check(self, device: str | None = None) -> None:
         """Raise what the run would. `device` stands in for one that is on another machine."""
@@ -87,6 +103,8 @@ class Plan:
         folder.write_settings(self.values | ({"error": str(self.error)} if self.error else {}))
         if self.error:
             folder.set_status(Status.FAILED, str(self.error))
+        elif self.overload:
+            folder.set_status(Status.OVERLOADED, self.overload)
 
     def create(self, path: Path, hydra: Mapping[str, Any] | None = None) -> files.RunFolder:
         """Write all that is needed to start the run, so that `resume` can do so too."""

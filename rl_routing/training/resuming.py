@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from rl_routing.runs.checkpoint import load_checkpoint
-from rl_routing.runs.folder import CHECKPOINT, RunFolder, find_runs
+from rl_routing.runs.folder import CHECKPOINT, NETWORK, RunFolder, find_runs
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import Result, Status
-from rl_routing.runs.settings import Budget, Settings, parse_settings
+from rl_routing.runs.settings import Budget, Settings, parse_settings, swept_value
 from rl_routing.support import catalogue
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import InputError, OverloadedError
 from rl_routing.support.keys import require_keys, with_changes
 from rl_routing.training.algorithms import trusted_imports
+from rl_routing.training.plans import overload_of
 
 CHANGEABLE = ("budget.iterations", "budget.events", "budget.seconds", "device", "threads")
 
@@ -39,9 +40,12 @@ def _changed(settings: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     # Where a run goes on is kept apart from what it is, so that its seeds stay one group.
     placed = {k if k.startswith("budget.") else f"resumed_with.{k}": v for k, v in changes.items()}
     kept = [text for text in settings.get("overrides", []) if text.split("=")[0] not in changes]
+    swept = dict(settings.get("swept", {}))
+    for key in swept.keys() & changes.keys():
+        swept[key] = swept_value(changes[key], as_text=isinstance(swept[key], str))
     return with_changes(settings, placed) | {
         "overrides": kept + [f"{k}={'null' if v is None else v}" for k, v in changes.items()],
-        "swept": {key: changes.get(key, was) for key, was in settings.get("swept", {}).items()},
+        "swept": swept,
     }
 
 
@@ -59,6 +63,11 @@ def _reopen(
                 budget = {k: v for k, v in changes.items() if k.startswith("budget.")}
                 folder.write_settings(_changed(settings, budget))
             return False
+    if folder.has(NETWORK) and (overload := overload_of(folder.network())):
+        if not result.finished and not result.overloaded:
+            with locked(folder.path):
+                folder.set_status(Status.OVERLOADED, overload)
+        raise OverloadedError(overload)
     changed |= trusted_imports(parse_settings(changed), trust, config_dir)
     with locked(folder.path):
         if result.finished:
@@ -80,5 +89,6 @@ def reopen_runs(
         except InputError as error:
             if folder.path == root and len(folders) == 1:
                 raise
-            failures[folder.path] = str(error)
+            if not isinstance(error, OverloadedError):
+                failures[folder.path] = str(error)
     return folders, unfinished, failures

@@ -101,14 +101,14 @@ def test_bad_settings_fail_only_their_own_runs(cli):
         "hydra.sweep.dir=s",
         status=1,
     )
-    assert "2 of 4 runs failed" in printed
+    assert "1 of 4 runs failed" in printed
     assert "must be a positive number" in printed
     assert "overloaded" in printed
     cli("report", "s")
     rows = csv.DictReader(Path("s/report/table.csv").read_text().splitlines())
     failed = {row["network.arrival_rate"]: row["status"] == "failed" for row in rows}
-    assert failed == {"-1": True, "0.1": False, "0.2": False, "0.5": True}
-    assert "2 of 4 runs failed" in cli("resume", "s", status=1)
+    assert failed == {"-1": True, "0.1": False, "0.2": False, "0.5": False}
+    assert "1 of 4 runs failed" in cli("resume", "s", status=1)
 
 
 def test_a_second_sweep_does_not_overwrite_the_first(cli):
