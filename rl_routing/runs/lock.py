@@ -17,6 +17,7 @@ from rl_routing.support.errors import InputError
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 HEARTBEAT_SECONDS = 10.0
 STALE_SECONDS = 120.0
+RELEASED = "released"
 
 
 class BusyError(InputError):
@@ -39,32 +40,45 @@ def _has_system_locks(folder: Path) -> bool:
     return True
 
 
-def _is_stale(path: Path) -> bool:
-    """Whether its owner has died here, or has long given no sign of life elsewhere."""
+def _has_ended(lease: Path) -> bool:
+    """Whether its owner released it, died on this host, or has long given no sign of life."""
+    age, text = time.time() - lease.stat().st_mtime, lease.read_text()
     try:
-        age = time.time() - path.stat().st_mtime
-        with suppress(ValueError, PermissionError):  # it is being written, or is another user's
-            host, process = json.loads(path.read_text())
+        with suppress(ValueError, PermissionError):  # it names no owner, or another user's process
+            host, process = json.loads(text)
             if host == platform.node():
                 os.kill(process, 0)
-    except (FileNotFoundError, ProcessLookupError):
+    except ProcessLookupError:
         return True
-    return age > STALE_SECONDS
+    return text == RELEASED or age > STALE_SECONDS
+
+
+def _next_lease(leases: Path) -> Path:
+    """Create the file with the next number, if all before it have ended.
+
+    No lease is ever deleted, so of several processes that find one stale, only one can create its
+    successor. filelock's `SoftFileLease` takes a lease over by exchanging two names atomically,
+    which NFS cannot do, so there a killed process would keep its lease for ever.
+    """
+    leases.mkdir(exist_ok=True)
+    number = 0
+    while True:
+        lease = leases / str(number)
+        with suppress(FileExistsError), lease.open("x") as file:
+            json.dump([platform.node(), os.getpid()], file)
+            return lease
+        if not _has_ended(lease):
+            raise BusyError(
+                f"{leases.parent} is being run by another process. If that was killed, wait "
+                f"{STALE_SECONDS:.0f} s, or delete {leases}."
+            )
+        number += 1
 
 
 @contextmanager
-def _lease(path: Path) -> Iterator[None]:
-    """A file that names its owner, who keeps touching it."""
-    if path.exists() and _is_stale(path):
-        path.unlink(missing_ok=True)
-    try:
-        with path.open("x") as file:
-            json.dump([platform.node(), os.getpid()], file)
-    except FileExistsError:
-        raise BusyError(
-            f"{path.parent} is being run by another process. If that was killed, wait "
-            f"{STALE_SECONDS:.0f} s, or delete {path}."
-        ) from None
+def _lease(leases: Path) -> Iterator[None]:
+    """Hold a file that names its owner, who keeps touching it."""
+    path = _next_lease(leases)
     released = threading.Event()
 
     def beat() -> None:
@@ -77,14 +91,15 @@ def _lease(path: Path) -> Iterator[None]:
         yield
     finally:
         released.set()
-        path.unlink(missing_ok=True)
+        with suppress(OSError):  # it then ends with this process
+            path.write_text(RELEASED)
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     with ExitStack() as held:
         if not _has_system_locks(folder):
-            held.enter_context(_lease(folder / ".lease"))
+            held.enter_context(_lease(folder / ".leases"))
         else:
             try:
                 held.enter_context(FileLock(folder / ".lock", blocking=False))
