@@ -277,10 +277,12 @@ def make_vector_environment(
     idling: bool = False,
     render_mode: None = None,
     autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+    max_episode_steps: int | None = None,
 ) -> RoutingVectorEnv:
     """What `gymnasium.make_vec("rl_routing/Routing-v0", ...)` calls."""
     game, count = (
         _game(network, jobs, backlog_cap, idling),
         whole(num_envs, "num_envs", most=100_000),
     )
-    return RoutingVectorEnv(game, count, AutoresetMode(autoreset_mode))
+    steps = None if max_episode_steps is None else whole(max_episode_steps, "max_episode_steps")
+    return RoutingVectorEnv(game, count, AutoresetMode(autoreset_mode), steps)

@@ -27,9 +27,12 @@ def assert_alike(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("network", ["bridge", "call_centre"])
-def test_it_gives_what_gymnasiums_own_would(network, mode):
-    settings = {"network": network, "jobs": 12, "backlog_cap": 9, "idling": True}
+@pytest.mark.parametrize(
+    ("network", "limit"),
+    [("bridge", {}), ("call_centre", {}), ("bridge", {"max_episode_steps": 10})],
+)
+def test_it_gives_what_gymnasiums_own_would(network, limit, mode):
+    settings = {"network": network, "jobs": 12, "backlog_cap": 9, "idling": True, **limit}
     ours = gymnasium.make_vec(NAME, 4, autoreset_mode=mode, **settings)
     theirs = gymnasium.make_vec(NAME, 4, "sync", {"autoreset_mode": mode}, **settings)
     assert not isinstance(ours, SyncVectorEnv)
@@ -51,6 +54,16 @@ def test_it_gives_what_gymnasiums_own_would(network, mode):
     assert endings > 4
     assert np.array_equal(ours.call("action_masks"), theirs.call("action_masks"))
     assert_alike(ours.reset(seed=[9, None, 1, None]), theirs.reset(seed=[9, None, 1, None]))
+
+
+@pytest.mark.parametrize("mode", [None, "sync"])
+def test_masked_actions_are_legal_until_the_limit_of_steps(mode):
+    envs = gymnasium.make_vec(NAME, 3, mode, network="grid", max_episode_steps=10)
+    _, info = envs.reset(seed=0)
+    for step in range(1, 11):
+        *_, truncated, info = envs.step(envs.action_space.sample(info["action_mask"]))
+        assert not info["illegal_action"].any()
+        assert truncated.tolist() == [step == 10] * 3
 
 
 def test_an_episode_without_a_decision_is_reset_before_it_is_truncated():

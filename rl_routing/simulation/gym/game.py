@@ -1,5 +1,6 @@
 """What an agent sees of a network, and what it may do."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from rl_routing.network.model import Network
@@ -23,6 +25,21 @@ class _Actions(gymnasium.spaces.Discrete):
         if mask is not None and np.asarray(mask).dtype == bool:
             mask = np.asarray(mask, dtype=np.int8)
         return super().sample(mask, *others, **named)
+
+
+class _BatchOfActions(gymnasium.spaces.MultiDiscrete):
+    """`sample` also takes the Boolean masks, [environments, actions]."""
+
+    def sample(self, mask: Any = None, *others: Any, **named: Any) -> Any:
+        if isinstance(mask, np.ndarray) and mask.dtype == bool:
+            return ((1 + self.np_random.random(mask.shape)) * mask).argmax(axis=1)
+        return super().sample(mask, *others, **named)
+
+
+@batch_space.register
+def _batch_actions(space: _Actions, n: int = 1) -> _BatchOfActions:
+    """Every vector environment gets its action space here, Gymnasium's own too."""
+    return _BatchOfActions(np.full(n, space.n), seed=copy.deepcopy(space.np_random))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Many episodes that step in one compiled call. They give what `SyncVectorEnv` would."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,31 +17,27 @@ from rl_routing.support.arrays import Flags, PolicyFunction, Reals
 Info = dict[str, Any]
 
 
-class _Actions(gymnasium.spaces.MultiDiscrete):
-    """`sample` also takes the Boolean masks, [environments, actions]."""
-
-    def sample(self, mask: Any = None, *others: Any, **named: Any) -> Any:
-        if isinstance(mask, np.ndarray) and mask.dtype == bool:
-            return ((1 + self.np_random.random(mask.shape)) * mask).argmax(axis=1)
-        return super().sample(mask, *others, **named)
-
-
 def _flagged(info: Info, which: Flags) -> Info:
     """Beside each key, Gymnasium wants one that says which environments have it."""
     return info | {f"_{key}": which.copy() for key in info}
 
 
 class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
-    def __init__(self, game: Game, count: int, autoreset_mode: AutoresetMode) -> None:
+    """`count` environments. `most_steps` truncates an episode as Gymnasium's `TimeLimit` does."""
+
+    def __init__(
+        self, game: Game, count: int, autoreset_mode: AutoresetMode, most_steps: int | None = None
+    ) -> None:
         self.game, self.network, self.topology = game, game.network, game.network.topology
         self.num_envs, self.autoreset_mode = count, autoreset_mode
         self.metadata = {"autoreset_mode": autoreset_mode, "render_modes": []}
         self.single_observation_space, self.single_action_space = game.spaces()
         self.observation_space = batch_space(self.single_observation_space, count)
-        self.action_space = _Actions(np.full(count, game.n_actions))
+        self.action_space = batch_space(self.single_action_space, count)
         self._paused, self._all = PausedEpisodes(game, count), np.ones(count, dtype=bool)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = ~self._all
+        self._steps, self._most_steps = np.zeros(count, dtype=np.int64), most_steps or math.inf
 
     def action_masks(self) -> Flags:
         return self._paused.masks.copy()
@@ -57,6 +54,7 @@ class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
     get_attr = call
 
     def _advance(self, renewed: Flags) -> Step:
+        self._steps[renewed] = 0
         self._paused.renew({n: self._generators[n] for n in np.flatnonzero(renewed).tolist()})
         return self._paused.advance()
 
@@ -97,8 +95,9 @@ class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
     def step(self, actions: Any) -> tuple[Observation, Reals, Flags, Flags, Info]:
         stepped = ~self._ended
         illegal = self._paused.answer(self._checked(actions)) & stepped
+        self._steps += 1
         observations, rewards, truncated, info = self._advance(self._ended)
-        self._ended = truncated = truncated & stepped
+        self._ended = truncated = (truncated | (self._steps >= self._most_steps)) & stepped
         final: Info = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             last = np.full(self.num_envs, None)
