@@ -1,11 +1,22 @@
 import gc
 import logging
+import os
 
 import pytest
 import torch
 from threadpoolctl import threadpool_limits
 
 from rl_routing.cli.main import main
+
+
+def pytest_addoption(parser):
+    parser.addoption("--gpu", action="store_true", help="let the tests see the CUDA devices")
+
+
+def pytest_configure(config):
+    """`device=auto` would train on a card, where a seed does not promise equal digits."""
+    if not config.getoption("gpu"):
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
 
 
 def pytest_collection_finish():

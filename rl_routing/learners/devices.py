@@ -1,11 +1,10 @@
 """The device and threads of PyTorch, which is imported only when a GPU is asked for."""
 
 import os
-import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
@@ -17,9 +16,13 @@ OLDER_BUILD = (
 
 
 def has_nvidia_gpu() -> bool:
+    """Whether the driver lists a card. A cluster installs `nvidia-smi` on nodes without one too."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles"):
         return False
-    return Path("/dev/nvidia0").exists() or shutil.which("nvidia-smi") is not None
+    with suppress(OSError, subprocess.SubprocessError):
+        listed = subprocess.run(["nvidia-smi", "-L"], capture_output=True, timeout=30).stdout
+        return any(line.startswith(b"GPU ") for line in listed.splitlines())
+    return False
 
 
 def is_out_of_memory(error: BaseException) -> bool:

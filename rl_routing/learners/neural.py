@@ -18,7 +18,10 @@ def seeded(build: Callable[[], Module], seed: int, device: str) -> Module:
     """Weights are drawn on the CPU, so they are the same on every device."""
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        return build().to(device)
+        module = build()
+    # Convolutions are faster with channels last, but MPS misreads such weights without an error.
+    layout = torch.contiguous_format if device == "mps" else torch.channels_last
+    return module.to(device, memory_format=layout)  # type: ignore[call-overload]
 
 
 def adam(module: nn.Module, device: str) -> torch.optim.Adam:

@@ -1,14 +1,17 @@
-"""These run on a stand-in device, and on a GPU too where there is one."""
+"""These run on a stand-in device, and under `make test-gpu` on a real one."""
 
+import os
 import re
+from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import torch
 
-from rl_routing import InputError, evaluate
-from rl_routing.learners import devices
+from rl_routing import InputError, evaluate, load_network
+from rl_routing.learners import devices, neural
+from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.runs.folder import RunFolder
 from rl_routing.training import clock, trainer
 from tests.helpers import SMALL, new_run
@@ -148,6 +151,41 @@ def test_a_gpu_that_pytorch_cannot_use_is_explained(monkeypatch, caplog, machine
     assert re.search(words, caplog.text)
     with pytest.raises(InputError, match=words):
         devices.require_device("cuda")
+
+
+@pytest.mark.parametrize(
+    ("script", "has_a_card"),
+    [
+        ("echo 'GPU 0: Tesla V100-SXM2-16GB (UUID: GPU-0)'", True),
+        ("echo 'No devices found.'; exit 6", False),
+        ("echo 'NVIDIA-SMI has failed: it cannot communicate with the driver.'; exit 9", False),
+    ],
+)
+def test_a_driver_is_blamed_only_where_there_is_a_card(monkeypatch, caplog, script, has_a_card):
+    Path("nvidia-smi").write_text(f"#!/bin/sh\n{script}\n")
+    Path("nvidia-smi").chmod(0o755)
+    monkeypatch.setenv("PATH", os.getcwd())
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(torch.version, "cuda", "13.0")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    assert devices.resolve_device("auto") == "cpu"
+    assert ("There is a GPU" in caplog.text) == has_a_card
+    with pytest.raises(InputError, match="too old" if has_a_card else "sees 0 GPUs"):
+        devices.require_device("cuda")
+
+
+def test_the_suite_hides_the_card(pytestconfig):
+    assert pytestconfig.getoption("gpu", False) or os.environ.get("CUDA_VISIBLE_DEVICES") == ""
+
+
+@pytest.mark.parametrize(("device", "channel_stride"), [("mps", 9), ("cpu", 1)])
+def test_apples_gpu_gets_no_weights_with_channels_last(monkeypatch, device, channel_stride):
+    move = torch.nn.Module.to
+    monkeypatch.setattr(torch.nn.Module, "to", lambda self, *_, **how: move(self, "cpu", **how))
+    model = neural.seeded(lambda: QueueCnn(load_network("bridge").topology, (4, 4), 8), 0, device)
+    features = model.layers[:4](model.on_grid(torch.ones(2, 7)))
+    assert model.layers[3].weight.stride(1) == channel_stride
+    assert features.is_contiguous() == (device == "mps")
 
 
 def test_runs_side_by_side_take_the_gpus_in_turn(monkeypatch):

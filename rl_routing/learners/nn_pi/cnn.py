@@ -52,7 +52,7 @@ class QueueCnn(nn.Module):
             nn.Linear(channels[1] * -(-len(rows) // 4) * -(-width // 4), hidden),
             nn.ReLU(),
             nn.Linear(hidden, topology.n_choices),
-        ).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        )
 
     def within_range(self, inputs: Tensor) -> Tensor:
         if self.most_jobs == math.inf:
@@ -64,7 +64,7 @@ class QueueCnn(nn.Module):
 
     def on_grid(self, values: Tensor) -> Tensor:
         cells = nn.functional.pad(values, (0, 1)).index_select(1, self.cell_buffer.flatten())
-        return cells.view(len(values), *self.cell_buffer.shape, 1).permute(0, 3, 1, 2)
+        return cells.view(len(values), 1, *self.cell_buffer.shape)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.layers(self.on_grid(self.within_range(inputs).log1p()))
