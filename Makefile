@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 # Between them they use every dependency.
 LOWEST_TESTS := tests/runs tests/training/test_board.py tests/cli/test_saved_policies.py \
-	tests/cli/test_hydra.py tests/cli/test_multirun.py::test_every_launcher_gives_the_same_numbers \
+	tests/cli/test_hydra.py tests/cli/test_tuning.py \
+	tests/cli/test_multirun.py::test_every_launcher_gives_the_same_numbers \
 	tests/network/test_graph_files.py \
 	tests/test_python.py::test_runs_and_curves_as_tables \
 	tests/simulation/test_environment.py::test_gymnasiums_own_checks \
@@ -47,7 +48,7 @@ test-slurm: install
 # The times come first, since they fail without a GPU, where the tests would only be skipped.
 test-gpu: install
 	$(BIN)/python -m benchmarks.devices
-	$(BIN)/pytest -q tests/learners/test_devices.py -k 'cuda or mps'
+	$(BIN)/pytest -q --gpu tests/learners/test_devices.py -k 'cuda or mps'
 
 check: install
 	$(BIN)/ruff check .

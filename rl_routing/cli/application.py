@@ -15,9 +15,10 @@ from omegaconf import DictConfig
 
 from rl_routing.cli.composer import Composer
 from rl_routing.cli.errors import hydra_errors
-from rl_routing.cli.hydra_private import loading_with
+from rl_routing.cli.hydra_private import loading_with, with_any_name
 from rl_routing.cli.overrides import parse_overrides
 from rl_routing.cli.task import Task
+from rl_routing.cli.unread import require_one_network
 
 if TYPE_CHECKING:
     from rl_routing.cli.batch import Batch
@@ -42,15 +43,16 @@ class Application(Composer):
         from_shell: bool = True,
         validate_sweep_overrides: bool = True,
     ) -> DictConfig:
-        self.config_name = config_name
+        self.config_name, self.command_line = config_name, parse_overrides(overrides, multirun=True)
+        require_one_network(self.command_line)
         if self.batch:  # `hydra.verbose` asks again
             return copy.deepcopy(self.batch.config)
         if not validate_sweep_overrides or config_name is None:  # only `hydra.*` is wanted
-            return self.outline(parse_overrides(overrides, multirun=True))
+            return self.outline(self.command_line)
         if run_mode == RunMode.MULTIRUN and not self.only_shows:
             from rl_routing.cli.sweep import Sweep
 
-            self.batch = Sweep(self, parse_overrides(overrides, multirun=True))
+            self.batch = Sweep(self, list(self.command_line))
             return self.batch.config
         own = [item.values(self)[0] for item in parse_overrides(overrides, self.only_shows)]
         config = self.compose(own)
@@ -102,6 +104,7 @@ def run_application(
     try:
         with (
             loading_with(loader),
+            with_any_name(),
             _command_line(options.for_hydra + options.overrides),
             hydra_errors(),
         ):

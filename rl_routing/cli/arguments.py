@@ -26,7 +26,7 @@ COMMANDS = {
     "analyze": (
         "what can be said of a network without simulating",
         "network=grid",
-        "network, network.*, network_file, hydra.run.dir",
+        "network, network.*, network_file, experiment, hydra.run.dir",
     ),
 }
 

@@ -1,6 +1,5 @@
 """The runs of one command: where they go, and how they ended."""
 
-import logging
 import os
 import shlex
 from collections import Counter
@@ -16,6 +15,7 @@ from rl_routing.cli.console import say
 from rl_routing.cli.jobs import Job, launcher_of
 from rl_routing.cli.overrides import Override
 from rl_routing.cli.task import Launcher
+from rl_routing.cli.unread import keys_decided_by
 from rl_routing.runs.files import make_folder, make_numbered_folder
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import Status
@@ -23,8 +23,6 @@ from rl_routing.runs.summary import result_text
 from rl_routing.support.errors import InputError
 from rl_routing.training.configs import ChosenNetwork, config_errors, plain
 from rl_routing.training.plans import Plan
-
-log = logging.getLogger(__name__)
 
 
 def configured_folder(
@@ -94,6 +92,12 @@ class SingleRun(Batch):
     ) -> None:
         if not has_basic_sweeper(config):
             raise InputError("hydra/sweeper has no effect on a single run. Add -m.")
+        for key in config.hydra.sweeper.params or ():
+            if str(key).lstrip("+~") not in keys_decided_by(overrides):
+                raise InputError(
+                    f"hydra.sweeper.params.{key} has no effect on a single run. Add -m, or give "
+                    f"{key} one value."
+                )
         super().__init__(config, "run", overrides)
         self.composer = composer
 
@@ -102,8 +106,6 @@ class SingleRun(Batch):
         config = self.config
         config.hydra.runtime.output_dir = os.path.abspath(self.root)
         configure_log(config.hydra.hydra_logging, config.hydra.verbose)
-        if config.hydra.sweeper.params:
-            log.warning("hydra.sweeper.params has no effect on a single run. Add -m.")
         plan = self.composer.plan(config, chosen)
         self.check(plan, config)
         self.job = Job.create(plan, config, self.root, ".")

@@ -1,7 +1,9 @@
 """Composing one run's config: Hydra merges the settings, and a network file is read as data."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -20,6 +22,8 @@ from omegaconf import DictConfig, OmegaConf
 from rl_routing.cli.errors import hydra_errors, unknown_choice
 from rl_routing.cli.hydra_private import Loader, create_config_search_path
 from rl_routing.cli.overrides import Override
+from rl_routing.cli.slurm import default_request
+from rl_routing.cli.unread import is_interpolated, known_keys, unread_key
 from rl_routing.network.files.overrides import apply_overrides
 from rl_routing.network.files.sources import description_of, is_whole
 from rl_routing.support import catalogue
@@ -76,16 +80,19 @@ def _refuse_a_misplaced_experiment(config: DictConfig) -> None:
 
 class Composer(Loader):
     config_name: str | None = "config"
+    command_line: Sequence[Override] = ()  # all of it, where a run is composed from only a part
 
     def __init__(self, search_path: ConfigSearchPath) -> None:
-        resolvers = {
+        resolvers: dict[str, Callable[..., Any]] = {
             "runs_at_once": lambda threads: max(_cores() // int(threads), 1),
             "gpus_for": lambda device: 1 if str(device).startswith("cuda") else None,
+            "default_request": default_request,
         }
         for name, resolver in resolvers.items():
             OmegaConf.register_new_resolver(name, resolver, replace=True)
         Plugins.instance().register(UnreadNetworks)
         self._known_choices: dict[tuple[str, ...], dict[str, str | None]] = {}
+        self._accepted_keys = set(known_keys())
         sources = search_path.get_path()
         own = [s.path.removeprefix("file://") for s in sources if s.provider in FIRST_SOURCES]
         self.import_paths = [os.getcwd(), *own]
@@ -127,6 +134,24 @@ class Composer(Loader):
         chosen = [o for o in overrides if (o.is_hydra or self._is_group(o)) and not o.is_sweep]
         return Composer.compose(self, chosen)
 
+    def is_interpolated(self, key: str, overrides: Sequence[Override]) -> bool:
+        """Whether an override or a file reads this top-level key, even in a replaced value."""
+        return is_interpolated(key, map(str, [*overrides, *self.files_read().values()]))
+
+    def _refuse_unread_keys(self, config: DictConfig, overrides: Sequence[Override]) -> None:
+        """A key that `+` added is meant, and so is any key of a run's saved config."""
+        added = {re.split(r"[./]", o.key)[0] for o in overrides if o.prefix.startswith("+")}
+        for key in config:
+            if key in added or key in self._accepted_keys or "network_overrides" in config:
+                continue
+            for name in self.get_group_options("algorithm"):  # one that is not chosen may read it
+                with suppress(InputError), hydra_errors():
+                    self.repository.load_config(f"algorithm/{name}")
+            if not self.is_interpolated(str(key), overrides):
+                files = (name for name, file in self.files_read().items() if key in file)
+                raise unread_key(str(key), next(files, "the config"))
+            self._accepted_keys.add(str(key))
+
     def compose(self, overrides: Sequence[Override], number: int = 0) -> DictConfig:
         with hydra_errors():
             texts = self.for_hydra(overrides)
@@ -139,6 +164,7 @@ class Composer(Loader):
                     "that is null, such as hydra.sweeper.params, use an experiment file."
                 ) from error
         _refuse_a_misplaced_experiment(config)
+        self._refuse_unread_keys(config, [*self.command_line, *overrides])
         own, job = [item for item in overrides if not item.is_hydra], config.hydra.job
         config.hydra.overrides.task = list(map(str, own))
         form = job.config.override_dirname
@@ -164,7 +190,9 @@ class Composer(Loader):
         choice = config.hydra.runtime.choices.get("network")
         if not isinstance(inline, dict):
             raise InputError("network must be chosen in the defaults list, or be a network itself.")
-        changes = network_changes(overrides)
+        changes, given = network_changes(overrides), {item.key for item in overrides}
+        if file is not None and "network" in given and "network_file" not in given:
+            file = config.network_file = None  # the command line wins over an experiment's file
         if is_whole(inline) and choice is None:
             if not any(item.key == "network_file" and item.value for item in overrides):
                 return choose_network(config, *description_of(plain(config.network)), changes)

@@ -6,6 +6,7 @@ Nor is there a public way to compose or launch outside `hydra.main`, as `resume`
 """
 
 import copy
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -16,9 +17,11 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.config_repository import ConfigRepository
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.plugins.config_source import ConfigResult
+from omegaconf import OmegaConf
 
-__all__ = ["Callbacks", "Loader", "create_config_search_path", "loading_with"]
+__all__ = ["Callbacks", "Loader", "create_config_search_path", "loading_with", "with_any_name"]
 
 
 class _Repository(ConfigRepository):
@@ -26,22 +29,27 @@ class _Repository(ConfigRepository):
 
     def __init__(self, search_path: ConfigSearchPath) -> None:
         super().__init__(search_path)
-        self._loaded: dict[tuple[str, ...], ConfigResult | None] = {}
+        self.loaded: dict[tuple[str, ...], ConfigResult | None] = {}
 
     def __deepcopy__(self, _: object) -> Self:
         return copy.copy(self)
 
     def load_config(self, config_path: str) -> ConfigResult | None:
         key = (config_path, *(source.full_path() for source in self.sources))
-        if key not in self._loaded:
-            self._loaded[key] = super().load_config(config_path)
-        return copy.deepcopy(self._loaded[key])
+        if key not in self.loaded:
+            self.loaded[key] = super().load_config(config_path)
+        return copy.deepcopy(self.loaded[key])
 
 
 class Loader(ConfigLoaderImpl):
     def __init__(self, search_path: ConfigSearchPath) -> None:
         super().__init__(search_path)
-        self.repository = _Repository(search_path)
+        self.repository: _Repository = _Repository(search_path)
+
+    def files_read(self) -> dict[str, Any]:
+        """Each config file that has been read so far, by name, as it was written."""
+        found = self.repository.loaded.items()
+        return {name: OmegaConf.to_container(file.config) for (name, *_), file in found if file}
 
 
 @contextmanager
@@ -52,3 +60,23 @@ def loading_with(make_loader: Callable[[Any], Loader]) -> Iterator[None]:
         yield
     finally:
         names["ConfigLoaderImpl"] = ConfigLoaderImpl
+
+
+@contextmanager
+def with_any_name() -> Iterator[None]:
+    """Let a sweeper parse a key such as `network.links.3_to_4`, which Hydra's grammar lacks."""
+    parse_rule = OverridesParser.parse_rule
+
+    def parse(parser: OverridesParser, text: str, rule_name: str) -> Any:
+        found = re.fullmatch(r"([~+]*)(network\.[^=]+)(.*)", text, re.DOTALL)
+        if rule_name != "override" or not found:
+            return parse_rule(parser, text, rule_name)
+        override = parse_rule(parser, f"{found[1]}key{found[3]}", rule_name)
+        override.key_or_group, override.input_line = found[2], text
+        return override
+
+    OverridesParser.parse_rule = parse  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        OverridesParser.parse_rule = parse_rule  # type: ignore[method-assign]

@@ -25,7 +25,6 @@ TEXT_KEYS = (
     *(*FOLDER_KEYS, "network_file", "init_from", "label"),
     *(f"network.{key}" for key in ("name", "graph", "demands", "rate_from", "length_from")),
 )
-ENCODED = "network.hex$"  # and none in a key, so a server's name passes a sweeper in this form
 MOST_RUNS = 100_000
 
 
@@ -62,12 +61,6 @@ class Override:
     def __str__(self) -> str:
         is_bare = self.prefix == "~" and self.text in ("", "null")
         return f"{self.prefix}{self.key}" + f"={self.text}" * (not is_bare)
-
-    def for_a_sweeper(self) -> str:
-        is_in_grammar = re.fullmatch(r"network(\.(\d+|[A-Za-z_][\w-]*))+", self.key, re.A)
-        if self.is_network and not is_in_grammar:
-            return str(replace(self, key=ENCODED + self.key.encode().hex()))
-        return str(self)
 
     @property
     def value(self) -> Any:
@@ -127,8 +120,6 @@ def parse_overrides(arguments: Iterable[str], multirun: bool = False) -> list[Ov
         if not match or (match[3] is None and match[1] != "~"):
             raise InputError(f"'{argument}' is no override. Write KEY=VALUE, without spaces.")
         prefix, key, text = match[1], match[2], match[3] or ""
-        if key.startswith(ENCODED):
-            key = bytes.fromhex(key.removeprefix(ENCODED)).decode()
         if key in ("algorithm", "network") and (prefix == "~" or text == "null"):
             raise InputError(f"{key} must have a value. {suggestion('', catalogue.names(key))}")
         found[key] = item = Override(prefix, key, _as_text(key, text, multirun))

@@ -1,19 +1,17 @@
 """Watching submitit's jobs. Hydra's launcher gives up at the first lost one, and cancels none."""
 
-import getpass
 import itertools
 import os
 import signal
-import subprocess
 import threading
 import time
 import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rl_routing.cli import slurm
 from rl_routing.cli.jobs import Job
 from rl_routing.cli.task import Launcher
 from rl_routing.runs.settings import Settings
@@ -27,27 +25,11 @@ SECONDS_BETWEEN_POLLS = 10.0
 SECONDS_FOR_FILES = 60.0  # a shared file system may show a result well after its job has ended
 
 
-def _output(*command: str) -> str | None:
-    with suppress(OSError, subprocess.SubprocessError):
-        return subprocess.run(
-            command, capture_output=True, text=True, check=True, timeout=60
-        ).stdout
-    return None
-
-
-@cache
-def _has_gpus(partition: str | None) -> bool:
-    rows = [line.split() for line in (_output("sinfo", "-h", "-o", "%P %G") or "").splitlines()]
-    chosen = partition.split(",") if partition else [n[:-1] for n, _ in rows if n.endswith("*")]
-    return any(name.rstrip("*") in chosen and "gpu" in resources for name, resources in rows)
-
-
 def needs_a_gpu(settings: Settings, launcher: Any) -> bool:
     from rl_routing.training.algorithms import locate, takes_a_device
 
     if settings.device == "auto":
-        asked = launcher.get("gres") or launcher.get("gpus_per_task")
-        if asked or not _has_gpus(launcher.get("partition")):
+        if not slurm.partition_has_gpus(launcher):
             return False
     elif settings.device == "cpu" or settings.target not in catalogue.algorithms_by_target():
         return settings.device != "cpu"  # a user's code may use a GPU without being given one
@@ -55,8 +37,9 @@ def needs_a_gpu(settings: Settings, launcher: Any) -> bool:
 
 
 def _is_running(child: str) -> bool:
+    """This reaps a child that has ended. submitit needs only its files, not its exit status."""
     with suppress(ChildProcessError):
-        return os.waitid(os.P_PID, int(child), os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
+        return os.waitpid(int(child), os.WNOHANG)[0] == 0
     return False
 
 
@@ -84,10 +67,7 @@ class _Submission:
             self.thread.join(0.2)
 
     def _any_is_left(self, ids: list[str]) -> bool:
-        if not self.on_slurm:
-            return any(map(_is_running, ids))
-        queued = _output("squeue", "-h", "-u", getpass.getuser(), "-o", "%F")
-        return queued is None or not set(queued.split()).isdisjoint(ids)
+        return slurm.any_is_queued(ids) if self.on_slurm else any(map(_is_running, ids))
 
     def wait(self) -> None:
         ids = self._ids()
@@ -101,9 +81,7 @@ class _Submission:
     def cancel(self) -> None:
         ids = self._ids()
         if self.on_slurm and ids:
-            # submitit ignores SIGTERM, so a running job is first interrupted, and says so itself.
-            for how in (["--state=PENDING"], ["--state=RUNNING", "--signal=INT"], []):
-                _output("scancel", *how, *ids)
+            slurm.cancel(ids)
         for child in [] if self.on_slurm else filter(_is_running, ids):
             os.kill(int(child), signal.SIGINT)
 

@@ -19,6 +19,7 @@ from rl_routing.cli.errors import UnknownKeyError
 from rl_routing.cli.jobs import Job
 from rl_routing.cli.overrides import MOST_RUNS, Override, parse_overrides
 from rl_routing.cli.task import cost_of
+from rl_routing.cli.unread import keys_decided_by
 from rl_routing.network.files.overrides import as_recorded
 from rl_routing.network.model import Network
 from rl_routing.network.needs import priced_losses
@@ -69,6 +70,8 @@ class Sweep(Batch):
             config = composer.outline(overrides)
         params = [f"{k}={v}" for k, v in (plain(config.hydra.sweeper.get("params")) or {}).items()]
         axes = parse_overrides([*params, *(str(o) for o in overrides if not o.is_hydra)], True)
+        replaced = keys_decided_by(overrides) - {item.key for item in overrides}
+        axes = [item for item in axes if item.key not in replaced]
         self.is_search = not has_basic_sweeper(config)  # to Optuna a range is a distribution
         for item in () if self.is_search else filter(lambda o: o.is_interval, axes):
             raise InputError(f"{item} is no list of values. Use a range, or hydra/sweeper=optuna.")
@@ -95,7 +98,7 @@ class Sweep(Batch):
         self._record = self.root / "multirun.yaml"
         self._earlier_record = self._record.read_bytes() if self._record.exists() else None
         config.hydra.sweep.dir = escaped(str(self.root))
-        config.hydra.overrides.task = [item.for_a_sweeper() for item in axes]
+        config.hydra.overrides.task = list(map(str, axes))
         if params:
             config.hydra.sweeper.params = None
         self.launcher, config.hydra.launcher = config.hydra.launcher, OUR_LAUNCHER

@@ -215,11 +215,12 @@ def test_joblibs_workers_end_with_a_killed_parent():
 
 
 @pytest.mark.parametrize("visible", ["3", None])
-def test_a_local_job_sees_the_gpus_that_its_parent_does(visible, monkeypatch):
+def test_a_local_job_sees_the_gpus_that_its_parent_does(cli, visible, monkeypatch):
+    monkeypatch.delattr(os, "waitid", raising=False)  # macOS has none before Python 3.13
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     if visible:
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
-    command("train", *plug_in("looker", LOOKER), *QUICK, "hydra/launcher=submitit_local")
+    cli("train", *plug_in("looker", LOOKER), *QUICK, "hydra/launcher=submitit_local")
     assert Path("seen").read_text() == str(visible)
 
 

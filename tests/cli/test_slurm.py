@@ -51,8 +51,9 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 ReturnToService=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000 Gres=gpu:1
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000 Gres=gpu:a100:1
 PartitionName=main Nodes={host} Default=YES MaxTime=INFINITE State=UP
+PartitionName=secret Nodes={host} Hidden=YES MaxTime=INFINITE State=UP
 """
 
 
@@ -71,7 +72,7 @@ def cluster(monkeypatch):
     ports = {"controller_port": free_port(), "node_port": free_port()}
     host = socket.gethostname().split(".")[0]
     (folder / "slurm.conf").write_text(CONFIGURATION.format(host=host, folder=folder, **ports))
-    (folder / "gres.conf").write_text("Name=gpu File=/dev/null\n")
+    (folder / "gres.conf").write_text("Name=gpu Type=a100 File=/dev/null\n")
     (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")  # v2 would need systemd
     monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
     files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
@@ -158,3 +159,39 @@ def test_a_killed_job_does_not_stop_the_others(cluster):
     assert subprocess.run([*COMMAND, *sweep, SLURM], timeout=400).returncode == 1
     statuses = [result_of(f"s/seed-{seed}")["status"] for seed in (1, 2, 3)]
     assert statuses == ["failed", "finished", "finished"]
+
+
+@pytest.fixture
+def _asking_as_a_plain_user(monkeypatch):
+    """SLURM hides no partition from root."""
+    Path("bin").mkdir()
+    for name in ("squeue", "sinfo"):
+        plain = "setpriv --reuid=nobody --regid=nogroup --clear-groups"
+        Path("bin", name).write_text(f'#!/bin/sh\nexec {plain} {shutil.which(name)} "$@"\n')
+        Path("bin", name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path('bin').absolute()}:{os.environ['PATH']}")
+
+
+@pytest.mark.usefixtures("cluster", "_asking_as_a_plain_user")
+def test_a_job_that_waits_in_a_hidden_partition_is_not_lost():
+    assert "secret" not in subprocess.check_output(["sinfo"], text=True)
+    wait = round(submissions.SECONDS_FOR_FILES + 2 * submissions.SECONDS_BETWEEN_POLLS)
+    late = f"+hydra.launcher.additional_parameters.begin=now+{wait}"
+    run = ["train", "algorithm=ppo", "budget.iterations=0", *QUICK, "hydra.run.dir=run"]
+    subprocess.run(
+        [*COMMAND, *run, SLURM, "hydra.launcher.partition=secret", late], check=True, timeout=400
+    )
+    assert result_of("run")["status"] == "finished"
+    assert ["--gpus-per-node=1" in script for script in scripts("run")] == [True]
+
+
+@pytest.mark.parametrize(
+    "requests", ["gres=gpu:a100:1 mem_per_cpu=2G", "gpus_per_task=1 cpus_per_gpu=1 mem_per_gpu=2G"]
+)
+def test_sbatch_takes_other_ways_to_ask_for_resources(cluster, requests):
+    own = [f"hydra.launcher.{request}" for request in requests.split()]
+    # A run that does not take a device runs with device=cuda too, on this machine without a card.
+    code = "import rl_routing\nmake = lambda network: rl_routing.fixed_policy(network, 'ssp')"
+    run = ["train", *plug_in("plain", code), *QUICK, "device=cuda", "hydra.run.dir=run"]
+    subprocess.run([*COMMAND, *run, SLURM, *own], check=True, timeout=400)
+    assert result_of("run")["status"] == "finished"

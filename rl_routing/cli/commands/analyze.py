@@ -1,14 +1,31 @@
+import re
 from argparse import Namespace
 
 from rl_routing.cli.composer import Composer
 from rl_routing.cli.console import say
-from rl_routing.cli.overrides import parse_overrides
+from rl_routing.cli.overrides import FOLDER_KEYS, Override, parse_overrides
+from rl_routing.cli.unread import require_one_network
+from rl_routing.support.keys import require_keys
+
+KEYS = ("network", "network_file", "experiment", *FOLDER_KEYS, "hydra.searchpath")
+
+
+def _may_matter(item: Override, composer: Composer, overrides: list[Override]) -> bool:
+    """Whether it may change the network: itself, as a user's own group, or by interpolation."""
+    top = re.split(r"[./]", item.key)[0]
+    if top in ("algorithm", "hydra"):
+        return False
+    return item.is_network or top in composer.groups or composer.is_interpolated(top, overrides)
 
 
 def run(options: Namespace) -> int:
     composer = Composer.without_an_application(options.config_dir)
     overrides = parse_overrides(options.overrides)
+    require_one_network(overrides)
     config = composer.compose(overrides)
+    require_keys(
+        (o.key for o in overrides if not _may_matter(o, composer, overrides)), KEYS, "analyze"
+    )
     chosen = composer.choose_network(config, overrides)
     from rl_routing.cli.batch import Batch
     from rl_routing.reporting.analysis import write_analysis  # Matplotlib is slow to import

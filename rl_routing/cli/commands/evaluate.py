@@ -18,6 +18,7 @@ from rl_routing.training.configs import ChosenNetwork, choose_network, escaped, 
 from rl_routing.training.plans import Plan, plan_evaluation, settings_to_evaluate
 
 NETWORK_KEYS = ("network", "network_file")
+CURVE_KEYS = ("evaluation.every", "evaluation.curve_jobs")  # an evaluation draws no curve
 
 
 def _has_another_network(overrides: Sequence[Override]) -> bool:
@@ -66,6 +67,7 @@ class _Evaluation(Application):
 def run(options: Namespace) -> int:
     source, overrides = RunFolder(options.folder), parse_overrides(options.overrides, True)
     known = [*flattened(catalogue.defaults()["evaluation"], "evaluation."), *NETWORK_KEYS]
+    known = [key for key in known if key not in CURVE_KEYS]
     known += ["seed", "shield", "device", "threads", "label"]
     require_keys((o.key for o in overrides if not (o.is_hydra or o.is_network)), known, "evaluate")
     saved = settings_to_evaluate(source, options.trust, options.config_dir)

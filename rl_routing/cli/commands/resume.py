@@ -2,33 +2,43 @@ import copy
 import os
 from argparse import Namespace
 
-from rl_routing.cli.batch import conclude, has_basic_sweeper, say_how_to_resume
+from rl_routing.cli.batch import conclude, say_how_to_resume
 from rl_routing.cli.composer import Composer
 from rl_routing.cli.console import say
 from rl_routing.cli.errors import hydra_errors
 from rl_routing.cli.jobs import Job, launcher_of
 from rl_routing.cli.launchers import launch_without_a_sweeper
-from rl_routing.cli.overrides import FOLDER_KEYS, parse_overrides
+from rl_routing.cli.overrides import parse_overrides
 from rl_routing.cli.task import Launcher
 from rl_routing.learners.devices import require_device
 from rl_routing.support.errors import InputError
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.resuming import check_changes, reopen_runs
 
+FOR_NEW_RUNS = (
+    "hydra/sweeper",
+    "hydra.sweeper.",
+    "hydra.sweep.",
+    "hydra.run.",
+    "hydra.output_subdir",
+)
+
 
 def run(options: Namespace) -> int:
     root, overrides = options.folder, parse_overrides(options.overrides)
+    for item in overrides:
+        if item.key.startswith(FOR_NEW_RUNS):
+            raise InputError(
+                f"{item.key} has no effect: `resume` makes no new runs, and each run goes on in "
+                "its own folder."
+            )
     changes = {item.key: item.value for item in overrides if not item.is_hydra}
     device = check_changes(changes).device
     composer = Composer.without_an_application(options.config_dir)
     config = composer.compose([item for item in overrides if item.is_hydra])
-    if not has_basic_sweeper(config):
-        raise InputError("hydra/sweeper has no effect: `resume` makes no new runs.")
     config.hydra.output_subdir = None  # it keeps the record of the first start
     if launcher_of(config) != Launcher.SLURM:
         require_device(device)
-    for key in {item.key for item in overrides} & set(FOLDER_KEYS):
-        say(f"Warning: {key} has no effect: a run goes on in its own folder.")
 
     folders, unfinished, failures = reopen_runs(root, changes, options.trust, options.config_dir)
     if left_alone := len(folders) - len(unfinished) - len(failures):
