@@ -34,16 +34,17 @@ def priced_losses(network: Network) -> str | None:
         queue = int(lacking.argmax())
         how = "lost at" if topology.can_lose[queue] else "turned away from"
         return (
-            f"a loss_cost: jobs can be {how} {topology.queue_names[queue]}, and without one the "
+            f"a loss_cost: jobs can be {how} '{topology.queue_names[queue]}', and without one the "
             f"least cost comes from losing them. Set {_cost_key(network, queue, 'loss_cost')} to "
             "the cost of one lost job, or to 0 if a loss is free"
         )
     if (lacking := lacks_holding_cost(network)).any():
         queue = int(lacking.argmax())
+        served, lost = default_service_cost(network)[queue], topology.loss_cost[queue]
         return (
-            f"a holding_cost: the default of 1 is also charged during service, so serving a job "
-            f"from {topology.queue_names[queue]} costs {default_service_cost(network)[queue]:.3g}, "
-            f"and a job that gives up only the loss_cost of {topology.loss_cost[queue]:g}. "
+            "a holding_cost: the default of 1 is also charged during service, so serving a job "
+            f"from '{topology.queue_names[queue]}' costs {served:.3g}, and letting it give up only "
+            f"the loss_cost of {lost:g}. "
             f"Set {_cost_key(network, queue, 'holding_cost')} to the cost of a job for each unit "
             "of time, or to 0 if only losses count"
         )

@@ -5,6 +5,7 @@ the load of the busiest link.
 """
 
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def least_load_at_nodes(network: Network) -> float:
     return load
 
 
+@lru_cache(maxsize=4)
 def least_congestion(network: Network) -> tuple[float, dict[str, tuple[int, ...]]]:
     """The least load, and the links of a loop-free flow that has it, by destination.
 

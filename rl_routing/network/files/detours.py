@@ -1,7 +1,9 @@
 """`detours`: whether a graph that is routed hop by hop also opens links that lead no closer."""
 
+import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from rl_routing.network.analysis.capacity import FULL_LOAD, capacity
@@ -11,7 +13,7 @@ from rl_routing.network.files.document import Fields, error_at
 from rl_routing.network.files.entries import given
 from rl_routing.network.files.fields import field_name, flag_of
 from rl_routing.network.files.mesh import is_mesh
-from rl_routing.network.files.saving import detours_by_name
+from rl_routing.network.files.saving import describe, detours_by_name
 from rl_routing.network.model import Network
 from rl_routing.network.model.graph import HOP_BY_HOP, PATHS
 from rl_routing.support.cautions import warn
@@ -30,8 +32,10 @@ def _without_detours(description: Any, **changes: Any) -> Network:
     return build_network(top, "network")
 
 
-def _hop_by_hop(description: Any) -> Network:
-    return _without_detours(description, routing=HOP_BY_HOP, most_routes=None)
+@lru_cache(maxsize=4)
+def _shared(description: str) -> Network:
+    """One object for all the points of a sweep, so that its linear programs are solved once."""
+    return build_network(json.loads(description), "network")
 
 
 def _has_own_rates(top: Mapping[str, Any]) -> bool:
@@ -59,12 +63,13 @@ def _flows_fit(filed: Network, changed: Network) -> bool:
 
 
 def _detours(top: Fields, read_as_filed: Callable[[], Any], is_forced: bool) -> Any:
+    """False, or the links to open. True if they are forced open on a graph that takes paths."""
     filed = None
     with suppress(InputError):  # it may be whole only with the overrides
         as_filed = _top(read_as_filed())
         if not is_forced and not _has_own_rates(as_filed):
             return False
-        filed = _hop_by_hop(as_filed)
+        filed = _without_detours(as_filed, routing=HOP_BY_HOP, most_routes=None)
     if not is_forced and not filed and not _has_own_rates(top):
         return False
     if not is_forced and filed and least_load_at_nodes(filed) >= FULL_LOAD:
@@ -72,7 +77,7 @@ def _detours(top: Fields, read_as_filed: Callable[[], Any], is_forced: bool) -> 
     changed = _without_detours(top)
     if not changed.graph or changed.graph.routing != HOP_BY_HOP:
         return is_forced
-    filed = filed or changed
+    filed = _shared(json.dumps(describe(filed or changed)))
     if not is_forced and capacity(filed).stabilizable:
         return False
     load, flows = least_congestion(filed)
