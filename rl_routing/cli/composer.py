@@ -23,7 +23,7 @@ from rl_routing.cli.errors import hydra_errors, unknown_choice
 from rl_routing.cli.hydra_private import Loader, create_config_search_path
 from rl_routing.cli.overrides import Override
 from rl_routing.cli.slurm import default_request
-from rl_routing.cli.unread import is_interpolated, known_keys, unread_key
+from rl_routing.cli.unread import is_interpolated, known_keys, misplaced_experiment, unread_key
 from rl_routing.network.files.overrides import apply_overrides
 from rl_routing.network.files.sources import description_of, is_whole
 from rl_routing.support import catalogue
@@ -72,10 +72,7 @@ def _refuse_a_misplaced_experiment(config: DictConfig) -> None:
     name = config.hydra.runtime.choices.get("experiment")
     held = config.experiment if name and "experiment" in config else None
     if isinstance(held, DictConfig) and not {*config}.isdisjoint(held):
-        raise InputError(
-            f"The settings of experiment/{name}.yaml would have no effect. "
-            "Make its first line `# @package _global_`."
-        )
+        raise misplaced_experiment(name)
 
 
 class Composer(Loader):
@@ -148,6 +145,8 @@ class Composer(Loader):
                 with suppress(InputError), hydra_errors():
                     self.repository.load_config(f"algorithm/{name}")
             if not self.is_interpolated(str(key), overrides):
+                if key == "experiment" and (chosen := config.hydra.runtime.choices.get(key)):
+                    raise misplaced_experiment(chosen)
                 files = (name for name, file in self.files_read().items() if key in file)
                 raise unread_key(str(key), next(files, "the config"))
             self._accepted_keys.add(str(key))

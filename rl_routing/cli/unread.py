@@ -34,6 +34,14 @@ def unread_key(key: str, file: str) -> InputError:
     )
 
 
+def misplaced_experiment(name: str) -> InputError:
+    """The error for an experiment file whose settings Hydra has put under `experiment`."""
+    return InputError(
+        f"The settings of experiment/{name}.yaml would have no effect. "
+        "Make its first line `# @package _global_`."
+    )
+
+
 def _has_a_file(item: Override) -> bool:
     return item.key == "network_file" and item.prefix != "~" and "null" not in item.text.split(",")
 

@@ -82,6 +82,11 @@ def test_a_command_refuses_a_setting_that_it_would_ignore(cli, arguments, words)
     assert words in cli(*arguments.split(), status=2)
 
 
+def test_an_experiment_without_its_header_is_told_so_whatever_its_keys(cli):
+    write("own/experiment/lost.yaml", "sead: 3")
+    assert "@package _global_" in cli("train", "-cd", "own", "experiment=lost", status=2)
+
+
 def test_analyze_takes_a_key_that_the_network_reads(cli):
     own = experiment("rho: 0.9\nnetwork: {load: '${rho}'}")
     assert "load 0.5\n" in cli("analyze", *own, "rho=0.5")

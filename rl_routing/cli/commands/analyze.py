@@ -7,7 +7,7 @@ from rl_routing.cli.overrides import FOLDER_KEYS, Override, parse_overrides
 from rl_routing.cli.unread import require_one_network
 from rl_routing.support.keys import require_keys
 
-KEYS = ("network", "network_file", "experiment", *FOLDER_KEYS, "hydra.searchpath")
+KEYS = ("network", "network.*", "network_file", "experiment", *FOLDER_KEYS, "hydra.searchpath")
 
 
 def _may_matter(item: Override, composer: Composer, overrides: list[Override]) -> bool:

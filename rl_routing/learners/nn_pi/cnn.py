@@ -1,6 +1,7 @@
 """The network that approximates Θ: two convolutions, two max-pools, two fully connected layers."""
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -27,6 +28,7 @@ class QueueCnn(nn.Module):
     """
 
     cell_buffer: Tensor
+    layers: Any  # a Sequential, whose layers the scorers take apart
 
     def __init__(self, topology: Topology, channels: tuple[int, int], hidden: int) -> None:
         super().__init__()
