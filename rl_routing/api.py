@@ -39,6 +39,7 @@ from rl_routing.support.errors import InputError, NotApplicableError, RunFailedE
 from rl_routing.support.parsing import whole
 from rl_routing.training import from_python
 from rl_routing.training.algorithms import build_algorithm, is_learner, locate
+from rl_routing.training.applicable import listing_alternatives
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.horizons import Purpose, final_horizon, seed_for
 from rl_routing.training.jobs import explain
@@ -73,7 +74,8 @@ def fixed_policy(network: Network | NetworkSource, name: str, **settings: Any) -
             f"{name} is a learner. Train it with `rl-routing train algorithm={name}`, and open "
             "the result with load_policy."
         )
-    policy = build_algorithm(factory, values, _network(network))
+    with listing_alternatives(network := _network(network)):
+        policy = build_algorithm(factory, values, network)
     assert isinstance(policy, Policy)
     return policy.ready()
 

@@ -18,11 +18,13 @@ from rl_routing.cli import submissions
 from rl_routing.cli.hydra_private import Callbacks
 from rl_routing.cli.jobs import Job, launcher_of
 from rl_routing.cli.task import Launcher, Task
+from rl_routing.network.model import Network
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import Result, Status
 from rl_routing.runs.settings import parse_settings
 from rl_routing.runs.summary import result_line
 from rl_routing.support.errors import InputError
+from rl_routing.training.applicable import alternatives
 from rl_routing.training.configs import escaped, plain
 
 log = logging.getLogger(__name__)
@@ -136,7 +138,7 @@ def _in_other_processes(jobs: list[Job], callbacks: Any) -> None:
 
 def launch(jobs: Sequence[Job], callbacks: Any, announce: bool = True) -> dict[Path, str]:
     """Returns the failures."""
-    failures, errors = {}, dict[Path, str]()
+    failures, errors, advised = {}, dict[Path, str](), set[Network]()
     if elsewhere := [job for job in jobs if launcher_of(job.config) != Launcher.BASIC]:
         log.info("Launching %d run%s", len(elsewhere), "s" * (len(elsewhere) > 1))
         try:
@@ -154,6 +156,9 @@ def launch(jobs: Sequence[Job], callbacks: Any, announce: bool = True) -> dict[P
             errors |= call.task.errors
         if (result := _result(job)).not_applicable and announce:
             print(f"{path.name}: not applicable. {result.not_applicable}", flush=True)
+            if (network := job.folder.network()) not in advised:
+                print(alternatives(network), flush=True)
+                advised.add(network)
         elif not result.finished:
             error = errors.get(Path(os.path.abspath(path))) or result.error or result.not_applicable
             failures[path] = error or f"it is {result.status}"

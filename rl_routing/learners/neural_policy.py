@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from rl_routing.network.model import Network, Topology
+from rl_routing.learners.neural_needs import few_choices as few_choices
+from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.engine.columns import FACTOR_SCALE, columns_of
 from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
@@ -16,8 +17,6 @@ from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.simulation.table import NO_TABLE, TABLE_BYTES, Table, TableRule, look_up
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
-
-MOST_CHOICES = 2500
 
 
 class Batching(NamedTuple):
@@ -30,12 +29,6 @@ class Batching(NamedTuple):
 
 ON_CPU = Batching(240, 1024, 2**15, 8, TABLE_BYTES)
 ON_GPU = Batching(120_000, 2**16, 2**20, 0, 4 * TABLE_BYTES)
-
-
-def few_choices(network: Network) -> str | None:
-    if (choices := network.topology.n_choices) <= MOST_CHOICES:
-        return None
-    return f"at most {MOST_CHOICES:,} options and activities, and this network has {choices:,}"
 
 
 def inputs_of(topology: Topology, rows: Integers) -> Any:

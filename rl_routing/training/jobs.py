@@ -11,6 +11,7 @@ from rl_routing.runs.results import Result, Status
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.support.interrupts import raise_if_interrupted
+from rl_routing.training.applicable import listing_alternatives
 from rl_routing.training.execution import execute
 from rl_routing.training.run import Run
 
@@ -68,7 +69,10 @@ def carry_out(folder: RunFolder, gpu_turn: int | None = None) -> Result:
                     Status.FAILED if applies else Status.NOT_APPLICABLE,
                     explain(error, folder),
                 )
-                raise
+                if applies:
+                    raise
+                with listing_alternatives(folder.network()):  # the folder keeps only the reason
+                    raise
         except KeyboardInterrupt:
             _record(folder, Status.INTERRUPTED)
             raise

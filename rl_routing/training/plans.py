@@ -69,10 +69,11 @@ class Plan:
         values = self.values | ({"resumed_with": {"device": device}} if device else {})
         parse_settings(self.values)
         # Imported this late so that a mistyped value is answered at once.
+        from rl_routing.training.applicable import listing_alternatives
         from rl_routing.training.run import Run, require_runnable
 
         made_for = self.source.policy_network() if self.source and self._evaluates else self.network
-        with collected_warnings(quiet=True):
+        with collected_warnings(quiet=True), listing_alternatives(self.network):
             settings = require_runnable(values, self.network, self.source)
             # A user's constructor may have side effects, so only the run itself calls it.
             if settings.target in catalogue.algorithms_by_target():

@@ -12,7 +12,8 @@ from pydantic import BeforeValidator, Field
 from rl_routing.learners import neural
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.devices import resolve_device
-from rl_routing.learners.neural_policy import CheapestChoice, Scorer, few_choices
+from rl_routing.learners.neural_needs import few_choices
+from rl_routing.learners.neural_policy import CheapestChoice, Scorer
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.credit import MOST_ENTRY
 from rl_routing.learners.nn_pi.dense import for_scoring

@@ -1,0 +1,52 @@
+"""Which built-in algorithms apply to a network, for the refusal of one that does not."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+
+from rl_routing.learners.neural_needs import few_choices
+from rl_routing.network import needs
+from rl_routing.network.model import Network
+from rl_routing.runs.settings import parse_settings
+from rl_routing.support import catalogue
+from rl_routing.support.cautions import collected_warnings
+from rl_routing.support.errors import InputError, NotApplicableError
+from rl_routing.training.algorithms import arguments_for, build_algorithm, locate
+
+NEURAL = ("nn_pi", "ppo")  # importing their classes would import PyTorch
+SLOW_TO_BUILD = ("bernoulli",)  # it searches for the best split, and refuses nothing on the way
+
+
+def _check(name: str, network: Network) -> None:
+    """Raise what the start of a run with default settings would."""
+    if name in NEURAL:
+        return needs.require(name, network, needs.priced_losses, few_choices)
+    settings = parse_settings({"algorithm_name": name, "algorithm": catalogue.algorithm(name)})
+    factory = locate(settings, trust=False)
+    (arguments_for if name in SLOW_TO_BUILD else build_algorithm)(factory, settings, network)
+    needs.require(name, network, *getattr(factory, "needs_to_start", ()))
+
+
+def _applies(name: str, network: Network) -> bool:
+    try:
+        with collected_warnings(quiet=True):
+            _check(name, network)
+    except InputError:
+        return False
+    return True
+
+
+@lru_cache(maxsize=32)
+def alternatives(network: Network) -> str:
+    """A sentence that lists the algorithms that apply to the network with their defaults."""
+    names = [name for name in catalogue.names("algorithm") if _applies(name, network)]
+    return f"These algorithms apply to this network: {', '.join(names)}."
+
+
+@contextmanager
+def listing_alternatives(network: Network) -> Iterator[None]:
+    """Add the algorithms that apply to the message of a `NotApplicableError`."""
+    try:
+        yield
+    except NotApplicableError as error:
+        raise NotApplicableError(f"{error} {alternatives(network)}") from error
