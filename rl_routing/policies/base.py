@@ -13,9 +13,32 @@ from rl_routing.simulation.engine.rule import Rule, rule_weights
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
 
+MOST_JOBS = 2**53  # beyond this a float does not hold every whole number
+
 
 class NoParameters(NamedTuple):
     unused: int = 0
+
+
+def _checked_states(topology: Topology, states: ArrayLike) -> Any:
+    expected = f"A policy takes counts of jobs with the shape [n, {topology.n_columns}]"
+    try:
+        batch = np.array(states, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{expected}, but got no such array of numbers.") from error
+    if batch.ndim != 2 or batch.shape[1] != topology.n_columns:
+        raise InputError(f"{expected}, but got the shape {list(batch.shape)}.")
+    is_count = np.arange(topology.n_columns) < topology.n_columns - len(topology.varying_streams)
+    is_valid = (batch >= 0) & (batch < MOST_JOBS) & ((batch == np.floor(batch)) | ~is_count)
+    if not is_valid.all():
+        row, column = np.argwhere(~is_valid)[0]
+        raise InputError(
+            f"State {row} has {batch[row, column]:g} for '{topology.column_names[column]}', which "
+            f"must be {'a whole' if is_count[column] else 'a finite'} number, and not negative."
+        )
+    if topology.shows_units and (topology.waiting(batch) < 0).any():
+        raise InputError("A state has more units on a queue than jobs in it.")
+    return batch if topology.varying_streams else batch.astype(np.int64)
 
 
 class Policy(ABC):
@@ -49,14 +72,7 @@ class Policy(ABC):
     def __call__(self, states: ArrayLike) -> Reals:
         """[n, choices]. Each decision's entries sum to 1, or to 0 at an idle server or a draw."""
         topology = self.topology
-        batch = np.array(states, dtype=float if topology.varying_streams else np.int64, order="C")
-        if batch.ndim != 2 or batch.shape[1] != topology.n_columns or not (batch >= 0).all():
-            raise InputError(
-                f"A policy takes counts of jobs with the shape [n, {topology.n_columns}], "
-                f"but got the shape {list(batch.shape)}."
-            )
-        if topology.shows_units and (topology.waiting(batch) < 0).any():
-            raise InputError("A state has more units on a queue than jobs in it.")
+        batch = _checked_states(topology, states)
         weights = self.weights(batch) * topology.legal_choices(batch)
         totals = self.topology.sum_by_decision(weights)
         return weights / np.where(totals > 0, totals, 1)

@@ -8,7 +8,8 @@ from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.least_loaded import RouteServers, join_least_loaded, route_servers
-from rl_routing.simulation.engine.rule import Rule, draw_smallest
+from rl_routing.policies.ranks import has_ties, queue_costs, serve_by_rank
+from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError, suggestion
@@ -31,7 +32,7 @@ def _decide(
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         rank = order.rank[choice - net.n_options]
         scores[choice] = rank if is_legal(net, x, choice) else np.inf
-    return draw_smallest(net, decision, scores, draw)
+    return serve_by_rank(net, decision, scores, draw)
 
 
 def _listed_buffer(topology: Topology, entry: Any) -> int:
@@ -60,7 +61,7 @@ def _ranks(network: Network, order: Any) -> Reals:
         ranks[listed] = np.arange(len(listed))
         return ranks[topology.activity_queue]
     if order == "c_mu":
-        return -topology.buffer_cost[topology.activity_queue] * network.step_rates
+        return -queue_costs(network)[topology.activity_queue] * network.step_rates
     if order == "last_buffer_first":
         return steps_to_go(topology)[topology.activity_queue].astype(float)
     raise InputError(
@@ -73,7 +74,9 @@ class PrioritySettings(Section):
 
 
 class Priority(Policy):
-    """Buffers that a list leaves out share the last place."""
+    """Static priorities. Queues that a list leaves out share the last place."""
+
+    method_version = 2
 
     def __init__(self, network: Network, settings: PrioritySettings) -> None:
         super().__init__(network.topology)
@@ -81,4 +84,4 @@ class Priority(Policy):
 
     def rule(self) -> Rule:
         parameters = _Ranks(*route_servers(self.topology), self.ranks)
-        return Rule(_decide, parameters)
+        return Rule(_decide, parameters, follows_jobs=has_ties(self.topology, self.ranks))

@@ -10,6 +10,7 @@ from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.bernoulli import HEURISTIC
 from rl_routing.policies.pressure import queues_ahead
+from rl_routing.policies.ranks import serve_by_rank
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.policies.rules.situation import Known, Situation, known_of
 from rl_routing.simulation.engine.columns import columns_of
@@ -32,6 +33,8 @@ def _decide(
         if is_legal(net, x, choice):
             rate = at.known.rate[choice - net.n_options]
             scores[choice] = scheduling.score(at, net.move_source[choice], rate)
+    if known.scheduling == scheduling.C_MU or known.scheduling == scheduling.LAST_BUFFER_FIRST:
+        return serve_by_rank(net, decision, scores, draw)
     return draw_smallest(net, decision, scores, draw)
 
 
@@ -51,6 +54,10 @@ class RulesSettings(Section):
 
 
 class Rules(Policy):
+    """A routing rule and a scheduling rule, which together run on every network."""
+
+    method_version = 2
+
     def __init__(self, network: Network, settings: RulesSettings) -> None:
         super().__init__(topology := network.topology)
         self.settings, split = settings, np.zeros(topology.n_options)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rl_routing.network.analysis.reach import steps_back, steps_to_go
 from rl_routing.network.model import Network
+from rl_routing.policies.ranks import queue_costs
 from rl_routing.simulation.engine.dynamics import rounded
 from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers, Reals
@@ -48,7 +49,7 @@ def known_of(network: Network, routing: int, scheduling: int, d: int, split: Rea
         network.probabilities,
         steps_back(topology),
         rates,
-        np.append(topology.buffer_cost, 0),
+        np.append(queue_costs(network), 0),
         np.append(np.bincount(topology.activity_queue, units * rates), np.inf),
         np.append(np.bincount(topology.activity_queue, units), 1),
         np.append(steps_to_go(topology), 0),
