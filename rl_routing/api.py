@@ -41,7 +41,7 @@ from rl_routing.training import from_python
 from rl_routing.training.algorithms import build_algorithm, is_learner, locate
 from rl_routing.training.applicable import listing_alternatives
 from rl_routing.training.board import fit_level_lines
-from rl_routing.training.horizons import Purpose, final_horizon, seed_for
+from rl_routing.training.horizons import Purpose, announce_if_longer, final_horizon, seed_for
 from rl_routing.training.jobs import explain
 from rl_routing.training.resuming import check_changes, reopen_runs
 from rl_routing.training.run import Run
@@ -221,6 +221,7 @@ def evaluate(
     )
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
     controller = _policy(network, policy, shield).controller()
+    announce_if_longer("The evaluation", horizon, network)
     with torch_threads(threads):
         evaluation = evaluate_controller(
             network, controller, horizon, streams, threads, details=percentiles

@@ -5,62 +5,106 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from rl_routing.simulation.engine.job_log import N_BINS, bin_edges
-from rl_routing.simulation.totals import StreamTotals
+from rl_routing.network.model import Network
+from rl_routing.simulation import rare_events
+from rl_routing.simulation.engine.job_log import bin_edges, counts_of, last_times
+from rl_routing.simulation.scores import unseen_waiting
+from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.support.arrays import Integers, Reals
 
 PERCENTILES = (50, 95, 99)
 MOST_HISTOGRAMS = 64
+SAME_TIME = 1e-6  # two times that differ by this share or less are equal but for rounding
 
 
-def _ratio(above: Any, below: Any) -> tuple[Reals, Reals]:
-    """Σ above / Σ below over the episodes, and its 95% half-width by the delta method."""
+def _ratio(above: Any, below: Any, missed: Any = 0.0) -> tuple[Reals, Reals]:
+    """Σ above / Σ below over the episodes, and its 95% half-width by the delta method.
+
+    `missed` is the part of the half-width of Σ above that allows for events too rare to be seen.
+    """
     count = len(above)
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratio = above.sum(axis=0) / np.where(below.any(axis=0), below.sum(axis=0), np.nan)
+        total = np.where(below.any(axis=0), below.sum(axis=0), np.nan)
+        ratio = above.sum(axis=0) / total
         spread = np.sqrt(((above - ratio * below) ** 2).sum(axis=0) / (count - 1))
-        half_width = stdtrit(count - 1, 0.975) * spread / (below.mean(axis=0) * np.sqrt(count))
+        half_width = np.hypot(stdtrit(count - 1, 0.975) * spread * np.sqrt(count), missed) / total
     return ratio, np.where(np.count_nonzero(below, axis=0) > 1, half_width, np.nan)
 
 
+def _atom(entries: Integers, position: int, part: float) -> float | None:
+    """The time at `part` of the way through one bin, if many jobs took exactly that long.
+
+    Constant and measured service times give such atoms. Each entry shows one time from the bin.
+    """
+    entries = entries[entries > 0]
+    times, weights = last_times(entries, position), counts_of(entries)
+    time = float(np.quantile(times, part, weights=weights, method="inverted_cdf"))
+    equal = np.count_nonzero(np.abs(times - time) <= SAME_TIME * time)
+    return time if equal >= max(2, len(times) / 4) else None
+
+
 def percentiles(histograms: Integers, time_unit: float) -> dict[str, tuple[float, float]]:
-    """From [episodes, bins]. Woodruff's interval is that of the share below, read backwards."""
-    if not (used := np.flatnonzero(histograms.any(axis=0))).size:
+    """Each percentile and its half-width, from [episodes, streams to pool, bins].
+
+    Woodruff's interval is that of the share below, read backwards. It is widened to whole bins,
+    since a histogram does not say where in a bin its jobs lie.
+    """
+    if not (used := np.flatnonzero(histograms.any(axis=(0, 1)))).size:
         return {}
-    histograms = histograms[:, used[0] : used[-1] + 1]
-    edges, below = (
-        time_unit * bin_edges()[used[0] : used[-1] + 2],
-        np.append(0, histograms.sum(axis=0).cumsum()),
-    )
+    histograms, edges = histograms[:, :, used[0] : used[-1] + 1], bin_edges()[used[0] :]
+    counts = sum(counts_of(histograms[:, stream]) for stream in range(histograms.shape[1]))
+    below = np.append(0, np.sum(counts, axis=0).cumsum())
+
+    def bin_at(share: float) -> int:
+        return int(np.searchsorted(below[1:-1], share * below[-1], "right"))
+
     found = {}
     for percent in PERCENTILES:
         share = percent / 100
-        in_bin = min(int(np.searchsorted(below, share * below[-1], "right")) - 1, len(below) - 2)
-        part = (share * below[-1] - below[in_bin]) / (below[in_bin + 1] - below[in_bin])
-        earlier = histograms[:, :in_bin].sum(axis=1) + part * histograms[:, in_bin]
-        doubt = float(_ratio(earlier, histograms.sum(axis=1))[1])
-        low, time, high = np.interp(
-            np.array([share - doubt, share, share + doubt]) * below[-1], below, edges
-        )
-        found[f"p{percent}"] = float(time), float(high - low) / 2
+        own = bin_at(share)
+        part = (share * below[-1] - below[own]) / (below[own + 1] - below[own])
+        time = time_unit * (edges[own] + part * (edges[own + 1] - edges[own]))
+        if atom := _atom(histograms[:, :, own], used[0] + own, part):
+            time = float(f"{time_unit * atom:.7g}")
+        earlier = counts[:, :own].sum(axis=1) + part * counts[:, own]
+        error = float(_ratio(earlier, counts.sum(axis=1))[1])
+        low, high = time_unit * edges[[bin_at(share - error), bin_at(share + error) + 1]]
+        half_width = np.nan if np.isnan(error) else max(time - low, high - time)
+        found[f"p{percent}"] = float(time), float(half_width)
     return found
 
 
-def stream_scores(
-    names: tuple[str, ...], totals: StreamTotals, histograms: Integers | None, time_unit: float
-) -> dict[str, dict[str, float | None]]:
-    """`histograms` are [episodes, streams · bins]. What no job has shown is None."""
-    ratios = {
-        "system_time": _ratio(totals.job_time, totals.entered),
-        "waiting_time": _ratio(np.maximum(totals.job_time - totals.busy_time, 0), totals.entered),
-        "loss_share": _ratio(totals.lost, totals.arrivals),
+def _means(
+    network: Network, measured: Totals, totals: StreamTotals
+) -> dict[str, tuple[Reals, Reals]]:
+    waited, burst = (
+        np.maximum(totals.job_time - totals.busy_time, 0),
+        rare_events.burst_size(network),
+    )
+    seen, unseen = (time.sum() for time in unseen_waiting(network, measured))
+    long_waits = waited.sum(axis=0) * unseen / (seen or 1)
+    service = totals.busy_time.sum(axis=0) / np.maximum(totals.entered.sum(axis=0), 1)
+    rare_waits = np.hypot(long_waits, rare_events.missed(waited, burst * service))
+    rare_losses = rare_events.missed(
+        totals.lost, burst * rare_events.streams_that_can_lose(network.topology)
+    )
+    return {
+        "system_time": _ratio(totals.job_time, totals.entered, long_waits),
+        "waiting_time": _ratio(waited, totals.entered, rare_waits),
+        "loss_share": _ratio(totals.lost, totals.arrivals, rare_losses),
     }
-    scores = {}
+
+
+def stream_scores(
+    network: Network, measured: Totals, totals: StreamTotals, histograms: Integers | None
+) -> dict[str, dict[str, float | None]]:
+    """By stream and name; None if no job showed it. `histograms` are [episodes, streams, bins]."""
+    names, means, scores = network.topology.streams, _means(network, measured, totals), {}
     for stream, name in enumerate(names):
-        own = {key: (value[stream], interval[stream]) for key, (value, interval) in ratios.items()}
+        own = {key: (value[stream], interval[stream]) for key, (value, interval) in means.items()}
         if histograms is not None and len(names) <= MOST_HISTOGRAMS:
             own |= {f"p{percent}": (np.nan, np.nan) for percent in PERCENTILES}
-            own |= percentiles(histograms[:, stream * N_BINS : (stream + 1) * N_BINS], time_unit)
+            own |= percentiles(histograms[:, stream : stream + 1], 1 / network.arrival_rate)
         scores[name] = {
             key + suffix: None if np.isnan(number) else float(number)
             for key, pair in own.items()

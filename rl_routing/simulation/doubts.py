@@ -6,50 +6,73 @@ not at its size: one that passed small backlogs would pass just the runs that re
 """
 
 import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.reach import first_stream
+from rl_routing.network.analysis.relaxation import least_batch
 from rl_routing.network.model import Network
+from rl_routing.simulation.horizon import Horizon
+from rl_routing.simulation.tails import waiting_skewness
 from rl_routing.simulation.totals import StreamTotals, Totals
-from rl_routing.simulation.windows import Windows, surely_positive
+from rl_routing.simulation.windows import SameMean, Windows, surely_positive
 from rl_routing.support.arrays import Reals
 
 # Between successive batches. This much is left when a batch lasts about three relaxation times.
 MOST_CORRELATION = 0.2
 # One visit to a seldom used buffer gives just over 0.5 if it happens to straddle two batches.
 MOST_BUFFER_CORRELATION = 0.6
-# In a batch. A single queue with batches this long usually passes MOST_CORRELATION.
-LEAST_MEMORIES = 2.5
 MOST_BIAS = 0.25  # in standard errors; it takes under one point from the interval's 95%
 RISK = 1e-4  # of a false alarm from one test
 PATIENCE = 20  # mean stays; an exponential stay is longer once in 5e8 times
-# Waiting follows the squares of service times, whose mean over n jobs has skewness 8 √(scv / n).
-JOBS_PER_SCV = 500
-LOAD_WITH_LOSSES = 0.7
+# Waiting follows the squares of service times and gaps. For a gamma time, the mean of n squares
+# has the skewness 8 √(scv / n), so the two limits agree.
+JOBS_PER_SCV, MOST_SKEWNESS = 500, 0.36
+STEP_UP = 4  # the advice multiplies a setting by this, if nothing says how much is enough
 
-TOO_FEW = "There are too few jobs for the interval to hold. Raise evaluation.jobs."
-TOO_SHORT = (
+
+class Doubt(NamedTuple):
+    """A reason not to trust a score, and the setting to raise."""
+
+    reason: str
+    key: Literal["jobs", "warmup"] = "jobs"
+    otherwise: str = ""  # another remedy
+
+
+TOO_FEW = Doubt("There are too few jobs for the interval to hold.")
+TOO_SHORT = Doubt(
     "The episodes are too short for this load: the backlog changes too slowly for the interval "
-    "to hold, and the system time may be far too low. Raise evaluation.jobs."
+    "to hold, and the system time may be far too low."
 )
-TOO_MANY = (
+TOO_SKEWED = Doubt(
+    "Much of the waiting comes from a few long services, and too few of them were met for the "
+    "interval to hold."
+)
+TOO_MANY = Doubt(
     "The episodes are so many and so short that their means are biased by more than the interval "
-    "allows. Raise evaluation.jobs, or lower evaluation.episodes."
+    "allows.",
+    otherwise="lower evaluation.episodes",
 )
-SHORT_WARMUP = (
+SHORT_WARMUP = Doubt(
     "The warm-up is too short for this load: the network was still filling when it ended, so the "
-    "system time is too low. Raise evaluation.warmup."
+    "system time is too low.",
+    "warmup",
 )
-FALLING = (
-    "The backlog is still falling after the warm-up, so the system time is not the long-run one. "
-    "Raise evaluation.warmup until it has drained."
+NO_WARMUP = Doubt(
+    "One period from an empty start cannot show whether the next would be like it.", "warmup"
 )
-HELD = (
+FALLING = Doubt(
+    "The backlog is still falling after the warm-up, so the system time is not the long-run one.",
+    "warmup",
+)
+HELD = Doubt(
     "The backlog stays near evaluation.initial_backlog, so its level may come from the start and "
-    "not from the policy. Raise evaluation.warmup, or lower evaluation.initial_backlog."
+    "not from the policy.",
+    "warmup",
+    "lower evaluation.initial_backlog",
 )
 
 
@@ -62,23 +85,74 @@ def first_doubt(
     may_idle: bool,
 ) -> str | None:
     """The warning for a score that cannot be trusted. Of several, the most specific."""
-    if not windows.has_batches:
-        return TOO_FEW
-    scv = max(network.scv[network.topology.activity_server].max(), *(g.scv for g in network.gaps))
-    bias = _start_bias(windows, windows.job_time) or _start_bias(windows, windows.cost)
-    return (
-        _unserved_buffer(network, windows, measured)
-        or _drifting_buffer(network, windows)
-        or (FALLING if bias > 0 and windows.horizon.initial_backlog else None)
-        or (HELD if _is_near_its_start(windows, usual) else None)
-        or _too_short_for_load(network, windows)
-        or (TOO_SHORT if _remembers(windows) else None)
-        or _slow_buffer(network, windows)
-        or (SHORT_WARMUP if bias < 0 else FALLING if bias > 0 else None)
-        or (TOO_FEW if windows.horizon.measured_arrivals < JOBS_PER_SCV * scv else None)
-        or (TOO_MANY if _has_ratio_bias(measured) else None)
-        or _unseen_stream(network, windows, measured, by_stream, may_idle)
+    horizon = windows.horizon
+    least = _LeastJobs.of(network, horizon, measured)
+    doubt: Doubt | None = TOO_FEW
+    if windows.has_batches:
+        bias = _start_bias(windows, windows.job_time) or _start_bias(windows, windows.holding_cost)
+        doubt = (
+            _unserved_buffer(network, windows, measured)
+            or _drifting_buffer(network, windows)
+            or (FALLING if bias > 0 and horizon.initial_backlog else None)
+            or (HELD if _is_near_its_start(windows, usual) else None)
+            or _too_short_for_load(horizon, least.for_load)
+            or (TOO_SHORT if _remembers(windows) else None)
+            or _slow_buffer(network, windows)
+            or (SHORT_WARMUP if bias < 0 else FALLING if bias > 0 else None)
+            or (None if horizon.warmup or windows.openings else NO_WARMUP)
+            or (TOO_FEW if horizon.measured_arrivals < least.for_variability else None)
+            or (TOO_SKEWED if horizon.measured_arrivals < least.for_skewness else None)
+            or (TOO_MANY if _has_ratio_bias(measured) else None)
+            or _unseen_stream(network, windows, measured, by_stream, may_idle)
+        )
+    if not doubt:
+        return None
+    value = (
+        _enough_jobs(horizon, least) if doubt.key == "jobs" else _enough_warmup(network, horizon)
     )
+    otherwise = f", or {doubt.otherwise}" if doubt.otherwise else ""
+    return f"{doubt.reason} Raise evaluation.{doubt.key} to {_rounded_up(value)}{otherwise}."
+
+
+class _LeastJobs(NamedTuple):
+    """Lower limits on the measured arrivals of all episodes together."""
+
+    for_load: int
+    for_variability: float
+    for_skewness: float
+
+    @classmethod
+    def of(cls, network: Network, horizon: Horizon, measured: Totals) -> "_LeastJobs":
+        topology = network.topology
+        # No policy forgets faster than one queue at the network's load. This needs no data: left
+        # to `_remembers`, the few runs that passed would be those that read low.
+        batch = least_batch(network, capacity(network).load, network.scv.min())
+        scv = max(network.scv[topology.activity_server].max(), *(g.scv for g in network.gaps))
+        skewness = waiting_skewness(network, measured.services(topology))
+        return cls(
+            math.ceil(batch * horizon.batches) * horizon.episodes,
+            JOBS_PER_SCV * scv,
+            horizon.measured_arrivals * (skewness / MOST_SKEWNESS) ** 2,
+        )
+
+
+def _enough_jobs(horizon: Horizon, least: _LeastJobs) -> float:
+    """At just the least number, many runs still fail the tests that look at their batches."""
+    one_to_a_batch = horizon.batches * horizon.episodes * (horizon.step or 1)
+    return max(STEP_UP * horizon.measured_arrivals, 2 * max(least), one_to_a_batch)
+
+
+def _enough_warmup(network: Network, horizon: Horizon) -> float:
+    """In jobs: enough to drain the initial backlog twice over at the network's spare capacity."""
+    load, step = min(capacity(network).load, 0.99), horizon.step or 1
+    drained = 2 * horizon.initial_backlog * load / (1 - load)
+    return max(step * max(STEP_UP * horizon.warmup_jobs, horizon.jobs_per_episode / 2), drained, 2)
+
+
+def _rounded_up(value: float) -> int:
+    """To two significant digits."""
+    unit = 10 ** max(math.floor(math.log10(value)) - 1, 0)
+    return math.ceil(value / unit - 1e-9) * unit
 
 
 def _buffer_name(network: Network, buffer: int) -> str:
@@ -92,15 +166,15 @@ def _buffer_name(network: Network, buffer: int) -> str:
 def _services(network: Network, measured: Totals) -> Reals:
     """By queue, with the jobs that gave up."""
     topology = network.topology
-    served = measured.moves[:, topology.n_options :].sum(axis=0, dtype=float)
-    return np.bincount(topology.activity_queue, served) + measured.abandoned.sum(axis=0)
+    served = np.bincount(topology.activity_queue, measured.services(topology))
+    return served + measured.abandoned.sum(axis=0)
 
 
 def _batch_time(windows: Windows, measured: Totals) -> float:
     return float(measured.time.mean()) / windows.buffers.batches
 
 
-def _unserved_buffer(network: Network, windows: Windows, measured: Totals) -> str | None:
+def _unserved_buffer(network: Network, windows: Windows, measured: Totals) -> Doubt | None:
     served, waited = _services(network, measured), measured.job_time.sum(axis=0)
     # The first job of a seldom used buffer may have come just before the end.
     longest_stay = (waited[served > 0] / served[served > 0]).max(initial=0)
@@ -108,32 +182,33 @@ def _unserved_buffer(network: Network, windows: Windows, measured: Totals) -> st
     starved = np.flatnonzero((served == 0) & (waited > patience))
     if not len(starved):
         return None
-    return (
+    return Doubt(
         f"Jobs wait at {_buffer_name(network, starved[0])} and are never served, so their time "
-        "has no end. If the policy does serve them in the end, raise evaluation.jobs."
+        "has no end, unless the policy serves them later."
     )
 
 
-def _drifting_buffer(network: Network, windows: Windows) -> str | None:
+def _drifting_buffer(network: Network, windows: Windows) -> Doubt | None:
     slow = np.flatnonzero(windows.buffers.correlation() > MOST_BUFFER_CORRELATION)
+    if windows.same_mean is SameMean.AT_ONE_TIME and not windows.horizon.initial_backlog:
+        return None  # the phases of a period rise and fall too, so `_slow_buffer` judges alone
     rise, risk = windows.buffers.rise[:, slow], RISK / max(len(slow), 1)
     if len(rising := slow[surely_positive(rise, risk)]):
-        return (
+        return Doubt(
             f"The backlog at {_buffer_name(network, rising[0])} is still rising, so the system "
-            "time may be far too low. Raise evaluation.jobs, or evaluation.warmup, to see whether "
-            "it settles."
+            "time may be far too low, and it may never settle."
         )
     return FALLING if surely_positive(-rise, risk).any() else None
 
 
-def _slow_buffer(network: Network, windows: Windows) -> str | None:
+def _slow_buffer(network: Network, windows: Windows) -> Doubt | None:
     """A small queue can wander or grow, unseen in the noise of the others."""
     correlation = windows.buffers.correlation()
     if correlation.max() <= MOST_BUFFER_CORRELATION:
         return None
-    return (
+    return Doubt(
         f"The backlog at {_buffer_name(network, int(correlation.argmax()))} changes too slowly "
-        "to tell whether it settles. Raise evaluation.jobs."
+        "to tell whether it settles."
     )
 
 
@@ -143,20 +218,19 @@ def _is_near_its_start(windows: Windows, usual: float) -> bool:
     return bool(level > usual and 0.5 * level < horizon.initial_backlog < 2 * level)
 
 
-def _too_short_for_load(network: Network, windows: Windows) -> str | None:
-    """No policy forgets faster than one queue at the network's load, whose memory is known.
-
-    This needs no data. Left to `_remembers`, the few runs that passed would be those that read low.
-    """
-    topology, load, horizon = network.topology, capacity(network).load, windows.horizon
-    if topology.can_lose.any():  # it then forgets sooner, by as much as only the data can tell
-        load = min(load, LOAD_WITH_LOSSES)
-    variability = min(gaps.scv for gaps in network.gaps) + network.scv.min()
-    memory = variability * load / (1 - load) ** 2  # in arrivals, in heavy traffic
-    least = math.ceil(LEAST_MEMORIES * memory * windows.buffers.batches) * horizon.episodes
+def _too_short_for_load(horizon: Horizon, least: int) -> Doubt | None:
     if horizon.measured_arrivals >= least:
         return None
-    return f"{TOO_SHORT} This load needs at least {least:,}, and some policies more."
+    return Doubt(f"{TOO_SHORT.reason} This load needs at least {least:,} jobs.")
+
+
+def _ranks(values: Reals) -> Reals:
+    """Centred. Values that are equal but for rounding share a rank."""
+    values = np.round(values / (np.abs(values).max() or 1), 9)
+    ordered = np.sort(values)
+    return (
+        np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") - len(values)
+    )
 
 
 def _remembers(windows: Windows) -> bool:
@@ -164,12 +238,14 @@ def _remembers(windows: Windows) -> bool:
 
     By ranks, since a few long excursions raise both the plain correlation and the score.
     """
-    time = windows.by_batch(windows.time)
-    for total in (windows.job_time, windows.cost):
-        ranks = np.empty(time.size)
-        ranks[np.argsort(windows.by_batch(total) / time, axis=None)] = np.arange(time.size)
-        centred = ranks.reshape(time.shape) - ranks.mean()
-        if (centred[:, 1:] * centred[:, :-1]).mean() > MOST_CORRELATION * centred.var():
+    time, axis = windows.by_batch(windows.time), windows.same_mean.value
+    for total in (windows.job_time, windows.holding_cost):
+        means = windows.by_batch(total) / time
+        if axis is None:
+            ranks = _ranks(means.ravel()).reshape(means.shape)
+        else:
+            ranks = np.apply_along_axis(_ranks, axis, means)
+        if (ranks[:, 1:] * ranks[:, :-1]).mean() > MOST_CORRELATION * ranks.var():
             return True
     return False
 
@@ -181,6 +257,7 @@ def _start_bias(windows: Windows, total: dict[int, Reals]) -> float:
     whole = total[start + jobs] - total[start]
     # The standard error of `whole` had it been settled throughout, from its second half.
     late = (windows.by_batch(total) / np.diff(windows.edges))[:, windows.buffers.batches // 2 :]
+    late = late - late.mean(axis=windows.same_mean.value, keepdims=True)
     error = max(jobs * late.std() / np.sqrt(2 * late.size), 1e-9 * whole.mean())
     for length in windows.openings:
         share = length / jobs
@@ -188,10 +265,11 @@ def _start_bias(windows: Windows, total: dict[int, Reals]) -> float:
         bias = float(excess.mean())
         # Means over short openings are skewed, and a warm-up that is longer has seldom left a bias.
         risk = RISK if length >= start else RISK**2
-        # Student's test is the keener with many episodes, and a Brownian bridge with few.
-        is_sure = surely_positive(np.sign(bias) * excess, risk) or abs(bias) > (
-            -ndtri(risk / 10) * error * np.sqrt(share / (1 - share))
-        )
+        # Student's test is the keener with many episodes, and a Brownian bridge with few. The
+        # start is common to all episodes, so the bridge must not answer to a burst in one of them.
+        is_beyond_bridge = abs(bias) > -ndtri(risk / 10) * error * np.sqrt(share / (1 - share))
+        is_typical = np.sign(bias) * np.median(excess) > abs(bias) / 4
+        is_sure = surely_positive(np.sign(bias) * excess, risk) or (is_beyond_bridge and is_typical)
         if is_sure and abs(bias) > MOST_BIAS * error:
             return bias
     return 0.0
@@ -207,7 +285,7 @@ def _has_ratio_bias(measured: Totals) -> bool:
 
 def _unseen_stream(
     network: Network, windows: Windows, measured: Totals, by_stream: StreamTotals, may_idle: bool
-) -> str | None:
+) -> Doubt | None:
     topology, unseen = network.topology, by_stream.left.sum(axis=0) == 0
     if not unseen.any():
         return None
@@ -222,7 +300,7 @@ def _unseen_stream(
     doubtful = np.flatnonzero(unseen & (has_a_long_step | may_idle) & ~is_turned_away)
     if not len(doubtful):
         return None
-    return (
+    return Doubt(
         f"No job of the stream {topology.streams[doubtful[0]]} passed through, so nothing shows "
-        "that the policy serves it. Raise evaluation.jobs."
+        "that the policy serves it."
     )

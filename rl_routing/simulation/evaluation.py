@@ -12,18 +12,19 @@ from rl_routing.simulation.by_stream import percentiles, stream_scores
 from rl_routing.simulation.control_variate.fit import fit_values
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.doubts import first_doubt
-from rl_routing.simulation.engine.job_log import N_BINS
 from rl_routing.simulation.horizon import Horizon
 from rl_routing.simulation.observation import observe
-from rl_routing.simulation.totals import StreamTotals, Totals
+from rl_routing.simulation.scores import Score, plain_scores
+from rl_routing.simulation.totals import Totals
+from rl_routing.simulation.windows import surely_positive
 from rl_routing.support.arrays import Reals
-from rl_routing.support.intervals import half_width
 
 __all__ = ["Evaluation", "Horizon", "evaluate_controller"]
 
 # The control variate must cut the spread to this share: the narrower of two like intervals would
 # cover too seldom.
 MOST_SPREAD = 0.7
+DISAGREEMENT_RISK = 1e-4  # of dropping a control variate whose mean is right
 
 
 @dataclass(frozen=True)
@@ -57,26 +58,12 @@ class Evaluation:
     plain: dict[str, float] | None = field(default=None, repr=False)  # the scores without it
 
 
-def _scores(network: Network, measured: Totals, by_stream: StreamTotals) -> dict[str, Reals]:
-    job_time, topology = measured.job_time.sum(axis=1), network.topology
-    entered, arrivals = (
-        np.maximum(n.sum(axis=1), 1) for n in (by_stream.entered, by_stream.arrivals)
-    )
-    return {
-        "system_time": job_time / entered,
-        "mean_jobs": job_time / measured.time,
-        "holding_cost": measured.holding_cost(topology) / measured.time,
-        "cost": measured.cost(topology) / measured.time,
-        "loss_share": by_stream.lost.sum(axis=1) / arrivals,
-    }
-
-
-def _estimate(name: str, scores: Reals) -> dict[str, float | None]:
-    return {name: float(scores.mean()), f"{name}_ci95": half_width(scores)}
-
-
-def _helps(controlled: Reals, plain: Reals) -> bool:
-    return bool(controlled.std() < MOST_SPREAD * plain.std() and controlled.min() > 0)
+def _helps(controlled: Score, plain: Score) -> bool:
+    """Whether the control variate narrows the interval, and agrees with the plain score."""
+    difference = controlled.values - plain.values
+    disagrees = surely_positive(np.outer(difference, (1, -1)), DISAGREEMENT_RISK / 2).any()
+    is_narrower = controlled.half_width < MOST_SPREAD * plain.half_width
+    return bool(is_narrower and not disagrees and controlled.values.min() > 0)
 
 
 def _flows(network: Network, measured: Totals) -> dict[str, Any]:
@@ -90,7 +77,7 @@ def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     return {
         "utilisation": (by_server(measured.busy_time.sum(axis=0)) / topology.units).tolist(),
         "mean_queue": by_server(measured.job_time.sum(axis=0)[topology.activity_queue]).tolist(),
-        "throughput": (measured.moves[:, topology.n_options :].sum(axis=0) / time).tolist(),
+        "throughput": (measured.services(topology) / time).tolist(),
         "route_share": (routed / np.maximum(np.bincount(junctions, routed)[junctions], 1)).tolist(),
     }
 
@@ -106,7 +93,7 @@ def evaluate_controller(
     cap_margin: int = stability.CAP_MARGIN,
 ) -> Evaluation:
     """Without `details`, single jobs are not followed and there are no percentiles."""
-    horizon = horizon.on(network)
+    horizon, network = horizon.on(network), horizon.scored_network(network)
     is_shielded = controller.shield_level < NO_LIMIT
     usual, shield_level = stability.usual_backlog(network), controller.shield_level * is_shielded
     allowance = shield_level + horizon.initial_backlog
@@ -141,20 +128,19 @@ def evaluate_controller(
     # `stable` says that the interval holds for the long run, and not only for this horizon.
     controlled = seen.controlled if values and (doubt or values.forget_the_start(horizon)) else {}
     found["plain"], found["controlled"] = {}, []
-    for name, scores in _scores(network, measured, by_stream).items():
-        found["plain"] |= _estimate(name, scores)
-        if name in controlled and _helps(controlled[name], scores):
-            scores = controlled[name]
+    for name, score in plain_scores(network, measured, by_stream).items():
+        found["plain"] |= score.named(name)
+        if name in controlled and _helps(controlled[name], score):
+            score = controlled[name]
             found["controlled"].append(name)
-        found |= _estimate(name, scores)
-        found["episodes"][name] = scores.tolist()
+        found |= score.named(name)
+        found["episodes"][name] = score.values.tolist()
     if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
     if seen.histograms is not None:
-        pooled = seen.histograms.reshape(len(seen.histograms), -1, N_BINS).sum(axis=1)
         found["percentiles"] = {
-            key: time for key, (time, _) in percentiles(pooled, unit).items()
+            key: time for key, (time, _) in percentiles(seen.histograms, unit).items()
         } or None
-    found["streams"] = stream_scores(network.topology.streams, by_stream, seen.histograms, unit)
+    found["streams"] = stream_scores(network, measured, by_stream, seen.histograms)
     verdict: stability.Stability = "undetermined" if doubt else "stable"
     return Evaluation(verdict, **found, **_flows(network, measured), warning=doubt)

@@ -1,26 +1,44 @@
 """How long an evaluation is, and how many episodes it has."""
 
-import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
+from functools import lru_cache
 
+from rl_routing.network.analysis.relaxation import periods
 from rl_routing.network.model import Network
+
+LEAST_BATCHES = 16  # in an episode
+LEAST_IN_ALL = 512  # so that a correlation between batches is known to about 0.04
+MOST_PERIODS_IN_COMMON = 32  # an episode is lengthened this far to hold whole periods of each
+
+
+@lru_cache(maxsize=16)
+def after_the_last_change(network: Network) -> Network:
+    """The network in the long run: each profile that does not repeat starts at its last rate."""
+    if all(profile.repeats for profile in network.profiles):
+        return network
+    profiles = (
+        p if p.repeats else replace(p, lengths=(0.0,) * (len(p.lengths) - 1) + p.lengths[-1:])
+        for p in network.profiles
+    )
+    return replace(network, profiles=tuple(profiles))
 
 
 @dataclass(frozen=True)
 class Horizon:
+    """The size of an evaluation. It counts arrivals, or under repeating profiles steps of time."""
+
     jobs: int  # measured, in total over the episodes
     episodes: int
     warmup: float  # below 1, a fraction of an episode's measured jobs; else a number of jobs
     backlog_cap: int | None = None
     initial_backlog: int = 0
-    # If set, what is counted is not jobs but periods of the profiles, of this many mean gaps.
-    period: float | None = None
+    step: float | None = None  # if set, `jobs` and `warmup` count steps of this many mean gaps
+    steps_per_period: int = 1
     control_variate: bool = False
 
     @property
     def jobs_per_episode(self) -> int:
-        return max(-(-self.jobs // self.episodes), 1 if self.period else 4)
+        return max(-(-self.jobs // self.episodes), 1 if self.step else 4)
 
     @property
     def warmup_jobs(self) -> int:
@@ -32,23 +50,38 @@ class Horizon:
 
     @property
     def measured_arrivals(self) -> float:
-        return self.jobs_per_episode * self.episodes * (self.period or 1)
+        return self.jobs_per_episode * self.episodes * (self.step or 1)
+
+    @property
+    def total_arrivals(self) -> float:
+        return self.total_jobs * self.episodes * (self.step or 1)
+
+    @property
+    def batches(self) -> int:
+        """In each episode. It is a power of 2, so that its first half or quarter ends with one."""
+        return max(LEAST_BATCHES, 1 << ((LEAST_IN_ALL - 1) // self.episodes).bit_length())
 
     def on(self, network: Network) -> "Horizon":
-        """In whole periods if the network has any, or some phases would weigh more than others."""
-        periods = [p.period * network.arrival_rate for p in network.profiles if p.repeats]
-        if not periods or self.period:
+        """In whole periods if the network has any, or some phases would weigh more than others.
+
+        If an episode has fewer periods than batches, each period is cut into several steps.
+        """
+        if self.step or not (found := periods(network)):
             return self
-        longest = max(periods)
-        ratios = (Fraction(period / longest).limit_denominator(1000) for period in periods)
-        common = longest * math.lcm(*(ratio.numerator or 1 for ratio in ratios))
-        period = float(f"{common if common <= self.jobs_per_episode else longest:.12g}")
-        measured, warmup = (
-            round(jobs / period) for jobs in (self.jobs_per_episode, self.warmup_jobs)
-        )
+        longest, common = found
+        fits = common <= max(self.jobs_per_episode, MOST_PERIODS_IN_COMMON * longest)
+        period = float(f"{common if fits else longest:.12g}")
+        measured = max(round(self.jobs_per_episode / period), 1)
+        warmup = max(round(self.warmup_jobs / period), self.warmup > 0)
+        steps = self.batches if fits and measured < self.batches else 1
         return replace(
             self,
-            jobs=max(measured, 1) * self.episodes,
-            warmup=max(warmup, self.warmup > 0),
-            period=period,
+            jobs=measured * steps * self.episodes,
+            warmup=warmup * steps,
+            step=period / steps,
+            steps_per_period=steps,
         )
+
+    def scored_network(self, network: Network) -> Network:
+        """Only an evaluation without a warm-up scores the rates that pass and do not return."""
+        return after_the_last_change(network) if self.warmup else network

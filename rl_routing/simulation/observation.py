@@ -12,12 +12,13 @@ from rl_routing.simulation.control_variate.fit import Values
 from rl_routing.simulation.control_variate.scores import ControlledScores
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.engine.episode_state import JOB_LOG
-from rl_routing.simulation.engine.job_log import new_job_logs
+from rl_routing.simulation.engine.job_log import N_BINS, new_job_logs
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.horizon import Horizon
+from rl_routing.simulation.scores import Score
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.simulation.windows import Windows
-from rl_routing.support.arrays import Flags, Integers, Reals
+from rl_routing.support.arrays import Flags, Integers
 from rl_routing.support.errors import InputError
 from rl_routing.support.progress import progress
 
@@ -41,8 +42,8 @@ class Observations:
     backlog_curve: list[list[float]] = field(default_factory=list)
     measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
     by_stream: StreamTotals | None = None
-    controlled: dict[str, Reals] = field(default_factory=dict)  # scores, by episode
-    histograms: Integers | None = None  # [followed episodes, streams or 1 · bins]
+    controlled: dict[str, Score] = field(default_factory=dict)
+    histograms: Integers | None = None  # [followed episodes, streams or 1, bins]
 
 
 def require_room(network: Network, horizon: Horizon) -> None:
@@ -86,7 +87,7 @@ def observe(
 ) -> Observations:
     require_room(network, horizon)
     episodes = Episodes.suited_to(controller.rule, network, horizon.episodes, seed, threads)
-    seen = Observations(episodes, Windows(horizon, topology := network.topology))
+    seen, topology = Observations(episodes, Windows(horizon, network)), network.topology
     start, end = horizon.warmup_jobs, horizon.total_jobs
     curve_marks = {0, start, end // 4, end // 2, end}
     if details:
@@ -105,10 +106,10 @@ def observe(
     with progress("Evaluating") as advance:
         for mark in sorted(curve_marks | seen.windows.marks):
             is_capped = run(
-                arrivals=NO_LIMIT if horizon.period else mark,
-                time=mark * horizon.period if horizon.period else np.inf,
+                arrivals=NO_LIMIT if horizon.step else mark,
+                time=mark * horizon.step if horizon.step else np.inf,
                 jobs=cap,
-                on_progress=lambda: advance(arrivals.mean() / (end * (horizon.period or 1)), ""),
+                on_progress=lambda: advance(arrivals.mean() / (end * (horizon.step or 1)), ""),
             ).any()
             if mark in curve_marks:
                 seen.backlog_curve.append([float(arrivals.mean()), float(backlogs.mean())])
@@ -128,7 +129,8 @@ def observe(
             if mark == end:
                 seen.measured, seen.by_stream = totals - warm[0], episodes.stream_totals() - warm[1]
                 if values:
-                    seen.controlled = controlled.by_episode(seen.measured.time)
+                    seen.controlled = controlled.scores(seen.measured)
     episodes.addresses[:, JOB_LOG] = 0
-    seen.histograms = logs.fields.histogram if details else None
+    if details:
+        seen.histograms = logs.fields.histogram.reshape(followed, histograms, N_BINS)
     return seen

@@ -10,8 +10,10 @@ from typing import Literal
 import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.relaxation import mixed_scv
 from rl_routing.network.model import Network
 from rl_routing.network.model.topology import UNLIMITED
+from rl_routing.simulation.tails import longest_service
 from rl_routing.simulation.windows import Windows, surely_positive
 
 Stability = Literal["stable", "diverged", "undetermined"]
@@ -21,6 +23,8 @@ CAP_MARGIN = 200
 LARGEST_CAP = 1_000_000
 LOAD_WITH_LOSSES = 0.9
 LARGEST_LIMIT = 100_000
+# The lowest cap, that of a curve's points, is twice the backlog behind a service this rare.
+RAREST_SERVICE, BACKLOGS_IN_THAT = 1e-11, 10
 
 
 def usual_backlog(network: Network) -> float:
@@ -28,11 +32,19 @@ def usual_backlog(network: Network) -> float:
     topology, load = network.topology, capacity(network).load
     if topology.can_lose.any():  # losses hold the backlog at any load
         load = min(load, LOAD_WITH_LOSSES)
-    variability = max(1.0, (max(gaps.scv for gaps in network.gaps) + network.scv.max()) / 2)
+    variability = max(1.0, (max(gaps.scv for gaps in network.gaps) + mixed_scv(network).max()) / 2)
     queues = topology.n_buffers * variability / max(1 - load, 1e-6)
-    return max(
-        queues + (topology.units - 1).sum() + _held_by_limits(network) + _surge(network), 50.0
-    )
+    usual = queues + (topology.units - 1).sum() + _held_by_limits(network) + _surge(network)
+    return max(usual, _behind_a_long_service(network) / BACKLOGS_IN_THAT, 50.0)
+
+
+def _behind_a_long_service(network: Network) -> float:
+    """The jobs that come to a unit of a server during its longest service."""
+    topology, server = network.topology, network.topology.activity_server
+    flows = capacity(network).flows.by_activity
+    arriving = np.bincount(server, flows, topology.n_servers) / topology.units
+    longest = np.array([longest_service(times, RAREST_SERVICE) for times in network.services])
+    return float(((arriving * longest)[server] / network.step_rates)[flows > 0].max(initial=0))
 
 
 def _held_by_limits(network: Network) -> float:
@@ -76,6 +88,7 @@ def divergence_warning(growth: float, cap_reached: int | None) -> str:
     )
     if cap_reached:
         warning += (
-            f" If {cap_reached:,} jobs can be a stable backlog, raise evaluation.backlog_cap."
+            f" If {cap_reached:,} jobs can be a stable backlog, raise evaluation.backlog_cap to "
+            f"{10 * cap_reached}."
         )
     return warning

@@ -26,6 +26,10 @@ class Totals(_Sums):
     abandoned: Integers  # the second of those
     routed: Integers  # [episodes, options of all junctions]
 
+    def services(self, topology: Topology) -> Reals:
+        """By activity, over all episodes."""
+        return self.moves[:, topology.n_options :].sum(axis=0, dtype=float)
+
     def holding_cost(self, topology: Topology) -> Reals:
         return np.einsum("eb,b->e", self.job_time, topology.buffer_cost)
 

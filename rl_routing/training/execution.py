@@ -21,7 +21,13 @@ from rl_routing.support.progress import progress
 from rl_routing.training.board import LEVEL_TAGS, Board, reach_of
 from rl_routing.training.environment import EnvironmentLog
 from rl_routing.training.forecast import Forecast
-from rl_routing.training.horizons import Purpose, curve_horizon, final_horizon, seed_for
+from rl_routing.training.horizons import (
+    Purpose,
+    announce_if_longer,
+    curve_horizon,
+    final_horizon,
+    seed_for,
+)
 from rl_routing.training.run import Run
 from rl_routing.training.trainer import Iteration, Trainer
 
@@ -76,7 +82,7 @@ class _Execution:
         self.environment = EnvironmentLog(folder, run.device, run.settings.threads)
         self.final = final_horizon(run.settings.evaluation, run.network)
         self.curve = curve_horizon(run.settings.evaluation, run.network)
-        self.every = run.settings.evaluation.every or sizes_for(run.network.topology).every
+        self.every = run.settings.evaluation.every or sizes_for(run.network).every
 
     @property
     def latest(self) -> Iteration:
@@ -163,6 +169,9 @@ class _Execution:
             log.info("Jobs may take detours to %s", ", ".join(graph.detours))
         for caution in self.settings.network_warnings:
             warn(caution)
+        announce_if_longer("The final evaluation", self.final, self.run.network)
+        if self.trainer:
+            announce_if_longer("Each point of the curve", self.curve, self.run.network)
         stopped_by = self.learn(self.trainer) if self.trainer else None
         if self.run.kind in (Kind.FIXED, Kind.SOLVER):
             self.run.policy()

@@ -19,7 +19,7 @@ from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.training.clock import LearningClock
-from rl_routing.training.horizons import Purpose, seed_for
+from rl_routing.training.horizons import Purpose, final_horizon, seed_for
 
 MOST_GROWTH = 4  # of an iteration's length over that of the one before
 
@@ -49,7 +49,8 @@ class Trainer:
     @cached_property
     def sampler(self) -> Sampler:
         seed = seed_for(Purpose.SAMPLING, self.settings.seed)
-        return Sampler(self.network, self.episodes, seed, self.settings.threads)
+        network = final_horizon(self.settings.evaluation, self.network).scored_network(self.network)
+        return Sampler(network, self.episodes, seed, self.settings.threads)
 
     @property
     def latest(self) -> Iteration:

@@ -17,8 +17,10 @@ from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.rule import routing_chances
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.horizon import Horizon
+from rl_routing.simulation.scores import Score
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
+from rl_routing.support.intervals import half_width
 from tests.helpers import T_QUANTILE, random_queues, single_server
 from tests.solver.small_networks import optimum_by_linear_programme, random_network
 
@@ -47,7 +49,7 @@ def scores_of_the_desk():
 def assert_covered(results, name, truth):
     """The errors, in standard errors, have the mean and the spread that they should."""
     assert all(name in result.controlled for result in results)
-    errors = np.array([(getattr(r, name) - truth) / getattr(r, f"{name}_ci95") for r in results])
+    errors = np.array([(getattr(r, name) - truth) / half_width(r.episodes[name]) for r in results])
     assert abs(T_QUANTILE * errors.mean()) < 3.5 / len(errors) ** 0.5
     assert (abs(errors) < 1).sum() >= stats.binom.ppf(0.001, len(errors), 0.95)
     assert stats.chi2.cdf(((T_QUANTILE * errors) ** 2).sum(), len(errors)) > 0.001
@@ -217,9 +219,16 @@ def test_it_serves_the_points_of_a_curve():
 
 
 def test_it_never_gives_an_episode_a_score_below_0():
-    plain = np.array([0.0, 0.0, 0.0, 8.0])
-    assert evaluation._helps(np.array([1.0, 2.0, 2.0, 3.0]), plain)
-    assert not evaluation._helps(np.array([-0.1, 2.0, 2.0, 3.0]), plain)
+    plain = Score(np.array([0.0, 0.0, 0.0, 8.0]))
+    assert evaluation._helps(Score(np.array([1.0, 2.0, 2.0, 3.0])), plain)
+    assert not evaluation._helps(Score(np.array([-0.1, 2.0, 2.0, 3.0])), plain)
+
+
+@pytest.mark.parametrize("shift", [-1, 1])
+def test_it_is_dropped_where_its_mean_disagrees_with_the_plain_one(shift):
+    plain = Score(10 + np.random.default_rng(0).normal(size=40))
+    assert evaluation._helps(Score(9 + plain.values / 10), plain)
+    assert not evaluation._helps(Score(9 + plain.values / 10 + shift), plain)
 
 
 def test_its_fit_sees_none_of_the_episodes_that_are_scored(monkeypatch):

@@ -15,9 +15,7 @@ from tests.helpers import SMALL, new_run, table_of
 
 
 def test_the_bridge_keeps_its_evaluation_and_a_large_network_gets_a_shorter_one():
-    bridge, grid, mesh = (
-        sizes.sizes_for(load_network(n).topology) for n in ("bridge", "grid", "mesh")
-    )
+    bridge, grid, mesh = (sizes.sizes_for(load_network(n)) for n in ("bridge", "grid", "mesh"))
     assert bridge == (12_000_000, 1)
     assert grid.jobs < bridge.jobs / 4
     assert grid.every == sizes.MOST_EVERY

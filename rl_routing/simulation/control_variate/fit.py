@@ -40,6 +40,9 @@ class Values:
     weights: Reals  # [features, distinct costs]
     column: Integers  # by `Costs`; equal costs share one, and so stay equal to the last digit
     relaxation_time: float = np.inf  # in which the mean of V forgets the start, by a factor of e
+    largest_rise: Reals | float = (
+        0.0  # by `Costs`: of V with one more job, in the fullest state seen
+    )
 
     def at(self, rows: Integers) -> Reals:
         """[rows, `Costs`]"""
@@ -90,6 +93,10 @@ def _solve(jumps: Jumps, rows: Integers, per_queue: int) -> Values:
     scale = np.sqrt(squares[0] * squares[1])
     matrix += np.diag(RIDGE * scale + (scale == 0))
     values = Values(jumps, basis, np.linalg.solve(matrix, right).astype(float), column)
+    jobs = rows[:, : jumps.topology.n_buffers]
+    fullest = jobs[jobs.argmax(axis=0)]  # a row for each queue
+    rises = values.at(fullest + np.eye(len(fullest), dtype=np.int64)) - values.at(fullest)
+    values = replace(values, largest_rise=np.abs(rises).max(axis=0))
     # Var V over the rate at which V falls back to its mean, which is Cov(V, jobs).
     spread = np.cov(values.at(rows)[:, 0], costs[:, 0], aweights=share)[0]
     return replace(values, relaxation_time=spread[0] / spread[1]) if spread[1] > 0 else values

@@ -5,12 +5,15 @@ import numpy as np
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.episode_state import JobLog
 from rl_routing.simulation.engine.memory import PackedRows, bits_of
-from rl_routing.support.arrays import Reals
+from rl_routing.support.arrays import Integers, Reals
 
 # A bin is a float's exponent and first 7 bits, so it is under 0.8% wide.
 DROPPED_BITS = 52 - 7
 FIRST_BIN = int(np.float64(2.0**-44).view(np.int64)) >> DROPPED_BITS
 N_BINS = 88 << 7
+# A bin's entry holds its count in the low bits, and above them the next bits of its last time.
+COUNT_BITS, FINE_BITS = 36, 27
+COUNT_MASK, FINE_MASK = (1 << COUNT_BITS) - 1, (1 << FINE_BITS) - 1
 
 
 def new_job_logs(
@@ -36,8 +39,10 @@ def log_arrival(log: JobLog, route: int, time: float) -> None:
 
 @inlined
 def log_time(log: JobLog, stream: int, system_time: float) -> None:
-    position = (bits_of(system_time) >> DROPPED_BITS) - FIRST_BIN
-    log.histogram[stream * log.stride[0] + min(max(position, 0), N_BINS - 1)] += 1
+    bits = bits_of(system_time)
+    entry = stream * log.stride[0] + min(max((bits >> DROPPED_BITS) - FIRST_BIN, 0), N_BINS - 1)
+    fine = (bits >> (DROPPED_BITS - FINE_BITS)) & FINE_MASK
+    log.histogram[entry] = (fine << COUNT_BITS) + (log.histogram[entry] & COUNT_MASK) + 1
 
 
 @inlined
@@ -45,6 +50,16 @@ def log_departure(log: JobLog, route: int, stream: int, time: float) -> None:
     slot = log.first[route]
     log.first[route], log.behind[slot], log.free[0] = log.behind[slot], log.free[0], slot
     log_time(log, stream, time - log.arrived[slot])
+
+
+def counts_of(entries: Integers) -> Integers:
+    return entries & COUNT_MASK
+
+
+def last_times(entries: Integers, position: int) -> Reals:
+    """The last time that each of these entries counted. They belong to the bin at `position`."""
+    fine = entries >> COUNT_BITS << (DROPPED_BITS - FINE_BITS)
+    return (((FIRST_BIN + position) << DROPPED_BITS) + fine).view(np.float64)
 
 
 def bin_edges() -> Reals:

@@ -19,6 +19,7 @@ from rl_routing.simulation.engine.jobs.state import (
 )
 from rl_routing.simulation.engine.jobs.units import preempt_all, serve, work_left
 from rl_routing.simulation.engine.memory import bits_of, shifted, view
+from rl_routing.simulation.engine.variates import uniform
 from rl_routing.simulation.engine.wiring import Wiring, is_full
 from rl_routing.support.arrays import Integers, Reals
 
@@ -79,7 +80,11 @@ def _start_streams(w: World) -> None:
     for number in range(dynamics.n_clocks - plant.first_stream_clock):
         floor.phase[number] = plant.phase_start[number]
         floor.phase_end[number] = plant.phase_length[floor.phase[number]]
-        wind_stream(w, number, draw_gap(w, number), 0.0)
+        gap = draw_gap(w, number)
+        if plant.gap_shape[number] != 1:
+            # Streams with regular gaps would otherwise start in phase, and collide for ever.
+            gap *= uniform(view(w.episode, Episode).arrival_generator)
+        wind_stream(w, number, gap, 0.0)
 
 
 @compiled

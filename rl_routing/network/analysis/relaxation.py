@@ -1,0 +1,55 @@
+"""How long a network takes to forget its state, from its parameters alone.
+
+Lengths of time are in mean gaps between arrivals, so they are also numbers of arrivals.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.model import Network
+from rl_routing.support.arrays import Reals
+
+# Losses hold the backlog at any load. Only a simulation can tell how soon it is then forgotten.
+LOAD_WITH_LOSSES = 0.7
+# The means of successive batches are nearly independent if each lasts this many relaxation times.
+RELAXATIONS_PER_BATCH = 2.5
+
+
+def mixed_scv(network: Network) -> Reals:
+    """By server: the scv of the service time of a random job, which unequal rates raise."""
+    topology, flows = network.topology, capacity(network).flows.by_activity
+    jobs, first, second = (
+        np.bincount(topology.activity_server, flows / network.step_rates**k, topology.n_servers)
+        for k in range(3)
+    )
+    spread = np.divide(jobs * second, first**2, out=np.ones(len(jobs)), where=first**2 > 0)
+    return (1 + network.scv) * spread - 1
+
+
+def least_batch(network: Network, load: float, service_scv: float) -> float:
+    """The shortest batch for one queue at this load, by its relaxation time in heavy traffic."""
+    if network.topology.can_lose.any():
+        load = min(load, LOAD_WITH_LOSSES)
+    variability = min(gaps.scv for gaps in network.gaps) + service_scv
+    return RELAXATIONS_PER_BATCH * variability * load / (1 - load) ** 2 if load < 1 else math.inf
+
+
+def periods(network: Network) -> tuple[float, float] | None:
+    """The longest period of the repeating profiles, and the least multiple of all their periods."""
+    each = [
+        profile.period * network.arrival_rate for profile in network.profiles if profile.repeats
+    ]
+    if not each:
+        return None
+    longest = max(each)
+    ratios = (Fraction(period / longest).limit_denominator(1000) for period in each)
+    return longest, longest * math.lcm(*(ratio.numerator or 1 for ratio in ratios))
+
+
+def peak_load(network: Network) -> float:
+    """An upper bound on the load in the busiest phase of the repeating profiles."""
+    factors = [max(profile.factors) for profile in network.profiles if profile.repeats]
+    return capacity(network).load * max(factors, default=1.0)
