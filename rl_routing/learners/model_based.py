@@ -13,7 +13,7 @@ from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Topology
-from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.solver.limits import (
@@ -53,7 +53,7 @@ class ModelBased(Learner):
     def policy(self) -> Policy:
         network = self.estimates.network()
         if not self.solved:
-            return BackPressure(network)
+            return Fallback(network)
         return greedy_policy(network, self.solved["cap"], self.solved["values"])
 
     def sampling(self) -> Sampling:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.network.model import Topology
+from rl_routing.policies.admission import route_to_smallest
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import Rule, draw_smallest
+from rl_routing.simulation.engine.rule import Rule
 from rl_routing.simulation.engine.wiring import Wiring, crowd
 from rl_routing.support.arrays import Integers, Reals
 
@@ -38,7 +39,7 @@ def join_least_loaded(
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
                 jobs += x[choice - net.n_options]
         scores[route] = jobs
-    return draw_smallest(net, stream, scores, draw)
+    return route_to_smallest(net, x, stream, scores, draw)
 
 
 def _decide(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rl_routing.network.model import Network
-from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.engine.rule import Rule
@@ -22,7 +22,7 @@ class Shielded(Policy):
             level = min(level, policy.level)
             policy = policy.policy
         self.policy, self.level = policy, level
-        self.fallback = BackPressure(network)
+        self.fallback = Fallback(network)
 
     def rule(self) -> Rule:
         return self.policy.rule()

@@ -45,7 +45,7 @@ def _batch_for_verdict(network: Network) -> float:
     peak = peak_load(network)
     at_peak = 2 * least_batch(network, peak, scv) if peak < 1 else math.inf
     # Unless jobs are lost, the backlog of a peak may last into the next period.
-    whole_periods = repeating[0] * (1 if network.topology.can_lose.any() else PERIODS_A_BATCH)
+    whole_periods = repeating[0] * (1 if network.topology.loses_jobs else PERIODS_A_BATCH)
     return max(batch, min(at_peak, whole_periods))
 
 

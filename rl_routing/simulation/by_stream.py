@@ -86,7 +86,9 @@ def _means(
     service = totals.busy_time.sum(axis=0) / np.maximum(totals.entered.sum(axis=0), 1)
     rare_waits = np.hypot(long_waits, rare_events.missed(waited, burst * service))
     rare_losses = rare_events.missed(
-        totals.lost, burst * rare_events.streams_that_can_lose(network.topology)
+        totals.lost,
+        rare_events.loss_bursts(network).max()
+        * rare_events.streams_that_can_lose(network.topology),
     )
     return {
         "system_time": _ratio(totals.job_time, totals.entered, long_waits),

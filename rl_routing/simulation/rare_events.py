@@ -5,11 +5,13 @@ lost a job. Losses and waits come in bursts, which are close to a Poisson proces
 rare. Their total gets the gamma interval of Fay and Feuer (Statistics in Medicine 16, 1997).
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from rl_routing.network.analysis.reach import NEVER, first_stream
 from rl_routing.network.analysis.relaxation import mixed_scv, peak_load
 from rl_routing.network.model import Network, Topology
 from rl_routing.support.arrays import Flags, Reals
@@ -18,16 +20,28 @@ MOST_LOAD = 0.95  # at a higher load a room fills often, and the episodes show t
 NORMAL_QUANTILE = float(special.ndtri(0.975))
 
 
-def burst_size(network: Network) -> float:
+def burst_size(network: Network, longest_queue: Any = np.inf) -> Any:
     """The jobs in the burst that a lost or waiting job belongs to.
 
-    In M/M/1 with a large room, that is (1 + ρ) / (1 − ρ) on average. A small room empties sooner.
+    In M/M/1 with a large room, that is (1 + ρ) / (1 − ρ) on average. A short queue empties sooner.
     """
-    topology, load = network.topology, min(peak_load(network), MOST_LOAD)
-    server_room = np.append(topology.server_room, np.inf)[topology.only_server]
-    room = np.minimum(topology.buffer_room, server_room).max()
+    load = min(peak_load(network), MOST_LOAD)
     variability = (max(gaps.scv for gaps in network.gaps) + mixed_scv(network).max()) / 2
-    return float(max(variability, 1) * min((1 + load) / (1 - load), 1 + room))
+    return max(variability, 1) * np.minimum((1 + load) / (1 - load), 1 + longest_queue)
+
+
+@lru_cache(maxsize=16)
+def loss_bursts(network: Network) -> Reals:
+    """By queue: the size of a burst of losses, or 0 where there can be none."""
+    topology = network.topology
+    if not topology.loses_jobs:
+        return np.zeros(topology.n_buffers)
+    server_room = np.append(topology.server_room, np.inf)[topology.only_server]
+    with np.errstate(divide="ignore"):
+        within_patience = network.arrival_rate / network.abandon_rates
+    longest = np.minimum.reduce([topology.buffer_room, server_room, within_patience])
+    is_reached = first_stream(topology) != NEVER
+    return burst_size(network, longest) * (topology.counts_losses & is_reached)
 
 
 def upper_limit(amounts: Any, burst: Any) -> Reals:
@@ -50,7 +64,7 @@ def missed(amounts: Any, burst: Any) -> Reals:
 
 def streams_that_can_lose(topology: Topology) -> Flags:
     """By stream: whether its jobs can come to a queue that loses jobs."""
-    at_risk = topology.can_lose
+    at_risk = topology.counts_losses
     while True:
         options = np.append(at_risk, False)[topology.option_queue]
         junctions = np.bincount(topology.option_junction, options) > 0

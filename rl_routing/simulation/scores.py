@@ -43,9 +43,9 @@ def plain_scores(network: Network, measured: Totals, by_stream: StreamTotals) ->
     )
     unseen = unseen_waiting(network, measured)[1]
     unseen_holding = unseen @ topology.buffer_cost
-    burst = rare_events.burst_size(network) if topology.can_lose.any() else 0.0
-    dearest = topology.loss_cost[topology.can_lose].max(initial=0)
-    unseen_losses = rare_events.missed(measured.lost @ topology.loss_cost, burst * dearest)
+    bursts = rare_events.loss_bursts(network)
+    burst, dearest = bursts.max(), (bursts * topology.loss_cost).max()
+    unseen_losses = rare_events.missed(measured.lost @ topology.loss_cost, dearest)
     return {
         "system_time": Score(job_time / entered, unseen.sum() / entered.sum()),
         "mean_jobs": Score(job_time / time, unseen.sum() / time.sum()),

@@ -30,7 +30,7 @@ RAREST_SERVICE, BACKLOGS_IN_THAT = 1e-11, 10
 def usual_backlog(network: Network) -> float:
     """A generous size for a stable backlog: a queue at the network's load in every buffer."""
     topology, load = network.topology, capacity(network).load
-    if topology.can_lose.any():  # losses hold the backlog at any load
+    if topology.loses_jobs:  # losses hold the backlog at any load
         load = min(load, LOAD_WITH_LOSSES)
     variability = max(1.0, (max(gaps.scv for gaps in network.gaps) + mixed_scv(network).max()) / 2)
     queues = topology.n_buffers * variability / max(1 - load, 1e-6)

@@ -85,7 +85,7 @@ class WideSample(Sample):
 
     def loss_costs(self) -> Reals:
         topology = self.topology
-        meant = np.where(self.taken == NONE, self.sources, topology.option_queue[self.taken])
+        meant = np.where(self.taken == NONE, self.sources, topology.lost_at[self.taken])
         return np.append(topology.loss_cost, 0)[meant] * (self.joined == topology.n_buffers)
 
     def _rows(self, wanted: Flags) -> Integers:

@@ -98,8 +98,7 @@ def _system_time(network: Network, cost: float) -> float | None:
     topology, costs = network.topology, network.topology.buffer_cost
     options = slice(topology.option_start[topology.n_streams])
     stream, enters = topology.option_junction[options], topology.option_queue[options] < len(costs)
-    may_refuse = (~enters & ~topology.is_draw[stream]).any()
-    if len(set(costs)) > 1 or topology.can_lose.any() or may_refuse:
+    if len(set(costs)) > 1 or topology.loses_jobs:
         return None
     passing_by = (network.arrival_rates[stream] * network.probabilities[options])[~enters].sum()
     return float(cost / costs[0] / (network.arrival_rate - passing_by))
@@ -159,7 +158,9 @@ class Optimal(Policy):
         return {
             "cap": cap,
             "capped_system_time": _system_time(self.network, cost),
-            "capped_holding_cost": None if topology.loss_cost[topology.can_lose].any() else cost,
+            "capped_holding_cost": None
+            if topology.loss_cost[topology.counts_losses].any()
+            else cost,
             "capped_cost": cost,
             "settled": solution["limited_by"] is None,
             "limited_by": solution["limited_by"],

@@ -24,7 +24,7 @@ from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.learners.td_pi.products import MOST_ON_LARGE
 from rl_routing.learners.td_pi.workload import input_flows
 from rl_routing.network.model import Topology
-from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
@@ -109,7 +109,7 @@ class ProximalPolicyOptimisation(ActorCritic):
         if self.is_released:
             is_soft = not (greedy and self.iteration)
             return CheapestChoice(self.scorer(), self.topology.n_choices + 1, is_soft=is_soft)
-        return BackPressure(self.estimates.network())
+        return Fallback(self.estimates.network())
 
     def policy(self) -> Policy:
         return self._policy(greedy=True)

@@ -17,7 +17,7 @@ from rl_routing.learners.td_pi.products import MOST_ON_LARGE
 from rl_routing.learners.td_pi.scaling import Scaling
 from rl_routing.learners.td_pi.workload import input_flows
 from rl_routing.network.model import Topology
-from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Reals
@@ -64,7 +64,7 @@ class TemporalDifferencePolicyIteration(ActorCritic):
 
     def policy(self) -> Policy:
         if self.iteration == 0:
-            return BackPressure(self.estimates.network())
+            return Fallback(self.estimates.network())
         own = self.actor
         return QuadraticPolicy(self.features, own.average, self.estimates, True, own.ceilings)
 

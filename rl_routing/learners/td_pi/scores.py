@@ -63,9 +63,10 @@ def finds_no_room(actor: Actor, x: Integers, source: int, target: int) -> bool:
 def push_way(actor: Actor, stack: Stack, x: Integers, source: int, option: int) -> int:
     """A job leaves a queue, or the outside, by an option. Returns where it ends up."""
     target, outside = actor.net.option_queue[option], actor.net.n_buffers
-    if finds_no_room(actor, x, source, target):
+    is_turned_away = target == outside and actor.net.lost_at[option] < outside
+    if is_turned_away or finds_no_room(actor, x, source, target):
         push(actor.layout, stack, source, -1.0)
-        push(actor.layout, stack, actor.moves.fee_at + target, 1.0)
+        push(actor.layout, stack, actor.moves.fee_at + actor.net.lost_at[option], 1.0)
         return outside
     way = target if source == outside else actor.moves.way_at[source] + option
     push(actor.layout, stack, way, 1.0)

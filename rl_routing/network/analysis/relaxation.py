@@ -31,7 +31,7 @@ def mixed_scv(network: Network) -> Reals:
 
 def least_batch(network: Network, load: float, service_scv: float) -> float:
     """The shortest batch for one queue at this load, by its relaxation time in heavy traffic."""
-    if network.topology.can_lose.any():
+    if network.topology.loses_jobs:
         load = min(load, LOAD_WITH_LOSSES)
     variability = min(gaps.scv for gaps in network.gaps) + service_scv
     return RELAXATIONS_PER_BATCH * variability * load / (1 - load) ** 2 if load < 1 else math.inf

@@ -116,10 +116,28 @@ class Topology(RouteView):
         on_arrival = self.option_junction < self.n_streams
         return frozen(chosen & on_arrival & (self.option_queue == self.n_buffers))
 
+    @cached_property
+    def lost_at(self) -> Integers:
+        """By option of any junction: the queue that counts, and prices, a job that it loses.
+
+        For a job that is turned away, that is the junction's queue with the largest loss cost.
+        For any other exit it is `n_buffers`.
+        """
+        queues, costs = self.option_queue.copy(), np.append(self.loss_cost, -1)
+        for option in np.flatnonzero(self.turns_away):
+            others = self.junctions[self.option_junction[option]].options
+            queues[option] = max(others, key=lambda queue: costs[queue])
+        return frozen(queues)
+
+    @cached_property
+    def counts_losses(self) -> Flags:
+        """By queue: it can lose jobs, or it counts those that are turned away."""
+        return frozen(self.can_lose | np.isin(range(self.n_buffers), self.lost_at[self.turns_away]))
+
     @property
     def loses_jobs(self) -> bool:
         """Whether a job can be lost: at a full room, by giving up, or by being turned away."""
-        return bool(self.can_lose.any() or self.turns_away.any())
+        return bool(self.counts_losses.any())
 
     @cached_property
     def is_classic(self) -> bool:

@@ -77,7 +77,10 @@ class Rules(Policy):
         """A state does not say who came first, so under `fifo` all waiting queues tie."""
         weights = super().weights(states)
         if self.settings.routing == "power_of_d":
-            weights[:, : self.topology.n_options] = self._chances_among_d(states)
+            topology, options = self.topology, slice(self.topology.n_options)
+            is_away = np.append(topology.turns_away[options], np.zeros(topology.n_activities, bool))
+            is_admitted = topology.sum_by_decision(weights * is_away)[:, options] == 0
+            np.copyto(weights[:, options], self._chances_among_d(states), where=is_admitted)
         return weights
 
     def _chances_among_d(self, states: Any) -> Reals:
@@ -86,15 +89,16 @@ class Rules(Policy):
         topology, columns = self.topology, columns_of(self.topology)
         crowds = np.pad(columns.rows(states)[:, columns.crowd + columns.crew], ((0, 0), (0, 1)))
         lengths = (crowds / self.known.units)[:, topology.option_queue[: topology.n_options]]
+        lengths[:, topology.turns_away[: topology.n_options]] = np.inf  # never among the d
         chances = []
         for own in np.split(lengths, topology.option_start[1 : topology.n_routings], axis=1):
             size, shorter, ties = (
-                own.shape[1],
+                np.isfinite(own).sum(axis=1, keepdims=True),
                 *((c(own[:, None], own[:, :, None])).sum(axis=2) for c in (np.less, np.equal)),
             )
             # None that is shorter is drawn, but one of the ties is.
             none_of = [
-                hypergeom.pmf(0, size, n, min(self.settings.d, size))
+                hypergeom.pmf(0, size, np.minimum(n, size), np.minimum(self.settings.d, size))
                 for n in (shorter, shorter + ties)
             ]
             chances.append((none_of[0] - none_of[1]) / ties)

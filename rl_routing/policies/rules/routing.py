@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from rl_routing.policies.admission import any_has_room, route_to_smallest
 from rl_routing.policies.rules.delays import delay_after, forget_delays, own_delay
 from rl_routing.policies.rules.situation import Situation
 from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import draw_by_weight, draw_smallest
+from rl_routing.simulation.engine.rule import draw_by_weight
 from rl_routing.simulation.engine.variates import another_uniform
 from rl_routing.simulation.engine.wiring import crowd, is_full
 
@@ -36,19 +37,20 @@ def route(at: Situation, junction: int, draw: float) -> int:
         for option in range(start, stop):
             scores[option] = at.known.split[option]
         return draw_by_weight(net, junction, scores, draw)
-    any_has_room, to_draw = False, at.known.d
-    for option in range(start, stop):
-        any_has_room = any_has_room or _has_room(at, option)
+    all_are_full, away = not any_has_room(net, at.x, junction), net.turning_away[junction]
+    to_draw, left = at.known.d, stop - start - (away >= 0)
     forget_delays(at)
     for option in range(start, stop):
+        if option == away:
+            continue
         if rule == POWER_OF_D:  # Knuth's selection sampling: d options, none twice
-            is_seen = another_uniform(draw, option) * (stop - option) < to_draw
-            to_draw -= is_seen
+            is_seen = another_uniform(draw, option) * left < to_draw
+            to_draw, left = to_draw - is_seen, left - 1
         else:
-            is_seen = _has_room(at, option) or not any_has_room
+            is_seen = _has_room(at, option) or all_are_full
         queue, scores[option] = net.option_queue[option], np.inf
         if is_seen:
             scores[option] = (
                 least_delay(at, queue) if rule == LEAST_DELAY else shortest_queue(at, queue)
             )
-    return draw_smallest(net, junction, scores, draw)
+    return route_to_smallest(net, at.x, junction, scores, draw)

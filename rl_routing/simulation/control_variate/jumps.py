@@ -52,7 +52,7 @@ class Jumps:
 
         self.source = np.append(topology.activity_queue, outside)[self.activity]
         self.target = topology.option_queue[self.option]
-        lost_at = np.full(len(self.source), outside)
+        lost_at = np.where(topology.turns_away, topology.lost_at, outside)[self.option]
         if topology.can_lose.any():
             impatient = np.flatnonzero(topology.impatient)
             lost_at = np.concatenate([lost_at, self.target, impatient])

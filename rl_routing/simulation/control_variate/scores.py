@@ -35,14 +35,13 @@ class ControlledScores:
 
     def _missed(self, measured: Totals) -> Costs:
         """The most that each mean is off by, if the probes have missed all the rare losses."""
-        network, topology = self.episodes.network, self.episodes.topology
-        is_rare = topology.can_lose & (measured.lost.sum(axis=0) < RARE_LOSSES)
+        bursts, topology = rare_events.loss_bursts(self.episodes.network), self.episodes.topology
+        is_rare = (bursts > 0) & (measured.lost.sum(axis=0) < RARE_LOSSES)
         if not is_rare.any():
             return Costs(*np.zeros(len(Costs._fields)))
         lost, loss_costs = measured.lost[:, is_rare], topology.loss_cost[is_rare]
-        burst = rare_events.burst_size(network)
-        losses = rare_events.upper_limit(lost.sum(axis=1), burst)
-        paid = rare_events.upper_limit(lost @ loss_costs, burst * loss_costs.max())
+        losses = rare_events.upper_limit(lost.sum(axis=1), bursts[is_rare].max())
+        paid = rare_events.upper_limit(lost @ loss_costs, (bursts[is_rare] * loss_costs).max())
         # A loss has its own cost, and V does not rise as it would have with one more job.
         own = np.array([0, 0, paid, losses, losses])
         return Costs(*((own + losses * self.values.largest_rise) / measured.time.sum()))

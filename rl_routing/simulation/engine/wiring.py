@@ -34,6 +34,8 @@ class Wiring(NamedTuple):
     is_draw: Integers
     option_start: Integers
     option_queue: Integers
+    lost_at: Integers  # see `Topology.lost_at`
+    turning_away: Integers  # by junction: its option that turns an arrival away, or −1
     waiting_at: int  # in x; 0 where a server that is asked has no job in service
     # Only with routes.
     buffer_route: Integers
@@ -67,6 +69,10 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
     keys, columns = random_keys(topology.n_buffers + topology.n_decisions), columns_of(topology)
     onward = topology.option_start[topology.next_junction[topology.activity_queue]]
     routes = topology.route_buffers if topology.has_routes else (np.zeros(0, dtype=np.int64),)
+    turning_away = np.full(len(topology.junctions), -1)
+    turning_away[topology.option_junction[topology.turns_away]] = np.flatnonzero(
+        topology.turns_away
+    )
     return Packed(
         Wiring(
             topology.n_streams,
@@ -86,6 +92,8 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
             topology.is_draw.astype(np.int64),
             topology.option_start,
             topology.option_queue,
+            topology.lost_at,
+            turning_away,
             columns.waiting * topology.shows_units,
             topology.buffer_route if topology.has_routes else routes[0],
             np.cumsum([0, *map(len, routes)]),

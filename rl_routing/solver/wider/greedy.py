@@ -43,11 +43,13 @@ def _find_rests(placed: Wholes, values: Reals, drift: Reals, rest: Wholes) -> No
                 rest[state] = other
 
 
-def on_joining(states: States, values: Reals, queue: int) -> Reals:
-    """By state: the value once a job has come to the queue or the exit, with any loss cost."""
-    topology, joined = states.topology, states.joined[queue]
+def on_joining(states: States, values: Reals, option: int) -> Reals:
+    """By state: the value once a job has taken an option, with any loss cost."""
+    topology = states.topology
+    joined, queue = states.joined[topology.option_queue[option]], topology.lost_at[option]
     value = values[joined]
-    if queue < topology.n_buffers and not open_queues(topology)[queue]:
+    has_a_room = queue < topology.n_buffers and not open_queues(topology)[queue]
+    if has_a_room or topology.turns_away[option]:
         value[joined == states.numbers] += topology.loss_cost[queue]
     return value
 
@@ -61,14 +63,13 @@ def _at_junctions(
     for number, junction in enumerate(topology.junctions):
         mean, least = np.zeros(len(states)), np.full(len(states), np.inf)
         way = np.zeros(len(states), dtype=np.int16)
-        for place, queue in enumerate(junction.options):
-            value = on_joining(states, values, queue)
+        for place, option in enumerate(range(*topology.option_start[number : number + 2])):
+            value = on_joining(states, values, option)
             if junction.is_choice:
                 way[value < least] = place
                 np.minimum(least, value, out=least)
             else:  # as a change, since probabilities sum to 1 only up to rounding
-                chance = network.probabilities[topology.option_start[number] + place]
-                mean += chance * (value - values)
+                mean += network.probabilities[option] * (value - values)
         ahead.append(least if junction.is_choice else values + mean)
         if junction.is_choice:
             routed[number] = way

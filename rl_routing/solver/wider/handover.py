@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.backpressure import Fallback
 from rl_routing.solver.wider.chain import chain_of
 from rl_routing.solver.wider.counting import Wholes
 from rl_routing.solver.wider.evaluation import share_of_time
@@ -26,12 +26,12 @@ def _regrets(problem: WiderProblem, numbers: Wholes) -> Reals:
     topology = network.topology
     shown = np.zeros((len(numbers), topology.n_columns), dtype=np.int64)
     shown[:, states.columns] = states.digits[:, numbers].T
-    chances, regrets = BackPressure(network)(shown).T, np.zeros(len(numbers))
+    chances, regrets = Fallback(network)(shown).T, np.zeros(len(numbers))
     for number, junction in enumerate(topology.junctions):
         if junction.is_choice:
-            ways = np.array([on_joining(states, values, q)[numbers] for q in junction.options])
-            taken = chances[topology.option_start[number] : topology.option_start[number + 1]]
-            regrets += (taken * (ways - ways.min(axis=0))).sum(axis=0)
+            options = range(*topology.option_start[number : number + 2])
+            ways = np.array([on_joining(states, values, option)[numbers] for option in options])
+            regrets += (chances[options] * (ways - ways.min(axis=0))).sum(axis=0)
     for activity, placed in zip(states.held, states.placed):
         rise = values[placed[numbers]] - values[numbers]
         regrets += chances[topology.n_options + activity] * rise

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rl_routing.network.model import Network
-from rl_routing.policies.backpressure import BackPressure
+from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import FunctionPolicy
 from rl_routing.policies.shield import Shielded
@@ -22,7 +22,7 @@ class _Lookup:
         states = States(network.topology, cap)
         decisions = decide(network, states, np.array(values, dtype=float))
         kept = states.open_jobs <= handover
-        self.topology, self.fallback = network.topology, BackPressure(network)
+        self.topology, self.fallback = network.topology, Fallback(network)
         self.strides, self.largest, self.keys = states.strides, states.largest, states.keys[kept]
         self.columns = states.columns
         self.routed = {junction: ways[kept] for junction, ways in decisions.routed.items()}

@@ -126,7 +126,7 @@ def _route(w: World, option: int, now: float) -> None:
     job, junction, queue = floor.in_hand[0], floor.junction[0], net.option_queue[option]
     floor.in_hand[0] = NO_JOB
     floor.routed[option] += 1
-    is_refused = queue < net.n_buffers and is_full(net, ep.x, queue)
+    is_refused = is_full(net, ep.x, queue) or option == net.turning_away[junction]
     stays, is_new = queue < net.n_buffers and not is_refused, floor.move[0] == NONE
     if is_new:
         floor.move[0] = option
@@ -135,7 +135,7 @@ def _route(w: World, option: int, now: float) -> None:
         ep.arrivals[0] += 1
         ep.jobs[0] += stays
     if is_refused:
-        _count_loss(w, job, queue)
+        _count_loss(w, job, net.lost_at[option])
     if stays:
         join(w, job, queue, now, now)
         floor.target[0] = queue
