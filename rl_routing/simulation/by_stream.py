@@ -52,7 +52,7 @@ def percentiles(histograms: Integers, time_unit: float) -> dict[str, tuple[float
     if not (used := np.flatnonzero(histograms.any(axis=(0, 1)))).size:
         return {}
     histograms, edges = histograms[:, :, used[0] : used[-1] + 1], bin_edges()[used[0] :]
-    counts = sum(counts_of(histograms[:, stream]) for stream in range(histograms.shape[1]))
+    counts: Any = sum(counts_of(histograms[:, stream]) for stream in range(histograms.shape[1]))
     below = np.append(0, np.sum(counts, axis=0).cumsum())
 
     def bin_at(share: float) -> int:

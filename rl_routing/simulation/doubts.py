@@ -226,7 +226,7 @@ def _too_short_for_load(horizon: Horizon, least: int) -> Doubt | None:
 
 def _ranks(values: Reals) -> Reals:
     """Centred. Values that are equal but for rounding share a rank."""
-    values = np.round(values / (np.abs(values).max() or 1), 9)
+    values = np.round(values / float(np.abs(values).max() or 1), 9)
     ordered = np.sort(values)
     return (
         np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") - len(values)

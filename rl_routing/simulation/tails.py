@@ -78,4 +78,4 @@ def unseen_waiting(network: Network, services: Reals) -> Reals:
     squares = shares(
         topology.activity_queue, services * (1 + network.scv[server]) / network.step_rates**2
     )
-    return np.bincount(topology.activity_queue, squares * odds[server])
+    return np.bincount(topology.activity_queue, squares * odds[server]).astype(float)

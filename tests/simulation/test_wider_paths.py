@@ -77,7 +77,7 @@ def test_the_unit_of_time_and_the_threads_change_nothing(seed):
 def test_a_function_is_scored_as_the_rule_that_it_copies(seed):
     network = load_network(random_queues(seed))
     rule = fixed_policy(network, "rules", routing=routing.NAMES[seed % 4], scheduling="max_weight")
-    own, copied = (evaluate(network, policy, 100_000, seed) for policy in (rule, lambda x: rule(x)))
+    own, copied = (evaluate(network, policy, 200_000, seed) for policy in (rule, lambda x: rule(x)))
     assert (
         abs(own.cost - copied.cost) < 2 * np.hypot(own.cost_ci95, copied.cost_ci95) < 0.2 * own.cost
     )

@@ -63,11 +63,14 @@ def first_form(outlook: Outlook, counts: Counts) -> Reals:
     )
     # Where queues are long, a switching curve has far to go, and a steep one moves slowly.
     mean_queue = outlook.estimates.mean_jobs / np.count_nonzero(counts.kind == Kind.QUEUE)
-    form *= STEEPNESS / (1 + mean_queue) / _curvature(outlook, counts, form)
+    steepness = STEEPNESS / (1 + mean_queue)
+    form *= steepness / _curvature(outlook, counts, form)
     work = outlook.work @ sparse.csr_array(may_idle(topology)[:, None].astype(float))
     form[0] = REWARD_OF_SERVICE * _by_basis(counts, outlook.to_come(work), work.toarray())[:, 0]
     # A loss weighs as much as the services during which a job would run up the same cost.
     cost_of_service = topology.buffer_cost.mean() / outlook.network.step_rates.mean()
     fee = topology.loss_cost.max() / cost_of_service if cost_of_service else 1.0
-    form[0, counts.first[counts.kind == Kind.FEE]] = REWARD_OF_SERVICE * fee
+    # An arrival is at first turned away if waiting for the jobs ahead costs more than its loss.
+    per_service = steepness if topology.turns_away.any() else REWARD_OF_SERVICE
+    form[0, counts.first[counts.kind == Kind.FEE]] = per_service * fee
     return form
