@@ -67,7 +67,7 @@ def capacity(network: Network) -> Capacity:
     topology, programme = network.topology, programme_of(network)
     options = topology.n_options
     is_kept = ~topology.turns_away[:options]  # as if no job were lost
-    weights = 1 / _largest(programme.loads) if topology.has_routes else 1.0 * is_kept
+    weights = 1 / _largest(programme.loads) if topology.has_routes else is_kept.astype(float)
     flows = flows_under(network, normalised_split(topology, weights))
     rough = float(flows.loads.max())
     if rough > 0 and (topology.shares_queues or options > topology.n_routings):

@@ -126,7 +126,7 @@ def best_flows(network: Network) -> Flows:
     edge = 1 - (1 - feasible.load) / (2 * spread * topology.units.sum())
 
     def with_fixed(free: Reals) -> Reals:
-        weights = 1.0 * is_kept
+        weights = is_kept.astype(float)
         weights[is_free] = free
         return weights
 
