@@ -16,6 +16,7 @@ from hydra.core.override_parser.types import Override as ParsedOverride
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from rl_routing.network.files.document import MIXED_COMMAS, NUMBER_LISTS, has_mixed_commas
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
 
@@ -122,6 +123,8 @@ def parse_overrides(arguments: Iterable[str], multirun: bool = False) -> list[Ov
         prefix, key, text = match[1], match[2], match[3] or ""
         if key in ("algorithm", "network") and (prefix == "~" or text == "null"):
             raise InputError(f"{key} must have a value. {suggestion('', catalogue.names(key))}")
+        if key.startswith("network.") and key.endswith(NUMBER_LISTS) and has_mixed_commas(text):
+            raise InputError(f"{key}: {MIXED_COMMAS}")
         found[key] = item = Override(prefix, key, _as_text(key, text, multirun))
         if item.is_sweep and item.is_hydra:
             raise InputError(f"{key} cannot be swept.")

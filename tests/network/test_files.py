@@ -34,6 +34,8 @@ def read(content, name="net.yaml", overrides=None):
         "\ufeff---\r\nArrival Rate: 0.5  \r\n\r\nSERVERS:\r\n\ta: 0.75\r\n\tb: 2\r\n\tc: 1.25"
         "\r\nRoutes:\r\n- [a, b]\r\n- [c]\r\n",
         "name: Gare du Nord à Paris\r" + PLAIN.replace("\n", "\r"),
+        PLAIN.encode("utf-16"),
+        ("name: Gare du Nord à Paris\n" + PLAIN).encode("cp1252"),
         "arrival_rate: 0.5\nservers: {a: &s {rate: 0.75}, b: {<<: *s, rate: 2}, c: 1.25}\n"
         "routes: [[a, b], [c]]",
         "servers: {a: 0.75, b: 2, c: 1.25}\n"
@@ -141,8 +143,6 @@ def alias_bomb():
         (PLAIN + "#" * 2**24, "16 MB"),
         ("# nothing\n", "empty"),
         (b"\x89PNG\x00\x00", "not a text file"),
-        (PLAIN.encode("utf-16"), "Save it as UTF-8"),
-        (("name: Gare du Nord à Paris\n" + PLAIN).encode("cp1252"), "Save it as UTF-8"),
     ],
     ids=lambda value: value[:12],
 )

@@ -229,10 +229,21 @@ EVENTS = "".join(f"{n},2024-03-01 09:00:00,2024-03-01 09:05:00\n" for n in range
         ("log.csv", "call,start,end\n" + EVENTS, "no columns for a link's ends: 'start' holds"),
         ("log.txt", "call,arrived,left\n" + EVENTS, "no columns for a link's ends"),
         ("log.csv", "start,end\n" + "3,4.5\n" * 2000, "log of events, it has no columns for a"),
-        ("g.csv", "from,to\nZürich,Bern\n".encode("cp1252"), "Save it as UTF-8"),
     ],
     ids=short,
 )
 def test_what_is_ambiguous_is_refused_with_its_cause(name, content, words):
     with pytest.raises(InputError, match=words):
         load_network(write({name: content}))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_names_as_windows_saves_them(encoding):
+    content = "from,to\r\nZürich,Bern\r\nBern,Zürich\r\n".encode(encoding)
+    assert list(load_network(write({"g.csv": content})).graph.nodes) == ["Zürich", "Bern"]
+
+
+def test_typed_demands_between_two_pieces_say_that_the_graph_is_not_connected():
+    links = {name: {"from": name[0], "to": name[1], "rate": 1} for name in ("ab", "cd")}
+    with pytest.raises(InputError, match="not connected"):
+        load_network({"links": links, "origin": "a", "destination": "d", "arrival_rate": 0.1})

@@ -57,6 +57,22 @@ def test_an_index_is_no_data(content):
     assert samples(content) == TIMES
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_samples_as_windows_saves_them(encoding):
+    assert samples("durée\r\n240\r\n180\r\n420\r\n360\r\n".encode(encoding)) == TIMES
+
+
+def test_an_override_names_the_column_of_a_plain_file():
+    log = "talk,wait\n240,1\n180,5\n420,2\n360,9\n"
+    assert samples(log, overrides={"servers.s.samples.column": "talk"}) == TIMES
+
+
+def test_commas_that_may_be_decimal_are_refused_on_the_command_line(cli):
+    assert "commas are ambiguous" in cli(
+        "analyze", "network.servers.s1.samples=[0,5, 1,5]", status=2
+    )
+
+
 def test_samples_from_pandas_give_their_system_time():
     network = network_with(pd.DataFrame({"seconds": TIMES}).to_csv())
     result = evaluate(network, "rules", 200_000)
@@ -139,8 +155,7 @@ def test_every_digit_of_a_sample_is_kept():
         ("id,time\n1,5\n2,7,5\n", "line 3 has more cells"),
         ('id,time\n1,5\n2,"7\n3,4\n', "line 3: a quote opens"),
         (LOG, "columns: 'call_id', 'start', 'agent', 'wait', 'Talk Time'.* column: NAME"),
-        ("durée\n1\n".encode("cp1252"), "not a text file in UTF-8. Save it as UTF-8"),
-        ("time\n1\n".encode("utf-16"), "not a text file in UTF-8. Save it as UTF-8"),
+        (b"PK\x03\x04\x14\x00", "not a text file. Save it as UTF-8"),
     ],
     ids=short,
 )

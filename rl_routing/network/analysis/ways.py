@@ -12,6 +12,17 @@ CLOSER_BY = 1e-12  # of the distance
 ZERO_LENGTH = 1e-9  # of the mean length
 
 
+def components(graph: Graph) -> dict[str, int]:
+    """By node: the number of its connected component, whichever way the links point."""
+    import networkx as nx  # slow to import
+
+    undirected = nx.Graph(graph.ends)
+    undirected.add_nodes_from(graph.nodes)
+    return {
+        node: n for n, nodes in enumerate(nx.connected_components(undirected)) for node in nodes
+    }
+
+
 def _whole_lengths(graph: Graph) -> list[int]:
     """Their sums are exact, so that a tie does not depend on the order of adding."""
     longest = max(link.length for link in graph.links)

@@ -4,10 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
+from rl_routing.network.analysis.ways import components
 from rl_routing.network.files.document import Text, error_at
 from rl_routing.network.files.entries import COST_KEYS, TIME_KEYS, given
 from rl_routing.network.files.fields import field_name, number_of
@@ -53,13 +50,10 @@ def with_streams(top: Mapping[str, Any], demands: Sequence[Demand]) -> dict[str,
 
 
 def _check_connected(graph: Graph, nodes: Sequence[str], where: Any) -> None:
-    position = {node: n for n, node in enumerate(graph.nodes)}
-    ends = np.array([(position[start], position[end]) for start, end in graph.ends]).T
-    adjacency = coo_array((np.ones(len(graph.links)), tuple(ends)), shape=(len(position),) * 2)
-    labels = connected_components(adjacency, directed=False)[1]
+    labels = components(graph)
     pieces: dict[int, list[str]] = {}
     for node in nodes:
-        pieces.setdefault(labels[position[node]], []).append(node)
+        pieces.setdefault(labels[node], []).append(node)
     if len(pieces) > 1:
         smallest, *_, largest = sorted(pieces.values(), key=len)
         raise error_at(

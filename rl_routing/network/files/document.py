@@ -4,12 +4,10 @@ Only YAML's syntax is used. Its types are not, so `NO` and `010` stay as they we
 tag can build an object.
 """
 
-import io
 import json
 import re
 import unicodedata
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -82,14 +80,16 @@ def read_bytes(path: Path, kind: str = "network file") -> bytes:
 
 
 def text_of(data: bytes, path: Path) -> str:
-    """A file's bytes as UTF-8 text, in which a line feed ends each line."""
-    with suppress(UnicodeDecodeError):
-        if not re.search(rb"[\0-\x08]", data):
-            return io.TextIOWrapper(io.BytesIO(data), "utf-8-sig").read()
-    raise InputError(
-        f"{path} is not a text file in UTF-8. Save it as UTF-8: in Excel as 'CSV UTF-8', and in "
-        "Notepad with that encoding. Unpack an archive first."
-    )
+    """A file's text as Windows or any other system saves it, with a line feed after each line."""
+    from bs4 import UnicodeDammit  # slow to import, and a built-in network is no file
+
+    text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup
+    if text is None or re.search(r"[\0-\x08]", text):
+        raise InputError(
+            f"{path} is not a text file. Save it as UTF-8: in Excel as 'CSV UTF-8', and in "
+            "Notepad with that encoding. Unpack an archive first."
+        )
+    return re.sub(r"\r\n?", "\n", text)
 
 
 def read_text(path: Path, kind: str = "network file") -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rl_routing.network.analysis.ways import Ways
+from rl_routing.network.analysis.ways import Ways, components
 from rl_routing.network.files.assembly import Draft
 from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import (
@@ -119,6 +119,9 @@ def _ways(graph: Graph, streams: Streams) -> dict[str, Ways]:
             ways[destination] = Ways(graph, destination)
         if origin not in ways[destination].distances:
             advice = "Check those names, and each link's 'from' and 'to': a link is one-way."
+            piece = components(graph)
+            if piece.get(origin) != piece.get(destination):
+                advice = "The graph is not connected: no link, either way, joins their pieces."
             for node in {origin, destination} - graph.nodes.keys():
                 advice = f"There is no node '{node}'. {suggestion(node, graph.nodes)}"
             raise error_at(

@@ -89,8 +89,10 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
             for position, item in enumerate(node)
         ]
     if not isinstance(node, Mapping):
-        # The short form of a step is its server, and that of a server is its rate.
-        node = {"server" if ".routes." in key else "rate": node} if not is_null(node) else {}
+        # The short form of samples is their file, of a step its server, and of a server its rate.
+        short = "server" if ".routes." in key else "rate"
+        short = "file" if key.endswith(f"samples.{path}") else short
+        node = {} if is_null(node) else {short: node}
     if role in KEYED_BY_NAME:
         entry, rest = _entry_and_rest(node, path, key)
     else:
