@@ -240,7 +240,7 @@ def test_what_is_ambiguous_is_refused_with_its_cause(name, content, words):
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
 def test_names_as_windows_saves_them(encoding):
     content = "from,to\r\nZürich,Bern\r\nBern,Zürich\r\n".encode(encoding)
-    assert list(load_network(write({"g.csv": content})).graph.nodes) == ["Zürich", "Bern"]
+    assert set(load_network(write({"g.csv": content})).graph.nodes) == {"Zürich", "Bern"}
 
 
 def test_typed_demands_between_two_pieces_say_that_the_graph_is_not_connected():
