@@ -14,6 +14,7 @@ from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
 from rl_routing.runs.settings import swept_value
 from rl_routing.runs.sizes import sizes_for
+from rl_routing.simulation.doubts import STEP_UP
 from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.support.cautions import log, warn
 from rl_routing.support.interrupts import raise_if_interrupted
@@ -39,7 +40,7 @@ def _score(evaluation: Evaluation) -> dict[str, Any]:
     return {key: getattr(evaluation, key) for key in CURVE_SCORES}
 
 
-def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None:
+def _curve_warning(last: dict[str, Any] | None, final: Evaluation, jobs: int) -> str | None:
     if not last or not last["system_time"] or not final.system_time:
         return None
     noise = 2 * math.hypot(last["system_time_ci95"], final.system_time_ci95 or 0)
@@ -47,7 +48,8 @@ def _curve_warning(last: dict[str, Any] | None, final: Evaluation) -> str | None
         return None
     return (
         f"The curve ends at {last['system_time']:.4g}, but the final system time is "
-        f"{final.system_time:.4g}: the curve's episodes are too short. Raise evaluation.curve_jobs."
+        f"{final.system_time:.4g}: the curve's episodes are too short. Raise "
+        f"evaluation.curve_jobs to {STEP_UP * jobs}."
     )
 
 
@@ -184,7 +186,11 @@ class _Execution:
         scores = asdict(evaluation)
         self.folder.write_episodes(scores.pop("episodes"))
         has_only_ends = (self.settings.evaluation.every or 0) > max(self.latest.iteration, 1)
-        curve_warning = None if has_only_ends else _curve_warning(self.latest.score, evaluation)
+        curve_warning = (
+            None
+            if has_only_ends
+            else _curve_warning(self.latest.score, evaluation, self.curve.jobs)
+        )
         for warning in [*self.run.algorithm.warnings(), evaluation.warning, curve_warning]:
             if warning:
                 warn(warning)
