@@ -52,8 +52,9 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
             + ", with the best Bernoulli split" * bool(split)
             + ":"
         )
+        # Below six decimals a share is only the optimiser's rounding.
         shares = (
-            [f"{with_decimals(share, 4):6}  " for share in split]
+            [f"{with_decimals(round(share, 6), 4):6}  " for share in split]
             if split
             else [""] * topology.n_options
         )

@@ -38,6 +38,7 @@ def _lines(groups: list[Group], swept: str) -> list[list[Group]]:
     candidates = [
         sorted(line, key=lambda group: group.settings[swept])
         for line in grouped(numeric, lambda g: (g.network_title(swept), g.title(swept)))
+        if any(group.finished for group in line)
     ]
     lines = [line for line in candidates if len({group.settings[swept] for group in line}) > 1]
     # A policy that ran on only one of a sweep's networks is a single point.

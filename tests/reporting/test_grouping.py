@@ -45,8 +45,10 @@ def test_a_network_at_which_two_sweeps_cross_is_on_both_lines():
     runs = [run("ssp", 30, {key: rate}) for key, each in rates.items() for rate in each]
     for own in (1, 4):  # the bridge's own rates
         runs[own] = replace(runs[own], network=network_of("bridge"))
+    assert len(groups_of(*runs)) == 5
+    never = {"status": "not_applicable", "not_applicable": "It has nothing to draw."}
+    runs += [run("gsp", None, {"network.servers.s1": rate}, **never) for rate in (0.1, 0.2)]
     groups = groups_of(*runs)
-    assert len(groups) == 5
     for key, each in rates.items():
         assert lines_of(groups, key) == {"SSP": list(each)}
 
