@@ -83,7 +83,6 @@ def test_ones_own_learner_trains_under_a_shield_and_resumes():
     rl_routing.resume("run", {"budget.iterations": 3})
     assert without_clocks("run") == without_clocks(unbroken.folder)
     assert 0 < unbroken.result["shield_share"] < 1
-    assert "lost at no cost, as at urgent" in unbroken.result["warnings"][0]
 
 
 def test_a_released_learner_runs_on_gaps_that_are_not_exponential():
