@@ -150,7 +150,7 @@ def test_the_callers_process_is_left_as_it_was():
 
 def test_runs_and_curves_as_tables(cli):
     sweep = ["algorithm=gsp_pi,ssp", "network=parallel", "network.load=0.5,2", "seed=0,1"]
-    cli("train", "-m", *sweep, *QUICK, "budget.iterations=1", "hydra.sweep.dir=s", status=1)
+    cli("train", "-m", *sweep, *QUICK, "budget.iterations=1", "hydra.sweep.dir=s")
     rl_routing.train("ssp", "parallel", SHORT, folder="s/own load")
     runs, curves = rl_routing.load_runs("s"), rl_routing.load_curves("s")
     assert runs.groupby("network.load")["system_time"].count().to_dict() == {0.5: 4, 0.7: 1, 2: 0}

@@ -146,7 +146,7 @@ def test_optuna_minimises_the_cost(cli):
 
 def test_a_search_goes_on_past_a_run_that_fails(cli):
     search = ["hydra/sweeper=optuna", "hydra/sweeper/sampler=grid", "hydra.sweeper.n_jobs=1"]
-    cli("train", "-m", *search, *SSP, "network.load=1.5,0.5,0.7", "hydra.sweep.dir=s", status=1)
+    cli("train", "-m", *search, *SSP, "network.load=-1,0.5,0.7", "hydra.sweep.dir=s", status=1)
     best = yaml.safe_load(Path("s/optimization_results.yaml").read_text())
     assert float(best["best_params"]["network.load"]) == 0.5
 
