@@ -103,7 +103,7 @@ def cluster(monkeypatch):
 
 
 def queued():
-    return subprocess.check_output(["squeue", "-h"], text=True).splitlines()
+    return subprocess.check_output(["squeue", "--all", "-h"], text=True).splitlines()
 
 
 def scripts(root):
