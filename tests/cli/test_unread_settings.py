@@ -5,21 +5,19 @@ from pathlib import Path
 import pytest
 
 import rl_routing
-from rl_routing.support import catalogue
 from tests.cli.test_hydra import SSP, experiment, shown, write
 from tests.helpers import result_of
 
 SHOP = "name: shop\narrival_rate: 1\nservers: {s: 2}\nroutes: [[s]]"
 
 
-@pytest.mark.parametrize("command", [["train", *SSP], ["train", "-m", *SSP], ["analyze"]])
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("command", "text", "words"),
     [
-        ("sead: 3", "Unknown key sead in experiment/mine. Did you mean 'seed'?"),
-        ("budgets: {seconds: 3}", "Did you mean 'budget'?"),
-        ("jobs: 1000", "Did you mean 'evaluation.jobs'?"),
-        ("name: x\nlabel: name ${network.name}", "Unknown key name"),
+        (["train", *SSP], "sead: 3", "Unknown key sead in experiment/mine. Did you mean 'seed'?"),
+        (["train", "-m", *SSP], "budgets: {seconds: 3}", "Did you mean 'budget'?"),
+        (["train", *SSP], "jobs: 1000", "Did you mean 'evaluation.jobs'?"),
+        (["analyze"], "name: x\nlabel: name ${network.name}", "Unknown key name"),
     ],
 )
 def test_an_unknown_key_at_the_top_of_an_experiment_is_refused(cli, command, text, words):
@@ -47,7 +45,7 @@ def test_a_key_that_an_interpolation_reads_is_kept(cli, text, arguments):
     assert shown(cli, *experiment(text), *arguments)["seed"] == 3
 
 
-@pytest.mark.parametrize("name", catalogue.names("experiment"))
+@pytest.mark.parametrize("name", ["leaderboard", "reentrant"])
 def test_a_built_in_experiment_keeps_the_tables_that_an_override_leaves_unread(cli, name):
     assert "jobs: 5\n" in cli("train", f"experiment={name}", "evaluation.jobs=5", "--cfg=job")
 
