@@ -68,7 +68,7 @@ def routes(network: Network) -> str | None:
         return None
     if network.graph:
         return (
-            "routes, and this graph is routed hop by hop. Choose algorithm=rules or td_pi, or set "
+            "routes, and this graph is routed hop by hop. Set "
             "network.routing=paths, on a large graph with network.most_routes"
         )
     return "routes, and this network is written as queues"

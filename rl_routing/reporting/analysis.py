@@ -38,7 +38,7 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
         f"load {found['load']:.4g}"
     )
     if not found["stabilizable"]:
-        outcome = "many jobs must be lost" if found["can_lose_jobs"] else "no policy is stable"
+        outcome = "no policy is stable" if found["overloaded"] else "many jobs must be lost"
         yield f"The network is overloaded: {outcome}."
     yield f"Limiting servers: {', '.join(_listed(found['limiting_servers'], indent=''))}"
     if topology.has_routes:

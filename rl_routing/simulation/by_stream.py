@@ -14,6 +14,7 @@ from rl_routing.support.arrays import Integers, Reals
 
 PERCENTILES = (50, 95, 99)
 MOST_HISTOGRAMS = 64
+ROUNDING = 1e-10  # of a sum of times
 SAME_TIME = 1e-6  # two times that differ by this share or less are equal but for rounding
 
 
@@ -77,10 +78,9 @@ def percentiles(histograms: Integers, time_unit: float) -> dict[str, tuple[float
 def _means(
     network: Network, measured: Totals, totals: StreamTotals
 ) -> dict[str, tuple[Reals, Reals]]:
-    waited, burst = (
-        np.maximum(totals.job_time - totals.busy_time, 0),
-        rare_events.burst_size(network),
-    )
+    waited = totals.job_time - totals.busy_time
+    waited[waited < ROUNDING * totals.job_time] = 0
+    burst = rare_events.burst_size(network)
     seen, unseen = (time.sum() for time in unseen_waiting(network, measured))
     long_waits = waited.sum(axis=0) * unseen / (seen or 1)
     service = totals.busy_time.sum(axis=0) / np.maximum(totals.entered.sum(axis=0), 1)

@@ -49,7 +49,7 @@ def test_no_loss_seen_is_not_a_width_of_0():
 def test_no_wait_seen_is_not_a_width_of_0():
     result = evaluate(one_server(10, {"rate": 1, "count": 35}), "rules", 1e5)
     (stream,) = result.streams.values()
-    assert stream["waiting_time"] < 1e-12 < 1e-10 < stream["waiting_time_ci95"] < 1e-3
+    assert stream["waiting_time"] == 0 < 1e-10 < stream["waiting_time_ci95"] < 1e-3
 
 
 def test_a_stream_that_cannot_lose_a_job_has_a_loss_share_of_exactly_0():

@@ -42,7 +42,8 @@ def run(options: Namespace) -> int:
 
     folders, unfinished, failures = reopen_runs(root, changes, options.trust, options.config_dir)
     if left_alone := len(folders) - len(unfinished) - len(failures):
-        say(f"Left alone, as finished within their budget: {left_alone} of {len(folders)} runs.")
+        count = f"{left_alone} of {len(folders)} runs"
+        say(f"Left alone, as overloaded or finished within their budget: {count}.")
     jobs = []
     try:
         with hydra_errors():
