@@ -1,0 +1,10 @@
+- algorithm=ppo
+- algorithm.events_per_iteration=8000
+- algorithm.steps=30
+- algorithm.batch_size=128
+- algorithm.hidden=16
+- shield=12
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=2

@@ -1,0 +1,8 @@
+- algorithm=td_pi
+- algorithm.most_features=100
+- algorithm.events_per_iteration=20000
+- network_file=ring.yaml
+- evaluation.jobs=8000
+- evaluation.episodes=8
+- evaluation.backlog_cap=300
+- budget.iterations=6
