@@ -1,1 +1,1 @@
-_target_: rl_routing.policies.backpressure.BackPressure
+_target_: backpressure

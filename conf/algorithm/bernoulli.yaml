@@ -1,2 +1,2 @@
-_target_: rl_routing.policies.bernoulli.Bernoulli
+_target_: bernoulli
 split: null  # a share for each route; null is the best split

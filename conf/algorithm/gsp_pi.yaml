@@ -1,4 +1,4 @@
-_target_: rl_routing.learners.gsp_pi.learner.GspPolicyIteration
+_target_: gsp_pi
 default_iterations: 20
 events_per_iteration: 300_000
 tolerance: 0.001  # converged once beta and gamma both move less than this

@@ -1,1 +1,1 @@
-_target_: rl_routing.policies.least_loaded.LeastLoaded
+_target_: least_loaded

@@ -1,4 +1,4 @@
-_target_: rl_routing.learners.nn_pi.learner.NeuralPolicyIteration
+_target_: nn_pi
 default_iterations: 26
 events_per_iteration: null  # 2 million, or 50 million divided by the choices if that is fewer
 episodes: null  # whose new states are scored in one batch; 512 on the CPU and 2,048 on a GPU

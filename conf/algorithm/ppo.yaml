@@ -1,4 +1,4 @@
-_target_: rl_routing.learners.ppo.learner.ProximalPolicyOptimisation
+_target_: ppo
 default_iterations: 48
 events_per_iteration: null  # 150,000, or 15 million divided by the choices if that is fewer
 restart_at: 1000  # jobs, plus 2 for each queue and unit

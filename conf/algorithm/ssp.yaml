@@ -1,1 +1,1 @@
-_target_: rl_routing.policies.ssp.SimpleShortestPath
+_target_: ssp

@@ -1,4 +1,4 @@
-_target_: rl_routing.learners.td_pi.learner.TemporalDifferencePolicyIteration
+_target_: td_pi
 default_iterations: 40
 events_per_iteration: 200_000  # reached over 20 iterations, and scaled by the number of features
 divergence: 0.05  # the KL divergence of one step, and less beyond 800 features on a small network ...

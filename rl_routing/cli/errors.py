@@ -8,7 +8,6 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 from yaml import YAMLError
 
-from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
 
 
@@ -27,7 +26,7 @@ def _unknown_key(error: OmegaConfBaseException) -> InputError:
     prefix = key.removesuffix(str(error.key))
     known = [f"{prefix}{name}" for name in section if not name.startswith("_")]
     if not known and prefix == "algorithm.":
-        name = catalogue.algorithms_by_target().get(section._target_, section._target_)
+        name = section._target_
         return UnknownKeyError(f"Unknown key {key}: the algorithm '{name}' has no settings.")
     return UnknownKeyError(
         f"Unknown key {key}. {suggestion(key, known + ['experiment'] * (not prefix))}"

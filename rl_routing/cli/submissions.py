@@ -31,7 +31,7 @@ def needs_a_gpu(settings: Settings, launcher: Any) -> bool:
     if settings.device == "auto":
         if not slurm.partition_has_gpus(launcher):
             return False
-    elif settings.device == "cpu" or settings.target not in catalogue.algorithms_by_target():
+    elif settings.device == "cpu" or settings.target not in catalogue.targets():
         return settings.device != "cpu"  # a user's code may use a GPU without being given one
     return takes_a_device(locate(settings, trust=True))
 

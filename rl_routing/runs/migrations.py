@@ -12,6 +12,22 @@ from rl_routing.support.errors import InputError
 
 FORMAT = 3
 COSTS_IN_FORMAT_2 = {"holding_cost": 1.0, "loss_cost": 0.0}
+# Formats 1 and 2 named a built-in algorithm by where its code then lay.
+TARGETS_IN_FORMAT_2 = {
+    "backpressure": "rl_routing.policies.backpressure.BackPressure",
+    "bernoulli": "rl_routing.policies.bernoulli.Bernoulli",
+    "gsp": "rl_routing.policies.gsp.gsp_with_known_rates",
+    "gsp_pi": "rl_routing.learners.gsp_pi.learner.GspPolicyIteration",
+    "least_loaded": "rl_routing.policies.least_loaded.LeastLoaded",
+    "model_based": "rl_routing.learners.model_based.ModelBased",
+    "nn_pi": "rl_routing.learners.nn_pi.learner.NeuralPolicyIteration",
+    "optimal": "rl_routing.solver.policy.Optimal",
+    "ppo": "rl_routing.learners.ppo.learner.ProximalPolicyOptimisation",
+    "priority": "rl_routing.policies.priority.Priority",
+    "rules": "rl_routing.policies.rules.policy.Rules",
+    "ssp": "rl_routing.policies.ssp.SimpleShortestPath",
+    "td_pi": "rl_routing.learners.td_pi.learner.TemporalDifferencePolicyIteration",
+}
 
 Contents = dict[str, Any]
 
@@ -28,7 +44,7 @@ def likely_kind(settings: Mapping[str, Any], result: Mapping[str, Any]) -> Kind:
         return Kind.EVALUATION
     if result.get("stopped_by") or result.get("iterations") or "default_iterations" in algorithm:
         return Kind.LEARNER
-    is_solver = algorithm.get("_target_") == "rl_routing.solver.policy.Optimal"
+    is_solver = algorithm.get("_target_") == "optimal"
     return Kind.SOLVER if is_solver else Kind.FIXED
 
 
@@ -87,10 +103,20 @@ def network_to_3(network: Contents, settings: Callable[[], Contents] = dict) -> 
     return network | {section: {name: _with_costs_stated(own) for name, own in entries.items()}}
 
 
+def settings_to_3(values: Contents, settings: Callable[[], Contents] = dict) -> Contents:
+    """Name a built-in algorithm in place of its import path."""
+    algorithm = values.get("algorithm")
+    for name, path in TARGETS_IN_FORMAT_2.items():
+        if isinstance(algorithm, dict) and algorithm.get("_target_") == path:
+            return values | {"algorithm": algorithm | {"_target_": name}}
+    return values
+
+
 # By file name or suffix, and by the format that a step starts from. A new key needs a step only
 # if its default would change what an old run does: the step then writes the old behaviour's value.
 STEPS: dict[str, dict[int, Callable[..., Contents]]] = {
     "result.json": {1: _result_to_2},
+    "settings.json": {2: settings_to_3},
     "network.json": {2: network_to_3},
     "policy_network.json": {2: network_to_3},
     ".npz": {1: _checkpoint_to_2},

@@ -41,13 +41,11 @@ def algorithm(name: str) -> dict[str, Any]:
 
 
 @cache
-def algorithms_by_target() -> dict[str, str]:
-    """Without those that only set another's keys."""
-    files = {name: _read(f"algorithm/{name}") for name in names("algorithm")}
-    return {own["_target_"]: name for name, own in files.items() if "_target_" in own}
+def targets() -> list[str]:
+    """The built-in values of `_target_`: each algorithm that does more than set another's keys."""
+    return [name for name in names("algorithm") if "_target_" in _read(f"algorithm/{name}")]
 
 
 def algorithm_defaults(target: object) -> dict[str, Any]:
     """Nothing for an algorithm from outside the package."""
-    name = algorithms_by_target().get(str(target))
-    return copy.deepcopy(_read(f"algorithm/{name}")) if name else {}
+    return algorithm(str(target)) if target in targets() else {}

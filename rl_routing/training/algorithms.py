@@ -25,7 +25,22 @@ from rl_routing.support.sections import Section
 Algorithm = Policy | Learner
 Factory = Callable[..., Any]
 
-
+# Where the code of each built-in `_target_` lies. A run stores only the name, so the code may move.
+BUILT_IN = {
+    "backpressure": "rl_routing.policies.backpressure.BackPressure",
+    "bernoulli": "rl_routing.policies.bernoulli.Bernoulli",
+    "gsp": "rl_routing.policies.gsp.gsp_with_known_rates",
+    "gsp_pi": "rl_routing.learners.gsp_pi.learner.GspPolicyIteration",
+    "least_loaded": "rl_routing.policies.least_loaded.LeastLoaded",
+    "model_based": "rl_routing.learners.model_based.ModelBased",
+    "nn_pi": "rl_routing.learners.nn_pi.learner.NeuralPolicyIteration",
+    "optimal": "rl_routing.solver.policy.Optimal",
+    "ppo": "rl_routing.learners.ppo.learner.ProximalPolicyOptimisation",
+    "priority": "rl_routing.policies.priority.Priority",
+    "rules": "rl_routing.policies.rules.policy.Rules",
+    "ssp": "rl_routing.policies.ssp.SimpleShortestPath",
+    "td_pi": "rl_routing.learners.td_pi.learner.TemporalDifferencePolicyIteration",
+}
 OFFERED = ("topology", "seed", "device", "threads", "network", "budget_seconds")
 
 # What `rl_routing.train` was given in this process. None: it can be imported, perhaps redefined.
@@ -33,7 +48,7 @@ _given: dict[str, Factory | None] = {}
 
 
 def _imported(target: str) -> Factory:
-    module, _, name = target.rpartition(".")
+    module, _, name = BUILT_IN.get(target, target).rpartition(".")
     return getattr(importlib.import_module(module), name)
 
 
@@ -44,8 +59,6 @@ def settings_of_own(factory: Factory) -> dict[str, Any]:
             f"An algorithm is a name, a class or a config, not a {type(factory).__name__} object."
         )
     target = f"{factory.__module__}.{factory.__name__}"
-    if built_in := catalogue.algorithm_defaults(target):
-        return built_in
     has_its_name = getattr(sys.modules.get(factory.__module__), factory.__name__, None) is factory
     _given[target] = None if has_its_name else factory
     defaults = {
@@ -72,7 +85,7 @@ def trusted_imports(
     Returns the settings that change with a `config_dir`.
     """
     target = settings.target
-    if target in catalogue.algorithms_by_target() or target in _given:
+    if target in catalogue.targets() or target in _given:
         return {}
     if not trust and not (config_dir and target in _targets_in(config_dir)):
         raise InputError(
@@ -87,7 +100,7 @@ def trusted_imports(
 def locate(settings: Settings, trust: bool) -> Factory:
     trusted_imports(settings, trust)
     target = settings.target
-    if target not in catalogue.algorithms_by_target() and target not in _given:
+    if target not in catalogue.targets() and target not in _given:
         sys.path += [path for path in settings.import_paths if path not in sys.path]
     try:
         return _given.get(target) or _imported(target)

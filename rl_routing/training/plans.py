@@ -16,7 +16,7 @@ from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
 from rl_routing.runs.files import make_folder, unwritable, write_json
 from rl_routing.runs.lock import locked
-from rl_routing.runs.migrations import FORMAT
+from rl_routing.runs.migrations import FORMAT, settings_to_3
 from rl_routing.runs.results import Kind, Status
 from rl_routing.runs.settings import origin_of, parse_settings
 from rl_routing.support import catalogue
@@ -76,7 +76,7 @@ class Plan:
         with collected_warnings(quiet=True), listing_alternatives(self.network):
             settings = require_runnable(values, self.network, self.source)
             # A user's constructor may have side effects, so only the run itself calls it.
-            if settings.target in catalogue.algorithms_by_target():
+            if settings.target in catalogue.targets():
                 run = Run(values, self.network, made_for, trust=False)
                 if self.source:
                     restore = run.restore if self._evaluates else run.start_from
@@ -126,7 +126,7 @@ class Plan:
 def _plan(config: DictConfig, chosen: ChosenNetwork, overrides: Sequence[str]) -> Plan:
     with config_errors():
         names = [str(key) for key in config if key != "hydra"]
-        settings = {name: plain(config[name]) for name in names}
+        settings = settings_to_3({name: plain(config[name]) for name in names})
     if not isinstance(settings.get("algorithm"), dict):
         raise InputError("algorithm must name an algorithm.")
     earlier = settings.get("network_overrides", {})
@@ -158,10 +158,9 @@ def plan_training(
         raise InputError("This is the config of an evaluation. Use `rl-routing evaluate`.")
     plan = _plan(config, chosen, overrides)
     target = str(plan.values["algorithm"].get("_target_"))
-    built_in = catalogue.algorithms_by_target().get(target)
-    name = algorithm_name or plan.values.get("algorithm_name") or built_in
+    name = algorithm_name or plan.values.get("algorithm_name")
     plan.values["algorithm_name"] = plan.config["algorithm_name"] = name or target.split(".")[-1]
-    if not built_in:
+    if target not in catalogue.targets():
         plan.values["import_paths"] = list(import_paths)
     if plan.values.get("init_from") is not None:
         plan.source = _source(plan.values["init_from"])

@@ -20,7 +20,7 @@ from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from rl_routing.runs.files import DamagedRunError
 from rl_routing.runs.folder import CHECKPOINT, INITIAL_CHECKPOINT, RunFolder
-from rl_routing.runs.migrations import NewerFormatError
+from rl_routing.runs.migrations import TARGETS_IN_FORMAT_2, NewerFormatError
 from rl_routing.runs.results import Kind
 from rl_routing.runs.settings import Settings, parse_settings
 from rl_routing.simulation.observation import require_room
@@ -165,7 +165,8 @@ class Run:
     def restore(self, path: Path) -> None:
         with _loading(path):
             saved = load_checkpoint(path, self.device)
-            if saved.made_for not in (None, _digest(self.settings.target, self.policy_network)):
+            targets = self.settings.target, TARGETS_IN_FORMAT_2.get(self.settings.target, "")
+            if saved.made_for not in (None, *(_digest(t, self.policy_network) for t in targets)):
                 raise DamagedRunError(path, "it was made for another algorithm or network")
             (self.trainer or self.algorithm).load_state(saved.state)
         self.method_versions = saved.method_versions

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from rl_routing import InputError, evaluate, load_policy, load_runs
+from rl_routing.support import catalogue
+from rl_routing.training.algorithms import BUILT_IN
 from tests.helpers import QUICK, ROOT, SMALL, result_of, small
 
 RELEASED_RUNS = ROOT / "tests" / "format1"
@@ -99,6 +101,11 @@ def test_a_run_folder_in_format_2_still_opens(cli, name):
     assert result_of("run")["iterations"] == saved["iterations"] + (
         saved["stopped_by"] == "iterations"
     )
+
+
+@pytest.mark.parametrize("name", catalogue.names("algorithm"))
+def test_an_algorithm_is_stored_by_a_name_and_not_by_an_import_path(name):
+    assert catalogue.algorithm(name)["_target_"] in BUILT_IN
 
 
 def test_a_newer_format_asks_for_an_upgrade(cli):

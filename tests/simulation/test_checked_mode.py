@@ -17,7 +17,7 @@ def test_the_checked_mode_gives_the_compiled_numbers():
 
 
 def test_it_runs_every_fixed_policy():
-    names = catalogue.algorithms_by_target().values()
+    names = catalogue.targets()
     fixed = {name for name in names if "default_iterations" not in catalogue.algorithm(name)}
     assert fixed == {*checked_cases.FIXED, "optimal"}
 
