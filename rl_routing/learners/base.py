@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism, Mechanisms
 from rl_routing.network.needs import Need
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
@@ -36,7 +37,8 @@ class Learner(ABC):
     converged = False  # set it to end learning before the budget does
     device = "cpu"
     seconds_left = math.inf  # of `budget.seconds`; the trainer sets it before each update
-    needs: tuple[Need, ...] = ()  # of a network
+    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+    needs: tuple[Need, ...] = ()  # of a network, beyond that
     needs_to_start: tuple[Need, ...] = ()  # a run that has begun goes on without these
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 

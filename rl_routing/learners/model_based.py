@@ -10,9 +10,9 @@ import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Topology
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
@@ -37,7 +37,8 @@ class ModelBasedSettings(SolverSettings):
 
 
 class ModelBased(Learner):
-    needs = (needs.steady_arrivals, require_costly_waiting)
+    supports = MARKOVIAN | GENERAL_TIMES  # it solves the network with exponential times
+    needs = (require_costly_waiting,)
 
     def __init__(self, topology: Topology, threads: int, settings: ModelBasedSettings) -> None:
         self.threads, self.settings = threads, settings

@@ -1,4 +1,4 @@
-"""What an algorithm may need of a network. It lists its needs in its `needs` attribute."""
+"""What an algorithm may need of a network, beyond its mechanisms. It lists that in `needs`."""
 
 from collections.abc import Callable
 
@@ -63,41 +63,8 @@ def _cost_key(network: Network, queue: int, key: str) -> str:
     return f"network.streams.{topology.streams[stream]}.{key}"
 
 
-def routes(network: Network) -> str | None:
-    if network.topology.has_routes:
-        return None
-    if network.graph:
-        return (
-            "routes, and this graph is routed hop by hop. Set "
-            "network.routing=paths, on a large graph with network.most_routes"
-        )
-    return "routes, and this network is written as queues"
-
-
-def steady_arrivals(network: Network) -> str | None:
-    if network.topology.varying_streams:
-        return "steady arrival rates, and this network has a profile"
-    return None
-
-
 def classic(network: Network) -> str | None:
-    topology = network.topology
-    lacks = {
-        "single preemptive servers, and this network has pools or service without preemption": (
-            topology.shows_units
-        ),
-        "a network that loses no jobs": topology.can_lose.any(),
-        f"at most {MAX_CLASSIC_CHOICES:,} routes and buffers": not topology.is_classic,
-        "a holding cost above 0": not topology.buffer_cost.any(),
-    }
-    lacking = (need for need, is_lacking in lacks.items() if is_lacking)
-    return routes(network) or steady_arrivals(network) or next(lacking, None)
-
-
-def exponential(network: Network) -> str | None:
-    if network.exponential:
-        return None
-    return (
-        "exponential service (scv 1) and steady Poisson arrivals: with any other times, the best "
-        "decision also depends on how long each has lasted"
-    )
+    """What a learner needs, beyond having no mechanism, to read a path as one choice an event."""
+    if not network.topology.is_classic:
+        return f"at most {MAX_CLASSIC_CHOICES:,} routes and buffers"
+    return None if network.topology.buffer_cost.any() else "a holding cost above 0"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rl_routing.network.model import Topology
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism, Mechanisms
 from rl_routing.network.needs import Need
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.engine.rule import Rule, rule_weights
@@ -44,7 +45,8 @@ def _checked_states(topology: Topology, states: ArrayLike) -> Any:
 class Policy(ABC):
     """A rule for one topology. Called on states, it gives the probability of every choice."""
 
-    needs: tuple[Need, ...] = ()  # of a network
+    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+    needs: tuple[Need, ...] = ()  # of a network, beyond that
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 
     def __init__(self, topology: Topology) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rl_routing.network.analysis.flows import normalised_split
-from rl_routing.network.analysis.product_form import best_split, has_product_form
+from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
@@ -67,7 +67,7 @@ class Bernoulli(Policy):
             self.split = best_split(network)
             if (network.scv != 1).any():  # version 1 took every service time for exponential
                 self.method_version = 2
-            if not has_product_form(network):
+            if not is_exact(network):
                 warn(HEURISTIC)
         else:
             self.split = network.probabilities[: topology.n_options]

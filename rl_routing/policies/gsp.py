@@ -16,6 +16,7 @@ import numpy as np
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.policies.base import Policy, routes_through_servers
 from rl_routing.simulation.engine.compiler import inlined
 from rl_routing.simulation.engine.rule import TIE_TOLERANCE, Rule, draw_smallest
@@ -123,7 +124,11 @@ class GspSettings(Section):
 
 def gsp_with_known_rates(network: Network, settings: GspSettings) -> Policy:
     """A parameter that is not given goes in the middle of what Theorem 1 leaves for it."""
-    needs.require("gsp", network, needs.routes, *[needs.spare_capacity] * (settings.beta is None))
+    network.require(
+        "algorithm=gsp", (MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}) - {Mechanism.JUNCTIONS}
+    )
+    if settings.beta is None:
+        needs.require("gsp", network, needs.spare_capacity)
     allowed, topology = theorem_range(network), network.topology
     beta = settings.beta or ((settings.gamma or 1) + allowed.beta_max) / 2
     gamma = settings.gamma or (1 + beta) / 2

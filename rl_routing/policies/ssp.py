@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rl_routing.network import needs
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
 from rl_routing.simulation.engine.rule import Rule, draw_smallest
 from rl_routing.simulation.engine.wiring import Wiring, is_legal
@@ -22,7 +22,7 @@ def _decide(
 
 
 class SimpleShortestPath(Policy):
-    needs = (needs.routes,)
+    supports = (MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}) - {Mechanism.JUNCTIONS}
 
     def rule(self) -> Rule:
         return Rule(_decide, (NoParameters()), reads=routes_through_servers(self.topology))

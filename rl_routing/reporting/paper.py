@@ -30,9 +30,8 @@ def is_papers_bridge(network: Network | None) -> bool:
     bridge = _bridge()
     return (
         network is not None
-        and network.topology.is_classic
+        and not network.mechanisms
         and network.topology.routes == bridge.topology.routes
-        and network.exponential
         and np.allclose(network.move_rates, bridge.move_rates, rtol=1e-9, atol=0)
     )
 

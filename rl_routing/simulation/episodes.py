@@ -10,6 +10,7 @@ import numpy as np
 
 from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.engine import counts, loop
 from rl_routing.simulation.engine import episode_state as layout
@@ -27,10 +28,9 @@ from rl_routing.support.arrays import Flags, Integers
 # Compiled code does not see Ctrl-C, so calls are kept about this short.
 SECONDS_PER_CALL = 0.1
 PARTS_PER_THREAD = 32
-
-
-def counts_suffice(network: Network) -> bool:
-    return network.topology.is_classic and network.poisson
+# By kernel. The one that keeps only the queues' lengths is faster, and is used where it can be.
+COUNTS_SUPPORTS = frozenset({Mechanism.GENERAL_SERVICE})
+JOBS_SUPPORTS = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
 
 
 class Episodes:
@@ -51,7 +51,9 @@ class Episodes:
     ) -> None:
         self.network, self.count, self.threads = network, count, threads
         self.topology, self.time_unit = network.topology, 1 / network.arrival_rate
-        self.follows_jobs = follows_jobs or not counts_suffice(network)
+        network.require("The simulator", JOBS_SUPPORTS)
+        can_count = network.mechanisms <= COUNTS_SUPPORTS and self.topology.is_classic
+        self.follows_jobs = follows_jobs or not can_count
         self.wiring, self.columns = wiring_of(self.topology), columns_of(self.topology)
         self.machinery = machinery_of(network, self.follows_jobs)
         self.has_books = has_books

@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
+from rl_routing.network.model.mechanisms import MARKOVIAN
 from rl_routing.solver import state_space
 from rl_routing.solver.wider import counting
 from rl_routing.support.errors import NotApplicableError
 
 LEAST_USEFUL_CAP = 10
 BYTES_PER_STATE = 12  # of a classic network: one value, and the previous cap's
+# With other times, the best decision also depends on how long each has lasted.
+SUPPORTS = MARKOVIAN
 
 
 def states_in(megabytes: int, topology: Topology) -> int:
@@ -44,11 +46,6 @@ def require_small(topology: Topology, cap: int, most_states: int) -> None:
     raise NotApplicableError(f"This network is too large to solve exactly: its {parts} {reason}.")
 
 
-def require_exponential(network: Network) -> None:
-    if lacking := needs.exponential(network):
-        raise NotApplicableError(f"algorithm=optimal needs {lacking}.")
-
-
 def require_costly_waiting(network: Network) -> None:
     """Otherwise jobs could be left to fill any cap, and the capped value would mean nothing."""
     topology = network.topology
@@ -70,7 +67,7 @@ def _usual_jobs(network: Network) -> int:
 
 
 def require_solvable(network: Network, most_states: int) -> None:
-    require_exponential(network)
+    network.require("algorithm=optimal", SUPPORTS)
     # First without the load, which takes long to find on a large network.
     require_small(network.topology, LEAST_USEFUL_CAP, most_states)
     require_small(network.topology, max(LEAST_USEFUL_CAP, _usual_jobs(network)), most_states)

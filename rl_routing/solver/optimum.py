@@ -11,8 +11,8 @@ from pydantic import AfterValidator
 from rl_routing.network.files.description import build_network
 from rl_routing.network.model import Network, Topology
 from rl_routing.solver.limits import (
+    SUPPORTS,
     require_costly_waiting,
-    require_exponential,
     require_small,
     states_under,
 )
@@ -117,9 +117,9 @@ def solve(
 ) -> Solution:
     """`limits.states_in` says how many states of this network fit in some memory."""
     topology, precision = network.topology, tolerance / 5
+    network.require("The solver", SUPPORTS)
     require_costly_waiting(network)
     if not topology.is_classic:
-        require_exponential(network)
         require_small(topology, FIRST_CAP, most_states)
     compile_for(network)
     started = time.monotonic()

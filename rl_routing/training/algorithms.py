@@ -115,6 +115,12 @@ def is_learner(factory: Factory) -> bool:
     return inspect.isclass(factory) and issubclass(factory, Learner)
 
 
+def _require_support(algorithm: object, settings: Settings, network: Network) -> None:
+    """A function that lists no mechanisms is taken for a fixed policy."""
+    supports = getattr(algorithm, "supports", Policy.supports)
+    network.require(f"algorithm={settings.algorithm_name}", supports)
+
+
 def _require_priced_losses(kind: Factory, settings: Settings, network: Network) -> None:
     """Of what minimises the cost. Scoring a saved policy minimises nothing."""
     minimises = inspect.isclass(kind) and issubclass(kind, Learner | Optimal)
@@ -152,6 +158,7 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
     }
     if not is_learner(factory):
         offered |= {"network": network, "budget_seconds": settings.budget.seconds}
+    _require_support(factory, settings, network)
     needs.require(settings.algorithm_name, network, *getattr(factory, "needs", ()))
     _require_priced_losses(factory, settings, network)
     signature = inspect.signature(factory)
@@ -166,7 +173,8 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
 
 def build_algorithm(factory: Factory, settings: Settings, network: Network) -> Algorithm:
     algorithm = factory(**arguments_for(factory, settings, network))
-    _require_priced_losses(type(algorithm), settings, network)  # a function may have made it
+    _require_support(algorithm, settings, network)  # a function may have made it
+    _require_priced_losses(type(algorithm), settings, network)
     if isinstance(algorithm, Learner):
         return algorithm
     if not callable(algorithm):

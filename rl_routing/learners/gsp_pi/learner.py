@@ -11,6 +11,7 @@ from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Topology
+from rl_routing.network.model.mechanisms import GENERAL_TIMES
 from rl_routing.policies.gsp import GeneralisedShortestPath
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.sections import Count, NonNegative, Positive, Section
@@ -28,6 +29,7 @@ class GspPiSettings(Section):
 
 
 class GspPolicyIteration(Learner):
+    supports = GENERAL_TIMES
     needs = (needs.classic,)
 
     def __init__(self, topology: Topology, settings: GspPiSettings) -> None:

@@ -15,6 +15,7 @@ from rl_routing.learners.td_pi.replay import Replay
 from rl_routing.learners.td_pi.start import first_form
 from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.network.model import Topology
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Reals
 
@@ -25,6 +26,8 @@ RETREAT_AT_COST = 2  # times the highest so far
 
 class ActorCritic(Learner):
     """The first sample is under back-pressure, which is stable without knowing the rates."""
+
+    supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
 
     def __init__(self, topology: Topology) -> None:
         self.topology, self.estimates = topology, RateEstimates(topology)

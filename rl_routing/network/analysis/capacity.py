@@ -9,12 +9,14 @@ import numpy as np
 from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split
 from rl_routing.network.analysis.programme import Programme, programme_of
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.network.model.parts import Junction
 from rl_routing.support.arrays import Flags, Reals
 from rl_routing.support.errors import OverloadedError
 
 # A load this near 1 is 1 but for rounding.
 FULL_LOAD = 1 - 1e-9
+SUPPORTS = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ def _solve(
 @lru_cache(maxsize=16)
 def capacity(network: Network) -> Capacity:
     """Minimise the busiest server's load over all static splits."""
+    network.require("The capacity's linear program", SUPPORTS)
     topology, programme = network.topology, programme_of(network)
     options = topology.n_options
     is_kept = ~topology.turns_away[:options]  # as if no job were lost

@@ -16,30 +16,32 @@ from rl_routing.network.analysis.flows import Flows, flows_under, normalised_spl
 from rl_routing.network.analysis.interior_point import least_cost_flows
 from rl_routing.network.analysis.programme import programme_of
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import Mechanism
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.cautions import warn
 
 MOST_STEPS = 2000
+# The formula is exact with these. Under a split that it finds, no arrival is turned away.
+SUPPORTS = frozenset(
+    {Mechanism.JUNCTIONS, Mechanism.POOLS, Mechanism.NO_PREEMPTION, Mechanism.TURNING_AWAY}
+)
 
 
-def has_product_form(network: Network) -> bool:
+def is_exact(network: Network) -> bool:
     """Whether the servers' queues are independent under a split, so that the formula is exact."""
-    topology = network.topology
-    servers = topology.activity_server
+    servers = network.topology.activity_server
     first_at_server = np.searchsorted(servers, servers)
     one_rate = np.allclose(network.step_rates, network.step_rates[first_at_server], 1e-12, 0)
-    if not one_rate or topology.shares_queues or topology.can_lose.any():
-        return False
-    return network.exponential or _is_parallel_mg1(network)
+    supports = SUPPORTS | {Mechanism.GENERAL_SERVICE} if _is_parallel(network) else SUPPORTS
+    return one_rate and network.mechanisms <= supports
 
 
-def _is_parallel_mg1(network: Network) -> bool:
-    """Whether each server has Poisson arrivals at one queue, and is M/G/1 or M/M/c."""
+def _is_parallel(network: Network) -> bool:
+    """Whether each job has one service, and each server has one queue and is G/G/1 or G/M/c."""
     topology, servers = network.topology, network.topology.activity_server
     onward = topology.option_queue[topology.option_start[topology.n_streams] :]
     return (
-        network.poisson
-        and bool((onward == topology.n_buffers).all())
+        bool((onward == topology.n_buffers).all())
         and len(set(servers.tolist())) == len(servers)
         and all(topology.units[s] == 1 or network.services[s].is_exponential for s in servers)
     )

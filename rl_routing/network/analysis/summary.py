@@ -10,7 +10,7 @@ from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.analysis.product_form import (
     bernoulli_system_time,
     best_flows,
-    has_product_form,
+    is_exact,
 )
 from rl_routing.network.model import Network
 
@@ -44,7 +44,7 @@ def analyse(network: Network) -> dict[str, Any]:
     topology, found, flows = network.topology, capacity(network), static_flows(network)
     split, exact = (
         flows.option_shares[: topology.n_options],
-        found.stabilizable and has_product_form(network),
+        found.stabilizable and is_exact(network),
     )
     return {
         "network": network.name,

@@ -7,10 +7,11 @@ import numpy as np
 
 from rl_routing.network.model.frozen import built_again, frozen
 from rl_routing.network.model.graph import Graph
+from rl_routing.network.model.mechanisms import Mechanism, Mechanisms
 from rl_routing.network.model.times import Distribution, Profile
 from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Reals
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import InputError, NotApplicableError
 
 
 def _none() -> Reals:
@@ -81,14 +82,30 @@ class Network:
         return float(self.arrival_rates.sum())
 
     @cached_property
-    def poisson(self) -> bool:
-        return not self.topology.varying_streams and all(gap.is_exponential for gap in self.gaps)
+    def mechanisms(self) -> Mechanisms:
+        """The topology's, and those of the distributions."""
+        in_use = [self.services[server] for server in np.unique(self.topology.activity_server)]
+        times = {Mechanism.GENERAL_SERVICE: in_use, Mechanism.GENERAL_GAPS: self.gaps}
+        general = {kind for kind, own in times.items() if not all(t.is_exponential for t in own)}
+        return self.topology.mechanisms | general
 
-    @cached_property
-    def exponential(self) -> bool:
-        """Whether the network is a Markov chain: every time is exponential, at a steady rate."""
-        in_use = np.unique(self.topology.activity_server)
-        return self.poisson and all(self.services[server].is_exponential for server in in_use)
+    def lack(self, supports: Mechanisms) -> str | None:
+        """What something that supports only these mechanisms needs, and this network lacks."""
+        if not (unsupported := self.mechanisms - supports):
+            return None
+        order = {mechanism: place for place, mechanism in enumerate(Mechanism)}
+        first = min(unsupported, key=lambda mechanism: order.get(mechanism, -1))
+        if first is Mechanism.JUNCTIONS and self.graph:
+            return (
+                "routes, and this graph is routed hop by hop. Set network.routing=paths, on a "
+                "large graph with network.most_routes"
+            )
+        return "{}, and this network {}".format(*first.value)
+
+    def require(self, user: str, supports: Mechanisms) -> None:
+        """Refuse on behalf of `user` if the network has a mechanism that it does not support."""
+        if lack := self.lack(supports):
+            raise NotApplicableError(f"{user} needs {lack}.")
 
     @property
     def move_rates(self) -> Reals:

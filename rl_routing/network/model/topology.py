@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rl_routing.network.model.frozen import built_again, frozen, numbered
 from rl_routing.network.model.limits import MAX_CLASSIC_CHOICES
+from rl_routing.network.model.mechanisms import Mechanism, Mechanisms
 from rl_routing.network.model.parts import Activity, Junction, Pool, Queue, Route
 from rl_routing.network.model.route_view import NoSuchPartError, RouteView
 from rl_routing.support.arrays import Flags, Integers, Reals
@@ -140,10 +141,24 @@ class Topology(RouteView):
         return bool(self.counts_losses.any())
 
     @cached_property
+    def mechanisms(self) -> Mechanisms:
+        """Those that show without the rates and the distributions."""
+        present = {
+            Mechanism.JUNCTIONS: not self.has_routes,
+            Mechanism.POOLS: any(pool.count > 1 for pool in self.pools),
+            Mechanism.SHARED_QUEUES: self.shares_queues,
+            Mechanism.NO_PREEMPTION: not self.preemptive.all(),
+            Mechanism.ROOMS: any(part.room for part in (*self.pools, *self.queues)),
+            Mechanism.PATIENCE: self.impatient.any(),
+            Mechanism.TURNING_AWAY: self.turns_away.any(),
+            Mechanism.PROFILES: self.varying_streams,
+        }
+        return frozenset(mechanism for mechanism, is_present in present.items() if is_present)
+
+    @cached_property
     def is_classic(self) -> bool:
-        """Routes through single preemptive servers that lose nothing: an event is one choice."""
-        is_wider = self.shows_units or self.can_lose.any() or self.varying_streams
-        return self.has_routes and not is_wider and self.n_choices <= MAX_CLASSIC_CHOICES
+        """Whether it has no mechanism, so that each event is one choice with a 16-bit number."""
+        return not self.mechanisms and self.n_choices <= MAX_CLASSIC_CHOICES
 
     # By server.
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from rl_routing.network.analysis.product_form import best_split, has_product_form
+from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.bernoulli import HEURISTIC
@@ -63,7 +63,7 @@ class Rules(Policy):
         self.settings, split = settings, np.zeros(topology.n_options)
         if settings.routing == "bernoulli" and topology.has_routing_choices:
             split = best_split(network)
-            if not has_product_form(network):
+            if not is_exact(network):
                 warn(HEURISTIC)
         numbers = routing.NAMES.index(settings.routing), scheduling.NAMES.index(settings.scheduling)
         self.known = known_of(network, *numbers, settings.d, split if split.any() else split + 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import MARKOVIAN
 from rl_routing.simulation.control_variate.basis import SCALES, Basis, feature_count
 from rl_routing.simulation.control_variate.jumps import Jumps
 from rl_routing.simulation.control_variate.probing import Prober
@@ -12,6 +13,8 @@ from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.horizon import Horizon
 from rl_routing.support.arrays import Integers, Reals
+
+SUPPORTS = MARKOVIAN
 
 MEAN_GAP = 24  # events between an evaluation's probes; cost + LV varies little, so few are enough
 # An episode's mean over its probes is a ratio, whose bias falls with their number. It must stay far
@@ -112,7 +115,7 @@ def fit_values(
 ) -> Values | None:
     """From episodes of its own. None if they diverge, or the evaluation is too short to pay."""
     queues = network.topology.n_buffers
-    if not network.exponential or feature_count(queues, 1) > MOST_FEATURES:
+    if not network.mechanisms <= SUPPORTS or feature_count(queues, 1) > MOST_FEATURES:
         return None
     episodes = Episodes.suited_to(controller.rule, network, EPISODES, seed, threads)
     episodes.start()

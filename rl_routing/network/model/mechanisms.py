@@ -1,0 +1,40 @@
+"""What a network may have beyond routes through single, preemptive, exponential servers.
+
+Each simulator, solver, formula, policy and learner lists the mechanisms that it `supports`, and
+refuses or passes over a network with any other. So a new mechanism is refused everywhere until it
+is listed. For that reason no list is ever made from the enum itself.
+"""
+
+from enum import Enum
+
+
+class Mechanism(Enum):
+    """A mechanism, with what an algorithm that lacks it needs, and what such a network has."""
+
+    JUNCTIONS = "routes", "is written as queues"
+    POOLS = "single servers", "has pools"
+    SHARED_QUEUES = "one server for each queue", "has shared queues"
+    NO_PREEMPTION = "preemptive servers", "has service without preemption"
+    ROOMS = "a network that loses no jobs", "has rooms"
+    PATIENCE = "a network that loses no jobs", "has patience"
+    TURNING_AWAY = "a network that loses no jobs", "may turn arrivals away"
+    PROFILES = "steady arrival rates", "has a profile"
+    GENERAL_SERVICE = "exponential service (scv 1)", "has other service times"
+    GENERAL_GAPS = "Poisson arrivals", "has other gaps between arrivals"
+
+
+Mechanisms = frozenset[Mechanism]
+
+# With no others, the state is a Markov chain whose rates do not change in time.
+MARKOVIAN: Mechanisms = frozenset(
+    {
+        Mechanism.JUNCTIONS,
+        Mechanism.POOLS,
+        Mechanism.SHARED_QUEUES,
+        Mechanism.NO_PREEMPTION,
+        Mechanism.ROOMS,
+        Mechanism.PATIENCE,
+        Mechanism.TURNING_AWAY,
+    }
+)
+GENERAL_TIMES: Mechanisms = frozenset({Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS})
