@@ -29,7 +29,7 @@ def _checked_states(topology: Topology, states: ArrayLike) -> Any:
         raise InputError(f"{expected}, but got no such array of numbers.") from error
     if batch.ndim != 2 or batch.shape[1] != topology.n_columns:
         raise InputError(f"{expected}, but got the shape {list(batch.shape)}.")
-    is_count = np.arange(topology.n_columns) < topology.n_columns - len(topology.varying_streams)
+    is_count = topology.layout.is_count
     is_valid = (batch >= 0) & (batch < MOST_JOBS) & ((batch == np.floor(batch)) | ~is_count)
     if not is_valid.all():
         row, column = np.argwhere(~is_valid)[0]
@@ -39,7 +39,7 @@ def _checked_states(topology: Topology, states: ArrayLike) -> Any:
         )
     if topology.shows_units and (topology.waiting(batch) < 0).any():
         raise InputError("A state has more units on a queue than jobs in it.")
-    return batch if topology.varying_streams else batch.astype(np.int64)
+    return batch.astype(np.int64) if is_count.all() else batch
 
 
 class Policy(ABC):

@@ -94,7 +94,7 @@ class Sample:
     @property
     def sources(self) -> Integers:
         """[episodes, steps]: the queue that a job left, or n_buffers."""
-        return self.topology.move_source[self.moves]
+        return self.topology.events.source[self.moves]
 
     @property
     def targets(self) -> Integers:

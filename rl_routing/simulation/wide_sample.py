@@ -62,17 +62,6 @@ class WideSample(Sample):
         )
 
     @property
-    def sources(self) -> Integers:
-        topology, outside = self.topology, self.topology.n_buffers
-        by_move = (
-            topology.move_source,
-            [outside],
-            np.arange(outside),
-            [outside] * topology.n_streams,
-        )
-        return np.concatenate(by_move)[self.moves]
-
-    @property
     def targets(self) -> Integers:
         return self.joined
 

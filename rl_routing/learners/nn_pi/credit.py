@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.simulation.engine.columns import FACTOR_SCALE, columns_of
+from rl_routing.network.model.layout import FACTOR_SCALE
+from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.memory import Packed, view
 from rl_routing.simulation.engine.state_index import (

@@ -11,7 +11,7 @@ from rl_routing.learners.td_pi.scores import (
     push_way,
     to_chances,
 )
-from rl_routing.simulation.engine.columns import FACTOR_SCALE
+from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.engine.compiler import called, inlined
 from rl_routing.simulation.engine.memory import shifted
 from rl_routing.simulation.engine.variates import uniform

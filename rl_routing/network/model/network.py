@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rl_routing.network.model.events import EventKind
 from rl_routing.network.model.frozen import built_again, frozen
 from rl_routing.network.model.graph import Graph
 from rl_routing.network.model.mechanisms import Mechanism, Mechanisms
@@ -107,13 +108,22 @@ class Network:
         if lack := self.lack(supports):
             raise NotApplicableError(f"{user} needs {lack}.")
 
+    @cached_property
+    def event_rates(self) -> Reals:
+        """By event: the rate that the state multiplies, or 0. An arrival has its stream's."""
+        events, rates = self.topology.events, np.zeros(len(self.topology.events))
+        for kind, by_owner in (
+            (EventKind.ARRIVAL, self.arrival_rates),
+            (EventKind.SERVICE, self.step_rates),
+            (EventKind.ABANDONMENT, self.abandon_rates),
+        ):
+            rates[events.kind == kind] = by_owner[events.owner[events.kind == kind]]
+        return frozen(rates)
+
     @property
     def move_rates(self) -> Reals:
-        """By choice: the rate of its arrivals, if it is a stream's option, or of its services."""
-        topology = self.topology
-        by_junction = np.append(self.arrival_rates, np.zeros(topology.n_routings))
-        options = by_junction[topology.option_junction[: topology.n_options]]
-        return frozen(np.concatenate([options, self.step_rates]))
+        """By choice: the rate of its event."""
+        return self.event_rates[: self.topology.n_choices]
 
     def with_arrival_rate(self, total: float) -> "Network":
         """The same network with its streams scaled in proportion."""

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rl_routing.network.model.events import EventTable
 from rl_routing.network.model.frozen import built_again, frozen, numbered
+from rl_routing.network.model.layout import FACTOR_SCALE, Block, StateLayout
 from rl_routing.network.model.limits import MAX_CLASSIC_CHOICES
 from rl_routing.network.model.mechanisms import Mechanism, Mechanisms
 from rl_routing.network.model.parts import Activity, Junction, Pool, Queue, Route
@@ -87,8 +89,26 @@ class Topology(RouteView):
 
     @property
     def n_columns(self) -> int:
-        """Of a state: jobs by queue, then units by activity and arrival factors where needed."""
-        return self.n_buffers + self.n_activities * self.shows_units + len(self.varying_streams)
+        return self.layout.width
+
+    # The state and its events.
+
+    @cached_property
+    def layout(self) -> StateLayout:
+        """The columns of a state."""
+        labels = tuple(f"jobs in {name}" for name in self.queue_names)
+        jobs = Block(0, labels, (np.inf,) * len(labels))
+        shown = range(self.n_activities if self.shows_units else 0)
+        labels = tuple(f"units of {self.activity_names[activity]}" for activity in shown)
+        units = Block(jobs.stop, labels, tuple(self.units[self.activity_server[shown]]))
+        labels = tuple(f"rate of {self.streams[s]} over its mean" for s in self.varying_streams)
+        factors = Block(units.stop, labels, (np.inf,) * len(labels), FACTOR_SCALE)
+        return StateLayout(jobs, units, factors)
+
+    @cached_property
+    def events(self) -> EventTable:
+        """The events, by their number in a sample path."""
+        return EventTable.of(self)
 
     # What the network uses.
 
@@ -291,9 +311,9 @@ class Topology(RouteView):
         matrix = self.choice_decision[:, None] == np.arange(self.n_decisions)
         return frozen(matrix.astype(np.float32))
 
-    @cached_property
+    @property
     def move_source(self) -> Integers:
-        return frozen(np.append(np.full(self.n_options, self.n_buffers), self.activity_queue))
+        return self.events.source[: self.n_choices]
 
     @cached_property
     def move_target(self) -> Integers:
@@ -330,24 +350,20 @@ class Topology(RouteView):
             *self.activity_names,
         ]
 
-    @cached_property
+    @property
     def column_names(self) -> list[str]:
-        return [
-            *(f"jobs in {name}" for name in self.queue_names),
-            *(f"units of {name}" for name in self.activity_names if self.shows_units),
-            *(f"rate of {self.streams[stream]} over its mean" for stream in self.varying_streams),
-        ]
+        return self.layout.labels
 
     # Of batches of states.
 
     def jobs(self, states: Any) -> Integers:
-        return np.asarray(states[:, : self.n_buffers], dtype=np.int64)
+        return np.asarray(self.layout.jobs.of(states), dtype=np.int64)
 
     def waiting(self, states: Any) -> Integers:
         """[n, buffers]: the jobs that a free unit could take."""
         waiting = self.jobs(states).copy()
         if self.shows_units:
-            units = states[:, self.n_buffers : self.n_buffers + self.n_activities]
+            units = self.layout.units.of(states)
             np.subtract.at(waiting.T, self.activity_queue, units.T.astype(np.int64))
         return waiting
 

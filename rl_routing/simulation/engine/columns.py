@@ -5,17 +5,16 @@ state's other columns come next, and then what can be derived from them.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from rl_routing.network.model.events import EventKind
 from rl_routing.network.model.frozen import numbered
 from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Integers
-
-FACTOR_SCALE = 1e9  # an arrival factor is held as a whole number of billionths
 
 
 @dataclass(frozen=True)
@@ -45,27 +44,34 @@ class Columns:
         units = topology.n_activities * topology.shows_units
         return slice(topology.n_buffers, topology.n_buffers + 1 + units)
 
+    @cached_property
+    def multipliers(self) -> Integers:
+        """By event: the column that multiplies its rate, or −1. A factor is in its scale."""
+        topology, events = self.topology, self.topology.events
+        by_stream, varying = np.full(topology.n_streams, -1), list(topology.varying_streams)
+        by_stream[varying] = self.factors + np.arange(len(varying))
+        columns = np.full(len(events), -1)
+        for kind, by_owner in (
+            (EventKind.ARRIVAL, by_stream),
+            (EventKind.SERVICE, self.units + np.arange(topology.n_activities)),
+            (EventKind.ABANDONMENT, self.waiting + np.arange(topology.n_buffers)),
+        ):
+            columns[events.kind == kind] = by_owner[events.owner[events.kind == kind]]
+        return columns
+
     def states(self, rows: Integers) -> Any:
-        """Integers, unless there are arrival factors."""
-        topology = self.topology
-        states: Any = np.delete(rows[:, : topology.n_columns + 1], topology.n_buffers, axis=1)
-        if not topology.varying_streams:
-            return states
-        states = states.astype(float)
-        states[:, -len(topology.varying_streams) :] /= FACTOR_SCALE
-        return states
+        """The states that these rows start with."""
+        layout = self.topology.layout
+        states = np.delete(rows[:, : layout.width + 1], layout.jobs.stop, axis=1)
+        return states if layout.is_count.all() else states / layout.scales
 
     def rows(self, states: Any) -> Integers:
-        topology, jobs = self.topology, self.topology.jobs(states)
-        rows = np.zeros((len(states), self.width), dtype=np.int64)
-        rows[:, : topology.n_buffers] = jobs
-        if topology.shows_units:
-            units = states[:, topology.n_buffers : topology.n_buffers + topology.n_activities]
-            rows[:, self.units : self.units + topology.n_activities] = units
-        if varying := len(topology.varying_streams):
-            rows[:, self.factors : self.factors + varying] = np.rint(
-                FACTOR_SCALE * states[:, -varying:]
-            )
+        """The rows of these states. Units that a state does not show are left at 0."""
+        topology, layout = self.topology, self.topology.layout
+        rows, jobs = np.zeros((len(states), self.width), dtype=np.int64), topology.jobs(states)
+        rows[:, : layout.jobs.stop] = jobs
+        for block in layout.blocks[1:]:
+            rows[:, block.start + 1 : block.stop + 1] = np.rint(block.scale * block.of(states))
         rows[:, self.waiting : self.held] = topology.waiting(states)
         np.add.at(rows.T, self.held + topology.only_server, jobs.T)
         rows[:, self.crowd :] = jobs @ self.crowds
@@ -80,11 +86,11 @@ def columns_of(topology: Topology) -> Columns:
     crew = numbered(map(tuple, np.split(serves.indices, serves.indptr[1:-1])))
     members = serves[:, np.unique(crew, return_index=True)[1]]
     crowds = sparse.csr_array((serves.T @ members) > 0).astype(np.int64)
-    first, varying = topology.n_buffers + 1, len(topology.varying_streams)
-    units, factors = (
-        (first, first + topology.n_activities) if topology.shows_units else (first + varying, first)
-    )
-    waiting = first + topology.n_activities + varying
+    layout = topology.layout
+    factors, waiting = layout.rate_factors.start + 1, layout.width + 1
+    units = layout.units.start + 1
+    if not layout.units.size:  # the state does not show them, so they follow it
+        units, waiting = waiting, waiting + topology.n_activities
     held = waiting + topology.n_buffers
     crowd = held + topology.n_servers + 1
     return Columns(

@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from rl_routing.network.model import Network
+from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.network.model.times import Distribution, Profile
-from rl_routing.simulation.engine.columns import FACTOR_SCALE, columns_of
+from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.simulation.engine.episode_state import Dynamics
 from rl_routing.simulation.engine.jobs.state import NONE, Plant
 from rl_routing.simulation.engine.memory import Packed

@@ -63,10 +63,10 @@ class Game:
     def spaces(self) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
         """Of observations and of actions."""
         topology = self.network.topology
-        units: Any = topology.units[topology.activity_server] if topology.shows_units else []
+        high = np.append(topology.layout.bounds, np.ones(topology.n_decisions))
+        topology.layout.jobs.of(high[None])[:] = self.backlog_cap
         factors = [max(profile.factors) + 1e-6 for profile in self.network.profiles]
-        jobs = np.full(topology.n_buffers, self.backlog_cap)
-        high = np.concatenate([jobs, units, factors, np.ones(topology.n_decisions)])
+        topology.layout.rate_factors.of(high[None])[:] = factors
         return gymnasium.spaces.Box(0, high.astype(np.float32)), _Actions(self.n_actions)
 
     def as_policy(self, act: Agent) -> PolicyFunction:

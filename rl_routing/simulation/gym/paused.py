@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine.columns import FACTOR_SCALE
 from rl_routing.simulation.engine.compiler import compiled, inlined
 from rl_routing.simulation.engine.episode_state import EPISODE, UNFINISHED, WAITING, Episode, Task
 from rl_routing.simulation.engine.memory import Packed, view
