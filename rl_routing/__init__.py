@@ -17,12 +17,12 @@ if TYPE_CHECKING:
         simulate,
         train,
     )
+    from rl_routing.evaluation.evaluate import Evaluation
     from rl_routing.learners.base import Learner, Sampling
     from rl_routing.network.model import Network, Topology
     from rl_routing.policies.base import Policy
     from rl_routing.reporting.frames import load_curves, load_runs
     from rl_routing.reporting.report import plot_curves
-    from rl_routing.simulation.evaluation import Evaluation
     from rl_routing.simulation.sample import Sample
     from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 
@@ -52,7 +52,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Evaluation": "simulation.evaluation",
+    "Evaluation": "evaluation.evaluate",
     "InputError": "support.errors",
     "Learner": "learners.base",
     "Network": "network.model",

@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from gymnasium.vector import AutoresetMode
 
+from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
+from rl_routing.evaluation.stability import backlog_cap as default_cap
+from rl_routing.evaluation.stability import usual_backlog
 from rl_routing.learners.devices import require_device, torch_threads
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.loading import read_network
@@ -25,14 +28,11 @@ from rl_routing.runs.migrations import FORMAT
 from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, device_name, parse_settings
 from rl_routing.runs.summary import result_line
 from rl_routing.simulation.controller import NO_LIMIT
-from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.simulation.gym.environment import RoutingEnv
 from rl_routing.simulation.gym.game import Game
 from rl_routing.simulation.gym.vector import RoutingVectorEnv
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
-from rl_routing.simulation.stability import backlog_cap as default_cap
-from rl_routing.simulation.stability import usual_backlog
 from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from rl_routing import NotApplicableError, evaluate, fixed_policy, load_network
+from rl_routing.evaluation.control_variate.fit import fit_values
+from rl_routing.evaluation.horizon import Horizon
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.product_form import is_exact
 from rl_routing.network.analysis.summary import analyse
 from rl_routing.network.model.mechanisms import Mechanism
 from rl_routing.runs.settings import parse_settings
-from rl_routing.simulation.control_variate.fit import fit_values
 from rl_routing.simulation.episodes import Episodes
-from rl_routing.simulation.horizon import Horizon
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from rl_routing.support.intervals import half_width
@@ -151,7 +151,5 @@ def test_a_mechanism_that_is_only_in_the_enum_is_refused_everywhere():
         settings = parse_settings({"algorithm_name": name, "algorithm": catalogue.algorithm(name)})
         users.append(partial(build_algorithm, locate(settings, False), settings, network))
     for user in users:
-        with pytest.raises(
-            NotApplicableError, match="no shifts, and this network has shifts"
-        ):
+        with pytest.raises(NotApplicableError, match="no shifts, and this network has shifts"):
             user()

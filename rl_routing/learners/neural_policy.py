@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import nn
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.learners.neural_needs import few_choices as few_choices
 from rl_routing.network.model import Topology
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.policies.base import Policy
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.simulation.table import NO_TABLE, TABLE_BYTES, Table, TableRule, look_up
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.engine.dynamics import rounded
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.times import Profile
-from rl_routing.simulation.engine.dynamics import rounded
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, is_full
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.rule import draw_smallest
+from rl_routing.engine.wiring import Wiring, is_full
 from rl_routing.support.arrays import Integers, Reals
 
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.rule import Rule, draw_smallest
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.network.model import Network
 from rl_routing.policies.admission import route_to_smallest
 from rl_routing.policies.base import Policy
 from rl_routing.policies.pressure import pressure, queues_ahead
-from rl_routing.simulation.engine.rule import Rule, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 LONG_QUEUE = 10  # jobs, beyond those in service

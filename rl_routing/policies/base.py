@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rl_routing.engine.rule import Rule, rule_weights
 from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism, Mechanisms
 from rl_routing.network.needs import Need
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine.rule import Rule, rule_weights
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
 

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.rule import Rule
+from rl_routing.engine.variates import draw_from_cumulative
+from rl_routing.engine.wiring import Wiring
 from rl_routing.network.analysis.flows import normalised_split
 from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.engine.variates import draw_from_cumulative
-from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError

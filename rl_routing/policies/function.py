@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import compiled
+from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
+from rl_routing.engine.wiring import Wiring, wiring_of
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.purity import Repeats
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.compiler import compiled
-from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
-from rl_routing.simulation.engine.wiring import Wiring, wiring_of
 from rl_routing.simulation.table import NO_TABLE, Table, TableRule, look_up
 from rl_routing.support.arrays import Integers, PolicyFunction, Reals
 from rl_routing.support.errors import InputError

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.rule import TIE_TOLERANCE, Rule, draw_smallest
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.policies.base import Policy, routes_through_servers
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import TIE_TOLERANCE, Rule, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.cautions import warn
 from rl_routing.support.sections import Positive, Section

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.rule import Rule
+from rl_routing.engine.wiring import Wiring, crowd
 from rl_routing.network.model import Topology
 from rl_routing.policies.admission import route_to_smallest
 from rl_routing.policies.base import Policy
 from rl_routing.policies.proportional import serve_in_proportion
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.engine.wiring import Wiring, crowd
 from rl_routing.support.arrays import Integers, Reals
 
 

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.rule import Rule
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.least_loaded import RouteServers, join_least_loaded, route_servers
 from rl_routing.policies.ranks import has_ties, queue_costs, serve_by_rank
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.parsing import whole

@@ -1,8 +1,8 @@
 """Scheduling that draws a buffer in proportion to its length."""
 
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import draw_by_weight
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.rule import draw_by_weight
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 

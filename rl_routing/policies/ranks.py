@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.rule import TIE_TOLERANCE, draw_smallest
+from rl_routing.engine.wiring import Wiring
 from rl_routing.network.model import Network, Topology
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import TIE_TOLERANCE, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Reals
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from rl_routing.engine.rule import Rule
 from rl_routing.network.model import Network
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine.rule import Rule
 from rl_routing.support.arrays import Integers, Reals
 
 

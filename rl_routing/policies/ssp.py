@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from rl_routing.engine.rule import Rule, draw_smallest
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
-from rl_routing.simulation.engine.rule import Rule, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.episode_state import Control
+from rl_routing.engine.memo import new_memo
+from rl_routing.engine.memory import Packed
+from rl_routing.engine.rule import EVERYTHING, Rule
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.episode_state import Control
-from rl_routing.simulation.engine.memo import new_memo
-from rl_routing.simulation.engine.memory import Packed
-from rl_routing.simulation.engine.rule import EVERYTHING, Rule
 from rl_routing.support.arrays import Flags, Integers
 
 NO_LIMIT = 2**62

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.engine import counts, loop
+from rl_routing.engine import episode_state as layout
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.dynamics import machinery_of
+from rl_routing.engine.episode_state import Episode, Task
+from rl_routing.engine.memory import Packed, PackedRows
+from rl_routing.engine.rule import Rule
+from rl_routing.engine.widths import decision_bits
+from rl_routing.engine.wiring import scratch_size, wiring_of
 from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.controller import NO_LIMIT, Controller
-from rl_routing.simulation.engine import counts, loop
-from rl_routing.simulation.engine import episode_state as layout
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.dynamics import machinery_of
-from rl_routing.simulation.engine.episode_state import Episode, Task
-from rl_routing.simulation.engine.memory import Packed, PackedRows
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.engine.widths import decision_bits
-from rl_routing.simulation.engine.wiring import scratch_size, wiring_of
 from rl_routing.simulation.followed_jobs import FollowedJobs
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.support.arrays import Flags, Integers

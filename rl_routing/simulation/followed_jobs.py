@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.engine.episode_state import FLOOR, SLOTS, Episode
+from rl_routing.engine.jobs import listing
+from rl_routing.engine.jobs.state import NONE, NOT_DRAWN, Floor, Plant, Slots
+from rl_routing.engine.memory import PackedRows
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.episode_state import FLOOR, SLOTS, Episode
-from rl_routing.simulation.engine.jobs import listing
-from rl_routing.simulation.engine.jobs.state import NONE, NOT_DRAWN, Floor, Plant, Slots
-from rl_routing.simulation.engine.memory import PackedRows
 from rl_routing.support.arrays import Integers, Reals
 
 FIRST_SLOTS = 250

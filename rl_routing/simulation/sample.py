@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import compiled, inlined
+from rl_routing.engine.memory import view
+from rl_routing.engine.wiring import Wiring, wiring_of
 from rl_routing.network.model import Topology
 from rl_routing.simulation.controller import NO_LIMIT
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.compiler import compiled, inlined
-from rl_routing.simulation.engine.memory import view
-from rl_routing.simulation.engine.wiring import Wiring, wiring_of
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.engine import counts
+from rl_routing.engine.episode_state import LOGICAL_FIELDS, TRACE, Trace
+from rl_routing.engine.memory import Packed
+from rl_routing.engine.widths import TRACE_TYPE
 from rl_routing.network.model import Network
 from rl_routing.simulation import wide_sample
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine import counts
-from rl_routing.simulation.engine.episode_state import LOGICAL_FIELDS, TRACE, Trace
-from rl_routing.simulation.engine.memory import Packed
-from rl_routing.simulation.engine.widths import TRACE_TYPE
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Integers

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.compiler import compiled, inlined
-from rl_routing.simulation.engine.memory import Packed
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.engine.state_index import (
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import compiled, inlined
+from rl_routing.engine.memory import Packed
+from rl_routing.engine.rule import Rule
+from rl_routing.engine.state_index import (
     StateIndex,
     add_states,
     find,
@@ -20,6 +19,7 @@ from rl_routing.simulation.engine.state_index import (
     new_state_index,
     with_room,
 )
+from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers, Reals
 
 TABLE_BYTES = 128 * 2**20

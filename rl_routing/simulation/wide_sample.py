@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import compiled
+from rl_routing.engine.episode_state import WIDE_TRACE
+from rl_routing.engine.jobs.state import NONE, WideTrace
+from rl_routing.engine.memory import Packed
 from rl_routing.network.model.route_view import NoSuchPartError
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.compiler import compiled
-from rl_routing.simulation.engine.episode_state import WIDE_TRACE
-from rl_routing.simulation.engine.jobs.state import NONE, WideTrace
-from rl_routing.simulation.engine.memory import Packed
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts

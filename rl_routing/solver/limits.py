@@ -7,8 +7,8 @@ import numpy as np
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.mechanisms import MARKOVIAN
-from rl_routing.solver import state_space
-from rl_routing.solver.wider import counting
+from rl_routing.solver.general import counting
+from rl_routing.solver.merged import state_space
 from rl_routing.support.errors import NotApplicableError
 
 LEAST_USEFUL_CAP = 10

@@ -10,16 +10,16 @@ from pydantic import AfterValidator
 
 from rl_routing.network.files.description import build_network
 from rl_routing.network.model import Network, Topology
+from rl_routing.solver.general.counting import open_queues
+from rl_routing.solver.general.handover import harm_above
+from rl_routing.solver.general.policy_iteration import WiderProblem
 from rl_routing.solver.limits import (
     SUPPORTS,
     require_costly_waiting,
     require_small,
     states_under,
 )
-from rl_routing.solver.value_iteration import CappedProblem
-from rl_routing.solver.wider.counting import open_queues
-from rl_routing.solver.wider.handover import harm_above
-from rl_routing.solver.wider.policy_iteration import WiderProblem
+from rl_routing.solver.merged.value_iteration import CappedProblem
 from rl_routing.support.arrays import Reals
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress

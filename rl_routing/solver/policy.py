@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.memory import Packed, shifted
+from rl_routing.engine.rule import EVERYTHING, Rule, draw_smallest
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.memory import Packed, shifted
-from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
+from rl_routing.solver.general.lookup import looked_up
 from rl_routing.solver.limits import SUPPORTS, require_solvable, states_in
+from rl_routing.solver.merged.state_space import count_states, numbering, solver_buffers
 from rl_routing.solver.optimum import Solution, SolverSettings, handover, solve
-from rl_routing.solver.state_space import count_states, numbering, solver_buffers
-from rl_routing.solver.wider.lookup import looked_up
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.sections import Positive
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from rl_routing.evaluation.doubts import STEP_UP
+from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
 from rl_routing.learners.devices import torch_threads
 from rl_routing.network import needs
 from rl_routing.runs.files import strict
@@ -14,8 +16,6 @@ from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
 from rl_routing.runs.settings import swept_value
 from rl_routing.runs.sizes import sizes_for
-from rl_routing.simulation.doubts import STEP_UP
-from rl_routing.simulation.evaluation import Evaluation, evaluate_controller
 from rl_routing.support.cautions import log, warn
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress

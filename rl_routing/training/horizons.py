@@ -5,10 +5,10 @@ from enum import IntEnum
 
 import numpy as np
 
+from rl_routing.evaluation.horizon import Horizon
 from rl_routing.network.model import Network
 from rl_routing.runs.settings import EvaluationSettings
 from rl_routing.runs.sizes import sizes_for
-from rl_routing.simulation.horizon import Horizon
 from rl_routing.support.cautions import log
 
 CURVE_SHARE = 20

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.evaluation.observation import require_room
 from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.network import needs
@@ -23,7 +24,6 @@ from rl_routing.runs.folder import CHECKPOINT, INITIAL_CHECKPOINT, RunFolder
 from rl_routing.runs.migrations import TARGETS_IN_FORMAT_2, NewerFormatError
 from rl_routing.runs.results import Kind
 from rl_routing.runs.settings import Settings, parse_settings
-from rl_routing.simulation.observation import require_room
 from rl_routing.solver.policy import Optimal
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rl_routing import load_network, simulate
+from rl_routing.engine.columns import columns_of
 from rl_routing.network.model.events import EventKind
-from rl_routing.simulation.engine.columns import columns_of
 from tests.helpers import random_queues
 
 

@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 
 from rl_routing import evaluate, fixed_policy, load_network, simulate
+from rl_routing.evaluation.control_variate.basis import Basis
+from rl_routing.evaluation.control_variate.jumps import Jumps
+from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.policies.rules import routing, scheduling
-from rl_routing.simulation.control_variate.basis import Basis
-from rl_routing.simulation.control_variate.jumps import Jumps
-from rl_routing.simulation.control_variate.probing import Prober
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.sampler import Sampler
+from rl_routing.solver.general.handover import harm_above
+from rl_routing.solver.general.policy_iteration import WiderProblem
+from rl_routing.solver.merged.state_space import count_states
+from rl_routing.solver.merged.value_iteration import CappedProblem
 from rl_routing.solver.policy import greedy_policy, handover
-from rl_routing.solver.state_space import count_states
-from rl_routing.solver.value_iteration import CappedProblem
-from rl_routing.solver.wider.handover import harm_above
-from rl_routing.solver.wider.policy_iteration import WiderProblem
 from tests.helpers import SMALL, random_queues, trained
 from tests.solver.small_networks import random_network
 

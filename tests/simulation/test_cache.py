@@ -6,8 +6,8 @@ from tests.processes import SOURCE, in_another_process
 KERNEL_AND_RULE = """
 import numpy as np
 from numba.core import event
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.engine.state_index import distinct_states
+from rl_routing.engine.rule import Rule
+from rl_routing.engine.state_index import distinct_states
 from rl_routing.simulation.gym.paused import _decide, _Terms
 
 with event.install_recorder("numba:run_pass") as passes:
@@ -42,7 +42,7 @@ def test_the_name_covers_the_cpu_and_what_compiled_code_can_import(tmp_path):
     def folders_after(*edited, **environment):
         for name in edited:
             (package / name).write_text((package / name).read_text() + "# edited\n")
-        code = "import rl_routing.simulation.engine.state_index; result = None"
+        code = "import rl_routing.engine.state_index; result = None"
         in_another_process(code, source=package.parent, NUMBA_CACHE_DIR="cache", **environment)
         return len(list(Path("cache/rl-routing").iterdir()))
 

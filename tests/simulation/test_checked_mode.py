@@ -25,9 +25,9 @@ def test_it_runs_every_fixed_policy():
 PLANTED = """
 import rl_routing
 from rl_routing.policies.base import NoParameters
-from rl_routing.simulation.engine.memory import Packed, shifted, view
-from rl_routing.simulation.engine.rule import Rule
-from rl_routing.simulation.engine.wiring import Wiring
+from rl_routing.engine.memory import Packed, shifted, view
+from rl_routing.engine.rule import Rule
+from rl_routing.engine.wiring import Wiring
 
 class Planted(rl_routing.Policy):
     def rule(self):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rl_routing import InputError, Sampling, fixed_policy, load_network
+from rl_routing.engine.episode_state import Episode
 from rl_routing.policies.shield import shielded
 from rl_routing.simulation import episodes
-from rl_routing.simulation.engine.episode_state import Episode
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import Integers
 from tests.helpers import ROOT

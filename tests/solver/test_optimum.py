@@ -7,8 +7,8 @@ from scipy.sparse.linalg import spsolve
 
 from rl_routing import InputError, evaluate, fixed_policy, load_network
 from rl_routing.solver import policy
+from rl_routing.solver.merged.value_iteration import CappedProblem
 from rl_routing.solver.optimum import solve
-from rl_routing.solver.value_iteration import CappedProblem
 from tests.helpers import T_QUANTILE, assert_agrees, new_run, random_description, single_server
 
 

@@ -8,12 +8,12 @@ import pytest
 from rl_routing import Network, evaluate, fixed_policy, load_network
 from rl_routing.policies.shield import Shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
+from rl_routing.solver.general.counting import count_states
+from rl_routing.solver.general.policy_iteration import WiderProblem
+from rl_routing.solver.general.states import States
+from rl_routing.solver.merged.value_iteration import CappedProblem
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import Optimal, OptimalSettings
-from rl_routing.solver.value_iteration import CappedProblem
-from rl_routing.solver.wider.counting import count_states
-from rl_routing.solver.wider.policy_iteration import WiderProblem
-from rl_routing.solver.wider.states import States
 from rl_routing.support import catalogue
 from rl_routing.support.errors import NotApplicableError
 from tests.helpers import assert_agrees
@@ -228,7 +228,7 @@ def test_all_is_compiled_before_the_clock_starts():
     code = """
 from rl_routing.network.files.description import build_network
 from rl_routing.solver.optimum import compile_for, solve
-from rl_routing.solver.wider import evaluation, greedy, policy_iteration
+from rl_routing.solver.general import evaluation, greedy, policy_iteration
 
 def signatures():
     parts = [p for module in (evaluation, greedy, policy_iteration) for p in vars(module).values()]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.simulation.engine.compiler import compiled
-from rl_routing.simulation.engine.memory import view
-from rl_routing.simulation.engine.wiring import Wiring, wiring_of
+from rl_routing.engine.compiler import compiled
+from rl_routing.engine.memory import view
+from rl_routing.engine.wiring import Wiring, wiring_of
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.network.model.layout import FACTOR_SCALE
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.compiler import compiled, inlined
-from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.state_index import (
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import compiled, inlined
+from rl_routing.engine.memory import Packed, view
+from rl_routing.engine.state_index import (
     StateIndex,
     find,
     find_or_add,
     fingerprint,
 )
-from rl_routing.simulation.engine.wiring import Wiring, wiring_of
+from rl_routing.engine.wiring import Wiring, wiring_of
+from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from rl_routing.engine.memory import shifted
+from rl_routing.engine.rule import UNKNOWN, Rule
+from rl_routing.engine.wiring import Wiring
 from rl_routing.learners.neural_policy import NeuralPolicy, Scorer
 from rl_routing.learners.td_pi.policy import QuadraticPolicy, choose
 from rl_routing.learners.td_pi.scores import Actor
-from rl_routing.simulation.engine.memory import shifted
-from rl_routing.simulation.engine.rule import UNKNOWN, Rule
-from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.simulation.table import NO_TABLE, Table, look_up
 from rl_routing.support.arrays import Integers, Reals
 

@@ -1,5 +1,6 @@
 """The critic's part of the gradient: chance · (a choice's value − the mean value)."""
 
+from rl_routing.engine.compiler import called, inlined
 from rl_routing.learners.td_pi.review import NEGLIGIBLE, Review, choices
 from rl_routing.learners.td_pi.scratch import (
     Scratch,
@@ -14,7 +15,6 @@ from rl_routing.learners.td_pi.scratch import (
     put_units,
     serve,
 )
-from rl_routing.simulation.engine.compiler import called, inlined
 
 LASTING = -1  # in place of a team
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine.columns import columns_of
 from rl_routing.learners.td_pi.neighbours import FEW_SERVERS, shares_a_queue
 from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.network.model import Topology
 from rl_routing.network.model.layout import FACTOR_SCALE
-from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 ALWAYS_SMALL, NEVER_SMALL = 10, 61  # distinct queues

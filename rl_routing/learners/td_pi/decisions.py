@@ -5,6 +5,7 @@ choice holds only until the next event. It counts by time, so it is looked at wh
 and matters to the path only if the service ends.
 """
 
+from rl_routing.engine.compiler import called, compiled, inlined
 from rl_routing.learners.td_pi.advantages import LASTING, add_advantages
 from rl_routing.learners.td_pi.paths import Path, apply_changes, begin, follow_job, keep, set_column
 from rl_routing.learners.td_pi.review import (
@@ -29,7 +30,6 @@ from rl_routing.learners.td_pi.scratch import (
     weigh,
 )
 from rl_routing.learners.td_pi.teams import free_team, to_shares, true_choice
-from rl_routing.simulation.engine.compiler import called, compiled, inlined
 from rl_routing.support.arrays import Reals
 
 AT_A_PROBE = -1  # in place of the activity that ends

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine.columns import columns_of
 from rl_routing.learners.td_pi.counts import first_bases, n_inputs
 from rl_routing.learners.td_pi.potential import Layout, Sums, curves
 from rl_routing.learners.td_pi.scores import Moves
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 LONGEST_GAP = 8  # within a run of partners

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine.columns import columns_of
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 FEW_SERVERS = 24  # beyond, idling for the sake of others costs more exploring than it gains

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import called, inlined
 from rl_routing.learners.td_pi.potential import commit, push
 from rl_routing.learners.td_pi.scratch import Scratch, count_jobs, put_units
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.compiler import called, inlined
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers
 

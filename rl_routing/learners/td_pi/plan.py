@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.memory import Packed
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.neighbours import teams
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.learners.td_pi.potential import Stack
 from rl_routing.learners.td_pi.scratch import Plan, Scratch
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.memory import Packed
 from rl_routing.support.arrays import Integers, Reals
 
 

@@ -4,6 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.changes import NO_COLUMN, books, next_change
+from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.rule import EVERYTHING, Rule, draw_smallest
+from rl_routing.engine.wiring import Wiring, scratch_size, wiring_of
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.neighbours import nearby_queues
@@ -11,10 +15,6 @@ from rl_routing.learners.td_pi.potential import Stack, commit, find_slope, push
 from rl_routing.learners.td_pi.scores import Actor, draw_choice, fill_scores, no_shifts, to_chances
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import NO_LIMIT
-from rl_routing.simulation.engine.changes import NO_COLUMN, books, next_change
-from rl_routing.simulation.engine.compiler import called, inlined
-from rl_routing.simulation.engine.rule import EVERYTHING, Rule, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, scratch_size, wiring_of
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import NotApplicableError
 

@@ -3,6 +3,7 @@
 That gives Lφ, the features' expected rate of change, and the TD error δ = cost + w·Lφ.
 """
 
+from rl_routing.engine.compiler import called, compiled
 from rl_routing.learners.td_pi.paths import Path, apply_changes, begin, follow_job, go_to
 from rl_routing.learners.td_pi.potential import Sums, spread, take_sums
 from rl_routing.learners.td_pi.scratch import (
@@ -19,7 +20,6 @@ from rl_routing.learners.td_pi.scratch import (
     weigh,
 )
 from rl_routing.learners.td_pi.teams import free_team, to_shares, true_choice
-from rl_routing.simulation.engine.compiler import called, compiled
 from rl_routing.support.arrays import Integers, Reals
 
 COST, PHASE, TOTAL_RATE = range(3)  # a probe's readings

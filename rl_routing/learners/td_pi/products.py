@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine.columns import columns_of
 from rl_routing.learners.td_pi.counts import NOWHERE, Counts, Kind, is_small
 from rl_routing.learners.td_pi.workload import Outlook
-from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 MOST_ON_SMALL, MOST_ON_LARGE = 2600, 6000

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal, sparse
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.memory import Packed
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.decisions import review_path
 from rl_routing.learners.td_pi.features import Features
@@ -17,8 +19,6 @@ from rl_routing.learners.td_pi.review import Ledger, Review
 from rl_routing.learners.td_pi.scores import no_shifts
 from rl_routing.learners.td_pi.scratch import Scratch
 from rl_routing.network.model import Topology
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.memory import Packed
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.state_index import StateIndex, find, find_or_add, new_state_index
+from rl_routing.engine.variates import uniform
 from rl_routing.learners.td_pi.potential import Sums, spread, take_sums
 from rl_routing.learners.td_pi.scores import draw_choice, score
 from rl_routing.learners.td_pi.scratch import Scratch
-from rl_routing.simulation.engine.compiler import called, inlined
-from rl_routing.simulation.engine.state_index import StateIndex, find, find_or_add, new_state_index
-from rl_routing.simulation.engine.variates import uniform
 from rl_routing.support.arrays import Integers, Reals
 
 NEGLIGIBLE = 1e-3  # a chance

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.learners.td_pi.potential import Layout, Stack, Sums, note, push, rise, undo
-from rl_routing.simulation.engine.compiler import called, inlined
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 WALL = 1000.0  # the score of each job above a ceiling

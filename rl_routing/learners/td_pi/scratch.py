@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.memory import shifted
+from rl_routing.engine.variates import uniform
+from rl_routing.engine.wiring import is_legal
 from rl_routing.learners.td_pi.potential import Stack, Sums, find_slope, note, push, rise, undo
 from rl_routing.learners.td_pi.scores import (
     Actor,
@@ -12,10 +16,6 @@ from rl_routing.learners.td_pi.scores import (
     to_chances,
 )
 from rl_routing.network.model.layout import FACTOR_SCALE
-from rl_routing.simulation.engine.compiler import called, inlined
-from rl_routing.simulation.engine.memory import shifted
-from rl_routing.simulation.engine.variates import uniform
-from rl_routing.simulation.engine.wiring import is_legal
 from rl_routing.support.arrays import Integers, Reals, Words
 
 LEAST_CHANCE = 0.01  # of an option that is followed

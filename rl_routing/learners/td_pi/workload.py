@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine.columns import columns_of
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.neighbours import onward
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network
-from rl_routing.simulation.engine.columns import columns_of
 from rl_routing.support.arrays import Reals
 
 

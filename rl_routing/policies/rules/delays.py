@@ -7,9 +7,9 @@ counts only if the list confirms it, so nothing needs clearing.
 
 import numpy as np
 
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.wiring import crowd
 from rl_routing.policies.rules.situation import Situation
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.wiring import crowd
 
 DELAY, PLACE, DONE, STACK, NEXT_OPTION, COUNT = range(1, 7)
 

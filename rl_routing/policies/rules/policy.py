@@ -5,6 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.rule import Rule, draw_smallest
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
@@ -13,9 +16,6 @@ from rl_routing.policies.pressure import queues_ahead
 from rl_routing.policies.ranks import serve_by_rank
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.policies.rules.situation import Known, Situation, known_of
-from rl_routing.simulation.engine.columns import columns_of
-from rl_routing.simulation.engine.rule import Rule, draw_smallest
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError, suggestion

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.rule import draw_by_weight
+from rl_routing.engine.variates import another_uniform
+from rl_routing.engine.wiring import crowd, is_full
 from rl_routing.policies.admission import any_has_room, route_to_smallest
 from rl_routing.policies.rules.delays import delay_after, forget_delays, own_delay
 from rl_routing.policies.rules.situation import Situation
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.rule import draw_by_weight
-from rl_routing.simulation.engine.variates import another_uniform
-from rl_routing.simulation.engine.wiring import crowd, is_full
 
 NAMES = ("bernoulli", "shortest_queue", "least_delay", "power_of_d")
 BERNOULLI, SHORTEST_QUEUE, LEAST_DELAY, POWER_OF_D = range(len(NAMES))

@@ -1,9 +1,9 @@
 """A scheduling rule scores one activity whose queue has a waiting job. The least score is taken."""
 
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.wiring import waiting
 from rl_routing.policies.pressure import pressure
 from rl_routing.policies.rules.situation import Situation
-from rl_routing.simulation.engine.compiler import inlined
-from rl_routing.simulation.engine.wiring import waiting
 
 NAMES = ("fifo", "longest_queue", "c_mu", "last_buffer_first", "max_weight", "max_pressure")
 FIFO, LONGEST_QUEUE, C_MU, LAST_BUFFER_FIRST, MAX_WEIGHT, MAX_PRESSURE = range(len(NAMES))

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.dynamics import rounded
+from rl_routing.engine.wiring import Wiring
 from rl_routing.network.analysis.reach import steps_back, steps_to_go
 from rl_routing.network.model import Network
 from rl_routing.policies.ranks import queue_costs
-from rl_routing.simulation.engine.dynamics import rounded
-from rl_routing.simulation.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers, Reals
 
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rl_routing.engine.compiler import compiled, inlined
+from rl_routing.engine.episode_state import EPISODE, UNFINISHED, WAITING, Episode, Task
+from rl_routing.engine.memory import Packed, view
+from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule
+from rl_routing.engine.wiring import Wiring, is_legal
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.engine.compiler import compiled, inlined
-from rl_routing.simulation.engine.episode_state import EPISODE, UNFINISHED, WAITING, Episode, Task
-from rl_routing.simulation.engine.memory import Packed, view
-from rl_routing.simulation.engine.rule import EVERYTHING, UNKNOWN, Rule
-from rl_routing.simulation.engine.wiring import Wiring, is_legal
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.gym.game import Game, Observation
 from rl_routing.support.arrays import Flags, Integers, Reals

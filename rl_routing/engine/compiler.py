@@ -1,0 +1,82 @@
+"""The ways in which a function is compiled."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.core import event
+from numba.core.ccallback import CFunc
+
+from rl_routing.engine import checked
+from rl_routing.engine.cache import cache_of
+
+log = logging.getLogger(__name__)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+OPTIONS = {"error_model": "numpy"}
+
+
+def compiled(function: Function) -> Function:
+    """A kernel that Python calls. It releases the GIL, so threads can share its work."""
+    if checked.ENABLED:
+        return cast(Function, checked.kernel(function))
+    kernel = numba.njit(nogil=True, **OPTIONS)(function)
+    kernel._cache = cache_of(function)
+    return cast(Function, kernel)
+
+
+def inlined(function: Function) -> Function:
+    """A part of kernels, which only compiled code calls. It cannot allocate."""
+    if checked.ENABLED:
+        return cast(Function, checked.kernel(function))
+    jit = numba.njit(
+        forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS
+    )
+    return cast(Function, jit(function))
+
+
+def called(function: Function) -> Function:
+    """As `inlined`, for a large part that is used in several places, and so is compiled once."""
+    if checked.ENABLED:
+        return cast(Function, checked.kernel(function))
+    part = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(
+        function
+    )
+    template = part.get_call_template  # it would compile anew for each constant that it is given
+    part.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return cast(Function, part)
+
+
+def at_address(
+    function: Callable[..., Any], signature: Any, wraps: Callable[..., Any]
+) -> tuple[int, Any]:
+    """The address at which kernels call a function, and what must be kept while they do.
+
+    It is named and cached as the function that it `wraps`, so that no two wrappers are confused.
+    """
+    if checked.ENABLED:
+        return id(function), checked.place(id(function), function)
+    function.__module__, function.__qualname__ = wraps.__module__, f"{wraps.__qualname__}_entry"
+    callback: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
+    callback._cache = cache_of(wraps)
+    callback.compile()
+    return int(callback.address), callback
+
+
+class _AnnounceCompilation(event.Listener):
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__
+        if not self.announced and module.startswith("rl_routing"):
+            self.announced = True
+            log.info("Compiling for this machine. This takes some seconds, on first use only.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _AnnounceCompilation())

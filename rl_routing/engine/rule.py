@@ -1,0 +1,211 @@
+"""How a policy reaches the event loop: as a compiled rule that makes one decision at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Final, Literal, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from rl_routing.engine import checked
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import at_address, compiled, inlined
+from rl_routing.engine.memory import Packed, shifted, view
+from rl_routing.engine.widths import CHOICE_BITS
+from rl_routing.engine.wiring import Wiring, scratch_size, wiring_of
+from rl_routing.network.model import Topology
+from rl_routing.support.arrays import Integers, Reals
+
+# decide(decision, x, weights, draw, net, parameters) -> choice
+#   x           the state, with a 0 for the outside at x[n_buffers]; see columns.py
+#   weights     receives the weights of this decision's choices, which may depend on the draw if
+#               their shares are right on average; the rest is scratch; see changes.py
+#   draw        uniform on [0, 1)
+#   net         the `Wiring`, and `parameters` the rule's own named tuple of numbers and arrays
+# It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
+# says that the choice follows from the state alone, so the loop may remember it.
+Decide = Callable[[int, Integers, Reals, float, Wiring, Any], int]
+
+EVERYTHING: Final = "everything"
+UNKNOWN = -1
+CERTAIN = 1 << CHOICE_BITS
+TIE_TOLERANCE = 1e-9
+
+_SIGNATURE = types.int64(
+    types.int64,
+    types.CPointer(types.int64),
+    types.CPointer(types.float64),
+    types.float64,
+    types.int64,
+    types.int64,
+)
+
+
+@cache
+def _compiled_rule(decide: Decide, group: Any) -> tuple[int, Any]:
+    inner = inlined(decide)
+
+    def entry(
+        decision: int, x: Integers, weights: Reals, draw: float, wiring: int, own: int
+    ) -> int:
+        return inner(decision, x, weights, draw, view(wiring, Wiring), view(own, group))
+
+    return at_address(entry, _SIGNATURE, wraps=decide)
+
+
+@dataclass
+class Rule:
+    decide: Decide
+    parameters: Any  # a named tuple, which is packed here unless it already is
+    # A server picks again when one of its own queues changes, or one of these: pairs of a server
+    # and a queue, as two arrays, or EVERYTHING.
+    reads: tuple[Integers, Integers] | Literal["everything"] | None = None
+    may_idle: bool = False  # if not, a server with one option takes it without asking
+    use_memo: bool = True  # looking is a waste if nearly every answer is a random draw
+    follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
+    keeps_books: bool = False  # see changes.py
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.parameters, Packed):
+            self.parameters = Packed(self.parameters)
+
+    @property
+    def address(self) -> int:
+        group: Any = type(self.parameters.fields)
+        return _compiled_rule(self.decide, group)[0]
+
+    def supply(self, rows: Integers) -> None:
+        """Learn the answers for the rows `x` in which `decide` returned UNKNOWN."""
+        raise NotImplementedError
+
+
+def _call_rule(
+    context: Any,
+    address: Any,
+    decision: Any,
+    x: Any,
+    weights: Any,
+    draw: Any,
+    wiring: Any,
+    parameters: Any,
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kinds = [context.get_value_type(kind) for kind in _SIGNATURE.args]
+        function = ir.FunctionType(ir.IntType(64), kinds)
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+
+    return types.int64(types.int64, *_SIGNATURE.args), generate
+
+
+call_rule: Callable[[int, int, Integers, Reals, float, int, int], int] = (
+    checked.call_rule if checked.ENABLED else intrinsic(_call_rule)
+)
+
+
+@inlined
+def draw_by_weight(net: Wiring, decision: int, weights: Reals, draw: float) -> int:
+    """A choice in proportion to the weights, or idling if all are 0."""
+    start, stop = net.choice_start[decision], net.choice_start[decision + 1]
+    total, options = 0.0, 0
+    for choice in range(start, stop):
+        total += weights[choice]
+        options += weights[choice] > 0
+    if options == 0:
+        return net.n_choices + CERTAIN
+    threshold, running, chosen = draw * total, 0.0, start
+    for choice in range(start, stop - 1):
+        running += weights[choice]
+        chosen += running <= threshold
+    return chosen + CERTAIN * (options == 1)
+
+
+@inlined
+def draw_smallest(net: Wiring, decision: int, scores: Reals, draw: float) -> int:
+    """The choice with the smallest score, ties at random. Infinite scores are never chosen."""
+    start, stop = net.choice_start[decision], net.choice_start[decision + 1]
+    best = 1e300
+    for choice in range(start, stop):
+        best = min(best, scores[choice])
+    best += TIE_TOLERANCE * abs(best)
+    chosen, ties = net.n_choices, 0
+    for choice in range(start, stop):
+        is_best = scores[choice] <= best
+        scores[choice], chosen, ties = is_best, choice if is_best else chosen, ties + is_best
+    return draw_by_weight(net, decision, scores, draw) if ties > 1 else chosen + CERTAIN
+
+
+class _Query(NamedTuple):
+    x: Integers
+    weights: Reals
+
+
+@compiled
+def _weigh_states(
+    rule: int, wiring: int, parameters: int, query_address: int, states: Integers, out: Reals
+) -> None:
+    net, query = view(wiring, Wiring), view(query_address, _Query)
+    for row in range(len(states)):
+        for column in range(states.shape[1]):
+            query.x[column] = states[row, column]
+        query.weights[net.books_at] = 0
+        for decision in range(net.n_routings + net.n_servers):
+            call_rule(rule, decision, query.x, query.weights, 0.0, wiring, parameters)
+            for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+                out[row, choice] = query.weights[choice]
+
+
+def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
+    """[n, choices]: the weights that a compiled rule gives in each state."""
+    is_plain = topology.is_classic and not rule.follows_jobs
+    rows = states if is_plain else columns_of(topology).rows(states)
+    query = Packed(
+        _Query(np.zeros(rows.shape[1] + is_plain, dtype=np.int64), np.zeros(scratch_size(topology)))
+    )
+    wiring, weights = wiring_of(topology), np.zeros((len(states), topology.n_choices))
+    _weigh_states(
+        rule.address, wiring.address, rule.parameters.address, query.address, rows, weights
+    )
+    return weights
+
+
+@compiled
+def _ask_junction(
+    addresses: tuple[int, int, int, int],
+    junction: int,
+    rows: Integers,
+    draws: Reals,
+    chances: Reals,
+) -> None:
+    """A row that the rule cannot answer is left as it is."""
+    rule, wiring, parameters, query_address = addresses
+    net, query = view(wiring, Wiring), view(query_address, _Query)
+    start, options = net.choice_start[junction], chances.shape[1]
+    for row in range(len(rows)):
+        query.weights[net.books_at] = 0
+        x = shifted(rows, row * rows.shape[1])
+        if call_rule(rule, junction, x, query.weights, draws[row], wiring, parameters) != UNKNOWN:
+            total = 0.0
+            for option in range(options):
+                total += query.weights[start + option]
+            for option in range(options):
+                chances[row, option] = query.weights[start + option] / total
+
+
+def routing_chances(
+    rule: Rule, topology: Topology, rows: Integers, junction: int, draws: Reals
+) -> Reals:
+    """[n, the junction's options], for rows that start with a rule's x."""
+    query, wiring = (
+        Packed(_Query(np.zeros(0, dtype=np.int64), np.zeros(scratch_size(topology)))),
+        wiring_of(topology),
+    )
+    chances = np.full((len(rows), len(topology.junctions[junction].options)), -1.0)
+    addresses = rule.address, wiring.address, rule.parameters.address, query.address
+    _ask_junction(addresses, int(junction), np.ascontiguousarray(rows), draws, chances)
+    if (unknown := chances[:, 0] < 0).any():
+        rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
+        chances[unknown] = routing_chances(rule, topology, rows[unknown], junction, draws[unknown])
+    return chances

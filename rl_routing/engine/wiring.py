@@ -1,0 +1,129 @@
+"""A `Topology` for compiled code."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_routing.engine.columns import columns_of
+from rl_routing.engine.compiler import inlined
+from rl_routing.engine.memory import Packed
+from rl_routing.engine.state_index import random_keys
+from rl_routing.network.model.topology import UNLIMITED, Topology
+from rl_routing.support.arrays import Integers
+
+SCRATCH_PER_CHOICE = 8
+MOST_BOOKS = 2**16
+
+
+class Wiring(NamedTuple):
+    n_streams: int
+    n_routings: int
+    n_servers: int
+    n_options: int
+    n_buffers: int
+    n_choices: int
+    choice_start: Integers
+    choice_decision: Integers
+    buffer_server: Integers  # the outside and shared queues have the server `n_servers`
+    move_source: Integers
+    move_target: Integers  # after a service, its junction's first option
+    buffer_key: Integers  # random words, and 0 for the outside: Σ x · key names a state ...
+    decision_key: Integers  # ... and with one of these, a decision in it
+    next_junction: Integers
+    is_draw: Integers
+    option_start: Integers
+    option_queue: Integers
+    lost_at: Integers  # see `Topology.lost_at`
+    turning_away: Integers  # by junction: its option that turns an arrival away, or −1
+    waiting_at: int  # in x; 0 where a server that is asked has no job in service
+    # Only with routes.
+    buffer_route: Integers
+    route_start: Integers  # where each route begins in route_buffers
+    route_buffers: Integers
+    # Only where single jobs are followed.
+    room: Integers
+    server_room: Integers
+    held_at: int
+    crowd_column: Integers  # by queue; that of the outside is always 0
+    # In a rule's scratch.
+    since_at: int  # by queue, when its first waiting job came
+    changes_at: int  # see changes.py
+    books_at: int
+
+
+def _scratch_parts(topology: Topology) -> list[int]:
+    """Where `since`, `changes` and `books` start, and where the scratch ends."""
+    changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
+    books = min(256 + 96 * topology.n_choices, MOST_BOOKS)
+    sizes = SCRATCH_PER_CHOICE * topology.n_choices, topology.n_buffers, changes, books
+    return np.cumsum(sizes).tolist()
+
+
+def scratch_size(topology: Topology) -> int:
+    return _scratch_parts(topology)[-1]
+
+
+@lru_cache(maxsize=16)
+def wiring_of(topology: Topology) -> Packed[Wiring]:
+    keys, columns = random_keys(topology.n_buffers + topology.n_decisions), columns_of(topology)
+    onward = topology.option_start[topology.next_junction[topology.activity_queue]]
+    routes = topology.route_buffers if topology.has_routes else (np.zeros(0, dtype=np.int64),)
+    turning_away = np.full(len(topology.junctions), -1)
+    turning_away[topology.option_junction[topology.turns_away]] = np.flatnonzero(
+        topology.turns_away
+    )
+    return Packed(
+        Wiring(
+            topology.n_streams,
+            topology.n_routings,
+            topology.n_servers,
+            topology.n_options,
+            topology.n_buffers,
+            topology.n_choices,
+            topology.choice_start,
+            topology.choice_decision,
+            np.append(topology.only_server, topology.n_servers),
+            topology.move_source,
+            topology.option_queue[np.append(np.arange(topology.n_options), onward)],
+            np.append(keys[: topology.n_buffers], 0),
+            keys[topology.n_buffers :],
+            topology.next_junction,
+            topology.is_draw.astype(np.int64),
+            topology.option_start,
+            topology.option_queue,
+            topology.lost_at,
+            turning_away,
+            columns.waiting * topology.shows_units,
+            topology.buffer_route if topology.has_routes else routes[0],
+            np.cumsum([0, *map(len, routes)]),
+            np.concatenate(routes),
+            np.append(topology.buffer_room, UNLIMITED),
+            np.append(topology.server_room, UNLIMITED),
+            columns.held,
+            np.append(columns.crowd + columns.crew, topology.n_buffers),
+            *_scratch_parts(topology)[:-1],
+        )
+    )
+
+
+@inlined
+def waiting(net: Wiring, x: Integers, queue: int) -> int:
+    return x[net.waiting_at + queue]
+
+
+@inlined
+def is_legal(net: Wiring, x: Integers, choice: int) -> bool:
+    return choice < net.n_options or waiting(net, x, net.move_source[choice]) > 0
+
+
+@inlined
+def is_full(net: Wiring, x: Integers, queue: int) -> bool:
+    server = net.buffer_server[queue]
+    return x[queue] >= net.room[queue] or x[net.held_at + server] >= net.server_room[server]
+
+
+@inlined
+def crowd(net: Wiring, x: Integers, queue: int) -> int:
+    """The jobs in all the queues of the servers that serve this one."""
+    return x[net.crowd_column[queue]]

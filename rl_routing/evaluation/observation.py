@@ -1,0 +1,136 @@
+"""Running an evaluation's episodes from mark to mark, in bounded memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from rl_routing.engine.episode_state import JOB_LOG
+from rl_routing.engine.job_log import N_BINS, new_job_logs
+from rl_routing.evaluation.by_stream import MOST_HISTOGRAMS
+from rl_routing.evaluation.control_variate.fit import Values
+from rl_routing.evaluation.control_variate.scores import ControlledScores
+from rl_routing.evaluation.horizon import Horizon
+from rl_routing.evaluation.scores import Score
+from rl_routing.evaluation.windows import Windows
+from rl_routing.network.model import Network
+from rl_routing.simulation.controller import NO_LIMIT, Controller
+from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.totals import StreamTotals, Totals
+from rl_routing.support.arrays import Flags, Integers
+from rl_routing.support.errors import InputError
+from rl_routing.support.progress import progress
+
+BACKLOG_POINTS = 16
+
+# The episodes' states, and the copies of their totals that are alive at one time.
+MOST_EPISODE_BYTES = 2 * 10**9
+BYTES_PER_EPISODE = 3000
+BYTES_PER_CHOICE = 240
+
+# Percentiles come from as many episodes as these allow. A histogram takes 90 kB.
+MOST_FOLLOWED_EPISODES = 1000
+MOST_HISTOGRAMS_IN_ALL = 2560
+MOST_FOLLOWED_JOBS = 2**26  # at 16 bytes each
+
+
+@dataclass
+class Observations:
+    episodes: Episodes
+    windows: Windows
+    backlog_curve: list[list[float]] = field(default_factory=list)
+    measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
+    by_stream: StreamTotals | None = None
+    controlled: dict[str, Score] = field(default_factory=dict)
+    histograms: Integers | None = None  # [followed episodes, streams or 1, bins]
+
+
+def require_room(network: Network, horizon: Horizon) -> None:
+    """Refuse more episodes than fit in memory. It takes no time, so call it before learning."""
+    topology = network.topology
+    each = BYTES_PER_EPISODE + BYTES_PER_CHOICE * (topology.n_choices + topology.units.sum() // 4)
+    if horizon.episodes * each > MOST_EPISODE_BYTES:
+        raise InputError(
+            f"{horizon.episodes:,} episodes of this network need about "
+            f"{horizon.episodes * each / 1e9:.1f} GB of memory. Lower evaluation.episodes to "
+            f"{MOST_EPISODE_BYTES // each:,} or fewer; longer episodes are as precise."
+        )
+
+
+def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequence) -> Integers:
+    """Each episode has its backlog in other buffers, to try many corners of the state space."""
+    rng = np.random.default_rng(seed)
+    shares = rng.dirichlet(np.full(network.topology.n_buffers, 0.5), horizon.episodes)
+    return rng.multinomial(horizon.initial_backlog, shares)
+
+
+def _followed_episodes(horizon: Horizon, most_jobs: int, histograms: int) -> int:
+    if most_jobs > MOST_FOLLOWED_JOBS:
+        raise InputError(
+            f"Percentiles need room for the {most_jobs:,} jobs that an episode may hold. "
+            f"Lower evaluation.backlog_cap to {MOST_FOLLOWED_JOBS:,} or less."
+        )
+    room = MOST_HISTOGRAMS_IN_ALL // histograms, MOST_FOLLOWED_JOBS // most_jobs
+    return min(horizon.episodes, MOST_FOLLOWED_EPISODES, *room)
+
+
+def observe(
+    network: Network,
+    controller: Controller,
+    horizon: Horizon,
+    seed: np.random.SeedSequence,
+    threads: int,
+    cap: int,
+    details: bool,
+    values: Values | None = None,
+) -> Observations:
+    require_room(network, horizon)
+    episodes = Episodes.suited_to(controller.rule, network, horizon.episodes, seed, threads)
+    seen, topology = Observations(episodes, Windows(horizon, network)), network.topology
+    start, end = horizon.warmup_jobs, horizon.total_jobs
+    curve_marks = {0, start, end // 4, end // 2, end}
+    if details:
+        # Where every job is followed anyway, the log needs only its histograms.
+        most_jobs = 1 if episodes.jobs else min(cap, end + horizon.initial_backlog)
+        histograms = topology.n_streams if topology.n_streams <= MOST_HISTOGRAMS else 1
+        followed = _followed_episodes(horizon, most_jobs, histograms)
+        logs = new_job_logs(
+            followed, 1 if episodes.jobs else topology.n_routes, most_jobs, histograms
+        )
+        episodes.addresses[:followed, JOB_LOG] = logs.addresses
+        curve_marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
+    episodes.start(_initial_states(network, horizon, seed))
+    arrivals, backlogs = episodes.state.arrivals[:, 0], episodes.state.jobs[:, 0]
+    run: Callable[..., Flags] = partial(episodes.run, controller)
+    with progress("Evaluating") as advance:
+        for mark in sorted(curve_marks | seen.windows.marks):
+            is_capped = run(
+                arrivals=NO_LIMIT if horizon.step else mark,
+                time=mark * horizon.step if horizon.step else np.inf,
+                jobs=cap,
+                on_progress=lambda: advance(arrivals.mean() / (end * (horizon.step or 1)), ""),
+            ).any()
+            if mark in curve_marks:
+                seen.backlog_curve.append([float(arrivals.mean()), float(backlogs.mean())])
+                if is_capped:
+                    break
+            if is_capped or mark not in seen.windows.marks:
+                continue
+            totals = episodes.totals()
+            seen.windows.record(mark, totals)
+            if mark == start:
+                warm = totals, episodes.stream_totals()
+                if values:
+                    controlled = ControlledScores(values, episodes)
+                    run = controlled.prober.run
+                if details:  # a mask leaves the unused pages of memory alone
+                    logs.fields.histogram[logs.fields.histogram > 0] = 0
+            if mark == end:
+                seen.measured, seen.by_stream = totals - warm[0], episodes.stream_totals() - warm[1]
+                if values:
+                    seen.controlled = controlled.scores(seen.measured)
+    episodes.addresses[:, JOB_LOG] = 0
+    if details:
+        seen.histograms = logs.fields.histogram.reshape(followed, histograms, N_BINS)
+    return seen

@@ -1,0 +1,1 @@
+"""The solver for classic networks, on queues that are merged where their jobs are alike."""
