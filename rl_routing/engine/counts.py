@@ -26,8 +26,8 @@ from rl_routing.engine.job_log import log_arrival, log_departure
 from rl_routing.engine.memo import FORGOTTEN, recall, remember
 from rl_routing.engine.memory import bits_of, view
 from rl_routing.engine.rule import CERTAIN, UNKNOWN, call_rule
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import draw_time, uniform_at
-from rl_routing.engine.wiring import Wiring
 from rl_routing.support.arrays import Integers
 
 
@@ -41,7 +41,7 @@ def _draw_work(ep: Episode, dynamics: Dynamics, buffer: int) -> float:
 
 
 @inlined
-def _add_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
+def _add_job(ep: Episode, net: TopologyArrays, buffer: int, now: float) -> None:
     server, was_empty = net.buffer_server[buffer], ep.x[buffer] == 0
     ep.x[buffer] += 1
     ep.x[net.n_buffers] = 0
@@ -52,7 +52,7 @@ def _add_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
 
 
 @inlined
-def _remove_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
+def _remove_job(ep: Episode, net: TopologyArrays, buffer: int, now: float) -> None:
     server, is_empty = net.buffer_server[buffer], ep.x[buffer] == 1
     ep.x[buffer] -= 1
     note_change(net, ep.weights, buffer)
@@ -62,7 +62,7 @@ def _remove_job(ep: Episode, net: Wiring, buffer: int, now: float) -> None:
 
 
 @inlined
-def state_key(ep: Episode, net: Wiring) -> int:
+def state_key(ep: Episode, net: TopologyArrays) -> int:
     key = 0
     for buffer in range(net.n_buffers):
         key += ep.x[buffer] * net.buffer_key[buffer]
@@ -72,7 +72,7 @@ def state_key(ep: Episode, net: Wiring) -> int:
 @inlined
 def _ask(
     ep: Episode,
-    net: Wiring,
+    net: TopologyArrays,
     task: Task,
     control: Control,
     decision: int,
@@ -80,13 +80,15 @@ def _ask(
     state: int,
 ) -> int:
     key = state + net.decision_key[decision]
-    choice = recall(memo, key) if control.use_memo else FORGOTTEN
+    choice = recall(memo, key) if control.caches_decisions else FORGOTTEN
     if choice != FORGOTTEN:
         return choice
     ep.pending[0] = decision
     parameters = task.shield_parameters if ep.shielded[0] else task.policy_parameters
     draw = uniform_at(ep.decision_generator, (ep.events[0] << task.decision_bits) + decision)
-    choice = call_rule(control.rule, decision, ep.x, ep.weights, draw, task.wiring, parameters)
+    choice = call_rule(
+        control.rule, decision, ep.x, ep.weights, draw, task.topology_arrays, parameters
+    )
     if choice >= CERTAIN:
         choice -= CERTAIN
         remember(memo, key, choice)
@@ -96,7 +98,7 @@ def _ask(
 @inlined
 def schedule(
     ep: Episode,
-    net: Wiring,
+    net: TopologyArrays,
     dynamics: Dynamics,
     task: Task,
     control: Control,
@@ -128,7 +130,7 @@ def schedule(
 @inlined
 def next_event(
     ep: Episode,
-    net: Wiring,
+    net: TopologyArrays,
     dynamics: Dynamics,
     task: Task,
     control: Control,
@@ -174,10 +176,10 @@ def next_event(
 
 @compiled
 def start_episodes(
-    wiring: int, dynamics_address: int, addresses: Integers, states: Integers
+    topology_arrays: int, dynamics_address: int, addresses: Integers, states: Integers
 ) -> None:
     """Put episodes in the given states. Their clocks and their totals so far go on."""
-    net, dynamics = view(wiring, Wiring), view(dynamics_address, Dynamics)
+    net, dynamics = view(topology_arrays, TopologyArrays), view(dynamics_address, Dynamics)
     for row in range(len(addresses)):
         ep, job_log = view(addresses[row, EPISODE], Episode), addresses[row, JOB_LOG]
         now = ep.now[0]
@@ -203,9 +205,9 @@ def start_episodes(
 
 
 @compiled
-def rebuild_episodes(wiring: int, dynamics_address: int, addresses: Integers) -> None:
+def rebuild_episodes(topology_arrays: int, dynamics_address: int, addresses: Integers) -> None:
     """Derive the private fields from the logical ones. Every server will pick again."""
-    net, dynamics = view(wiring, Wiring), view(dynamics_address, Dynamics)
+    net, dynamics = view(topology_arrays, TopologyArrays), view(dynamics_address, Dynamics)
     for row in range(len(addresses)):
         ep = view(addresses[row, EPISODE], Episode)
         for node in range(2 * dynamics.leaves):

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.episode_state import Dynamics
 from rl_routing.engine.jobs.state import NONE, Plant
 from rl_routing.engine.memory import Packed
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.variates import EMPIRICAL, HYPEREXPONENTIAL, LOGNORMAL, Shapes
 from rl_routing.engine.widths import clock_mask
 from rl_routing.network.model import Network
@@ -47,7 +47,11 @@ def _shapes(times: list[Distribution]) -> tuple[Reals, Packed[Shapes]]:
 
 
 def _plant(network: Network, clocked: list[int], gap_shapes: Reals) -> Plant:
-    topology, columns, unit = network.topology, columns_of(network.topology), network.arrival_rate
+    topology, columns, unit = (
+        network.topology,
+        row_layout_of(network.topology),
+        network.arrival_rate,
+    )
     n_units, impatient = int(topology.units.sum()), np.flatnonzero(topology.impatient)
     patience_clock = np.full(topology.n_buffers, NONE)
     patience_clock[impatient] = n_units + np.arange(len(impatient))
@@ -72,8 +76,8 @@ def _plant(network: Network, clocked: list[int], gap_shapes: Reals) -> Plant:
         topology.activity_server,
         _starts(np.bincount(topology.activity_queue)),
         np.argsort(topology.activity_queue, kind="stable"),
-        columns.crowds.indptr,
-        columns.crowd + columns.crowds.indices,
+        columns.backlogs.indptr,
+        columns.backlog + columns.backlogs.indices,
         topology.loss_cost,
         rounded(network.abandon_rates / unit),
         patience_clock,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rl_routing.support.arrays import Integers, Reals, Shorts, Words
+from rl_routing.support.arrays import Int16s, Integers, Reals, UInt64s
 
 # Why an episode stopped.
 DONE, UNFINISHED, WAITING, FULL, NEEDS_MEMORY = range(5)
@@ -14,7 +14,7 @@ EPISODE, TRACE, JOB_LOG, PROBES, FLOOR, SLOTS, WIDE_TRACE = ADDRESSES = range(7)
 class Task(NamedTuple):
     """One call's orders. The first seven are addresses."""
 
-    wiring: int
+    topology_arrays: int
     dynamics: int
     plant: int  # 0 unless single jobs are followed
     policy: int
@@ -47,7 +47,7 @@ class Control(NamedTuple):
 
     rule: int
     may_idle: int
-    use_memo: int
+    caches_decisions: int
     reads_all: int
     watcher_start: Integers  # by move, or where jobs are followed by queue; last, every server
     watchers: Integers
@@ -73,11 +73,11 @@ class Episode(NamedTuple):
     pending: Integers  # the decision that a paused episode waits for
     shielded: Integers
     shield_time: Reals  # still lacks `epoch + now` while the shield is in control
-    arrival_generator: Words
-    service_generator: Words
-    decision_generator: Words
+    arrival_generator: UInt64s
+    service_generator: UInt64s
+    decision_generator: UInt64s
     # By buffer, and one more for the outside.
-    x: Integers  # longer where single jobs are followed; see columns.py
+    x: Integers  # longer where single jobs are followed; see row_layout.py
     work: Reals  # left on the first job, as of when its server last turned away
     next_work: Reals
     work_drawn: Reals
@@ -107,9 +107,9 @@ class Trace(NamedTuple):
     """The sample path, one entry an event."""
 
     first_event: Integers
-    moves: Shorts
+    moves: Int16s
     durations: Reals
-    serving: Shorts  # [events, servers]
+    serving: Int16s  # [events, servers]
 
 
 class Probes(NamedTuple):
@@ -120,7 +120,7 @@ class Probes(NamedTuple):
     most: Integers
     mean_gap: Integers
     width: Integers
-    generator: Words
+    generator: UInt64s
     rows: Integers
 
 

@@ -33,19 +33,19 @@ from rl_routing.engine.jobs.state import World, world_of
 from rl_routing.engine.memory import shifted, view
 from rl_routing.engine.probes import take_probe
 from rl_routing.engine.rule import UNKNOWN
-from rl_routing.engine.wiring import Wiring
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.support.arrays import Integers
 
 
 @inlined
-def _switch_control(ep: Episode, net: Wiring, now: float) -> None:
+def _switch_control(ep: Episode, net: TopologyArrays, now: float) -> None:
     ep.shielded[0] = 1 - ep.shielded[0]
     ep.shield_time[0] += (ep.epoch[0] + now) * (1 - 2 * ep.shielded[0])
     ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0
 
 
 @inlined
-def _record(ep: Episode, net: Wiring, trace: Trace, move: int, now: float) -> None:
+def _record(ep: Episode, net: TopologyArrays, trace: Trace, move: int, now: float) -> None:
     step = ep.events[0] - trace.first_event[0]
     trace.moves[step], trace.durations[step] = move, now - ep.last_event[0]
     for server in range(net.n_servers):
@@ -53,7 +53,7 @@ def _record(ep: Episode, net: Wiring, trace: Trace, move: int, now: float) -> No
 
 
 @inlined
-def _probe_if_due(ep: Episode, net: Wiring, probes: int, follows_jobs: bool) -> None:
+def _probe_if_due(ep: Episode, net: TopologyArrays, probes: int, follows_jobs: bool) -> None:
     if probes and ep.events[0] >= view(probes, Probes).due[0]:
         take_probe(ep, net, view(probes, Probes), follows_jobs)
 
@@ -67,7 +67,7 @@ def _run_episode(
     memo: Integers,
     most_events: int,
 ) -> int:
-    net, dynamics = view(task.wiring, Wiring), view(task.dynamics, Dynamics)
+    net, dynamics = view(task.topology_arrays, TopologyArrays), view(task.dynamics, Dynamics)
     trace, job_log, probes = own[TRACE], own[JOB_LOG], own[PROBES]
     last_event = min(task.event_limit, ep.events[0] + most_events)
     # Copies in registers: reading these back after every event would hold up the next one.

@@ -26,15 +26,15 @@ from numba.extending import (
 
 from rl_routing.engine import checked
 from rl_routing.engine.widths import TRACE_TYPE
-from rl_routing.support.arrays import Integers, Reals, Shorts, Words
+from rl_routing.support.arrays import Int16s, Integers, Reals, UInt64s
 
 Group = TypeVar("Group", bound=tuple[Any, ...])
 
 _DTYPES: dict[Any, str] = {
     Reals: "float64",
     Integers: "int64",
-    Shorts: TRACE_TYPE.name,
-    Words: "uint64",
+    Int16s: TRACE_TYPE.name,
+    UInt64s: "uint64",
 }
 
 

@@ -3,12 +3,12 @@
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.episode_state import Episode, Probes
 from rl_routing.engine.memory import shifted
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import uniform_at
-from rl_routing.engine.wiring import Wiring
 
 
 @inlined
-def take_probe(ep: Episode, net: Wiring, probes: Probes, follows_jobs: bool) -> None:
+def take_probe(ep: Episode, net: TopologyArrays, probes: Probes, follows_jobs: bool) -> None:
     """A row starts as a rule's x does where jobs are followed: the jobs, a 0, and the units."""
     width = probes.width[0]
     row = shifted(probes.rows, probes.taken[0] * width)

@@ -11,23 +11,23 @@ from numba import types
 from numba.extending import intrinsic
 
 from rl_routing.engine import checked
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import at_address, compiled, inlined
 from rl_routing.engine.memory import Packed, shifted, view
+from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of, scratch_size
 from rl_routing.engine.widths import CHOICE_BITS
-from rl_routing.engine.wiring import Wiring, scratch_size, wiring_of
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers, Reals
 
 # decide(decision, x, weights, draw, net, parameters) -> choice
-#   x           the state, with a 0 for the outside at x[n_buffers]; see columns.py
+#   x           the state, with a 0 for the outside at x[n_buffers]; see row_layout.py
 #   weights     receives the weights of this decision's choices, which may depend on the draw if
 #               their shares are right on average; the rest is scratch; see changes.py
 #   draw        uniform on [0, 1)
-#   net         the `Wiring`, and `parameters` the rule's own named tuple of numbers and arrays
+#   net         the `TopologyArrays`, and `parameters` the rule's own named tuple of numbers and arrays
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
 # says that the choice follows from the state alone, so the loop may remember it.
-Decide = Callable[[int, Integers, Reals, float, Wiring, Any], int]
+Decide = Callable[[int, Integers, Reals, float, TopologyArrays, Any], int]
 
 EVERYTHING: Final = "everything"
 UNKNOWN = -1
@@ -49,9 +49,11 @@ def _compiled_rule(decide: Decide, group: Any) -> tuple[int, Any]:
     inner = inlined(decide)
 
     def entry(
-        decision: int, x: Integers, weights: Reals, draw: float, wiring: int, own: int
+        decision: int, x: Integers, weights: Reals, draw: float, topology_arrays: int, own: int
     ) -> int:
-        return inner(decision, x, weights, draw, view(wiring, Wiring), view(own, group))
+        return inner(
+            decision, x, weights, draw, view(topology_arrays, TopologyArrays), view(own, group)
+        )
 
     return at_address(entry, _SIGNATURE, wraps=decide)
 
@@ -64,9 +66,9 @@ class Rule:
     # and a queue, as two arrays, or EVERYTHING.
     reads: tuple[Integers, Integers] | Literal["everything"] | None = None
     may_idle: bool = False  # if not, a server with one option takes it without asking
-    use_memo: bool = True  # looking is a waste if nearly every answer is a random draw
+    caches_decisions: bool = True  # looking is a waste if nearly every answer is a random draw
     follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
-    keeps_books: bool = False  # see changes.py
+    has_cache: bool = False  # see changes.py
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Packed):
@@ -89,7 +91,7 @@ def _call_rule(
     x: Any,
     weights: Any,
     draw: Any,
-    wiring: Any,
+    topology_arrays: Any,
     parameters: Any,
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -106,7 +108,7 @@ call_rule: Callable[[int, int, Integers, Reals, float, int, int], int] = (
 
 
 @inlined
-def draw_by_weight(net: Wiring, decision: int, weights: Reals, draw: float) -> int:
+def draw_by_weight(net: TopologyArrays, decision: int, weights: Reals, draw: float) -> int:
     """A choice in proportion to the weights, or idling if all are 0."""
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
     total, options = 0.0, 0
@@ -123,7 +125,7 @@ def draw_by_weight(net: Wiring, decision: int, weights: Reals, draw: float) -> i
 
 
 @inlined
-def draw_smallest(net: Wiring, decision: int, scores: Reals, draw: float) -> int:
+def draw_smallest(net: TopologyArrays, decision: int, scores: Reals, draw: float) -> int:
     """The choice with the smallest score, ties at random. Infinite scores are never chosen."""
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
     best = 1e300
@@ -144,15 +146,20 @@ class _Query(NamedTuple):
 
 @compiled
 def _weigh_states(
-    rule: int, wiring: int, parameters: int, query_address: int, states: Integers, out: Reals
+    rule: int,
+    topology_arrays: int,
+    parameters: int,
+    query_address: int,
+    states: Integers,
+    out: Reals,
 ) -> None:
-    net, query = view(wiring, Wiring), view(query_address, _Query)
+    net, query = view(topology_arrays, TopologyArrays), view(query_address, _Query)
     for row in range(len(states)):
         for column in range(states.shape[1]):
             query.x[column] = states[row, column]
-        query.weights[net.books_at] = 0
+        query.weights[net.rule_cache_at] = 0
         for decision in range(net.n_routings + net.n_servers):
-            call_rule(rule, decision, query.x, query.weights, 0.0, wiring, parameters)
+            call_rule(rule, decision, query.x, query.weights, 0.0, topology_arrays, parameters)
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
                 out[row, choice] = query.weights[choice]
 
@@ -160,13 +167,13 @@ def _weigh_states(
 def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
     """[n, choices]: the weights that a compiled rule gives in each state."""
     is_plain = topology.is_classic and not rule.follows_jobs
-    rows = states if is_plain else columns_of(topology).rows(states)
+    rows = states if is_plain else row_layout_of(topology).rows(states)
     query = Packed(
         _Query(np.zeros(rows.shape[1] + is_plain, dtype=np.int64), np.zeros(scratch_size(topology)))
     )
-    wiring, weights = wiring_of(topology), np.zeros((len(states), topology.n_choices))
+    topology_arrays, weights = arrays_of(topology), np.zeros((len(states), topology.n_choices))
     _weigh_states(
-        rule.address, wiring.address, rule.parameters.address, query.address, rows, weights
+        rule.address, topology_arrays.address, rule.parameters.address, query.address, rows, weights
     )
     return weights
 
@@ -180,13 +187,16 @@ def _ask_junction(
     chances: Reals,
 ) -> None:
     """A row that the rule cannot answer is left as it is."""
-    rule, wiring, parameters, query_address = addresses
-    net, query = view(wiring, Wiring), view(query_address, _Query)
+    rule, topology_arrays, parameters, query_address = addresses
+    net, query = view(topology_arrays, TopologyArrays), view(query_address, _Query)
     start, options = net.choice_start[junction], chances.shape[1]
     for row in range(len(rows)):
-        query.weights[net.books_at] = 0
+        query.weights[net.rule_cache_at] = 0
         x = shifted(rows, row * rows.shape[1])
-        if call_rule(rule, junction, x, query.weights, draws[row], wiring, parameters) != UNKNOWN:
+        if (
+            call_rule(rule, junction, x, query.weights, draws[row], topology_arrays, parameters)
+            != UNKNOWN
+        ):
             total = 0.0
             for option in range(options):
                 total += query.weights[start + option]
@@ -194,18 +204,20 @@ def _ask_junction(
                 chances[row, option] = query.weights[start + option] / total
 
 
-def routing_chances(
+def routing_probabilities(
     rule: Rule, topology: Topology, rows: Integers, junction: int, draws: Reals
 ) -> Reals:
     """[n, the junction's options], for rows that start with a rule's x."""
-    query, wiring = (
+    query, topology_arrays = (
         Packed(_Query(np.zeros(0, dtype=np.int64), np.zeros(scratch_size(topology)))),
-        wiring_of(topology),
+        arrays_of(topology),
     )
     chances = np.full((len(rows), len(topology.junctions[junction].options)), -1.0)
-    addresses = rule.address, wiring.address, rule.parameters.address, query.address
+    addresses = rule.address, topology_arrays.address, rule.parameters.address, query.address
     _ask_junction(addresses, int(junction), np.ascontiguousarray(rows), draws, chances)
     if (unknown := chances[:, 0] < 0).any():
         rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
-        chances[unknown] = routing_chances(rule, topology, rows[unknown], junction, draws[unknown])
+        chances[unknown] = routing_probabilities(
+            rule, topology, rows[unknown], junction, draws[unknown]
+        )
     return chances

@@ -7,7 +7,7 @@ import numpy as np
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.memory import bits_of, view
-from rl_routing.support.arrays import Integers, Reals, Words
+from rl_routing.support.arrays import Integers, Reals, UInt64s
 
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 
@@ -36,7 +36,7 @@ def scramble(word: np.uint64) -> np.uint64:
 
 
 @inlined
-def _next_word(generator: Words) -> np.uint64:
+def _next_word(generator: UInt64s) -> np.uint64:
     generator[0] += GOLDEN_STEP
     return scramble(generator[0])
 
@@ -47,12 +47,12 @@ def _unit(word: np.uint64) -> float:
 
 
 @inlined
-def uniform(generator: Words) -> float:
+def uniform(generator: UInt64s) -> float:
     return _unit(_next_word(generator))
 
 
 @inlined
-def uniform_at(generator: Words, position: int) -> float:
+def uniform_at(generator: UInt64s, position: int) -> float:
     """The variate at a position in the sequence. Asking again gives the same one."""
     return _unit(scramble(generator[0] + GOLDEN_STEP * np.uint64(position)))
 
@@ -64,7 +64,7 @@ def another_uniform(draw: float, position: int) -> float:
 
 
 @inlined
-def exponential(generator: Words) -> float:
+def exponential(generator: UInt64s) -> float:
     offset = 0.0
     while True:
         word = _next_word(generator)
@@ -81,13 +81,13 @@ def exponential(generator: Words) -> float:
 
 
 @inlined
-def _normal(generator: Words) -> float:
+def _normal(generator: UInt64s) -> float:
     radius = math.sqrt(2 * exponential(generator))
     return radius * math.cos(2 * math.pi * uniform(generator))
 
 
 @inlined
-def _gamma(generator: Words, shape: float) -> float:
+def _gamma(generator: UInt64s, shape: float) -> float:
     """Marsaglia and Tsang's method; a shape below 1 is raised by 1 and scaled back."""
     boost = 1.0
     if shape < 1:
@@ -128,7 +128,7 @@ class Shapes(NamedTuple):
 
 
 @inlined
-def _shaped(generator: Words, shapes: Shapes, number: int) -> float:
+def _shaped(generator: UInt64s, shapes: Shapes, number: int) -> float:
     start, stop = shapes.start[number], shapes.start[number + 1]
     if shapes.kind[number] == LOGNORMAL:
         sigma = shapes.values[start]
@@ -140,7 +140,7 @@ def _shaped(generator: Words, shapes: Shapes, number: int) -> float:
 
 
 @inlined
-def draw_time(generator: Words, mean: float, shape: float, shapes: int) -> float:
+def draw_time(generator: UInt64s, mean: float, shape: float, shapes: int) -> float:
     """`shape` is the scv of a gamma distribution, or −1 − its number among `shapes`."""
     if shape == 1:
         return mean * exponential(generator)

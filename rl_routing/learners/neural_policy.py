@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.learners.neural_needs import few_choices as few_choices
 from rl_routing.network.model import Topology
 from rl_routing.network.model.layout import FACTOR_SCALE
@@ -37,7 +37,7 @@ def inputs_of(topology: Topology, rows: Integers) -> Any:
     jobs = rows[:, : topology.n_buffers].astype(np.float32)
     if not (varying := len(topology.varying_streams)):
         return jobs
-    factors = rows[:, columns_of(topology).factors :][:, :varying] / FACTOR_SCALE
+    factors = rows[:, row_layout_of(topology).factors :][:, :varying] / FACTOR_SCALE
     return np.hstack([jobs, factors], dtype=np.float32)
 
 
@@ -96,7 +96,7 @@ class NeuralPolicy(Policy):
         return self._table
 
     def weights(self, states: Any) -> Reals:
-        rows = columns_of(self.topology).rows(states)[:, : self.topology.n_columns + 1]
+        rows = row_layout_of(self.topology).rows(states)[:, : self.topology.n_columns + 1]
         self.rule().supply(np.ascontiguousarray(rows))
         return super().weights(states)
 
@@ -108,7 +108,7 @@ class _Cheapest(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, own: _Cheapest
+    decision: int, x: Integers, weights: Reals, draw: float, net: TopologyArrays, own: _Cheapest
 ) -> int:
     at = look_up(own.table, x)
     if at < 0:
@@ -147,4 +147,4 @@ class CheapestChoice(NeuralPolicy):
 
     def _reader(self) -> Rule:
         own = _Cheapest(NO_TABLE, self.epsilon, self.is_soft)
-        return Rule(_decide, own, EVERYTHING, use_memo=not (self.epsilon or self.is_soft))
+        return Rule(_decide, own, EVERYTHING, caches_decisions=not (self.epsilon or self.is_soft))

@@ -4,12 +4,12 @@ import numpy as np
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.rule import draw_smallest
-from rl_routing.engine.wiring import Wiring, is_full
+from rl_routing.engine.topology_arrays import TopologyArrays, is_full
 from rl_routing.support.arrays import Integers, Reals
 
 
 @inlined
-def any_has_room(net: Wiring, x: Integers, junction: int) -> bool:
+def any_has_room(net: TopologyArrays, x: Integers, junction: int) -> bool:
     """Whether an option of the junction would keep a job, or let it leave without a loss."""
     for option in range(net.option_start[junction], net.option_start[junction + 1]):
         if option != net.turning_away[junction] and not is_full(net, x, net.option_queue[option]):
@@ -18,7 +18,9 @@ def any_has_room(net: Wiring, x: Integers, junction: int) -> bool:
 
 
 @inlined
-def route_to_smallest(net: Wiring, x: Integers, junction: int, scores: Reals, draw: float) -> int:
+def route_to_smallest(
+    net: TopologyArrays, x: Integers, junction: int, scores: Reals, draw: float
+) -> int:
     """The option with the smallest score. The score of turning the job away is not read."""
     away = net.turning_away[junction]
     if away >= 0:

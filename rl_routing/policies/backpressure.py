@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.engine.rule import Rule, draw_smallest
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.network.model import Network
 from rl_routing.policies.admission import route_to_smallest
 from rl_routing.policies.base import Policy
@@ -23,7 +23,7 @@ class _Rates(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: _Rates
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, known: _Rates
 ) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         if decision < net.n_routings:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rl_routing.engine.rule import Rule
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import draw_from_cumulative
-from rl_routing.engine.wiring import Wiring
 from rl_routing.network.analysis.flows import normalised_split
 from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network, Topology
@@ -28,7 +28,7 @@ class _Split(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, split: _Split
+    decision: int, x: Integers, weights: Reals, draw: float, net: TopologyArrays, split: _Split
 ) -> int:
     if decision >= net.n_routings:
         return serve_in_proportion(net, decision, x, weights, draw)
@@ -75,7 +75,7 @@ class Bernoulli(Policy):
     def rule(self) -> Rule:
         by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_routings])
         cumulative = np.concatenate([np.cumsum(shares) for shares in by_stream])
-        return Rule(_decide, _Split(self.split, cumulative), use_memo=False)
+        return Rule(_decide, _Split(self.split, cumulative), caches_decisions=False)
 
     def parameters(self) -> dict[str, Any]:
         return {"split": self.split.tolist()}

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import compiled
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
-from rl_routing.engine.wiring import Wiring, wiring_of
+from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.purity import Repeats
@@ -72,7 +72,7 @@ def _require_same(states: Integers, first: Reals, second: Reals) -> None:
 
 
 @compiled
-def _to_shares(net: Wiring, waiting: Integers, weights: Reals, shares: Reals) -> int:
+def _to_shares(net: TopologyArrays, waiting: Integers, weights: Reals, shares: Reals) -> int:
     """Of each decision's largest legal weight, so that their sums neither overflow nor vanish.
 
     Returns the first row with a bad weight or a job that has no way to go, or else their number.
@@ -132,7 +132,7 @@ class _CheckedFunction:
         return shares
 
     def of_rows(self, rows: Integers) -> Reals:
-        return self(columns_of(self.topology).states(rows))
+        return self(row_layout_of(self.topology).states(rows))
 
     def _ask(self, states: Integers) -> Reals:
         started = time.perf_counter()
@@ -150,7 +150,7 @@ class _CheckedFunction:
                 f"[{len(states)}, {topology.n_choices}] ({parts}), "
                 f"but returned {list(weights.shape)}."
             )
-        shares, net = np.zeros(weights.shape), wiring_of(topology).reference
+        shares, net = np.zeros(weights.shape), arrays_of(topology).reference
         if (row := _to_shares(net, topology.waiting(states), weights, shares)) < len(states):
             raise _bad_weights(topology, states[row], weights[row])
         return shares
@@ -161,7 +161,7 @@ class _Known(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, known: _Known
+    decision: int, x: Integers, weights: Reals, draw: float, net: TopologyArrays, known: _Known
 ) -> int:
     at = look_up(known.table, x)
     if at < 0:

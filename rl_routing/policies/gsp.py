@@ -15,7 +15,7 @@ import numpy as np
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.rule import TIE_TOLERANCE, Rule, draw_smallest
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
@@ -29,14 +29,16 @@ BOTTLENECK_PRECEDENCE = 1e150  # more than any two Q_p can differ by
 
 
 class GspTables(NamedTuple):
-    beta_powers: Reals  # β^(D − i), by entry of Wiring.route_buffers
+    beta_powers: Reals  # β^(D − i), by entry of TopologyArrays.route_buffers
     gamma_powers: Reals
     speed_class: Integers  # by entry: the place of its rate among all distinct rates, fastest first
     n_classes: int
 
 
 @inlined
-def route_cost(net: Wiring, tables: GspTables, x: Integers, route: int) -> tuple[float, int]:
+def route_cost(
+    net: TopologyArrays, tables: GspTables, x: Integers, route: int
+) -> tuple[float, int]:
     """Q_p, and the bottleneck as an entry of `route_buffers`."""
     jobs, cost, bottleneck = 0, 0.0, 0
     for entry in range(net.route_start[route], net.route_start[route + 1]):
@@ -48,7 +50,9 @@ def route_cost(net: Wiring, tables: GspTables, x: Integers, route: int) -> tuple
 
 
 @inlined
-def _score_routes(net: Wiring, tables: GspTables, stream: int, x: Integers, scores: Reals) -> None:
+def _score_routes(
+    net: TopologyArrays, tables: GspTables, stream: int, x: Integers, scores: Reals
+) -> None:
     start, stop = net.choice_start[stream], net.choice_start[stream + 1]
     route_class, class_weight = net.n_choices, 2 * net.n_choices  # places in the scratch
     for speed in range(tables.n_classes):
@@ -68,7 +72,7 @@ def _score_routes(net: Wiring, tables: GspTables, stream: int, x: Integers, scor
 
 @inlined
 def _score_buffers(
-    net: Wiring, tables: GspTables, decision: int, x: Integers, scores: Reals
+    net: TopologyArrays, tables: GspTables, decision: int, x: Integers, scores: Reals
 ) -> None:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         buffer = choice - net.n_options
@@ -78,7 +82,7 @@ def _score_buffers(
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, tables: GspTables
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, tables: GspTables
 ) -> int:
     if decision < net.n_streams:
         _score_routes(net, tables, decision, x, scores)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.rule import Rule
-from rl_routing.engine.wiring import Wiring, crowd
+from rl_routing.engine.topology_arrays import TopologyArrays, backlog
 from rl_routing.network.model import Topology
 from rl_routing.policies.admission import route_to_smallest
 from rl_routing.policies.base import Policy
@@ -30,10 +30,10 @@ def route_servers(topology: Topology) -> RouteServers:
 
 @inlined
 def join_least_loaded(
-    net: Wiring, routes: RouteServers, stream: int, x: Integers, scores: Reals, draw: float
+    net: TopologyArrays, routes: RouteServers, stream: int, x: Integers, scores: Reals, draw: float
 ) -> int:
     for route in range(net.choice_start[stream], net.choice_start[stream + 1]):
-        jobs = 0 if routes.start[route + 1] else crowd(net, x, net.option_queue[route])
+        jobs = 0 if routes.start[route + 1] else backlog(net, x, net.option_queue[route])
         for entry in range(routes.start[route], routes.start[route + 1]):
             decision = net.n_routings + routes.servers[entry]
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
@@ -43,7 +43,12 @@ def join_least_loaded(
 
 
 def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, net: Wiring, routes: RouteServers
+    decision: int,
+    x: Integers,
+    weights: Reals,
+    draw: float,
+    net: TopologyArrays,
+    routes: RouteServers,
 ) -> int:
     if decision < net.n_routings:
         return join_least_loaded(net, routes, decision, x, weights, draw)

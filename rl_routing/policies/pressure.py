@@ -3,13 +3,15 @@
 import numpy as np
 
 from rl_routing.engine.compiler import inlined
-from rl_routing.engine.wiring import Wiring
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers, Reals
 
 
 @inlined
-def pressure(net: Wiring, x: Integers, queue: int, weights: Reals, probabilities: Reals) -> float:
+def pressure(
+    net: TopologyArrays, x: Integers, queue: int, weights: Reals, probabilities: Reals
+) -> float:
     """Weight × length, less that of the next queue: the least at a choice, the mean at a draw."""
     junction, least, mean = net.next_junction[queue], np.inf, 0.0
     for option in range(net.option_start[junction], net.option_start[junction + 1]):

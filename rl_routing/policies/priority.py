@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rl_routing.engine.rule import Rule
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy
@@ -24,7 +24,7 @@ class _Ranks(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, order: _Ranks
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, order: _Ranks
 ) -> int:
     if decision < net.n_routings:
         routes = RouteServers(order.route_start, order.route_servers)

@@ -2,13 +2,13 @@
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.rule import draw_by_weight
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 
 @inlined
 def serve_in_proportion(
-    net: Wiring, decision: int, x: Integers, weights: Reals, draw: float
+    net: TopologyArrays, decision: int, x: Integers, weights: Reals, draw: float
 ) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         weights[choice] = x[net.move_source[choice]] * is_legal(net, x, choice)

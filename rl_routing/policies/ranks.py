@@ -4,7 +4,7 @@ import numpy as np
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.rule import TIE_TOLERANCE, draw_smallest
-from rl_routing.engine.wiring import Wiring
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.network.model import Network, Topology
 from rl_routing.support.arrays import Reals
 
@@ -26,7 +26,7 @@ def has_ties(topology: Topology, ranks: Reals) -> bool:
 
 
 @inlined
-def serve_by_rank(net: Wiring, decision: int, ranks: Reals, draw: float) -> int:
+def serve_by_rank(net: TopologyArrays, decision: int, ranks: Reals, draw: float) -> int:
     """The activity with the smallest rank; among equals, the one whose job came first.
 
     `ranks` is the rule's scratch, with an infinite rank for each activity that has no waiting job.

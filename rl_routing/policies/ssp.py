@@ -3,14 +3,14 @@
 import numpy as np
 
 from rl_routing.engine.rule import Rule, draw_smallest
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
 from rl_routing.support.arrays import Integers, Reals
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, _: NoParameters
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, _: NoParameters
 ) -> int:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         route = choice if choice < net.n_options else net.buffer_route[choice - net.n_options]

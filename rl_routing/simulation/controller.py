@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.episode_state import Control
 from rl_routing.engine.memo import new_memo
 from rl_routing.engine.memory import Packed
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import EVERYTHING, Rule
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers
@@ -50,7 +50,7 @@ def _watchers_by_move(topology: Topology, rule: Rule) -> tuple[Any, Integers]:
 
 def _watchers_by_queue(topology: Topology, rule: Rule) -> tuple[Any, Flags]:
     """Sparse [queues + 2, servers], with the outside and every server last; and who frees units."""
-    serves = columns_of(topology).serves
+    serves = row_layout_of(topology).serves
     shares = serves @ (topology.only_server == topology.n_servers) > 0
     frees = topology.preemptive & ((serves.sum(axis=1) + rule.may_idle > 1) | shares)
     watching = _readers(topology, rule, frees | rule.may_idle)
@@ -72,7 +72,7 @@ def _control(topology: Topology, rule: Rule, follows_jobs: bool) -> Packed[Contr
     lists = sparse.csr_array(watching)
     lists.eliminate_zeros()
     lists.sort_indices()
-    flags = rule.may_idle, rule.use_memo, rule.reads == EVERYTHING
+    flags = rule.may_idle, rule.caches_decisions, rule.reads == EVERYTHING
     return Packed(
         Control(
             rule.address, *flags, lists.indptr, lists.indices, only_watches, frees.astype(np.int64)

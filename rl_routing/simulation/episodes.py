@@ -10,13 +10,13 @@ import numpy as np
 
 from rl_routing.engine import counts, loop
 from rl_routing.engine import episode_state as layout
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.dynamics import machinery_of
 from rl_routing.engine.episode_state import Episode, Task
 from rl_routing.engine.memory import Packed, PackedRows
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import Rule
+from rl_routing.engine.topology_arrays import arrays_of, scratch_size
 from rl_routing.engine.widths import decision_bits
-from rl_routing.engine.wiring import scratch_size, wiring_of
 from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
@@ -37,7 +37,7 @@ class Episodes:
     """Each episode has its own generators, so no result depends on threads or on the others.
 
     `follows_jobs` is for a rule that needs it; a network that does gets it anyway. Without
-    `has_books` an episode is far smaller, but cannot run a rule that keeps them.
+    `has_rule_cache` an episode is far smaller, but cannot run a rule that keeps them.
     """
 
     def __init__(
@@ -47,16 +47,16 @@ class Episodes:
         seed: np.random.SeedSequence,
         threads: int = 1,
         follows_jobs: bool = False,
-        has_books: bool = True,
+        has_rule_cache: bool = True,
     ) -> None:
         self.network, self.count, self.threads = network, count, threads
         self.topology, self.time_unit = network.topology, 1 / network.arrival_rate
         network.require("The simulator", JOBS_SUPPORTS)
         can_count = network.mechanisms <= COUNTS_SUPPORTS and self.topology.is_classic
         self.follows_jobs = follows_jobs or not can_count
-        self.wiring, self.columns = wiring_of(self.topology), columns_of(self.topology)
+        self.topology_arrays, self.columns = arrays_of(self.topology), row_layout_of(self.topology)
         self.machinery = machinery_of(network, self.follows_jobs)
-        self.has_books = has_books
+        self.has_rule_cache = has_rule_cache
         self.rows = PackedRows(Episode, count, self._sizes())
         self.state = state = self.rows.fields
         self._seed(slice(None), seed.generate_state(3 * count, np.uint64))
@@ -80,7 +80,7 @@ class Episodes:
         threads: int = 1,
     ) -> "Episodes":
         """As small and as fast as this rule allows."""
-        return cls(network, count, seed, threads, rule.follows_jobs, rule.keeps_books)
+        return cls(network, count, seed, threads, rule.follows_jobs, rule.has_cache)
 
     def _seed(self, which: Any, words: Any) -> None:
         state, words = self.state, words.reshape(-1, 3, 1)
@@ -100,8 +100,8 @@ class Episodes:
             "calendar": 2 * dynamics.leaves,
             "move_count": topology.n_choices,
             "weights": scratch_size(topology)
-            if self.has_books
-            else self.wiring.fields.books_at + 1,
+            if self.has_rule_cache
+            else self.topology_arrays.fields.rule_cache_at + 1,
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -115,7 +115,7 @@ class Episodes:
             np.random.SeedSequence(0),
             self.threads,
             self.follows_jobs,
-            self.has_books,
+            self.has_rule_cache,
         )
         return (
             Episodes,
@@ -154,7 +154,7 @@ class Episodes:
             )
             self.jobs.start(self.idle_task.address, chosen, jobs, streams, is_new or which is None)
         else:
-            counts.start_episodes(self.wiring.address, dynamics.address, addresses, jobs)
+            counts.start_episodes(self.topology_arrays.address, dynamics.address, addresses, jobs)
 
     def renew(self, which: Integers, seeds: list[np.random.SeedSequence]) -> None:
         """Start each of these afresh, as the only episode of its seed would."""
@@ -166,9 +166,9 @@ class Episodes:
 
     def _task(self, policy: tuple[int, ...], limits: tuple[Any, ...], keep: Any) -> Packed[Task]:
         dynamics, plant = self.machinery.dynamics, self.machinery.plant
-        network = self.wiring.address, dynamics.address, plant.address if plant else 0
+        network = self.topology_arrays.address, dynamics.address, plant.address if plant else 0
         orders = Task._make((*network, *policy, decision_bits(self.topology.n_decisions), *limits))
-        return Packed(orders, keep=[self.wiring, dynamics, *keep])
+        return Packed(orders, keep=[self.topology_arrays, dynamics, *keep])
 
     def task(
         self,
@@ -179,7 +179,7 @@ class Episodes:
         time: float = np.inf,
     ) -> Packed[Task]:
         assert self.follows_jobs or not controller.rule.follows_jobs
-        assert self.has_books or not controller.rule.keeps_books
+        assert self.has_rule_cache or not controller.rule.has_cache
         own, shield = controller.controls(self.follows_jobs)
         policy = own.address, controller.rule.parameters.address
         fallback = shield.address, controller.shield.parameters.address, controller.shield_level
@@ -202,7 +202,7 @@ class Episodes:
         """
         active, full = np.arange(self.count), np.zeros(self.count, dtype=bool)
         waiting, parameters = np.zeros_like(full), None
-        self.state.weights[:, self.wiring.fields.books_at] = 0
+        self.state.weights[:, self.topology_arrays.fields.rule_cache_at] = 0
         while len(active):
             if parameters is not controller.rule.parameters:
                 parameters = controller.rule.parameters

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.memory import view
-from rl_routing.engine.wiring import Wiring, wiring_of
+from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
 from rl_routing.network.model import Topology
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.totals import Totals
-from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
+from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
 
 @inlined
-def apply_move(net: Wiring, x: Integers, move: int, restart: bool) -> None:
+def apply_move(net: TopologyArrays, x: Integers, move: int, restart: bool) -> None:
     """Replay one event on a state that has a last element for the outside."""
     x[net.move_source[move]] -= 1
     x[net.move_target[move]] += 1
@@ -27,14 +27,14 @@ def apply_move(net: Wiring, x: Integers, move: int, restart: bool) -> None:
 
 @compiled
 def _replay_states(
-    wiring: int,
+    topology_arrays: int,
     first_states: Integers,
-    moves: Shorts,
+    moves: Int16s,
     restarts: Flags,
     wanted: Flags,
     out: Integers,
 ) -> None:
-    net, row = view(wiring, Wiring), 0
+    net, row = view(topology_arrays, TopologyArrays), 0
     x = np.zeros(net.n_buffers + 1, dtype=np.int64)
     for episode in range(moves.shape[0]):
         for buffer in range(net.n_buffers):
@@ -48,7 +48,7 @@ def _replay_states(
 
 
 @compiled
-def _replay_totals(first: Reals, change: Reals, moves: Shorts, restarts: Flags, out: Reals) -> None:
+def _replay_totals(first: Reals, change: Reals, moves: Int16s, restarts: Flags, out: Reals) -> None:
     for episode in range(moves.shape[0]):
         total = first[episode]
         for step in range(moves.shape[1]):
@@ -57,7 +57,7 @@ def _replay_totals(first: Reals, change: Reals, moves: Shorts, restarts: Flags, 
 
 
 @compiled
-def _unit_changes(serving: Shorts, idle: int, units_at: int) -> Integers:
+def _unit_changes(serving: Int16s, idle: int, units_at: int) -> Integers:
     steps, servers = serving.shape
     count, out = 0, np.empty((0, 3), dtype=np.int64)
     for is_counted in (False, True):
@@ -79,15 +79,15 @@ class Sample:
 
     topology: Topology
     first_states: Integers  # [episodes, buffers]
-    moves: Shorts  # [episodes, steps]: an arrival to a route, or n_routes + the buffer served
+    moves: Int16s  # [episodes, steps]: an arrival to a route, or n_routes + the buffer served
     durations: Reals  # [episodes, steps]
-    in_service: Shorts  # see `serving`
+    in_service: Int16s  # see `serving`
     restarts: Flags  # [episodes, steps]: the move filled the network, which was then emptied
     totals: Totals
     shield_level: int  # in states with more jobs than this, the shield decided
 
     @property
-    def serving(self) -> Shorts:
+    def serving(self) -> Int16s:
         """[episodes, steps, servers]: a buffer, or n_buffers when idle."""
         return self.in_service
 
@@ -108,7 +108,7 @@ class Sample:
 
     def column_changes(self, episode: int) -> Integers:
         """[n, 3]: a step, a column of units or of a factor in the rules' x, and its new value."""
-        serving, units_at = self.in_service[episode], columns_of(self.topology).units
+        serving, units_at = self.in_service[episode], row_layout_of(self.topology).units
         return _unit_changes(serving, self.topology.n_buffers, units_at)
 
     def loss_costs(self) -> Reals:
@@ -134,15 +134,17 @@ class Sample:
         """[n, buffers]: the state during each step of an [episodes, steps] mask, or during all."""
         wanted = self._checked(mask)
         out = np.empty((np.count_nonzero(wanted), self.topology.n_buffers), dtype=np.int64)
-        wiring = wiring_of(self.topology)
-        _replay_states(wiring.address, self.first_states, self.moves, self.restarts, wanted, out)
+        topology_arrays = arrays_of(self.topology)
+        _replay_states(
+            topology_arrays.address, self.first_states, self.moves, self.restarts, wanted, out
+        )
         return out
 
     def rows_without_units(self) -> Integers:
         """[n, columns + 1]: the start of a rule's x during each step, with 0 for any units."""
         out = np.zeros((self.events, self.topology.n_buffers + 1), dtype=np.int64)
         path = self.first_states, self.moves, self.restarts, self._checked(None)
-        _replay_states(wiring_of(self.topology).address, *path, out)
+        _replay_states(arrays_of(self.topology).address, *path, out)
         return out
 
     def weighted_jobs(self, buffer_weights: Reals) -> Reals:

@@ -130,7 +130,7 @@ class Sampler:
         )
 
     def state(self) -> dict[str, np.ndarray]:
-        """The episodes' logical state, which does not depend on how the loop keeps its books."""
+        """The episodes' logical state, which does not depend on how the loop keeps its rule_cache."""
         episodes = self.episodes
         if episodes.jobs:
             return dict(self._loaded or episodes.jobs.logical_state(episodes.idle_task.address))
@@ -149,7 +149,9 @@ class Sampler:
         for name in LOGICAL_FIELDS:
             getattr(episodes.state, name)[:] = saved[name]
         counts.rebuild_episodes(
-            episodes.wiring.address, episodes.machinery.dynamics.address, episodes.addresses
+            episodes.topology_arrays.address,
+            episodes.machinery.dynamics.address,
+            episodes.addresses,
         )
 
     def _require_fit(self, saved: Mapping[str, np.ndarray]) -> None:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.memory import Packed
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import Rule
 from rl_routing.engine.state_index import (
     StateIndex,
@@ -93,7 +93,7 @@ class TableRule(Rule):
         super().__init__(**vars(rule))
         self.topology, self.answer, self.width = topology, answer, width
         self.least_batch = least_batch
-        self.unread = columns_of(topology).beside_jobs if by_jobs else slice(0)
+        self.unread = row_layout_of(topology).beside_jobs if by_jobs else slice(0)
         self._clear(capacity=(most_bytes or TABLE_BYTES) // (8 * width + 64))
 
     def _clear(self, capacity: int) -> None:

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import compiled
 from rl_routing.engine.episode_state import WIDE_TRACE
 from rl_routing.engine.jobs.state import NONE, WideTrace
 from rl_routing.engine.memory import Packed
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.network.model.route_view import NoSuchPartError
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
+from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
 EVENT_BYTES = 8 * (4 + 2 * 3)  # with two changes
 
@@ -56,7 +56,7 @@ class WideSample(Sample):
     changes: list[Integers]  # by episode; see `column_changes`
 
     @property
-    def serving(self) -> Shorts:
+    def serving(self) -> Int16s:
         raise NoSuchPartError(
             "On this network a sample has no `serving`. `states()` gives each activity's units."
         )
@@ -78,7 +78,7 @@ class WideSample(Sample):
         return np.append(topology.loss_cost, 0)[meant] * (self.joined == topology.n_buffers)
 
     def _rows(self, wanted: Flags) -> Integers:
-        topology, columns = self.topology, columns_of(self.topology)
+        topology, columns = self.topology, row_layout_of(self.topology)
         first = columns.rows(self.first_states)[:, : topology.n_columns + 1]
         rows = np.empty((np.count_nonzero(wanted), first.shape[1]), dtype=np.int64)
         outs = np.split(rows, np.cumsum(wanted.sum(axis=1))[:-1])
@@ -89,11 +89,11 @@ class WideSample(Sample):
         return rows
 
     def states(self, mask: Flags | None = None) -> Any:
-        return columns_of(self.topology).states(self._rows(self._checked(mask)))
+        return row_layout_of(self.topology).states(self._rows(self._checked(mask)))
 
     def rows_without_units(self) -> Integers:
         rows = self._rows(self._checked(None))
-        rows[:, columns_of(self.topology).beside_jobs] = 0
+        rows[:, row_layout_of(self.topology).beside_jobs] = 0
         return rows
 
     def weighted_jobs(self, buffer_weights: Reals) -> Reals:

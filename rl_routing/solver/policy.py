@@ -8,7 +8,7 @@ import numpy as np
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.memory import Packed, shifted
 from rl_routing.engine.rule import EVERYTHING, Rule, draw_smallest
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded
@@ -41,7 +41,7 @@ def _value(table: _Values, suffix: Reals, source: int, target: int) -> float:
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, table: _Values
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, table: _Values
 ) -> int:
     suffix = shifted(scores, net.n_choices)
     for k in range(table.size):

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Shorts = NDArray[np.int16]
-Words = NDArray[np.uint64]
+Int16s = NDArray[np.int16]
+UInt64s = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
 
 # A user's policy: states [n, buffers] in, weights [n, routes + buffers] out.

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from rl_routing import evaluate, fixed_policy, load_network, simulate, train
-from rl_routing.engine.columns import columns_of
-from rl_routing.engine.rule import routing_chances
+from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine.rule import routing_probabilities
 from rl_routing.evaluation import evaluate as evaluation
 from rl_routing.evaluation.control_variate import fit
 from rl_routing.evaluation.control_variate.basis import LONGEST, Basis
@@ -158,9 +158,9 @@ def test_a_drift_is_the_sum_over_the_jumps(per_queue):
 def test_every_rule_tells_its_chances(name, keys):
     policy = fixed_policy("bridge", name, **keys)
     states = simulate("bridge", policy, 200).states()[::20]
-    rows = columns_of(policy.topology).rows(states).repeat(2000, axis=0)
+    rows = row_layout_of(policy.topology).rows(states).repeat(2000, axis=0)
     draws = np.random.default_rng(0).random(len(rows))
-    chances = routing_chances(policy.rule(), policy.topology, rows, 0, draws)
+    chances = routing_probabilities(policy.rule(), policy.topology, rows, 0, draws)
     assert chances.reshape(10, -1, 3).mean(axis=1) == pytest.approx(
         policy(states)[:, :3], abs=4 * 0.5 / 2000**0.5
     )

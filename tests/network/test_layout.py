@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rl_routing import load_network, simulate
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.network.model.events import EventKind
 from tests.helpers import random_queues
 
@@ -20,7 +20,7 @@ def test_a_state_has_jobs_then_units_then_rate_factors():
 @pytest.mark.parametrize("seed", range(4))
 def test_each_clock_rings_at_its_rate_times_its_multiplier(seed):
     network = load_network(random_queues(seed, markov=True))
-    events, columns = network.topology.events, columns_of(network.topology)
+    events, columns = network.topology.events, row_layout_of(network.topology)
     sample = simulate(network, "rules", 20_000, seed)
     rows = np.column_stack([columns.rows(sample.states()), np.ones(sample.events)])
     moves = sample.moves[0]

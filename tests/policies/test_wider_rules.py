@@ -29,7 +29,7 @@ def chosen(jobs, units=(0, 0, 0, 0, 0), **rules):
 @pytest.mark.parametrize(
     ("rule", "jobs", "expected"),
     [
-        # a's crowd is a + c over 2 units, b's is b + d over 1, and c's is a + c over 3.
+        # a's backlog is a + c over 2 units, b's is b + d over 1, and c's is a + c over 3.
         ("shortest_queue", (2, 1, 1, 1), {"jobs > a", "after b > c"}),
         ("shortest_queue", (5, 1, 2, 1), {"jobs > b", "after b > d"}),
         ("shortest_queue", (9, 6, 0, 0), {"jobs > b", "after b > c"}),  # a is full

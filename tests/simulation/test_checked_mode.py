@@ -27,7 +27,7 @@ import rl_routing
 from rl_routing.policies.base import NoParameters
 from rl_routing.engine.memory import Packed, shifted, view
 from rl_routing.engine.rule import Rule
-from rl_routing.engine.wiring import Wiring
+from rl_routing.engine.topology_arrays import TopologyArrays
 
 class Planted(rl_routing.Policy):
     def rule(self):
@@ -57,7 +57,7 @@ def test_a_planted_mistake_raises():
         "net.buffer_route[net.n_buffers]": "IndexError",
         "shifted(x, 1)[net.n_buffers]": "IndexError",
         "shifted(x, -1)": "IndexError",
-        "view(packed.address, Wiring)": "TypeError",
+        "view(packed.address, TopologyArrays)": "TypeError",
         "view(Packed(NoParameters()).address, NoParameters)": "ReferenceError",
     }
     assert in_another_process(PLANTED, list(expected), NUMBA_DISABLE_JIT="1") == expected

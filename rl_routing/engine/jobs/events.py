@@ -22,8 +22,8 @@ from rl_routing.engine.jobs.state import (
 from rl_routing.engine.jobs.units import queue_of, release
 from rl_routing.engine.memory import view
 from rl_routing.engine.rule import UNKNOWN
+from rl_routing.engine.topology_arrays import TopologyArrays, is_full
 from rl_routing.engine.variates import draw_from_cumulative, draw_time, uniform
-from rl_routing.engine.wiring import Wiring, is_full
 
 
 @inlined
@@ -45,7 +45,11 @@ def draw_gap(w: World, number: int) -> float:
 
 @inlined
 def _change_phase(w: World, number: int, now: float) -> None:
-    net, floor, plant = view(w.wiring, Wiring), view(w.floor, Floor), view(w.plant, Plant)
+    net, floor, plant = (
+        view(w.topology_arrays, TopologyArrays),
+        view(w.floor, Floor),
+        view(w.plant, Plant),
+    )
     phase = floor.phase[number] = plant.next_phase[floor.phase[number]]
     floor.phase_end[number] += plant.phase_length[phase]
     ep = view(w.episode, Episode)
@@ -67,7 +71,7 @@ def _arrive(w: World, stream: int, now: float) -> None:
 
 @inlined
 def _complete(w: World, unit: int, now: float) -> None:
-    net, floor = view(w.wiring, Wiring), view(w.floor, Floor)
+    net, floor = view(w.topology_arrays, TopologyArrays), view(w.floor, Floor)
     job, activity = floor.unit_job[unit], floor.unit_activity[unit]
     queue = queue_of(w, activity)
     release(w, unit, now)
@@ -103,12 +107,15 @@ def _abandon(w: World, queue: int, now: float) -> None:
     _depart(w, job, now)
     floor.abandoned[queue] += 1
     floor.abandoning[queue], floor.patience_left[queue] = NONE, NOT_DRAWN
-    floor.move[0], floor.source[0] = view(w.wiring, Wiring).n_choices + 1 + queue, queue
+    floor.move[0], floor.source[0] = (
+        view(w.topology_arrays, TopologyArrays).n_choices + 1 + queue,
+        queue,
+    )
 
 
 @inlined
 def _option_taken(w: World, junction: int) -> int:
-    net = view(w.wiring, Wiring)
+    net = view(w.topology_arrays, TopologyArrays)
     start, stop = net.option_start[junction], net.option_start[junction + 1]
     if stop - start == 1:
         return start
@@ -122,7 +129,11 @@ def _option_taken(w: World, junction: int) -> int:
 
 @inlined
 def _route(w: World, option: int, now: float) -> None:
-    ep, net, floor = view(w.episode, Episode), view(w.wiring, Wiring), view(w.floor, Floor)
+    ep, net, floor = (
+        view(w.episode, Episode),
+        view(w.topology_arrays, TopologyArrays),
+        view(w.floor, Floor),
+    )
     job, junction, queue = floor.in_hand[0], floor.junction[0], net.option_queue[option]
     floor.in_hand[0] = NO_JOB
     floor.routed[option] += 1
@@ -168,7 +179,7 @@ def _ring_clock(w: World) -> None:
     ep, dynamics = view(w.episode, Episode), view(w.dynamics, Dynamics)
     floor, plant = view(w.floor, Floor), view(w.plant, Plant)
     now = ep.now[0] = max(ep.now[0], _next_time(w))
-    floor.source[0] = floor.target[0] = view(w.wiring, Wiring).n_buffers
+    floor.source[0] = floor.target[0] = view(w.topology_arrays, TopologyArrays).n_buffers
     clock = ep.calendar[1] & dynamics.clock_mask
     number = clock - plant.first_stream_clock
     if poisson_is_next(ep):
@@ -204,7 +215,11 @@ def next_event(w: World) -> int:
 @inlined
 def reset_times(w: World, now: float) -> None:
     """What `reset_clocks` does for an `Episode`."""
-    ep, net, plant = view(w.episode, Episode), view(w.wiring, Wiring), view(w.plant, Plant)
+    ep, net, plant = (
+        view(w.episode, Episode),
+        view(w.topology_arrays, TopologyArrays),
+        view(w.plant, Plant),
+    )
     floor, slots = view(w.floor, Floor), view(w.slots, Slots)
     for queue in range(net.n_buffers):
         ep.weights[net.since_at + queue] -= now

@@ -19,8 +19,8 @@ from rl_routing.engine.jobs.state import (
 )
 from rl_routing.engine.jobs.units import preempt_all, serve, work_left
 from rl_routing.engine.memory import bits_of, shifted, view
+from rl_routing.engine.topology_arrays import TopologyArrays, is_full
 from rl_routing.engine.variates import uniform
-from rl_routing.engine.wiring import Wiring, is_full
 from rl_routing.support.arrays import Integers, Reals
 
 # A job's row has these integers, and these times. Rows are by episode, then as the jobs queue.
@@ -39,7 +39,7 @@ def list_jobs(task: int, addresses: Integers, places: Integers, times: Reals) ->
             view(w.slots, Slots),
             view(w.episode, Episode).now[0],
         )
-        for queue in range(view(w.wiring, Wiring).n_buffers):
+        for queue in range(view(w.topology_arrays, TopologyArrays).n_buffers):
             job = floor.first[queue]
             while job != NO_JOB:
                 unit = slots.unit[job]
@@ -53,7 +53,11 @@ def list_jobs(task: int, addresses: Integers, places: Integers, times: Reals) ->
 @inlined
 def _empty(w: World, now: float) -> None:
     """Without counting the jobs as served or lost. The streams' clocks go on."""
-    ep, net, dynamics = view(w.episode, Episode), view(w.wiring, Wiring), view(w.dynamics, Dynamics)
+    ep, net, dynamics = (
+        view(w.episode, Episode),
+        view(w.topology_arrays, TopologyArrays),
+        view(w.dynamics, Dynamics),
+    )
     floor, plant = view(w.floor, Floor), view(w.plant, Plant)
     for server in range(net.n_servers):
         preempt_all(w, server, now)
@@ -109,7 +113,7 @@ def put_jobs(
                     view(w.floor, Floor).phase[number]
                 ]
         for row in range(first, first + counts[episode]):
-            if not is_full(view(w.wiring, Wiring), ep.x, places[row, QUEUE]):
+            if not is_full(view(w.topology_arrays, TopologyArrays), ep.x, places[row, QUEUE]):
                 job = new_job(w, places[row, STREAM], now)
                 join(w, job, places[row, QUEUE], times[row, ENTERED], now)
                 view(w.slots, Slots).arrived[job] = times[row, ARRIVED]

@@ -16,8 +16,8 @@ from rl_routing.engine.jobs.state import (
     World,
 )
 from rl_routing.engine.memory import view
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import exponential
-from rl_routing.engine.wiring import Wiring
 
 
 @inlined
@@ -44,13 +44,17 @@ def end_job(w: World, job: int, now: float) -> None:
 
 @inlined
 def _count_jobs(w: World, queue: int, change: int, now: float) -> None:
-    ep, net, plant = view(w.episode, Episode), view(w.wiring, Wiring), view(w.plant, Plant)
+    ep, net, plant = (
+        view(w.episode, Episode),
+        view(w.topology_arrays, TopologyArrays),
+        view(w.plant, Plant),
+    )
     ep.x[queue] += change
     note_change(net, ep.weights, queue)
     ep.job_time[queue] -= change * now
     ep.x[net.held_at + net.buffer_server[queue]] += change
-    for entry in range(plant.crowd_start[queue], plant.crowd_start[queue + 1]):
-        ep.x[plant.crowd_columns[entry]] += change
+    for entry in range(plant.backlog_start[queue], plant.backlog_start[queue + 1]):
+        ep.x[plant.backlog_columns[entry]] += change
 
 
 @inlined
@@ -72,7 +76,9 @@ def find_first_waiting(w: World, queue: int, job: int) -> None:
     while job != NO_JOB and slots.unit[job] != NONE:
         job = slots.behind[job]
     floor.first_waiting[queue] = job
-    view(w.episode, Episode).weights[view(w.wiring, Wiring).since_at + queue] = slots.entered[job]
+    view(w.episode, Episode).weights[view(w.topology_arrays, TopologyArrays).since_at + queue] = (
+        slots.entered[job]
+    )
 
 
 @inlined

@@ -8,8 +8,8 @@ from rl_routing.engine.jobs.state import Floor, Plant, World
 from rl_routing.engine.jobs.units import preempt_all, queue_of, serve, stop_free_units
 from rl_routing.engine.memory import view
 from rl_routing.engine.rule import CERTAIN, UNKNOWN, call_rule
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import uniform_at
-from rl_routing.engine.wiring import Wiring
 
 
 @inlined
@@ -24,7 +24,9 @@ def ask(w: World, decision: int) -> int:
     ep.pending[0] = decision
     parameters = task.shield_parameters if ep.shielded[0] else task.policy_parameters
     draw = uniform_at(ep.decision_generator, floor.answers[0])
-    choice = call_rule(_control(w).rule, decision, ep.x, ep.weights, draw, w.wiring, parameters)
+    choice = call_rule(
+        _control(w).rule, decision, ep.x, ep.weights, draw, w.topology_arrays, parameters
+    )
     floor.answers[0] += choice != UNKNOWN
     return choice - CERTAIN if choice >= CERTAIN else choice
 
@@ -32,7 +34,7 @@ def ask(w: World, decision: int) -> int:
 @inlined
 def _list_concerned(w: World) -> None:
     """Merge the watchers of the two queues that the event changed."""
-    net, floor, control = view(w.wiring, Wiring), view(w.floor, Floor), _control(w)
+    net, floor, control = view(w.topology_arrays, TopologyArrays), view(w.floor, Floor), _control(w)
     source, target = floor.source[0], floor.target[0]
     if control.reads_all or view(w.episode, Episode).last_move[0] == net.n_choices:
         source = target = net.n_buffers + 1
@@ -49,7 +51,7 @@ def _list_concerned(w: World) -> None:
 
 @inlined
 def _place_units(w: World, server: int, now: float) -> bool:
-    ep, net = view(w.episode, Episode), view(w.wiring, Wiring)
+    ep, net = view(w.episode, Episode), view(w.topology_arrays, TopologyArrays)
     floor, plant = view(w.floor, Floor), view(w.plant, Plant)
     units = plant.unit_start[server + 1] - plant.unit_start[server]
     while floor.busy[server] < units and ep.options[server] > 0:
@@ -65,7 +67,7 @@ def _place_units(w: World, server: int, now: float) -> bool:
 
 @inlined
 def _settle(w: World, server: int, now: float) -> None:
-    net = view(w.wiring, Wiring)
+    net = view(w.topology_arrays, TopologyArrays)
     stop_free_units(w, server)
     if w.trace or view(w.plant, Plant).has_patience[server]:
         decision = net.n_routings + server

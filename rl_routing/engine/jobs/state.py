@@ -37,8 +37,8 @@ class Plant(NamedTuple):
     # By queue.
     activity_start: Integers  # in the next
     activities: Integers
-    crowd_start: Integers  # in the next
-    crowd_columns: Integers
+    backlog_start: Integers  # in the next
+    backlog_columns: Integers
     loss_cost: Reals
     abandon_rate: Reals
     patience_clock: Integers  # or NONE
@@ -133,7 +133,7 @@ class World(NamedTuple):
     """The addresses of all that a step needs. Passing the groups themselves is slow to compile."""
 
     task: int
-    wiring: int
+    topology_arrays: int
     dynamics: int
     plant: int
     episode: int
@@ -148,7 +148,7 @@ def world_of(task: int, own: Integers) -> World:
     orders = view(task, Task)
     return World(
         task,
-        orders.wiring,
+        orders.topology_arrays,
         orders.dynamics,
         orders.plant,
         own[EPISODE],

@@ -9,13 +9,13 @@ from rl_routing.engine.episode_state import Dynamics, Episode
 from rl_routing.engine.jobs.queues import count_waiting, find_first_waiting
 from rl_routing.engine.jobs.state import NONE, NOT_DRAWN, Floor, Plant, Slots, World
 from rl_routing.engine.memory import view
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import draw_time
-from rl_routing.engine.wiring import Wiring
 
 
 @inlined
 def queue_of(w: World, activity: int) -> int:
-    net = view(w.wiring, Wiring)
+    net = view(w.topology_arrays, TopologyArrays)
     return net.move_source[net.n_options + activity]
 
 
@@ -24,7 +24,7 @@ def _count_units(w: World, activity: int, job: int, change: int, now: float) -> 
     ep, floor, plant = view(w.episode, Episode), view(w.floor, Floor), view(w.plant, Plant)
     stream = view(w.slots, Slots).stream[job]
     ep.x[plant.units_at + activity] += change
-    note_change(view(w.wiring, Wiring), ep.weights, plant.units_at + activity)
+    note_change(view(w.topology_arrays, TopologyArrays), ep.weights, plant.units_at + activity)
     floor.busy[plant.activity_server[activity]] += change
     floor.busy_time[activity] -= change * now
     floor.stream_units[stream] += change
@@ -91,4 +91,4 @@ def stop_free_units(w: World, server: int) -> None:
         set_due(ep, view(w.dynamics, Dynamics), floor.unit_order[place], np.inf)
     floor.clocks_set[server] = floor.busy[server]
     if floor.busy[server] == 0:
-        ep.serving[server] = view(w.wiring, Wiring).n_buffers
+        ep.serving[server] = view(w.topology_arrays, TopologyArrays).n_buffers

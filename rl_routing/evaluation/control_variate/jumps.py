@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
-from rl_routing.engine.rule import routing_chances
+from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine.rule import routing_probabilities
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
 from rl_routing.support.arrays import Integers, Reals
@@ -33,7 +33,7 @@ class Jumps:
     def __init__(self, network: Network, controller: Controller, rng: np.random.Generator) -> None:
         self.network, self.controller, self.rng = network, controller, rng
         self.topology = topology = network.topology
-        self.columns, outside = columns_of(topology), topology.n_buffers
+        self.columns, outside = row_layout_of(topology), topology.n_buffers
         junctions = [*range(topology.n_streams), *topology.next_junction[topology.activity_queue]]
         clocks = zip(
             [NO_ACTIVITY] * topology.n_streams + [*range(topology.n_activities)], junctions
@@ -65,8 +65,8 @@ class Jumps:
         """The rule's x while it routes the job."""
         queue, columns = self.topology.activity_queue[activity], self.columns
         held = columns.held + self.topology.only_server[queue]
-        crowds = columns.crowd + columns.crowds[[queue]].indices
-        rows[:, [queue, columns.units + activity, held, *crowds]] -= 1
+        backlogs = columns.backlog + columns.backlogs[[queue]].indices
+        rows[:, [queue, columns.units + activity, held, *backlogs]] -= 1
         return rows
 
     def _chances(self, rows: Integers, activity: int, junction: int) -> Reals:
@@ -76,10 +76,12 @@ class Jumps:
         if activity != NO_ACTIVITY:
             rows = self._once_served(rows.copy(), activity)
         if not is_shielded.any():
-            return routing_chances(controller.rule, self.topology, rows, junction, draws)
+            return routing_probabilities(controller.rule, self.topology, rows, junction, draws)
         chances = np.empty((len(rows), len(self.topology.junctions[junction].options)))
         for rule, own in ((controller.rule, ~is_shielded), (controller.shield, is_shielded)):
-            chances[own] = routing_chances(rule, self.topology, rows[own], junction, draws[own])
+            chances[own] = routing_probabilities(
+                rule, self.topology, rows[own], junction, draws[own]
+            )
         return chances
 
     def _finds_no_room(self, rows: Integers) -> Reals:

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from rl_routing.engine.compiler import compiled
 from rl_routing.engine.memory import Packed, view
-from rl_routing.engine.wiring import Wiring, wiring_of
+from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
 from rl_routing.learners.gsp_pi.rows import JobRows
 from rl_routing.policies.gsp import GeneralisedShortestPath, GspTables, powers, route_cost
 from rl_routing.support.arrays import Integers, Reals
@@ -22,7 +22,7 @@ Bounds = tuple[float, float]
 
 @compiled
 def _active_pieces(
-    wiring: int,
+    topology_arrays: int,
     tables_address: int,
     states: Integers,
     routes: Integers,
@@ -30,7 +30,7 @@ def _active_pieces(
     out: Integers,
 ) -> None:
     """For each row: the rank k of its route, the step of its bottleneck, and S."""
-    net, tables = view(wiring, Wiring), view(tables_address, GspTables)
+    net, tables = view(topology_arrays, TopologyArrays), view(tables_address, GspTables)
     counted_in_row = np.full(tables.n_classes, -1)
     for row in range(len(routes)):
         x, route, stream = states[row], routes[row], streams[routes[row]]
@@ -72,9 +72,14 @@ def partition(policy: GeneralisedShortestPath, rows: JobRows) -> Partition:
         policy.topology.longest_route,
     )
     rank, step, jobs = found = np.zeros((3, len(rows.routes)), dtype=np.int64)
-    wiring = wiring_of(topology)
+    topology_arrays = arrays_of(topology)
     _active_pieces(
-        wiring.address, tables.address, rows.states, rows.routes, topology.route_stream, found
+        topology_arrays.address,
+        tables.address,
+        rows.states,
+        rows.routes,
+        topology.route_stream,
+        found,
     )
     piece = rank * depth + (depth - 1 - step)
     sum_ss, sum_sw = (np.bincount(piece, jobs * y).astype(float) for y in (jobs, rows.system_times))

@@ -6,9 +6,9 @@ import numpy as np
 
 from rl_routing.engine.compiler import compiled
 from rl_routing.engine.memory import view
-from rl_routing.engine.wiring import Wiring, wiring_of
+from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
+from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
 MAX_STATE_ENTRIES = 5_000_000
 
@@ -22,15 +22,15 @@ class JobRows:
 
 @compiled
 def _system_times(
-    wiring: int,
+    topology_arrays: int,
     first_states: Integers,
-    moves: Shorts,
+    moves: Int16s,
     durations: Reals,
     restarts: Flags,
     out: Reals,
 ) -> None:
     """Write each finished job's time at its arrival's step. Jobs on a route leave in order."""
-    net, steps = view(wiring, Wiring), moves.shape[1]
+    net, steps = view(topology_arrays, TopologyArrays), moves.shape[1]
     arrived, behind = np.empty(steps), np.empty(steps, dtype=np.int64)
     first, last = np.empty(net.n_options, dtype=np.int64), np.empty(net.n_options, dtype=np.int64)
     earlier = np.empty(net.n_options, dtype=np.int64)  # jobs from before the sample
@@ -61,9 +61,14 @@ def _system_times(
 
 
 def job_rows(sample: Sample) -> JobRows:
-    times, wiring = np.full(sample.moves.shape, np.nan), wiring_of(sample.topology)
+    times, topology_arrays = np.full(sample.moves.shape, np.nan), arrays_of(sample.topology)
     _system_times(
-        wiring.address, sample.first_states, sample.moves, sample.durations, sample.restarts, times
+        topology_arrays.address,
+        sample.first_states,
+        sample.moves,
+        sample.durations,
+        sample.restarts,
+        times,
     )
     finished = np.flatnonzero(~np.isnan(times))
     thinning = len(finished) * sample.topology.n_buffers // MAX_STATE_ENTRIES + 1

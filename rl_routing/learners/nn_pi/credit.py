@@ -5,19 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.memory import Packed, view
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.state_index import (
     StateIndex,
     find,
     find_or_add,
     fingerprint,
 )
-from rl_routing.engine.wiring import Wiring, wiring_of
+from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.arrays import Flags, Integers, Reals, Shorts
+from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
 PARTS_OF_A_FACTOR = 100  # the table holds whole numbers
 MOST_ENTRY = np.iinfo(np.int16).max
@@ -48,7 +48,7 @@ def _row(index: StateIndex, x: Integers, states: Any) -> int:
 
 
 @inlined
-def _set_column(net: Wiring, walk: _Walk, column: int, value: int) -> None:
+def _set_column(net: TopologyArrays, walk: _Walk, column: int, value: int) -> None:
     activity = column - walk.units_at
     if 0 <= activity < net.n_choices - net.n_options:
         walk.in_service[net.move_source[net.n_options + activity]] += value - walk.units[activity]
@@ -59,7 +59,7 @@ def _set_column(net: Wiring, walk: _Walk, column: int, value: int) -> None:
 
 
 @inlined
-def _list_placements(net: Wiring, walk: _Walk) -> int:
+def _list_placements(net: TopologyArrays, walk: _Walk) -> int:
     """The activities that got a unit in this step, from a server with more than one option."""
     count = 0
     for decision in range(net.n_routings, net.n_routings + net.n_servers):
@@ -80,11 +80,15 @@ def _credit_decisions(
     path: tuple[Integers, Integers, Integers, Integers, Flags, Flags, Reals],
     changes: Integers,
     terminal_cost: float,
-    states: Shorts,
+    states: Int16s,
     tally: Reals,
 ) -> None:
     """Add every visit's return to `tally`, for the decisions that had more than one option."""
-    net, index, walk = view(groups[0], Wiring), view(groups[1], StateIndex), view(groups[2], _Walk)
+    net, index, walk = (
+        view(groups[0], TopologyArrays),
+        view(groups[1], StateIndex),
+        view(groups[2], _Walk),
+    )
     moves, sources, options, targets, restarts, credited, returns = path
     change = 0
     for step in range(len(credited)):
@@ -117,7 +121,7 @@ def _credit_decisions(
 
 
 def _walks(sample: Sample) -> Iterator[Packed[_Walk]]:
-    topology, columns = sample.topology, columns_of(sample.topology)
+    topology, columns = sample.topology, row_layout_of(sample.topology)
     first, varying = columns.rows(sample.first_states), len(topology.varying_streams)
     factors = np.rint(first[:, columns.factors :][:, :varying] * PARTS_OF_A_FACTOR / FACTOR_SCALE)
     starts = np.hstack([first[:, : topology.n_buffers], np.minimum(factors, MOST_ENTRY)])
@@ -141,15 +145,15 @@ def credit_decisions(
     terminal_cost: float,
     steps: int,
     index: Packed[StateIndex],
-    states: Shorts,
+    states: Int16s,
     tally: Reals,
 ) -> None:
     """Of each episode's first `steps` steps. `tally` is [states, choices, visits and returns]."""
-    wiring, credited = wiring_of(sample.topology), sample.unshielded()[:, :steps]
+    topology_arrays, credited = arrays_of(sample.topology), sample.unshielded()[:, :steps]
     events = sample.moves, sample.sources, sample.options, sample.targets
     paths = zip(*events, sample.restarts, credited, returns)
     for episode, (walk, path) in enumerate(zip(_walks(sample), paths)):
-        groups = wiring.address, index.address, walk.address
+        groups = topology_arrays.address, index.address, walk.address
         _credit_decisions(
             groups, path, sample.column_changes(episode), terminal_cost, states, tally
         )

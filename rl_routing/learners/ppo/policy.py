@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rl_routing.engine.memory import shifted
 from rl_routing.engine.rule import UNKNOWN, Rule
-from rl_routing.engine.wiring import Wiring
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.learners.neural_policy import NeuralPolicy, Scorer
 from rl_routing.learners.td_pi.policy import QuadraticPolicy, choose
 from rl_routing.learners.td_pi.scores import Actor
@@ -19,7 +19,7 @@ class _Parameters(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, own: _Parameters
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, own: _Parameters
 ) -> int:
     at = look_up(own.table, x)
     if at < 0:

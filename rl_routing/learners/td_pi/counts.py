@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.learners.td_pi.neighbours import FEW_SERVERS, shares_a_queue
 from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.network.model import Topology
@@ -58,7 +58,7 @@ def first_bases(curved: Flags) -> Integers:
 
 def n_inputs(topology: Topology) -> int:
     """Counts are made of the state's columns in a rule's x, `TAKEN` by activity, and `FEE`."""
-    return columns_of(topology).waiting + topology.n_activities + 1
+    return row_layout_of(topology).waiting + topology.n_activities + 1
 
 
 def distinct_queues(topology: Topology) -> Integers:
@@ -86,7 +86,7 @@ def _coarse(visits: Reals) -> Any:
 
 def counts_of(outlook: Outlook) -> Counts:
     topology = outlook.network.topology
-    columns, inputs = columns_of(topology), sparse.eye_array(n_inputs(topology), format="csr")
+    columns, inputs = row_layout_of(topology), sparse.eye_array(n_inputs(topology), format="csr")
     jobs, units = inputs[: topology.n_buffers], inputs[columns.units :][: topology.n_activities]
     queue_of, server_of = topology.activity_queue, topology.activity_server
     parts: list[tuple[Any, ...]] = []

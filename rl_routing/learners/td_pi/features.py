@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.learners.td_pi.counts import first_bases, n_inputs
 from rl_routing.learners.td_pi.potential import Layout, Sums, curves
 from rl_routing.learners.td_pi.scores import Moves
@@ -37,7 +37,7 @@ class Features:
         self.curved, self.pairs, self.may_idle, self.by_queue = curved, pairs, may_idle, by_queue
         *first, self.size = first_bases(curved).tolist()
         self.first = np.array(first)
-        self.is_event = self.counts[:, columns_of(topology).waiting :].sum(axis=1) > 0
+        self.is_event = self.counts[:, row_layout_of(topology).waiting :].sum(axis=1) > 0
         self.moves, steps = self._moves()
         empty, is_curved = np.zeros(self.size), np.zeros(self.size, dtype=np.int64)
         empty[0], empty[self.first], is_curved[self.first] = 1, offsets, curved
@@ -53,7 +53,11 @@ class Features:
 
     def _moves(self) -> tuple[Moves, Any]:
         """And sparse [moves, counts]: what each adds."""
-        topology, columns, inputs = self.topology, columns_of(self.topology), self.counts.T.tocsr()
+        topology, columns, inputs = (
+            self.topology,
+            row_layout_of(self.topology),
+            self.counts.T.tocsr(),
+        )
         fees = topology.loss_cost / (topology.loss_cost.max() or 1)
         n_ways = np.diff(topology.option_start)[topology.next_junction]
         way_at = np.cumsum(n_ways) - n_ways - topology.option_start[topology.next_junction]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers, Reals
 
@@ -23,7 +23,7 @@ def onward(topology: Topology, shares: Reals) -> Any:
 @lru_cache(maxsize=16)
 def teams(topology: Topology) -> Integers:
     """By server. Those that share a queue, even by way of others, are one team."""
-    serves = columns_of(topology).serves
+    serves = row_layout_of(topology).serves
     return sparse.csgraph.connected_components(serves @ serves.T, directed=False)[1]
 
 
@@ -40,7 +40,7 @@ def may_idle(topology: Topology) -> Flags:
 @lru_cache(maxsize=16)
 def nearby_queues(topology: Topology) -> tuple[Integers, Integers]:
     """Those of a server's team, and of the servers that its jobs visit next."""
-    serves, team = columns_of(topology).serves, teams(topology)
+    serves, team = row_layout_of(topology).serves, teams(topology)
     members = sparse.csr_array((np.ones(len(team)), (team, np.arange(len(team)))))
     own = members @ serves
     ahead = own @ onward(topology, np.ones(len(topology.option_queue))) @ serves.T @ serves

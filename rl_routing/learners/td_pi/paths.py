@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.learners.td_pi.potential import commit, push
 from rl_routing.learners.td_pi.scratch import Scratch, count_jobs, put_units
 from rl_routing.simulation.sample import Sample
@@ -33,7 +33,7 @@ def paths_of(
 ) -> Iterator[Path]:
     parts = sample.sources, sample.options, sample.targets, sample.restarts, sample.unshielded()
     shifts_at = np.pad(shifts_at, ((0, 0), (0, 1)))
-    first, steps = columns_of(sample.topology).rows(sample.first_states), sample.moves.shape[1]
+    first, steps = row_layout_of(sample.topology).rows(sample.first_states), sample.moves.shape[1]
     for episode, (row, *path) in enumerate(zip(first, sample.moves, *parts, shifts_at)):
         # Two at random in each stretch of the path: a fair sample, yet nearly an even one.
         stretches = max(int(steps / gap / 2), 1)

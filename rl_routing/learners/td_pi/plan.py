@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.memory import Packed
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.neighbours import teams
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
@@ -30,7 +30,11 @@ def _watchers(policy: QuadraticPolicy) -> tuple[Integers, Integers]:
 
 
 def _plan(policy: QuadraticPolicy, estimates: RateEstimates) -> Plan:
-    topology, network, columns = policy.topology, estimates.network(), columns_of(policy.topology)
+    topology, network, columns = (
+        policy.topology,
+        estimates.network(),
+        row_layout_of(policy.topology),
+    )
     team, preemptive = teams(topology), topology.preemptive
     members = np.flatnonzero(preemptive)[np.argsort(team[preemptive], kind="stable")]
     start, stop = (np.searchsorted(team[members], team + after) for after in (0, 1))
@@ -77,7 +81,7 @@ def new_scratch(
     sizes = {
         "slope": layout.size,
         "critic_slope": layout.size,
-        "x": columns_of(topology).width + topology.n_servers,
+        "x": row_layout_of(topology).width + topology.n_servers,
         "n_logged": 1,
         "log": 6 * moves,
         "chances": topology.n_choices,

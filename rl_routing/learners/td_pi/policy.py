@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.changes import NO_COLUMN, books, next_change
+from rl_routing.engine.changes import NO_COLUMN, next_change, rule_cache
 from rl_routing.engine.compiler import called, inlined
 from rl_routing.engine.rule import EVERYTHING, Rule, draw_smallest
-from rl_routing.engine.wiring import Wiring, scratch_size, wiring_of
+from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of, scratch_size
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.neighbours import nearby_queues
@@ -18,14 +18,14 @@ from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import NotApplicableError
 
-IS_KEPT, TOP, SEEN = range(3)  # in the books; after `SEEN` come z, the slope and the stack
-BASES_IN_BOOKS = 8  # the stack's three arrays are each twice as long as z
+IS_KEPT, TOP, SEEN = range(3)  # in the rule_cache; after `SEEN` come z, the slope and the stack
+BASES_IN_CACHE = 8  # the stack's three arrays are each twice as long as z
 
 
 @called
 def _catch_up(actor: Actor, stack: Stack, slope: Reals, x: Integers, scratch: Reals) -> None:
     net, layout = actor.net, actor.layout
-    is_kept, seen = books(net, scratch, IS_KEPT), books(net, scratch, SEEN)
+    is_kept, seen = rule_cache(net, scratch, IS_KEPT), rule_cache(net, scratch, SEEN)
     if not is_kept[0]:
         for p in range(layout.size):
             stack.z[p] = layout.empty[p]
@@ -50,13 +50,13 @@ def choose(
 ) -> int:
     net = actor.net
     at, size = SEEN + actor.moves.n_columns, actor.layout.size
-    slope = books(net, scores, at + size)
+    slope = rule_cache(net, scores, at + size)
     stack = Stack(
-        books(net, scores, at),
-        books(net, scores, TOP),
-        books(net, scores, at + 2 * size),
-        books(net, scores, at + 4 * size),
-        books(net, scores, at + 6 * size),
+        rule_cache(net, scores, at),
+        rule_cache(net, scores, TOP),
+        rule_cache(net, scores, at + 2 * size),
+        rule_cache(net, scores, at + 4 * size),
+        rule_cache(net, scores, at + 6 * size),
     )
     _catch_up(actor, stack, slope, x, scores)
     least = fill_scores(actor, stack, slope, x, net.n_buffers, decision, shifts, scores)
@@ -74,7 +74,7 @@ class _Parameters(NamedTuple):
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, own: _Parameters
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, own: _Parameters
 ) -> int:
     return choose(own.actor, decision, x, scores, draw, own.shifts)
 
@@ -89,13 +89,13 @@ class QuadraticPolicy(Policy):
         ceilings: Integers | None = None,
     ) -> None:
         super().__init__(topology := features.topology)
-        room = scratch_size(topology) - wiring_of(topology).fields.books_at
-        if SEEN + features.moves.n_columns + BASES_IN_BOOKS * features.size > room:
+        room = scratch_size(topology) - arrays_of(topology).fields.rule_cache_at
+        if SEEN + features.moves.n_columns + BASES_IN_CACHE * features.size > room:
             raise NotApplicableError(
                 f"This network has too many queues and activities for td_pi: they make "
                 f"{features.size:,} basis functions."
             )
-        parts = wiring_of(topology).fields, features.layout, features.moves, features.form(theta)
+        parts = arrays_of(topology).fields, features.layout, features.moves, features.form(theta)
         if ceilings is None:
             ceilings = np.full(topology.n_buffers + 1, NO_LIMIT)
         rates = estimates.speeds(), estimates.probabilities()
@@ -107,4 +107,4 @@ class QuadraticPolicy(Policy):
         reads: Any = EVERYTHING if self.by_queue else nearby_queues(self.topology)
         idles, greedy = bool(self.actor.may_idle.any()), bool(self.actor.greedy)
         own = _Parameters(self.actor, no_shifts(self.topology.n_choices))
-        return Rule(_decide, own, reads, idles, greedy, keeps_books=True)
+        return Rule(_decide, own, reads, idles, greedy, has_cache=True)

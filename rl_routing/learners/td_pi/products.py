@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.learners.td_pi.counts import NOWHERE, Counts, Kind, is_small
 from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.support.arrays import Flags, Integers, Reals
@@ -53,7 +53,7 @@ def _tiers_on_small(basis: _Basis, distances: Reals) -> list[Flags]:
 
 
 def _tiers_on_large(outlook: Outlook, basis: _Basis) -> list[Flags]:
-    serves = columns_of(outlook.network.topology).serves
+    serves = row_layout_of(outlook.network.topology).serves
     feeds = (outlook.onward @ serves.T).toarray() > 0  # [queues, servers]
     adjacent = serves @ (feeds + serves.T) > 0
     sums = basis.of(Kind.FREE, Kind.HERE, Kind.NEXT, Kind.TO_COME)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal, sparse
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.memory import Packed
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.decisions import review_path
 from rl_routing.learners.td_pi.features import Features
@@ -73,7 +73,7 @@ class Batch:
 
     @classmethod
     def from_state(cls, topology: Topology, state: dict[str, Any]) -> "Batch":
-        shape = len(state["states"][-1]) - 1, columns_of(topology).waiting + 1
+        shape = len(state["states"][-1]) - 1, row_layout_of(topology).waiting + 1
         states = sparse.csr_array(tuple(state["states"]), shape)
         rebuilt: Any = {"states": states, "estimates": _copy(topology, state["estimates"])}
         return cls(**state | rebuilt)
@@ -142,7 +142,7 @@ class Replay:
         gap, size = sample.events / np.prod(shape), min(batch_size, int(np.prod(shape)))
         kept_as = np.full(shape, -1)
         kept_as.flat[np.arange(size) * kept_as.size // size] = np.arange(size)
-        states = np.zeros((size, columns_of(topology).waiting + 1), dtype=np.int64)
+        states = np.zeros((size, row_layout_of(topology).waiting + 1), dtype=np.int64)
         readings, errors = np.zeros((*shape, 3)), np.zeros((shape[0], shape[1] * with_errors))
         policy = QuadraticPolicy(features, theta, estimates, False, ceilings)
         seed, form = int(rng.integers(2**62)), features.form(weights, self.critic_form)

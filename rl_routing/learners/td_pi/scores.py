@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.engine.compiler import called, inlined
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.learners.td_pi.potential import Layout, Stack, Sums, note, push, rise, undo
 from rl_routing.support.arrays import Integers, Reals
 
@@ -33,7 +33,7 @@ class Moves(NamedTuple):
 
 
 class Actor(NamedTuple):
-    net: Wiring
+    net: TopologyArrays
     layout: Layout
     moves: Moves
     form: Reals
@@ -196,7 +196,9 @@ def to_chances(actor: Actor, decision: int, least: float, scores: Reals) -> floa
 
 
 @inlined
-def draw_choice(net: Wiring, decision: int, chances: Reals, idle: float, draw: float) -> int:
+def draw_choice(
+    net: TopologyArrays, decision: int, chances: Reals, idle: float, draw: float
+) -> int:
     chosen, left = net.n_choices, draw - idle
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         if left >= 0 and chances[choice] > 0:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from rl_routing.engine.compiler import called, inlined
 from rl_routing.engine.memory import shifted
+from rl_routing.engine.topology_arrays import is_legal
 from rl_routing.engine.variates import uniform
-from rl_routing.engine.wiring import is_legal
 from rl_routing.learners.td_pi.potential import Stack, Sums, find_slope, note, push, rise, undo
 from rl_routing.learners.td_pi.scores import (
     Actor,
@@ -16,7 +16,7 @@ from rl_routing.learners.td_pi.scores import (
     to_chances,
 )
 from rl_routing.network.model.layout import FACTOR_SCALE
-from rl_routing.support.arrays import Integers, Reals, Words
+from rl_routing.support.arrays import Integers, Reals, UInt64s
 
 LEAST_CHANCE = 0.01  # of an option that is followed
 
@@ -61,7 +61,7 @@ class Scratch(NamedTuple):
     true_units: Integers
     n_asked: Integers
     asked: Integers
-    generator: Words
+    generator: UInt64s
     shifts: Reals  # [states, choices + 1]; see `fill_scores`
     shifts_at: Integers  # those of the path's state, which stand for its neighbours' too
 

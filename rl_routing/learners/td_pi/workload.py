@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.neighbours import onward
 from rl_routing.network.analysis.flows import shares
@@ -61,7 +61,7 @@ class Outlook:
 
 def input_flows(estimates: RateEstimates) -> Reals:
     """About how often each input of the counts changes, for each unit of time."""
-    topology, columns = estimates.topology, columns_of(estimates.topology)
+    topology, columns = estimates.topology, row_layout_of(estimates.topology)
     served = Outlook(estimates).services / estimates.time
     served += 0.1 * served.mean()
     flows = np.zeros(columns.waiting)

@@ -8,7 +8,7 @@ counts only if the list confirms it, so nothing needs clearing.
 import numpy as np
 
 from rl_routing.engine.compiler import inlined
-from rl_routing.engine.wiring import crowd
+from rl_routing.engine.topology_arrays import backlog
 from rl_routing.policies.rules.situation import Situation
 
 DELAY, PLACE, DONE, STACK, NEXT_OPTION, COUNT = range(1, 7)
@@ -33,7 +33,7 @@ def _is_done(at: Situation, junction: int) -> bool:
 
 @inlined
 def own_delay(at: Situation, queue: int) -> float:
-    return (crowd(at.net, at.x, queue) + 1) / at.known.speed[queue]
+    return (backlog(at.net, at.x, queue) + 1) / at.known.speed[queue]
 
 
 @inlined

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from rl_routing.engine.columns import columns_of
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import Rule, draw_smallest
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
@@ -23,7 +23,7 @@ from rl_routing.support.sections import KEY, Count, Section
 
 
 def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, known: Known
+    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, known: Known
 ) -> int:
     at = Situation(net, known, x, scores)
     if decision < net.n_routings:
@@ -86,9 +86,11 @@ class Rules(Policy):
     def _chances_among_d(self, states: Any) -> Reals:
         from scipy.stats import hypergeom  # slow to import
 
-        topology, columns = self.topology, columns_of(self.topology)
-        crowds = np.pad(columns.rows(states)[:, columns.crowd + columns.crew], ((0, 0), (0, 1)))
-        lengths = (crowds / self.known.units)[:, topology.option_queue[: topology.n_options]]
+        topology, columns = self.topology, row_layout_of(self.topology)
+        backlogs = np.pad(
+            columns.rows(states)[:, columns.backlog + columns.server_set], ((0, 0), (0, 1))
+        )
+        lengths = (backlogs / self.known.units)[:, topology.option_queue[: topology.n_options]]
         lengths[:, topology.turns_away[: topology.n_options]] = np.inf  # never among the d
         chances = []
         for own in np.split(lengths, topology.option_start[1 : topology.n_routings], axis=1):

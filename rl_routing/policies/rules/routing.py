@@ -4,8 +4,8 @@ import numpy as np
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.rule import draw_by_weight
+from rl_routing.engine.topology_arrays import backlog, is_full
 from rl_routing.engine.variates import another_uniform
-from rl_routing.engine.wiring import crowd, is_full
 from rl_routing.policies.admission import any_has_room, route_to_smallest
 from rl_routing.policies.rules.delays import delay_after, forget_delays, own_delay
 from rl_routing.policies.rules.situation import Situation
@@ -16,7 +16,7 @@ BERNOULLI, SHORTEST_QUEUE, LEAST_DELAY, POWER_OF_D = range(len(NAMES))
 
 @inlined
 def shortest_queue(at: Situation, queue: int) -> float:
-    return crowd(at.net, at.x, queue) / at.known.units[queue]
+    return backlog(at.net, at.x, queue) / at.known.units[queue]
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.engine.dynamics import rounded
-from rl_routing.engine.wiring import Wiring
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.network.analysis.reach import steps_back, steps_to_go
 from rl_routing.network.model import Network
 from rl_routing.policies.ranks import queue_costs
@@ -29,7 +29,7 @@ class Known(NamedTuple):
 
 
 class Situation(NamedTuple):
-    net: Wiring
+    net: TopologyArrays
     known: Known
     x: Integers
     scratch: Reals  # from `net.n_choices` on

@@ -9,7 +9,7 @@ from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.episode_state import EPISODE, UNFINISHED, WAITING, Episode, Task
 from rl_routing.engine.memory import Packed, view
 from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule
-from rl_routing.engine.wiring import Wiring, is_legal
+from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.episodes import Episodes
@@ -28,7 +28,7 @@ class _Terms(NamedTuple):
 
 
 @inlined
-def _is_allowed(net: Wiring, x: Integers, decision: int, action: int, idling: int) -> bool:
+def _is_allowed(net: TopologyArrays, x: Integers, decision: int, action: int, idling: int) -> bool:
     if action == net.n_choices:
         return idling > 0 and decision >= net.n_routings
     is_drawn = decision < net.n_routings and net.is_draw[decision] > 0
@@ -36,7 +36,7 @@ def _is_allowed(net: Wiring, x: Integers, decision: int, action: int, idling: in
 
 
 def _decide(
-    decision: int, x: Integers, scratch: Reals, draw: float, net: Wiring, terms: _Terms
+    decision: int, x: Integers, scratch: Reals, draw: float, net: TopologyArrays, terms: _Terms
 ) -> int:
     action, scratch[ANSWER] = int(scratch[ANSWER]) - 1, 0.0
     if action == UNKNOWN or _is_allowed(net, x, decision, action, terms.idling):
@@ -55,9 +55,14 @@ def _decide(
 
 @compiled
 def _observe(
-    wiring: int, of_terms: int, addresses: Integers, seen: Observation, masks: Flags, totals: Reals
+    topology_arrays: int,
+    of_terms: int,
+    addresses: Integers,
+    seen: Observation,
+    masks: Flags,
+    totals: Reals,
 ) -> None:
-    net, terms = view(wiring, Wiring), view(of_terms, _Terms)
+    net, terms = view(topology_arrays, TopologyArrays), view(of_terms, _Terms)
     for row in range(len(addresses)):
         ep, cost = view(addresses[row, EPISODE], Episode), 0.0
         decision, now = ep.pending[0], ep.now[0]
@@ -89,9 +94,11 @@ class PausedEpisodes:
         self.game, topology = game, game.network.topology
         first_factor = topology.n_columns - len(topology.varying_streams)
         terms = _Terms(game.idling, topology.n_columns, first_factor, topology.buffer_cost.copy())
-        rule = Rule(_decide, terms, EVERYTHING, game.idling, use_memo=False)
+        rule = Rule(_decide, terms, EVERYTHING, game.idling, caches_decisions=False)
         self.controller = Controller(topology, rule)
-        self.episodes = Episodes(game.network, count, np.random.SeedSequence(0), has_books=False)
+        self.episodes = Episodes(
+            game.network, count, np.random.SeedSequence(0), has_rule_cache=False
+        )
         self.masks = np.ones((count, game.n_actions), dtype=bool)
         self._totals = np.zeros((2, count))  # the time and the cost that have been reported
         self._renewed: list[int] = []
@@ -125,7 +132,7 @@ class PausedEpisodes:
             pass
         seen = np.zeros((episodes.count, topology.n_columns + topology.n_decisions), np.float32)
         self.masks, totals = np.zeros_like(self.masks), np.empty_like(self._totals)
-        groups = episodes.wiring.address, self.controller.rule.parameters.address
+        groups = episodes.topology_arrays.address, self.controller.rule.parameters.address
         _observe(*groups, episodes.addresses, seen, self.masks, totals)
         totals *= episodes.time_unit
         if episodes.jobs:

@@ -18,17 +18,17 @@ from rl_routing.support.arrays import Integers
 
 
 @dataclass(frozen=True)
-class Columns:
+class RowLayout:
     topology: Topology
     serves: Any  # sparse [servers, queues]
-    crew: Integers  # by queue; those with the same servers have one crew
-    crowds: Any  # sparse [queues, crews]: a queue counts towards the crowd of these
+    server_set: Integers  # by queue; those with the same servers have one server_set
+    backlogs: Any  # sparse [queues, server sets]: a queue counts towards the backlog of these
     # Where each part starts.
     units: int  # by activity
     factors: int  # by varying stream
     waiting: int  # by queue
     held: int  # by server, in the queues that it serves alone; one more for the shared ones
-    crowd: int  # by crew
+    backlog: int  # by server_set
     width: int
 
     @property
@@ -74,34 +74,34 @@ class Columns:
             rows[:, block.start + 1 : block.stop + 1] = np.rint(block.scale * block.of(states))
         rows[:, self.waiting : self.held] = topology.waiting(states)
         np.add.at(rows.T, self.held + topology.only_server, jobs.T)
-        rows[:, self.crowd :] = jobs @ self.crowds
+        rows[:, self.backlog :] = jobs @ self.backlogs
         return rows
 
 
 @lru_cache(maxsize=16)
-def columns_of(topology: Topology) -> Columns:
+def row_layout_of(topology: Topology) -> RowLayout:
     pairs = topology.activity_server, topology.activity_queue
     shape = topology.n_servers, topology.n_buffers
     serves = sparse.csc_array((np.ones(topology.n_activities, dtype=np.int64), pairs), shape=shape)
-    crew = numbered(map(tuple, np.split(serves.indices, serves.indptr[1:-1])))
-    members = serves[:, np.unique(crew, return_index=True)[1]]
-    crowds = sparse.csr_array((serves.T @ members) > 0).astype(np.int64)
+    server_set = numbered(map(tuple, np.split(serves.indices, serves.indptr[1:-1])))
+    members = serves[:, np.unique(server_set, return_index=True)[1]]
+    backlogs = sparse.csr_array((serves.T @ members) > 0).astype(np.int64)
     layout = topology.layout
     factors, waiting = layout.rate_factors.start + 1, layout.width + 1
     units = layout.units.start + 1
     if not layout.units.size:  # the state does not show them, so they follow it
         units, waiting = waiting, waiting + topology.n_activities
     held = waiting + topology.n_buffers
-    crowd = held + topology.n_servers + 1
-    return Columns(
+    backlog = held + topology.n_servers + 1
+    return RowLayout(
         topology,
         serves,
-        crew,
-        crowds,
+        server_set,
+        backlogs,
         units,
         factors,
         waiting,
         held,
-        crowd,
-        crowd + crowds.shape[1],
+        backlog,
+        backlog + backlogs.shape[1],
     )

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.columns import columns_of
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.memory import Packed
+from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.state_index import random_keys
 from rl_routing.network.model.topology import UNLIMITED, Topology
 from rl_routing.support.arrays import Integers
 
 SCRATCH_PER_CHOICE = 8
-MOST_BOOKS = 2**16
+MOST_RULE_CACHE = 2**16
 
 
-class Wiring(NamedTuple):
+class TopologyArrays(NamedTuple):
     n_streams: int
     n_routings: int
     n_servers: int
@@ -45,18 +45,18 @@ class Wiring(NamedTuple):
     room: Integers
     server_room: Integers
     held_at: int
-    crowd_column: Integers  # by queue; that of the outside is always 0
+    backlog_column: Integers  # by queue; that of the outside is always 0
     # In a rule's scratch.
     since_at: int  # by queue, when its first waiting job came
     changes_at: int  # see changes.py
-    books_at: int
+    rule_cache_at: int
 
 
 def _scratch_parts(topology: Topology) -> list[int]:
-    """Where `since`, `changes` and `books` start, and where the scratch ends."""
+    """Where `since`, `changes` and `rule_cache` start, and where the scratch ends."""
     changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
-    books = min(256 + 96 * topology.n_choices, MOST_BOOKS)
-    sizes = SCRATCH_PER_CHOICE * topology.n_choices, topology.n_buffers, changes, books
+    rule_cache = min(256 + 96 * topology.n_choices, MOST_RULE_CACHE)
+    sizes = SCRATCH_PER_CHOICE * topology.n_choices, topology.n_buffers, changes, rule_cache
     return np.cumsum(sizes).tolist()
 
 
@@ -65,8 +65,8 @@ def scratch_size(topology: Topology) -> int:
 
 
 @lru_cache(maxsize=16)
-def wiring_of(topology: Topology) -> Packed[Wiring]:
-    keys, columns = random_keys(topology.n_buffers + topology.n_decisions), columns_of(topology)
+def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
+    keys, columns = random_keys(topology.n_buffers + topology.n_decisions), row_layout_of(topology)
     onward = topology.option_start[topology.next_junction[topology.activity_queue]]
     routes = topology.route_buffers if topology.has_routes else (np.zeros(0, dtype=np.int64),)
     turning_away = np.full(len(topology.junctions), -1)
@@ -74,7 +74,7 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
         topology.turns_away
     )
     return Packed(
-        Wiring(
+        TopologyArrays(
             topology.n_streams,
             topology.n_routings,
             topology.n_servers,
@@ -101,29 +101,29 @@ def wiring_of(topology: Topology) -> Packed[Wiring]:
             np.append(topology.buffer_room, UNLIMITED),
             np.append(topology.server_room, UNLIMITED),
             columns.held,
-            np.append(columns.crowd + columns.crew, topology.n_buffers),
+            np.append(columns.backlog + columns.server_set, topology.n_buffers),
             *_scratch_parts(topology)[:-1],
         )
     )
 
 
 @inlined
-def waiting(net: Wiring, x: Integers, queue: int) -> int:
+def waiting(net: TopologyArrays, x: Integers, queue: int) -> int:
     return x[net.waiting_at + queue]
 
 
 @inlined
-def is_legal(net: Wiring, x: Integers, choice: int) -> bool:
+def is_legal(net: TopologyArrays, x: Integers, choice: int) -> bool:
     return choice < net.n_options or waiting(net, x, net.move_source[choice]) > 0
 
 
 @inlined
-def is_full(net: Wiring, x: Integers, queue: int) -> bool:
+def is_full(net: TopologyArrays, x: Integers, queue: int) -> bool:
     server = net.buffer_server[queue]
     return x[queue] >= net.room[queue] or x[net.held_at + server] >= net.server_room[server]
 
 
 @inlined
-def crowd(net: Wiring, x: Integers, queue: int) -> int:
+def backlog(net: TopologyArrays, x: Integers, queue: int) -> int:
     """The jobs in all the queues of the servers that serve this one."""
-    return x[net.crowd_column[queue]]
+    return x[net.backlog_column[queue]]
