@@ -8,9 +8,15 @@ import numpy as np
 import torch
 from torch import nn
 
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import (
+    EVERYTHING,
+    UNKNOWN,
+    Rule,
+    TopologyArrays,
+    draw_by_weight,
+    is_legal,
+    row_layout_of,
+)
 from rl_routing.learners.neural_needs import few_choices as few_choices
 from rl_routing.network.model import Topology
 from rl_routing.network.model.layout import FACTOR_SCALE

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.engine.dynamics import rounded
+from rl_routing.engine import rounded
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.times import Profile

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.rule import draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays, is_full
+from rl_routing.engine import TopologyArrays, draw_smallest, inlined, is_full
 from rl_routing.support.arrays import Integers, Reals
 
 

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.rule import Rule, draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import Rule, TopologyArrays, draw_smallest, is_legal
 from rl_routing.network.model import Network
 from rl_routing.policies.admission import route_to_smallest
 from rl_routing.policies.base import Policy

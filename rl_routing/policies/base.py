@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rl_routing.engine.rule import Rule, rule_weights
+from rl_routing.engine import Rule, rule_weights
 from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism, Mechanisms
 from rl_routing.network.needs import Need

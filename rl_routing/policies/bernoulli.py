@@ -4,9 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.rule import Rule
-from rl_routing.engine.topology_arrays import TopologyArrays
-from rl_routing.engine.variates import draw_from_cumulative
+from rl_routing.engine import Rule, TopologyArrays, draw_from_cumulative
 from rl_routing.network.analysis.flows import normalised_split
 from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network, Topology

@@ -11,10 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.rule import EVERYTHING, UNKNOWN, Rule, draw_by_weight
-from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
+from rl_routing.engine import (
+    EVERYTHING,
+    UNKNOWN,
+    Rule,
+    TopologyArrays,
+    arrays_of,
+    compiled,
+    draw_by_weight,
+    row_layout_of,
+)
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.purity import Repeats

@@ -13,9 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.rule import TIE_TOLERANCE, Rule, draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import TIE_TOLERANCE, Rule, TopologyArrays, draw_smallest, inlined, is_legal
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Network, Topology

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.rule import Rule
-from rl_routing.engine.topology_arrays import TopologyArrays, backlog
+from rl_routing.engine import Rule, TopologyArrays, backlog, inlined
 from rl_routing.network.model import Topology
 from rl_routing.policies.admission import route_to_smallest
 from rl_routing.policies.base import Policy

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.topology_arrays import TopologyArrays
+from rl_routing.engine import TopologyArrays, inlined
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers, Reals
 

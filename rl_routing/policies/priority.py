@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.rule import Rule
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import Rule, TopologyArrays, is_legal
 from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy

@@ -1,8 +1,6 @@
 """Scheduling that draws a buffer in proportion to its length."""
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.rule import draw_by_weight
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import TopologyArrays, draw_by_weight, inlined, is_legal
 from rl_routing.support.arrays import Integers, Reals
 
 

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.rule import TIE_TOLERANCE, draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays
+from rl_routing.engine import TIE_TOLERANCE, TopologyArrays, draw_smallest, inlined
 from rl_routing.network.model import Network, Topology
 from rl_routing.support.arrays import Reals
 

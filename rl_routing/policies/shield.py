@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rl_routing.engine.rule import Rule
+from rl_routing.engine import Rule
 from rl_routing.network.model import Network
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy

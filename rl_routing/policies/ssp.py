@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rl_routing.engine.rule import Rule, draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import Rule, TopologyArrays, draw_smallest, is_legal
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.policies.base import NoParameters, Policy, routes_through_servers
 from rl_routing.support.arrays import Integers, Reals

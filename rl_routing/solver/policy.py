@@ -5,10 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.memory import Packed, shifted
-from rl_routing.engine.rule import EVERYTHING, Rule, draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import (
+    EVERYTHING,
+    Packed,
+    Rule,
+    TopologyArrays,
+    draw_smallest,
+    inlined,
+    is_legal,
+    shifted,
+)
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import Shielded

@@ -5,7 +5,7 @@ They are the products of pairs of ψ: 1, and a few functions of each queue's len
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled
+from rl_routing.engine import compiled
 from rl_routing.support.arrays import Integers, Reals
 
 # Besides its length n, a queue gives exp(−n / scale) for scales of 1 + these shares of its mean.

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.rule import routing_probabilities
+from rl_routing.engine import routing_probabilities, row_layout_of
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import Controller
 from rl_routing.support.arrays import Integers, Reals

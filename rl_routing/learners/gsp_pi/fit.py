@@ -10,9 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from rl_routing.engine.compiler import compiled
-from rl_routing.engine.memory import Packed, view
-from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
+from rl_routing.engine import Packed, TopologyArrays, arrays_of, compiled, view
 from rl_routing.learners.gsp_pi.rows import JobRows
 from rl_routing.policies.gsp import GeneralisedShortestPath, GspTables, powers, route_cost
 from rl_routing.support.arrays import Integers, Reals

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled
-from rl_routing.engine.memory import view
-from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
+from rl_routing.engine import TopologyArrays, arrays_of, compiled, view
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 

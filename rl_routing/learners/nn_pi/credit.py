@@ -5,16 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled, inlined
-from rl_routing.engine.memory import Packed, view
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.state_index import (
+from rl_routing.engine import (
+    Packed,
     StateIndex,
+    TopologyArrays,
+    arrays_of,
+    compiled,
     find,
     find_or_add,
     fingerprint,
+    inlined,
+    row_layout_of,
+    view,
 )
-from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Int16s, Integers, Reals

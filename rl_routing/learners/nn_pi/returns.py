@@ -5,11 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_routing.engine.compiler import compiled
-from rl_routing.engine.state_index import (
-    add_states,
-    new_state_index,
-)
+from rl_routing.engine import add_states, compiled, new_state_index
 from rl_routing.learners.nn_pi.credit import PARTS_OF_A_FACTOR, credit_decisions
 from rl_routing.network.model import Topology
 from rl_routing.simulation.sample import Sample

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rl_routing.engine.state_index import distinct_states, new_state_index
+from rl_routing.engine import distinct_states, new_state_index
 from rl_routing.learners.neural_policy import Scorer, inputs_of
 from rl_routing.learners.td_pi.replay import Probed, Shifts
 from rl_routing.learners.td_pi.review import Ledger

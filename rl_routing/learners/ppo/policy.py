@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from rl_routing.engine.memory import shifted
-from rl_routing.engine.rule import UNKNOWN, Rule
-from rl_routing.engine.topology_arrays import TopologyArrays
+from rl_routing.engine import UNKNOWN, Rule, TopologyArrays, shifted
 from rl_routing.learners.neural_policy import NeuralPolicy, Scorer
 from rl_routing.learners.td_pi.policy import QuadraticPolicy, choose
 from rl_routing.learners.td_pi.scores import Actor

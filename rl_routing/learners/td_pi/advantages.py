@@ -1,6 +1,6 @@
 """The critic's part of the gradient: chance · (a choice's value − the mean value)."""
 
-from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine import called, inlined
 from rl_routing.learners.td_pi.review import NEGLIGIBLE, Review, choices
 from rl_routing.learners.td_pi.scratch import (
     Scratch,

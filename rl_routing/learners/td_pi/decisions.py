@@ -5,7 +5,7 @@ choice holds only until the next event. It counts by time, so it is looked at wh
 and matters to the path only if the service ends.
 """
 
-from rl_routing.engine.compiler import called, compiled, inlined
+from rl_routing.engine import called, compiled, inlined
 from rl_routing.learners.td_pi.advantages import LASTING, add_advantages
 from rl_routing.learners.td_pi.paths import Path, apply_changes, begin, follow_job, keep, set_column
 from rl_routing.learners.td_pi.review import (

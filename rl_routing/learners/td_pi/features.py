@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine import row_layout_of
 from rl_routing.learners.td_pi.counts import first_bases, n_inputs
 from rl_routing.learners.td_pi.potential import Layout, Sums, curves
 from rl_routing.learners.td_pi.scores import Moves

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine import row_layout_of
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers, Reals
 

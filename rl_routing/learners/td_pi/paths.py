@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import called, inlined
-from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine import called, inlined, row_layout_of
 from rl_routing.learners.td_pi.potential import commit, push
 from rl_routing.learners.td_pi.scratch import Scratch, count_jobs, put_units
 from rl_routing.simulation.sample import Sample

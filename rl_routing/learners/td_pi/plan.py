@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.memory import Packed
-from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine import Packed, row_layout_of
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.neighbours import teams
 from rl_routing.learners.td_pi.policy import QuadraticPolicy

@@ -4,10 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.changes import NO_COLUMN, next_change, rule_cache
-from rl_routing.engine.compiler import called, inlined
-from rl_routing.engine.rule import EVERYTHING, Rule, draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of, scratch_size
+from rl_routing.engine import (
+    EVERYTHING,
+    NO_COLUMN,
+    Rule,
+    TopologyArrays,
+    arrays_of,
+    called,
+    draw_smallest,
+    inlined,
+    next_change,
+    rule_cache,
+    scratch_size,
+)
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.neighbours import nearby_queues

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine import called, inlined
 from rl_routing.support.arrays import Integers, Reals
 
 SATURATED = 255  # beyond this count, both exponentials are 0

@@ -3,7 +3,7 @@
 That gives Lφ, the features' expected rate of change, and the TD error δ = cost + w·Lφ.
 """
 
-from rl_routing.engine.compiler import called, compiled
+from rl_routing.engine import called, compiled
 from rl_routing.learners.td_pi.paths import Path, apply_changes, begin, follow_job, go_to
 from rl_routing.learners.td_pi.potential import Sums, spread, take_sums
 from rl_routing.learners.td_pi.scratch import (

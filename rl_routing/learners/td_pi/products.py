@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine import row_layout_of
 from rl_routing.learners.td_pi.counts import NOWHERE, Counts, Kind, is_small
 from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.support.arrays import Flags, Integers, Reals

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal, sparse
 
-from rl_routing.engine.memory import Packed
-from rl_routing.engine.row_layout import row_layout_of
+from rl_routing.engine import Packed, row_layout_of
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.decisions import review_path
 from rl_routing.learners.td_pi.features import Features

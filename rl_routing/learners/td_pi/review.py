@@ -8,9 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import called, inlined
-from rl_routing.engine.state_index import StateIndex, find, find_or_add, new_state_index
-from rl_routing.engine.variates import uniform
+from rl_routing.engine import (
+    StateIndex,
+    called,
+    find,
+    find_or_add,
+    inlined,
+    new_state_index,
+    uniform,
+)
 from rl_routing.learners.td_pi.potential import Sums, spread, take_sums
 from rl_routing.learners.td_pi.scores import draw_choice, score
 from rl_routing.learners.td_pi.scratch import Scratch

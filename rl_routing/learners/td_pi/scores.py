@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import called, inlined
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import TopologyArrays, called, inlined, is_legal
 from rl_routing.learners.td_pi.potential import Layout, Stack, Sums, note, push, rise, undo
 from rl_routing.support.arrays import Integers, Reals
 

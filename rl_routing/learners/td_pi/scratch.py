@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-from rl_routing.engine.compiler import called, inlined
-from rl_routing.engine.memory import shifted
-from rl_routing.engine.topology_arrays import is_legal
-from rl_routing.engine.variates import uniform
+from rl_routing.engine import called, inlined, is_legal, shifted, uniform
 from rl_routing.learners.td_pi.potential import Stack, Sums, find_slope, note, push, rise, undo
 from rl_routing.learners.td_pi.scores import (
     Actor,

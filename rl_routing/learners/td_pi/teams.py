@@ -1,6 +1,6 @@
 """A preemptive unit's choice lasts only until the next event, so it counts by its share of time."""
 
-from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine import called, inlined
 from rl_routing.learners.td_pi.scratch import Scratch, activities, free_units
 
 

@@ -7,8 +7,7 @@ counts only if the list confirms it, so nothing needs clearing.
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.topology_arrays import backlog
+from rl_routing.engine import backlog, inlined
 from rl_routing.policies.rules.situation import Situation
 
 DELAY, PLACE, DONE, STACK, NEXT_OPTION, COUNT = range(1, 7)

@@ -5,9 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.rule import Rule, draw_smallest
-from rl_routing.engine.topology_arrays import TopologyArrays, is_legal
+from rl_routing.engine import Rule, TopologyArrays, draw_smallest, is_legal, row_layout_of
 from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.rule import draw_by_weight
-from rl_routing.engine.topology_arrays import backlog, is_full
-from rl_routing.engine.variates import another_uniform
+from rl_routing.engine import another_uniform, backlog, draw_by_weight, inlined, is_full
 from rl_routing.policies.admission import any_has_room, route_to_smallest
 from rl_routing.policies.rules.delays import delay_after, forget_delays, own_delay
 from rl_routing.policies.rules.situation import Situation

@@ -1,7 +1,6 @@
 """A scheduling rule scores one activity whose queue has a waiting job. The least score is taken."""
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.topology_arrays import waiting
+from rl_routing.engine import inlined, waiting
 from rl_routing.policies.pressure import pressure
 from rl_routing.policies.rules.situation import Situation
 

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.dynamics import rounded
-from rl_routing.engine.topology_arrays import TopologyArrays
+from rl_routing.engine import TopologyArrays, rounded
 from rl_routing.network.analysis.reach import steps_back, steps_to_go
 from rl_routing.network.model import Network
 from rl_routing.policies.ranks import queue_costs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled, inlined
+from rl_routing.engine import compiled, inlined
 from rl_routing.solver.general.counting import Wholes
 from rl_routing.support.arrays import Reals
 

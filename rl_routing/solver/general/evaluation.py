@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled
+from rl_routing.engine import compiled
 from rl_routing.solver.general.chain import Chain
 from rl_routing.solver.general.counting import Wholes
 from rl_routing.support.arrays import Reals

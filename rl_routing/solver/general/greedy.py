@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled
+from rl_routing.engine import compiled
 from rl_routing.network.model import Network
 from rl_routing.solver.general.assignment import assign
 from rl_routing.solver.general.counting import Wholes, open_queues

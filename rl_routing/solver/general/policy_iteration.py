@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled
+from rl_routing.engine import compiled
 from rl_routing.network.model import Network
 from rl_routing.solver.general.chain import Chain, chain_of
 from rl_routing.solver.general.counting import Wholes, bytes_per_state

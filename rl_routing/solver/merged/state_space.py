@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
+from rl_routing.engine import inlined
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers
 

@@ -17,8 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled, inlined
-from rl_routing.engine.memory import Packed, shifted, view
+from rl_routing.engine import Packed, compiled, inlined, shifted, view
 from rl_routing.network.model import Network
 from rl_routing.solver.merged.state_space import count_states, next_state, numbering, solver_buffers
 from rl_routing.support.arrays import Integers, Reals
