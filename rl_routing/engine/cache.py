@@ -19,29 +19,33 @@ from numba.core.registry import cpu_target
 
 PACKAGE = Path(__file__).parents[1]
 
-# The layer contract keeps compiled code from importing these.
-ABOVE_COMPILED_CODE = {"__main__.py", "cli", "api.py", "training", "reporting", "runs"}
+# From the lowest up. By the layer contract, each imports only itself and those before it.
+LAYERS = (
+    *("support", "network", "engine", "simulation", "markov"),
+    *("policies", "evaluation", "solver", "learners"),
+)
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def _name() -> str:
+def _name(layer: str) -> str:
     """Numba watches only a function's own file, but compiles in what it takes from any other."""
     machine = cpu_target.target_context.codegen().magic_tuple()  # system, CPU and its features
     versions = numba.__version__, llvmlite.__version__, np.__version__
     digest = hashlib.sha256(repr((machine, versions)).encode())
+    importable = LAYERS[: LAYERS.index(layer) + 1] if layer in LAYERS else LAYERS
     for path in sorted(PACKAGE.rglob("*.py")):
         name = path.relative_to(PACKAGE)
         # An editor's lock file may be a link to nothing.
-        if name.parts[0] not in ABOVE_COMPILED_CODE and path.is_file():
+        if name.parts[0] in importable and path.is_file():
             digest.update(name.as_posix().encode() + path.read_bytes())
     return digest.hexdigest()[:16]
 
 
 @cache
-def _folder() -> str | None:
+def _folder(layer: str) -> str | None:
     try:
         home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(numba.config.CACHE_DIR or home, "rl-routing", _name())
+        folder = Path(numba.config.CACHE_DIR or home, "rl-routing", _name(layer))
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
@@ -90,7 +94,8 @@ class _Cache(caching.FunctionCache):
 
 def cache_of(function: Callable[..., Any]) -> Any:
     """Leaves the cache of the user's own Numba code where it was."""
-    folder, users_folder = _folder(), numba.config.CACHE_DIR
+    layer = function.__module__.removeprefix("rl_routing.").partition(".")[0]
+    folder, users_folder = _folder(layer), numba.config.CACHE_DIR
     if folder is None:
         return caching.NullCache()
     numba.config.CACHE_DIR = folder

@@ -48,8 +48,8 @@ def test_the_name_covers_the_cpu_and_what_compiled_code_can_import(tmp_path):
 
     assert folders_after() == 1
     above = "api.py", "cli/main.py", "training/clock.py", "runs/folder.py", "reporting/report.py"
-    assert folders_after(*above) == 1
-    assert folders_after("learners/td_pi/products.py") == 2
+    assert folders_after(*above, "learners/base.py") == 1
+    assert folders_after("engine/clocks.py") == 2
     assert folders_after("network/model/limits.py") == 3
     assert folders_after(NUMBA_CPU_NAME="x86-64-v2") == 4
     assert folders_after(NUMBA_CPU_FEATURES="") == 5
