@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rl_routing import NotApplicableError, evaluate, fixed_policy, load_network
+from rl_routing.evaluation import evaluate as evaluation
 from rl_routing.evaluation.control_variate.fit import fit_values
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.network.analysis.capacity import capacity
@@ -99,7 +100,8 @@ def test_the_formulas(mechanism):
 
 
 @every_mechanism
-def test_the_control_variate(mechanism):
+def test_the_control_variate(mechanism, monkeypatch):
+    monkeypatch.setattr(evaluation, "MOST_SPREAD", np.inf)  # also where it gains little
     network = network_with(mechanism)
     result = evaluate(network, fixed_policy(network, "rules", routing="bernoulli"), JOBS)
     assert bool(result.controlled) == (mechanism not in NOT_MARKOVIAN)
@@ -132,7 +134,9 @@ def test_the_learners(name, mechanism):
     sample = trainer.sampler.draw(trainer.learner.exploring_policy().controller(), 100_000, 10**6)
     costs = (sample.holding_costs() * sample.durations + sample.loss_costs()).sum(axis=1)
     costs /= sample.durations.sum(axis=1)
-    assert abs(costs.mean() - result.cost) < 2 * np.hypot(half_width(costs), result.cost_ci95)
+    # One long episode, as GSP PI's, has about the error of the evaluation, which is as long.
+    error = np.hypot(half_width(costs) or result.cost_ci95, result.cost_ci95)
+    assert abs(costs.mean() - result.cost) < 2 * error
     trainer.learner.update(sample, np.random.default_rng(0))
     assert evaluate(network, trainer.policy(), 20_000, shield=30).stability != "diverged"
 

@@ -97,7 +97,7 @@ def test_a_run_folder_in_format_2_still_opens(cli, name):
     assert load_runs("run")["cost"].tolist() == [saved["cost"]]
     cli("evaluate", "run", "hydra.run.dir=again")
     assert abs(result_of("again")["cost"] - saved["cost"]) < 3 * saved["cost_ci95"]
-    cli("resume", "run", "budget.iterations=6")
+    cli("resume", "run", f"budget.iterations={saved['iterations'] + 1}")
     assert result_of("run")["iterations"] == saved["iterations"] + (
         saved["stopped_by"] == "iterations"
     )
