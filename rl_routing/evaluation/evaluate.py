@@ -1,25 +1,26 @@
 """Scoring a policy: independent episodes, a warm-up, and intervals from the episodes."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rl_routing.evaluation import stability
-from rl_routing.evaluation.by_stream import percentiles, stream_scores
+from rl_routing.evaluation.by_stream import stream_scores
 from rl_routing.evaluation.control_variate.fit import fit_values
 from rl_routing.evaluation.doubts import first_doubt
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.observation import observe
-from rl_routing.evaluation.scores import Score, plain_scores
+from rl_routing.evaluation.percentiles import percentiles
+from rl_routing.evaluation.scores import Score, overall_scores
+from rl_routing.evaluation.sums import overall_sums, stream_sums
 from rl_routing.evaluation.windows import surely_positive
+from rl_routing.metrics import OVERALL, with_intervals
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Reals
-
-__all__ = ["Evaluation", "Horizon", "evaluate_controller"]
 
 # The control variate must cut the spread to this share: the narrower of two like intervals would
 # cover too seldom.
@@ -29,17 +30,15 @@ DISAGREEMENT_RISK = 1e-4  # of dropping a control variate whose mean is right
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A policy's score. A diverged policy has none: its values are None."""
+    """A policy's scores and verdict. Each overall metric and its interval is also an attribute.
+
+    A policy that diverged has no scores: they are None.
+    """
 
     stability: stability.Stability
+    scores: dict[str, float | None]
     backlog_cap: int
     backlog_growth: float  # jobs gained for each arrival, from the start to the end
-    system_time: float | None = None
-    system_time_ci95: float | None = None
-    mean_jobs: float | None = None
-    mean_jobs_ci95: float | None = None
-    holding_cost: float | None = None
-    holding_cost_ci95: float | None = None
     shield_share: float | None = None
     percentiles: dict[str, float] | None = None
     utilisation: list[float] | None = None  # by server
@@ -47,15 +46,18 @@ class Evaluation:
     route_share: list[float] | None = None  # by option that is a choice, of its junction's jobs
     backlog_curve: list[list[float]] = field(default_factory=list, repr=False)  # [arrivals, jobs]
     episodes: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
-    cost: float | None = None  # the holding cost and the loss costs, for each unit of time
-    cost_ci95: float | None = None
-    loss_share: float | None = None
-    loss_share_ci95: float | None = None
     throughput: list[float] | None = field(default=None, repr=False)  # by activity
     streams: dict[str, dict[str, float | None]] | None = field(default=None, repr=False)
     warning: str | None = None  # why the verdict is not `stable`, and what to raise
     controlled: list[str] | None = field(default=None, repr=False)  # by the control variate
     plain: dict[str, float] | None = field(default=None, repr=False)  # the scores without it
+
+    def __post_init__(self) -> None:
+        vars(self).update(self.scores)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> float | None: ...
 
 
 def _helps(controlled: Score, plain: Score) -> bool:
@@ -92,7 +94,7 @@ def evaluate_controller(
     details: bool = True,
     cap_margin: int = stability.CAP_MARGIN,
 ) -> Evaluation:
-    """Without `details`, single jobs are not followed and there are no percentiles."""
+    """Score a policy. Without `details`, single jobs are not followed: no percentiles."""
     horizon, network = horizon.on(network), horizon.scored_network(network)
     is_shielded = controller.shield_level < NO_LIMIT
     usual, shield_level = stability.usual_backlog(network), controller.shield_level * is_shielded
@@ -108,6 +110,7 @@ def evaluate_controller(
     arrivals, backlogs = seen.episodes.state.arrivals[:, 0], seen.episodes.state.jobs[:, 0]
     growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
     found: dict[str, Any] = {
+        "scores": dict.fromkeys(with_intervals(OVERALL)),
         "backlog_cap": cap,
         "backlog_growth": growth,
         "backlog_curve": seen.backlog_curve,
@@ -126,21 +129,24 @@ def evaluate_controller(
         network, seen.windows, measured, by_stream, usual + shield_level, controller.rule.may_idle
     )
     # `stable` says that the interval holds for the long run, and not only for this horizon.
-    controlled = seen.controlled if values and (doubt or values.forget_the_start(horizon)) else {}
+    may_control = values and (doubt or values.forget_the_start(horizon))
+    controlled = overall_scores(seen.controlled) if may_control else {}
     found["plain"], found["controlled"] = {}, []
-    for name, score in plain_scores(network, measured, by_stream).items():
-        found["plain"] |= score.named(name)
-        if name in controlled and _helps(controlled[name], score):
-            score = controlled[name]
-            found["controlled"].append(name)
-        found |= score.named(name)
-        found["episodes"][name] = score.values.tolist()
+    for metric, score in overall_scores(overall_sums(network, measured, by_stream)).items():
+        found["plain"] |= score.named(metric)
+        if metric in controlled and _helps(controlled[metric], score):
+            score = controlled[metric]
+            found["controlled"].append(metric.name)
+        found["scores"] |= score.named(metric)
+        found["episodes"][metric.name] = score.values.tolist()
     if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
     if seen.histograms is not None:
         found["percentiles"] = {
             key: time for key, (time, _) in percentiles(seen.histograms, unit).items()
         } or None
-    found["streams"] = stream_scores(network, measured, by_stream, seen.histograms)
+    found["streams"] = stream_scores(
+        network, stream_sums(network, measured, by_stream), seen.histograms
+    )
     verdict: stability.Stability = "undetermined" if doubt else "stable"
     return Evaluation(verdict, **found, **_flows(network, measured), warning=doubt)

@@ -12,7 +12,7 @@ from rl_routing.evaluation.by_stream import MOST_HISTOGRAMS
 from rl_routing.evaluation.control_variate.fit import Values
 from rl_routing.evaluation.control_variate.scores import ControlledScores
 from rl_routing.evaluation.horizon import Horizon
-from rl_routing.evaluation.scores import Score
+from rl_routing.evaluation.sums import Sums
 from rl_routing.evaluation.windows import Windows
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import NO_LIMIT, Controller
@@ -42,7 +42,7 @@ class Observations:
     backlog_curve: list[list[float]] = field(default_factory=list)
     measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
     by_stream: StreamTotals | None = None
-    controlled: dict[str, Score] = field(default_factory=dict)
+    controlled: Sums = field(default_factory=dict)
     histograms: Integers | None = None  # [followed episodes, streams or 1, bins]
 
 
@@ -129,7 +129,7 @@ def observe(
             if mark == end:
                 seen.measured, seen.by_stream = totals - warm[0], episodes.stream_totals() - warm[1]
                 if values:
-                    seen.controlled = controlled.scores(seen.measured)
+                    seen.controlled = controlled.sums(seen.measured)
     episodes.addresses[:, JOB_LOG] = 0
     if details:
         seen.histograms = logs.fields.histogram.reshape(followed, histograms, N_BINS)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rl_routing.reporting.runs import RunRecord, read_runs
-from rl_routing.runs.results import CURVE_PROGRESS, CURVE_SCORES
+from rl_routing.runs.results import CURVE_PROGRESS, SCORES
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +21,8 @@ def _read(folder: str | PathLike[str]) -> list[RunRecord]:
 
 
 def curve_frame(points: list[dict[str, Any]], *first: str) -> pd.DataFrame:
-    types = {**dict.fromkeys(CURVE_SCORES, float), "iteration": int, "events": int}
-    return pd.DataFrame(points, columns=[*first, *CURVE_PROGRESS, *CURVE_SCORES]).astype(types)
+    types = {**dict.fromkeys(SCORES, float), "iteration": int, "events": int}
+    return pd.DataFrame(points, columns=[*first, *CURVE_PROGRESS, *SCORES]).astype(types)
 
 
 def load_runs(folder: str | PathLike[str]) -> pd.DataFrame:

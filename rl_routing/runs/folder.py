@@ -18,10 +18,9 @@ from rl_routing.runs import files
 from rl_routing.runs.files import DamagedRunError
 from rl_routing.runs.migrations import FORMAT, likely_kind, upgraded, with_cost
 from rl_routing.runs.results import (
-    CURVE_INTERVALS,
     CURVE_PROGRESS,
-    CURVE_SCORES,
     EPISODE_COLUMNS,
+    SCORES,
     Environment,
     Period,
     Record,
@@ -78,7 +77,9 @@ class RunFolder:
             raise DamagedRunError(self.path / name, cause) from error
 
     def _rows(self, name: str, numbers: Sequence[str], optional: Sequence[str] = ()) -> Rows:
-        unknown = {key: None for key in optional if key in CURVE_INTERVALS}
+        unknown = dict.fromkeys(
+            optional[2:]
+        )  # every run has the system time; older ones lack others
         rows = [unknown | with_cost(row) for row in files.read_numbers(self.path / name)]
         for row in rows:
             for key in (*numbers, *optional):
@@ -138,10 +139,10 @@ class RunFolder:
         self.write_result(self.result().with_status(status, error))
 
     def curve(self) -> Rows:
-        return self._rows(CURVE, CURVE_PROGRESS, CURVE_SCORES)
+        return self._rows(CURVE, CURVE_PROGRESS, SCORES)
 
     def write_curve(self, rows: Iterable[Mapping[str, Any]]) -> None:
-        files.write_csv(self.path / CURVE, (*CURVE_PROGRESS, *CURVE_SCORES), rows)
+        files.write_csv(self.path / CURVE, (*CURVE_PROGRESS, *SCORES), rows)
 
     def episodes(self) -> Rows:
         """Those of a run that has a score."""

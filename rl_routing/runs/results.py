@@ -1,20 +1,15 @@
 """What `result.json`, the CSV files and `environment.json` hold; docs/runs.md explains them."""
 
 from enum import StrEnum
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, create_model, model_validator
+
+from rl_routing.metrics import OVERALL, with_intervals
 
 CURVE_PROGRESS = ("iteration", "learning_time", "events")
-CURVE_INTERVALS = ("holding_cost_ci95", "cost_ci95", "loss_share_ci95")  # not in formats 1 and 2
-CURVE_SCORES = (
-    *("system_time", "system_time_ci95", "holding_cost", "cost", "loss_share"),
-    *CURVE_INTERVALS,
-)
-EPISODE_COLUMNS = (
-    *("episode", "system_time", "mean_jobs", "holding_cost", "arrivals", "final_backlog"),
-    *("cost", "loss_share"),
-)
+SCORES = with_intervals(OVERALL)
+EPISODE_COLUMNS = ("episode", *(metric.name for metric in OVERALL), "arrivals", "final_backlog")
 
 
 class Status(StrEnum):
@@ -58,22 +53,24 @@ class Progress(Record):
     events: int | None = None
 
 
-class Result(Progress):
+if TYPE_CHECKING:
+
+    class _WithScores(Progress):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _fields = dict.fromkeys(SCORES, (FiniteFloat | None, None))
+    _WithScores = create_model("_WithScores", __base__=Progress, **_fields)
+
+
+class Result(_WithScores):
+    """The contents of `result.json`. Each overall metric and its interval is a field."""
+
     not_applicable: str | None = None  # why the algorithm cannot run on this network
     overloaded: str | None = None  # why no policy can keep this network stable
     stopped_by: Literal["convergence", "iterations", "events", "seconds"] | None = None
     stability: Literal["stable", "undetermined", "diverged"] | None = None
-    cost: FiniteFloat | None = None  # what is minimised
-    cost_ci95: FiniteFloat | None = None
-    system_time: FiniteFloat | None = None
-    system_time_ci95: FiniteFloat | None = None
-    mean_jobs: FiniteFloat | None = None
-    mean_jobs_ci95: FiniteFloat | None = None
-    holding_cost: FiniteFloat | None = None
-    holding_cost_ci95: FiniteFloat | None = None
-    loss_share: FiniteFloat | None = None
-    loss_share_ci95: FiniteFloat | None = None
-    controlled: list[str] | None = None  # the scores above that the control variate has tightened
+    controlled: list[str] | None = None  # the scores that the control variate has tightened
     plain: dict[str, float] | None = None  # all of them without it
     streams: dict[str, dict[str, float | None]] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)

@@ -15,20 +15,13 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.lock import locked
-from rl_routing.runs.results import Kind, Result
+from rl_routing.runs.results import SCORES, Kind, Result
 from rl_routing.runs.settings import Budget
 from rl_routing.support.errors import InputError
 from rl_routing.training.trainer import Iteration
 
 MOST_STREAMS = 64
-FINAL_METRICS = (
-    "cost",
-    "loss_share",
-    "system_time",
-    "system_time_ci95",
-    "mean_jobs",
-    "holding_cost",
-)
+ON_CURVES = ("system_time", "cost")  # against each measure of effort
 LEVEL_TAGS = ("curve/", "score/")
 # How far a fixed policy's line goes without a budget: about as far as a learner's defaults.
 USUAL_REACH = {"iterations": 60, "seconds": 10.0, "events": 30_000_000}
@@ -114,10 +107,11 @@ class Board:
                 "events": entry.events,
             }
             for axis, step in axes.items():
-                self._scalar(f"curve/system_time_by_{axis}", entry.score["system_time"], step)
-                self._scalar(f"curve/cost_by_{axis}", entry.score["cost"], step)
-            for name in ("holding_cost", "loss_share", "system_time_ci95", "cost_ci95"):
-                self._scalar(f"score/{name}", entry.score.get(name), entry.iteration)
+                for name in ON_CURVES:
+                    self._scalar(f"curve/{name}_by_{axis}", entry.score[name], step)
+            for name in SCORES:
+                if name not in ON_CURVES:
+                    self._scalar(f"score/{name}", entry.score.get(name), entry.iteration)
             self._scalar(
                 "score/diverged", float(entry.score["system_time"] is None), entry.iteration
             )
@@ -128,7 +122,7 @@ class Board:
         self.log_iteration(Iteration(reach.iteration, reach.learning_time, reach.events, {}, score))
 
     def log_result(self, scores: Mapping[str, Any], last: Iteration) -> None:
-        for name in FINAL_METRICS:
+        for name in SCORES:
             self._scalar(f"final/{name}", scores[name], last.iteration)
         self._scalar("final/learning_time", last.learning_time, last.iteration)
         for stream, own in list((scores["streams"] or {}).items())[:MOST_STREAMS]:

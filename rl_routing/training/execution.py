@@ -13,7 +13,7 @@ from rl_routing.learners.devices import torch_threads
 from rl_routing.network import needs
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
-from rl_routing.runs.results import CURVE_SCORES, Kind, Result, Status
+from rl_routing.runs.results import Kind, Result, Status
 from rl_routing.runs.settings import swept_value
 from rl_routing.runs.sizes import sizes_for
 from rl_routing.support.cautions import log, warn
@@ -34,10 +34,6 @@ from rl_routing.training.trainer import Iteration, Trainer
 
 # An untrained policy often diverges, and a lower cap finds that sooner.
 CURVE_CAP_MARGIN = 20
-
-
-def _score(evaluation: Evaluation) -> dict[str, Any]:
-    return {key: getattr(evaluation, key) for key in CURVE_SCORES}
 
 
 def _curve_warning(last: dict[str, Any] | None, final: Evaluation, jobs: int) -> str | None:
@@ -149,7 +145,7 @@ class _Execution:
                 latest, stopped_by = trainer.latest, trainer.stopped_by()
                 if not latest.score and (stopped_by or latest.iteration % self.every == 0):
                     with forecast.at_a_point():
-                        latest.score = _score(self.evaluate(Purpose.CURVE))
+                        latest.score = self.evaluate(Purpose.CURVE).scores
                     time = latest.score["system_time"]
                     status = "diverged" if time is None else f"system time {time:.4g}"
                 # The checkpoint comes first, so the logs never hold what a resumed run does again.
@@ -181,9 +177,10 @@ class _Execution:
         evaluation = self.evaluate(Purpose.FINAL)
         raise_if_interrupted()
         if not self.trainer:
-            self.folder.write_curve([vars(self.latest) | _score(evaluation)])
-            self.board.log_level(_score(evaluation), reach_of(self.settings.budget))
+            self.folder.write_curve([vars(self.latest) | evaluation.scores])
+            self.board.log_level(evaluation.scores, reach_of(self.settings.budget))
         scores = asdict(evaluation)
+        scores |= scores.pop("scores")
         self.folder.write_episodes(scores.pop("episodes"))
         has_only_ends = (self.settings.evaluation.every or 0) > max(self.latest.iteration, 1)
         curve_warning = (

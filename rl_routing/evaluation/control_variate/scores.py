@@ -6,7 +6,7 @@ from rl_routing.evaluation import rare_events
 from rl_routing.evaluation.control_variate.fit import MEAN_GAP, Values
 from rl_routing.evaluation.control_variate.jumps import Costs
 from rl_routing.evaluation.control_variate.probing import Prober
-from rl_routing.evaluation.scores import Score
+from rl_routing.evaluation.sums import Sum, Sums
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Integers
@@ -46,19 +46,19 @@ class ControlledScores:
         own = np.array([0, 0, paid, losses, losses])
         return Costs(*((own + losses * self.values.largest_rise) / measured.time.sum()))
 
-    def scores(self, measured: Totals) -> dict[str, Score]:
-        """By name, from the end of the warm-up until now."""
+    def sums(self, measured: Totals) -> Sums:
+        """Each sum for one unit of time, from the end of the warm-up until now."""
         self.prober.hand_on()
         rise = self.values.at(self.episodes.state.x) - self._at_start
         mean = Costs(*(self._sums / self._time - rise.T / measured.time))
-        missed, arrivals = self._missed(measured), self.episodes.network.arrival_rate
-        entering = arrivals - mean.kept_out
-        system_time = mean.jobs / entering  # Little's law
-        missed_time = np.mean((missed.jobs + system_time * missed.kept_out) / entering)
+        ones, arrivals = np.ones(self.episodes.count), self.episodes.network.arrival_rate
+        missed = Costs(*(len(ones) * own for own in self._missed(measured)))
         return {
-            "system_time": Score(system_time, float(missed_time)),
-            "mean_jobs": Score(mean.jobs, float(missed.jobs)),
-            "holding_cost": Score(mean.holding, float(missed.holding)),
-            "cost": Score(mean.holding + mean.fees, float(missed.holding + missed.fees)),
-            "loss_share": Score(mean.lost / arrivals, float(missed.lost / arrivals)),
+            "time": Sum(ones),
+            "arrivals": Sum(arrivals * ones),
+            "entered": Sum(arrivals - mean.kept_out, missed.kept_out),
+            "lost": Sum(mean.lost, missed.lost),
+            "job_time": Sum(mean.jobs, missed.jobs),
+            "holding_cost": Sum(mean.holding, missed.holding),
+            "cost": Sum(mean.holding + mean.fees, missed.holding + missed.fees),
         }

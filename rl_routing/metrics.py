@@ -1,0 +1,52 @@
+"""The scores of a policy. An entry here reaches the results, the curve, TensorBoard and reports.
+
+A metric is a ratio of two of the sums that `evaluation/sums.py` names, or a percentile of the
+system time. The estimators and their intervals follow from that.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A score's name, label, estimator and direction."""
+
+    name: str
+    label: str  # on an axis or over a column
+    ratio: tuple[str, str] | None = None  # the numerator and the denominator
+    percentile: int | None = None
+    overall: bool = True  # it is given for the whole network ...
+    by_stream: bool = False  # ... and for each stream
+    is_share: bool = False  # it is printed as a percentage
+    larger_is_better: bool = False
+
+    @property
+    def interval(self) -> str:
+        """The name of the half-width of its 95% interval."""
+        return f"{self.name}_ci95"
+
+
+METRICS = {
+    metric.name: metric
+    for metric in (
+        Metric("system_time", "System time", ("job_time", "entered"), by_stream=True),
+        Metric(
+            "waiting_time", "Waiting time", ("waited", "entered"), overall=False, by_stream=True
+        ),
+        Metric("mean_jobs", "Mean jobs", ("job_time", "time")),
+        Metric("holding_cost", "Holding cost", ("holding_cost", "time")),
+        Metric("cost", "Cost", ("cost", "time")),
+        Metric("loss_share", "Share lost", ("lost", "arrivals"), by_stream=True, is_share=True),
+        *(
+            Metric(f"p{level}", f"p{level}", percentile=level, overall=False, by_stream=True)
+            for level in (50, 95, 99)
+        ),
+    )
+}
+OVERALL = tuple(metric for metric in METRICS.values() if metric.overall)
+BY_STREAM = tuple(metric for metric in METRICS.values() if metric.by_stream)
+
+
+def with_intervals(metrics: tuple[Metric, ...]) -> tuple[str, ...]:
+    """The metrics' names, each followed by that of its interval."""
+    return tuple(name for metric in metrics for name in (metric.name, metric.interval))
