@@ -24,7 +24,7 @@ from rl_routing.support.arrays import Integers, Reals
 #   weights     receives the weights of this decision's choices, which may depend on the draw if
 #               their shares are right on average; the rest is scratch; see changes.py
 #   draw        uniform on [0, 1)
-#   net         the `TopologyArrays`, and `parameters` the rule's own named tuple of numbers and arrays
+#   net         the `TopologyArrays`, and `parameters` the rule's own named tuple
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
 # says that the choice follows from the state alone, so the loop may remember it.
 Decide = Callable[[int, Integers, Reals, float, TopologyArrays, Any], int]

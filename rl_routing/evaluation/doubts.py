@@ -23,8 +23,8 @@ from rl_routing.support.arrays import Reals
 
 # Between successive batches. This much is left when a batch lasts about three relaxation times.
 MOST_CORRELATION = 0.2
-# One visit to a seldom used buffer gives just over 0.5 if it happens to straddle two batches.
-MOST_BUFFER_CORRELATION = 0.6
+# One visit to a seldom used queue gives just over 0.5 if it happens to straddle two batches.
+MOST_QUEUE_CORRELATION = 0.6
 MOST_BIAS = 0.25  # in standard errors; it takes under one point from the interval's 95%
 RISK = 1e-4  # of a false alarm from one test
 PATIENCE = 20  # mean stays; an exponential stay is longer once in 5e8 times
@@ -84,20 +84,20 @@ def first_doubt(
     usual: float,
     may_idle: bool,
 ) -> str | None:
-    """The warning for a score that cannot be trusted. Of several, the most specific."""
+    """The warning for a score that cannot be trusted, or None. Of several, the most specific."""
     horizon = windows.horizon
     least = _LeastJobs.of(network, horizon, measured)
     doubt: Doubt | None = TOO_FEW
     if windows.has_batches:
         bias = _start_bias(windows, windows.job_time) or _start_bias(windows, windows.holding_cost)
         doubt = (
-            _unserved_buffer(network, windows, measured)
-            or _drifting_buffer(network, windows)
+            _unserved_queue(network, windows, measured)
+            or _drifting_queue(network, windows)
             or (FALLING if bias > 0 and horizon.initial_backlog else None)
             or (HELD if _is_near_its_start(windows, usual) else None)
             or _too_short_for_load(horizon, least.for_load)
-            or (TOO_SHORT if _remembers(windows) else None)
-            or _slow_buffer(network, windows)
+            or (TOO_SHORT if _batches_are_correlated(windows) else None)
+            or _slow_queue(network, windows)
             or (SHORT_WARMUP if bias < 0 else FALLING if bias > 0 else None)
             or (None if horizon.warmup or windows.openings else NO_WARMUP)
             or (TOO_FEW if horizon.measured_arrivals < least.for_variability else None)
@@ -125,7 +125,7 @@ class _LeastJobs(NamedTuple):
     def of(cls, network: Network, horizon: Horizon, measured: Totals) -> "_LeastJobs":
         topology = network.topology
         # No policy forgets faster than one queue at the network's load. This needs no data: left
-        # to `_remembers`, the few runs that passed would be those that read low.
+        # to `_batches_are_correlated`, the few runs that passed would be those that read low.
         batch = least_batch(network, capacity(network).load, network.scv.min())
         scv = max(network.scv[topology.activity_server].max(), *(g.scv for g in network.gaps))
         skewness = waiting_skewness(network, measured.services(topology))
@@ -137,77 +137,77 @@ class _LeastJobs(NamedTuple):
 
 
 def _enough_jobs(horizon: Horizon, least: _LeastJobs) -> float:
-    """At just the least number, many runs still fail the tests that look at their batches."""
+    """The jobs to advise. At just the least number, many runs still fail the tests of batches."""
     one_to_a_batch = horizon.batches * horizon.episodes * (horizon.step or 1)
     return max(STEP_UP * horizon.measured_arrivals, 2 * max(least), one_to_a_batch)
 
 
 def _enough_warmup(network: Network, horizon: Horizon) -> float:
-    """In jobs: enough to drain the initial backlog twice over at the network's spare capacity."""
+    """The warm-up to advise: it drains the initial backlog twice over at the spare capacity."""
     load, step = min(capacity(network).load, 0.99), horizon.step or 1
     drained = 2 * horizon.initial_backlog * load / (1 - load)
     return max(step * max(STEP_UP * horizon.warmup_jobs, horizon.jobs_per_episode / 2), drained, 2)
 
 
 def _rounded_up(value: float) -> int:
-    """To two significant digits."""
+    """The value, rounded up to two significant digits."""
     unit = 10 ** max(math.floor(math.log10(value)) - 1, 0)
     return math.ceil(value / unit - 1e-9) * unit
 
 
-def _buffer_name(network: Network, buffer: int) -> str:
+def _queue_name(network: Network, queue: int) -> str:
     topology = network.topology
     if not topology.has_routes:
-        return topology.queue_names[buffer]
-    server, step = topology.servers[topology.buffer_server[buffer]], topology.buffer_step[buffer]
-    return f"{server} (step {step + 1} of {topology.route_names[topology.buffer_route[buffer]]})"
+        return topology.queue_names[queue]
+    server, step = topology.servers[topology.buffer_server[queue]], topology.buffer_step[queue]
+    return f"{server} (step {step + 1} of {topology.route_names[topology.buffer_route[queue]]})"
 
 
 def _services(network: Network, measured: Totals) -> Reals:
-    """By queue, with the jobs that gave up."""
+    """The jobs that left each queue, served or by abandonment."""
     topology = network.topology
     served = np.bincount(topology.activity_queue, measured.services(topology))
     return served + measured.abandoned.sum(axis=0)
 
 
 def _batch_time(windows: Windows, measured: Totals) -> float:
-    return float(measured.time.mean()) / windows.buffers.batches
+    return float(measured.time.mean()) / windows.queues.batches
 
 
-def _unserved_buffer(network: Network, windows: Windows, measured: Totals) -> Doubt | None:
+def _unserved_queue(network: Network, windows: Windows, measured: Totals) -> Doubt | None:
     served, waited = _services(network, measured), measured.job_time.sum(axis=0)
-    # The first job of a seldom used buffer may have come just before the end.
+    # The first job of a seldom used queue may have come just before the end.
     longest_stay = (waited[served > 0] / served[served > 0]).max(initial=0)
     patience = min(PATIENCE * longest_stay, _batch_time(windows, measured))
     starved = np.flatnonzero((served == 0) & (waited > patience))
     if not len(starved):
         return None
     return Doubt(
-        f"Jobs wait at {_buffer_name(network, starved[0])} and are never served, so their time "
+        f"Jobs wait at {_queue_name(network, starved[0])} and are never served, so their time "
         "has no end, unless the policy serves them later."
     )
 
 
-def _drifting_buffer(network: Network, windows: Windows) -> Doubt | None:
-    slow = np.flatnonzero(windows.buffers.correlation() > MOST_BUFFER_CORRELATION)
+def _drifting_queue(network: Network, windows: Windows) -> Doubt | None:
+    slow = np.flatnonzero(windows.queues.correlation() > MOST_QUEUE_CORRELATION)
     if windows.same_mean is SameMean.AT_ONE_TIME and not windows.horizon.initial_backlog:
-        return None  # the phases of a period rise and fall too, so `_slow_buffer` judges alone
-    rise, risk = windows.buffers.rise[:, slow], RISK / max(len(slow), 1)
+        return None  # the phases of a period rise and fall too, so `_slow_queue` judges alone
+    rise, risk = windows.queues.rise[:, slow], RISK / max(len(slow), 1)
     if len(rising := slow[surely_positive(rise, risk)]):
         return Doubt(
-            f"The backlog at {_buffer_name(network, rising[0])} is still rising, so the system "
+            f"The backlog at {_queue_name(network, rising[0])} is still rising, so the system "
             "time may be far too low, and it may never settle."
         )
     return FALLING if surely_positive(-rise, risk).any() else None
 
 
-def _slow_buffer(network: Network, windows: Windows) -> Doubt | None:
-    """A small queue can wander or grow, unseen in the noise of the others."""
-    correlation = windows.buffers.correlation()
-    if correlation.max() <= MOST_BUFFER_CORRELATION:
+def _slow_queue(network: Network, windows: Windows) -> Doubt | None:
+    """A doubt if one queue changes slowly, which the noise of larger ones may hide."""
+    correlation = windows.queues.correlation()
+    if correlation.max() <= MOST_QUEUE_CORRELATION:
         return None
     return Doubt(
-        f"The backlog at {_buffer_name(network, int(correlation.argmax()))} changes too slowly "
+        f"The backlog at {_queue_name(network, int(correlation.argmax()))} changes too slowly "
         "to tell whether it settles."
     )
 
@@ -225,7 +225,7 @@ def _too_short_for_load(horizon: Horizon, least: int) -> Doubt | None:
 
 
 def _ranks(values: Reals) -> Reals:
-    """Centred. Values that are equal but for rounding share a rank."""
+    """The ranks, centred on 0. Values that are equal but for rounding share a rank."""
     values = np.round(values / float(np.abs(values).max() or 1), 9)
     ordered = np.sort(values)
     return (
@@ -233,10 +233,10 @@ def _ranks(values: Reals) -> Reals:
     )
 
 
-def _remembers(windows: Windows) -> bool:
-    """Whether one batch foretells the next.
+def _batches_are_correlated(windows: Windows) -> bool:
+    """Whether the means of successive batches are correlated.
 
-    By ranks, since a few long excursions raise both the plain correlation and the score.
+    It compares ranks, since a few long excursions raise both the plain correlation and the score.
     """
     time, axis = windows.by_batch(windows.time), windows.same_mean.value
     for total in (windows.job_time, windows.holding_cost):
@@ -256,7 +256,7 @@ def _start_bias(windows: Windows, total: dict[int, Reals]) -> float:
     start, jobs = horizon.warmup_jobs, horizon.jobs_per_episode
     whole = total[start + jobs] - total[start]
     # The standard error of `whole` had it been settled throughout, from its second half.
-    late = (windows.by_batch(total) / np.diff(windows.edges))[:, windows.buffers.batches // 2 :]
+    late = (windows.by_batch(total) / np.diff(windows.edges))[:, windows.queues.batches // 2 :]
     late = late - late.mean(axis=windows.same_mean.value, keepdims=True)
     error = max(jobs * late.std() / np.sqrt(2 * late.size), 1e-9 * whole.mean())
     for length in windows.openings:
@@ -276,7 +276,7 @@ def _start_bias(windows: Windows, total: dict[int, Reals]) -> float:
 
 
 def _has_ratio_bias(measured: Totals) -> bool:
-    """Mean jobs is a mean of ratios, whose bias does not shrink with more episodes."""
+    """Whether the mean of the episodes' ratios is biased, which more episodes do not cure."""
     job_time = measured.job_time.sum(axis=1)
     ratios = job_time / measured.time
     bias = ratios.mean() - job_time.sum() / measured.time.sum()

@@ -38,31 +38,36 @@ class Horizon:
 
     @property
     def jobs_per_episode(self) -> int:
+        """The length of the measured part of an episode."""
         return max(-(-self.jobs // self.episodes), 1 if self.step else 4)
 
     @property
     def warmup_jobs(self) -> int:
+        """The length of an episode's warm-up."""
         return round(self.warmup * self.jobs_per_episode if self.warmup < 1 else self.warmup)
 
     @property
     def total_jobs(self) -> int:
+        """The length of an episode, with its warm-up."""
         return self.warmup_jobs + self.jobs_per_episode
 
     @property
     def measured_arrivals(self) -> float:
+        """The expected arrivals in the measured parts of all episodes."""
         return self.jobs_per_episode * self.episodes * (self.step or 1)
 
     @property
     def total_arrivals(self) -> float:
+        """The expected arrivals in all episodes, with their warm-ups."""
         return self.total_jobs * self.episodes * (self.step or 1)
 
     @property
     def batches(self) -> int:
-        """In each episode. It is a power of 2, so that its first half or quarter ends with one."""
+        """The batches of an episode: a power of 2, so that each half or quarter ends with one."""
         return max(LEAST_BATCHES, 1 << ((LEAST_IN_ALL - 1) // self.episodes).bit_length())
 
     def on(self, network: Network) -> "Horizon":
-        """In whole periods if the network has any, or some phases would weigh more than others.
+        """This horizon in whole periods of the network's profiles, so that all phases weigh alike.
 
         If an episode has fewer periods than batches, each period is cut into several steps.
         """
@@ -83,5 +88,5 @@ class Horizon:
         )
 
     def scored_network(self, network: Network) -> Network:
-        """Only an evaluation without a warm-up scores the rates that pass and do not return."""
+        """The network to simulate. Only without a warm-up does it keep rates that do not return."""
         return after_the_last_change(network) if self.warmup else network

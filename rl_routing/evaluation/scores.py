@@ -20,9 +20,11 @@ class Score(NamedTuple):
 
     @property
     def half_width(self) -> float:
+        """The half-width of the 95% interval."""
         return math.hypot(half_width(self.values) or 0.0, self.missed)
 
     def named(self, metric: Metric) -> dict[str, float]:
+        """The estimate and its half-width, under the metric's names."""
         return {metric.name: float(self.values.mean()), metric.interval: self.half_width}
 
 

@@ -28,7 +28,7 @@ RAREST_SERVICE, BACKLOGS_IN_THAT = 1e-11, 10
 
 
 def usual_backlog(network: Network) -> float:
-    """A generous size for a stable backlog: a queue at the network's load in every buffer."""
+    """A generous size for a stable backlog: each queue as long as M/M/1's at the network's load."""
     topology, load = network.topology, capacity(network).load
     if topology.loses_jobs:  # losses hold the backlog at any load
         load = min(load, LOAD_WITH_LOSSES)
@@ -67,11 +67,15 @@ def _surge(network: Network) -> float:
 
 
 def backlog_cap(usual: float, allowance: int = 0, margin: int = CAP_MARGIN) -> int:
-    """`allowance` is a backlog that is expected anyway, such as the level of a shield."""
+    """The backlog at which an episode counts as diverged.
+
+    `allowance` is a backlog that is expected anyway, such as the level of a shield.
+    """
     return int(min(margin * usual, LARGEST_CAP)) + 3 * allowance
 
 
 def grows_steadily(windows: Windows, usual: float) -> bool:
+    """Whether the backlog is large, and surely grows faster than a random walk would."""
     end = windows.horizon.total_jobs
     if end < 4:  # periods
         return False
@@ -82,6 +86,7 @@ def grows_steadily(windows: Windows, usual: float) -> bool:
 
 
 def divergence_warning(growth: float, cap_reached: int | None) -> str:
+    """The warning for a policy that diverged, by growth or by reaching the cap."""
     warning = (
         f"The policy diverged: its backlog grew by {growth:.2g} jobs for each arrival. "
         "The shield keeps a policy stable; try shield=100 (see docs/stability.md)."

@@ -23,7 +23,7 @@ def _log_sigma(times: Distribution) -> float:
 
 
 def _moment(times: Distribution, power: int) -> float:
-    """E S^power.
+    """The moment E S^power.
 
     A log-normal time counts as a gamma one. Its own high moments come from services so long that
     no simulation meets them, and `unseen_waiting` allows for those.

@@ -1,7 +1,7 @@
 """What the verdict keeps of each episode: its backlog over windows of arrivals.
 
 The measured part of an episode is cut into equal *batches*. The network's totals are kept at every
-mark, but a buffer has only running sums, so memory does not grow with marks times buffers.
+mark, but a queue has only running sums, so memory does not grow with marks times queues.
 """
 
 from enum import Enum
@@ -40,16 +40,17 @@ def _same_mean(network: Network, horizon: Horizon) -> SameMean:
     return SameMean.IN_ONE_EPISODE if keeps_offsets else SameMean.ALL
 
 
-class BufferBatches:
-    """Running sums over the batches' mean backlogs, by episode and buffer."""
+class QueueBatches:
+    """Running sums over the batches' mean backlogs, by episode and queue."""
 
-    def __init__(self, episodes: int, buffers: int, batches: int, same_mean: SameMean) -> None:
+    def __init__(self, episodes: int, queues: int, batches: int, same_mean: SameMean) -> None:
         self.batches, self.seen, self._same_mean = batches, 0, same_mean
-        self.rise = np.zeros((episodes, buffers))  # the second half's sum less the first's
-        self._last, self._sum, self._ends = np.zeros((3, episodes, buffers))
-        self._squares, self._products, self._size = np.zeros((3, buffers))
+        self.rise = np.zeros((episodes, queues))  # the second half's sum less the first's
+        self._last, self._sum, self._ends = np.zeros((3, episodes, queues))
+        self._squares, self._products, self._size = np.zeros((3, queues))
 
     def add(self, backlog: Reals) -> None:
+        """Take in the next batch's mean backlogs, [episodes, queues]."""
         self.rise += backlog if 2 * self.seen >= self.batches else -backlog
         self._size += backlog.mean(axis=0) / self.batches
         if self._same_mean is SameMean.AT_ONE_TIME:
@@ -62,7 +63,7 @@ class BufferBatches:
         self._last, self.seen = backlog, self.seen + 1
 
     def correlation(self) -> Reals:
-        """By buffer: of one batch with the next; 0 if nothing varies."""
+        """The lag-1 autocorrelation of each queue's batch means; 0 if they do not vary."""
         count, pairs = len(self.rise) * self.batches, len(self.rise) * (self.batches - 1)
         mean = self._sum / self.batches
         if self._same_mean is not SameMean.IN_ONE_EPISODE:
@@ -75,7 +76,10 @@ class BufferBatches:
 
 
 class Windows:
-    """Give `record` the episodes' totals at each of `marks`, in order."""
+    """The episodes' totals at the *marks*: the ends of the batches and of other windows.
+
+    An *opening* is a window at the start of the measured part, in which a bias would show.
+    """
 
     def __init__(self, horizon: Horizon, network: Network) -> None:
         start, jobs, end = horizon.warmup_jobs, horizon.jobs_per_episode, horizon.total_jobs
@@ -86,7 +90,7 @@ class Windows:
         lengths = {(jobs // period >> halving) * period for halving in range(1, OPENINGS + 1)}
         self.openings = sorted(lengths - {0})
         self.marks = {end // 4, end // 2, *self.edges, *(start + n for n in self.openings)}
-        self.buffers = BufferBatches(
+        self.queues = QueueBatches(
             horizon.episodes, network.topology.n_buffers, batches, self.same_mean
         )
         # By mark, then by episode.
@@ -97,17 +101,19 @@ class Windows:
         self._at_edge: tuple[Reals, Reals] | None = None
 
     def record(self, mark: int, totals: Totals) -> None:
+        """Keep the episodes' totals at a mark. Call it for each of `marks`, in order."""
         self.time[mark], self.job_time[mark] = totals.time, totals.job_time.sum(axis=1)
         self.holding_cost[mark] = totals.holding_cost(self._topology)
         if mark in self.edges:
             if self._at_edge:
                 time, job_time = self._at_edge
-                self.buffers.add((totals.job_time - job_time) / (totals.time - time)[:, None])
+                self.queues.add((totals.job_time - job_time) / (totals.time - time)[:, None])
             self._at_edge = totals.time, totals.job_time
 
     def mean_jobs(self, start: int, end: int) -> Reals:
+        """Each episode's mean backlog between two marks."""
         return (self.job_time[end] - self.job_time[start]) / (self.time[end] - self.time[start])
 
     def by_batch(self, total: dict[int, Reals]) -> Reals:
-        """[episodes, batches]: what each batch added to `time`, `job_time` or `holding_cost`."""
+        """What each batch added to `time`, `job_time` or `holding_cost`: [episodes, batches]."""
         return np.stack([total[end] - total[start] for start, end in pairwise(self.edges)], axis=1)

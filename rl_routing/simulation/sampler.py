@@ -130,7 +130,7 @@ class Sampler:
         )
 
     def state(self) -> dict[str, np.ndarray]:
-        """The episodes' logical state, which does not depend on how the loop keeps its rule_cache."""
+        """The episodes' logical state, which does not depend on how the loop keeps it."""
         episodes = self.episodes
         if episodes.jobs:
             return dict(self._loaded or episodes.jobs.logical_state(episodes.idle_task.address))

@@ -41,6 +41,7 @@ class EventTable:
 
     @classmethod
     def of(cls, topology: "Topology") -> "EventTable":
+        """The table of a topology's events."""
         outside, served = topology.n_buffers, topology.activity_queue
         queues, streams = np.arange(outside), np.arange(topology.n_streams)
         entered = topology.option_junction[: topology.option_start[topology.n_streams]]

@@ -23,14 +23,16 @@ class Block:
 
     @property
     def size(self) -> int:
+        """The number of columns."""
         return len(self.labels)
 
     @property
     def stop(self) -> int:
+        """The column after the last."""
         return self.start + self.size
 
     def of(self, states: Any) -> Any:
-        """[n, size]: these columns of a batch of states."""
+        """These columns of a batch of states, [n, size]."""
         return states[:, self.start : self.stop]
 
 
@@ -44,25 +46,30 @@ class StateLayout:
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
+        """The blocks, in the order of their columns."""
         return self.jobs, self.units, self.rate_factors
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return self.blocks[-1].stop
 
     @cached_property
     def labels(self) -> list[str]:
+        """Each column's name."""
         return [label for block in self.blocks for label in block.labels]
 
     @cached_property
     def bounds(self) -> Reals:
+        """Each column's largest value."""
         return frozen(np.concatenate([block.bounds for block in self.blocks], dtype=float))
 
     @cached_property
     def scales(self) -> Reals:
+        """Each column's scale in compiled code."""
         return frozen(np.concatenate([np.full(block.size, block.scale) for block in self.blocks]))
 
     @cached_property
     def is_count(self) -> Flags:
-        """By column. A state is an integer array if all its columns are counts."""
+        """Whether each column is a count. A state is an integer array if all are."""
         return frozen(self.scales == 1)
