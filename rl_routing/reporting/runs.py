@@ -7,7 +7,6 @@ from typing import Any
 
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network
-from rl_routing.runs.files import DamagedRunError
 from rl_routing.runs.folder import (
     CHECKPOINT,
     CURVE,
@@ -20,7 +19,7 @@ from rl_routing.runs.folder import (
 from rl_routing.runs.results import Kind, Period, Result, Status
 from rl_routing.runs.settings import experiment_settings
 from rl_routing.runs.sizes import sized_settings
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import DamagedRunError, InputError
 from rl_routing.support.parsing import non_negative, whole
 
 NOT_APPLICABLE, OVERLOADED = "not applicable", "overloaded"

@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.runs.files import DamagedRunError, replacing
-from rl_routing.runs.migrations import FORMAT, upgraded
+from rl_routing.migrations.files import FORMAT, upgraded
+from rl_routing.runs.files import replacing
+from rl_routing.support.errors import DamagedRunError
 
 ARRAY, SCALAR, TENSOR, TUPLE, ITEMS = MARKERS = (
     *("__array__", "__scalar__", "__tensor__", "__tuple__", "__items__"),

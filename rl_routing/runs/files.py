@@ -12,12 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from rl_routing.support.errors import InputError
-
-
-class DamagedRunError(InputError):
-    def __init__(self, path: Path, cause: object) -> None:
-        super().__init__(f"{path} is damaged or missing: {cause}")
+from rl_routing.support.errors import DamagedRunError, InputError
 
 
 @contextmanager

@@ -12,11 +12,10 @@ from weakref import WeakValueDictionary
 
 from pydantic import ValidationError
 
+from rl_routing.migrations.files import FORMAT, likely_kind, upgraded, with_cost
 from rl_routing.network.files.description import build_network, describe
 from rl_routing.network.model import Network
 from rl_routing.runs import files
-from rl_routing.runs.files import DamagedRunError
-from rl_routing.runs.migrations import FORMAT, likely_kind, upgraded, with_cost
 from rl_routing.runs.results import (
     CURVE_PROGRESS,
     EPISODE_COLUMNS,
@@ -29,7 +28,7 @@ from rl_routing.runs.results import (
 )
 from rl_routing.runs.settings import with_defaults
 from rl_routing.support.cautions import warn
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import DamagedRunError, InputError
 
 RESULT = "result.json"
 SETTINGS = "settings.json"

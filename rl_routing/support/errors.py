@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -30,3 +31,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if not words:
         return "There is nothing to set here."
     return f"Choose from: {', '.join(words[:20])}{', ...' if len(words) > 20 else ''}."
+
+
+class DamagedRunError(InputError):
+    """A file of a run's folder cannot be read."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(f"{path} is damaged or missing: {cause}")

@@ -12,13 +12,13 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from rl_routing.migrations.files import network_to_3
 from rl_routing.network.files.description import build_network
 from rl_routing.network.files.loading import read_network
 from rl_routing.network.files.overrides import as_recorded
 from rl_routing.network.files.sources import as_built
 from rl_routing.network.model import Network
 from rl_routing.runs.files import strict
-from rl_routing.runs.migrations import network_to_3
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError
 

@@ -10,13 +10,13 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
+from rl_routing.migrations.files import FORMAT, settings_to_3
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.description import describe
 from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
 from rl_routing.runs.files import make_folder, unwritable, write_json
 from rl_routing.runs.lock import locked
-from rl_routing.runs.migrations import FORMAT, settings_to_3
 from rl_routing.runs.results import Kind, Status
 from rl_routing.runs.settings import origin_of, parse_settings
 from rl_routing.support import catalogue

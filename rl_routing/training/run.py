@@ -12,6 +12,7 @@ import numpy as np
 from rl_routing.evaluation.observation import require_room
 from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
+from rl_routing.migrations.files import TARGETS_IN_FORMAT_2, NewerFormatError
 from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.model import Network
@@ -19,14 +20,12 @@ from rl_routing.network.model.shape import require_same_shape
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from rl_routing.runs.files import DamagedRunError
 from rl_routing.runs.folder import CHECKPOINT, INITIAL_CHECKPOINT, RunFolder
-from rl_routing.runs.migrations import TARGETS_IN_FORMAT_2, NewerFormatError
 from rl_routing.runs.results import Kind
 from rl_routing.runs.settings import Settings, parse_settings
 from rl_routing.solver.policy import Optimal
 from rl_routing.support.cautions import warn
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import DamagedRunError, InputError
 from rl_routing.training.algorithms import arguments_for, build_algorithm, locate, takes_a_device
 from rl_routing.training.horizons import final_horizon
 from rl_routing.training.trainer import Trainer

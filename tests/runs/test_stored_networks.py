@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from rl_routing import load_network, load_policy, resume
+from rl_routing.migrations.files import network_to_3
 from rl_routing.network.needs import priced_losses
 from rl_routing.runs import files
 from rl_routing.runs.folder import RunFolder
-from rl_routing.runs.migrations import network_to_3
 from tests.helpers import QUICK, ROOT, result_of, small
 from tests.network.test_loss_costs import ROOMS
 

@@ -6,9 +6,7 @@ from typing import Any
 
 from rl_routing.network.files.fields import field_name
 from rl_routing.network.files.mesh import is_mesh
-from rl_routing.runs.files import DamagedRunError
-from rl_routing.runs.results import Kind
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import DamagedRunError, InputError
 
 FORMAT = 3
 COSTS_IN_FORMAT_2 = {"holding_cost": 1.0, "loss_cost": 0.0}
@@ -36,16 +34,16 @@ class NewerFormatError(InputError):
     pass
 
 
-def likely_kind(settings: Mapping[str, Any], result: Mapping[str, Any]) -> Kind:
+def likely_kind(settings: Mapping[str, Any], result: Mapping[str, Any]) -> Any:
     """For a run that does not say: one in format 1, or one that has not started."""
     algorithm = settings.get("algorithm")
     algorithm = algorithm if isinstance(algorithm, Mapping) else {}
     if settings.get("evaluated_run"):
-        return Kind.EVALUATION
+        return "evaluation"
     if result.get("stopped_by") or result.get("iterations") or "default_iterations" in algorithm:
-        return Kind.LEARNER
+        return "learner"
     is_solver = algorithm.get("_target_") == "optimal"
-    return Kind.SOLVER if is_solver else Kind.FIXED
+    return "solver" if is_solver else "fixed"
 
 
 def with_cost(scores: Contents) -> Contents:
