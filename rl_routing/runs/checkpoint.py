@@ -28,6 +28,7 @@ class Checkpoint:
     state: dict[str, Any]
     made_for: str | None  # a digest of the algorithm and the network; format 1 has none
     method_versions: list[int]
+    format: int = FORMAT  # in which it was stored
 
 
 class _Encoder:
@@ -104,6 +105,6 @@ def load_checkpoint(path: Path, device: str = "cpu") -> Checkpoint:
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise DamagedRunError(path, getattr(error, "strerror", error)) from error
     try:
-        return Checkpoint(**upgraded(path, contents, version))
+        return Checkpoint(**upgraded(path, contents, version) | {"format": version})
     except TypeError as error:
         raise DamagedRunError(path, error) from error

@@ -12,6 +12,7 @@ import numpy as np
 from rl_routing.evaluation.observation import require_room
 from rl_routing.learners.base import Learner
 from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
+from rl_routing.migrations.algorithms import upgraded_state
 from rl_routing.migrations.files import TARGETS_IN_FORMAT_2, NewerFormatError
 from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import require_stabilizable
@@ -161,13 +162,20 @@ class Run:
         state = (self.trainer or self.algorithm).state()
         save_checkpoint(folder.path / CHECKPOINT, Checkpoint(state, made_for, self.method_versions))
 
+    def _upgraded(self, state: Any, saved: Checkpoint) -> Any:
+        return upgraded_state(self.settings.target, state, saved.format, self.policy_network)
+
     def restore(self, path: Path) -> None:
         with _loading(path):
             saved = load_checkpoint(path, self.device)
             targets = self.settings.target, TARGETS_IN_FORMAT_2.get(self.settings.target, "")
             if saved.made_for not in (None, *(_digest(t, self.policy_network) for t in targets)):
                 raise DamagedRunError(path, "it was made for another algorithm or network")
-            (self.trainer or self.algorithm).load_state(saved.state)
+            if self.trainer:
+                learner = self._upgraded(saved.state["learner"], saved)
+                self.trainer.load_state(saved.state | {"learner": learner})
+            else:
+                self.algorithm.load_state(self._upgraded(saved.state, saved))
         self.method_versions = saved.method_versions
 
     def start_from(self, path: Path) -> None:
@@ -176,7 +184,7 @@ class Run:
         saved = load_checkpoint(path, self.device)
         try:
             with _loading(path):
-                self.algorithm.start_from(saved.state["learner"])
+                self.algorithm.start_from(self._upgraded(saved.state["learner"], saved))
         except DamagedRunError as error:
             raise InputError(
                 f"init_from: the learner in {self.settings.init_from} does not fit these settings. "
