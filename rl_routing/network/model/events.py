@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class EventTable:
         outside, served = topology.n_buffers, topology.activity_queue
         queues, streams = np.arange(outside), np.arange(topology.n_streams)
         entered = topology.option_junction[: topology.option_start[topology.n_streams]]
-        groups = [  # the kind, the owners, the sources and the junctions
+        groups: list[Any] = [  # the kind, the owners, the sources and the junctions
             (EventKind.ARRIVAL, entered, outside, entered),
             (EventKind.NONE, np.arange(len(entered), topology.n_options), outside, NO_JUNCTION),
             (EventKind.SERVICE, np.arange(len(served)), served, topology.next_junction[served]),

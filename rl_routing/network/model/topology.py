@@ -168,7 +168,7 @@ class Topology(RouteView):
             Mechanism.POOLS: any(pool.count > 1 for pool in self.pools),
             Mechanism.SHARED_QUEUES: self.shares_queues,
             Mechanism.NO_PREEMPTION: not self.preemptive.all(),
-            Mechanism.ROOMS: any(part.room for part in (*self.pools, *self.queues)),
+            Mechanism.ROOMS: min(*self.server_room, *self.buffer_room) < UNLIMITED,
             Mechanism.PATIENCE: self.impatient.any(),
             Mechanism.TURNING_AWAY: self.turns_away.any(),
             Mechanism.PROFILES: self.varying_streams,
