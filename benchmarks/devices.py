@@ -6,7 +6,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 import rl_routing
-from rl_routing.learners.devices import gpu_name, require_device, torch_threads
+from rl_routing.learners.common.devices import gpu_name, require_device, torch_threads
 from rl_routing.support import catalogue
 from rl_routing.training.run import Run
 

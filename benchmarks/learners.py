@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy
-from rl_routing.learners.devices import torch_threads
+from rl_routing.learners.common.devices import torch_threads
 from rl_routing.policies.rules import scheduling
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue

@@ -28,8 +28,8 @@ from rl_routing.training.run import Run
 ROOT = Path(__file__).parents[1]
 ROUNDS, EVENTS, WARM = 3, 150_000, 5  # the last is in iterations
 IN_PYTORCH = (
-    "neural_policy:Scorer.__call__",
-    "neural:_score",  # its forerunner
+    "common.neural_policy:Scorer.__call__",
+    "common.neural:_score",  # its forerunner
     "nn_pi.regression:Regression.fit",
     "ppo.learner:ProximalPolicyOptimisation._optimise",
 )

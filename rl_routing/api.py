@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode
 from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
 from rl_routing.evaluation.stability import backlog_cap as default_cap
 from rl_routing.evaluation.stability import usual_backlog
-from rl_routing.learners.devices import require_device, torch_threads
+from rl_routing.learners.common.devices import require_device, torch_threads
 from rl_routing.migrations.files import FORMAT
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.loading import read_network

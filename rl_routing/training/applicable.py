@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
-from rl_routing.learners.neural_needs import few_choices
+from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.network import needs
 from rl_routing.network.model import Network
 from rl_routing.runs.settings import parse_settings

@@ -7,7 +7,7 @@ import time
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from rl_routing.learners.devices import gpu_name
+from rl_routing.learners.common.devices import gpu_name
 from rl_routing.runs.folder import ENVIRONMENT, RunFolder
 from rl_routing.runs.results import Period
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from rl_routing.evaluation.doubts import STEP_UP
 from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
-from rl_routing.learners.devices import torch_threads
+from rl_routing.learners.common.devices import torch_threads
 from rl_routing.network import needs
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder

@@ -11,7 +11,7 @@ import numpy as np
 
 from rl_routing.evaluation.observation import require_room
 from rl_routing.learners.base import Learner
-from rl_routing.learners.devices import is_out_of_memory, require_device, share_of_gpus
+from rl_routing.learners.common.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.migrations.algorithms import upgraded_state
 from rl_routing.migrations.files import TARGETS_IN_FORMAT_2, NewerFormatError
 from rl_routing.network import needs

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner
-from rl_routing.learners.devices import warm_up
+from rl_routing.learners.common.devices import warm_up
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy

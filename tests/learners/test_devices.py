@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from rl_routing import InputError, evaluate, load_network
-from rl_routing.learners import devices, neural
+from rl_routing.learners.common import devices, neural
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.runs.folder import RunFolder
 from rl_routing.training import clock, trainer

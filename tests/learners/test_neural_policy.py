@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from rl_routing import InputError, evaluate, load_network, simulate
-from rl_routing.learners import neural_policy
-from rl_routing.learners.neural_policy import CheapestChoice, Scorer
+from rl_routing.learners.common import neural_policy
+from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
 from rl_routing.simulation import episodes
 from rl_routing.simulation.sampler import Sampler
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import rl_routing
-from rl_routing.learners import neural_needs
+from rl_routing.learners.common import neural_needs
 from rl_routing.support import catalogue
 from rl_routing.training import from_python
 from tests.helpers import plug_in

@@ -10,7 +10,7 @@ from rl_routing.cli.jobs import Job, launcher_of
 from rl_routing.cli.launchers import launch_without_a_sweeper
 from rl_routing.cli.overrides import parse_overrides
 from rl_routing.cli.task import Launcher
-from rl_routing.learners.devices import require_device
+from rl_routing.learners.common.devices import require_device
 from rl_routing.support.errors import InputError
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.resuming import check_changes, reopen_runs

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from pydantic import BeforeValidator, Field
 
-from rl_routing.learners import neural
 from rl_routing.learners.base import Learner, Sampling
-from rl_routing.learners.devices import resolve_device
-from rl_routing.learners.neural_needs import few_choices
-from rl_routing.learners.neural_policy import CheapestChoice, Scorer
+from rl_routing.learners.common import neural
+from rl_routing.learners.common.devices import resolve_device
+from rl_routing.learners.common.neural_needs import few_choices
+from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.credit import MOST_ENTRY
 from rl_routing.learners.nn_pi.dense import for_scoring

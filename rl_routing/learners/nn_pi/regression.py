@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rl_routing.learners.neural import descend, minibatches
+from rl_routing.learners.common.neural import descend, minibatches
 from rl_routing.learners.nn_pi.returns import ReturnTable
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from rl_routing.engine import distinct_states, new_state_index
-from rl_routing.learners.neural_policy import Scorer, inputs_of
+from rl_routing.learners.common.neural_policy import Scorer, inputs_of
 from rl_routing.learners.td_pi.replay import Probed, Shifts
 from rl_routing.learners.td_pi.review import Ledger
 from rl_routing.simulation.sample import Sample

@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rl_routing.learners import neural
 from rl_routing.learners.base import Sampling
-from rl_routing.learners.devices import resolve_device
-from rl_routing.learners.neural_policy import CheapestChoice, Scorer, few_choices
+from rl_routing.learners.common import neural
+from rl_routing.learners.common.devices import resolve_device
+from rl_routing.learners.common.neural_needs import few_choices
+from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
 from rl_routing.learners.ppo import released
 from rl_routing.learners.ppo.batch import Batch, draw_batch, entropy, review_decisions, shifts_in
 from rl_routing.learners.ppo.networks import PolicyNetwork

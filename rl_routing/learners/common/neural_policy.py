@@ -17,7 +17,6 @@ from rl_routing.engine import (
     is_legal,
     row_layout_of,
 )
-from rl_routing.learners.neural_needs import few_choices as few_choices
 from rl_routing.network.model import Topology
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.policies.base import Policy
