@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from rl_routing.learners.base import Learner, Sampling
     from rl_routing.network.model import Network, Topology
     from rl_routing.policies.base import Policy
-    from rl_routing.reporting.frames import load_curves, load_runs
+    from rl_routing.reporting.data.frames import load_curves, load_runs
     from rl_routing.reporting.report import plot_curves
     from rl_routing.simulation.sample import Sample
     from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
@@ -62,8 +62,8 @@ _MODULES = {
     "Sample": "simulation.sample",
     "Sampling": "learners.base",
     "Topology": "network.model",
-    "load_curves": "reporting.frames",
-    "load_runs": "reporting.frames",
+    "load_curves": "reporting.data.frames",
+    "load_runs": "reporting.data.frames",
     "plot_curves": "reporting.report",
 }
 

@@ -104,7 +104,7 @@ class FinishedRun:
 
     @cached_property
     def curve(self) -> "DataFrame":
-        from rl_routing.reporting.frames import curve_frame
+        from rl_routing.reporting.data.frames import curve_frame
 
         return curve_frame(RunFolder(self.folder).curve())
 

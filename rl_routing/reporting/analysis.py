@@ -6,9 +6,9 @@ from typing import Any
 
 from rl_routing.network.analysis.summary import analyse, static_flows
 from rl_routing.network.model import Network
-from rl_routing.reporting.fonts import fonts_for
-from rl_routing.reporting.network_figure import network_figure
-from rl_routing.reporting.style import house_style, names_in, rendered
+from rl_routing.reporting.figures.diagram import network_figure
+from rl_routing.reporting.figures.fonts import fonts_for
+from rl_routing.reporting.figures.style import house_style, names_in, rendered
 from rl_routing.runs.files import unwritable, write_json
 from rl_routing.support.cautions import warn
 from rl_routing.support.intervals import with_decimals

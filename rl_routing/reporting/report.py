@@ -7,32 +7,33 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from rl_routing.reporting import paper, tables
-from rl_routing.reporting.cautions import hardware, timing_cautions
-from rl_routing.reporting.comparisons import paired_differences, time_reduction
-from rl_routing.reporting.curves_figure import curves_figure
-from rl_routing.reporting.figures import (
+from rl_routing.reporting.data.comparisons import paired_differences, time_reduction
+from rl_routing.reporting.data.grouping import group_runs
+from rl_routing.reporting.data.groups import Group, by_network
+from rl_routing.reporting.data.runs import read_runs
+from rl_routing.reporting.data.timing import hardware, timing_cautions
+from rl_routing.reporting.figures.curves import curves_figure
+from rl_routing.reporting.figures.gallery import (
     MOST_NETWORKS_DRAWN,
     drawn_networks,
     fonts_of,
     write_figures,
 )
-from rl_routing.reporting.formats import Section, write_records
-from rl_routing.reporting.grouping import group_runs
-from rl_routing.reporting.groups import Group, by_network
-from rl_routing.reporting.latex import latex_table
-from rl_routing.reporting.leaderboard import leaderboard
-from rl_routing.reporting.looks import Looks
-from rl_routing.reporting.notes import notes_for
-from rl_routing.reporting.published import published_section
-from rl_routing.reporting.runs import read_runs
-from rl_routing.reporting.streams import (
+from rl_routing.reporting.figures.looks import Looks
+from rl_routing.reporting.figures.style import house_style
+from rl_routing.reporting.markup import Section, write_records
+from rl_routing.reporting.published import bridge
+from rl_routing.reporting.published.reentrant import published_section
+from rl_routing.reporting.tables import overview
+from rl_routing.reporting.tables.latex import latex_table
+from rl_routing.reporting.tables.leaderboard import leaderboard
+from rl_routing.reporting.tables.notes import notes_for
+from rl_routing.reporting.tables.streams import (
     MOST_ROWS_SHOWN,
     STREAM_COLUMNS,
     stream_records,
     stream_table,
 )
-from rl_routing.reporting.style import house_style
 from rl_routing.runs.files import unwritable, write_text
 from rl_routing.support.errors import InputError
 
@@ -69,7 +70,7 @@ def _time_statements(networks: list[list[Group]]) -> list[str]:
     statements = []
     for rivals in networks:
         if text := time_reduction(rivals):
-            claim = f" {paper.TIME_REDUCTION}" * paper.is_papers_bridge(rivals[0].network)
+            claim = f" {bridge.TIME_REDUCTION}" * bridge.is_papers_bridge(rivals[0].network)
             statements.append(f"On {rivals[0].full_network_label}, {text}{claim}")
     return statements
 
@@ -97,20 +98,20 @@ def _write(root: Path) -> tuple[str, list[str]]:
             f"The figures show {MOST_NETWORKS_DRAWN} of the {len(networks)} networks."
         )
 
-    records = tables.group_records(groups)
-    differences = tables.difference_records([d for n in networks for d in paired_differences(n)])
+    records = overview.group_records(groups)
+    differences = overview.difference_records([d for n in networks for d in paired_differences(n)])
     notes = notes_for(groups)
     is_bounded = any(record["gap_to_lower_bound"] is not None for record in records.values())
-    footnotes = [tables.BOUND_LEGEND] * is_bounded + tables.unranked_legends(groups)
+    footnotes = [overview.BOUND_LEGEND] * is_bounded + overview.unranked_legends(groups)
     footnotes += notes.lines()
-    table, problems = tables.main_table(records, notes), tables.problem_table(runs)
+    table, problems = overview.main_table(records, notes), overview.problem_table(runs)
     output = root / REPORT_FOLDER
     output.mkdir(exist_ok=True)
     write_records(output / "table.csv", list(records.values()))
-    write_records(output / "differences.csv", differences, tables.DIFFERENCE_COLUMNS)
+    write_records(output / "differences.csv", differences, overview.DIFFERENCE_COLUMNS)
     write_records(output / "runs.csv", [run.row() for run in runs])
     write_records(output / "streams.csv", by_stream := stream_records(groups), STREAM_COLUMNS)
-    for_paper = tables.main_table(records, notes, for_paper=True)
+    for_paper = overview.main_table(records, notes, for_paper=True)
     write_text(output / "table.tex", latex_table(for_paper, footnotes))
     below = [LEGEND, *footnotes, *statements, *cautions]
     _write_section(output / "table.md", Section([table], below))
@@ -132,10 +133,10 @@ def _write(root: Path) -> tuple[str, list[str]]:
         problems=problems,
         board=board,
         published=published,
-        differences=tables.difference_table(differences),
+        differences=overview.difference_table(differences),
         streams=stream_table(by_stream),
         has_more_streams=len(by_stream) > MOST_ROWS_SHOWN,
-        details=tables.detail_table(records),
+        details=overview.detail_table(records),
         **figures,
     )
     write_text(output / "index.html", page)

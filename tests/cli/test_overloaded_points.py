@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 import rl_routing
-from rl_routing.reporting.grouping import group_runs
-from rl_routing.reporting.looks import Looks
-from rl_routing.reporting.runs import read_runs
-from rl_routing.reporting.sweep_figure import sweep_figure
+from rl_routing.reporting.data.grouping import group_runs
+from rl_routing.reporting.data.runs import read_runs
+from rl_routing.reporting.figures.looks import Looks
+from rl_routing.reporting.figures.sweeps import sweep_figure
 from tests.helpers import QUICK, edit_json, result_of, table_of
 
 COUNT = "network.servers.s.count"

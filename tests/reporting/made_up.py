@@ -3,8 +3,8 @@
 from functools import cache
 
 from rl_routing import load_network
-from rl_routing.reporting.grouping import group_runs
-from rl_routing.reporting.runs import RunRecord
+from rl_routing.reporting.data.grouping import group_runs
+from rl_routing.reporting.data.runs import RunRecord
 from rl_routing.runs.results import Result
 
 

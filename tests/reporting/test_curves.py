@@ -8,9 +8,9 @@ import pytest
 from matplotlib.collections import LineCollection, PolyCollection
 
 from rl_routing import InputError, load_curves, plot_curves
-from rl_routing.reporting.curves_figure import curves_figure
-from rl_routing.reporting.groups import by_network
-from rl_routing.reporting.looks import Looks
+from rl_routing.reporting.data.groups import by_network
+from rl_routing.reporting.figures.curves import curves_figure
+from rl_routing.reporting.figures.looks import Looks
 from tests.helpers import QUICK, ROOT, result_of, small
 from tests.reporting.made_up import groups_of, run, solver
 

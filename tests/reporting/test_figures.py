@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
-from rl_routing.reporting import fonts
-from rl_routing.reporting.backlog_figure import backlog_figure
-from rl_routing.reporting.curves_figure import curves_figure
-from rl_routing.reporting.groups import by_network
-from rl_routing.reporting.looks import COLOURS, Looks
-from rl_routing.reporting.style import house_style
-from rl_routing.reporting.sweep_figure import sweep_figure
+from rl_routing.reporting.data.groups import by_network
+from rl_routing.reporting.figures import fonts
+from rl_routing.reporting.figures.backlog import backlog_figure
+from rl_routing.reporting.figures.curves import curves_figure
+from rl_routing.reporting.figures.looks import COLOURS, Looks
+from rl_routing.reporting.figures.style import house_style
+from rl_routing.reporting.figures.sweeps import sweep_figure
 from tests.reporting.made_up import groups_of, run, solver
 
 LONG = "A name that goes on, $x_1$ & <b>on</b>, " * 3 + "W" * 60

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from rl_routing.reporting.grouping import group_runs
-from rl_routing.reporting.looks import Looks
-from rl_routing.reporting.runs import read_runs
-from rl_routing.reporting.sweep_figure import sweep_figure
+from rl_routing.reporting.data.grouping import group_runs
+from rl_routing.reporting.data.runs import read_runs
+from rl_routing.reporting.figures.looks import Looks
+from rl_routing.reporting.figures.sweeps import sweep_figure
 from rl_routing.support import catalogue
 from tests.helpers import QUICK, table_of
 from tests.reporting.made_up import groups_of, network_of, run, solver

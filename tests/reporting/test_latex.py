@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from rl_routing.reporting.formats import Table
-from rl_routing.reporting.latex import latex_table
+from rl_routing.reporting.markup import Table
+from rl_routing.reporting.tables.latex import latex_table
 
 DOCUMENT = r"""\documentclass{article}\usepackage{booktabs,graphicx}
 \begin{document}\input{table}\end{document}"""

@@ -3,9 +3,9 @@ import pytest
 
 from rl_routing import load_network
 from rl_routing.network.analysis.summary import static_flows
-from rl_routing.reporting.fonts import Fonts
-from rl_routing.reporting.network_figure import network_figure
-from rl_routing.reporting.style import house_style
+from rl_routing.reporting.figures.diagram import network_figure
+from rl_routing.reporting.figures.fonts import Fonts
+from rl_routing.reporting.figures.style import house_style
 
 
 @pytest.mark.parametrize(

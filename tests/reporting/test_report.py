@@ -10,10 +10,10 @@ import pytest
 from scipy import stats
 
 from rl_routing import plot_curves
-from rl_routing.reporting.grouping import group_runs
-from rl_routing.reporting.looks import Looks
-from rl_routing.reporting.runs import read_runs
-from rl_routing.reporting.sweep_figure import sweep_figure
+from rl_routing.reporting.data.grouping import group_runs
+from rl_routing.reporting.data.runs import read_runs
+from rl_routing.reporting.figures.looks import Looks
+from rl_routing.reporting.figures.sweeps import sweep_figure
 from rl_routing.support.intervals import with_interval
 from tests.helpers import QUICK, ROOT, result_of
 

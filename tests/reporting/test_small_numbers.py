@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 from scipy import stats
 
-from rl_routing.reporting.comparisons import paired_differences
-from rl_routing.reporting.latex import latex_table
-from rl_routing.reporting.notes import notes_for
-from rl_routing.reporting.streams import stream_records, stream_table
-from rl_routing.reporting.tables import detail_table, group_records, main_table
+from rl_routing.reporting.data.comparisons import paired_differences
+from rl_routing.reporting.tables.latex import latex_table
+from rl_routing.reporting.tables.notes import notes_for
+from rl_routing.reporting.tables.overview import detail_table, group_records, main_table
+from rl_routing.reporting.tables.streams import stream_records, stream_table
 from rl_routing.runs.summary import result_text
 from rl_routing.support.intervals import with_interval
 from tests.reporting.made_up import groups_of, run

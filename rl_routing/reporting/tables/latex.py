@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from rl_routing.reporting.formats import Table, one_line
+from rl_routing.reporting.markup import Table, one_line
 
 MOST_LINES = 42  # of one tabular, which cannot break across pages
 TEXT_WIDTH, HEADING_WIDTH, NETWORK_WIDTH = 30, 8, 70  # in characters

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from rl_routing.network.files.description import build_network, describe
 from rl_routing.network.files.families import FAMILIES, TIMES
 from rl_routing.network.model import Network
-from rl_routing.reporting.formats import Section, Table
-from rl_routing.reporting.grouping import policy_rows
-from rl_routing.reporting.groups import Estimate, Group, by_network
-from rl_routing.reporting.names import C_MU, paper_name
+from rl_routing.reporting.data.grouping import policy_rows
+from rl_routing.reporting.data.groups import Estimate, Group, by_network
+from rl_routing.reporting.data.names import C_MU, paper_name
+from rl_routing.reporting.markup import Section, Table
 from rl_routing.support.intervals import with_interval
 
 # Mean jobs from 2 stations up, under the better of their pathwise learner and their PPO.

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from rl_routing.reporting.formats import Table
-from rl_routing.reporting.groups import Group, estimate_over
+from rl_routing.reporting.data.groups import Group, estimate_over
+from rl_routing.reporting.markup import Table
 from rl_routing.support.intervals import with_interval
 
 HEADINGS = {

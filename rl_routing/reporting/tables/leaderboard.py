@@ -5,12 +5,12 @@ import re
 import statistics
 from dataclasses import dataclass
 
-from rl_routing.reporting.comparisons import optimum_of, yardstick
-from rl_routing.reporting.formats import Section, Table
-from rl_routing.reporting.grouping import policy_rows
-from rl_routing.reporting.groups import Group, by_network, grouped, shown_settings
-from rl_routing.reporting.runs import NOT_APPLICABLE, OVERLOADED
-from rl_routing.reporting.tables import Record, unranked_legends
+from rl_routing.reporting.data.comparisons import optimum_of, yardstick
+from rl_routing.reporting.data.grouping import policy_rows
+from rl_routing.reporting.data.groups import Group, by_network, grouped, shown_settings
+from rl_routing.reporting.data.runs import NOT_APPLICABLE, OVERLOADED
+from rl_routing.reporting.markup import Section, Table
+from rl_routing.reporting.tables.overview import Record, unranked_legends
 from rl_routing.support.intervals import percent, with_interval
 
 MOST_COLUMNS = 5

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from rl_routing.reporting import paper
-from rl_routing.reporting.comparisons import Difference, best_of, optimum_of, yardstick
-from rl_routing.reporting.formats import Table
-from rl_routing.reporting.groups import Group, by_network, grouped, shown_value
-from rl_routing.reporting.notes import Notes, warnings_of
-from rl_routing.reporting.runs import NOT_APPLICABLE, OVERLOADED, RunRecord
+from rl_routing.reporting.data.comparisons import Difference, best_of, optimum_of, yardstick
+from rl_routing.reporting.data.groups import Group, by_network, grouped, shown_value
+from rl_routing.reporting.data.runs import NOT_APPLICABLE, OVERLOADED, RunRecord
+from rl_routing.reporting.markup import Table
+from rl_routing.reporting.published import bridge
+from rl_routing.reporting.tables.notes import Notes, warnings_of
 from rl_routing.support.intervals import percent, with_decimals, with_interval
 
 Record = dict[str, Any]
@@ -47,7 +47,7 @@ def _record(group: Group) -> Record:
             (estimate.mean, estimate.interval) if estimate else (None, None)
         )
     record |= dict.fromkeys(["nast", "gap_to_optimum", "gap_to_lower_bound", "gap_to_best"])
-    record["paper_system_time"], record["paper_nast"] = paper.published(group) or (None, None)
+    record["paper_system_time"], record["paper_nast"] = bridge.published(group) or (None, None)
     record |= dict.fromkeys(["p50", "p95", "p99"]) | (group.mean_of("percentiles") or {})
     for key in ("shield_share", "iterations", "events"):
         record[key] = estimate.mean if (estimate := group.estimate(key)) else None

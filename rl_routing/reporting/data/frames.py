@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from rl_routing.reporting.runs import RunRecord, read_runs
+from rl_routing.reporting.data.runs import RunRecord, read_runs
 from rl_routing.runs.results import CURVE_PROGRESS, SCORES
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rl_routing.reporting.groups import Group, grouped
+from rl_routing.reporting.data.groups import Group, grouped
 
 # Each has a lightness of its own, and any two stay apart under each kind of colour blindness; a
 # test checks both. The most unlike come first. Black is the optimum's.

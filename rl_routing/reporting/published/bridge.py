@@ -7,7 +7,7 @@ import numpy as np
 from rl_routing.network.files.description import build_network
 from rl_routing.network.files.document import read_document
 from rl_routing.network.model import Network
-from rl_routing.reporting.groups import Group
+from rl_routing.reporting.data.groups import Group
 from rl_routing.support import catalogue
 
 # Table 1: mean system time in seconds, and NAST.

@@ -8,9 +8,9 @@ from matplotlib.patches import Arc, Circle, FancyArrowPatch, Patch, Rectangle
 
 from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.model import Network
-from rl_routing.reporting.flow_chart import exit_node, flow_chart
-from rl_routing.reporting.map_figure import map_figure
-from rl_routing.reporting.style import fitted, text_width, wrapped
+from rl_routing.reporting.figures.flow_chart import exit_node, flow_chart
+from rl_routing.reporting.figures.graph_map import map_figure
+from rl_routing.reporting.figures.style import fitted, text_width, wrapped
 from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import percent
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from rl_routing.reporting.groups import Group
-from rl_routing.reporting.looks import Looks
-from rl_routing.reporting.panels import (
+from rl_routing.reporting.data.groups import Group
+from rl_routing.reporting.figures.looks import Looks
+from rl_routing.reporting.figures.panels import (
     COLUMN,
     Row,
     arrange,
@@ -15,7 +15,7 @@ from rl_routing.reporting.panels import (
     legend_entry,
     new_figure,
 )
-from rl_routing.reporting.scales import rounded, set_heights
+from rl_routing.reporting.figures.scales import rounded, set_heights
 
 MOST_LINES = 8
 

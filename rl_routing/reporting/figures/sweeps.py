@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rl_routing.reporting.comparisons import optimum_of
-from rl_routing.reporting.groups import Group, by_network, grouped, shown_value
-from rl_routing.reporting.looks import Look, Looks
-from rl_routing.reporting.panels import (
+from rl_routing.reporting.data.comparisons import optimum_of
+from rl_routing.reporting.data.groups import Group, by_network, grouped, shown_value
+from rl_routing.reporting.data.runs import OVERLOADED
+from rl_routing.reporting.figures.looks import Look, Looks
+from rl_routing.reporting.figures.panels import (
     COLUMN,
     Row,
     arrange,
@@ -19,9 +20,8 @@ from rl_routing.reporting.panels import (
     legend_entry,
     new_figure,
 )
-from rl_routing.reporting.runs import OVERLOADED
-from rl_routing.reporting.scales import ceiling, plain_ticks, rounded, set_heights
-from rl_routing.reporting.style import MEASURES, fitted, key
+from rl_routing.reporting.figures.scales import ceiling, plain_ticks, rounded, set_heights
+from rl_routing.reporting.figures.style import MEASURES, fitted, key
 from rl_routing.support.arrays import Reals
 
 MOST_LINES = 12

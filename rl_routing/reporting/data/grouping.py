@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from rl_routing.migrations.files import likely_kind
-from rl_routing.reporting.groups import Group, grouped, shown_settings, shown_value
-from rl_routing.reporting.runs import RunRecord
+from rl_routing.reporting.data.groups import Group, grouped, shown_settings, shown_value
+from rl_routing.reporting.data.runs import RunRecord
 from rl_routing.runs.results import Kind
 from rl_routing.runs.sizes import sized_settings
 from rl_routing.support import catalogue

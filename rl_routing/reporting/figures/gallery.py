@@ -8,15 +8,15 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from rl_routing.network.analysis.flows import flows_under
-from rl_routing.reporting.backlog_figure import backlog_figure
-from rl_routing.reporting.comparisons import best_of, yardstick
-from rl_routing.reporting.curves_figure import curves_figure, has_curve
-from rl_routing.reporting.fonts import Fonts, fonts_for
-from rl_routing.reporting.groups import Group, by_network
-from rl_routing.reporting.looks import Looks
-from rl_routing.reporting.network_figure import network_figure
-from rl_routing.reporting.style import names_in, rendered
-from rl_routing.reporting.sweep_figure import sweep_figure, swept_numbers
+from rl_routing.reporting.data.comparisons import best_of, yardstick
+from rl_routing.reporting.data.groups import Group, by_network
+from rl_routing.reporting.figures.backlog import backlog_figure
+from rl_routing.reporting.figures.curves import curves_figure, has_curve
+from rl_routing.reporting.figures.diagram import network_figure
+from rl_routing.reporting.figures.fonts import Fonts, fonts_for
+from rl_routing.reporting.figures.looks import Looks
+from rl_routing.reporting.figures.style import names_in, rendered
+from rl_routing.reporting.figures.sweeps import sweep_figure, swept_numbers
 from rl_routing.runs.files import replacing
 
 MOST_NETWORKS_DRAWN = 8

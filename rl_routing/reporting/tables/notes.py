@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from rl_routing.reporting.groups import Group
+from rl_routing.reporting.data.groups import Group
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
 from rl_routing.network.model import Network
-from rl_routing.reporting.fonts import Fonts
-from rl_routing.reporting.formats import one_line
+from rl_routing.reporting.figures.fonts import Fonts
+from rl_routing.reporting.markup import one_line
 
 Key = tuple[Artist, str]  # one entry of a legend
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.network.needs import priced_losses
-from rl_routing.reporting.names import paper_name
-from rl_routing.reporting.runs import RunRecord
+from rl_routing.reporting.data.names import paper_name
+from rl_routing.reporting.data.runs import RunRecord
 from rl_routing.runs.results import Kind
 from rl_routing.support.intervals import half_width
 

@@ -15,8 +15,8 @@ from matplotlib.patheffects import withStroke
 from rl_routing.network.analysis.capacity import limiting_servers
 from rl_routing.network.model import Network
 from rl_routing.network.model.graph import Graph
-from rl_routing.reporting.layout import layout
-from rl_routing.reporting.style import fitted, key, wrapped
+from rl_routing.reporting.figures.node_positions import layout
+from rl_routing.reporting.figures.style import fitted, key, wrapped
 from rl_routing.support.arrays import Integers, Reals
 
 MOST_NAMES = 130

@@ -11,9 +11,9 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import offset_copy
 from numpy.typing import ArrayLike
 
-from rl_routing.reporting.groups import Group
-from rl_routing.reporting.looks import Look
-from rl_routing.reporting.style import Key, fitted, key
+from rl_routing.reporting.data.groups import Group
+from rl_routing.reporting.figures.looks import Look
+from rl_routing.reporting.figures.style import Key, fitted, key
 from rl_routing.support.arrays import Reals
 
 # In inches.

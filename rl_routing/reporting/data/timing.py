@@ -1,7 +1,7 @@
 """When learning times should not be compared, and on what they were measured."""
 
-from rl_routing.reporting.groups import grouped
-from rl_routing.reporting.runs import RunRecord
+from rl_routing.reporting.data.groups import grouped
+from rl_routing.reporting.data.runs import RunRecord
 from rl_routing.runs.results import Period
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.reporting.groups import Estimate, Group, grouped, shown_value
+from rl_routing.reporting.data.groups import Estimate, Group, grouped, shown_value
 from rl_routing.runs.results import Kind
 from rl_routing.support.intervals import half_width
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from rl_routing.reporting.comparisons import optimum_of
-from rl_routing.reporting.groups import Group
-from rl_routing.reporting.looks import Look, Looks
-from rl_routing.reporting.panels import (
+from rl_routing.reporting.data.comparisons import optimum_of
+from rl_routing.reporting.data.groups import Group
+from rl_routing.reporting.figures.looks import Look, Looks
+from rl_routing.reporting.figures.panels import (
     TWO_COLUMNS,
     Row,
     arrange,
@@ -21,8 +21,8 @@ from rl_routing.reporting.panels import (
     new_figure,
     span,
 )
-from rl_routing.reporting.scales import ceiling, plain_ticks, rounded, set_heights
-from rl_routing.reporting.style import MEASURES
+from rl_routing.reporting.figures.scales import ceiling, plain_ticks, rounded, set_heights
+from rl_routing.reporting.figures.style import MEASURES
 from rl_routing.support.arrays import Reals
 
 MOST_POLICIES = 16

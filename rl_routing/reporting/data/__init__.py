@@ -1,0 +1,1 @@
+"""Runs, their groups, and the statistics over seeds."""

@@ -1,0 +1,1 @@
+"""A report's figures, and the drawing of a network."""

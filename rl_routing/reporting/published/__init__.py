@@ -1,0 +1,1 @@
+"""Figures from the literature, to set beside ours."""
