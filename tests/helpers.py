@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import rl_routing
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.training.run import Run

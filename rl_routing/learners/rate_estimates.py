@@ -7,7 +7,7 @@ import numpy as np
 from rl_routing.engine import rounded
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.model.times import Profile
+from rl_routing.network.model.times import Distribution, Profile
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 
@@ -105,7 +105,8 @@ class RateEstimates:
             arrival_rates=arrival_rates,
             service_rates=service_rates,
             step_rates=step_rates,
-            scv=np.ones(topology.n_servers),
+            services=(Distribution(),) * topology.n_servers,
+            gaps=(Distribution(),) * topology.n_streams,
             profiles=(Profile((1.0,), (1.0,), repeats=False),) * len(topology.varying_streams),
             abandon_rates=self._abandon_rates(),
             probabilities=self.probabilities(),

@@ -13,7 +13,8 @@ from weakref import WeakValueDictionary
 from pydantic import ValidationError
 
 from rl_routing.migrations.files import FORMAT, likely_kind, upgraded, with_cost
-from rl_routing.network.files.description import build_network, describe
+from rl_routing.network.files.description import build_network
+from rl_routing.network.files.saving import describe
 from rl_routing.network.model import Network
 from rl_routing.runs import files
 from rl_routing.runs.results import (

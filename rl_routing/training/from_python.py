@@ -11,7 +11,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from rl_routing.network.files.sources import NetworkSource, description_of
 from rl_routing.network.model import Network
 from rl_routing.runs.files import make_numbered_folder

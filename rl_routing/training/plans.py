@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from rl_routing.migrations.files import FORMAT, settings_to_3
 from rl_routing.network.analysis.capacity import require_stabilizable
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
 from rl_routing.runs.files import make_folder, unwritable, write_json

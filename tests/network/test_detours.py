@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from rl_routing import InputError, evaluate, load_network
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.summary import analyse
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from tests.helpers import QUICK, assert_agrees
 
 

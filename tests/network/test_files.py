@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rl_routing import InputError, load_network
-from rl_routing.network.files.description import ALL_KEYS, describe
+from rl_routing.network.files.description import ALL_KEYS
+from rl_routing.network.files.saving import describe
 from rl_routing.support import catalogue
 from tests.helpers import QUICK, small
 from tests.processes import in_another_process

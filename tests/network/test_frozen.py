@@ -39,7 +39,7 @@ def test_no_array_can_be_changed(copied):
         ("step_rates", [2.0], "use load_network"),
         ("arrival_rates", [0.1, 0.1], "arrival_rates must be 1 finite"),
         ("arrival_rates", [np.nan], "arrival_rates must be"),
-        ("scv", [-1], "scv must be"),
+        ("abandon_rates", [-1], "abandon_rates must be"),
     ],
 )
 def test_a_replacement_that_does_not_fit_is_refused(name, values, words):

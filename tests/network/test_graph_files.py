@@ -8,7 +8,8 @@ import pytest
 import rl_routing
 from rl_routing import InputError, load_network
 from rl_routing.network.analysis.capacity import capacity
-from rl_routing.network.files.description import build_network, describe
+from rl_routing.network.files.description import build_network
+from rl_routing.network.files.saving import describe
 from rl_routing.support.cautions import collected_warnings
 from tests.helpers import QUICK, result_of
 

@@ -11,7 +11,7 @@ import rl_routing
 from rl_routing import InputError, load_network
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.product_form import best_flows, best_split
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from rl_routing.solver.optimum import solve
 from rl_routing.support.errors import NotApplicableError
 from tests.helpers import SMALL, assert_agrees

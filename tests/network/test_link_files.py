@@ -6,7 +6,7 @@ import pytest
 
 from rl_routing import InputError, load_network
 from rl_routing.network.analysis.capacity import capacity
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from tests.network.test_graph_files import warnings_of, write
 from tests.network.test_sample_files import short
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from rl_routing import load_network
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from rl_routing.network.needs import priced_losses
 from rl_routing.support import catalogue
 

@@ -3,7 +3,7 @@
 import pytest
 
 from rl_routing import InputError, load_network
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 
 
 @pytest.mark.parametrize(

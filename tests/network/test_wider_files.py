@@ -9,7 +9,7 @@ from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.flows import Flows, shares
 from rl_routing.network.analysis.product_form import _mean_jobs, best_flows
 from rl_routing.network.analysis.summary import analyse
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from tests.helpers import QUICK, random_queues, result_of
 from tests.network.test_files import read
 

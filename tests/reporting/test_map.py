@@ -6,7 +6,7 @@ import pytest
 
 from rl_routing import load_network
 from rl_routing.network.analysis.summary import static_flows
-from rl_routing.network.files.description import describe
+from rl_routing.network.files.saving import describe
 from rl_routing.reporting.figures.diagram import network_figure
 from rl_routing.reporting.figures.graph_map import LOADS
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rl_routing import Network, evaluate, fixed_policy, load_network
+from rl_routing.network.model.times import Distribution
 from rl_routing.policies.shield import Shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from rl_routing.solver.general.counting import count_states
@@ -247,7 +248,8 @@ result.append(signatures())
 def steady(name):
     network = load_network(name)
     topology = replace(network.topology, varying_streams=())
-    return replace(network, topology=topology, profiles=(), services=(), scv=network.scv * 0 + 1)
+    services = (Distribution(),) * topology.n_servers
+    return replace(network, topology=topology, profiles=(), services=services)
 
 
 def test_what_it_cannot_solve_is_refused_at_once():

@@ -100,7 +100,6 @@ class Draft:
             arrival_rates=np.array([stream.rate for stream in arrivals]),
             service_rates=np.array([s.rate or shown.get(n, 1.0) for n, s in enumerate(servers)]),
             step_rates=np.array(step_rates),
-            scv=np.array([server.times.scv for server in servers]),
             services=tuple(server.times for server in servers),
             gaps=tuple(stream.gaps for stream in arrivals),
             profiles=tuple(stream.profile for stream in arrivals if stream.profile),

@@ -29,11 +29,8 @@ from rl_routing.network.files.mesh import MESH_KEYS, is_mesh, with_mesh_links
 from rl_routing.network.files.queue_form import check_queues, draft_of_queues
 from rl_routing.network.files.route_form import draft_of_routes
 from rl_routing.network.files.samples import with_samples_read
-from rl_routing.network.files.saving import describe
 from rl_routing.network.model import Network, limits
 from rl_routing.support.parsing import positive
-
-__all__ = ["ALL_KEYS", "build_network", "describe"]
 
 # By the keys that tell a form from the others: the keys that it needs, and those that it may have.
 STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS)

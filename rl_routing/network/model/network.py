@@ -1,6 +1,6 @@
 """A queueing network: its topology, which learners may see, and its rates, which they may not."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,40 +15,31 @@ from rl_routing.support.arrays import Reals
 from rl_routing.support.errors import InputError, NotApplicableError
 
 
-def _none() -> Reals:
-    return np.zeros(0)
-
-
 @dataclass(frozen=True, eq=False)
 class Network:
-    """What is left empty is exponential, and takes no losses or draws."""
+    """A topology with its rates and distributions. `load_network` makes one."""
 
     name: str
     topology: Topology
-    arrival_rates: Reals  # of each stream, in the long run
-    service_rates: Reals  # of a unit of each server
-    step_rates: Reals  # of each activity: its own, or else its server's
-    scv: Reals  # of each server's service time: variance over squared mean
-    services: tuple[Distribution, ...] = ()  # by server
-    gaps: tuple[Distribution, ...] = ()  # by stream
-    profiles: tuple[Profile, ...] = ()  # by varying stream
-    abandon_rates: Reals = field(default_factory=_none)  # of a waiting job, by queue: 1 / patience
-    probabilities: Reals = field(default_factory=_none)  # by option; even unless it is drawn
+    arrival_rates: Reals  # by stream: the long-run mean
+    service_rates: Reals  # by server: the rate of one unit
+    step_rates: Reals  # by activity: its own rate, or else its server's
+    services: tuple[Distribution, ...]  # by server
+    gaps: tuple[Distribution, ...]  # by stream: of the times between arrivals
+    profiles: tuple[Profile, ...]  # by varying stream
+    abandon_rates: Reals  # by queue: 1 / patience, or 0
+    probabilities: Reals  # by option; a choice's options have equal ones
     graph: Graph | None = None
 
     __reduce__ = built_again
 
     def __post_init__(self) -> None:
         topology = self.topology
-        even = 1 / np.diff(topology.option_start)[topology.option_junction]
         self._freeze("arrival_rates", topology.n_streams)
         self._freeze("service_rates", topology.n_servers)
         self._freeze("step_rates", topology.n_activities)
-        self._freeze("scv", topology.n_servers, zero_allowed=True)
-        self._freeze("abandon_rates", topology.n_buffers, True, np.zeros(topology.n_buffers))
-        self._freeze("probabilities", len(even), True, even)
-        object.__setattr__(self, "gaps", self.gaps or (Distribution(),) * topology.n_streams)
-        object.__setattr__(self, "services", self._services_with_scv())
+        self._freeze("abandon_rates", topology.n_buffers, zero_allowed=True)
+        self._freeze("probabilities", len(topology.option_queue), zero_allowed=True)
         at_server = self.service_rates[topology.activity_server]
         if not (topology.own_rate | np.isclose(self.step_rates, at_server, 1e-12, 0)).all():
             raise InputError(
@@ -59,11 +50,8 @@ class Network:
         if (self.abandon_rates[~topology.impatient] > 0).any() or not np.allclose(totals, 1):
             raise InputError("The network's patience or probabilities do not fit its topology.")
 
-    def _freeze(
-        self, name: str, size: int, zero_allowed: bool = False, default: Reals | None = None
-    ) -> None:
+    def _freeze(self, name: str, size: int, zero_allowed: bool = False) -> None:
         values = np.asarray(getattr(self, name), dtype=float)
-        values = default if default is not None and not values.size else values
         in_range = np.isfinite(values) & (values >= 0 if zero_allowed else values > 0)
         if values.shape != (size,) or not in_range.all():
             raise InputError(
@@ -72,11 +60,10 @@ class Network:
             )
         object.__setattr__(self, name, frozen(values))
 
-    def _services_with_scv(self) -> tuple[Distribution, ...]:
-        shapes = self.services or (Distribution(),) * len(self.scv)
-        if any(shape.values and shape.scv != scv for shape, scv in zip(shapes, self.scv)):
-            raise InputError("The scv of a mixture or of samples follows from them. Change those.")
-        return tuple(replace(shape, scv=scv) for shape, scv in zip(shapes, self.scv.tolist()))
+    @cached_property
+    def scv(self) -> Reals:
+        """Each server's squared coefficient of variation: variance over squared mean of service."""
+        return frozen(np.array([times.scv for times in self.services], dtype=float))
 
     @property
     def arrival_rate(self) -> float:

@@ -5,8 +5,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rl_routing.network.files.description import build_network, describe
+from rl_routing.network.files.description import build_network
 from rl_routing.network.files.families import FAMILIES, TIMES
+from rl_routing.network.files.saving import describe
 from rl_routing.network.model import Network
 from rl_routing.reporting.data.grouping import policy_rows
 from rl_routing.reporting.data.groups import Estimate, Group, by_network
