@@ -25,7 +25,7 @@ from rl_routing.learners.common.devices import torch_threads
 from rl_routing.policies.rules import scheduling
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
-from rl_routing.training.environment import cpu_name
+from rl_routing.training.machine import cpu_name
 from rl_routing.training.run import Run
 from rl_routing.training.trainer import Trainer
 from tests.solver.small_networks import SMALL_CALL_CENTRE, random_network

@@ -8,7 +8,7 @@ import numpy as np
 
 import rl_routing
 from rl_routing import Network, Policy
-from rl_routing.training.environment import cpu_name
+from rl_routing.training.machine import cpu_name
 
 ROUNDS, JOBS, SIZES = 5, 1_000_000, (4, 10)
 MOST_RATIO = 4

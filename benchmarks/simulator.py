@@ -19,7 +19,7 @@ import rl_routing
 from benchmarks.peers import Episode, ciw_episode, ciw_pool, simpy_episode
 from rl_routing import Network, Policy
 from rl_routing.network.analysis.product_form import bernoulli_system_time
-from rl_routing.training.environment import cpu_name
+from rl_routing.training.machine import cpu_name
 
 ROUNDS = 7
 JOBS, PEER_JOBS = 4_000_000, 20_000

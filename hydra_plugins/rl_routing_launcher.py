@@ -13,7 +13,7 @@ from omegaconf import DictConfig
 
 
 class RunFolderLauncher(Launcher):
-    """Stands before the user's launcher; `rl_routing/cli/sweep.py` does the work."""
+    """Stands before the user's launcher; `rl_routing/cli/launching/sweep.py` does the work."""
 
     def setup(
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig

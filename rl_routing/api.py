@@ -42,9 +42,9 @@ from rl_routing.training.algorithms import build_algorithm, is_learner, locate
 from rl_routing.training.applicable import listing_alternatives
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.horizons import Purpose, announce_if_longer, final_horizon, seed_for
-from rl_routing.training.jobs import explain
 from rl_routing.training.resuming import check_changes, reopen_runs
 from rl_routing.training.run import Run
+from rl_routing.training.runner import explain
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -14,7 +14,7 @@ _FORKS.set_forkserver_preload(
         "pytest",  # a fork imports its parent's script
         "torch._dynamo",  # which PyTorch's optimisers import
         "rl_routing.cli.commands.resume",
-        "rl_routing.training.jobs",
+        "rl_routing.training.runner",
         "scipy.optimize",
         "numba.np.arraymath",
     ]

@@ -13,15 +13,15 @@ from hydra.core.utils import env_override
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from rl_routing.cli.composer import Composer
-from rl_routing.cli.errors import hydra_errors
-from rl_routing.cli.hydra_private import loading_with, with_any_name
-from rl_routing.cli.overrides import parse_overrides
-from rl_routing.cli.task import Task
-from rl_routing.cli.unread import require_one_network
+from rl_routing.cli.hydra.composer import Composer
+from rl_routing.cli.hydra.errors import hydra_errors
+from rl_routing.cli.hydra.overrides import parse_overrides
+from rl_routing.cli.hydra.private import loading_with, with_any_name
+from rl_routing.cli.hydra.unread import require_one_network
+from rl_routing.cli.launching.task import Task
 
 if TYPE_CHECKING:
-    from rl_routing.cli.batch import Batch
+    from rl_routing.cli.launching.batch import Batch
 
 
 class _LaunchedError(Exception):
@@ -50,7 +50,7 @@ class Application(Composer):
         if not validate_sweep_overrides or config_name is None:  # only `hydra.*` is wanted
             return self.outline(self.command_line)
         if run_mode == RunMode.MULTIRUN and not self.only_shows:
-            from rl_routing.cli.sweep import Sweep
+            from rl_routing.cli.launching.sweep import Sweep
 
             self.batch = Sweep(self, list(self.command_line))
             return self.batch.config
@@ -59,7 +59,7 @@ class Application(Composer):
         chosen = self.choose_network(config, own)
         if self.only_shows:
             return config
-        from rl_routing.cli.batch import SingleRun  # a mistyped key does not wait for it
+        from rl_routing.cli.launching.batch import SingleRun  # a mistyped key does not wait for it
 
         self.batch = run = SingleRun(self, config, own)
         if run.start(chosen):

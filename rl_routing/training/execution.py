@@ -20,7 +20,6 @@ from rl_routing.support.cautions import log, warn
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
 from rl_routing.training.board import LEVEL_TAGS, Board, reach_of
-from rl_routing.training.environment import EnvironmentLog
 from rl_routing.training.forecast import Forecast
 from rl_routing.training.horizons import (
     Purpose,
@@ -29,6 +28,7 @@ from rl_routing.training.horizons import (
     final_horizon,
     seed_for,
 )
+from rl_routing.training.machine import EnvironmentLog
 from rl_routing.training.run import Run
 from rl_routing.training.trainer import Iteration, Trainer
 

@@ -23,8 +23,8 @@ from rl_routing.support.keys import flattened, with_changes
 from rl_routing.support.progress import showing_progress
 from rl_routing.training.algorithms import settings_of_own
 from rl_routing.training.configs import as_settings, choose_network, config_errors, plain
-from rl_routing.training.jobs import carry_out
 from rl_routing.training.plans import Plan, plan_training
+from rl_routing.training.runner import carry_out
 
 AlgorithmSource = str | Callable[..., Any] | Mapping[str, Any]
 

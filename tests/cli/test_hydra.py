@@ -309,9 +309,7 @@ def test_verbose_logging_starts_a_run_once(cli):
 def test_only_one_module_reaches_into_hydra():
     sources = [*ROOT.glob("rl_routing/**/*.py"), *ROOT.glob("hydra_plugins/*.py")]
     private = re.compile(r"hydra\._internal|unittest")
-    assert [path.name for path in sources if private.search(path.read_text())] == [
-        "hydra_private.py"
-    ]
+    assert [path.name for path in sources if private.search(path.read_text())] == ["private.py"]
 
 
 def test_a_rate_on_the_command_line_wins_over_an_experiments_load(cli):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from rl_routing.cli import submissions
+from rl_routing.cli.launching import submissions
 from rl_routing.runs.folder import RunFolder
 from tests.cli.test_multirun import KILLER, TIMES_OUT, system_times
 from tests.helpers import (

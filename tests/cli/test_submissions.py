@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rl_routing.cli import submissions
+from rl_routing.cli.launching import submissions
 from tests.helpers import QUICK
 
 SLURM = ["train", *QUICK, "hydra/launcher=submitit_slurm", "hydra.run.dir=run"]

@@ -1,10 +1,10 @@
 import re
 from argparse import Namespace
 
-from rl_routing.cli.composer import Composer
 from rl_routing.cli.console import say
-from rl_routing.cli.overrides import FOLDER_KEYS, Override, parse_overrides
-from rl_routing.cli.unread import require_one_network
+from rl_routing.cli.hydra.composer import Composer
+from rl_routing.cli.hydra.overrides import FOLDER_KEYS, Override, parse_overrides
+from rl_routing.cli.hydra.unread import require_one_network
 from rl_routing.support.keys import require_keys
 
 KEYS = ("network", "network.*", "network_file", "experiment", *FOLDER_KEYS, "hydra.searchpath")
@@ -27,7 +27,7 @@ def run(options: Namespace) -> int:
         (o.key for o in overrides if not _may_matter(o, composer, overrides)), KEYS, "analyze"
     )
     chosen = composer.choose_network(config, overrides)
-    from rl_routing.cli.batch import Batch
+    from rl_routing.cli.launching.batch import Batch
     from rl_routing.reporting.analysis import write_analysis  # Matplotlib is slow to import
 
     for warning in chosen.warnings:

@@ -8,8 +8,8 @@ from hydra.core.config_search_path import ConfigSearchPath
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from rl_routing.cli.application import Application, run_application
-from rl_routing.cli.composer import network_changes
-from rl_routing.cli.overrides import Override, parse_overrides
+from rl_routing.cli.hydra.composer import network_changes
+from rl_routing.cli.hydra.overrides import Override, parse_overrides
 from rl_routing.network.files.saving import describe
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue

@@ -2,14 +2,14 @@ import copy
 import os
 from argparse import Namespace
 
-from rl_routing.cli.batch import conclude, say_how_to_resume
-from rl_routing.cli.composer import Composer
 from rl_routing.cli.console import say
-from rl_routing.cli.errors import hydra_errors
-from rl_routing.cli.jobs import Job, launcher_of
-from rl_routing.cli.launchers import launch_without_a_sweeper
-from rl_routing.cli.overrides import parse_overrides
-from rl_routing.cli.task import Launcher
+from rl_routing.cli.hydra.composer import Composer
+from rl_routing.cli.hydra.errors import hydra_errors
+from rl_routing.cli.hydra.overrides import parse_overrides
+from rl_routing.cli.launching.batch import conclude, say_how_to_resume
+from rl_routing.cli.launching.job import Job, launcher_of
+from rl_routing.cli.launching.launchers import launch_without_a_sweeper
+from rl_routing.cli.launching.task import Launcher
 from rl_routing.learners.common.devices import require_device
 from rl_routing.support.errors import InputError
 from rl_routing.training.board import fit_level_lines

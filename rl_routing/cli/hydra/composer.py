@@ -19,11 +19,16 @@ from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from rl_routing.cli.errors import hydra_errors, unknown_choice
-from rl_routing.cli.hydra_private import Loader, create_config_search_path
-from rl_routing.cli.overrides import Override
-from rl_routing.cli.slurm import default_request
-from rl_routing.cli.unread import is_interpolated, known_keys, misplaced_experiment, unread_key
+from rl_routing.cli.hydra.errors import hydra_errors, unknown_choice
+from rl_routing.cli.hydra.overrides import Override
+from rl_routing.cli.hydra.private import Loader, create_config_search_path
+from rl_routing.cli.hydra.unread import (
+    is_interpolated,
+    known_keys,
+    misplaced_experiment,
+    unread_key,
+)
+from rl_routing.cli.launching.slurm import default_request
 from rl_routing.network.files.overrides import apply_overrides
 from rl_routing.network.files.sources import description_of, is_whole
 from rl_routing.support import catalogue

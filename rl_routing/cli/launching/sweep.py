@@ -13,13 +13,13 @@ from typing import Any
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import DictConfig, OmegaConf
 
-from rl_routing.cli.batch import Batch, configured_folder, has_basic_sweeper
-from rl_routing.cli.composer import Composer, network_changes
-from rl_routing.cli.errors import UnknownKeyError
-from rl_routing.cli.jobs import Job
-from rl_routing.cli.overrides import MOST_RUNS, Override, parse_overrides
-from rl_routing.cli.task import cost_of
-from rl_routing.cli.unread import keys_decided_by
+from rl_routing.cli.hydra.composer import Composer, network_changes
+from rl_routing.cli.hydra.errors import UnknownKeyError
+from rl_routing.cli.hydra.overrides import MOST_RUNS, Override, parse_overrides
+from rl_routing.cli.hydra.unread import keys_decided_by
+from rl_routing.cli.launching.batch import Batch, configured_folder, has_basic_sweeper
+from rl_routing.cli.launching.job import Job
+from rl_routing.cli.launching.task import cost_of
 from rl_routing.network.files.overrides import as_recorded
 from rl_routing.network.model import Network
 from rl_routing.network.needs import priced_losses
@@ -206,7 +206,9 @@ class Sweep(Batch):
             else:
                 jobs.append(Job.create(draft.plan, draft.config, draft.base, draft.subfolder))
             self.paths.append(draft.path)
-        from rl_routing.cli.launchers import launch  # a mistake does not wait for the simulator
+        from rl_routing.cli.launching.launchers import (
+            launch,  # a mistake does not wait for the simulator
+        )
 
         self.failures |= launch(jobs, callbacks)
         return [self._job_return(draft, overrides) for draft, overrides in zip(drafts, batch)]

@@ -10,12 +10,12 @@ from pathlib import Path
 from hydra.core.utils import configure_log, env_override
 from omegaconf import DictConfig
 
-from rl_routing.cli.composer import Composer, as_current
 from rl_routing.cli.console import say
-from rl_routing.cli.jobs import Job, launcher_of
-from rl_routing.cli.overrides import Override
-from rl_routing.cli.task import Launcher
-from rl_routing.cli.unread import keys_decided_by
+from rl_routing.cli.hydra.composer import Composer, as_current
+from rl_routing.cli.hydra.overrides import Override
+from rl_routing.cli.hydra.unread import keys_decided_by
+from rl_routing.cli.launching.job import Job, launcher_of
+from rl_routing.cli.launching.task import Launcher
 from rl_routing.runs.files import make_folder, make_numbered_folder
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import Status
@@ -112,7 +112,7 @@ class SingleRun(Batch):
         self.paths.append(self.root)
         if launcher_of(config) == Launcher.BASIC:
             return False
-        from rl_routing.cli.launchers import launch_without_a_sweeper
+        from rl_routing.cli.launching.launchers import launch_without_a_sweeper
 
         self.failures = launch_without_a_sweeper(config, [self.job])
         return True

@@ -11,14 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rl_routing.cli import slurm
-from rl_routing.cli.jobs import Job
-from rl_routing.cli.task import Launcher
+from rl_routing.cli.launching import slurm
+from rl_routing.cli.launching.job import Job
+from rl_routing.cli.launching.task import Launcher
 from rl_routing.runs.settings import Settings
 from rl_routing.support import catalogue
 
 if TYPE_CHECKING:
-    from rl_routing.cli.launchers import Launch
+    from rl_routing.cli.launching.launchers import Launch
 
 MOST_IN_AN_ARRAY = 1000  # SLURM's default MaxArraySize is 1001
 SECONDS_BETWEEN_POLLS = 10.0

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from omegaconf import DictConfig, open_dict
 
-from rl_routing.cli.task import Launcher
+from rl_routing.cli.launching.task import Launcher
 from rl_routing.runs.folder import RunFolder
 from rl_routing.training.configs import escaped, plain
 from rl_routing.training.plans import Plan

@@ -106,7 +106,7 @@ class Task:
             _end_with(self.parent)
         from rl_routing.runs.folder import RunFolder
         from rl_routing.runs.summary import result_line
-        from rl_routing.training.jobs import CannotStartError, carry_out, explain
+        from rl_routing.training.runner import CannotStartError, carry_out, explain
 
         hydra, alone = HydraConfig.get(), self.launcher == Launcher.BASIC
         folder = RunFolder(Path(hydra.runtime.output_dir))

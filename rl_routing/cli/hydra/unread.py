@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from rl_routing.cli.overrides import Override
+from rl_routing.cli.hydra.overrides import Override
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.keys import flattened

@@ -14,10 +14,10 @@ from hydra.core.utils import configure_log
 from hydra.types import HydraContext
 from omegaconf import DictConfig, open_dict
 
-from rl_routing.cli import submissions
-from rl_routing.cli.hydra_private import Callbacks
-from rl_routing.cli.jobs import Job, launcher_of
-from rl_routing.cli.task import Launcher, Task
+from rl_routing.cli.hydra.private import Callbacks
+from rl_routing.cli.launching import submissions
+from rl_routing.cli.launching.job import Job, launcher_of
+from rl_routing.cli.launching.task import Launcher, Task
 from rl_routing.network.model import Network
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import Result, Status
