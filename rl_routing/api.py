@@ -14,7 +14,6 @@ from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
 from rl_routing.evaluation.stability import backlog_cap as default_cap
 from rl_routing.evaluation.stability import usual_backlog
 from rl_routing.learners.common.devices import require_device, torch_threads
-from rl_routing.migrations.files import FORMAT
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.loading import read_network
 from rl_routing.network.files.sources import NetworkSource, description_of
@@ -24,7 +23,7 @@ from rl_routing.network.needs import priced_losses
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
-from rl_routing.runs.folder import RunFolder, require_saved_policy
+from rl_routing.runs.folder import FORMAT, RunFolder, require_saved_policy
 from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, device_name, parse_settings
 from rl_routing.runs.summary import result_line
 from rl_routing.simulation.controller import NO_LIMIT

@@ -12,7 +12,7 @@ from weakref import WeakValueDictionary
 
 from pydantic import ValidationError
 
-from rl_routing.migrations.files import FORMAT, likely_kind, upgraded, with_cost
+from rl_routing.migrations.files import FORMAT, upgraded, with_cost
 from rl_routing.network.files.description import build_network
 from rl_routing.network.files.saving import describe
 from rl_routing.network.model import Network
@@ -26,6 +26,7 @@ from rl_routing.runs.results import (
     Record,
     Result,
     Status,
+    expected_kind,
 )
 from rl_routing.runs.settings import with_defaults
 from rl_routing.support.cautions import warn
@@ -129,7 +130,7 @@ class RunFolder:
             algorithm=str(settings.get("algorithm_name") or "unknown"),
             network=str(settings.get("network") or "unknown"),
             seed=settings["seed"],
-            kind=likely_kind(settings, {}),
+            kind=expected_kind(settings),
         )
 
     def write_result(self, result: Result) -> None:

@@ -1,5 +1,6 @@
 """What `result.json`, the CSV files and `environment.json` hold; docs/runs.md explains them."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -27,6 +28,17 @@ class Kind(StrEnum):
     FIXED = "fixed"
     SOLVER = "solver"
     EVALUATION = "evaluation"  # of the policy that another run saved
+
+
+def expected_kind(settings: Mapping[str, Any]) -> Kind:
+    """The kind of run that these settings ask for, as far as it shows without their algorithm."""
+    algorithm = settings.get("algorithm")
+    algorithm = algorithm if isinstance(algorithm, Mapping) else {}
+    if settings.get("evaluated_run"):
+        return Kind.EVALUATION
+    if "default_iterations" in algorithm:
+        return Kind.LEARNER
+    return Kind.SOLVER if algorithm.get("_target_") == "optimal" else Kind.FIXED
 
 
 class Record(BaseModel):

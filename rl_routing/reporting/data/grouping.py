@@ -5,10 +5,9 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
-from rl_routing.migrations.files import likely_kind
 from rl_routing.reporting.data.groups import Group, grouped, shown_settings, shown_value
 from rl_routing.reporting.data.runs import RunRecord
-from rl_routing.runs.results import Kind
+from rl_routing.runs.results import Kind, expected_kind
 from rl_routing.runs.sizes import sized_settings
 from rl_routing.support import catalogue
 
@@ -24,7 +23,7 @@ def _kind_of_policy(run: RunRecord, learners: set[str]) -> Kind | None:
     if run.result.kind != Kind.EVALUATION:
         return run.result.kind
     algorithm = catalogue.algorithm_defaults(run.settings.get("algorithm._target_"))
-    return likely_kind({"algorithm": algorithm}, {}) if algorithm else None
+    return expected_kind({"algorithm": algorithm}) if algorithm else None
 
 
 def _can_affect(key: str, run: RunRecord, kind: Kind | None) -> bool:
