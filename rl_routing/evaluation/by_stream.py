@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rl_routing.evaluation.percentiles import PERCENTILES, percentiles
+from rl_routing.evaluation.percentiles import percentiles
 from rl_routing.evaluation.scores import ratio_of_sums
 from rl_routing.evaluation.sums import Sums
-from rl_routing.metrics import BY_STREAM
+from rl_routing.metrics import BY_STREAM, PERCENTILES
 from rl_routing.network.model import Network
 from rl_routing.support.arrays import Integers
 

@@ -11,10 +11,9 @@ import numpy as np
 from rl_routing.engine.job_log import bin_edges, counts_of, last_times
 from rl_routing.evaluation.scores import ratio_of_sums
 from rl_routing.evaluation.sums import Sum
-from rl_routing.metrics import METRICS
+from rl_routing.metrics import PERCENTILES
 from rl_routing.support.arrays import Integers
 
-PERCENTILES = [metric for metric in METRICS.values() if metric.percentile]
 SAME_TIME = 1e-6  # two times that differ by this share or less are equal but for rounding
 
 
