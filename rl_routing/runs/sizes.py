@@ -35,25 +35,31 @@ def _jobs_for_shape(topology: Topology) -> float:
     return min(max(affordable, LEAST_JOBS_A_UNIT * topology.units.sum()), MOST_JOBS)
 
 
-def _batch_for_verdict(network: Network) -> float:
-    """Twice the least, so that most runs are decided."""
+def _batch_for_verdict(network: Network, longest: float) -> float:
+    """Twice the least, so that most runs are decided; 0 if even the least is over `longest`."""
     found = capacity(network)
     scv = mixed_scv(network)[found.flows.loads.argmax()]
     batch = 2 * least_batch(network, found.load, scv)
+    if batch > 2 * longest:
+        return 0.0
     if not (repeating := periods(network)):
-        return batch
+        return min(batch, longest)
     peak = peak_load(network)
     at_peak = 2 * least_batch(network, peak, scv) if peak < 1 else math.inf
     # Unless jobs are lost, the backlog of a peak may last into the next period.
     whole_periods = repeating[0] * (1 if network.topology.loses_jobs else PERIODS_A_BATCH)
-    return max(batch, min(at_peak, whole_periods))
+    return min(max(batch, min(at_peak, whole_periods)), longest)
 
 
 @lru_cache(maxsize=64)
 def sizes_for(network: Network) -> Sizes:
     """From the network's shape, and more where its load or a profile needs more for a verdict."""
     for_shape = _jobs_for_shape(network.topology)
-    for_verdict = min(EPISODES * BATCHES * _batch_for_verdict(network), MOST_RAISE * for_shape)
+    for_verdict = (
+        EPISODES
+        * BATCHES
+        * _batch_for_verdict(network, MOST_RAISE * for_shape / (EPISODES * BATCHES))
+    )
     jobs = int(float(f"{max(for_shape, for_verdict):.2g}"))
     # A point of the curve usually has a twentieth of the jobs, but two periods in each episode.
     for_point = max(jobs / 20, 2 * EPISODES * (periods(network) or (0,))[0])

@@ -102,8 +102,8 @@ def test_a_call_centres_day_is_decided_with_fewer_than_16_days_in_an_episode():
 
 
 def test_the_default_size_grows_with_the_load_up_to_a_cap():
-    sizes = [default_jobs(single_server(load)) for load in (0.5, 0.99, 0.9999)]
-    assert (sizes[0], sizes[2]) == (12e6, 120e6)
+    sizes = [default_jobs(single_server(load)) for load in (0.5, 0.99, 0.994, 0.9999)]
+    assert [sizes[0], *sizes[2:]] == [12e6, 120e6, 12e6]  # at the last, no size would do
     assert sizes[1] == pytest.approx(advice(evaluate(single_server(0.99), "ssp", 4000)), rel=0.02)
 
 
