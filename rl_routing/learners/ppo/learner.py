@@ -60,7 +60,7 @@ class PpoSettings(Section):
 
 
 class ProximalPolicyOptimisation(ActorCritic):
-    method_version = 2
+    method_version = 3
     needs_to_start = (few_choices,)
 
     def __init__(self, topology: Topology, seed: int, device: str, settings: PpoSettings) -> None:

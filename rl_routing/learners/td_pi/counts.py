@@ -90,8 +90,9 @@ def counts_of(outlook: Outlook) -> Counts:
     queue_of, server_of = topology.activity_queue, topology.activity_server
     parts: list[tuple[Any, ...]] = []
 
-    def add(kind: Kind, weights: Any, queue: Any, server: Any, curved: bool = False) -> None:
-        offsets = topology.units[server] if kind == Kind.FREE else 0.0
+    def add(
+        kind: Kind, weights: Any, queue: Any, server: Any, curved: bool = False, offsets: Any = 0.0
+    ) -> None:
         fields = np.broadcast_arrays(
             np.zeros(weights.shape[0]), offsets, curved, kind, queue, server
         )
@@ -113,13 +114,19 @@ def counts_of(outlook: Outlook) -> Counts:
     add(Kind.TAKEN, inputs[columns.waiting : -1] * contested[:, None], queue_of, server_of)
     servers = np.arange(topology.n_servers)
     in_pool = lasting & (topology.units[server_of] > 1)
-    add(Kind.FREE, -(summing(server_of, len(servers)) * in_pool) @ units, NOWHERE, servers, True)
+    busy = (summing(server_of, len(servers)) * in_pool) @ units
+    add(Kind.FREE, -busy, NOWHERE, servers, True, topology.units)
     factors = inputs[columns.factors :][: len(topology.varying_streams)]
     add(Kind.FACTOR, factors / FACTOR_SCALE, NOWHERE, NOWHERE)
     add(Kind.FEE, inputs[-1:] * float(topology.loss_cost.any()), NOWHERE, NOWHERE)
-    # With one queue, a server's count would repeat that queue's.
+    # With one queue, a server's count would repeat that queue's. A preemptive pool needs it even
+    # so, for its curves.
     is_new = (columns.serves[:, examples].sum(axis=1) > 1) | (not is_small(topology))
-    add(Kind.HERE, (columns.serves * is_new[:, None]) @ jobs, NOWHERE, servers, True)
+    is_new |= topology.preemptive & (topology.units > 1)
+    # A pool's value bends where its last unit is taken, so that job counts as the first. On a large
+    # network the first potential squares this count, which must therefore start at 0.
+    offsets = 1.0 - topology.units if is_small(topology) else 0.0
+    add(Kind.HERE, (columns.serves * is_new[:, None]) @ jobs, NOWHERE, servers, True, offsets)
     if not is_small(topology):
         ahead = (outlook.onward @ outlook.served_by).toarray()
         add(Kind.NEXT, _coarse(ahead).T @ jobs, NOWHERE, servers)

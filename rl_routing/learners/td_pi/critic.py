@@ -18,10 +18,13 @@ from rl_routing.support.arrays import Integers, Reals
 BATCHES = 5  # that fill the rows
 LEANING, LEANING_OF_A_STAY = 25, 0.1  # τ: so many events, or this share of a job's stay if less
 STEP = 0.5
+MOST_RISE, HALVINGS = 1.25, 8  # a step is halved while it would multiply the TD error by more
 BROAD = Broad(share=0.01, least=1)
 SOLVER_STEPS = 22
 CHUNK = 64  # rows
 CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # over the longest queue seen, which may so grow
+EPISODE_GROUPS = 16
+RUNAWAY = 1.5  # times the median episode's largest backlog
 
 
 class Critic:
@@ -56,8 +59,19 @@ class Critic:
         return self._states()[:, :width].toarray() if self.batches else None
 
     def ceilings(self) -> Integers:
-        """By queue, and then of all jobs."""
+        """The ceilings of each queue, and then of all jobs.
+
+        States far above most episodes' backlogs are left out. Otherwise one episode that runs away
+        would raise, in each iteration, the ceilings that are there to stop it.
+        """
         jobs = self._states()[:, : self.features.topology.n_buffers]
+        # A batch lists its states episode by episode.
+        groups = np.concatenate(
+            [np.arange(n) * EPISODE_GROUPS // n for n in map(len, self.batches)]
+        )
+        backlogs = jobs.sum(axis=1)
+        usual_peak = np.median([backlogs[groups == group].max() for group in np.unique(groups)])
+        jobs = jobs[backlogs <= RUNAWAY * usual_peak]
         longest = np.append(jobs.max(axis=0).toarray(), jobs.sum(axis=1).max())
         return (CEILING_FACTOR * longest).astype(np.int64) + CEILING_MARGIN
 
@@ -100,6 +114,9 @@ class Critic:
                 (weight * centred(errors, weight, phase)).astype(np.float32) @ instruments
             )
 
+        def spread(errors: Reals) -> float:
+            return float(np.sqrt(weight @ centred(errors, weight, phase) ** 2))
+
         errors = cost + drifts @ self.weights.astype(np.float32)
         if self.fits == 0 and (pull := -projected(drifts @ self.shape) @ self.shape) > 0:
             self.weights = self.weights + max(projected(errors) @ self.shape / pull, 0) * self.shape
@@ -109,11 +126,17 @@ class Critic:
         change = scaling.solve(
             lambda w: -projected(drifts @ w), projected(errors), ridge, SOLVER_STEPS
         )
-        self.weights = self.weights + (STEP if self.fits else 1) * change
+        # The equations can be nearly singular, and their solution then fits far worse than before.
+        step, effect = STEP if self.fits else 1.0, drifts @ change.astype(np.float32)
+        for _ in range(HALVINGS):
+            if spread(errors + step * effect) <= MOST_RISE * spread(errors):
+                break
+            step /= 2
+        self.weights = self.weights + step * change
         self.fits += 1
         return {
             "average_cost": float(np.average(errors, weights=time)),
-            "td_error": float(np.sqrt(weight @ centred(errors, weight, phase) ** 2)),
+            "td_error": spread(errors),
         }
 
     def state(self) -> dict[str, Any]:

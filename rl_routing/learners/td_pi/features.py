@@ -1,7 +1,8 @@
 """The features φ = z_p · z_q, laid out for compiled code.
 
 A *count* is a weighted sum over the state. The basis z is 1 and then the counts. A *curved* count n
-is followed by 1 − exp(−n) and 1 − exp(−n / 4), which tell a short queue from an empty one.
+is followed by 1 − exp(−n) and 1 − exp(−n / 4), which tell a short queue from an empty one. A count
+may have an offset; where it is below 0, both of these are 0.
 """
 
 from functools import cached_property

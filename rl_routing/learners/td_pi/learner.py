@@ -1,5 +1,6 @@
 """One iteration: sample under the soft policy, take one actor step, and update the critic."""
 
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rl_routing.learners.td_pi.gradient import gradient_of, room_for_pairs
 from rl_routing.learners.td_pi.neighbours import may_idle
 from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.learners.td_pi.products import MOST_ON_LARGE
+from rl_routing.learners.td_pi.rollback import Rollback
 from rl_routing.learners.td_pi.scaling import Scaling
 from rl_routing.learners.td_pi.workload import input_flows
 from rl_routing.network.model import Topology
@@ -43,7 +45,7 @@ class TdPiSettings(Section):
 
 
 class TemporalDifferencePolicyIteration(ActorCritic):
-    method_version = 3
+    method_version = 4
 
     def __init__(self, topology: Topology, settings: TdPiSettings) -> None:
         queues, most = distinct_queues(topology).max() + 1, settings.most_features or MOST_ON_LARGE
@@ -53,7 +55,7 @@ class TemporalDifferencePolicyIteration(ActorCritic):
                 f"but algorithm.most_features allows {most:,}, and can be 10,000 at most."
             )
         super().__init__(topology)
-        self.settings = settings
+        self.settings, self.rollback = settings, Rollback()
 
     def _adopt(self, features: Features, first: Reals) -> None:
         super()._adopt(features, first)
@@ -89,6 +91,14 @@ class TemporalDifferencePolicyIteration(ActorCritic):
         room = 10 * self.topology.n_buffers + 2 * int(self.topology.units.sum())
         return Sampling(events, EPISODES, RETREAT_AT + room)
 
+    def _better_actor(self, sample: Sample) -> dict[str, Any] | None:
+        """The state of an earlier actor, if this sample shows that the present one is worse."""
+        if self.topology.varying_streams:
+            return None  # two samples cover different parts of a profile
+        own = self.actor
+        is_worse = self.rollback.check(sample, own.state(), own.has_moved)
+        return self.rollback.good_actor if is_worse else None
+
     def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         own, critic, flows = self.actor, self.critic, input_flows(self.estimates)
         decay = self._trace_decay(sample, self.settings.trace_decay)
@@ -102,6 +112,9 @@ class TemporalDifferencePolicyIteration(ActorCritic):
             rng,
             own.ceilings,
         )
+        if good_actor := self._better_actor(sample):
+            self.actor = actor.Actor.from_state(good_actor)
+            return critic.update(probed.batch, flows)  # so that it learns what went wrong
         gradient = None if decay is None else gradient_of(probed, decay, self.differences)
         metrics = critic.update(probed.batch, flows)
         if gradient is not None:
@@ -124,10 +137,13 @@ class TemporalDifferencePolicyIteration(ActorCritic):
         return has_moved
 
     def state(self) -> dict[str, Any]:
-        return super().state() | ({"actor": self.actor.state()} if self.has_begun else {})
+        if not self.has_begun:
+            return super().state()
+        return super().state() | {"actor": self.actor.state(), "rollback": asdict(self.rollback)}
 
     def load_state(self, state: dict[str, Any]) -> None:
         super().load_state(state)
+        self.rollback = Rollback(**state.get("rollback", {}))
         if "features" in state:
             self.actor = actor.Actor.from_state(state["actor"])
         elif self.iteration:
@@ -135,5 +151,6 @@ class TemporalDifferencePolicyIteration(ActorCritic):
 
     def start_from(self, state: dict[str, Any]) -> None:
         super().start_from(state)
+        self.rollback = Rollback()
         if self.has_begun:
             self.critic, self.actor.ceilings = Critic(self.features, self.actor.theta), None

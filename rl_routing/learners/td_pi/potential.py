@@ -16,7 +16,9 @@ FAST, SLOW = 1 - np.exp(-np.arange(SATURATED + 1) / np.array([[1.0], [4.0]]))
 
 
 def curves(counts: Integers) -> tuple[Reals, Reals]:
-    return FAST[np.minimum(counts, SATURATED)], SLOW[np.minimum(counts, SATURATED)]
+    """The two exponentials of each count. Both are 0 for a count below 0."""
+    counts = np.clip(counts, 0, SATURATED)
+    return FAST[counts], SLOW[counts]
 
 
 class Layout(NamedTuple):

@@ -15,6 +15,7 @@ from rl_routing.learners.td_pi.potential import curves
 from rl_routing.support.arrays import Integers, Reals
 
 LEAST_ROUGHNESS = 1e-3  # of the median
+SHARE_NEAR_BEND = 0.2  # of a curved count's distribution, which is put on the values around 0
 
 
 class Broad(NamedTuple):
@@ -24,12 +25,19 @@ class Broad(NamedTuple):
     least: float
 
 
-def _orthonormal(seen: Integers, broad_mean: float, broad_share: float) -> tuple[Reals, Reals]:
-    """[3, 4]: three mixes of 1 and a curved count's functions. And their mean squared steps."""
-    histogram = np.bincount(seen, minlength=int(8 * broad_mean) + 16)
-    n = np.arange(len(histogram))
-    geometric = (broad_mean / (1 + broad_mean)) ** n
+def _orthonormal(
+    seen: Integers, lowest: int, broad_mean: float, broad_share: float
+) -> tuple[Reals, Reals]:
+    """[3, 4]: three mixes of 1 and a curved count's functions. And their mean squared steps.
+
+    The curves bend only near 0. If the count is seldom there, a huge jump at 0 would be almost free
+    of the ridge, and a few samples would set it. So the distribution always has mass near 0.
+    """
+    histogram = np.bincount(seen - lowest, minlength=int(8 * broad_mean) + 16 - lowest)
+    n = np.arange(len(histogram)) + lowest
+    geometric, near_bend = (broad_mean / (1 + broad_mean)) ** (n - lowest), 0.5 ** abs(n)
     law = (1 - broad_share) * histogram / len(seen) + broad_share * geometric / geometric.sum()
+    law += SHARE_NEAR_BEND * (near_bend / near_bend.sum() - law)
     raw = np.array([np.ones(len(n)), n, *curves(n)])
     mixes = np.linalg.inv(np.linalg.cholesky(raw * law @ raw.T))[1:]
     return mixes, np.diff(mixes @ raw) ** 2 @ law[:-1]
@@ -38,17 +46,20 @@ def _orthonormal(seen: Integers, broad_mean: float, broad_share: float) -> tuple
 def _standard_basis(features: Features, bases: Reals, broad: Broad) -> tuple[Any, Reals]:
     """Sparse [new, old], and each new function's mean squared step when its count moves by 1."""
     first, seen = features.first, bases[:, features.first]
-    seen_mean = seen.mean(axis=0, dtype=float)
+    lowest = np.minimum(features.offsets, 0).astype(np.int64)
+    seen_mean = seen.mean(axis=0, dtype=float) - lowest
     wide = 2 * np.maximum(seen_mean, broad.least * seen_mean[features.curved].mean()) + 1
     mean = (1 - broad.share) * seen_mean + broad.share * wide
     square = (1 - broad.share) * (seen.var(axis=0, dtype=float) + seen_mean**2)
     variance = square + broad.share * wide * (1 + 2 * wide) - mean**2
+    mean += lowest
     mean[features.is_event], variance[features.is_event] = 0, 1
     mixes, steps = sparse.eye_array(features.size, format="lil"), np.zeros(features.size)
     mixes[first, first], mixes[first, 0] = variance**-0.5, -mean * variance**-0.5
     steps[first] = 1 / variance
-    for p, broad_mean in zip(first[features.curved], wide[features.curved]):
-        own = _orthonormal(bases[:, p].astype(np.int64), broad_mean, broad.share)
+    for count in np.flatnonzero(features.curved):
+        p = first[count]
+        own = _orthonormal(bases[:, p].astype(np.int64), lowest[count], wide[count], broad.share)
         mixes[p : p + 3, [0, p, p + 1, p + 2]], steps[p : p + 3] = own
     return sparse.csr_array(mixes), steps
 

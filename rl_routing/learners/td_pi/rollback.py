@@ -1,0 +1,45 @@
+"""Going back to a good actor, once the training samples show that a later one is worse."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rl_routing.simulation.sample import Sample
+
+GOOD, WORSE = 1.0, 3.0  # standard errors above the usual cost
+LEAST_RISE = 0.02  # of the usual cost, to count as worse
+# The usual cost rises slowly, or it would follow a slow decline of the policy. After a rollback it
+# rises fast, since the cause may be that the episodes are still filling up.
+FAST, SLOW = 0.5, 0.1
+
+
+def _cost_and_error(sample: Sample) -> tuple[float, float]:
+    """The sample's mean cost, and its standard error over the episodes."""
+    costs, times = sample.totals.cost(sample.topology), sample.totals.time
+    cost = costs.sum() / times.sum()
+    return float(cost), float((costs - cost * times).std() / times.mean() / np.sqrt(len(times)))
+
+
+@dataclass
+class Rollback:
+    """Running averages of the samples' cost and its error, and the last actor that kept to them."""
+
+    cost: float = 0.0
+    error: float = 0.0
+    good_actor: dict[str, Any] | None = None
+
+    def check(self, sample: Sample, actor: dict[str, Any], has_moved: bool) -> bool:
+        """Whether to go back to `good_actor`. `actor` is the state of the one that was sampled."""
+        cost, error = _cost_and_error(sample)
+        if self.good_actor is None or not has_moved:
+            self.cost, self.error, self.good_actor = cost, error, actor
+            return False
+        rise = cost - self.cost
+        is_worse = rise > WORSE * self.error + LEAST_RISE * self.cost
+        if rise <= GOOD * self.error:
+            self.good_actor = actor
+        weight = FAST if is_worse or rise < 0 else SLOW
+        self.cost += weight * rise
+        self.error += weight * (error - self.error)
+        return is_worse

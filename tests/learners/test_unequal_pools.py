@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.learning_curves import curve, is_worse
+from benchmarks.unequal_pools import random_pools, two_speeds
+from rl_routing import load_network
+from rl_routing.learners.td_pi.potential import curves
+from rl_routing.learners.td_pi.scaling import Scaling
+from rl_routing.simulation.engine.columns import columns_of
+from tests.helpers import trained
+
+
+def critic_value(learner, jobs, units):
+    features, inputs = learner.features, np.zeros(learner.features.counts.shape[1])
+    inputs[: len(jobs)] = jobs
+    inputs[columns_of(learner.topology).units :][: len(units)] = units
+    counts, z = features.counts @ inputs + features.offsets, np.ones(features.size)
+    z[features.first], bent = counts, features.first[features.curved]
+    z[bent + 1], z[bent + 2] = curves(counts[features.curved].astype(int))
+    return z[features.pairs].prod(axis=1) @ learner.critic.weights
+
+
+def test_no_point_of_the_curve_is_worse_than_the_untrained_policy():
+    network = load_network(random_pools(3))
+    untrained, *later = curve("td_pi", network, 0, jobs=100_000, default_iterations=21).values()
+    assert not any(is_worse(score, untrained) for score in later)
+    assert is_worse(untrained, later[-1])
+
+
+def test_a_job_at_an_empty_pool_costs_about_its_service_although_no_sample_has_that_state():
+    learner = trained("td_pi", load_network(two_speeds()), 6, settings={}).learner
+    for empty in range(4):
+        jobs, units = np.full((4, 2), 10), np.full((4, 2), 4)
+        jobs[empty] = units[empty] = 0
+        before = critic_value(learner, jobs.ravel(), units.ravel())
+        jobs[empty, 1] = units[empty, 1] = 1
+        rise = critic_value(learner, jobs.ravel(), units.ravel()) - before
+        service = 10 if empty < 2 else 20
+        assert service / 2 < rise < 5 * service
+
+
+def test_one_episode_that_runs_away_raises_no_ceiling():
+    critic = trained("td_pi", "bridge", 6).learner.critic
+    usual, states = critic.ceilings(), critic.batches[-1].states.toarray()
+    states[: len(states) // 16, 0] += 10 * usual[-1]
+    critic.batches[-1] = replace(critic.batches[-1], states=sparse.csr_array(states))
+    assert critic.ceilings()[-1] < 1.5 * usual[-1]
+
+
+def test_a_wild_solution_of_the_critics_equations_is_not_taken(monkeypatch):
+    trainer, solve = trained("td_pi", "bridge", 2), Scaling.solve
+    with monkeypatch.context() as patch:
+        patch.setattr(Scaling, "solve", lambda *arguments: -100 * solve(*arguments))
+        trainer.iterate()
+    before = trainer.latest.metrics["learner/td_error"]
+    trainer.iterate()
+    assert trainer.latest.metrics["learner/td_error"] < 2 * before
+
+
+def test_an_actor_whose_sample_is_clearly_worse_is_taken_back():
+    trainer = trained("td_pi", "bridge", 10)
+    learner = trainer.learner
+    good, fits = learner.rollback.good_actor, learner.critic.fits
+    learner.actor.theta = learner.actor.theta / 20  # almost at random, but stable
+    trainer.iterate()
+    assert np.array_equal(learner.actor.theta, good["theta"])
+    assert np.array_equal(learner.actor.average, good["average"])
+    assert learner.critic.fits == fits + 1
