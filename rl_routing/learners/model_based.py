@@ -1,6 +1,7 @@
-"""Estimate the rates, solve the estimated network exactly, and use back-pressure outside the cap.
+"""Estimate the rates, solve the estimated network exactly, and use a fixed rule near the cap.
 
 Each iteration allows the solver more states, until its value settles, or memory or time runs out.
+Until it settles, simulations of the estimated network decide how far the solution is followed.
 Without `budget.seconds`, a seed always gives the same result.
 """
 
@@ -9,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
+from rl_routing.learners.handover import Handover, max_pressure
 from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import capacity
-from rl_routing.network.model import Topology
+from rl_routing.network.model import Network, Topology
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
+from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.sample import Sample
 from rl_routing.solver.limits import (
     LEAST_USEFUL_CAP,
@@ -23,20 +26,31 @@ from rl_routing.solver.limits import (
     states_in,
     states_under,
 )
-from rl_routing.solver.optimum import FIRST_CAP, SolverSettings, solve
+from rl_routing.solver.optimum import FIRST_CAP, SolverSettings, handover, solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
 from rl_routing.support.sections import Count
 
 FIRST_STATES = 2000
 STATES_GROWTH = 3
 SHARE_OF_TIME = 0.8  # of what is left; the solver looks at the clock only between sweeps
+RESTART_AT = 10_000  # jobs
+TRIAL_EPISODES = 8
+NEVER_FOLLOWED = -1  # a level of handover that leaves every decision to max_pressure
 
 
 class ModelBasedSettings(SolverSettings):
     events_per_iteration: Count
 
 
+def _handed_over(solved: Policy, network: Network, level: int | None) -> Policy:
+    """A level of None keeps the solver's own handover, to back-pressure."""
+    if level is None:
+        return solved
+    return max_pressure(network) if level == NEVER_FOLLOWED else Handover(solved, network, level)
+
+
 class ModelBased(Learner):
+    method_version = 2
     needs = (needs.steady_arrivals, require_costly_waiting)
 
     def __init__(self, topology: Topology, threads: int, settings: ModelBasedSettings) -> None:
@@ -51,13 +65,42 @@ class ModelBased(Learner):
         self.solved: dict[str, Any] = {}
 
     def policy(self) -> Policy:
+        level = self.solved["handover"] if self.solved else None
+        return _handed_over(self.exploring_policy(), self.estimates.network(), level)
+
+    def exploring_policy(self) -> Policy:
+        """Only rates are learned, so samples keep back-pressure, which is sure to be stable."""
         network = self.estimates.network()
         if not self.solved:
             return Fallback(network)
         return greedy_policy(network, self.solved["cap"], self.solved["values"])
 
     def sampling(self) -> Sampling:
-        return Sampling(self.settings.events_per_iteration, restart_at=10_000)
+        return Sampling(self.settings.events_per_iteration, restart_at=RESTART_AT)
+
+    def _trial_cost(self, network: Network, policy: Policy, seed: int) -> float:
+        """The mean cost in a simulation of the estimated network. The seed fixes the arrivals."""
+        controller, seeds = policy.controller(), np.random.SeedSequence(seed)
+        episodes = Episodes.suited_to(controller.rule, network, TRIAL_EPISODES, seeds, self.threads)
+        episodes.start()
+        time = self.settings.events_per_iteration * self.estimates.mean_step / TRIAL_EPISODES
+        arrivals = int(network.arrival_rate * time) + 1
+        if episodes.run(controller, arrivals=arrivals, jobs=RESTART_AT).any():
+            return np.inf
+        totals = episodes.totals()
+        return float(totals.cost(network.topology).sum() / totals.time.sum())
+
+    def _best_handover(self, network: Network, rng: np.random.Generator) -> int | None:
+        """The level whose trial costs least.
+
+        An unsettled solution counts on losing jobs at the cap, so it may be poor far below it too.
+        """
+        solved, seed = self.exploring_policy(), int(rng.integers(2**62))
+        highest = handover(self.solved["cap"] or 0)
+        levels = [None, NEVER_FOLLOWED, *sorted({highest // 2, highest})]
+        return min(
+            levels, key=lambda n: self._trial_cost(network, _handed_over(solved, network, n), seed)
+        )
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         self.estimates.add(sample)
@@ -77,6 +120,7 @@ class ModelBased(Learner):
             "settled": settled,
             "values": values_in_use(network, found),
         }
+        self.solved["handover"] = None if settled else self._best_handover(network, rng)
         self.converged = settled or states >= most_states
         return {
             "cap": found.cap or 0,
@@ -85,7 +129,7 @@ class ModelBased(Learner):
 
     def parameters(self) -> dict[str, Any]:
         return {
-            key: self.solved.get(key) for key in ("cap", "settled")
+            key: self.solved.get(key) for key in ("cap", "settled", "handover")
         } | self.estimates.parameters()
 
     def warnings(self) -> list[str]:

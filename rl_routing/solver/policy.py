@@ -23,7 +23,9 @@ from rl_routing.support.sections import Positive
 _last_solved: dict[tuple[Any, ...], dict[str, Any]] = {}
 
 
-class _Values(NamedTuple):
+class Values(NamedTuple):
+    """The solver's values on a classic network, and how its states are numbered."""
+
     size: int
     terms: Integers
     merged: Integers
@@ -32,7 +34,7 @@ class _Values(NamedTuple):
 
 
 @inlined
-def _value(table: _Values, suffix: Reals, source: int, target: int) -> float:
+def _value(table: Values, suffix: Reals, source: int, target: int) -> float:
     """The value after a job has moved between two merged buffers; −1 is the outside."""
     state = 0
     for k in range(table.size):
@@ -41,9 +43,10 @@ def _value(table: _Values, suffix: Reals, source: int, target: int) -> float:
     return table.values[state]
 
 
-def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, table: _Values
+def decide_greedily(
+    decision: int, x: Integers, scores: Reals, draw: float, net: Wiring, table: Values
 ) -> int:
+    """The choice that lowers the value fastest, on a classic network."""
     suffix = shifted(scores, net.n_choices)
     for k in range(table.size):
         suffix[k] = 0
@@ -74,10 +77,10 @@ class _Greedy(Policy):
         size = self.topology.n_merged
         if values.shape != (count_states(size, handover(cap) + 1),):
             raise ValueError(f"there are {values.size} values, which do not fit the cap {cap}")
-        self._values = Packed(_Values(*numbering(size, cap), merged, network.move_rates, values))
+        self._values = Packed(Values(*numbering(size, cap), merged, network.move_rates, values))
 
     def rule(self) -> Rule:
-        return Rule(_decide, self._values, EVERYTHING, may_idle=True)
+        return Rule(decide_greedily, self._values, EVERYTHING, may_idle=True)
 
 
 def values_in_use(network: Network, solution: Solution) -> Reals:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from rl_routing import evaluate, fixed_policy, load_network, simulate
+from rl_routing.learners.handover import Handover
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.simulation.control_variate.basis import Basis
 from rl_routing.simulation.control_variate.jumps import Jumps
@@ -108,10 +109,13 @@ def solver():
     yield "solver", problem.values
     values = problem.values[: count_states(problem.size, handover(4) + 1)]
     yield "optimal", path(network, greedy_policy(network, 4, values))
+    yield "handover", path(network, Handover(greedy_policy(network, 4, values), network, 1))
     network = load_network(random_network(46))
     problem = WiderProblem(network, 2, 0, WiderProblem(network, 1, 0))
     problem.solve(0.1, 1, lambda: True)
     yield "wider solver", np.append(problem.values, harm_above(problem, 1, events=50))
+    solved = greedy_policy(network, 2, problem.values)
+    yield "wider handover", simulate(network, Handover(solved, network, 0), 60).states()
 
 
 def environment():
