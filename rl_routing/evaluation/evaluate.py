@@ -129,7 +129,7 @@ def evaluate_controller(
         network, seen.windows, measured, by_stream, usual + shield_level, controller.rule.may_idle
     )
     # `stable` says that the interval holds for the long run, and not only for this horizon.
-    may_control = values and (doubt or values.forget_the_start(horizon))
+    may_control = values and (doubt or values.start_is_forgotten(horizon))
     controlled = overall_scores(seen.controlled) if may_control else {}
     found["plain"], found["controlled"] = {}, []
     for metric, score in overall_scores(overall_sums(network, measured, by_stream)).items():

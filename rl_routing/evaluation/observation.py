@@ -9,8 +9,8 @@ import numpy as np
 from rl_routing.engine.episode_state import JOB_LOG
 from rl_routing.engine.job_log import N_BINS, new_job_logs
 from rl_routing.evaluation.by_stream import MOST_HISTOGRAMS
-from rl_routing.evaluation.control_variate.fit import Values
-from rl_routing.evaluation.control_variate.scores import ControlledScores
+from rl_routing.evaluation.control_variate.estimator import ControlledScores
+from rl_routing.evaluation.control_variate.fit import ValueFunction
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.sums import Sums
 from rl_routing.evaluation.windows import Windows
@@ -83,7 +83,7 @@ def observe(
     threads: int,
     cap: int,
     details: bool,
-    values: Values | None = None,
+    values: ValueFunction | None = None,
 ) -> Observations:
     require_room(network, horizon)
     episodes = Episodes.suited_to(controller.rule, network, horizon.episodes, seed, threads)

@@ -10,10 +10,10 @@ from rl_routing.engine.rule import routing_probabilities
 from rl_routing.evaluation import evaluate as evaluation
 from rl_routing.evaluation.control_variate import fit
 from rl_routing.evaluation.control_variate.basis import LONGEST, Basis
-from rl_routing.evaluation.control_variate.jumps import Jumps
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.scores import Score
+from rl_routing.markov.chain import Chain
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.rules import routing
 from rl_routing.policies.shield import shielded
@@ -39,10 +39,10 @@ def scores_of_the_desk():
     """It is a birth-and-death chain."""
     jobs = np.arange(21)
     giving_up = np.maximum(jobs - 3, 0) / 8
-    chances = np.cumprod([1, *(3 / (np.minimum(jobs, 3) + giving_up)[1:])])
-    chances /= chances.sum()
-    mean, lost = chances @ jobs, chances @ giving_up + 3 * chances[-1]
-    values = mean / (3 * (1 - chances[-1])), mean, 2 * mean, 2 * mean + 5 * lost, lost / 3
+    probabilities = np.cumprod([1, *(3 / (np.minimum(jobs, 3) + giving_up)[1:])])
+    probabilities /= probabilities.sum()
+    mean, lost = probabilities @ jobs, probabilities @ giving_up + 3 * probabilities[-1]
+    values = mean / (3 * (1 - probabilities[-1])), mean, 2 * mean, 2 * mean + 5 * lost, lost / 3
     return dict(zip(SCORES, values))
 
 
@@ -92,7 +92,7 @@ def probed(network, controller, seed, events):
     prober = Prober(episodes, controller, 1, lambda rows, _: taken.append(rows))
     prober.run(events=events)
     prober.hand_on()
-    return np.vstack(taken), Jumps(network, controller, np.random.default_rng(seed))
+    return np.vstack(taken), Chain(network, controller, np.random.default_rng(seed))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -100,18 +100,18 @@ def test_the_jumps_rates_are_those_at_which_the_loop_makes_them(seed):
     """With rooms, patience, draws, choices after service, and a shield that routes otherwise."""
     network = load_network(random_queues(seed, markov=True))
     rules = fixed_policy(network, "rules", routing=routing.NAMES[seed % 4])
-    rows, jumps = probed(network, shielded(rules, network, 3).controller(), seed, 30_000)
-    rates, queues = jumps.rates(rows), network.topology.n_buffers
-    chances = (rates / rates.sum(axis=1, keepdims=True))[:-1]
-    changes = np.eye(queues + 1)[jumps.target] - np.eye(queues + 1)[jumps.source]
+    rows, chain = probed(network, shielded(rules, network, 3).controller(), seed, 30_000)
+    rates, queues = chain.rates(rows), network.topology.n_buffers
+    probabilities = (rates / rates.sum(axis=1, keepdims=True))[:-1]
+    changes = np.eye(queues + 1)[chain.jumps.target] - np.eye(queues + 1)[chain.jumps.source]
     made = np.diff(rows[:, :queues], axis=0)
     for change in np.unique(changes[:, :queues], axis=0):
-        chance = chances[:, (changes[:, :queues] == change).all(axis=1)].sum(axis=1)
+        probability = probabilities[:, (changes[:, :queues] == change).all(axis=1)].sum(axis=1)
         happened = (made == change).all(axis=1)
         for part in (rows[:-1, :queues].sum(axis=1) % 2 == parity for parity in (0, 1)):
-            assert abs((happened - chance)[part].sum()) <= 4.5 * chance[part].sum() ** 0.5
-        if routing.NAMES[seed % 4] != "power_of_d":  # its chances are right only on average
-            assert (chance[happened] > 0).all()
+            assert abs((happened - probability)[part].sum()) <= 4.5 * probability[part].sum() ** 0.5
+        if routing.NAMES[seed % 4] != "power_of_d":  # its probabilities are right only on average
+            assert (probability[happened] > 0).all()
 
 
 def test_a_served_job_is_routed_by_the_state_that_it_has_left():
@@ -132,8 +132,8 @@ def test_a_served_job_is_routed_by_the_state_that_it_has_left():
         return weights
 
     controller = as_policy(network.topology, to_b_if_none_is_behind).controller()
-    rows, jumps = probed(network, controller, 0, 500)
-    to_b = jumps.rates(rows)[:, jumps.target == 1].ravel()
+    rows, chain = probed(network, controller, 0, 500)
+    to_b = chain.rates(rows)[:, (chain.jumps.source == 0) & (chain.jumps.target == 1)].ravel()
     assert to_b.tolist() == (2.0 * (rows[:, 0] == 1)).tolist()
 
 
@@ -144,8 +144,8 @@ def test_a_drift_is_the_sum_over_the_jumps(per_queue):
     jobs[0] = [LONGEST - 1, LONGEST, LONGEST + 1]
     basis, rates = Basis(jobs, per_queue, sources, targets), rng.random((9, 16))
     moved = (np.eye(4, dtype=int)[targets] - np.eye(4, dtype=int)[sources])[:, :3]
-    rises = [basis.features(jobs + move) - basis.features(jobs) for move in moved]
-    assert basis.drifts(jobs, rates) == pytest.approx(np.einsum("pj,jpf->pf", rates, rises))
+    steps = [basis.features(jobs + move) - basis.features(jobs) for move in moved]
+    assert basis.drifts(jobs, rates) == pytest.approx(np.einsum("pj,jpf->pf", rates, steps))
 
 
 @pytest.mark.parametrize(
@@ -155,13 +155,13 @@ def test_a_drift_is_the_sum_over_the_jumps(per_queue):
         *(("rules", {"routing": way}) for way in routing.NAMES),
     ],
 )
-def test_every_rule_tells_its_chances(name, keys):
+def test_every_rule_tells_its_probabilities(name, keys):
     policy = fixed_policy("bridge", name, **keys)
     states = simulate("bridge", policy, 200).states()[::20]
     rows = row_layout_of(policy.topology).rows(states).repeat(2000, axis=0)
     draws = np.random.default_rng(0).random(len(rows))
-    chances = routing_probabilities(policy.rule(), policy.topology, rows, 0, draws)
-    assert chances.reshape(10, -1, 3).mean(axis=1) == pytest.approx(
+    probabilities = routing_probabilities(policy.rule(), policy.topology, rows, 0, draws)
+    assert probabilities.reshape(10, -1, 3).mean(axis=1) == pytest.approx(
         policy(states)[:, :3], abs=4 * 0.5 / 2000**0.5
     )
 

@@ -6,8 +6,8 @@ import pytest
 
 from rl_routing import evaluate, fixed_policy, load_network, simulate
 from rl_routing.evaluation.control_variate.basis import Basis
-from rl_routing.evaluation.control_variate.jumps import Jumps
 from rl_routing.evaluation.control_variate.probing import Prober
+from rl_routing.markov.chain import Chain
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.simulation.sampler import Sampler
@@ -93,11 +93,12 @@ def control_variate():
         prober = Prober(episodes, controller, 2, lambda own, _, rows=rows: rows.append(own))
         prober.run(events=20)
         prober.hand_on()
-        jumps = Jumps(network, controller, np.random.default_rng(0))
+        chain = Chain(network, controller, np.random.default_rng(0))
+        jumps = chain.jumps
         basis = Basis(rows[0][:, : network.topology.n_buffers], 2, jumps.source, jumps.target)
         yield (
             f"drifts on a {name} network",
-            basis.features_and_drifts(rows[0], jumps.rates(rows[0])),
+            basis.features_and_drifts(rows[0], chain.rates(rows[0])),
         )
 
 

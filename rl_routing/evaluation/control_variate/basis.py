@@ -1,6 +1,7 @@
-"""The features φ that V is a weighted sum of, and their drift Lφ = Σ rate · (φ after − φ before).
+"""The features φ, and their drift Lφ = Σ over the jumps of  rate · (φ after − φ before).
 
-They are the products of pairs of ψ: 1, and a few functions of each queue's length.
+The basis ψ is up to three functions of each queue's length, and then the constant 1. The features
+are all the products ψᵢψⱼ with j ≤ i, and such a product has the number i (i + 1) / 2 + j.
 """
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from rl_routing.engine import compiled
 from rl_routing.support.arrays import Integers, Reals
 
-# Besides its length n, a queue gives exp(−n / scale) for scales of 1 + these shares of its mean.
+# By the number of functions of a queue. The first is its length n. Each share s here adds the
+# function exp(−n / (1 + s · the queue's mean length)).
 SCALES = {1: (), 2: (0.5,), 3: (0.25, 1.0)}
-LONGEST = 1024  # the exponentials are tabulated, and level from here on
+LONGEST = 1024  # the exponentials are tabulated up to this length, and constant beyond
 
 
 def feature_count(queues: int, per_queue: int) -> int:
+    """The number of features, with so many functions of each queue."""
     return (queues * per_queue + 1) * (queues * per_queue + 2) // 2
 
 
@@ -27,7 +30,11 @@ def _features_and_drifts(
     features: Reals,
     drifts: Reals,
 ) -> None:
-    """By L(ψᵢψⱼ) = ψᵢ Lψⱼ + ψⱼ Lψᵢ + Σ rate · Δψᵢ Δψⱼ. `features` may have no rows."""
+    """Fill Lφ by L(ψᵢψⱼ) = ψᵢ Lψⱼ + ψⱼ Lψᵢ + Σ rate · Δψᵢ Δψⱼ, and φ if `features` has rows.
+
+    `down` and `up` are Δψ when a job leaves or joins the function's queue, and `leaving` and
+    `joining` are the rates at which that happens. `drift` is Lψ.
+    """
     queues, last, each = table.shape[0], table.shape[1] - 1, table.shape[2]
     size = queues * each + 1
     psi, drift, down, up = np.ones(size), np.zeros(size), np.zeros(size), np.zeros(size)
@@ -52,11 +59,13 @@ def _features_and_drifts(
                         table[queue, above, k] - psi[i],
                     )
                 drift[i] = leaving[queue] * down[i] + joining[queue] * up[i]
+        # The first two terms. Unsigned indices spare a test for negative ones, so the loop is fast.
         out = drifts[row]
         for i in range(size):
             start, a, b = i * (i + 1) // 2, psi[i], drift[i]
             for j in range(i + 1):
                 out[np.uint64(start + j)] = a * drift[np.uint64(j)] + b * psi[np.uint64(j)]
+        # The last term, for two functions of one queue ...
         for queue in range(queues):
             if leaving[queue] + joining[queue] > 0:
                 for i in range(queue * each, (queue + 1) * each):
@@ -64,6 +73,7 @@ def _features_and_drifts(
                         out[i * (i + 1) // 2 + j] += (
                             leaving[queue] * down[i] * down[j] + joining[queue] * up[i] * up[j]
                         )
+        # ... and for functions of two queues, which change together when a job moves between them.
         for jump in range(len(sources)):
             source, target, rate = sources[jump], targets[jump], rates[row, jump]
             if rate > 0 and source != target and max(source, target) < queues:
@@ -78,7 +88,10 @@ def _features_and_drifts(
 
 
 class Basis:
-    """Centred on the lengths in `jobs`, and scaled to them."""
+    """The basis ψ, centred on the queue lengths in `jobs` and scaled to them.
+
+    `sources` and `targets` are those of the jumps whose rates its methods are given.
+    """
 
     def __init__(
         self, jobs: Integers, per_queue: int, sources: Integers, targets: Integers
@@ -87,7 +100,7 @@ class Basis:
         self.count = feature_count(jobs.shape[1], per_queue)
         means, lengths = jobs.mean(axis=0), np.arange(LONGEST + 1)
         self.table = np.zeros((len(means), len(lengths), per_queue))  # [queue, length, function]
-        self.table[:, 0, 0] = means
+        self.table[:, 0, 0] = means  # the length needs no table, but for the mean that centres it
         for k, share in enumerate(SCALES[per_queue], 1):
             values = np.exp(-lengths / (1 + share * means[:, None]))
             seen = np.take_along_axis(values, np.minimum(jobs.T, LONGEST), axis=1)
@@ -100,10 +113,13 @@ class Basis:
         return features, drifts
 
     def drifts(self, rows: Integers, rates: Reals) -> Reals:
+        """[rows, features]: Lφ, given the rates [rows, jumps]."""
         return self._fill(rows, rates, 0)[1]
 
     def features_and_drifts(self, rows: Integers, rates: Reals) -> tuple[Reals, Reals]:
+        """φ and Lφ, each [rows, features]."""
         return self._fill(rows, rates, len(rows))
 
     def features(self, rows: Integers) -> Reals:
+        """[rows, features]: φ."""
         return self._fill(rows, np.zeros((len(rows), len(self.sources))), len(rows))[0]

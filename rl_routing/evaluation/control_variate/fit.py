@@ -1,35 +1,60 @@
-"""V: for each cost, roughly how much more of it is to come from a state than on average."""
+"""Fitting V to Poisson's equation c + LV = g, on episodes of its own.
+
+V(x) is then about the cost that is still to come from x, beyond the average: the relative value.
+"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rl_routing.evaluation.control_variate.basis import SCALES, Basis, feature_count
-from rl_routing.evaluation.control_variate.jumps import Jumps
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.horizon import Horizon
+from rl_routing.markov import EXACT
+from rl_routing.markov.chain import Chain
 from rl_routing.network.model import Network
-from rl_routing.network.model.mechanisms import MARKOVIAN
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.episodes import Episodes
 from rl_routing.support.arrays import Integers, Reals
 
-SUPPORTS = MARKOVIAN
-
-MEAN_GAP = 24  # events between an evaluation's probes; cost + LV varies little, so few are enough
+MEAN_GAP = 24  # events between an evaluation's probes
 # An episode's mean over its probes is a ratio, whose bias falls with their number. It must stay far
 # below the interval, which narrows with the number of episodes.
-LEAST_PROBES, LEAST_PROBES_AN_EPISODE = 400, 10
+LEAST_PROBES, LEAST_PROBES_PER_EPISODE = 400, 10
 
-EPISODES = 20
-SHARE = 0.1  # of the evaluation's jobs
-OPENING = 0.1  # of those, to count the events that a job brings
-PROBES_A_FEATURE = 60
-WORK_AN_EVENT = 750  # multiplications, in about the time of one of the evaluation's events
+EPISODES = 20  # of the fit
+SHARE = 0.1  # the fit's jobs, as a share of the evaluation's
+PILOT = 0.1  # a first run with this share of the fit's jobs counts the events for each job
+PROBES_PER_FEATURE = 60
+WORK_PER_EVENT = 750  # multiplications that take about as long as one simulated event
 MOST_FEATURES = 1000
 RIDGE = 1e-3
-RELAXATIONS = 4  # after so many, an empty start shifts a score by a small part of its interval
-BLOCK = 256  # rows, whose features fit in the CPU's cache
+RELAXATIONS = 4  # after so many relaxation times, an empty start hardly biases a score
+BLOCK = 256  # rows at a time, so that their features fit in the CPU's cache
+
+
+class Costs(NamedTuple):
+    """One value for each of the rates c that the scores are made of. Each has a V of its own."""
+
+    jobs: Reals
+    holding: Reals
+    loss_costs: Reals
+    lost: Reals
+    kept_out: Reals  # arrivals that enter no queue
+
+
+def cost_rates(chain: Chain, rows: Integers, rates: Reals) -> Reals:
+    """[rows, `Costs`]: c in each state, given the rates of its jumps."""
+    topology, jumps, outside = chain.topology, chain.jumps, chain.topology.n_buffers
+    jobs = rows[:, :outside].astype(float)
+    by_jump = [
+        np.append(topology.loss_cost, 0)[jumps.lost_at],
+        jumps.lost_at < outside,
+        (jumps.source == outside) & (jumps.target == outside),
+    ]
+    held = jobs @ np.ones(outside), jobs @ topology.buffer_cost
+    return np.column_stack([*held, rates @ np.transpose(by_jump)])
 
 
 def _blocks(rows: Integers) -> list[slice]:
@@ -37,18 +62,19 @@ def _blocks(rows: Integers) -> list[slice]:
 
 
 @dataclass(frozen=True)
-class Values:
-    jumps: Jumps
+class ValueFunction:
+    """The fitted V = w·φ of each cost."""
+
+    chain: Chain
     basis: Basis
     weights: Reals  # [features, distinct costs]
-    column: Integers  # by `Costs`; equal costs share one, and so stay equal to the last digit
-    relaxation_time: float = np.inf  # in which the mean of V forgets the start, by a factor of e
-    largest_rise: Reals | float = (
-        0.0  # by `Costs`: of V with one more job, in the fullest state seen
-    )
+    column: Integers  # by `Costs`: its weights; equal costs share them, and so stay equal
+    relaxation_time: float = np.inf  # in which the start's effect on the mean of V falls by e
+    # By `Costs`: the largest ΔV for one more job in a queue, where that queue was longest.
+    largest_step: Reals | float = 0.0
 
     def at(self, rows: Integers) -> Reals:
-        """[rows, `Costs`]"""
+        """[rows, `Costs`]: V."""
         values = [self.basis.features(rows[own]) @ self.weights for own in _blocks(rows)]
         return np.vstack(values)[:, self.column]
 
@@ -57,52 +83,61 @@ class Values:
         drifts = [self.basis.drifts(rows[own], rates[own]) @ self.weights for own in _blocks(rows)]
         return np.vstack(drifts)[:, self.column]
 
-    def forget_the_start(self, horizon: Horizon) -> bool:
-        """A bias from the start that the plain interval hides may be far beyond the narrow one."""
-        warmup = horizon.warmup_jobs / self.jumps.network.arrival_rate
+    def start_is_forgotten(self, horizon: Horizon) -> bool:
+        """Whether the episodes start empty, and the warm-up leaves no bias that could show.
+
+        A bias that the plain interval hides may be far beyond the narrow one.
+        """
+        warmup = horizon.warmup_jobs / self.chain.network.arrival_rate
         return not horizon.initial_backlog and warmup >= RELAXATIONS * self.relaxation_time
 
 
-def _functions_a_queue(queues: int, events: float) -> int:
-    """As many as an evaluation of so many events has the states and the time to fit; or 0."""
+def _functions_per_queue(queues: int, events: float) -> int:
+    """The most functions of each queue that an evaluation of so many events can afford, or 0.
+
+    The fit takes features² multiplications for each probe, and must not take longer than the
+    evaluation. It also cannot have more probes than events.
+    """
     most = min(
-        (events * WORK_AN_EVENT / PROBES_A_FEATURE) ** (1 / 3),
-        events * SHARE / PROBES_A_FEATURE,
+        (events * WORK_PER_EVENT / PROBES_PER_FEATURE) ** (1 / 3),
+        events * SHARE / PROBES_PER_FEATURE,
         MOST_FEATURES,
     )
     return max((each for each in SCALES if feature_count(queues, each) <= most), default=0)
 
 
-def _solve(jumps: Jumps, rows: Integers, per_queue: int) -> Values:
-    """Least-squares TD: cost + LV, less its mean, is orthogonal to every feature."""
-    rates = jumps.rates(rows)
-    share = 1 / rates.sum(axis=1)  # a state lasts this long
+def _solve(chain: Chain, rows: Integers, per_queue: int) -> ValueFunction:
+    """Least-squares TD: the w for which c + w·Lφ is uncorrelated with every feature.
+
+    That is −Cov(φ, Lφ) w = Cov(φ, c), over the probes weighted by time, with a small ridge.
+    """
+    rates, jobs = chain.rates(rows), rows[:, : chain.topology.n_buffers]
+    share = 1 / rates.sum(axis=1)  # of time
     share /= share.sum()
-    costs = jumps.costs(rows, rates)
+    costs = cost_rates(chain, rows, rates)
     column = np.array([(costs == own[:, None]).all(axis=0).argmax() for own in costs.T])
     distinct, column = np.unique(column, return_inverse=True)
     costs = costs[:, distinct] - share @ costs[:, distinct]
-    basis = Basis(rows[:, : jumps.topology.n_buffers], per_queue, jumps.source, jumps.target)
+    basis = Basis(jobs, per_queue, chain.jumps.source, chain.jumps.target)
     matrix, right = np.zeros((basis.count,) * 2), np.zeros((basis.count, len(distinct)))
-    means, squares = np.zeros((2, 2, basis.count))
+    means, squares = np.zeros((2, 2, basis.count))  # each of φ and of Lφ
     for own in _blocks(rows):
         both = features, drifts = basis.features_and_drifts(rows[own], rates[own])
-        weighed = features.T * share[own]
-        matrix -= weighed @ drifts
-        right += weighed @ costs[own]
+        weighted = features.T * share[own]
+        matrix -= weighted @ drifts
+        right += weighted @ costs[own]
         means += [share[own] @ values for values in both]
         squares += [share[own] @ values**2 for values in both]
     matrix += np.outer(*means)
     scale = np.sqrt(squares[0] * squares[1])
     matrix += np.diag(RIDGE * scale + (scale == 0))
-    values = Values(jumps, basis, np.linalg.solve(matrix, right).astype(float), column)
-    jobs = rows[:, : jumps.topology.n_buffers]
+    values = ValueFunction(chain, basis, np.linalg.solve(matrix, right).astype(float), column)
     fullest = jobs[jobs.argmax(axis=0)]  # a row for each queue
-    rises = values.at(fullest + np.eye(len(fullest), dtype=np.int64)) - values.at(fullest)
-    values = replace(values, largest_rise=np.abs(rises).max(axis=0))
-    # Var V over the rate at which V falls back to its mean, which is Cov(V, jobs).
-    spread = np.cov(values.at(rows)[:, 0], costs[:, 0], aweights=share)[0]
-    return replace(values, relaxation_time=spread[0] / spread[1]) if spread[1] > 0 else values
+    steps = values.at(fullest + np.eye(len(fullest), dtype=np.int64)) - values.at(fullest)
+    values = replace(values, largest_step=np.abs(steps).max(axis=0))
+    # For the jobs, LV = −(jobs − g). So V returns to its mean at the rate Cov(V, jobs) / Var V.
+    variance, covariance = np.cov(values.at(rows)[:, 0], costs[:, 0], aweights=share)[0]
+    return replace(values, relaxation_time=variance / covariance) if covariance > 0 else values
 
 
 def fit_values(
@@ -112,29 +147,30 @@ def fit_values(
     seed: np.random.SeedSequence,
     threads: int,
     cap: int,
-) -> Values | None:
-    """From episodes of its own. None if they diverge, or the evaluation is too short to pay."""
+) -> ValueFunction | None:
+    """V for an evaluation with this horizon, or None if the control variate is not to be tried.
+
+    It is not if the generator is inexact, if an episode reaches `cap` jobs, or if the evaluation
+    is too short to pay for the fit.
+    """
     queues = network.topology.n_buffers
-    if not network.mechanisms <= SUPPORTS or feature_count(queues, 1) > MOST_FEATURES:
+    if not network.mechanisms <= EXACT or feature_count(queues, 1) > MOST_FEATURES:
         return None
     episodes = Episodes.suited_to(controller.rule, network, EPISODES, seed, threads)
     episodes.start()
     arrivals = int(SHARE * horizon.jobs / EPISODES)
-    opening = max(int(OPENING * arrivals), 1)
-    if episodes.run(controller, arrivals=opening, jobs=cap).any():
+    pilot = max(int(PILOT * arrivals), 1)
+    if episodes.run(controller, arrivals=pilot, jobs=cap).any():
         return None
-    events = horizon.jobs * episodes.state.events.mean() / opening
-    per_queue, probes = _functions_a_queue(queues, events), events / horizon.episodes / MEAN_GAP
-    if not per_queue or probes < max(LEAST_PROBES, LEAST_PROBES_AN_EPISODE * horizon.episodes):
+    events = horizon.jobs * episodes.state.events.mean() / pilot
+    per_queue, probes = _functions_per_queue(queues, events), events / horizon.episodes / MEAN_GAP
+    if not per_queue or probes < max(LEAST_PROBES, LEAST_PROBES_PER_EPISODE * horizon.episodes):
         return None
-    gap = SHARE * events / (PROBES_A_FEATURE * feature_count(queues, per_queue))
+    gap = SHARE * events / (PROBES_PER_FEATURE * feature_count(queues, per_queue))
     taken: list[Integers] = []
     prober = Prober(episodes, controller, int(gap), lambda rows, _: taken.append(rows))
-    if prober.run(arrivals=arrivals + opening, jobs=cap).any():
+    if prober.run(arrivals=arrivals + pilot, jobs=cap).any():
         return None
     prober.hand_on()
-    return _solve(
-        Jumps(network, controller, np.random.default_rng(seed.spawn(1)[0])),
-        np.vstack(taken),
-        per_queue,
-    )
+    chain = Chain(network, controller, np.random.default_rng(seed.spawn(1)[0]))
+    return _solve(chain, np.vstack(taken), per_queue)
