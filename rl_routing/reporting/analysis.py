@@ -9,6 +9,7 @@ from rl_routing.network.model import Network
 from rl_routing.reporting.figures.diagram import network_figure
 from rl_routing.reporting.figures.fonts import fonts_for
 from rl_routing.reporting.figures.style import house_style, names_in, rendered
+from rl_routing.reporting.markup import first_few
 from rl_routing.runs.files import unwritable, write_json
 from rl_routing.support.cautions import warn
 from rl_routing.support.intervals import with_decimals
@@ -17,14 +18,14 @@ FORMAT = 1
 MOST_LISTED = 30
 
 
-def _listed(items: list[str], indent: str = "  ") -> Iterator[str]:
-    yield from (indent + item for item in items[:MOST_LISTED])
-    if len(items) > MOST_LISTED:
-        yield f"{indent}... and {len(items) - MOST_LISTED} more in analysis.json"
+def _listed(items: list[str], indent: str = "  ") -> list[str]:
+    shown = first_few(items, MOST_LISTED, "... and {} more in analysis.json")
+    return [indent + item for item in shown]
 
 
 def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
-    topology, split = network.topology, found["bernoulli_split"]
+    topology = network.topology
+    split = found["bernoulli_split"]
     sizes = {"servers": topology.n_servers, "streams": topology.n_streams}
     if topology.has_routes:
         sizes |= {"routes": topology.n_routes, "buffers": topology.n_buffers}
@@ -42,22 +43,17 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
         yield f"The network is overloaded: {outcome}."
     yield f"Limiting servers: {', '.join(_listed(found['limiting_servers'], indent=''))}"
     if topology.has_routes:
-        unlisted = " (the stricter value: the cuts are too many to list)" * (found["cuts"] is None)
-        theorem = f"Theorem 1: m = {found['m']:.5g}, Delta_G = {found['delta_g']}{unlisted}"
+        theorem = f"Theorem 1: m = {found['m']:.5g}, Delta_G = {found['delta_g']}"
+        if found["cuts"] is None:
+            theorem += " (the stricter value: the cuts are too many to list)"
         limit = found["beta_max"]
         yield theorem + (f", so 1 < gamma < beta < {limit:.5f}" if limit else "")
     if topology.has_routes or topology.has_routing_choices:
-        yield (
-            ("Routes" if topology.has_routes else "Options")
-            + ", with the best Bernoulli split" * bool(split)
-            + ":"
-        )
-        # Below six decimals a share is only the optimiser's rounding.
-        shares = (
-            [f"{with_decimals(round(share, 6), 4):6}  " for share in split]
-            if split
-            else [""] * topology.n_options
-        )
+        heading = "Routes" if topology.has_routes else "Options"
+        yield f"{heading}, with the best Bernoulli split:" if split else f"{heading}:"
+        shares = [""] * topology.n_options
+        if split:  # below six decimals, a share is only the optimiser's rounding
+            shares = [f"{with_decimals(round(share, 6), 4):6}  " for share in split]
         named = enumerate(zip(shares, topology.choice_names), 1)
         lines = [f"{n}. {share}{name}" for n, (share, name) in named]
         if network.graph and not topology.has_routes:  # most pairs have only one first link
@@ -75,19 +71,19 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
 
 
 def write_analysis(network: Network, folder: Path) -> str:
+    """Write `analysis.json` and `network.png` in `folder`, and return the text to print."""
     found = analyse(network)
     flows = static_flows(network)
     how = "best Bernoulli" if found["stabilizable"] else "most even"
+    title = f"{network.name} under the {how} split"
+    if found["can_lose_jobs"]:
+        title += ", if no job were lost"
     fonts = fonts_for(names_in(network))
     if fonts.caution:
         warn(fonts.caution)
     try:
         write_json(folder / "analysis.json", {"format": FORMAT} | found)
         with house_style(fonts):
-            title = (
-                f"{network.name} under the {how} split"
-                + ", if no job were lost" * found["can_lose_jobs"]
-            )
             figure = network_figure(flows, flows.by_activity, flows.loads, title)
             (folder / "network.png").write_bytes(rendered(figure, "png"))
     except OSError as error:

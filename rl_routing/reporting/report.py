@@ -7,33 +7,23 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from rl_routing.reporting.data.comparisons import paired_differences, time_reduction
+from rl_routing.reporting.data.comparisons import Difference, paired_differences, time_reduction
 from rl_routing.reporting.data.grouping import group_runs
 from rl_routing.reporting.data.groups import Group, by_network
 from rl_routing.reporting.data.runs import read_runs
 from rl_routing.reporting.data.timing import hardware, timing_cautions
+from rl_routing.reporting.figures import gallery
 from rl_routing.reporting.figures.curves import curves_figure
-from rl_routing.reporting.figures.gallery import (
-    MOST_NETWORKS_DRAWN,
-    drawn_networks,
-    fonts_of,
-    write_figures,
-)
 from rl_routing.reporting.figures.looks import Looks
 from rl_routing.reporting.figures.style import house_style
-from rl_routing.reporting.markup import Section, write_records
+from rl_routing.reporting.markup import TextSection, first_few, write_records
 from rl_routing.reporting.published import bridge
 from rl_routing.reporting.published.reentrant import published_section
 from rl_routing.reporting.tables import overview
+from rl_routing.reporting.tables.footnotes import BOUND_LEGEND, notes_for, unranked_legends
 from rl_routing.reporting.tables.latex import latex_table
 from rl_routing.reporting.tables.leaderboard import leaderboard
-from rl_routing.reporting.tables.notes import notes_for
-from rl_routing.reporting.tables.streams import (
-    MOST_ROWS_SHOWN,
-    STREAM_COLUMNS,
-    stream_records,
-    stream_table,
-)
+from rl_routing.reporting.tables.records import STREAM_COLUMNS, group_records, stream_records
 from rl_routing.runs.files import unwritable, write_text
 from rl_routing.support.errors import InputError
 
@@ -51,13 +41,13 @@ LEGEND = (
 
 
 def plot_curves(folder: str | PathLike[str]) -> Figure:
-    """Fig. 2 for the runs under `folder`, as a Matplotlib figure."""
+    """The learning curves of the runs under `folder` (Fig. 2), as a Matplotlib figure."""
     groups, _ = group_runs(read_runs(Path(folder))[0])
-    fonts = fonts_of(groups)
+    fonts = gallery.fonts_of(groups)
     if fonts.caution:
         log.warning("%s", fonts.caution)
     with house_style(fonts):
-        figure = curves_figure(drawn_networks(groups), Looks(groups))
+        figure = curves_figure(gallery.drawn_networks(groups), Looks(groups))
     if figure is None:
         raise InputError(
             f"No learner has finished under {folder}, so there is no learning curve to draw. "
@@ -70,12 +60,14 @@ def _time_statements(networks: list[list[Group]]) -> list[str]:
     statements = []
     for rivals in networks:
         if text := time_reduction(rivals):
-            claim = f" {bridge.TIME_REDUCTION}" * bridge.is_papers_bridge(rivals[0].network)
-            statements.append(f"On {rivals[0].full_network_label}, {text}{claim}")
+            if bridge.is_papers_bridge(rivals[0].network):
+                text += f" {bridge.TIME_REDUCTION}"
+            statements.append(f"On {rivals[0].network_title()}, {text}")
     return statements
 
 
-def _write_section(path: Path, section: Section | None) -> Section | None:
+def _write_section(path: Path, section: TextSection | None) -> TextSection | None:
+    """Write a section's Markdown file, or remove that of an earlier report if there is none."""
     path.unlink(missing_ok=True)
     if section:
         write_text(path, section.markdown())
@@ -93,35 +85,37 @@ def _write(root: Path) -> tuple[str, list[str]]:
             "another. Each seed counts once."
         )
     statements = _time_statements(networks) + [f"Hardware: {line}." for line in hardware(runs)]
-    if len(networks) > MOST_NETWORKS_DRAWN:
-        statements.append(
-            f"The figures show {MOST_NETWORKS_DRAWN} of the {len(networks)} networks."
-        )
+    if len(networks) > (drawn := gallery.MOST_NETWORKS_DRAWN):
+        statements.append(f"The figures show {drawn} of the {len(networks)} networks.")
 
-    records = overview.group_records(groups)
-    differences = overview.difference_records([d for n in networks for d in paired_differences(n)])
+    records = group_records(groups)
+    by_stream = stream_records(groups)
+    differences = [found for rivals in networks for found in paired_differences(rivals)]
     notes = notes_for(groups)
-    is_bounded = any(record["gap_to_lower_bound"] is not None for record in records.values())
-    footnotes = [overview.BOUND_LEGEND] * is_bounded + overview.unranked_legends(groups)
-    footnotes += notes.lines()
-    table, problems = overview.main_table(records, notes), overview.problem_table(runs)
+    footnotes = unranked_legends(groups) + [f"Note {n}: {text}" for text, n in notes.items()]
+    if any(record["gap_to_lower_bound"] is not None for record in records.values()):
+        footnotes.insert(0, BOUND_LEGEND)
+    table = overview.main_table(records, notes)
+
     output = root / REPORT_FOLDER
     output.mkdir(exist_ok=True)
     write_records(output / "table.csv", list(records.values()))
-    write_records(output / "differences.csv", differences, overview.DIFFERENCE_COLUMNS)
+    write_records(
+        output / "differences.csv", [d._asdict() for d in differences], Difference._fields
+    )
     write_records(output / "runs.csv", [run.row() for run in runs])
-    write_records(output / "streams.csv", by_stream := stream_records(groups), STREAM_COLUMNS)
+    write_records(output / "streams.csv", by_stream, STREAM_COLUMNS)
     for_paper = overview.main_table(records, notes, for_paper=True)
     write_text(output / "table.tex", latex_table(for_paper, footnotes))
     below = [LEGEND, *footnotes, *statements, *cautions]
-    _write_section(output / "table.md", Section([table], below))
+    _write_section(output / "table.md", TextSection(tables=[table], notes=below))
     board = _write_section(output / "leaderboard.md", leaderboard(records))
     published = _write_section(output / "published.md", published_section(groups))
-    fonts = fonts_of(groups)
+    fonts = gallery.fonts_of(groups)
     if fonts.caution:
         cautions.append(fonts.caution)
     with house_style(fonts):
-        figures = write_figures(groups, output)
+        figures = gallery.write_figures(groups, output)
     template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True).render(
         title=root.resolve().name,
@@ -130,26 +124,22 @@ def _write(root: Path) -> tuple[str, list[str]]:
         legend=LEGEND,
         footnotes=footnotes,
         statements=statements,
-        problems=problems,
+        problems=overview.problem_table(runs),
         board=board,
         published=published,
         differences=overview.difference_table(differences),
-        streams=stream_table(by_stream),
-        has_more_streams=len(by_stream) > MOST_ROWS_SHOWN,
+        streams=overview.stream_table(by_stream),
+        has_more_streams=len(by_stream) > overview.MOST_STREAM_ROWS,
         details=overview.detail_table(records),
         **figures,
     )
     write_text(output / "index.html", page)
-    lines = table.text().split("\n")
-    if len(lines) > MOST_ROWS_PRINTED + 1:
-        lines[MOST_ROWS_PRINTED + 1 :] = [
-            f"... and {len(table.rows) - MOST_ROWS_PRINTED} more rows"
-        ]
+    lines = first_few(table.text().split("\n"), 1 + MOST_ROWS_PRINTED, "... and {} more rows")
     return "\n".join([*lines, "", *footnotes[:MOST_ROWS_PRINTED], *statements]), cautions
 
 
 def write_report(root: Path) -> tuple[Path, str, list[str]]:
-    """Returns the page, the main table as text, and the cautions."""
+    """Write `report/` under `root`, and return its page, the main table as text, and cautions."""
     try:
         return root / REPORT_FOLDER / "index.html", *_write(root)
     except OSError as error:

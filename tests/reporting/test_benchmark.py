@@ -4,7 +4,7 @@ import pytest
 
 from rl_routing.reporting.published.reentrant import published_section
 from rl_routing.reporting.tables.leaderboard import leaderboard
-from rl_routing.reporting.tables.overview import group_records
+from rl_routing.reporting.tables.records import group_records
 from tests.reporting.made_up import groups_of, run, solver
 
 PROTOCOL = {"evaluation.jobs": 5_000_000, "evaluation.episodes": 100, "evaluation.warmup": 0}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rl_routing.reporting.markup import Table
+from rl_routing.reporting.markup import TextTable
 from rl_routing.reporting.tables.latex import latex_table
 
 DOCUMENT = r"""\documentclass{article}\usepackage{booktabs,graphicx}
@@ -15,7 +15,7 @@ DOCUMENT = r"""\documentclass{article}\usepackage{booktabs,graphicx}
 def test_a_long_and_wide_table_compiles_and_fits_the_page():
     names = [r"[a] $x_1$ & 50% \input{b} #~^ é", "*cμ", "long " * 20]
     rows = [[f"net_{n // 9}", names[n % 3], *["≤ 32.35 ± 0.07"] * 8] for n in range(45)]
-    table = Table(["Network", "Policy", *["System time"] * 8], rows, [False] * 2 + [True] * 8)
+    table = TextTable(["Network", "Policy", *["System time"] * 8], rows, [False] * 2 + [True] * 8)
     Path("table.tex").write_text(latex_table(table, names), encoding="utf-8")
     Path("paper.tex").write_text(DOCUMENT)
     command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]

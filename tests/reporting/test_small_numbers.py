@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 from rl_routing.reporting.data.comparisons import paired_differences
+from rl_routing.reporting.tables.footnotes import notes_for
 from rl_routing.reporting.tables.latex import latex_table
-from rl_routing.reporting.tables.notes import notes_for
-from rl_routing.reporting.tables.overview import detail_table, group_records, main_table
-from rl_routing.reporting.tables.streams import stream_records, stream_table
+from rl_routing.reporting.tables.overview import detail_table, main_table, stream_table
+from rl_routing.reporting.tables.records import group_records, stream_records
 from rl_routing.runs.summary import result_text
 from rl_routing.support.intervals import with_interval
 from tests.reporting.made_up import groups_of, run

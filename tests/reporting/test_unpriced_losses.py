@@ -9,7 +9,7 @@ from rl_routing import load_network
 from rl_routing.reporting.figures.looks import Looks
 from rl_routing.reporting.figures.sweeps import sweep_figure
 from rl_routing.reporting.tables.leaderboard import leaderboard
-from rl_routing.reporting.tables.overview import group_records
+from rl_routing.reporting.tables.records import group_records
 from tests.helpers import QUICK, result_of, table_of
 from tests.reporting.made_up import groups_of, run
 

@@ -21,17 +21,18 @@ def _read(folder: str | PathLike[str]) -> list[RunRecord]:
 
 
 def curve_frame(points: list[dict[str, Any]], *first: str) -> pd.DataFrame:
+    """The points of a curve as a table, with the columns `first` before the curve's own."""
     types = {**dict.fromkeys(SCORES, float), "iteration": int, "events": int}
     return pd.DataFrame(points, columns=[*first, *CURVE_PROGRESS, *SCORES]).astype(types)
 
 
 def load_runs(folder: str | PathLike[str]) -> pd.DataFrame:
-    """A row for each run under `folder`: its settings by dotted key, and its result."""
+    """A table with a row for each run under `folder`: its settings and its result."""
     return pd.DataFrame([run.row() for run in _read(folder)])
 
 
 def load_curves(folder: str | PathLike[str]) -> pd.DataFrame:
-    """A row for each point of each run's curve, with the settings of `load_runs`."""
+    """A table with a row for each point of each run's curve, and the run's settings."""
     runs = _read(folder)
     settings = pd.DataFrame([run.names() | run.setting_columns() for run in runs])
     points = [point | {"folder": run.name} for run in runs for point in run.curve]

@@ -5,7 +5,15 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
-from rl_routing.reporting.data.groups import Group, grouped, shown_settings, shown_value
+from rl_routing.network.model import Network
+from rl_routing.reporting.data.groups import (
+    Group,
+    grouped,
+    network_overrides,
+    shown_settings,
+    shown_value,
+    without_network,
+)
 from rl_routing.reporting.data.runs import RunRecord
 from rl_routing.runs.results import Kind, expected_kind
 from rl_routing.runs.sizes import sized_settings
@@ -55,30 +63,22 @@ def _can_differ(group: Group, other: Group, key: str) -> bool:
 
 
 def _as_chosen(group: Group, key: str) -> str:
-    """A size that only follows the network is no difference of its own."""
+    """A setting's value as text. A default size, which follows the network, counts as unset."""
     value = group.settings.get(key)
     return shown_value(None if value == sized_settings(group.network).get(key) else value)
 
 
-def _network_id(group: Group) -> int:
-    return id(group.network)
-
-
-def _network_part(settings: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if key.startswith("network.")}
-
-
 def _overrides_by_network(
     runs: list[RunRecord], settings: dict[str, dict[str, Any]]
-) -> dict[tuple[str, int], list[dict[str, Any]]]:
-    """By a network's name and id: each set of overrides that gave it, with the one to show first.
+) -> dict[tuple[str, Network | None], list[dict[str, Any]]]:
+    """Each set of overrides that gave a network, by the network's name and the network.
 
-    That is the one whose keys gave the most networks, as those of a sweep do.
+    The first set is the one to show: that whose keys gave the most networks, as a sweep's do.
     """
-    found: dict[tuple[str, int], list[dict[str, Any]]] = defaultdict(list)
+    found: dict[tuple[str, Network | None], list[dict[str, Any]]] = defaultdict(list)
     for run in (run for run in runs if run.network):
-        known = found[run.network_name, id(run.network)]
-        if (overrides := _network_part(settings[run.name])) not in known:
+        known = found[run.network_name, run.network]
+        if (overrides := network_overrides(settings[run.name])) not in known:
             known.append(overrides)
     uses = Counter((name, frozenset(own)) for (name, _), each in found.items() for own in each)
     return {
@@ -88,52 +88,52 @@ def _overrides_by_network(
 
 
 def _mark_differences(groups: list[Group]) -> None:
+    """Fill in each group's `differences`, and number the networks that share a title."""
     for namesakes in grouped(groups, lambda group: group.runs[0].network_name):
         swept = {key for group in namesakes for run in group.runs for key in run.swept}
-        on_network = {id(same[0].network): same for same in grouped(namesakes, _network_id)}
+        on_network = {same[0].network: same for same in grouped(namesakes, lambda g: g.network)}
         varies: dict[Hashable, bool] = {}
         for group in namesakes:
             for key, value in group.settings.items():
-                # A setting may follow the network. But a sweep's line must not join two policies.
-                is_wide = key in swept or key.startswith(MAKE_THE_POLICY)
-                case = group.algorithm, key, is_wide or _network_id(group)
+                # Most settings may follow the network, so they are compared on each one alone.
+                # But a sweep's line, which runs across networks, must not join two policies.
+                across = key in swept or key.startswith(MAKE_THE_POLICY)
+                case = group.algorithm, key, across or group.network
                 if case not in varies:
-                    others = namesakes if is_wide else on_network[_network_id(group)]
+                    others = namesakes if across else on_network[group.network]
                     rivals = [group, *(g for g in others if _can_differ(group, g, key))]
                     varies[case] = len({_as_chosen(rival, key) for rival in rivals}) > 1
                 if varies[case] or key.startswith("network."):
                     group.differences[key] = value
-    for group in groups:
-        group.network_label = group.runs[0].network_name
     # Two files may describe different networks under one name.
-    for same in grouped(groups, lambda group: group.full_network_label):
-        variants = grouped((group for group in same if group.network), _network_id)
+    for same in grouped(groups, Group.network_title):
+        variants = grouped((group for group in same if group.network), lambda g: g.network)
         for number, variant in enumerate(variants if len(variants) > 1 else [], 1):
             for group in variant:
                 group.network_label += f" #{number}"
 
 
 def _mark_implied(groups: list[Group]) -> None:
-    """A label is followed only by what tells apart the groups that share it."""
+    """Fill in `implied`, so that a label is followed only by what tells its groups apart."""
     labelled = (group for group in groups if group.given_label)
     for same in grouped(labelled, lambda group: (group.given_label, group.runs[0].network_name)):
         values = [group.differences | {"algorithm": group.algorithm} for group in same]
-        keys = {key for own in values for key in own if not key.startswith("network.")}
+        keys = {key for own in values for key in without_network(own)}
         implied = {key for key in keys if len({shown_value(own.get(key)) for own in values}) == 1}
         for group in same:
             group.implied = implied
 
 
 def policy_rows(groups: list[Group], for_paper: bool = False) -> dict[Group, str]:
-    """Labels that hold across networks: with only what tells a policy from its own variants."""
+    """Each group's label across networks, with only what tells a policy from its variants."""
 
     def name(group: Group) -> str:
-        return group.name(for_paper, with_doubt=False)
+        return group.name(for_paper, mark_unsettled=False)
 
     rows = {}
     for variants in grouped(groups, name):
         keys = dict.fromkeys(key for group in variants for key in group.changes())
-        networks = grouped(variants, lambda group: group.full_network_label)
+        networks = grouped(variants, Group.network_title)
         needed = [
             key
             for key in keys
@@ -147,23 +147,24 @@ def policy_rows(groups: list[Group], for_paper: bool = False) -> dict[Group, str
 
 
 def _by_label(runs: list[RunRecord]) -> list[list[RunRecord]]:
-    """Runs without a label join the only one that there is."""
+    """The runs by their label. If there is only one label, the runs without one join it."""
     is_one = len({run.label for run in runs if run.label}) < 2
     return [runs] if is_one else grouped(runs, lambda run: run.label)
 
 
 def _order(group: Group) -> tuple[Any, ...]:
-    changes = sorted((k, v) for k, v in group.differences.items() if k.startswith("network."))
+    changes = sorted(network_overrides(group.differences).items())
     keys = [(k, v, "") if isinstance(v, int | float) else (k, 0, str(v)) for k, v in changes]
     return group.network_label, keys, group.rank, group.policy_label
 
 
 def _evidence(run: RunRecord) -> Hashable:
+    """A key that two runs of a group share if one only repeats the other."""
     return run.name if run.outcome == "failed" else (shown_value(run.seed), run.source)
 
 
 def _by_method(runs: list[RunRecord]) -> dict[str | None, list[RunRecord]]:
-    """A run that never started has no method yet, and is listed with the newest."""
+    """The runs by their method's version. One that never started joins the newest."""
     newest = max(run.result.method_versions or [] for run in runs)
 
     def method(run: RunRecord) -> str | None:
@@ -173,21 +174,18 @@ def _by_method(runs: list[RunRecord]) -> dict[str | None, list[RunRecord]]:
 
 
 def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
-    """The groups, and the runs that only repeat another's seed: those are no new evidence."""
+    """The groups in the order of the tables, and the runs left out as repeats of a seed."""
     learners = {run.algorithm for run in runs if run.learns}
     settings = {run.name: _settings_that_matter(run, learners) for run in runs}
 
     def identity(run: RunRecord) -> Hashable:
         # A network is what it is, whether a file or an override made it so.
-        own = (
-            s
-            for s in settings[run.name].items()
-            if not (run.network and s[0].startswith("network."))
-        )
-        values = frozenset((key, shown_value(value)) for key, value in own)
-        return run.algorithm, run.network_name, id(run.network), values
+        own = without_network(settings[run.name]) if run.network else settings[run.name]
+        values = frozenset((key, shown_value(value)) for key, value in own.items())
+        return run.algorithm, run.network_name, run.network, values
 
-    groups, repeats, overrides = [], [], _overrides_by_network(runs, settings)
+    overrides = _overrides_by_network(runs, settings)
+    groups, repeats = [], []
     for alike in (part for same in grouped(runs, identity) for part in _by_label(same)):
         for method, same in _by_method(alike).items():
             kept = []
@@ -196,9 +194,10 @@ def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
                 kept.append(copies[0])
                 repeats += copies[1:]
             shared = max((settings[run.name] for run in kept), key=len)
-            group = Group(kept, shared | ({"method": method} if method else {}))
-            if ways := overrides.get((kept[0].network_name, id(group.network))):
-                group = replace(group.with_overrides(ways[0]), equal_overrides=ways)
+            shared = shared | {"method": method} if method else shared
+            group = Group(runs=kept, settings=shared, network_label=kept[0].network_name)
+            if equal := overrides.get((group.network_label, group.network)):
+                group = replace(group.with_overrides(equal[0]), equal_overrides=equal)
             groups.append(group)
     _mark_differences(groups)
     _mark_implied(groups)

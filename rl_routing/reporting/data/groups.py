@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rl_routing.metrics import METRICS, Metric
 from rl_routing.network.model import Network
 from rl_routing.network.needs import priced_losses
 from rl_routing.reporting.data.names import paper_name
-from rl_routing.reporting.data.runs import RunRecord
+from rl_routing.reporting.data.runs import EFFORT, RunRecord
 from rl_routing.runs.results import Kind
 from rl_routing.support.intervals import half_width
 
@@ -25,189 +26,227 @@ SHARED_ERROR_SPREAD = 0.05
 
 @dataclass(frozen=True)
 class Estimate:
+    """A mean, and the half-width of its 95% interval."""
+
     mean: float
-    interval: float | None  # half the width of the 95% interval
+    interval: float | None
 
 
-def estimate_over(
-    runs: list[RunRecord], key: str, values: list[Any], intervals: list[Any]
-) -> Estimate | None:
-    """The mean of a score over runs, with Student's interval and the errors that the runs share."""
+def _estimate(runs: list[RunRecord], metric: Metric, stream: str | None) -> Estimate | None:
+    scores = [run.scores(stream) for run in runs]
+    values: list[Any] = [score.get(metric.name) for score in scores]
     if not values or None in values:
         return None
-    mean, own = float(np.mean(values)), [interval or 0.0 for interval in intervals]
+    own = [score.get(metric.interval) or 0.0 for score in scores]
     if len(values) == 1:
-        return Estimate(mean, own[0] or None)
+        return Estimate(mean=float(values[0]), interval=own[0] or None)
     interval = half_width(values) or 0.0
     have_same_arrivals = len({run.evaluation_seed for run in runs}) < len(runs)
     if have_same_arrivals or np.ptp(values) < SHARED_ERROR_SPREAD * max(own):
         interval = math.hypot(interval, max(own))
-    elif key in ("cost", "loss_share") and any(run.result.loss_share_ci95 for run in runs):
+    elif metric.counts_losses and any(run.result.loss_share_ci95 for run in runs):
         # All the seeds may have missed a rare loss, which only their own intervals allow for.
         interval = max(interval, math.hypot(*own) / len(own))
-    return Estimate(mean, interval)
+    return Estimate(mean=float(np.mean(values)), interval=interval)
+
+
+def network_overrides(settings: dict[str, Any]) -> dict[str, Any]:
+    """The `network.*` keys among the settings."""
+    return {key: value for key, value in settings.items() if key.startswith("network.")}
+
+
+def without_network(settings: dict[str, Any]) -> dict[str, Any]:
+    """All the settings but the `network.*` keys."""
+    return {key: value for key, value in settings.items() if not key.startswith("network.")}
 
 
 @dataclass(eq=False)
 class Group:
+    """Runs that differ only in their seed."""
+
     runs: list[RunRecord]
-    settings: dict[str, Any]
-    differences: dict[str, Any] = field(default_factory=dict)  # from other groups
-    network_label: str = ""
+    settings: dict[str, Any]  # those that can affect the runs, by dotted key
+    network_label: str  # the network's name, with a number if two networks share it
+    differences: dict[str, Any] = field(default_factory=dict)  # the settings that set it apart
     implied: set[str] = field(default_factory=set)  # the differences that its `label` stands for
     # Each set of `network.*` overrides that gave its network, in this group or another.
     equal_overrides: list[dict[str, Any]] = field(default_factory=list)
 
     def with_overrides(self, overrides: dict[str, Any]) -> "Group":
         """The same runs, with their network known by other `network.*` overrides."""
-        settings, differences = (
-            {k: v for k, v in own.items() if not k.startswith("network.")} | overrides
-            for own in (self.settings, self.differences)
-        )
+        differences = without_network(self.differences) | overrides
+        settings = without_network(self.settings) | overrides
         return replace(self, settings=settings, differences=differences)
 
     @property
     def algorithm(self) -> str:
+        """The name of the runs' algorithm."""
         return self.runs[0].algorithm
 
     @property
     def network(self) -> Network | None:
+        """The runs' network, or None if they failed before it was built."""
         return self.runs[0].network
 
     @cached_property
     def learns(self) -> bool:
+        """Whether the runs trained a learner."""
         return any(run.learns for run in self.runs)
 
     @property
     def solves(self) -> bool:
+        """Whether the runs are the exact solver's."""
         return any(run.result.kind == Kind.SOLVER for run in self.runs)
 
     @cached_property
     def given_label(self) -> str | None:
+        """The `label` that the user gave the runs, if any."""
         return next((run.label for run in self.runs if run.label), None)
 
     @property
     def is_unsettled(self) -> bool:
-        """A policy from a solver that had not settled may be far from optimal."""
+        """Whether a run has the policy of an unsettled solver, which may be far from optimal."""
         return any(run.is_unsettled for run in self.runs)
 
-    def name(self, for_paper: bool = False, with_doubt: bool = True) -> str:
+    def name(self, for_paper: bool = False, mark_unsettled: bool = True) -> str:
+        """The algorithm's name or the user's label, without any settings."""
         name = paper_name(self.algorithm, self.settings) if for_paper else self.algorithm
-        if is_doubted := with_doubt and self.is_unsettled:
+        if is_marked := mark_unsettled and self.is_unsettled:
             name = "unsettled solver"
         if not self.given_label:
             return name
-        needs_no_more = "algorithm" in self.implied and not is_doubted
+        needs_no_more = "algorithm" in self.implied and not is_marked
         return self.given_label if needs_no_more else f"{self.given_label} ({name})"
 
     def changes(self, without: str | None = None) -> dict[str, Any]:
-        """What tells it from other groups on its network, beyond its name."""
-        return {
-            key: value
-            for key, value in self.differences.items()
-            if key != without and key not in self.implied and not key.startswith("network.")
-        }
+        """The settings that tell the group from its rivals, where its name does not."""
+        differences = without_network(self.differences).items()
+        return {key: value for key, value in differences if key not in (without, *self.implied)}
 
     @property
     def policy_label(self) -> str:
-        """The label among groups on one network."""
+        """The name with the settings that tell the group from its rivals."""
         return " ".join([self.name(), *shown_settings(self.changes())])
 
     def title(self, without: str | None = None) -> str:
-        """The same for a paper."""
+        """The `policy_label` as a paper writes it, leaving out the setting `without`."""
         return ", ".join([self.name(for_paper=True), *shown_settings(self.changes(without))])
 
     def network_title(self, without: str | None = None) -> str:
-        changes = {
-            key: value
-            for key, value in self.differences.items()
-            if key != without and key.startswith("network.")
-        }
+        """The network's name and overrides, leaving out the override `without`."""
+        changes = {k: v for k, v in network_overrides(self.differences).items() if k != without}
         return " ".join([self.network_label, *shown_settings(changes, "network.")])
-
-    @property
-    def full_network_label(self) -> str:
-        return self.network_title()
 
     @cached_property
     def outcomes(self) -> Counter[str]:
+        """The number of runs with each `RunRecord.outcome`."""
         return Counter(run.outcome for run in self.runs)
+
+    @property
+    def doubts(self) -> list[str]:
+        """The outcomes among its runs for which its score cannot be trusted."""
+        return [outcome for outcome in ("diverged", "undetermined") if self.outcomes[outcome]]
 
     @cached_property
     def finished(self) -> list[RunRecord]:
+        """The runs that reached the end of their final evaluation."""
         return [run for run in self.runs if run.result.finished]
 
     @cached_property
     def scored(self) -> list[RunRecord]:
-        """None if a seed diverged: a mean over the others would flatter the policy."""
+        """The finished runs, or none if a seed diverged: the others would flatter the policy."""
         return [] if self.outcomes["diverged"] else self.finished
 
-    @property
-    def objective(self) -> str:
-        """What policies minimise. With equal costs the system time stands for the holding cost."""
+    @cached_property
+    def objective(self) -> Metric:
+        """The metric that ranks the policies on this network.
+
+        That is the cost, or the simplest metric that is proportional to it.
+        """
         if self.network is None:
-            return "system_time"
+            return METRICS["system_time"]
         topology = self.network.topology
         if topology.loses_jobs:
-            return "cost"
-        may_draw_the_exit = (
-            topology.n_buffers in topology.option_queue[: topology.option_start[topology.n_streams]]
-        )
-        return (
-            "holding_cost"
-            if may_draw_the_exit or np.ptp(topology.buffer_cost) > 0
-            else "system_time"
-        )
+            return METRICS["cost"]
+        entrances = topology.junctions[: topology.n_streams]
+        may_leave_at_once = any(topology.n_buffers in junction.options for junction in entrances)
+        if may_leave_at_once or np.ptp(topology.buffer_cost) > 0:
+            return METRICS["holding_cost"]
+        return METRICS["system_time"]
 
     @cached_property
     def lacking_cost(self) -> str | None:
-        """The cost that its network must state before policies can be ranked by cost, if any."""
-        return priced_losses(self.network) if self.network else None
+        """The cost that the network must state before policies can be ranked by cost, if any."""
+        if self.network is None or not self.objective.is_cost:
+            return None
+        return priced_losses(self.network)
 
     @property
-    def measures(self) -> tuple[str, ...]:
-        """The scores by which it is compared with other groups."""
-        return ("system_time", "loss_share") if self.lacking_cost else (self.objective,)
+    def measures(self) -> tuple[Metric, ...]:
+        """The metrics in which the group is compared with its rivals."""
+        if self.lacking_cost:
+            return METRICS["system_time"], METRICS["loss_share"]
+        return (self.objective,)
+
+    @cached_property
+    def score(self) -> float:
+        """The mean of the objective over the seeds, or NaN if there is none."""
+        estimate = self.estimate(self.objective)
+        return estimate.mean if estimate else math.nan
 
     @property
     def rank(self) -> float:
-        """Its place in a list of the groups on its network, which is by cost if that is sound."""
-        return 0.0 if self.lacking_cost else self.cost
+        """A key that sorts rivals from best to worst; infinite for a group that is not ranked."""
+        if self.lacking_cost or math.isnan(self.score):
+            return math.inf
+        return -self.score if self.objective.larger_is_better else self.score
 
-    @cached_property
-    def cost(self) -> float:
-        estimate = self.estimate(self.objective)
-        return estimate.mean if estimate else math.inf
+    def gap_to(self, reference: float) -> float | None:
+        """The share by which the score is worse than `reference`, if both are fit to compare."""
+        if self.rank == math.inf or not reference:
+            return None
+        ratio = self.score / reference
+        return 1 - ratio if self.objective.larger_is_better else ratio - 1
 
-    def estimate(self, key: str) -> Estimate | None:
-        """The interval is over seeds; with one seed it is that run's own, over its episodes."""
-        runs = self.finished if key in ("learning_time", "iterations", "events") else self.scored
-        values, intervals = (
-            [getattr(run.result, k, None) for run in runs] for k in (key, f"{key}_ci95")
-        )
-        return estimate_over(runs, key, values, intervals)
+    def estimate(self, metric: Metric, stream: str | None = None) -> Estimate | None:
+        """The mean of a metric over the seeds, for the whole network or for one stream.
+
+        The interval is over the seeds; with one seed it is that run's own. A stream's mean is over
+        the runs that stored results by stream.
+        """
+        runs = [run for run in self.scored if stream is None or run.result.streams]
+        return _estimate(runs, metric, stream)
+
+    def columns(self, metrics: Iterable[Metric], stream: str | None = None) -> dict[str, Any]:
+        """Each metric's estimate and interval, under the names of their CSV columns."""
+        columns = {}
+        for metric in metrics:
+            found = self.estimate(metric, stream)
+            columns[metric.name] = found.mean if found else None
+            columns[metric.interval] = found.interval if found else None
+        return columns
 
     def mean_of(self, key: str) -> Any:
-        """The mean over seeds of a result that is a list or a dictionary of numbers."""
-        values: list[Any] = [getattr(run.result, key, None) for run in self.scored]
-        if not values or None in values:
-            return None
-        if isinstance(values[0], dict):
-            return {name: float(np.mean([v[name] for v in values])) for name in values[0]}
-        return np.mean(values, axis=0)
+        """The mean over the seeds of a result that is no metric: a number, or a list of them."""
+        runs = self.finished if key in EFFORT else self.scored
+        values = [getattr(run.result, key) for run in runs]
+        return None if not values or None in values else np.mean(values, axis=0)
 
 
 def shown_value(value: Any) -> str:
+    """A setting's value as a user would type it. Equal values give equal texts."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
 def shown_settings(settings: dict[str, Any], prefix: str = "algorithm.") -> list[str]:
+    """Each setting as `key=value`, without the `prefix` of its key."""
     return [f"{key.removeprefix(prefix)}={shown_value(value)}" for key, value in settings.items()]
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    """Lists of the items with equal keys, in the order in which the keys first occur."""
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)
@@ -215,5 +254,6 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
 
 
 def by_network(groups: list[Group]) -> list[list[Group]]:
+    """The rivals on each network."""
     known = (group for group in groups if group.network)
-    return grouped(known, lambda group: (id(group.network), group.network_label))
+    return grouped(known, lambda group: (group.network, group.network_label))

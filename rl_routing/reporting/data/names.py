@@ -26,6 +26,7 @@ PAPER_NAMES = {
 
 
 def paper_name(algorithm: str, settings: Mapping[str, Any]) -> str:
+    """The name of an algorithm in a figure or a LaTeX table."""
     if algorithm == "priority" and settings.get("algorithm.order") == "c_mu":
         return C_MU
     return PAPER_NAMES.get(algorithm, algorithm)

@@ -1,10 +1,12 @@
 """Reading run folders for a report."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rl_routing.metrics import OVERALL, with_intervals
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network
 from rl_routing.runs.folder import (
@@ -22,70 +24,64 @@ from rl_routing.runs.sizes import sized_settings
 from rl_routing.support.errors import DamagedRunError, InputError
 from rl_routing.support.parsing import non_negative, whole
 
-NOT_APPLICABLE, OVERLOADED = "not applicable", "overloaded"
-
-# In the order in which `runs.csv` was released; later columns follow.
-FIRST_COLUMNS = (
-    *("status", "stability", "system_time", "system_time_ci95", "mean_jobs", "holding_cost"),
-    *("learning_time", "iterations", "error"),
-)
-MORE_COLUMNS = (
-    "cost",
-    "cost_ci95",
-    "mean_jobs_ci95",
-    "holding_cost_ci95",
-    "events",
-    "stopped_by",
-    "loss_share",
-    "loss_share_ci95",
-    "not_applicable",
-    "overloaded",
-)
+NOT_APPLICABLE = "not applicable"
+OVERLOADED = "overloaded"
+# Fields of a `Result` that are no metrics: what learning took, and how the run ended.
+EFFORT = ("learning_time", "iterations", "events")
+ENDING = ("status", "stability", "stopped_by", "error", "not_applicable", "overloaded")
 
 
 @dataclass(frozen=True)
 class RunRecord:
+    """All that a report reads from one run's folder."""
+
     name: str  # its path under the report's folder
     network: Network | None
     settings: dict[str, Any]  # by dotted key
     result: Result
     source: str | None  # the run whose policy this one evaluates, or starts from
     label: str | None
-    swept: dict[str, Any]
+    swept: dict[str, Any]  # the settings that its multirun varied
     curve: list[dict[str, Any]]
     episodes: list[dict[str, Any]]
     periods: list[Period]
 
     @property
     def algorithm(self) -> str:
+        """The algorithm's name."""
         return self.result.algorithm or "unknown"
 
     @property
     def network_name(self) -> str:
+        """The network's name."""
         return self.result.network or "unknown"
 
     @property
     def seed(self) -> Any:
+        """The run's seed, as it was given."""
         return self.result.seed
 
     @property
     def evaluation_seed(self) -> Any:
+        """The seed of the arrivals in the final evaluation."""
         given = self.settings.get("evaluation.seed")
         return self.seed if given is None else given
 
     @property
     def outcome(self) -> str:
-        """stable, undetermined, diverged, failed, unfinished, not applicable or overloaded."""
-        if self.result.status == Status.NOT_APPLICABLE:
-            return NOT_APPLICABLE
-        if self.result.status == Status.OVERLOADED:
-            return OVERLOADED
+        """How the run ended.
+
+        One of stable, undetermined, diverged, failed, unfinished, not applicable and overloaded.
+        """
         if self.result.finished:
             return str(self.result.stability)
-        return "failed" if self.result.status == Status.FAILED else "unfinished"
+        if self.result.status in (Status.FAILED, Status.NOT_APPLICABLE, Status.OVERLOADED):
+            return self.result.status.replace("_", " ")
+        return "unfinished"
 
     @property
     def learns(self) -> bool:
+        """Whether the run trained a learner."""
         return self.result.kind == Kind.LEARNER
 
     @property
@@ -93,20 +89,22 @@ class RunRecord:
         """Whether this is the solver's policy from before its value had settled."""
         return not self.learns and self.result.parameters.get("settled") is False
 
+    def scores(self, stream: str | None = None) -> Mapping[str, float | None]:
+        """The metrics and their intervals by name, for the whole network or for one stream."""
+        if stream is not None:
+            return (self.result.streams or {}).get(stream, {})
+        overall = {name: getattr(self.result, name) for name in with_intervals(OVERALL)}
+        return overall | (self.result.percentiles or {})
+
     def names(self) -> dict[str, Any]:
-        return {
-            "folder": self.name,
-            "algorithm": self.algorithm,
-            "network": self.network_name,
-            "seed": self.seed,
-        }
+        """The columns that identify the run."""
+        names = {"folder": self.name, "algorithm": self.algorithm, "network": self.network_name}
+        return names | {"seed": self.seed}
 
     def setting_columns(self) -> dict[str, Any]:
-        """As they were in effect: the load that the rates give, and the device that was used."""
-        columns: dict[str, Any] = {
-            "label": self.label,
-            "kind": self.result.kind and str(self.result.kind),
-        }
+        """The settings in effect, with the load that the rates give and the device in use."""
+        kind = self.result.kind
+        columns: dict[str, Any] = {"label": self.label, "kind": kind and str(kind)}
         if self.network:
             columns["network.load"] = float(f"{capacity(self.network).load:.12g}")
             columns["network.arrival_rate"] = float(f"{self.network.arrival_rate:.12g}")
@@ -117,25 +115,26 @@ class RunRecord:
         return {k: v for k, v in columns.items() if k not in (*self.names(), "algorithm._target_")}
 
     def row(self) -> dict[str, Any]:
+        """The run's row of `runs.csv`."""
         result = self.result.model_dump(mode="json")
-        found = {key: result[key] for key in FIRST_COLUMNS} | {
-            "warnings": " ".join(result["warnings"])
-        }
-        found |= {key: result[key] for key in MORE_COLUMNS} | (result["percentiles"] or {})
+        found = {key: result[key] for key in (*ENDING, *EFFORT)} | dict(self.scores())
+        found["warnings"] = " ".join(result["warnings"])
         own = result["parameters"].items()
         found |= {f"parameters.{k}": v for k, v in own if not isinstance(v, list | dict)}
+        # The results come before the settings, and win where both have a key.
         return self.names() | found | self.setting_columns() | found
 
 
 def _plain(value: Any) -> Any:
-    """Hydra leaves 1/5 as text."""
+    """A fraction such as 1/5, which Hydra leaves as text, as a number."""
     with suppress(InputError):
         return non_negative(value, "") if isinstance(value, str) and "/" in value else value
     return value
 
 
 def _read(folder: RunFolder, name: str) -> RunRecord:
-    saved, result = folder.settings(), folder.result()
+    saved = folder.settings()
+    result = folder.result()
     if folder.has(CHECKPOINT) and not folder.has(RESULT) and result.kind != Kind.EVALUATION:
         raise DamagedRunError(folder.path / RESULT, "there is a checkpoint, but no result")
     settings = {key: _plain(value) for key, value in experiment_settings(saved).items()}
@@ -162,9 +161,7 @@ def read_runs(root: Path) -> tuple[list[RunRecord], list[str]]:
     """The runs under `root`, and a sentence on each damaged one, which is skipped."""
     runs, damaged = [], []
     for folder in find_runs(root):
-        name = (
-            folder.path.relative_to(root).as_posix() if folder.path != root else root.resolve().name
-        )
+        name = "/".join(folder.path.relative_to(root).parts) or root.resolve().name
         try:
             runs.append(_read(folder, name))
         except InputError as error:

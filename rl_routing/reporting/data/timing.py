@@ -11,13 +11,9 @@ def _machine(period: Period) -> str:
 
 
 def hardware(runs: list[RunRecord]) -> list[str]:
-    return sorted(
-        {
-            f"{_machine(period)}, {period.threads} thread{'s' * (period.threads > 1)} a run"
-            for run in runs
-            for period in run.periods
-        }
-    )
+    """A line for each machine and number of threads that the runs used."""
+    used = {(_machine(period), period.threads) for run in runs for period in run.periods}
+    return sorted(f"{name}, {n} {'threads' if n > 1 else 'thread'} a run" for name, n in used)
 
 
 def _overlapping(runs: list[RunRecord]) -> set[str]:
@@ -34,6 +30,7 @@ def _overlapping(runs: list[RunRecord]) -> set[str]:
 
 
 def timing_cautions(runs: list[RunRecord]) -> list[str]:
+    """A sentence for each reason why the learning times cannot be compared."""
     learners = [run for run in runs if run.learns]
     periods = [period for run in learners for period in run.periods]
     cautions = []

@@ -1,6 +1,6 @@
-"""Fig. 2: system time against learning time and against iterations."""
+"""The learning curves (Fig. 2 of Wu et al.): the objective against time and against iterations."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,18 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from rl_routing.reporting.data.comparisons import optimum_of
 from rl_routing.reporting.data.groups import Group
 from rl_routing.reporting.figures.looks import Look, Looks
-from rl_routing.reporting.figures.panels import (
-    TWO_COLUMNS,
-    Row,
-    arrange,
-    doubts_of,
-    left_out,
-    legend_entry,
-    new_figure,
-    span,
-)
+from rl_routing.reporting.figures.panels import TWO_COLUMNS, PanelRow, arrange, new_figure, span
 from rl_routing.reporting.figures.scales import ceiling, plain_ticks, rounded, set_heights
-from rl_routing.reporting.figures.style import MEASURES
 from rl_routing.support.arrays import Reals
 
 MOST_POLICIES = 16
@@ -31,12 +21,11 @@ STRIP = "0.92"  # the grey in which time 0 stands, beside the logarithmic axis
 FAR_FROM_SCORE = 0.05  # a curve that ends further from the final score would mislead
 
 
-@dataclass(frozen=True)
-class _Curve:
+class _Curve(NamedTuple):
     iterations: Reals
     seconds: Reals
     values: Reals  # [seeds, points]; NaN where a seed diverged
-    intervals: Reals  # their half-widths; 0 where an old run stored none
+    intervals: Reals  # their half-widths; 0 where the run stored none
 
 
 def has_curve(group: Group) -> bool:
@@ -45,7 +34,8 @@ def has_curve(group: Group) -> bool:
 
 
 def _curve(group: Group) -> _Curve:
-    """A seed that has stopped keeps its last policy, and so its last value."""
+    """The seeds' curves at common iterations. A seed that has stopped keeps its last value."""
+    metric = group.objective
     curves = [run.curve for run in group.finished if run.curve]
     iterations = np.unique([point["iteration"] for curve in curves for point in curve])
     seconds, values, intervals = [], [], []
@@ -53,19 +43,24 @@ def _curve(group: Group) -> _Curve:
         own = [point["iteration"] for point in curve]
         latest = np.maximum(np.searchsorted(own, iterations, side="right") - 1, 0)
         seconds.append(np.interp(iterations, own, [point["learning_time"] for point in curve]))
-        values.append(np.array([point[group.objective] for point in curve], dtype=float)[latest])
-        intervals.append(np.array([p.get(f"{group.objective}_ci95") or 0 for p in curve])[latest])
-    return _Curve(iterations, np.mean(seconds, axis=0), np.array(values), np.array(intervals))
+        values.append(np.array([point[metric.name] for point in curve], dtype=float)[latest])
+        intervals.append(np.array([point.get(metric.interval) or 0 for point in curve])[latest])
+    return _Curve(
+        iterations=iterations,
+        seconds=np.mean(seconds, axis=0),
+        values=np.array(values),
+        intervals=np.array(intervals),
+    )
 
 
 def _set_heights(
-    axes: Axes, curves: dict[Group, _Curve], levels: dict[Group, float], bound: list[float]
+    axes: Axes, curves: dict[Group, _Curve], ends: dict[Group, float], bound: list[float]
 ) -> None:
-    """By where the policies end: an untrained one may lie far above."""
-    ends = levels | {group: curve.values[:, -1].mean() for group, curve in curves.items()}
+    """Fit the axis to where the policies end, since an untrained one may lie far above."""
     points = [value for curve in curves.values() for value in curve.values.flat if value >= 0]
-    results = [end for end in ends.values() if end >= 0] or points  # NaN is not
-    top = ceiling([end for g, end in ends.items() if end >= 0 and not doubts_of(g)] or results)
+    results = [end for end in ends.values() if end >= 0] or points  # this leaves out NaN
+    sound = [end for group, end in ends.items() if end >= 0 and not group.doubts]
+    top = ceiling(sound or results, next(iter(ends)).objective)
     lowest = [min(points)] if points else []
     lower_ends = [end for curve in curves.values() for end in (curve.values - curve.intervals).flat]
     needed = [*(end for end in results if end <= top), *lowest, *bound]
@@ -73,9 +68,10 @@ def _set_heights(
 
 
 def _set_up_axes(by_time: Axes, by_iteration: Axes, curves: list[_Curve]) -> float:
-    """Returns where time 0 stands."""
+    """Set both horizontal axes, and return where time 0 is drawn on the logarithmic one."""
     seconds = [t for curve in curves for t in curve.seconds if t > 0] or [1.0]
-    start, end = min(seconds) / 1.5, max(max(seconds) * 1.3, min(seconds) * 10)
+    start = min(seconds) / 1.5
+    end = max(max(seconds) * 1.3, min(seconds) * 10)
     edge = start * (start / end) ** 0.07
     by_time.set(xscale="log", xlim=(edge, end), xlabel="(a) Learning time (s)")
     plain_ticks(by_time.xaxis)
@@ -88,13 +84,14 @@ def _set_up_axes(by_time: Axes, by_iteration: Axes, curves: list[_Curve]) -> flo
     return float(np.sqrt(edge * start))
 
 
-def _draw_curve(row: Row, curve: _Curve, look: Look, time_0: float) -> None:
-    (by_time, by_iteration), mean = row.panels, curve.values.mean(axis=0)
-    is_timed, everywhere = curve.seconds > 0, np.ones(len(mean), dtype=bool)
+def _draw_curve(row: PanelRow, curve: _Curve, look: Look, time_0: float) -> None:
+    by_time, by_iteration = row.panels
+    mean = curve.values.mean(axis=0)
+    is_timed = curve.seconds > 0
     low, high = span(curve.values, curve.intervals)
     for axes, x, joined in (
         (by_time, np.where(is_timed, curve.seconds, time_0), is_timed),
-        (by_iteration, curve.iterations, everywhere),
+        (by_iteration, curve.iterations, np.ones_like(is_timed)),
     ):
         # A point between two that diverged has no line to show it.
         is_marked = np.convolve(np.isnan(mean), [1, 1, 1])[1:-1] > 0
@@ -110,45 +107,42 @@ def _draw_curve(row: Row, curve: _Curve, look: Look, time_0: float) -> None:
 
 
 def _remarks(group: Group, end: float, top: float) -> list[str]:
-    """The score is spelt out wherever the figure does not show it."""
-    remarks = doubts_of(group)
+    """The legend's remarks on a group, with its score wherever the figure does not show that."""
+    score = f"final score {rounded(group.score)}"
     if group.scored and end > top:
-        remarks.append(f"off scale, final score {rounded(group.cost)}")
-    elif group.scored and not abs(end - group.cost) <= FAR_FROM_SCORE * group.cost:
-        remarks.append(f"final score {rounded(group.cost)}")
-    return remarks
+        return [*group.doubts, f"off scale, {score}"]
+    is_shown = abs(end - group.score) <= FAR_FROM_SCORE * group.score
+    return group.doubts if is_shown or not group.scored else [*group.doubts, score]
 
 
-def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group], looks: Looks) -> Row:
-    optimum, measure = optimum_of(rivals), rivals[0].objective
+def _draw_network(by_time: Axes, by_iteration: Axes, rivals: list[Group], looks: Looks) -> PanelRow:
+    metric = rivals[0].objective
+    optimum = optimum_of(rivals, metric)
     finished = [g for g in rivals if g.finished and (g.is_unsettled or not g.solves)]
-    shown = sorted(finished, key=lambda group: (not has_curve(group), group.cost))[:MOST_POLICIES]
+    shown = sorted(finished, key=lambda group: (not has_curve(group), group.rank))[:MOST_POLICIES]
     curves = {g: _curve(g) for g in shown if has_curve(g)}
-    levels = {g: g.cost for g in shown if g not in curves and g.scored}
-    bound = [getattr(optimum, measure)] if optimum else []
-    title = rivals[0].full_network_label + left_out(len(shown), len(finished), "policies")
-    row = Row([by_time, by_iteration], title)
+    ends = {g: curves[g].values[:, -1].mean() if g in curves else g.score for g in shown}
+    row = PanelRow(panels=[by_time, by_iteration], title=rivals[0].network_title())
+    row.note_left_out(len(shown), len(finished), "policies")
     time_0 = _set_up_axes(by_time, by_iteration, list(curves.values()))
-    _set_heights(by_time, curves, levels, bound)
-    by_time.set_ylabel(MEASURES[measure])
+    _set_heights(by_time, curves, ends, [optimum.value] if optimum else [])
+    by_time.set_ylabel(metric.axis_label or metric.label)
     chosen = looks.of(shown)
     for number, (group, look) in enumerate(zip(shown, chosen)):
         if group in curves:
             _draw_curve(row, curves[group], look, time_0)
-        elif group in levels:
-            row.level(group, measure, look, number)
-        end = curves[group].values[:, -1].mean() if group in curves else group.cost
-        remarks = _remarks(group, end, by_time.get_ylim()[1])
-        row.keys.append(legend_entry(group.title(), look, remarks))
+        else:
+            row.level(group, metric, look, number)
+        row.add_key(group.title(), look, _remarks(group, ends[group], by_time.get_ylim()[1]))
     if optimum:
-        row.optimum(bound[0], optimum.label)
+        row.optimum(optimum)
     row.keys.append((Patch(**chosen[0].band()), "all seeds' 95% intervals"))
     row.keys.append((Patch(color=STRIP), "before learning"))
     return row
 
 
 def curves_figure(networks: list[list[Group]], looks: Looks) -> Figure | None:
-    """A row for each network that has a learner. Bands span the intervals of all the seeds."""
+    """The figure, with a row for each network that has a learner, or None if none has."""
     if not (networks := [rivals for rivals in networks if any(map(has_curve, rivals))]):
         return None
     figure = new_figure(TWO_COLUMNS)

@@ -13,36 +13,40 @@ import numpy as np
 from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.analysis.reach import steps_back
 from rl_routing.network.model import Topology
+from rl_routing.reporting.data.groups import grouped
 from rl_routing.support.arrays import Reals
 
-COLUMN = 1.45
-SWEEPS = 4
+COLUMN = 1.45  # the distance between columns, where rows are 1 apart
+SWEEPS = 4  # in each direction, of moving nodes to the mean height of their neighbours
 
-Arrows = dict[tuple[int, int], float]
+Arrows = dict[tuple[int, int], float]  # jobs for each unit of time, from one node to another
+Places = tuple[dict[int, int], dict[int, float]]  # each node's column, and its height for sorting
 
 
 @dataclass(frozen=True)
 class FlowChart:
-    arrows: Arrows  # jobs for each unit of time
+    """The arrows of a drawing, and the position of each node."""
+
+    arrows: Arrows
     positions: dict[int, Reals]
 
 
 def exit_node(topology: Topology) -> int:
+    """The number of the node at which jobs leave."""
     return topology.n_servers + topology.n_streams
 
 
 def _arrows(flows: Flows, served: Reals) -> Arrows:
-    topology, leaving = flows.network.topology, exit_node(flows.network.topology)
-    queues = (
-        topology.only_server if topology.has_routes else leaving + 1 + np.arange(topology.n_buffers)
-    )
-    node_of, arrows = [*queues.tolist(), leaving], defaultdict[tuple[int, int], float](float)
+    topology = flows.network.topology
+    leaving = exit_node(topology)
+    boxes = leaving + 1 + np.arange(topology.n_buffers)
+    node_of = [*(topology.only_server if topology.has_routes else boxes).tolist(), leaving]
+    arrows: Arrows = defaultdict(float)
 
     def branch(node: int, junction: int, rate: float) -> None:
-        for option in range(*topology.option_start[junction : junction + 2]):
-            arrows[node, node_of[topology.option_queue[option]]] += (
-                rate * flows.option_shares[option]
-            )
+        shares = flows.option_shares[topology.option_start[junction] :]
+        for queue, share in zip(topology.junctions[junction].options, shares):
+            arrows[node, node_of[queue]] += rate * share
 
     for stream, rate in enumerate(flows.network.arrival_rates):
         branch(topology.n_servers + stream, stream, rate)
@@ -53,14 +57,13 @@ def _arrows(flows: Flows, served: Reals) -> Arrows:
     return arrows
 
 
-def _along_routes(topology: Topology) -> tuple[dict[int, int], dict[int, float]]:
-    """A node stands as far right as any route first reaches it, level with its routes."""
+def _along_routes(topology: Topology) -> Places:
+    """Place each node as far right as any route first reaches it, level with its routes."""
     column: dict[int, int] = defaultdict(int)
     routes = defaultdict(list)
     for number, route in enumerate(topology.routes):
-        for step, node in enumerate(
-            dict.fromkeys([topology.n_servers + route.stream, *route.servers])
-        ):
+        nodes = dict.fromkeys([topology.n_servers + route.stream, *route.servers])
+        for step, node in enumerate(nodes):
             column[node] = max(column[node], step)
             routes[node].append(number)
     return column, {node: float(np.mean(own)) for node, own in routes.items()}
@@ -68,10 +71,8 @@ def _along_routes(topology: Topology) -> tuple[dict[int, int], dict[int, float]]
 
 def _depths(topology: Topology) -> list[int]:
     """By queue: the most services that a job can have had before, without a step back."""
-    is_back, earlier = (
-        steps_back(topology),
-        {queue: set[int]() for queue in range(topology.n_buffers)},
-    )
+    is_back = steps_back(topology)
+    earlier = {queue: set[int]() for queue in range(topology.n_buffers)}
     for queue, junction in enumerate(topology.next_junction):
         for option in range(*topology.option_start[junction : junction + 2]):
             if topology.option_queue[option] < topology.n_buffers and not is_back[option]:
@@ -82,17 +83,14 @@ def _depths(topology: Topology) -> list[int]:
     return depths
 
 
-def _by_depth(
-    topology: Topology, arrows: Arrows, served: Reals
-) -> tuple[dict[int, int], dict[int, float]]:
-    """A server follows the queue that it serves most, near the height of its neighbours."""
-    depths, first_queue = _depths(topology), exit_node(topology) + 1
+def _by_depth(topology: Topology, arrows: Arrows, served: Reals) -> Places:
+    """Place each server after the queue that it serves most, near its neighbours' height."""
+    depths = _depths(topology)
     column = dict.fromkeys(range(topology.n_servers, exit_node(topology)), 0)
-    column |= {first_queue + queue: 2 * depth + 1 for queue, depth in enumerate(depths)}
+    column |= {exit_node(topology) + 1 + queue: 2 * depth + 1 for queue, depth in enumerate(depths)}
     for activity in np.argsort(served):
-        column[topology.activities[activity].server] = (
-            2 * depths[topology.activities[activity].queue] + 2
-        )
+        own = topology.activities[activity]
+        column[own.server] = 2 * depths[own.queue] + 2
     neighbours = defaultdict(list)
     for start, end in (arrow for arrow in arrows if exit_node(topology) not in arrow):
         neighbours[start].append(end)
@@ -101,26 +99,24 @@ def _by_depth(
     for sweep in range(2 * SWEEPS + 1):
         side = 1 if sweep % 2 else -1  # first by the neighbours to the left
         for node in sorted(column, key=lambda node: -side * column[node]):
-            if near := [
-                height[n] for n in neighbours[node] if side * (column[n] - column[node]) > 0
-            ]:
+            near = [height[n] for n in neighbours[node] if side * (column[n] - column[node]) > 0]
+            if near:
                 height[node] = float(np.mean(near))
     return column, height
 
 
 def flow_chart(flows: Flows, served: Reals) -> FlowChart:
-    """`served` is each activity's throughput."""
-    topology, arrows = flows.network.topology, _arrows(flows, served)
+    """The chart of a network's flows. `served` is each activity's throughput."""
+    topology = flows.network.topology
+    arrows = _arrows(flows, served)
     column, height = (
         _along_routes(topology) if topology.has_routes else _by_depth(topology, arrows, served)
     )
-    column[exit_node(topology)], height[exit_node(topology)] = max(column.values()) + 1, 0
-    by_column = defaultdict(list)
-    for node in sorted(column, key=height.__getitem__):
-        by_column[column[node]].append(node)
+    column[exit_node(topology)] = max(column.values()) + 1
+    in_order = sorted(column, key=lambda node: height.get(node, 0))
     positions = {
-        node: np.array([COLUMN * x, (len(nodes) - 1) / 2 - row])
-        for x, nodes in by_column.items()
+        node: np.array([COLUMN * column[node], (len(nodes) - 1) / 2 - row])
+        for nodes in grouped(in_order, column.get)
         for row, node in enumerate(nodes)
     }
-    return FlowChart(arrows, positions)
+    return FlowChart(arrows=arrows, positions=positions)

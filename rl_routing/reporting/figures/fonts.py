@@ -16,12 +16,14 @@ MOST_QUOTED = 12
 
 @dataclass(frozen=True)
 class Fonts:
+    """The font families to draw with, and a warning if they cannot show all the text."""
+
     families: tuple[str, ...] = (FAMILY,)
     caution: str | None = None
 
 
 def _installed() -> Iterator[tuple[str, FT2Font]]:
-    """Plain faces first. Matplotlib's own list misses what was installed after it was made."""
+    """The installed fonts, plain faces first. Matplotlib's cached list misses recent ones."""
     found = []
     for path in font_manager.findSystemFonts():
         with suppress(OSError, RuntimeError):  # damaged, or only bitmaps
@@ -37,7 +39,7 @@ def _lacking(font: FT2Font, characters: Iterable[str]) -> list[str]:
 
 @lru_cache(maxsize=16)
 def _fonts_for(characters: str) -> Fonts:
-    families, cautions = [FAMILY], []
+    families = [FAMILY]
     missing = _lacking(FT2Font(font_manager.findfont(FAMILY)), characters)
     for path, font in _installed() if missing else ():
         # A "last resort" font has a box for every character.
@@ -45,6 +47,7 @@ def _fonts_for(characters: str) -> Fonts:
             font_manager.fontManager.addfont(path)
             families.append(font.family_name)
             missing = left
+    cautions = []
     if missing:
         cautions.append(
             f"No font on this machine has {' '.join(missing[:MOST_QUOTED])}, so figures show boxes "
@@ -53,8 +56,9 @@ def _fonts_for(characters: str) -> Fonts:
     is_right_to_left = any(unicodedata.bidirectional(c) in ("R", "AL") for c in characters)
     if is_right_to_left and matplotlib.__version_info__[:2] < (3, 11):
         cautions.append("Matplotlib before 3.11 draws right-to-left text backwards. Upgrade it.")
-    return Fonts(tuple(families), " ".join(cautions) or None)
+    return Fonts(families=tuple(families), caution=" ".join(cautions) or None)
 
 
 def fonts_for(texts: Iterable[str]) -> Fonts:
+    """The fonts for the texts: ours, and installed ones for the characters that it lacks."""
     return _fonts_for("".join(sorted(filter(str.isprintable, set("".join(texts))))))

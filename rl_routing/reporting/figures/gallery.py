@@ -25,14 +25,16 @@ PANEL_DPI = 200
 
 
 def drawn_networks(groups: list[Group]) -> list[list[Group]]:
+    """The rivals on the networks that get figures, those with a learner first."""
     networks = by_network(groups)
     networks.sort(key=lambda own: (not any(map(has_curve, own)), not any(g.scored for g in own)))
     return networks[:MOST_NETWORKS_DRAWN]
 
 
 def fonts_of(groups: list[Group]) -> Fonts:
+    """The fonts for all the text in the groups' figures."""
     networks = {group.network for group in groups if group.network}
-    titles = (group.title() + group.full_network_label for group in groups)
+    titles = (group.title() + group.network_title() for group in groups)
     return fonts_for([*titles, *(name for network in networks for name in names_in(network))])
 
 
@@ -54,19 +56,21 @@ def _flows_figure(rivals: list[Group]) -> Figure | None:
     split, loads, served = map(best.mean_of, ("route_share", "utilisation", "throughput"))
     if split is None or loads is None:
         return None
-    chosen, title = flows_under(best.network, split), f"{best.full_network_label} under "
+    chosen = flows_under(best.network, split)
     served = chosen.by_activity if served is None else served
-    return network_figure(chosen, served, loads, title + best.title())
+    return network_figure(chosen, served, loads, f"{best.network_title()} under {best.title()}")
 
 
 def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
-    """Returns each PNG in base 64, for the page."""
+    """Write the figures' files in `output`, and return each PNG in base 64 for the page."""
     for pattern in ("figure2.p??", "sweep_*.p??", "flows_*.png", "backlog.p??"):
         for stale in list(output.glob(pattern)):
             stale.unlink()
-    networks, looks, sweeps = drawn_networks(groups), Looks(groups), {}
+    networks = drawn_networks(groups)
+    looks = Looks(groups)
     curves = curves_figure(networks, looks)
     backlog = backlog_figure(by_network(groups)[::-1], looks)
+    sweeps = {}
     for key in itertools.islice(swept_numbers(groups), MOST_SWEEPS_DRAWN):
         name = "sweep_" + re.sub(r"\W+", "_", key)[:80]
         sweeps[key] = _save_panels(sweep_figure(groups, key, looks), output / name)

@@ -1,4 +1,4 @@
-"""A graph drawn as a graph: each link an arrow on its right-hand side, coloured by its load."""
+"""A graph's map: each link is an arrow on its right-hand side, coloured by its load."""
 
 from collections import Counter
 from typing import Any
@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from rl_routing.network.analysis.capacity import limiting_servers
 from rl_routing.network.model import Network
 from rl_routing.network.model.graph import Graph
-from rl_routing.reporting.figures.node_positions import layout
+from rl_routing.reporting.figures.node_positions import node_positions
 from rl_routing.reporting.figures.style import fitted, key, wrapped
 from rl_routing.support.arrays import Integers, Reals
 
@@ -28,7 +28,7 @@ LOADS = ListedColormap(colormaps["YlOrRd"](np.linspace(0.2, 1, 256)))
 
 
 def _fitted(points: Reals, ends: Integers, link: float) -> Reals:
-    """In points from the lower left corner, with a usual link about `link` long."""
+    """The positions in points from the lower left corner, with a usual link about `link` long."""
     points = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
     usual = np.median(np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1))
     return points * np.clip(link / max(usual, 1e-3), 330, 850)
@@ -37,13 +37,16 @@ def _fitted(points: Reals, ends: Integers, link: float) -> Reals:
 def _draw_links(
     axes: Axes, points: Reals, ends: Integers, colours: Any, limiting: Any, radius: float
 ) -> None:
-    width, seen, lanes = np.clip(radius / 3, 1.4, 2.6), Counter[tuple[int, ...]](), []
+    width = np.clip(radius / 3, 1.4, 2.6)
+    seen = Counter[tuple[int, ...]]()
+    lanes = []  # links that join the same two nodes lie side by side
     for pair in map(tuple, ends):
         lanes.append(0.9 + 1.8 * seen[pair])
         seen[pair] += 1
-    way = points[ends[:, 1]] - points[ends[:, 0]]
-    length = np.maximum(np.linalg.norm(way, axis=1, keepdims=True), 1e-9)
-    along, gap = way / length, np.minimum(radius + 1, length / 4)
+    span = points[ends[:, 1]] - points[ends[:, 0]]
+    length = np.maximum(np.linalg.norm(span, axis=1, keepdims=True), 1e-9)
+    along = span / length
+    gap = np.minimum(radius + 1, length / 4)
     right = along[:, ::-1] * [1, -1] * width
     start = points[ends[:, 0]] + right * np.c_[lanes] + along * gap
     tip = start + along * (length - 2 * gap)
@@ -71,27 +74,25 @@ def _draw_nodes(
     axes: Axes, graph: Graph, points: Reals, ends: Integers, named: Integers, radius: float
 ) -> None:
     faces = ["white" if node.through else "0.7" for node in graph.nodes.values()]
-    x, y, names = points[:, 0], points[:, 1], list(graph.nodes)
+    x, y = points.T
+    names = list(graph.nodes)
+    halo = [withStroke(linewidth=2, foreground="white")]
     axes.scatter(x, y, s=4 * radius**2, c=faces, edgecolors="0.3", linewidths=0.6, zorder=3)
     for node in named:
         side = _clearest_side(points, ends, node) * (radius < WITH_NAME_INSIDE)
-        (across, up), shift = np.rint(side).astype(int), side * (radius + 4)
-        axes.text(
-            x[node] + shift[0],
-            y[node] + shift[1],
-            wrapped(names[node], 14),
-            ha=("center", "left", "right")[across],
-            va=("center", "bottom", "top")[up],
-            size=7,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-        )
+        across, up = np.rint(side).astype(int)
+        ha, va = ("center", "left", "right")[across], ("center", "bottom", "top")[up]
+        at = points[node] + side * (radius + 4)
+        axes.text(at[0], at[1], wrapped(names[node], 14), ha=ha, va=va, size=7, path_effects=halo)
 
 
 def map_figure(network: Network, graph: Graph, loads: Reals, title: str) -> Figure:
+    """The map of a network that is a graph. `loads` is each link's utilisation."""
     numbers = {name: number for number, name in enumerate(graph.nodes)}
     ends = np.array([[numbers[start], numbers[end]] for start, end in graph.ends])
-    points, is_to_scale = layout(graph, ends)
-    is_large, limiting = len(numbers) > MOST_NAMES, limiting_servers(network)
+    points, is_to_scale = node_positions(graph, ends)
+    limiting = limiting_servers(network)
+    is_large = len(numbers) > MOST_NAMES
     has_names_inside = max(map(len, numbers)) <= LONGEST_NAME_INSIDE
     radius = 2.2 if is_large else WITH_NAME_INSIDE if has_names_inside else 4.5
     points = _fitted(points, ends, 60 if has_names_inside else 110)
@@ -100,7 +101,8 @@ def map_figure(network: Network, graph: Graph, loads: Reals, title: str) -> Figu
     title, _ = fitted(title, size[0] / 72 - 0.2, 9)
     more = 11 * title.count("\n")  # room for its further lines
     figure = Figure(figsize=(size[0] / 72, (size[1] + more) / 72))
-    axes, (left, bottom) = figure.add_axes((0, 0, 1, 1)), (points.max(axis=0) - size) / 2 - [0, 10]
+    axes = figure.add_axes((0, 0, 1, 1))
+    left, bottom = (points.max(axis=0) - size) / 2 - [0, 10]
     size[1] += more
     axes.set(xlim=(left, left + size[0]), ylim=(bottom, bottom + size[1]))
     axes.set_axis_off()
@@ -115,7 +117,8 @@ def map_figure(network: Network, graph: Graph, loads: Reals, title: str) -> Figu
     figure.colorbar(scale, bar, orientation="horizontal", format="{x:.0%}")
     bar.set_title("Load of a link", size=9)
     keys = [key("Limits the capacity", color=LIMITING, linestyle="-", linewidth=7)]
-    keys += [key("Not used", color=UNUSED, linestyle="-", linewidth=2)] * bool(is_unused.any())
+    if is_unused.any():
+        keys.append(key("Not used", color=UNUSED, linestyle="-", linewidth=2))
     if not all(node.through for node in graph.nodes.values()):
         keys.append(key("Not passed through", color="0.7", marker="o", markeredgecolor="0.3"))
     figure.legend(*zip(*keys), loc="lower right")

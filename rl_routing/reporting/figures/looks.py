@@ -24,21 +24,25 @@ USUAL = (
 
 @dataclass(frozen=True)
 class Look:
+    """A series' colour, marker and line style."""
+
     colour: str
     marker: str
     line: Any
 
     @classmethod
     def numbered(cls, number: int, learns: bool) -> "Look":
-        is_solid = learns and number < SOLID
-        line = "-" if is_solid else (0, DASHES[number % len(DASHES)])
-        return cls(COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)], line)
+        """The look with this number in a fixed sequence. The first learners get solid lines."""
+        line = "-" if learns and number < SOLID else (0, DASHES[number % len(DASHES)])
+        marker = MARKERS[number % len(MARKERS)]
+        return cls(colour=COLOURS[number % len(COLOURS)], marker=marker, line=line)
 
     def variant(self, number: int) -> "Look":
-        """The same policy on another network."""
+        """A look for the same policy on another network: the same colour, with other dashes."""
         return replace(Look.numbered(number, learns=False), colour=self.colour)
 
     def style(self, **changes: Any) -> dict[str, Any]:
+        """The keywords for Matplotlib's `plot`."""
         size = 5.5 if self.marker == "*" else 3.5
         own = {"color": self.colour, "linestyle": self.line, "marker": self.marker, "ms": size}
         return own | changes
@@ -49,7 +53,7 @@ class Look:
 
 
 class Looks:
-    """A series is known by its title."""
+    """The looks of all the series in a report. A series is known by its title."""
 
     def __init__(self, groups: list[Group]) -> None:
         self._numbers: dict[str, int] = {}
@@ -58,8 +62,9 @@ class Looks:
                 self._numbers[same[0].title()] = USUAL.index(same[0].algorithm)
 
     def of(self, groups: list[Group], swept: str | None = None) -> list[Look]:
-        """For one panel. A new series takes a colour that the panel lacks, while there is one."""
-        numbers, titles = self._numbers, [group.title(without=swept) for group in groups]
+        """The groups' looks in one panel. A new series takes a colour that is free there."""
+        numbers = self._numbers
+        titles = [group.title(without=swept) for group in groups]
         for title in titles:
             if title not in numbers:
                 taken = {numbers[other] % len(COLOURS) for other in titles if other in numbers}

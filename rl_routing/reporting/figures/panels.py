@@ -1,6 +1,6 @@
 """Panels as wide as a paper's column, with their title above and their legend below."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +11,8 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import offset_copy
 from numpy.typing import ArrayLike
 
+from rl_routing.metrics import Metric
+from rl_routing.reporting.data.comparisons import Optimum
 from rl_routing.reporting.data.groups import Group
 from rl_routing.reporting.figures.looks import Look
 from rl_routing.reporting.figures.style import Key, fitted, key
@@ -18,24 +20,12 @@ from rl_routing.support.arrays import Reals
 
 # In inches.
 COLUMN, TWO_COLUMNS = 3.4, 7.0
-HEIGHT, EDGE, RIGHT, BETWEEN, HANDLE = 2.0, 0.06, 0.18, 0.15, 0.55
-MARGIN_LINE = 5  # points
+HEIGHT = 2.0  # of a panel
+EDGE, RIGHT, BETWEEN = 0.06, 0.18, 0.15  # margins: all round, on the right, and between panels
+HANDLE = 0.55  # the sample of a line in the legend
+MARGIN_LINE = 5  # in points: the spacing of the marks above a panel
 SLACK = 1.05  # text is a little taller when a user saves the figure outside our style
 MARKS = {"^": "above the axis", "x": "a seed diverged", "s": "overloaded"}
-
-
-def legend_entry(title: str, look: Look, remarks: Iterable[str] = ()) -> Key:
-    remark = "; ".join(remarks)
-    return key(title + f" ({remark})" * bool(remark), **look.style())
-
-
-def left_out(shown: int, total: int, things: str) -> str:
-    """The end of a title, where a panel has no room for everything."""
-    return f" ({shown} of {total} {things})" if shown < total else ""
-
-
-def doubts_of(group: Group) -> list[str]:
-    return [outcome for outcome in ("diverged", "undetermined") if group.outcomes[outcome]]
 
 
 def span(values: ArrayLike, intervals: ArrayLike) -> tuple[Reals, Reals]:
@@ -44,7 +34,7 @@ def span(values: ArrayLike, intervals: ArrayLike) -> tuple[Reals, Reals]:
 
 
 @dataclass
-class Row:
+class PanelRow:
     """Panels side by side, with one vertical scale and one legend."""
 
     panels: Sequence[Axes]
@@ -53,28 +43,41 @@ class Row:
     _margin_lines: list[Look] = field(default_factory=list)
     _marks: set[str] = field(default_factory=set)
 
-    def level(self, group: Group, measure: str, look: Look, number: int) -> None:
-        """A score as a line in its band. Markers stand apart, so that equal levels both show."""
-        values, intervals = (
-            [getattr(run.result, name) or 0 for run in group.scored]
-            for name in (measure, f"{measure}_ci95")
-        )
-        heights, (low, high) = [np.mean(values)] * 61, span(values, intervals)
-        across, marked = np.linspace(0, 1, 61), slice(3 + number * 7 % 17, 58, 19)
+    def note_left_out(self, shown: int, total: int, things: str) -> None:
+        """Say in the title if there was no room for all the series."""
+        if shown < total:
+            self.title += f" ({shown} of {total} {things})"
+
+    def add_key(self, title: str, look: Look, remarks: list[str]) -> None:
+        """Add a series to the legend, with any remarks in brackets."""
+        label = f"{title} ({'; '.join(remarks)})" if remarks else title
+        self.keys.append(key(label, **look.style()))
+
+    def level(self, group: Group, metric: Metric, look: Look, number: int) -> None:
+        """Draw a group's mean, if it has one, as a level line in a band.
+
+        `number` shifts its markers, so that two equal levels both show.
+        """
+        if not (estimate := group.estimate(metric)):
+            return
+        scores = [run.scores() for run in group.scored]
+        low, high = span(*([s.get(k) or 0 for s in scores] for k in (metric.name, metric.interval)))
+        line = np.linspace(0, 1, 61), np.full(61, estimate.mean)
+        marked = slice(3 + number * 7 % 17, 58, 19)
         for axes in self.panels:
             along = axes.get_yaxis_transform()
-            axes.plot(
-                across, heights, transform=along, markevery=marked, zorder=1.5, **look.style()
-            )
+            axes.plot(*line, transform=along, markevery=marked, zorder=1.5, **look.style())
             axes.axhspan(float(low), float(high), **look.band())
 
-    def optimum(self, value: float, label: str) -> None:
+    def optimum(self, optimum: Optimum) -> None:
+        """Draw the solver's value as a black line."""
         for axes in self.panels:
-            axes.axhline(value, color="black", linewidth=0.9, zorder=1)
+            axes.axhline(optimum.value, color="black", linewidth=0.9, zorder=1)
+        label = "exact optimum" if optimum.settled else "lower bound"
         self.keys.append(key(label, color="black", linestyle="-"))
 
     def mark(self, axes: Axes, across: ArrayLike, mark: str, look: Look) -> None:
-        """What has no place on the axis is marked above it, on a line for each series."""
+        """Mark points that have no place on the axis above the panel, on a line per series."""
         if not np.size(across):
             return
         if look not in self._margin_lines:
@@ -86,18 +89,19 @@ class Row:
         axes.plot(across, tops, mark, color=look.colour, ms=3.5, clip_on=False, transform=above)
 
     def legend(self, width: float) -> Legend | None:
-        """In as many columns as fit."""
+        """Make the legend, in as many columns as fit into `width` inches."""
         keys = self.keys + [key(MARKS[mark], marker=mark) for mark in MARKS if mark in self._marks]
         if not keys:
             return None
-        axes, handles = self.panels[-1], [handle for handle, _ in keys]
+        axes = self.panels[-1]
+        handles = [handle for handle, _ in keys]
         room = min(width, COLUMN) - HANDLE
         labels, widths = zip(*(fitted(label, room, 7) for _, label in keys))
         columns = min(max(int(width / (max(widths) + HANDLE)), 1), len(keys))
         return axes.legend(handles, labels, loc="upper center", ncols=columns, borderaxespad=0)
 
     def set_title(self, width: float) -> float:
-        """Returns the height that it takes, with the marks below it."""
+        """Set the title, and return the inches that it and the marks below it take."""
         text, _ = fitted(self.title, width, 9)
         pad = 4 + MARGIN_LINE * len(self._margin_lines)
         title = self.panels[0].set_title(text, loc="left", pad=pad, size=9)
@@ -105,24 +109,27 @@ class Row:
 
 
 def new_figure(width: float) -> Figure:
+    """An empty figure of `width` inches, whose height `arrange` sets."""
     figure = Figure(figsize=(width, HEIGHT))
     FigureCanvasAgg(figure)  # to measure text with
     return figure
 
 
-def arrange(figure: Figure, rows: list[Row]) -> Figure:
-    """Make the figure as tall as its text needs, so that none is cut off."""
-    width, dpi = figure.get_figwidth(), figure.dpi
+def arrange(figure: Figure, rows: list[PanelRow]) -> Figure:
+    """Place the rows, and make the figure so tall that no text is cut off."""
+    width = figure.get_figwidth()
 
     def overhang(axes: Axes, axis: str, side: int) -> float:
         box = getattr(axes, axis).get_tightbbox()
-        return float(axes.bbox.p0[side] - box.p0[side]) / dpi
+        return float(axes.bbox.p0[side] - box.p0[side]) / figure.dpi
 
     left = EDGE + max(overhang(row.panels[0], "yaxis", 0) for row in rows)
-    height, placed = 0.0, []
+    height = 0.0
+    placed = []
     for row in reversed(rows):  # from the bottom up
         legend = row.legend(width - 2 * EDGE)
-        head = height + EDGE + (SLACK * legend.get_window_extent().height / dpi if legend else 0)
+        legend_height = legend.get_window_extent().height / figure.dpi if legend else 0
+        head = height + EDGE + SLACK * legend_height
         height = head + EDGE + overhang(row.panels[0], "xaxis", 1)
         placed.append((row, legend, head, height))
         height += HEIGHT + row.set_title(width - left - RIGHT) + 2 * EDGE

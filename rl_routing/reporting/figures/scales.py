@@ -8,22 +8,28 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-LOGARITHMIC_FROM = 8  # the top over the bottom
+from rl_routing.metrics import Metric
+
+LOGARITHMIC_FROM = 8  # the ratio of an axis's top to its bottom
 
 
-def ceiling(results: Sequence[float]) -> float:
-    """Above this a result is an outlier: past twice the best, and far past the median."""
+def ceiling(results: Sequence[float], metric: Metric) -> float:
+    """The value above which a result is so bad that the axis leaves it out.
+
+    That is past twice the best, and far past the median.
+    """
     positive = [value for value in results if 0 < value < math.inf]
-    if not positive:
+    if not positive or metric.larger_is_better:
         return math.inf
-    best, middle = min(positive), statistics.median_low(positive)
+    best = min(positive)
     if len(positive) < 3:  # too few to tell what is usual
         return 10 * best
+    middle = statistics.median_low(positive)
     return max(2 * best, middle + 3 * (middle - best))
 
 
 def plain_ticks(axis: Any) -> None:
-    """A logarithmic axis labels its ticks in mathtext, which is switched off."""
+    """Label a logarithmic axis with plain numbers, since mathtext is switched off."""
     low, high = axis.get_view_interval()
     steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 400 * low else (1,)
     axis.set_major_locator(LogLocator(subs=steps, numticks=6))
@@ -32,7 +38,7 @@ def plain_ticks(axis: Any) -> None:
 
 
 def set_heights(axes: Axes, needed: Iterable[float], wanted: Iterable[float] = ()) -> None:
-    """Show all of `needed`, and those of `wanted` that do not stretch the axis much."""
+    """Set the vertical axis to show all of `needed`, and those of `wanted` that lie near."""
     values = [value for value in needed if math.isfinite(value)] or [0.0, 1.0]
     low, high = min(values), max(values)
     reach = max(high - low, 0.3 * high)
@@ -51,4 +57,5 @@ def set_heights(axes: Axes, needed: Iterable[float], wanted: Iterable[float] = (
 
 
 def rounded(value: float) -> str:
+    """A number for a legend: three digits, or a whole number with its thousands marked."""
     return f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}"

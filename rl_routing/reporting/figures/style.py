@@ -23,14 +23,6 @@ Key = tuple[Artist, str]  # one entry of a legend
 
 LONGEST_WORD, MOST_LINES = 16, 3  # of a node's name
 
-MEASURES = {
-    "system_time": "Mean system time",
-    "mean_jobs": "Mean jobs",
-    "holding_cost": "Holding cost",
-    "cost": "Cost of holding and losing jobs",
-    "loss_share": "Share of jobs lost",
-}
-
 _SETTINGS: Any = {
     "text.parse_math": False,  # a name with $ in it stays text
     "text.usetex": False,
@@ -51,6 +43,7 @@ _SETTINGS: Any = {
 
 @contextmanager
 def house_style(fonts: Fonts) -> Iterator[None]:
+    """Matplotlib's settings for our figures, in force while one is built and saved."""
     settings = _SETTINGS | {"font.family": list(fonts.families)}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `fonts.caution` says it once
@@ -59,7 +52,7 @@ def house_style(fonts: Fonts) -> Iterator[None]:
 
 
 def names_in(network: Network) -> list[str]:
-    """All that a drawing of it may show."""
+    """All the names that a drawing of the network may show."""
     topology, nodes = network.topology, network.graph.nodes if network.graph else ()
     return [network.name, *topology.servers, *topology.streams, *topology.queue_names, *nodes]
 
@@ -93,11 +86,13 @@ def fitted(text: str, inches: float, size: float) -> tuple[str, float]:
 
 
 def key(label: str, **style: Any) -> Key:
+    """An entry of a legend, whose handle is a line with the given style."""
     plain: dict[str, Any] = {"color": "0.3", "linestyle": "", "ms": 4}
     return Line2D([], [], **plain | style), label
 
 
 def rendered(figure: Figure, file_format: str, dpi: int = 140) -> bytes:
+    """The contents of the figure's file."""
     data = io.BytesIO()
     figure.savefig(data, format=file_format, dpi=dpi)
     return data.getvalue()

@@ -1,1 +1,1 @@
-"""Figures from the literature, to set beside ours."""
+"""Results from the literature, to set beside ours."""

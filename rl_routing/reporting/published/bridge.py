@@ -27,6 +27,7 @@ def _bridge() -> Network:
 
 
 def is_papers_bridge(network: Network | None) -> bool:
+    """Whether the network has the routes and rates of the paper's, and nothing more."""
     bridge = _bridge()
     return (
         network is not None
@@ -37,6 +38,7 @@ def is_papers_bridge(network: Network | None) -> bool:
 
 
 def published(group: Group) -> tuple[float, float] | None:
+    """The paper's system time and NAST for the group's policy, if it ran the same case."""
     if group.settings.get("algorithm.split") not in (None, SPLIT) or "shield" in group.settings:
         return None
     return TABLE_1.get(group.algorithm) if is_papers_bridge(group.network) else None

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from rl_routing.metrics import METRICS
 from rl_routing.network.files.description import build_network
 from rl_routing.network.files.families import FAMILIES, TIMES
 from rl_routing.network.files.saving import describe
@@ -12,9 +13,10 @@ from rl_routing.network.model import Network
 from rl_routing.reporting.data.grouping import policy_rows
 from rl_routing.reporting.data.groups import Estimate, Group, by_network
 from rl_routing.reporting.data.names import C_MU, paper_name
-from rl_routing.reporting.markup import Section, Table
+from rl_routing.reporting.markup import TextSection, TextTable
 from rl_routing.support.intervals import with_interval
 
+MEAN_JOBS = METRICS["mean_jobs"]
 # Mean jobs from 2 stations up, under the better of their pathwise learner and their PPO.
 THEIR_BEST = {
     ("reentrant_1", "exponential"): (13.6, 22.0, 29.7, 36.2, 45.7, 52.8, 60.2, 67.7, 77.8),
@@ -49,13 +51,15 @@ NOTES = (
 
 @dataclass(frozen=True, order=True)
 class _Line:
+    """One of the re-entrant lines of the paper."""
+
     times: str
     family: str
     stations: int
 
     def __str__(self) -> str:
         name = f"{self.family.capitalize().replace('_', '-')}, {self.stations} stations"
-        return name + f", {self.times}" * (self.times != "exponential")
+        return name if self.times == "exponential" else f"{name}, {self.times}"
 
     def figure(self, table: dict[tuple[str, str], tuple[float, ...]]) -> float | None:
         figures = table.get((self.family, self.times), ())
@@ -63,21 +67,24 @@ class _Line:
 
 
 def _line_of(network: Network | None) -> _Line | None:
-    """By all that describes it: a name proves nothing, and any override may change a rate."""
+    """The line with the network's whole description: a name proves nothing about the rates."""
     if not network or not FEWEST_STATIONS <= network.topology.n_servers <= MOST_STATIONS:
         return None
-    own, stations = describe(network), network.topology.n_servers
+    own = describe(network)
+    stations = network.topology.n_servers
     for family, times in itertools.product(FAMILIES, TIMES):
         member = {"family": family, "stations": stations, "times": times}
         if describe(build_network(member, network.name)) == own:
-            return _Line(times, family, stations)
+            return _Line(times=times, family=family, stations=stations)
     return None
 
 
 def _follows_protocol(group: Group) -> bool:
+    """Whether the group was evaluated as the paper's policies were."""
     if not group.network or not group.finished:
         return False
-    routes, settings = group.network.topology.routes, group.settings
+    routes = group.network.topology.routes
+    settings = group.settings
     if any(settings.get(key, 0) != value for key, value in PROTOCOL.items()):
         return False
     # The streams are equally busy, and a job is an arrival and a service for each step.
@@ -102,7 +109,7 @@ def _their_c_mu(line: _Line, group: Group) -> float | None:
 
 
 def _row(line: _Line, theirs: float, group: Group, policy: str) -> dict[str, str]:
-    ours, events = group.estimate("mean_jobs"), group.estimate("events")
+    ours = group.estimate(MEAN_JOBS)
     c_mu = _their_c_mu(line, group)
     return {
         "Network": str(line),
@@ -113,7 +120,7 @@ def _row(line: _Line, theirs: float, group: Group, policy: str) -> dict[str, str
         "Difference": f"{ours.mean / theirs - 1:+z.1%}" if ours else "",
         "Verdict": _verdict(ours, theirs) if ours else "we lose",
         "Their cμ": f"{c_mu:.1f}" if c_mu else "",
-        "Our training events": f"{events.mean:,.0f}" if events and group.learns else "",
+        "Our training events": f"{group.mean_of('events'):,.0f}" if group.learns else "",
     }
 
 
@@ -122,34 +129,37 @@ def _summary(best: list[dict[str, str]]) -> str:
         rows = (row for row in best if row["Verdict"].startswith(verdict))
         return "; ".join(f"{row['Network']} ({row['Difference'] or row['Ours']})" for row in rows)
 
-    wins, behind = sum(row["Verdict"] == "we win" for row in best), listed("behind")
-    return (
-        f"Our best policy wins on {wins} of {len(best)} networks. "
-        f"It loses on {listed('we lose') or 'none'}."
-    ) + f" It is behind, within the noise, on {behind}." * bool(behind)
+    wins = sum(row["Verdict"] == "we win" for row in best)
+    text = f"Our best policy wins on {wins} of {len(best)} networks. "
+    text += f"It loses on {listed('we lose') or 'none'}."
+    behind = listed("behind")
+    return f"{text} It is behind, within the noise, on {behind}." if behind else text
 
 
 def _c_mu_cautions(line: _Line, groups: list[Group]) -> Iterator[str]:
-    """Both sides ran this rule, so it shows whether their figures and ours can be compared."""
+    """A sentence wherever our cμ disagrees with theirs, which casts doubt on the comparison."""
     for group in groups:
-        ours, theirs = group.estimate("mean_jobs"), _their_c_mu(line, group)
-        if ours and theirs and _differs(ours, theirs):
+        ours = group.estimate(MEAN_JOBS)
+        if ours and (theirs := _their_c_mu(line, group)) and _differs(ours, theirs):
             yield (
                 f"On {line}, our cμ differs from theirs by {ours.mean / theirs - 1:+.1%}, which is "
                 "beyond the noise. Other differences there may not be the policies' alone."
             )
 
 
-def published_section(groups: list[Group]) -> Section | None:
-    """If any run follows their protocol, on a line for which they give a figure."""
+def published_section(groups: list[Group]) -> TextSection | None:
+    """The contents of `published.md`, if a run follows their protocol on one of their lines."""
     lines: dict[_Line, list[Group]] = {}
     for rivals in by_network(groups):
         if line := _line_of(rivals[0].network):
             lines.setdefault(line, []).extend(group for group in rivals if group.finished)
     policies = policy_rows(groups, for_paper=True)
-    best, others, notes, unpublished, unlike = [], [], list[str](), [], 0
+    best, others = [], []
+    notes: list[str] = []
+    unpublished = []
+    unlike = 0
     for line, rivals in sorted(lines.items()):
-        alike = sorted(filter(_follows_protocol, rivals), key=lambda group: group.cost)
+        alike = sorted(filter(_follows_protocol, rivals), key=lambda group: group.rank)
         unlike += len(rivals) - len(alike)
         if alike and (theirs := line.figure(THEIR_BEST)):
             first, *rest = (_row(line, theirs, group, policies[group]) for group in alike)
@@ -166,6 +176,7 @@ def published_section(groups: list[Group]) -> Section | None:
     if unlike:
         notes.append(f"Groups on these lines that were scored otherwise are left out: {unlike}.")
     text_columns = ["Network", "Our policy", "Verdict"]
-    tables = [Table.of(rows, text_columns) for rows in (best, others) if rows]
-    order = " The first table has our best policy on each, and the second the rest." * bool(others)
-    return Section(tables, notes, lead=[CREDIT + order, _summary(best)])
+    tables = [TextTable.of(rows, text_columns) for rows in (best, others) if rows]
+    order = " The first table has our best policy on each, and the second the rest."
+    lead = [CREDIT + order if others else CREDIT, _summary(best)]
+    return TextSection(tables=tables, notes=notes, lead=lead)

@@ -1,11 +1,11 @@
-"""The main table as LaTeX that fits a page. A user's text stays text."""
+"""The main table as LaTeX that fits a page. A user's text is escaped."""
 
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from rl_routing.reporting.markup import Table, one_line
+from rl_routing.reporting.markup import TextTable, one_line
 
 MOST_LINES = 42  # of one tabular, which cannot break across pages
 TEXT_WIDTH, HEADING_WIDTH, NETWORK_WIDTH = 30, 8, 70  # in characters
@@ -38,6 +38,7 @@ def _stacked(lines: list[str], align: str = "l", level: str = "t") -> str:
 
 
 def _pages(rows: list[list[str]]) -> Iterator[list[list[str]]]:
+    """The rows in parts that each fit a page."""
     page: list[list[str]] = []
     lines = 0
     for row in rows:
@@ -46,13 +47,13 @@ def _pages(rows: list[list[str]]) -> Iterator[list[list[str]]]:
         if page and lines + height + heading > MOST_LINES:
             yield page
             page, lines = [], 0
-        lines += height + heading * (not page or page[-1][0] != row[0])
+        lines += height if page and page[-1][0] == row[0] else height + heading
         page.append(row)
     yield page
 
 
-def _tabular(table: Table, rows: list[list[str]]) -> Iterator[str]:
-    """The first column, the network, becomes a heading above its rows."""
+def _tabular(table: TextTable, rows: list[list[str]]) -> Iterator[str]:
+    """The lines of one tabular. The first column, the network, becomes a heading above its rows."""
     columns = "".join("r" if right else "l" for right in table.numeric[1:])
     header = (
         _stacked(textwrap.wrap(name, HEADING_WIDTH), align, "b")
@@ -70,11 +71,13 @@ def _tabular(table: Table, rows: list[list[str]]) -> Iterator[str]:
     yield from (r"\bottomrule", r"\end{tabular}}%", _FITTED)
 
 
-def latex_table(table: Table, notes: Sequence[str]) -> str:
+def latex_table(table: TextTable, notes: Sequence[str]) -> str:
+    """The contents of `table.tex`: a tabular for each page, and then the notes."""
     lines = [line for page in _pages(table.rows) for line in _tabular(table, page)]
     lines += [rf"{{\footnotesize\noindent {_escaped(one_line(note))}\par}}" for note in notes]
     is_latin = all(
         not letter.isalpha() or unicodedata.name(letter, "").startswith("LATIN")
         for letter in set("".join(lines))
     )
-    return "\n".join([_NEEDS, *[_OTHER_SCRIPT] * (not is_latin), *lines, ""])
+    comments = [_NEEDS] if is_latin else [_NEEDS, _OTHER_SCRIPT]
+    return "\n".join([*comments, *lines, ""])

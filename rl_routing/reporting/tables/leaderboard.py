@@ -1,17 +1,16 @@
-"""Policies against networks, in grids of a few networks each."""
+"""The leaderboard: each policy's gap on each network, in tables of a few networks each."""
 
 import math
 import re
 import statistics
-from dataclasses import dataclass
 
 from rl_routing.reporting.data.comparisons import optimum_of, yardstick
 from rl_routing.reporting.data.grouping import policy_rows
 from rl_routing.reporting.data.groups import Group, by_network, grouped, shown_settings
 from rl_routing.reporting.data.runs import NOT_APPLICABLE, OVERLOADED
-from rl_routing.reporting.markup import Section, Table
-from rl_routing.reporting.tables.overview import Record, unranked_legends
-from rl_routing.support.intervals import percent, with_interval
+from rl_routing.reporting.markup import TextSection, TextTable, first_few, score_text
+from rl_routing.reporting.tables.footnotes import unranked_legends
+from rl_routing.reporting.tables.records import Record
 
 MOST_COLUMNS = 5
 MOST_REASONS = 8
@@ -26,34 +25,25 @@ MARKS = {
     "unsettled": "the solver did not settle, so its policy is not the optimum.",
     OVERLOADED: "no policy can keep the network stable, so none was run.",
 }
-UNITS = {"system_time": "system time", "holding_cost": "holding cost", "cost": "cost"}
 
-Row = dict[str, Group]  # by network
-
-
-@dataclass(frozen=True)
-class _Reference:
-    """What the gaps on a network are to."""
-
-    value: str = "none"
-    measure: str = ""
-    is_to_best: bool = True
+Entries = dict[str, Group]  # one policy's groups, by the title of their network
+Head = tuple[str, str, str]  # a column's heading, the value that its gaps are to, and the metric
 
 
-def _reference(rivals: list[Group]) -> _Reference:
+def _head(network: str, rivals: list[Group]) -> Head:
+    metric = rivals[0].objective
+    names = ", ".join(measure.label.lower() for measure in rivals[0].measures)
     if rivals[0].lacking_cost:
-        return _Reference(measure="system time, share lost", is_to_best=False)
-    optimum, best, measure = optimum_of(rivals), yardstick(rivals), rivals[0].objective
-    if optimum and optimum.settled and (value := getattr(optimum, measure)):
-        return _Reference(with_interval(value, None), UNITS[measure], is_to_best=False)
-    if best and (found := best.estimate(measure)):
-        return _Reference(with_interval(found.mean, found.interval), UNITS[measure])
-    return _Reference(measure=UNITS[measure])
+        return network, "none", names
+    if (optimum := optimum_of(rivals, metric)) and optimum.settled and optimum.value:
+        return network, score_text(metric, optimum.value), names
+    if (best := yardstick(rivals)) and (found := best.estimate(metric)):
+        return f"{network}*", score_text(metric, found.mean, found.interval), names
+    return f"{network}*", "none", names
 
 
 def _gap(record: Record) -> float | None:
-    key = "gap_to_best" if record["gap_to_optimum"] is None else "gap_to_optimum"
-    return None if record[key] is None else float(record[key])
+    return record["gap_to_best" if record["gap_to_optimum"] is None else "gap_to_optimum"]
 
 
 def _cell(group: Group, record: Record) -> str:
@@ -61,23 +51,25 @@ def _cell(group: Group, record: Record) -> str:
         return "n/a"
     gap = _gap(record)
     if group.is_unsettled:
-        return "unsettled" + ", but best" * (gap == 0 and not record["undetermined"])
-    mark = "?" if record["undetermined"] else "†" * bool(record["warnings"])
-    parts = [] if gap is None else [f"{gap:z.{0 if gap >= 1 else 1}%}{mark}"]
-    if group.lacking_cost and group.scored:
-        time, lost = with_interval(record["system_time"], None), percent(record["loss_share"])
+        return "unsettled, but best" if gap == 0 and not record["undetermined"] else "unsettled"
+    mark = "?" if record["undetermined"] else "†" if record["warnings"] else ""
+    parts = []
+    if gap is not None:
+        parts.append(f"{gap:z.{0 if gap >= 1 else 1}%}{mark}")
+    elif group.lacking_cost and group.scored:
+        time, lost = (score_text(metric, record[metric.name]) for metric in group.measures)
         parts.append(f"{time}{mark}, {lost} lost")
-    elif gap is None and group.scored:  # nothing on its network is sound enough to compare with
-        parts.append(f"scores {with_interval(group.cost, None)}{mark}")
+    elif group.rank < math.inf:  # nothing on its network is sound enough to compare with
+        parts.append(f"scores {score_text(group.objective, group.score)}{mark}")
     for outcome in ("diverged", "failed", "unfinished"):
         if record[outcome]:
             parts.append(f"{record[outcome]}/{len(group.runs)} {outcome}")
     return ", ".join(parts) or record["status"]
 
 
-def _median_gap(row: Row, records: dict[Group, Record]) -> float:
-    """To diverge is worse than any gap."""
-    groups = [group for group in row.values() if not group.is_unsettled]
+def _median_gap(entries: Entries, records: dict[Group, Record]) -> float:
+    """A group that diverged counts as an infinite gap."""
+    groups = [group for group in entries.values() if not group.is_unsettled]
     gaps = [math.inf if group.outcomes["diverged"] else _gap(records[group]) for group in groups]
     return statistics.median([gap for gap in gaps if gap is not None] or [math.inf])
 
@@ -89,30 +81,25 @@ def _learning_times(records: list[Record]) -> str:
 
 
 def _table(
-    rows: dict[str, Row], references: dict[str, _Reference], records: dict[Group, Record]
-) -> Table:
-    lines = [
-        ["Policy", *(name + "*" * to.is_to_best for name, to in references.items())],
-        ["Gaps are to", *(to.value for to in references.values())],
-        ["in", *(to.measure for to in references.values())],
-    ]
+    rows: dict[str, Entries], heads: dict[str, Head], records: dict[Group, Record]
+) -> TextTable:
+    lines = [list(line) for line in zip(("Policy", "Gaps are to", "in"), *heads.values())]
     times = ["Learning (s)", "", ""]
-    for policy, row in rows.items():
-        groups = [row.get(network) for network in references]
+    for policy, entries in rows.items():
+        groups = [entries.get(network) for network in heads]
         lines.append([policy, *(_cell(g, records[g]) if g else "not run" for g in groups)])
         times.append(_learning_times([records[group] for group in groups if group]))
     if any(times[1:]):
         lines = [[*line, time] for line, time in zip(lines, times)]
-    return Table(lines[0], lines[1:], [False] + [True] * (len(lines[0]) - 1))
+    numeric = [column > 0 for column in range(len(lines[0]))]
+    return TextTable(header=lines[0], rows=lines[1:], numeric=numeric)
 
 
 def _some(texts: list[str]) -> list[str]:
-    texts = list(dict.fromkeys(texts))
-    more = len(texts) - MOST_REASONS
-    return texts[:MOST_REASONS] + [f"and {more} more"] * (more > 0)
+    return first_few(list(dict.fromkeys(texts)), MOST_REASONS, "and {} more")
 
 
-def _notes(tables: list[Table], labels: dict[Group, str]) -> list[str]:
+def _notes(tables: list[TextTable], labels: dict[Group, str]) -> list[str]:
     cells = " ".join(cell for table in tables for row in table.rows for cell in row[1:])
     notes = [LEGEND, *(f"{mark}: {meaning}" for mark, meaning in MARKS.items() if mark in cells)]
     notes += unranked_legends(list(labels))
@@ -128,26 +115,26 @@ def _notes(tables: list[Table], labels: dict[Group, str]) -> list[str]:
     ]
     if unshown:
         notes.append(f"Unlike its rivals on some networks, {'; '.join(_some(unshown))}.")
-    failures = [f"{labels[g]} on {g.full_network_label}: {r.error}" for g, r in runs if r.error]
+    failures = [f"{labels[g]} on {g.network_title()}: {r.error}" for g, r in runs if r.error]
     return notes + _some(failures)
 
 
-def leaderboard(records: dict[Group, Record]) -> Section | None:
-    """If several policies ran on several networks."""
+def leaderboard(records: dict[Group, Record]) -> TextSection | None:
+    """The leaderboard with its notes, if several policies ran on several networks."""
     groups = list(records)
     labels = policy_rows(groups)
-    references = {group.full_network_label: _Reference() for group in groups}
+    heads = {title: (f"{title}*", "none", "") for title in map(Group.network_title, groups)}
     for rivals in by_network(groups):
-        references |= dict.fromkeys((g.full_network_label for g in rivals), _reference(rivals))
+        heads |= {title: _head(title, rivals) for title in set(map(Group.network_title, rivals))}
     rows = {
-        labels[same[0]]: {group.full_network_label: group for group in same}
+        labels[same[0]]: {group.network_title(): group for group in same}
         for same in grouped(groups, labels.get)
     }
-    if len(rows) < 2 or len(references) < 2:
+    if len(rows) < 2 or len(heads) < 2:
         return None
     rows = dict(sorted(rows.items(), key=lambda item: _median_gap(item[1], records)))
-    networks = list(references.items())
+    networks = list(heads.items())
     size = math.ceil(len(networks) / math.ceil(len(networks) / MOST_COLUMNS))  # evenly
     parts = (dict(networks[start : start + size]) for start in range(0, len(networks), size))
     tables = [_table(rows, part, records) for part in parts]
-    return Section(tables, _notes(tables, labels))
+    return TextSection(tables=tables, notes=_notes(tables, labels))
