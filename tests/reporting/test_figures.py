@@ -1,3 +1,5 @@
+"""What all figures share: their size, axes, colours and fonts."""
+
 import itertools
 
 import numpy as np

@@ -25,6 +25,7 @@ def lines_of(groups, swept):
     return {label: line.get_xdata().tolist() for label, line in zip(labels, lines)}
 
 
+@pytest.mark.usefixtures("_without_figures")
 def test_a_file_and_the_override_that_repeats_it_are_one_network(cli):
     Path("net.yaml").write_text("arrival_rate: 1\nservers: {s: {rate: 1, count: 6}}\nroutes: [[s]]")
     common = ["train", "network_file=net.yaml", *QUICK]
@@ -70,3 +71,13 @@ def test_a_setting_that_can_affect_a_run_is_in_its_label():
         *("Optimal, budget.seconds=5", "Optimal, budget.seconds=50"),
         *("TD PI, threads=1", "TD PI, threads=2"),
     }
+
+
+def test_a_setting_is_hidden_only_if_it_follows_the_network():
+    def labels(*cases):
+        keys = ("network.load", "evaluation.jobs", "algorithm.beta")
+        return {g.title() for g in groups_of(*(run("gsp", 9, dict(zip(keys, c))) for c in cases))}
+
+    assert labels((0.5, 10), (0.6, 20)) == {"GSP"}
+    assert labels((0.5, 10), (0.5, 20)) == {"GSP, evaluation.jobs=10", "GSP, evaluation.jobs=20"}
+    assert labels((0.5, 10, 1.1), (0.6, 20, 1.2)) == {"GSP, beta=1.1", "GSP, beta=1.2"}

@@ -1,3 +1,5 @@
+"""TensorBoard and the report's page, as a browser shows them."""
+
 import os
 from pathlib import Path
 

@@ -1,4 +1,8 @@
+"""The `label` setting, which names a group in a report."""
+
 from pathlib import Path
+
+import pytest
 
 from tests.helpers import QUICK, result_of, table_of
 
@@ -20,6 +24,7 @@ def test_a_label_names_a_group_and_changes_no_result(cli):
     assert "<b>tuned" not in Path("s/report/index.html").read_text()
 
 
+@pytest.mark.usefixtures("_without_figures")
 def test_groups_that_share_a_label_are_still_told_apart(cli):
     cli(*GSP, "-m", "label=2024", "algorithm.beta=1.2,1.3", "hydra.sweep.dir=s/a")
     cli(*GSP, "-m", "label=base", "algorithm=ssp,least_loaded", "hydra.sweep.dir=s/b")

@@ -1,3 +1,5 @@
+"""`table.tex`, as LaTeX sets it."""
+
 import shutil
 import subprocess
 from pathlib import Path

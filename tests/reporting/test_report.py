@@ -1,3 +1,5 @@
+"""The `report` command, from run folders to its files."""
+
 import csv
 import json
 import shutil
@@ -61,6 +63,7 @@ def test_only_seeds_are_averaged(cli):
     assert expected <= {path.name for path in Path("s/report").iterdir()}
 
 
+@pytest.mark.usefixtures("_without_figures")
 def test_equal_policies_do_not_differ_significantly_and_the_gap_is_to_the_capped_value(cli):
     cli(*SWEEP, "network=parallel", "algorithm=ssp,least_loaded,bernoulli,optimal")
     cli("report", "s")
@@ -94,7 +97,7 @@ def learners():
 
 
 @pytest.mark.usefixtures("learners")
-def test_the_papers_comparison(cli):
+def test_gsp_pi_is_compared_with_nn_pi_and_with_the_papers_figures(cli):
     printed = cli("report", "s")
     assert "first matches that after 10 s: a reduction of 95.0%" in printed
     assert "budget ends after 50 s: a reduction of 99.0%" in printed
@@ -109,7 +112,7 @@ def test_the_papers_comparison(cli):
     assert {"before learning", "above the axis", "a seed diverged"} <= legend
 
 
-@pytest.mark.usefixtures("learners")
+@pytest.mark.usefixtures("learners", "_without_figures")
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -132,8 +135,9 @@ def test_one_diverged_seed_leaves_no_mean(cli):
     assert Path("s/report/backlog.png").exists()
 
 
+@pytest.mark.usefixtures("_without_figures")
 def test_damaged_and_repeated_runs_are_named_and_not_counted(cli):
-    cli(*SWEEP, "algorithm=ssp", "seed=range(5)")
+    cli("train", "-m", *QUICK, "algorithm=ssp", "seed=range(5)", "hydra.sweep.dir=s")
     Path("s/seed-0/result.json").write_text('{"format": 1, "sta')
     Path("s/seed-1/episodes.csv").write_text("episode,system_time\n")
     edit("s/seed-2/result.json", system_time="fast")
@@ -144,6 +148,7 @@ def test_damaged_and_repeated_runs_are_named_and_not_counted(cli):
     assert rows()[0]["seeds"] == "2"
 
 
+@pytest.mark.usefixtures("_without_figures")
 def test_two_files_with_one_name_are_two_networks(cli):
     for folder, rate in (("a", 2), ("b", 3)):
         Path(folder).mkdir()
@@ -156,7 +161,7 @@ def test_two_files_with_one_name_are_two_networks(cli):
     assert "| ssp | 0.0% | 0.0% |" in Path("s/report/leaderboard.md").read_text()
 
 
-def test_names_stay_text(cli):
+def test_names_are_escaped_in_every_format(cli):
     names = ["<b>x</b>", "=1+1", "a_b & 5%", "$\\frac$ | y"]
     for number, name in enumerate(names):
         network = {"name": name, "arrival_rate": 1, "servers": {name: 2}, "routes": [[name]]}
@@ -193,7 +198,7 @@ def test_a_report_needs_neither_pytorch_nor_the_simulator():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_a_folder_without_runs(cli):
+def test_a_folder_without_runs_is_refused(cli):
     assert "no runs" in cli("report", ".", status=2)
 
 
@@ -210,6 +215,7 @@ def test_numbers_show_as_many_digits_as_they_have(value, half_width, expected):
     assert with_interval(value, half_width) == expected
 
 
+@pytest.mark.usefixtures("_without_figures")
 def test_resuming_keeps_the_seeds_in_one_group(cli):
     cli("train", "-m", *QUICK, "seed=range(6)", "budget.iterations=2", "hydra.sweep.dir=s")
     assert {result_of(f"s/seed-{n}")["stopped_by"] for n in range(6)} == {

@@ -38,7 +38,7 @@ def cell(table, heading):
         (0.99999, 0, "99.999%"),
     ],
 )
-def test_a_share_that_is_lost(share, interval, expected):
+def test_the_share_lost_keeps_its_digits_however_small(share, interval, expected):
     one = losing(share, interval)
     groups = groups_of(one)
     table = main_table(group_records(groups), notes_for(groups))
@@ -48,7 +48,7 @@ def test_a_share_that_is_lost(share, interval, expected):
     assert "Share lost" in stream_table(stream_records(groups)).header
 
 
-def test_other_small_shares():
+def test_small_shares_of_the_shield_and_of_routes_do_not_read_as_0():
     one = run("ssp", 30, shield_share=2e-5, route_share=[0.9997, 0.0003, 0])
     groups = groups_of(one)
     records = group_records(groups)

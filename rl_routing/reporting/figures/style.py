@@ -53,7 +53,8 @@ def house_style(fonts: Fonts) -> Iterator[None]:
 
 def names_in(network: Network) -> list[str]:
     """All the names that a drawing of the network may show."""
-    topology, nodes = network.topology, network.graph.nodes if network.graph else ()
+    topology = network.topology
+    nodes = network.graph.nodes if network.graph else ()
     return [network.name, *topology.servers, *topology.streams, *topology.queue_names, *nodes]
 
 

@@ -1,3 +1,5 @@
+"""The map of a graph."""
+
 import itertools
 from pathlib import Path
 

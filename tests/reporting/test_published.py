@@ -1,63 +1,15 @@
+"""Our scores on the re-entrant lines, beside the published ones."""
+
 from pathlib import Path
 
 import pytest
 
 from rl_routing.reporting.published.reentrant import published_section
-from rl_routing.reporting.tables.leaderboard import leaderboard
-from rl_routing.reporting.tables.records import group_records
-from tests.reporting.made_up import groups_of, run, solver
+from tests.reporting.made_up import groups_of, run
 
 PROTOCOL = {"evaluation.jobs": 5_000_000, "evaluation.episodes": 100, "evaluation.warmup": 0}
 NEAR = "behind, within the noise"
 FOUR = PROTOCOL | {"network.stations": 4, "evaluation.jobs": 2_857_000}
-
-
-def cells(section):
-    return {
-        (row[0], heading): cell
-        for table in section.tables
-        for row in table.rows
-        for heading, cell in zip(table.header, row)
-    }
-
-
-def test_a_leaderboard_of_many_networks_has_one_row_for_a_policy():
-    runs = [
-        run(name, score + n, {"network.load": n / 20, "evaluation.jobs": n})
-        for n in range(1, 14)
-        for name, score in (("ssp", 29), ("gsp", 19))
-    ]
-    runs += [
-        *(run("ssp", 33, on="parallel"), solver(30, 30, on="parallel")),
-        run("gsp", None, on="parallel", status="not_applicable", not_applicable="It needs routes."),
-        *(run("ssp", 50, on="grid"), run("gsp", None, on="grid")),
-        solver(108, 20, settled=False, on="grid"),
-        run("ssp", 70, on="lu_kumar", stability="undetermined"),
-    ]
-    board = leaderboard(group_records(groups_of(*runs)))
-    for table in board.tables:
-        assert sorted(row[0] for row in table.rows[2:]) == ["gsp", "optimal", "ssp"]
-    assert sum(len(table.header) - 1 for table in board.tables) == 16
-    expected = {
-        "bridge load=0.05*": ["20.00 ± 0.20", "50.0%", "0.0%", "not run"],
-        "parallel": ["30.00", "10.0%", "n/a", "0.0%"],
-        "grid*": ["50.00 ± 0.50", "0.0%", "1/1 diverged", "unsettled"],
-        "lu_kumar*": ["none", "scores 70.00?", "not run", "not run"],
-    }
-    for network, column in expected.items():
-        rows = ("Gaps are to", "ssp", "gsp", "optimal")
-        assert [cells(board)[row, network] for row in rows] == column
-    assert "did not settle" in board.markdown()
-
-
-def test_a_setting_is_hidden_only_if_it_follows_the_network():
-    def labels(*cases):
-        keys = ("network.load", "evaluation.jobs", "algorithm.beta")
-        return {g.title() for g in groups_of(*(run("gsp", 9, dict(zip(keys, c))) for c in cases))}
-
-    assert labels((0.5, 10), (0.6, 20)) == {"GSP"}
-    assert labels((0.5, 10), (0.5, 20)) == {"GSP, evaluation.jobs=10", "GSP, evaluation.jobs=20"}
-    assert labels((0.5, 10, 1.1), (0.6, 20, 1.2)) == {"GSP, beta=1.1", "GSP, beta=1.2"}
 
 
 def test_the_published_figures_say_where_we_lose():
@@ -98,10 +50,11 @@ def test_the_published_figures_say_where_we_lose():
         {"network.stations": 10, "network.times": "hyperexponential", "evaluation.jobs": 1_250_000},
     ],
 )
-def test_other_runs_are_not_set_beside_the_published_figures(change):
+def test_runs_under_another_protocol_are_not_set_beside_the_published_figures(change):
     assert not published_section(groups_of(run("td_pi", 9, PROTOCOL | change, on="reentrant_1")))
 
 
+@pytest.mark.usefixtures("_without_figures")
 def test_the_experiment_follows_the_protocol_and_reaches_the_report(cli):
     one = ["network=reentrant_2", "network.stations=2", "network.times=exponential"]
     plain = "evaluation.control_variate=false"

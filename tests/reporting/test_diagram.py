@@ -1,3 +1,5 @@
+"""The drawing of a network that is no graph."""
+
 import numpy as np
 import pytest
 

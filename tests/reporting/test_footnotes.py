@@ -1,3 +1,5 @@
+"""The notes under every form of the main table."""
+
 from pathlib import Path
 
 from tests.helpers import QUICK, table_of
