@@ -28,7 +28,7 @@ from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, device_name,
 from rl_routing.runs.summary import result_line
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.gym.environment import RoutingEnv
-from rl_routing.simulation.gym.game import Game
+from rl_routing.simulation.gym.spaces import EnvSettings
 from rl_routing.simulation.gym.vector import RoutingVectorEnv
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
@@ -245,9 +245,9 @@ def simulate(
     return sampler.draw(_policy(network, policy, shield).controller(), events, NO_LIMIT)
 
 
-def _game(
+def _env_settings(
     network: Network | NetworkSource, jobs: int, backlog_cap: int | None, idling: bool
-) -> Game:
+) -> EnvSettings:
     network = _network(network)
     require_stabilizable(network)
     if lack := priced_losses(network):
@@ -257,7 +257,7 @@ def _game(
         if backlog_cap is None
         else whole(backlog_cap, "backlog_cap")
     )
-    return Game(network, whole(jobs, "jobs"), cap, bool(idling))
+    return EnvSettings(network, whole(jobs, "jobs"), cap, bool(idling))
 
 
 def make_environment(
@@ -268,7 +268,7 @@ def make_environment(
     render_mode: None = None,
 ) -> RoutingEnv:
     """What `gymnasium.make("rl_routing/Routing-v0", ...)` calls."""
-    return RoutingEnv(_game(network, jobs, backlog_cap, idling))
+    return RoutingEnv(_env_settings(network, jobs, backlog_cap, idling))
 
 
 def make_vector_environment(
@@ -282,9 +282,9 @@ def make_vector_environment(
     max_episode_steps: int | None = None,
 ) -> RoutingVectorEnv:
     """What `gymnasium.make_vec("rl_routing/Routing-v0", ...)` calls."""
-    game, count = (
-        _game(network, jobs, backlog_cap, idling),
+    settings, count = (
+        _env_settings(network, jobs, backlog_cap, idling),
         whole(num_envs, "num_envs", most=100_000),
     )
     steps = None if max_episode_steps is None else whole(max_episode_steps, "max_episode_steps")
-    return RoutingVectorEnv(game, count, AutoresetMode(autoreset_mode), steps)
+    return RoutingVectorEnv(settings, count, AutoresetMode(autoreset_mode), steps)

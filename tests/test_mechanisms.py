@@ -15,7 +15,7 @@ from rl_routing.network.analysis.product_form import is_exact
 from rl_routing.network.analysis.summary import analyse
 from rl_routing.network.model.mechanisms import Mechanism
 from rl_routing.runs.settings import parse_settings
-from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.backends import backend_for
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from rl_routing.support.intervals import half_width
@@ -80,7 +80,7 @@ def assert_close(value, result, name="cost", half=0.0):
 @every_mechanism
 def test_the_counts_kernel(mechanism):
     network = network_with(mechanism)
-    if Episodes(network, 1, np.random.SeedSequence(0)).follows_jobs:
+    if backend_for(network).follows_jobs:
         assert mechanism not in (None, Mechanism.GENERAL_SERVICE)
         return
     counted = evaluate(network, "bernoulli", JOBS, control_variate=False)
@@ -149,7 +149,7 @@ def test_a_mechanism_that_is_only_in_the_enum_is_refused_everywhere():
     seed, controller = np.random.SeedSequence(0), policy.controller()
     assert fit_values(network, controller, Horizon(10**6, 40, 0.1), seed, 1, 1000) is None
     assert not is_exact(network)
-    users = [lambda: Episodes(network, 1, seed), lambda: solve(network, 1e-3, 10**6)]
+    users = [lambda: backend_for(network)(network, 1, seed), lambda: solve(network, 1e-3, 10**6)]
     users += [lambda: capacity.__wrapped__(network)]
     for name in catalogue.names("algorithm"):
         settings = parse_settings({"algorithm_name": name, "algorithm": catalogue.algorithm(name)})

@@ -1,11 +1,24 @@
 """The compiled event loop, and the tools with which other code is compiled to work with it.
 
-Only `simulation` reaches into this package. All other code takes the names below from here.
+Only `simulation` imports this package's modules. All other code takes the names below from here.
+
+The method is next-event simulation with a calendar of clocks. Throughout the package:
+
+    x       the row of integers that a rule reads: the state, and what follows from it
+    net     the `TopologyArrays`
+    ep      one `Episode`
+    ctx     the `Context` of one episode in which every job is followed
+    move    an event's row in the topology's `EventTable`
+    group   a named tuple of arrays and numbers, which compiled code reaches by one address
+    outside the queue numbered `n_buffers`, from which jobs arrive and to which they leave
+
+Time is measured in mean gaps between arrivals.
 """
 
 from rl_routing.engine.changes import NO_COLUMN, next_change, rule_cache
 from rl_routing.engine.compiler import called, compiled, inlined
 from rl_routing.engine.dynamics import rounded
+from rl_routing.engine.job_log import bin_edges, counts_of, last_times
 from rl_routing.engine.memory import Packed, shifted, view
 from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import (
@@ -51,8 +64,10 @@ __all__ = [
     "another_uniform",
     "arrays_of",
     "backlog",
+    "bin_edges",
     "called",
     "compiled",
+    "counts_of",
     "distinct_states",
     "draw_by_weight",
     "draw_from_cumulative",
@@ -63,6 +78,7 @@ __all__ = [
     "inlined",
     "is_full",
     "is_legal",
+    "last_times",
     "new_state_index",
     "next_change",
     "rounded",

@@ -1,4 +1,4 @@
-"""Machine code on disk. What is stale, foreign or damaged is compiled again."""
+"""The cache of machine code on disk. What is stale, foreign or damaged is compiled again."""
 
 import hashlib
 import os
@@ -28,7 +28,10 @@ CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _name(layer: str) -> str:
-    """Numba watches only a function's own file, but compiles in what it takes from any other."""
+    """A digest of the machine, the libraries, and all the source that a layer can import.
+
+    Numba watches only a function's own file, but compiles in what it takes from any other.
+    """
     machine = cpu_target.target_context.codegen().magic_tuple()  # system, CPU and its features
     versions = numba.__version__, llvmlite.__version__, np.__version__
     digest = hashlib.sha256(repr((machine, versions)).encode())
@@ -93,7 +96,7 @@ class _Cache(caching.FunctionCache):
 
 
 def cache_of(function: Callable[..., Any]) -> Any:
-    """Leaves the cache of the user's own Numba code where it was."""
+    """A function's cache, in our own folder. That of the user's Numba code stays where it is."""
     layer = function.__module__.removeprefix("rl_routing.").partition(".")[0]
     folder, users_folder = _folder(layer), numba.config.CACHE_DIR
     if folder is None:

@@ -1,6 +1,7 @@
-"""For a rule that keeps rule_cache of its own between calls: which columns of x have changed since.
+"""The columns of x that have changed, for a rule that keeps a cache of its own between calls.
 
-They form a linked list in the rule's scratch. A link is 2 + the next column, and 0 off the list.
+They form a linked list in the rule's scratch. Its head holds 1 + the first column. A column's link
+holds 2 + the next column, or 0 if the column is not on the list.
 """
 
 from rl_routing.engine.compiler import inlined
@@ -13,6 +14,7 @@ NO_COLUMN = -1
 
 @inlined
 def note_change(net: TopologyArrays, scratch: Reals, column: int) -> None:
+    """Put a column on the list, unless it is there."""
     if scratch[net.changes_at + 1 + column] == 0:
         scratch[net.changes_at + 1 + column] = scratch[net.changes_at] + 1
         scratch[net.changes_at] = column + 1
@@ -20,7 +22,7 @@ def note_change(net: TopologyArrays, scratch: Reals, column: int) -> None:
 
 @inlined
 def next_change(net: TopologyArrays, scratch: Reals) -> int:
-    """Takes it off the list."""
+    """Take a changed column off the list. It is NO_COLUMN once the list is empty."""
     column = int(scratch[net.changes_at]) - 1
     if column != NO_COLUMN:
         scratch[net.changes_at] = scratch[net.changes_at + 1 + column] - 1
@@ -30,5 +32,8 @@ def next_change(net: TopologyArrays, scratch: Reals) -> int:
 
 @inlined
 def rule_cache(net: TopologyArrays, scratch: Reals, offset: int) -> Reals:
-    """From `offset` on. The first entry is set to 0 when they may be another rule's or state's."""
+    """The rule's cache, from `offset` on.
+
+    The cache's first entry is set to 0 whenever it may hold another rule's or another state's data.
+    """
     return shifted(scratch, net.rule_cache_at + offset)

@@ -19,14 +19,14 @@ _WIDENED = {np.int16: np.int64, np.int32: np.int64, np.float32: np.float64}
 
 
 def _refuse_negative(index: Any) -> None:
-    """Python would count from the end, but a pointer reads what lies before its array."""
-    for part in index if type(index) is tuple else (index,):
-        if type(part) is not slice and part < 0:
-            raise IndexError(f"index {part} is negative")
+    """Raise on a negative index, which a pointer would read from before its array."""
+    for each in index if type(index) is tuple else (index,):
+        if type(each) is not slice and each < 0:
+            raise IndexError(f"index {each} is negative")
 
 
 class _Array:
-    """As much of an array as kernels use."""
+    """An array that refuses negative indices, with as much of its interface as kernels use."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.shape = values, values.shape
@@ -53,13 +53,14 @@ def _guarded(value: Any) -> Any:
     return _Array(value) if isinstance(value, np.ndarray) else value
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    @wraps(function)
-    def run(*arguments: Any) -> Any:
-        with np.errstate(all="ignore"):  # hashes and generators overflow by design
-            return function(*map(_guarded, arguments))
+def part(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with the indices of its array arguments checked."""
+    return wraps(function)(lambda *arguments: function(*map(_guarded, arguments)))
 
-    return run
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `part` that Python calls. It ignores overflow, on which hashes and generators rely."""
+    return np.errstate(all="ignore")(part(function))
 
 
 @dataclass
@@ -73,11 +74,13 @@ _MEMORY: WeakValueDictionary[int, Placed] = WeakValueDictionary()
 
 
 def place(address: int, content: Any) -> Placed:
+    """Put an object at an address."""
     _MEMORY[address] = placed = Placed(content)
     return placed
 
 
 def place_group(address: int, group: Any) -> Placed:
+    """Put a group at an address, with checked arrays."""
     members = (shifted(m, 0) if isinstance(m, np.ndarray) else m for m in group)
     return place(address, type(group)(*members))
 
@@ -89,12 +92,25 @@ def _at(address: int) -> Any:
 
 
 def view(address: int, group: type[Any]) -> Any:
+    """The stand-in for `memory.view`."""
     if not isinstance(found := _at(address), group):
         raise TypeError(f"a {type(found).__name__} was viewed as a {group.__name__}")
     return found
 
 
+class Bundle:
+    """The stand-in for `memory.bundle`."""
+
+    def __init__(self, words: Any) -> None:
+        self._words = words
+
+    def __getattr__(self, name: str) -> Any:
+        word, kind = getattr(self._words, name), self._words.__annotations__[name]
+        return word if kind is int else view(word, kind)
+
+
 def shifted(values: Any, offset: int) -> Any:
+    """The stand-in for `memory.shifted`."""
     array = values.values if isinstance(values, _Array) else values
     if not array.flags.c_contiguous:
         raise ValueError("a pointer cannot stand for an array with gaps")
@@ -103,8 +119,10 @@ def shifted(values: Any, offset: int) -> Any:
 
 
 def bits_of(value: float) -> Any:
+    """The stand-in for `memory.bits_of`."""
     return np.float64(value).view(np.int64)
 
 
 def call_rule(address: int, *arguments: Any) -> Any:
+    """The stand-in for `rule.call_rule`."""
     return _at(address)(*arguments)

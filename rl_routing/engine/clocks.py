@@ -1,16 +1,23 @@
-"""The calendar, and the one Poisson source of all the streams that need no clock of their own."""
+"""The event calendar, and the merged Poisson process of the streams that have no clock."""
+
+import numpy as np
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.episode_state import Dynamics, Episode
 from rl_routing.engine.memory import bits_of
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import draw_from_cumulative, exponential, uniform
 
 
 @inlined
 def set_due(ep: Episode, dynamics: Dynamics, clock: int, due: float) -> None:
-    """The calendar is a tournament tree. A key is a time's bits, ending in the clock's number."""
+    """Set the time at which a clock fires.
+
+    The calendar is a tournament tree. A key is a time's bits, ending in the clock's number.
+    """
     ep.due[clock] = due
-    node, key = dynamics.leaves + clock, (bits_of(due) & ~dynamics.clock_mask) | clock
+    node = dynamics.leaves + clock
+    key = (bits_of(due) & ~dynamics.clock_mask) | clock
     while node > 1:
         ep.calendar[node] = key
         key = min(key, ep.calendar[node ^ 1])
@@ -19,12 +26,28 @@ def set_due(ep: Episode, dynamics: Dynamics, clock: int, due: float) -> None:
 
 
 @inlined
+def clear_calendar(ep: Episode, dynamics: Dynamics) -> None:
+    """Take every clock off the calendar. `due` keeps their times."""
+    for node in range(2 * dynamics.leaves):
+        ep.calendar[node] = bits_of(np.inf)
+
+
+@inlined
+def reschedule_all(ep: Episode, net: TopologyArrays) -> None:
+    """Make every server decide again before the next event."""
+    ep.last_move[0] = net.n_choices
+    ep.next_watcher[0] = 0
+
+
+@inlined
 def poisson_is_next(ep: Episode) -> bool:
+    """Whether the next Poisson arrival comes before any clock fires."""
     return bits_of(ep.next_arrival[0]) <= ep.calendar[1]
 
 
 @inlined
 def draw_arrival(ep: Episode, dynamics: Dynamics) -> None:
+    """Draw the time and the stream of the next Poisson arrival."""
     ep.next_arrival[0] += ep.next_gap[0]
     ep.next_gap[0] = dynamics.mean_gap * exponential(ep.arrival_generator)
     if dynamics.n_streams > 1:
@@ -36,15 +59,17 @@ def draw_arrival(ep: Episode, dynamics: Dynamics) -> None:
 
 @inlined
 def start_arrivals(ep: Episode, dynamics: Dynamics, now: float) -> None:
-    ep.next_arrival[0], ep.next_gap[0] = now, dynamics.mean_gap * exponential(ep.arrival_generator)
+    """Start the Poisson arrivals at `now`."""
+    ep.next_arrival[0] = now
+    ep.next_gap[0] = dynamics.mean_gap * exponential(ep.arrival_generator)
     draw_arrival(ep, dynamics)
 
 
 @inlined
-def reset_clocks(ep: Episode, dynamics: Dynamics, buffers: int, now: float) -> None:
-    """Make `now` 0, so that short services are not lost in its rounding."""
-    for buffer in range(buffers):
-        ep.job_time[buffer] += ep.x[buffer] * now
+def reset_clocks(ep: Episode, dynamics: Dynamics, queues: int, now: float) -> None:
+    """Shift all times so that `now` is 0, lest short services be lost in its rounding."""
+    for queue in range(queues):
+        ep.job_time[queue] += ep.x[queue] * now
     for clock in range(dynamics.n_clocks):
         set_due(ep, dynamics, clock, ep.due[clock] - now)
     ep.next_arrival[0] -= now

@@ -1,4 +1,4 @@
-"""The ways in which a function is compiled."""
+"""The decorators that compile a function with Numba."""
 
 import logging
 from collections.abc import Callable
@@ -17,10 +17,11 @@ log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS = {"error_model": "numpy"}
+PART_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **OPTIONS}
 
 
 def compiled(function: Function) -> Function:
-    """A kernel that Python calls. It releases the GIL, so threads can share its work."""
+    """Compile a kernel, which Python calls. It releases the GIL, so threads can share its work."""
     if checked.ENABLED:
         return cast(Function, checked.kernel(function))
     kernel = numba.njit(nogil=True, **OPTIONS)(function)
@@ -29,22 +30,17 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of kernels, which only compiled code calls. It cannot allocate."""
+    """Compile a part of kernels, which only compiled code calls and which cannot allocate."""
     if checked.ENABLED:
-        return cast(Function, checked.kernel(function))
-    jit = numba.njit(
-        forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS
-    )
-    return cast(Function, jit(function))
+        return cast(Function, checked.part(function))
+    return cast(Function, numba.njit(forceinline=True, **PART_OPTIONS)(function))
 
 
 def called(function: Function) -> Function:
-    """As `inlined`, for a large part that is used in several places, and so is compiled once."""
+    """Compile a large part once, where `inlined` would copy it into each of its callers."""
     if checked.ENABLED:
-        return cast(Function, checked.kernel(function))
-    part = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(
-        function
-    )
+        return cast(Function, checked.part(function))
+    part = numba.njit(**PART_OPTIONS)(function)
     template = part.get_call_template  # it would compile anew for each constant that it is given
     part.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
     return cast(Function, part)

@@ -1,18 +1,21 @@
-"""The loop's steps on a classic network with Poisson arrivals, where counts of jobs are enough.
+"""The loop's steps for the back end `counts`: routes through single servers, with Poisson arrivals.
 
-Jobs on a route never overtake, so a buffer needs only its length and its first job's work.
+Jobs on a route never overtake, so a queue needs only its length and its first job's work.
 """
 
 import numpy as np
 
 from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import (
+    clear_calendar,
     draw_arrival,
     poisson_is_next,
+    reschedule_all,
     set_due,
     start_arrivals,
 )
 from rl_routing.engine.compiler import compiled, inlined
+from rl_routing.engine.decision_cache import NOT_CACHED, cache_choice, cached_choice
 from rl_routing.engine.episode_state import (
     EPISODE,
     JOB_LOG,
@@ -23,8 +26,7 @@ from rl_routing.engine.episode_state import (
     Task,
 )
 from rl_routing.engine.job_log import log_arrival, log_departure
-from rl_routing.engine.memo import FORGOTTEN, recall, remember
-from rl_routing.engine.memory import bits_of, view
+from rl_routing.engine.memory import view
 from rl_routing.engine.rule import CERTAIN, UNKNOWN, call_rule
 from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.engine.variates import draw_time, uniform_at
@@ -32,40 +34,41 @@ from rl_routing.support.arrays import Integers
 
 
 @inlined
-def _draw_work(ep: Episode, dynamics: Dynamics, buffer: int) -> float:
-    """Times are drawn one use ahead, so that the loop never waits for the generator."""
-    work, mean, shape = ep.next_work[buffer], dynamics.mean_service[buffer], dynamics.shape[buffer]
-    ep.next_work[buffer] = draw_time(ep.service_generator, mean, shape, dynamics.shapes)
-    ep.work_drawn[buffer] += work
+def _draw_work(ep: Episode, dynamics: Dynamics, queue: int) -> float:
+    """The work of a queue's next job. It is drawn one use ahead, so the loop never waits."""
+    work, mean, shape = ep.next_work[queue], dynamics.mean_service[queue], dynamics.shape[queue]
+    ep.next_work[queue] = draw_time(ep.service_generator, mean, shape, dynamics.shapes)
+    ep.work_drawn[queue] += work
     return work
 
 
 @inlined
-def _add_job(ep: Episode, net: TopologyArrays, buffer: int, now: float) -> None:
-    server, was_empty = net.buffer_server[buffer], ep.x[buffer] == 0
-    ep.x[buffer] += 1
+def _add_job(ep: Episode, net: TopologyArrays, queue: int, now: float) -> None:
+    server, was_empty = net.buffer_server[queue], ep.x[queue] == 0
+    ep.x[queue] += 1
     ep.x[net.n_buffers] = 0
-    note_change(net, ep.weights, buffer)
-    ep.job_time[buffer] -= now
+    note_change(net, ep.weights, queue)
+    ep.job_time[queue] -= now
     ep.options[server] += was_empty
-    ep.option_sum[server] += was_empty * (buffer - net.n_buffers)
+    ep.option_sum[server] += was_empty * (queue - net.n_buffers)
 
 
 @inlined
-def _remove_job(ep: Episode, net: TopologyArrays, buffer: int, now: float) -> None:
-    server, is_empty = net.buffer_server[buffer], ep.x[buffer] == 1
-    ep.x[buffer] -= 1
-    note_change(net, ep.weights, buffer)
-    ep.job_time[buffer] += now
+def _remove_job(ep: Episode, net: TopologyArrays, queue: int, now: float) -> None:
+    server, is_empty = net.buffer_server[queue], ep.x[queue] == 1
+    ep.x[queue] -= 1
+    note_change(net, ep.weights, queue)
+    ep.job_time[queue] += now
     ep.options[server] -= is_empty
-    ep.option_sum[server] -= is_empty * (buffer - net.n_buffers)
+    ep.option_sum[server] -= is_empty * (queue - net.n_buffers)
 
 
 @inlined
 def state_key(ep: Episode, net: TopologyArrays) -> int:
+    """The state's key in the decision cache."""
     key = 0
-    for buffer in range(net.n_buffers):
-        key += ep.x[buffer] * net.buffer_key[buffer]
+    for queue in range(net.n_buffers):
+        key += ep.x[queue] * net.buffer_key[queue]
     return key
 
 
@@ -76,12 +79,13 @@ def _ask(
     task: Task,
     control: Control,
     decision: int,
-    memo: Integers,
+    cache: Integers,
     state: int,
 ) -> int:
+    """The choice of the rule in control, from the decision cache if it is there."""
     key = state + net.decision_key[decision]
-    choice = recall(memo, key) if control.caches_decisions else FORGOTTEN
-    if choice != FORGOTTEN:
+    choice = cached_choice(cache, key) if control.caches_decisions else NOT_CACHED
+    if choice != NOT_CACHED:
         return choice
     ep.pending[0] = decision
     parameters = task.shield_parameters if ep.shielded[0] else task.policy_parameters
@@ -91,7 +95,7 @@ def _ask(
     )
     if choice >= CERTAIN:
         choice -= CERTAIN
-        remember(memo, key, choice)
+        cache_choice(cache, key, choice)
     return choice
 
 
@@ -102,28 +106,28 @@ def schedule(
     dynamics: Dynamics,
     task: Task,
     control: Control,
-    memo: Integers,
+    cache: Integers,
     key: int,
     move: int,
     picked: int,
     now: float,
 ) -> bool:
-    """The servers that the last move concerns pick a buffer. False if a rule cannot answer."""
+    """Let the servers that the last move concerns pick a queue. False if a rule cannot answer."""
     first = control.watcher_start[move]
     for watcher in range(first + picked, control.watcher_start[move + 1]):
         server = control.watchers[watcher]
-        buffer = net.n_buffers + ep.option_sum[server]
+        queue = net.n_buffers + ep.option_sum[server]
         if ep.options[server] + control.may_idle > 1:
-            choice = _ask(ep, net, task, control, net.n_streams + server, memo, key)
+            choice = _ask(ep, net, task, control, net.n_streams + server, cache, key)
             if choice == UNKNOWN:
                 ep.next_watcher[0] = watcher - first
                 return False
-            buffer = choice - net.n_options
-        elif control.only_watches[watcher]:
+            queue = choice - net.n_options
+        elif control.is_untouched[watcher]:
             continue
         ep.work[ep.serving[server]] = ep.due[server] - now
-        ep.serving[server] = buffer
-        set_due(ep, dynamics, server, now + ep.work[buffer])
+        ep.serving[server] = queue
+        set_due(ep, dynamics, server, now + ep.work[queue])
     return True
 
 
@@ -134,18 +138,18 @@ def next_event(
     dynamics: Dynamics,
     task: Task,
     control: Control,
-    memo: Integers,
+    cache: Integers,
     key: int,
     now: float,
     job_log: int,
 ) -> tuple[int, int, float]:
-    """An arrival or a service. Returns its move or UNKNOWN, the state's new key, and the time."""
+    """Carry out an arrival or a service. Returns its move or UNKNOWN, the new key, and the time."""
     if poisson_is_next(ep):
         now = ep.now[0] = max(now, ep.next_arrival[0])
         stream = ep.next_stream[0]
         move = net.choice_start[stream]
         if net.choice_start[stream + 1] - move > 1:
-            move = _ask(ep, net, task, control, stream, memo, key)
+            move = _ask(ep, net, task, control, stream, cache, key)
             if move == UNKNOWN:
                 ep.next_watcher[0] = net.n_servers
                 return move, key, now
@@ -157,15 +161,15 @@ def next_event(
     else:
         server = ep.calendar[1] & dynamics.clock_mask
         now = ep.now[0] = max(now, ep.due[server])
-        buffer = ep.serving[server]
-        move = net.n_options + buffer
-        _remove_job(ep, net, buffer, now)
-        key -= net.buffer_key[buffer]
-        ep.due[server] = now + _draw_work(ep, dynamics, buffer)
+        queue = ep.serving[server]
+        move = net.n_options + queue
+        _remove_job(ep, net, queue, now)
+        key -= net.buffer_key[queue]
+        ep.due[server] = now + _draw_work(ep, dynamics, queue)
         leaves_network = net.move_target[move] == net.n_buffers
         ep.jobs[0] -= leaves_network
         if job_log and leaves_network:
-            route = net.buffer_route[buffer]
+            route = net.buffer_route[queue]
             log_departure(
                 view(job_log, JobLog), route, net.choice_decision[route], ep.epoch[0] + now
             )
@@ -183,42 +187,41 @@ def start_episodes(
     for row in range(len(addresses)):
         ep, job_log = view(addresses[row, EPISODE], Episode), addresses[row, JOB_LOG]
         now = ep.now[0]
-        for node in range(2 * dynamics.leaves):
-            ep.calendar[node] = bits_of(np.inf)
+        clear_calendar(ep, dynamics)
         for server in range(net.n_servers):
             ep.work[ep.serving[server]] = ep.due[server] - now
-            ep.serving[server], ep.due[server] = net.n_buffers, np.inf
+            ep.serving[server] = net.n_buffers
+            ep.due[server] = np.inf
         ep.jobs[0] = 0
-        for buffer in range(net.n_buffers):
+        for queue in range(net.n_buffers):
             for _ in range(2):  # the first only fills `next_work`
-                ep.work_drawn[buffer] -= ep.work[buffer]
-                ep.work[buffer] = _draw_work(ep, dynamics, buffer)
-            while ep.x[buffer] > 0:
-                _remove_job(ep, net, buffer, now)
-            for _ in range(states[row, buffer]):
-                _add_job(ep, net, buffer, now)
+                ep.work_drawn[queue] -= ep.work[queue]
+                ep.work[queue] = _draw_work(ep, dynamics, queue)
+            while ep.x[queue] > 0:
+                _remove_job(ep, net, queue, now)
+            for _ in range(states[row, queue]):
+                _add_job(ep, net, queue, now)
                 ep.jobs[0] += 1
                 if job_log:
-                    log_arrival(view(job_log, JobLog), net.buffer_route[buffer], ep.epoch[0] + now)
+                    log_arrival(view(job_log, JobLog), net.buffer_route[queue], ep.epoch[0] + now)
         start_arrivals(ep, dynamics, now)
-        ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0
+        reschedule_all(ep, net)
 
 
 @compiled
 def rebuild_episodes(topology_arrays: int, dynamics_address: int, addresses: Integers) -> None:
-    """Derive the private fields from the logical ones. Every server will pick again."""
+    """Derive the private fields from the saved ones. Every server will decide again."""
     net, dynamics = view(topology_arrays, TopologyArrays), view(dynamics_address, Dynamics)
     for row in range(len(addresses)):
         ep = view(addresses[row, EPISODE], Episode)
-        for node in range(2 * dynamics.leaves):
-            ep.calendar[node] = bits_of(np.inf)
+        clear_calendar(ep, dynamics)
         for server in range(net.n_servers):
             set_due(ep, dynamics, server, ep.due[server])
             ep.options[server] = ep.option_sum[server] = 0
         ep.jobs[0] = 0
-        for buffer in range(net.n_buffers):
-            ep.jobs[0] += ep.x[buffer]
-            if ep.x[buffer] > 0:
-                ep.options[net.buffer_server[buffer]] += 1
-                ep.option_sum[net.buffer_server[buffer]] += buffer - net.n_buffers
-        ep.last_move[0], ep.next_watcher[0] = net.n_choices, 0
+        for queue in range(net.n_buffers):
+            ep.jobs[0] += ep.x[queue]
+            if ep.x[queue] > 0:
+                ep.options[net.buffer_server[queue]] += 1
+                ep.option_sum[net.buffer_server[queue]] += queue - net.n_buffers
+        reschedule_all(ep, net)

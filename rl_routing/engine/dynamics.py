@@ -1,20 +1,19 @@
 """A network's rates for compiled code, with time in mean gaps between arrivals."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from rl_routing.engine.episode_state import Dynamics
-from rl_routing.engine.jobs.state import NONE, Plant
+from rl_routing.engine.jobs.state import NONE, JobsParameters
 from rl_routing.engine.memory import Packed
 from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.variates import EMPIRICAL, HYPEREXPONENTIAL, LOGNORMAL, Shapes
 from rl_routing.engine.widths import clock_mask
 from rl_routing.network.model import Network
-from rl_routing.network.model.layout import FACTOR_SCALE
-from rl_routing.network.model.times import Distribution, Profile
+from rl_routing.network.model.events import EventKind
+from rl_routing.network.model.times import Profile
 from rl_routing.support.arrays import Integers, Reals
 
 CLOCK_RESET = 1024.0
@@ -23,7 +22,7 @@ KINDS = {"lognormal": LOGNORMAL, "hyperexponential": HYPEREXPONENTIAL, "empirica
 
 
 def rounded(ratios: Reals) -> Reals:
-    """Without their last digits, ratios of rates are the same in every unit of time."""
+    """Ratios of rates without their last digits, which makes them the same in any unit of time."""
     return np.array([float(f"{ratio:.12g}") for ratio in ratios])
 
 
@@ -31,27 +30,58 @@ def _starts(lengths: list[int] | Integers) -> Integers:
     return np.cumsum([0, *lengths])
 
 
-def _shapes(times: list[Distribution]) -> tuple[Reals, Packed[Shapes]]:
-    """Each one's `shape` for `draw_time`, and the table of those that are not gamma."""
+def _clocked_streams(network: Network) -> list[int]:
+    """The streams that are not steady Poisson ones, and so need a clock of their own."""
+    varying = set(network.topology.varying_streams)
+    return [n for n, gaps in enumerate(network.gaps) if n in varying or not gaps.is_exponential]
+
+
+def _shapes(network: Network) -> tuple[Reals, Shapes]:
+    """The `shape` of each server and then of each clocked stream, and the table that they name."""
+    times = [*network.services, *(network.gaps[stream] for stream in _clocked_streams(network))]
     others = [shape for shape in times if shape.kind != "gamma"]
     numbers = iter(range(-1, -1 - len(others), -1))
     values = [s.relative_values if s.values else [math.sqrt(math.log1p(s.scv))] for s in others]
     shares = [s.probabilities or np.ones(len(own)) for s, own in zip(others, values)]
     table = Shapes(
-        np.array([KINDS[shape.kind] for shape in others]),
-        _starts(list(map(len, values))),
-        rounded(np.concatenate([[], *values])),
-        np.concatenate([[], *(np.cumsum(own) / np.sum(own) for own in shares)]),
+        kind=np.array([KINDS[shape.kind] for shape in others]),
+        start=_starts(list(map(len, values))),
+        values=rounded(np.concatenate([[], *values])),
+        cumulative=np.concatenate([[], *(np.cumsum(own) / np.sum(own) for own in shares)]),
     )
-    return np.array([s.scv if s.kind == "gamma" else next(numbers) for s in times]), Packed(table)
+    return np.array([s.scv if s.kind == "gamma" else next(numbers) for s in times]), table
 
 
-def _plant(network: Network, clocked: list[int], gap_shapes: Reals) -> Plant:
-    topology, columns, unit = (
-        network.topology,
-        row_layout_of(network.topology),
-        network.arrival_rate,
+@lru_cache(maxsize=16)
+def dynamics_of(network: Network, follows_jobs: bool) -> Packed[Dynamics]:
+    """What both kernels need of a network's rates."""
+    topology, clocked = network.topology, _clocked_streams(network)
+    shape, table = _shapes(network)
+    shapes, poisson = Packed(table), network.arrival_rates.copy()
+    poisson[clocked] = 0
+    clocks = int(topology.units.sum() + topology.impatient.sum()) + len(clocked)
+    total = float(poisson.sum())
+    dynamics = Dynamics(
+        n_streams=topology.n_streams,
+        stream_cumulative=rounded(np.cumsum(poisson) / (total or 1)),
+        mean_gap=float(f"{network.arrival_rate / total:.12g}") if total else math.inf,
+        mean_service=rounded(network.arrival_rate / network.step_rates),
+        shape=shape[topology.activity_server],
+        shapes=shapes.address,
+        n_clocks=clocks,
+        leaves=1 << (clocks - 1).bit_length(),
+        clock_mask=clock_mask(clocks),
+        # Where jobs are followed a reset visits everything, so a large network has fewer resets.
+        reset_after=max(CLOCK_RESET, topology.n_choices + clocks) if follows_jobs else CLOCK_RESET,
     )
+    return Packed(dynamics, keep=[shapes])
+
+
+@lru_cache(maxsize=16)
+def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
+    """What only the kernel that follows every job needs of a network."""
+    topology, unit = network.topology, network.arrival_rate
+    columns, clocked = row_layout_of(topology), _clocked_streams(network)
     n_units, impatient = int(topology.units.sum()), np.flatnonzero(topology.impatient)
     patience_clock = np.full(topology.n_buffers, NONE)
     patience_clock[impatient] = n_units + np.arange(len(impatient))
@@ -65,61 +95,33 @@ def _plant(network: Network, clocked: list[int], gap_shapes: Reals) -> Plant:
     next_phase[phase_start[1:] - 1] = phase_start[:-1]
     shares = np.repeat(network.arrival_rates[clocked] / unit, np.diff(phase_start))
     draws = np.split(network.probabilities, topology.option_start[1:-1])
-    return Plant(
-        columns.units,
-        columns.waiting,
-        n_units,
-        n_units + len(impatient),
-        _starts(topology.units),
-        np.repeat(np.arange(topology.n_servers), topology.units),
-        columns.serves @ topology.impatient.astype(np.int64),
-        topology.activity_server,
-        _starts(np.bincount(topology.activity_queue)),
-        np.argsort(topology.activity_queue, kind="stable"),
-        columns.backlogs.indptr,
-        columns.backlog + columns.backlogs.indices,
-        topology.loss_cost,
-        rounded(network.abandon_rates / unit),
-        patience_clock,
-        np.concatenate([np.zeros(n_units), impatient, clocked]),
-        np.concatenate([np.cumsum(own) for own in draws]),
-        gap_shapes,
-        np.array([columns.factors + varying[s] if s in varying else NONE for s in clocked]),
-        phase_start,
-        rounded(shares * factors),
-        lengths,
-        np.rint(FACTOR_SCALE * factors),
-        next_phase,
+    parameters = JobsParameters(
+        units_at=columns.units,
+        waiting_at=columns.waiting,
+        first_patience_clock=n_units,
+        first_stream_clock=n_units + len(impatient),
+        first_abandonment=topology.events.first(EventKind.ABANDONMENT),
+        first_new_phase=topology.events.first(EventKind.NEW_PHASE),
+        unit_start=_starts(topology.units),
+        unit_server=np.repeat(np.arange(topology.n_servers), topology.units),
+        has_patience=columns.serves @ topology.impatient.astype(np.int64),
+        activity_server=topology.activity_server,
+        activity_start=_starts(np.bincount(topology.activity_queue)),
+        activities=np.argsort(topology.activity_queue, kind="stable"),
+        backlog_start=columns.backlogs.indptr,
+        backlog_columns=columns.backlog + columns.backlogs.indices,
+        abandon_rate=rounded(network.abandon_rates / unit),
+        patience_clock=patience_clock,
+        owner=np.concatenate([np.zeros(n_units), impatient, clocked]),
+        option_cumulative=np.concatenate([np.cumsum(own) for own in draws]),
+        gap_shape=_shapes(network)[0][topology.n_servers :],
+        factor_column=np.array(
+            [columns.factors + varying[s] if s in varying else NONE for s in clocked]
+        ),
+        phase_start=phase_start,
+        phase_rate=rounded(shares * factors),
+        phase_length=lengths,
+        phase_factor=np.rint(topology.layout.rate_factors.scale * factors),
+        next_phase=next_phase,
     )
-
-
-@dataclass(frozen=True)
-class Machinery:
-    dynamics: Packed[Dynamics]
-    plant: Packed[Plant] | None  # only where single jobs are followed
-
-
-@lru_cache(maxsize=16)
-def machinery_of(network: Network, follows_jobs: bool) -> Machinery:
-    topology, varying = network.topology, set(network.topology.varying_streams)
-    clocked = [n for n, gaps in enumerate(network.gaps) if n in varying or not gaps.is_exponential]
-    shape, shapes = _shapes([*network.services, *(network.gaps[stream] for stream in clocked)])
-    poisson = network.arrival_rates.copy()
-    poisson[clocked] = 0
-    clocks = int(topology.units.sum() + topology.impatient.sum()) + len(clocked)
-    total = float(poisson.sum())
-    dynamics = Dynamics(
-        topology.n_streams,
-        rounded(np.cumsum(poisson) / (total or 1)),
-        float(f"{network.arrival_rate / total:.12g}") if total else math.inf,
-        rounded(network.arrival_rate / network.step_rates),
-        shape[topology.activity_server],
-        shapes.address,
-        clocks,
-        1 << (clocks - 1).bit_length(),
-        clock_mask(clocks),
-        # A reset visits everything, so a large network has it more seldom.
-        max(CLOCK_RESET, (topology.n_choices + clocks) * follows_jobs),
-    )
-    plant = _plant(network, clocked, shape[topology.n_servers :]) if follows_jobs else None
-    return Machinery(Packed(dynamics, keep=[shapes]), plant and Packed(plant))
+    return Packed(parameters)

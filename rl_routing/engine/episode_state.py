@@ -7,43 +7,46 @@ from rl_routing.support.arrays import Int16s, Integers, Reals, UInt64s
 # Why an episode stopped.
 DONE, UNFINISHED, WAITING, FULL, NEEDS_MEMORY = range(5)
 
-# The addresses that an episode has, or 0. The last three are for following single jobs.
-EPISODE, TRACE, JOB_LOG, PROBES, FLOOR, SLOTS, WIDE_TRACE = ADDRESSES = range(7)
+# The groups that an episode may have. A missing one has the address 0.
+EPISODE, COMPACT_TRACE, JOB_LOG, PROBES, JOBS_STATE, SLOTS, FULL_TRACE = ADDRESSES = range(7)
 
 
 class Task(NamedTuple):
-    """One call's orders. The first seven are addresses."""
+    """What one call of the loop is to do: the network, the rules and the limits."""
 
-    topology_arrays: int
+    topology_arrays: int  # an address, as are the next two
     dynamics: int
-    plant: int  # 0 unless single jobs are followed
-    policy: int
-    policy_parameters: int
-    shield: int
-    shield_parameters: int
-    shield_level: int
+    jobs_parameters: int  # 0 unless single jobs are followed
     decision_bits: int
     arrival_limit: int
     event_limit: int
     job_limit: int
     time_limit: float  # only where single jobs are followed
+    # The addresses of the two `Control`s, and of their rules' parameters.
+    policy: int = 0
+    policy_parameters: int = 0
+    shield: int = 0
+    shield_parameters: int = 0
+    shield_level: int = 0
 
 
 class Dynamics(NamedTuple):
+    """A network's arrival and service times, and the size of its calendar."""
+
     n_streams: int
-    stream_cumulative: Reals  # of the streams' shares of the Poisson arrivals ...
-    mean_gap: float  # ... and between those
+    stream_cumulative: Reals  # of the streams' shares of the Poisson arrivals
+    mean_gap: float  # between Poisson arrivals
     mean_service: Reals  # by activity
     shape: Reals  # by activity, for `variates.draw_time`
     shapes: int  # the address of its `Shapes`
     n_clocks: int
     leaves: int  # of the calendar: the clocks, rounded up to a power of 2
     clock_mask: int
-    reset_after: float
+    reset_after: float  # the value of `now` above which the clocks are reset
 
 
 class Control(NamedTuple):
-    """A rule, and the servers that must pick again after each event."""
+    """A rule, and the *watchers* of each event: the servers that must decide again after it."""
 
     rule: int
     may_idle: int
@@ -51,12 +54,12 @@ class Control(NamedTuple):
     reads_all: int
     watcher_start: Integers  # by move, or where jobs are followed by queue; last, every server
     watchers: Integers
-    only_watches: Integers  # by watcher: the move left its own buffers as they were
-    frees: Integers  # by server: it is preemptive, and might place its units otherwise
+    is_untouched: Integers  # by watcher: the move left its own queues as they were
+    preempts: Integers  # by server: it is preemptive, and might place its units otherwise
 
 
 class Episode(NamedTuple):
-    """Everything that lets an episode pause between any two decisions."""
+    """An episode's state, with all that lets it pause between any two decisions."""
 
     # Single values.
     now: Reals
@@ -69,51 +72,41 @@ class Episode(NamedTuple):
     arrivals: Integers
     events: Integers
     last_move: Integers
-    next_watcher: Integers  # how many of the last move's watchers have picked
+    next_watcher: Integers  # how many of the last move's watchers have decided
     pending: Integers  # the decision that a paused episode waits for
     shielded: Integers
-    shield_time: Reals  # still lacks `epoch + now` while the shield is in control
+    shield_time: Reals  # less `epoch + now` while the shield is in control
     arrival_generator: UInt64s
     service_generator: UInt64s
     decision_generator: UInt64s
-    # By buffer, and one more for the outside.
+    # By queue, and one more for the outside.
     x: Integers  # longer where single jobs are followed; see row_layout.py
     work: Reals  # left on the first job, as of when its server last turned away
     next_work: Reals
     work_drawn: Reals
-    job_time: Reals  # still lacks `x · now`
+    job_time: Reals  # ∫ x dt, less `x · now`
     # By server, and one more for the outside.
-    serving: Integers  # a buffer, or the outside when idle
+    serving: Integers  # a queue, or the outside when idle
     due: Reals  # by clock: a server, or as in jobs/state.py
-    options: Integers  # non-empty buffers
-    option_sum: Integers  # Σ (buffer − outside) over those: names an only option without a search
+    options: Integers  # non-empty queues
+    option_sum: Integers  # Σ (queue − outside) over those: names an only option without a search
     # Others.
     calendar: Integers
     move_count: Integers
-    weights: Reals
+    weights: Reals  # the rule's scratch
 
 
-# All that is saved of an episode that has just had an event. These names and their shapes are part
-# of the run format. Any other field is private, and `counts.rebuild_episodes` derives it.
-LOGICAL_FIELDS = (
-    *("now", "epoch", "last_event", "next_arrival", "next_gap", "next_stream"),
-    *("x", "work", "next_work", "serving", "due", "shielded"),
-    *("arrival_generator", "service_generator", "decision_generator"),
-    *("arrivals", "events", "move_count", "job_time", "work_drawn", "shield_time"),
-)
-
-
-class Trace(NamedTuple):
-    """The sample path, one entry an event."""
+class CompactTrace(NamedTuple):
+    """The sample path of a classic network, whose moves tell where each job went."""
 
     first_event: Integers
     moves: Int16s
     durations: Reals
-    serving: Int16s  # [events, servers]
+    in_service: Int16s  # [events, servers]
 
 
 class Probes(NamedTuple):
-    """States on the way, for the control variate. The episode pauses when it has `most`."""
+    """States sampled along the path. The episode stops when it has `most` of them."""
 
     due: Integers  # the event before which the next is taken
     taken: Integers
@@ -125,7 +118,10 @@ class Probes(NamedTuple):
 
 
 class JobLog(NamedTuple):
-    """Arrival times of the jobs inside. Jobs on one route never overtake, so a queue each does."""
+    """Histograms of system times, and for the back end `counts` the jobs' arrival times.
+
+    Jobs on one route never overtake, so each route keeps its times in a linked list.
+    """
 
     arrived: Reals  # by slot
     behind: Integers  # the next slot on the same route, or the next free one

@@ -19,11 +19,12 @@ COUNT_MASK, FINE_MASK = (1 << COUNT_BITS) - 1, (1 << FINE_BITS) - 1
 def new_job_logs(
     episodes: int, n_routes: int, most_jobs: int, histograms: int
 ) -> PackedRows[JobLog]:
+    """An empty log for each episode, with room for `most_jobs` jobs."""
     slots = most_jobs + n_routes + 2
     sizes = {"arrived": slots, "behind": slots, "first": n_routes, "last": n_routes}
     logs = PackedRows(JobLog, episodes, {**sizes, "histogram": histograms * N_BINS})
     logs.fields.stride[:] = N_BINS * (histograms > 1)
-    # Each queue ends in a spare slot, so that it is never empty. Slot 0 stands for none.
+    # Each route's list ends in a spare slot, so that it is never empty. Slot 0 stands for none.
     logs.fields.first[:] = logs.fields.last[:] = 1 + np.arange(n_routes)
     logs.fields.free[:] = 1 + n_routes
     return logs
@@ -31,6 +32,7 @@ def new_job_logs(
 
 @inlined
 def log_arrival(log: JobLog, route: int, time: float) -> None:
+    """Note the time at which a job joined a route."""
     slot, spare = log.last[route], log.free[0]
     # A slot that was never used links to none; the one after it is unused too.
     log.free[0] = log.behind[spare] if log.behind[spare] else spare + 1
@@ -39,6 +41,7 @@ def log_arrival(log: JobLog, route: int, time: float) -> None:
 
 @inlined
 def log_time(log: JobLog, stream: int, system_time: float) -> None:
+    """Count a system time in its stream's histogram."""
     bits = bits_of(system_time)
     entry = stream * log.stride[0] + min(max((bits >> DROPPED_BITS) - FIRST_BIN, 0), N_BINS - 1)
     fine = (bits >> (DROPPED_BITS - FINE_BITS)) & FINE_MASK
@@ -47,12 +50,14 @@ def log_time(log: JobLog, stream: int, system_time: float) -> None:
 
 @inlined
 def log_departure(log: JobLog, route: int, stream: int, time: float) -> None:
+    """Count the system time of the oldest job on a route."""
     slot = log.first[route]
     log.first[route], log.behind[slot], log.free[0] = log.behind[slot], log.free[0], slot
     log_time(log, stream, time - log.arrived[slot])
 
 
 def counts_of(entries: Integers) -> Integers:
+    """The counts that these entries of a histogram hold."""
     return entries & COUNT_MASK
 
 
@@ -63,4 +68,5 @@ def last_times(entries: Integers, position: int) -> Reals:
 
 
 def bin_edges() -> Reals:
+    """The edges of the bins, in mean gaps between arrivals."""
     return ((FIRST_BIN + np.arange(N_BINS + 1)) << DROPPED_BITS).view(np.float64)

@@ -4,8 +4,8 @@ A Numba array costs seven words and a reference count whenever it is passed. So 
 arrays and numbers is packed into a row of words, and `view` turns that row back into the same
 tuple, with bare pointers in place of the arrays. They index alike, but have no length or slices.
 
-Outside the engine a kernel handles no address: it is given a `reference`, and reads the group's
-fields from that. A group may hold other groups.
+A kernel can instead be given a group's `reference`, read the fields from that, and so handle no
+address. A group may hold other groups. A `bundle` carries the addresses of several groups at once.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -87,15 +87,53 @@ def _numba_type(annotation: Any) -> Any:
     return types.float64 if annotation is float else types.int64
 
 
+def _tuple_type(group: Any) -> Any:
+    return types.BaseTuple.from_types(list(map(_numba_type, group.__annotations__.values())), group)
+
+
+def _load(context: Any, builder: Any, address: Any, group: Any) -> Any:
+    pointer = context.get_value_type(_tuple_type(group)).as_pointer()
+    return builder.load(builder.inttoptr(address, pointer))
+
+
 def _view(context: Any, address: Any, group: Any) -> Any:
-    members = [_numba_type(kind) for kind in group.instance_class.__annotations__.values()]
-    result = types.BaseTuple.from_types(members, group.instance_class)
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        row = builder.inttoptr(arguments[0], context.get_value_type(result).as_pointer())
-        return builder.load(row)
+        return _load(context, builder, arguments[0], group.instance_class)
 
-    return result(types.int64, group), generate
+    return _tuple_type(group.instance_class)(types.int64, group), generate
+
+
+class _Bundle(types.Type):
+    """A named tuple of words, in which a field that is declared as a group is that group's view."""
+
+    def __init__(self, fields: Any) -> None:
+        self.kinds = fields.__annotations__
+        super().__init__(f"Bundle({fields.__module__}.{fields.__qualname__})")
+
+
+@register_model(_Bundle)
+def _words(manager: Any, bundled: _Bundle) -> Any:
+    return models.UniTupleModel(manager, types.UniTuple(types.int64, len(bundled.kinds)))
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = _Bundle
+
+    def generic_resolve(self, bundled: _Bundle, name: str) -> Any:
+        return types.int64 if bundled.kinds[name] is int else _tuple_type(bundled.kinds[name])
+
+
+@lower_getattr_generic(_Bundle)
+def _member(context: Any, builder: Any, bundled: _Bundle, words: Any, name: str) -> Any:
+    word = builder.extract_value(words, list(bundled.kinds).index(name))
+    return (
+        word if bundled.kinds[name] is int else _load(context, builder, word, bundled.kinds[name])
+    )
+
+
+def _bundle(context: Any, words: Any) -> Any:
+    return _Bundle(words.instance_class)(words), lambda context, builder, _, given: given[0]
 
 
 def _bits_of(context: Any, value: Any) -> Any:
@@ -115,7 +153,11 @@ def _shifted(context: Any, values: Any, offset: Any) -> Any:
     return types.CPointer(values.dtype)(values, types.int64), generate
 
 
+# The group at an address.
 view: Callable[[int, type[Group]], Group] = checked.view if checked.ENABLED else intrinsic(_view)
+
+# A named tuple of addresses, each of which is viewed when its field is read.
+bundle: Callable[[Any], Any] = checked.Bundle if checked.ENABLED else intrinsic(_bundle)
 
 # `values.flat[offset:]` as a bare pointer. An array must be one that Python passed in: Numba frees
 # its own after their last mention.
@@ -126,19 +168,24 @@ bits_of: Callable[[float], int] = checked.bits_of if checked.ENABLED else intrin
 
 
 class Packed(Generic[Group]):
-    """One group at `address`. Arrays of the declared type are shared, others are converted."""
+    """One group, packed at `address`.
+
+    An array of the declared type is shared with the caller, and any other is converted.
+    """
 
     def __init__(self, group: Group, keep: Sequence["Packed[Any]"] = ()) -> None:
         self._kept = keep  # groups whose addresses this one holds
         self._row = np.zeros(len(group), dtype=np.int64)
-        values, self._parts = [], {}
+        self._parts = {}
+        values = []
         for slot, (kind, value) in enumerate(zip(type(group).__annotations__.values(), group)):
             if kind in _DTYPES:
                 value = np.ascontiguousarray(value, dtype=_DTYPES[kind])
                 self._row[slot] = value.ctypes.data
             elif _is_group(kind):
                 part = self._parts[group._fields[slot]] = Packed(value)  # type: ignore[attr-defined]
-                value, self._row[slot] = part.fields, part.address
+                self._row[slot] = part.address
+                value = part.fields
             else:
                 self._row.view(kind)[slot] = value
             values.append(value)
@@ -152,7 +199,7 @@ class Packed(Generic[Group]):
 
     @property
     def reference(self) -> Group:
-        """For a kernel's argument."""
+        """The group as a kernel's argument, from which the kernel reads the fields."""
         return cast(Group, self._placed.content if checked.ENABLED else self)
 
     @property
@@ -168,8 +215,8 @@ class Packed(Generic[Group]):
 class PackedRows(Generic[Group]):
     """A group of zeroed arrays for each of `rows` episodes; `fields` shows them as [rows, size].
 
-    An episode's arrays lie together, so threads share no cache line and `memory` is all there is
-    to save.
+    An episode's arrays lie together, so threads share no cache line, and a copy needs only
+    `memory`. An array that `sizes` does not name has one element.
     """
 
     def __init__(self, group: type[Group], rows: int, sizes: Mapping[str, int]) -> None:

@@ -1,4 +1,4 @@
-"""Now and then the loop notes its state, once the servers have placed their units."""
+"""Probes: states sampled at random gaps, each once the servers have placed their units."""
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.episode_state import Episode, Probes
@@ -9,7 +9,7 @@ from rl_routing.engine.variates import uniform_at
 
 @inlined
 def take_probe(ep: Episode, net: TopologyArrays, probes: Probes, follows_jobs: bool) -> None:
-    """A row starts as a rule's x does where jobs are followed: the jobs, a 0, and the units."""
+    """Add the state to the probes, as a row that starts with the jobs, a 0, and the units."""
     width = probes.width[0]
     row = shifted(probes.rows, probes.taken[0] * width)
     for column in range(width):

@@ -19,34 +19,35 @@ from rl_routing.support.arrays import Integers
 
 @dataclass(frozen=True)
 class RowLayout:
+    """Where each part lies in the row x that a rule reads."""
+
     topology: Topology
     serves: Any  # sparse [servers, queues]
-    server_set: Integers  # by queue; those with the same servers have one server_set
-    backlogs: Any  # sparse [queues, server sets]: a queue counts towards the backlog of these
+    server_set: Integers  # by queue; a number that queues with the same servers share
+    backlogs: Any  # sparse [queues, server sets]: the sets whose backlog includes a queue's jobs
     # Where each part starts.
     units: int  # by activity
     factors: int  # by varying stream
     waiting: int  # by queue
     held: int  # by server, in the queues that it serves alone; one more for the shared ones
-    backlog: int  # by server_set
+    backlog: int  # by server set
     width: int
 
     @property
     def key_width(self) -> int:
-        """Of the part that is a policy's state."""
+        """The number of first columns that hold a policy's state."""
         topology = self.topology
         return topology.n_columns + (topology.n_columns > topology.n_buffers)
 
     @property
     def beside_jobs(self) -> slice:
-        """Of that part: the outside, and any units."""
-        topology = self.topology
-        units = topology.n_activities * topology.shows_units
-        return slice(topology.n_buffers, topology.n_buffers + 1 + units)
+        """The columns of the outside, and of the units if the state shows them."""
+        layout = self.topology.layout
+        return slice(layout.jobs.stop, layout.units.stop + 1)
 
     @cached_property
     def multipliers(self) -> Integers:
-        """By event: the column that multiplies its rate, or −1. A factor is in its scale."""
+        """The column that multiplies each event's rate, or −1. A factor is held in its scale."""
         topology, events = self.topology, self.topology.events
         by_stream, varying = np.full(topology.n_streams, -1), list(topology.varying_streams)
         by_stream[varying] = self.factors + np.arange(len(varying))
@@ -65,13 +66,19 @@ class RowLayout:
         states = np.delete(rows[:, : layout.width + 1], layout.jobs.stop, axis=1)
         return states if layout.is_count.all() else states / layout.scales
 
-    def rows(self, states: Any) -> Integers:
-        """The rows of these states. Units that a state does not show are left at 0."""
-        topology, layout = self.topology, self.topology.layout
-        rows, jobs = np.zeros((len(states), self.width), dtype=np.int64), topology.jobs(states)
-        rows[:, : layout.jobs.stop] = jobs
+    def state_rows(self, states: Any, width: int | None = None) -> Integers:
+        """The start of each state's row, [n, columns + 1], or padded with 0 to `width`."""
+        layout = self.topology.layout
+        rows = np.zeros((len(states), width or layout.width + 1), dtype=np.int64)
+        rows[:, : layout.jobs.stop] = layout.jobs.of(states)
         for block in layout.blocks[1:]:
             rows[:, block.start + 1 : block.stop + 1] = np.rint(block.scale * block.of(states))
+        return rows
+
+    def rows(self, states: Any) -> Integers:
+        """The rows of these states. Units that a state does not show are left at 0."""
+        topology = self.topology
+        rows, jobs = self.state_rows(states, self.width), topology.jobs(states)
         rows[:, self.waiting : self.held] = topology.waiting(states)
         np.add.at(rows.T, self.held + topology.only_server, jobs.T)
         rows[:, self.backlog :] = jobs @ self.backlogs
@@ -80,6 +87,7 @@ class RowLayout:
 
 @lru_cache(maxsize=16)
 def row_layout_of(topology: Topology) -> RowLayout:
+    """The layout of a topology's rows."""
     pairs = topology.activity_server, topology.activity_queue
     shape = topology.n_servers, topology.n_buffers
     serves = sparse.csc_array((np.ones(topology.n_activities, dtype=np.int64), pairs), shape=shape)
@@ -94,14 +102,14 @@ def row_layout_of(topology: Topology) -> RowLayout:
     held = waiting + topology.n_buffers
     backlog = held + topology.n_servers + 1
     return RowLayout(
-        topology,
-        serves,
-        server_set,
-        backlogs,
-        units,
-        factors,
-        waiting,
-        held,
-        backlog,
-        backlog + backlogs.shape[1],
+        topology=topology,
+        serves=serves,
+        server_set=server_set,
+        backlogs=backlogs,
+        units=units,
+        factors=factors,
+        waiting=waiting,
+        held=held,
+        backlog=backlog,
+        width=backlog + backlogs.shape[1],
     )

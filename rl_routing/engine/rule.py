@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Final, Literal, NamedTuple
+from typing import Any, Final, Literal
 
 import numpy as np
 from llvmlite import ir
@@ -26,7 +26,7 @@ from rl_routing.support.arrays import Integers, Reals
 #   draw        uniform on [0, 1)
 #   net         the `TopologyArrays`, and `parameters` the rule's own named tuple
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
-# says that the choice follows from the state alone, so the loop may remember it.
+# says that the choice follows from the state alone, so the loop may cache it.
 Decide = Callable[[int, Integers, Reals, float, TopologyArrays, Any], int]
 
 EVERYTHING: Final = "everything"
@@ -48,25 +48,23 @@ _SIGNATURE = types.int64(
 def _compiled_rule(decide: Decide, group: Any) -> tuple[int, Any]:
     inner = inlined(decide)
 
-    def entry(
-        decision: int, x: Integers, weights: Reals, draw: float, topology_arrays: int, own: int
-    ) -> int:
-        return inner(
-            decision, x, weights, draw, view(topology_arrays, TopologyArrays), view(own, group)
-        )
+    def entry(decision: int, x: Integers, weights: Reals, draw: float, net: int, own: int) -> int:
+        return inner(decision, x, weights, draw, view(net, TopologyArrays), view(own, group))
 
     return at_address(entry, _SIGNATURE, wraps=decide)
 
 
 @dataclass
 class Rule:
+    """A compiled function `decide` with its parameters, and what the loop must know of it."""
+
     decide: Decide
     parameters: Any  # a named tuple, which is packed here unless it already is
-    # A server picks again when one of its own queues changes, or one of these: pairs of a server
+    # A server decides again when one of its own queues changes, or one of these: pairs of a server
     # and a queue, as two arrays, or EVERYTHING.
     reads: tuple[Integers, Integers] | Literal["everything"] | None = None
     may_idle: bool = False  # if not, a server with one option takes it without asking
-    caches_decisions: bool = True  # looking is a waste if nearly every answer is a random draw
+    caches_decisions: bool = True  # a look-up is wasted if nearly every answer is a random draw
     follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
     has_cache: bool = False  # see changes.py
 
@@ -76,6 +74,7 @@ class Rule:
 
     @property
     def address(self) -> int:
+        """The address at which kernels call `decide`, which is compiled on first use."""
         group: Any = type(self.parameters.fields)
         return _compiled_rule(self.decide, group)[0]
 
@@ -85,14 +84,7 @@ class Rule:
 
 
 def _call_rule(
-    context: Any,
-    address: Any,
-    decision: Any,
-    x: Any,
-    weights: Any,
-    draw: Any,
-    topology_arrays: Any,
-    parameters: Any,
+    context: Any, rule: Any, decision: Any, x: Any, weights: Any, draw: Any, net: Any, own: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kinds = [context.get_value_type(kind) for kind in _SIGNATURE.args]
@@ -139,85 +131,69 @@ def draw_smallest(net: TopologyArrays, decision: int, scores: Reals, draw: float
     return draw_by_weight(net, decision, scores, draw) if ties > 1 else chosen + CERTAIN
 
 
-class _Query(NamedTuple):
-    x: Integers
-    weights: Reals
-
-
 @compiled
 def _weigh_states(
-    rule: int,
-    topology_arrays: int,
-    parameters: int,
-    query_address: int,
-    states: Integers,
-    out: Reals,
+    addresses: tuple[int, int, int], states: Integers, x: Integers, scratch: Reals, out: Reals
 ) -> None:
-    net, query = view(topology_arrays, TopologyArrays), view(query_address, _Query)
+    rule, topology_arrays, parameters = addresses
+    net, weights = view(topology_arrays, TopologyArrays), shifted(scratch, 0)
     for row in range(len(states)):
         for column in range(states.shape[1]):
-            query.x[column] = states[row, column]
-        query.weights[net.rule_cache_at] = 0
+            x[column] = states[row, column]
+        weights[net.rule_cache_at] = 0
         for decision in range(net.n_routings + net.n_servers):
-            call_rule(rule, decision, query.x, query.weights, 0.0, topology_arrays, parameters)
+            call_rule(rule, decision, shifted(x, 0), weights, 0.0, topology_arrays, parameters)
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-                out[row, choice] = query.weights[choice]
+                out[row, choice] = weights[choice]
 
 
 def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
-    """[n, choices]: the weights that a compiled rule gives in each state."""
-    is_plain = topology.is_classic and not rule.follows_jobs
-    rows = states if is_plain else row_layout_of(topology).rows(states)
-    query = Packed(
-        _Query(np.zeros(rows.shape[1] + is_plain, dtype=np.int64), np.zeros(scratch_size(topology)))
-    )
-    topology_arrays, weights = arrays_of(topology), np.zeros((len(states), topology.n_choices))
-    _weigh_states(
-        rule.address, topology_arrays.address, rule.parameters.address, query.address, rows, weights
-    )
+    """The weights that a compiled rule gives in each state, [n, choices]."""
+    reads_only_jobs = topology.is_classic and not rule.follows_jobs
+    rows = states if reads_only_jobs else row_layout_of(topology).rows(states)
+    x = np.zeros(rows.shape[1] + reads_only_jobs, dtype=np.int64)
+    arrays, weights = arrays_of(topology), np.zeros((len(states), topology.n_choices))
+    addresses = rule.address, arrays.address, rule.parameters.address
+    _weigh_states(addresses, rows, x, np.zeros(scratch_size(topology)), weights)
     return weights
 
 
 @compiled
 def _ask_junction(
-    addresses: tuple[int, int, int, int],
+    addresses: tuple[int, int, int],
     junction: int,
     rows: Integers,
     draws: Reals,
-    chances: Reals,
+    scratch: Reals,
+    out: Reals,
 ) -> None:
-    """A row that the rule cannot answer is left as it is."""
-    rule, topology_arrays, parameters, query_address = addresses
-    net, query = view(topology_arrays, TopologyArrays), view(query_address, _Query)
-    start, options = net.choice_start[junction], chances.shape[1]
+    """Write each row's routing probabilities, unless the rule cannot answer it."""
+    rule, topology_arrays, parameters = addresses
+    net, weights = view(topology_arrays, TopologyArrays), shifted(scratch, 0)
+    start, options = net.choice_start[junction], out.shape[1]
     for row in range(len(rows)):
-        query.weights[net.rule_cache_at] = 0
+        weights[net.rule_cache_at] = 0
         x = shifted(rows, row * rows.shape[1])
-        if (
-            call_rule(rule, junction, x, query.weights, draws[row], topology_arrays, parameters)
-            != UNKNOWN
-        ):
+        choice = call_rule(rule, junction, x, weights, draws[row], topology_arrays, parameters)
+        if choice != UNKNOWN:
             total = 0.0
             for option in range(options):
-                total += query.weights[start + option]
+                total += weights[start + option]
             for option in range(options):
-                chances[row, option] = query.weights[start + option] / total
+                out[row, option] = weights[start + option] / total
 
 
 def routing_probabilities(
     rule: Rule, topology: Topology, rows: Integers, junction: int, draws: Reals
 ) -> Reals:
-    """[n, the junction's options], for rows that start with a rule's x."""
-    query, topology_arrays = (
-        Packed(_Query(np.zeros(0, dtype=np.int64), np.zeros(scratch_size(topology)))),
-        arrays_of(topology),
-    )
-    chances = np.full((len(rows), len(topology.junctions[junction].options)), -1.0)
-    addresses = rule.address, topology_arrays.address, rule.parameters.address, query.address
-    _ask_junction(addresses, int(junction), np.ascontiguousarray(rows), draws, chances)
-    if (unknown := chances[:, 0] < 0).any():
+    """The probabilities of a junction's options, [n, options], in rows that start with an x."""
+    arrays, scratch = arrays_of(topology), np.zeros(scratch_size(topology))
+    found = np.full((len(rows), len(topology.junctions[junction].options)), -1.0)
+    addresses = rule.address, arrays.address, rule.parameters.address
+    _ask_junction(addresses, int(junction), np.ascontiguousarray(rows), draws, scratch, found)
+    if (unknown := found[:, 0] < 0).any():
         rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
-        chances[unknown] = routing_probabilities(
+        found[unknown] = routing_probabilities(
             rule, topology, rows[unknown], junction, draws[unknown]
         )
-    return chances
+    return found

@@ -1,7 +1,7 @@
 """A hash index that numbers states in the order in which they are first seen.
 
-A state is known by a 64-bit fingerprint, Σ x_b · (a random word for b). Among a million states,
-two share one with a probability below 1e-7.
+A state is known by a 64-bit fingerprint, Σ x_c · (a random word for column c). Among a million
+states, two share one with a probability below 1e-7.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,9 @@ from rl_routing.support.arrays import Integers
 
 
 class StateIndex(NamedTuple):
-    n_buffers: int
+    """A hash table from fingerprints to states' numbers, with linear probing."""
+
+    width: int
     mask: int
     multipliers: Integers
     slots: Integers  # pairs: a fingerprint, and its state's number plus 1
@@ -22,21 +24,26 @@ class StateIndex(NamedTuple):
 
 
 def random_keys(count: int) -> Integers:
+    """Odd random words, the same in every process."""
     return np.random.default_rng(0).integers(-(2**63), 2**63, count) | 1
 
 
-def new_state_index(n_buffers: int, capacity: int) -> Packed[StateIndex]:
-    """The caller adds at most `capacity` states."""
+def new_state_index(width: int, capacity: int) -> Packed[StateIndex]:
+    """An empty index, to which the caller may add at most `capacity` states."""
     n_slots = 1 << (2 * capacity - 1).bit_length()
     slots, size = np.zeros(2 * n_slots, dtype=np.int64), np.zeros(1, dtype=np.int64)
-    return Packed(StateIndex(n_buffers, n_slots - 1, random_keys(n_buffers), slots, size))
+    keys = random_keys(width)
+    return Packed(
+        StateIndex(width=width, mask=n_slots - 1, multipliers=keys, slots=slots, size=size)
+    )
 
 
 @inlined
 def fingerprint(index: StateIndex, x: Integers) -> int:
+    """The 64-bit key of a state."""
     key = 0
-    for buffer in range(index.n_buffers):
-        key += x[buffer] * index.multipliers[buffer]
+    for column in range(index.width):
+        key += x[column] * index.multipliers[column]
     return key
 
 
@@ -50,11 +57,13 @@ def _slot(index: StateIndex, key: int) -> int:
 
 @inlined
 def find(index: StateIndex, key: int) -> int:
+    """The number of the state with this fingerprint, or −1."""
     return index.slots[2 * _slot(index, key) + 1] - 1
 
 
 @inlined
 def find_or_add(index: StateIndex, key: int) -> int:
+    """The number of the state with this fingerprint. A new one gets the next number."""
     slot = _slot(index, key)
     if index.slots[2 * slot + 1] == 0:
         index.size[0] += 1
@@ -83,12 +92,13 @@ def _copy_slots(slots: Integers, address: int) -> None:
 
 
 def with_room(index: Packed[StateIndex], more: int) -> Packed[StateIndex]:
-    """The index, or a larger copy. One that is no larger than needed stays in the CPU's cache."""
+    """The index, or a copy with room for `more` states. A small one stays in the CPU's cache."""
     old = index.fields
     if 2 * (old.size[0] + more) <= old.mask + 1:
         return index
-    larger = new_state_index(old.n_buffers, 2 * int(old.size[0] + more))
-    larger.fields.size[0], larger.fields.multipliers[:] = old.size[0], old.multipliers
+    larger = new_state_index(old.width, 2 * int(old.size[0] + more))
+    larger.fields.size[0] = old.size[0]
+    larger.fields.multipliers[:] = old.multipliers
     _copy_slots(old.slots, larger.address)
     return larger
 
@@ -100,6 +110,6 @@ def add_states(index: Packed[StateIndex], states: Integers) -> tuple[Integers, I
 
 
 def distinct_states(states: Integers) -> tuple[Integers, Integers]:
-    """As `np.unique` with its inverse, but unsorted and much faster."""
+    """The distinct states, and each state's place among them: an unsorted, faster `np.unique`."""
     new, numbers = add_states(new_state_index(states.shape[1], len(states)), states)
     return states[new], numbers

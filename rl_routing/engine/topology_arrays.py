@@ -17,6 +17,8 @@ MOST_RULE_CACHE = 2**16
 
 
 class TopologyArrays(NamedTuple):
+    """A topology's sizes and arrays, and where things lie in a rule's x and scratch."""
+
     n_streams: int
     n_routings: int
     n_servers: int
@@ -28,8 +30,8 @@ class TopologyArrays(NamedTuple):
     buffer_server: Integers  # the outside and shared queues have the server `n_servers`
     move_source: Integers
     move_target: Integers  # after a service, its junction's first option
-    buffer_key: Integers  # random words, and 0 for the outside: Σ x · key names a state ...
-    decision_key: Integers  # ... and with one of these, a decision in it
+    buffer_key: Integers  # random words, and 0 for the outside: Σ x · key is a state's key
+    decision_key: Integers  # random words: a state's key plus one of these names a decision
     next_junction: Integers
     is_draw: Integers
     option_start: Integers
@@ -53,7 +55,7 @@ class TopologyArrays(NamedTuple):
 
 
 def _scratch_parts(topology: Topology) -> list[int]:
-    """Where `since`, `changes` and `rule_cache` start, and where the scratch ends."""
+    """The values of `since_at`, `changes_at` and `rule_cache_at`, and the scratch's length."""
     changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
     rule_cache = min(256 + 96 * topology.n_choices, MOST_RULE_CACHE)
     sizes = SCRATCH_PER_CHOICE * topology.n_choices, topology.n_buffers, changes, rule_cache
@@ -61,64 +63,70 @@ def _scratch_parts(topology: Topology) -> list[int]:
 
 
 def scratch_size(topology: Topology) -> int:
+    """The length of a rule's scratch, with its cache."""
     return _scratch_parts(topology)[-1]
 
 
 @lru_cache(maxsize=16)
 def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
+    """A topology's arrays, packed for compiled code."""
     keys, columns = random_keys(topology.n_buffers + topology.n_decisions), row_layout_of(topology)
     onward = topology.option_start[topology.next_junction[topology.activity_queue]]
     routes = topology.route_buffers if topology.has_routes else (np.zeros(0, dtype=np.int64),)
     turning_away = np.full(len(topology.junctions), -1)
-    turning_away[topology.option_junction[topology.turns_away]] = np.flatnonzero(
-        topology.turns_away
+    refusals = np.flatnonzero(topology.turns_away)
+    turning_away[topology.option_junction[refusals]] = refusals
+    since_at, changes_at, rule_cache_at, _ = _scratch_parts(topology)
+    arrays = TopologyArrays(
+        n_streams=topology.n_streams,
+        n_routings=topology.n_routings,
+        n_servers=topology.n_servers,
+        n_options=topology.n_options,
+        n_buffers=topology.n_buffers,
+        n_choices=topology.n_choices,
+        choice_start=topology.choice_start,
+        choice_decision=topology.choice_decision,
+        buffer_server=np.append(topology.only_server, topology.n_servers),
+        move_source=topology.move_source,
+        move_target=topology.option_queue[np.append(np.arange(topology.n_options), onward)],
+        buffer_key=np.append(keys[: topology.n_buffers], 0),
+        decision_key=keys[topology.n_buffers :],
+        next_junction=topology.next_junction,
+        is_draw=topology.is_draw.astype(np.int64),
+        option_start=topology.option_start,
+        option_queue=topology.option_queue,
+        lost_at=topology.lost_at,
+        turning_away=turning_away,
+        waiting_at=columns.waiting if topology.shows_units else 0,
+        buffer_route=topology.buffer_route if topology.has_routes else routes[0],
+        route_start=np.cumsum([0, *map(len, routes)]),
+        route_buffers=np.concatenate(routes),
+        room=np.append(topology.buffer_room, UNLIMITED),
+        server_room=np.append(topology.server_room, UNLIMITED),
+        held_at=columns.held,
+        backlog_column=np.append(columns.backlog + columns.server_set, topology.n_buffers),
+        since_at=since_at,
+        changes_at=changes_at,
+        rule_cache_at=rule_cache_at,
     )
-    return Packed(
-        TopologyArrays(
-            topology.n_streams,
-            topology.n_routings,
-            topology.n_servers,
-            topology.n_options,
-            topology.n_buffers,
-            topology.n_choices,
-            topology.choice_start,
-            topology.choice_decision,
-            np.append(topology.only_server, topology.n_servers),
-            topology.move_source,
-            topology.option_queue[np.append(np.arange(topology.n_options), onward)],
-            np.append(keys[: topology.n_buffers], 0),
-            keys[topology.n_buffers :],
-            topology.next_junction,
-            topology.is_draw.astype(np.int64),
-            topology.option_start,
-            topology.option_queue,
-            topology.lost_at,
-            turning_away,
-            columns.waiting * topology.shows_units,
-            topology.buffer_route if topology.has_routes else routes[0],
-            np.cumsum([0, *map(len, routes)]),
-            np.concatenate(routes),
-            np.append(topology.buffer_room, UNLIMITED),
-            np.append(topology.server_room, UNLIMITED),
-            columns.held,
-            np.append(columns.backlog + columns.server_set, topology.n_buffers),
-            *_scratch_parts(topology)[:-1],
-        )
-    )
+    return Packed(arrays)
 
 
 @inlined
 def waiting(net: TopologyArrays, x: Integers, queue: int) -> int:
+    """The jobs in a queue that a free unit could take."""
     return x[net.waiting_at + queue]
 
 
 @inlined
 def is_legal(net: TopologyArrays, x: Integers, choice: int) -> bool:
+    """Whether a choice is an option, or an activity with a waiting job."""
     return choice < net.n_options or waiting(net, x, net.move_source[choice]) > 0
 
 
 @inlined
 def is_full(net: TopologyArrays, x: Integers, queue: int) -> bool:
+    """Whether a queue, or its only server, has no room for another job."""
     server = net.buffer_server[queue]
     return x[queue] >= net.room[queue] or x[net.held_at + server] >= net.server_room[server]
 

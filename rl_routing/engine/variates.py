@@ -30,6 +30,7 @@ HEIGHT = np.exp(-WIDTH)
 
 @inlined
 def scramble(word: np.uint64) -> np.uint64:
+    """The output function of SplitMix64."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
@@ -48,6 +49,7 @@ def _unit(word: np.uint64) -> float:
 
 @inlined
 def uniform(generator: UInt64s) -> float:
+    """The next uniform variate on [0, 1)."""
     return _unit(_next_word(generator))
 
 
@@ -59,12 +61,13 @@ def uniform_at(generator: UInt64s, position: int) -> float:
 
 @inlined
 def another_uniform(draw: float, position: int) -> float:
-    """For a rule that needs more than its one draw."""
+    """A further uniform variate from a rule's one draw, a different one for each position."""
     return _unit(scramble(np.uint64(bits_of(draw)) + GOLDEN_STEP * np.uint64(position + 1)))
 
 
 @inlined
 def exponential(generator: UInt64s) -> float:
+    """The next exponential variate with mean 1."""
     offset = 0.0
     while True:
         word = _next_word(generator)
@@ -74,9 +77,9 @@ def exponential(generator: UInt64s) -> float:
             return offset + x
         if layer == 0:
             offset += TAIL_START  # the tail is again exponential
-        elif HEIGHT[layer] + uniform(generator) * (HEIGHT[layer + 1] - HEIGHT[layer]) < math.exp(
-            -x
-        ):
+            continue
+        height = HEIGHT[layer] + uniform(generator) * (HEIGHT[layer + 1] - HEIGHT[layer])
+        if height < math.exp(-x):
             return offset + x
 
 
@@ -88,7 +91,7 @@ def _normal(generator: UInt64s) -> float:
 
 @inlined
 def _gamma(generator: UInt64s, shape: float) -> float:
-    """Marsaglia and Tsang's method; a shape below 1 is raised by 1 and scaled back."""
+    """A gamma variate, by Marsaglia and Tsang (2000). A shape below 1 is raised and scaled back."""
     boost = 1.0
     if shape < 1:
         boost = math.exp(-exponential(generator) / shape)
@@ -98,10 +101,10 @@ def _gamma(generator: UInt64s, shape: float) -> float:
         normal = _normal(generator)
         root = 1 + normal / math.sqrt(9 * d)
         cube = root * root * root
-        if cube > 0 and -exponential(generator) < normal * normal / 2 + d * (
-            1 - cube + math.log(cube)
-        ):
-            return boost * d * cube
+        if cube > 0:
+            log_uniform = -exponential(generator)
+            if log_uniform < normal * normal / 2 + d * (1 - cube + math.log(cube)):
+                return boost * d * cube
 
 
 @inlined
@@ -122,7 +125,7 @@ class Shapes(NamedTuple):
     """The distributions beyond the gamma family, each with a mean of 1."""
 
     kind: Integers
-    start: Integers  # of its part of the next two
+    start: Integers  # of each one's part of `values` and `cumulative`
     values: Reals  # a log-normal's σ, a mixture's means, or the samples
     cumulative: Reals  # of a mixture's probabilities
 
@@ -141,7 +144,7 @@ def _shaped(generator: UInt64s, shapes: Shapes, number: int) -> float:
 
 @inlined
 def draw_time(generator: UInt64s, mean: float, shape: float, shapes: int) -> float:
-    """`shape` is the scv of a gamma distribution, or −1 − its number among `shapes`."""
+    """A time with this mean. `shape` is a gamma's scv, or −1 − a number among the `Shapes`."""
     if shape == 1:
         return mean * exponential(generator)
     if shape < 0:

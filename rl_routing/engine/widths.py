@@ -15,10 +15,10 @@ TRACE_TYPE = np.dtype(np.int16 if CLASSIC_CHOICE_BITS < 16 else np.int32)
 
 
 def clock_mask(clocks: int) -> int:
-    """The last bits of a time in the calendar give way to its clock's number."""
+    """The last bits of a time in the calendar, which give way to its clock's number."""
     return (1 << max((clocks - 1).bit_length(), 8)) - 1
 
 
 def decision_bits(decisions: int) -> int:
-    """Each event has a place for every decision in the sequence of their draws."""
+    """The bits that give each decision of an event its own place in the sequence of draws."""
     return max((decisions - 1).bit_length(), 11)

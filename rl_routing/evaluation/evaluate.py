@@ -11,7 +11,7 @@ from rl_routing.evaluation.by_stream import stream_scores
 from rl_routing.evaluation.control_variate.fit import fit_values
 from rl_routing.evaluation.doubts import first_doubt
 from rl_routing.evaluation.horizon import Horizon
-from rl_routing.evaluation.observation import observe
+from rl_routing.evaluation.measurement import measure
 from rl_routing.evaluation.percentiles import percentiles
 from rl_routing.evaluation.scores import Score, overall_scores
 from rl_routing.evaluation.sums import overall_sums, stream_sums
@@ -105,9 +105,9 @@ def evaluate_controller(
         if horizon.control_variate:
             own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
             values = fit_values(network, controller, horizon, own_seed, threads, cap)
-        seen = observe(network, controller, horizon, seed, threads, cap, details, values)
+        seen = measure(network, controller, horizon, seed, threads, cap, details, values)
 
-    arrivals, backlogs = seen.episodes.state.arrivals[:, 0], seen.episodes.state.jobs[:, 0]
+    arrivals, backlogs = seen.simulator.arrivals, seen.simulator.backlogs
     growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
     found: dict[str, Any] = {
         "scores": dict.fromkeys(with_intervals(OVERALL)),
@@ -116,7 +116,7 @@ def evaluate_controller(
         "backlog_curve": seen.backlog_curve,
         "episodes": {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()},
     }
-    measured, by_stream, unit = seen.measured, seen.by_stream, seen.episodes.time_unit
+    measured, by_stream, unit = seen.measured, seen.by_stream, seen.simulator.time_unit
     if (
         measured is None
         or by_stream is None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.engine.job_log import bin_edges, counts_of, last_times
+from rl_routing.engine import bin_edges, counts_of, last_times
 from rl_routing.evaluation.scores import ratio_of_sums
 from rl_routing.evaluation.sums import Sum
 from rl_routing.metrics import PERCENTILES

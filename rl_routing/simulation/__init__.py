@@ -1,1 +1,1 @@
-"""The one event loop, its episodes, and what is measured on them."""
+"""The simulator and its back ends, the sample paths that it records, and Gymnasium's view of it."""

@@ -1,166 +1,136 @@
 """What a learner sees: sample paths, as moves from a known first state."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled, inlined
-from rl_routing.engine.memory import view
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of
+from rl_routing.engine import row_layout_of
 from rl_routing.network.model import Topology
+from rl_routing.network.model.route_view import NoSuchPartError
 from rl_routing.simulation.controller import NO_LIMIT
+from rl_routing.simulation.replay import Paths, replay_rows, replay_sums, unit_changes
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
 
-@inlined
-def apply_move(net: TopologyArrays, x: Integers, move: int, restart: bool) -> None:
-    """Replay one event on a state that has a last element for the outside."""
-    x[net.move_source[move]] -= 1
-    x[net.move_target[move]] += 1
-    x[net.n_buffers] = 0
-    if restart:
-        for buffer in range(net.n_buffers):
-            x[buffer] = 0
-
-
-@compiled
-def _replay_states(
-    topology_arrays: int,
-    first_states: Integers,
-    moves: Int16s,
-    restarts: Flags,
-    wanted: Flags,
-    out: Integers,
-) -> None:
-    net, row = view(topology_arrays, TopologyArrays), 0
-    x = np.zeros(net.n_buffers + 1, dtype=np.int64)
-    for episode in range(moves.shape[0]):
-        for buffer in range(net.n_buffers):
-            x[buffer] = first_states[episode, buffer]
-        for step in range(moves.shape[1]):
-            if wanted[episode, step]:
-                for buffer in range(net.n_buffers):
-                    out[row, buffer] = x[buffer]
-                row += 1
-            apply_move(net, x, moves[episode, step], restarts[episode, step])
-
-
-@compiled
-def _replay_totals(first: Reals, change: Reals, moves: Int16s, restarts: Flags, out: Reals) -> None:
-    for episode in range(moves.shape[0]):
-        total = first[episode]
-        for step in range(moves.shape[1]):
-            out[episode, step] = total
-            total = 0.0 if restarts[episode, step] else total + change[moves[episode, step]]
-
-
-@compiled
-def _unit_changes(serving: Int16s, idle: int, units_at: int) -> Integers:
-    steps, servers = serving.shape
-    count, out = 0, np.empty((0, 3), dtype=np.int64)
-    for is_counted in (False, True):
-        count, out = 0, np.empty((count, 3), dtype=np.int64)
-        for step in range(steps):
-            for server in range(servers):
-                before, now = serving[step - 1, server] if step else idle, serving[step, server]
-                for units in range(2 * (before != now)):
-                    buffer = now if units else before
-                    if buffer != idle and is_counted:
-                        out[count, 0], out[count, 1], out[count, 2] = step, units_at + buffer, units
-                    count += buffer != idle
-    return out
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sample:
     """Episodes of equal length. Step t is the stay in a state and the event that ends it."""
 
     topology: Topology
-    first_states: Integers  # [episodes, buffers]
-    moves: Int16s  # [episodes, steps]: an arrival to a route, or n_routes + the buffer served
+    first_states: Any  # [episodes, columns]
+    moves: Any  # [episodes, steps]: each event's row in the topology's `EventTable`
     durations: Reals  # [episodes, steps]
-    in_service: Int16s  # see `serving`
     restarts: Flags  # [episodes, steps]: the move filled the network, which was then emptied
     totals: Totals
     shield_level: int  # in states with more jobs than this, the shield decided
 
+    # What the members below are made from. A classic network has `in_service` and no changes.
+    # Any other has the rest.
+    in_service: Int16s | None = None
+    taken: Integers | None = None
+    joined: Integers | None = None
+    changes: Integers
+    change_start: Integers  # by episode
+
     @property
     def serving(self) -> Int16s:
-        """[episodes, steps, servers]: a buffer, or n_buffers when idle."""
+        """The queue in service, [episodes, steps, servers], or n_buffers when idle."""
+        if self.in_service is None:
+            raise NoSuchPartError(
+                "On this network a sample has no `serving`. `states()` gives each activity's units."
+            )
         return self.in_service
 
     @property
     def sources(self) -> Integers:
-        """[episodes, steps]: the queue that a job left, or n_buffers."""
+        """The queue that a job left, [episodes, steps], or n_buffers."""
         return self.topology.events.source[self.moves]
 
     @property
     def targets(self) -> Integers:
-        """[episodes, steps]: the queue that a job joined, or n_buffers."""
-        return self.topology.move_target[self.moves]
+        """The queue that a job joined, [episodes, steps], or n_buffers."""
+        return self.topology.move_target[self.moves] if self.joined is None else self.joined
 
     @property
     def options(self) -> Integers:
-        """[episodes, steps]: the option of any junction that the job took, or −1."""
-        return self.moves.astype(np.int64)
+        """The option of any junction that the job took, [episodes, steps], or −1."""
+        return np.asarray(self.moves if self.taken is None else self.taken, dtype=np.int64)
 
-    def column_changes(self, episode: int) -> Integers:
-        """[n, 3]: a step, a column of units or of a factor in the rules' x, and its new value."""
-        serving, units_at = self.in_service[episode], row_layout_of(self.topology).units
-        return _unit_changes(serving, self.topology.n_buffers, units_at)
-
-    def loss_costs(self) -> Reals:
-        """[episodes, steps]: what was paid for a job that the step's event lost."""
-        return np.zeros(self.moves.shape)
+    @property
+    def paths(self) -> Paths:
+        """The moves of the jobs, for compiled code to replay."""
+        topology, joined = self.topology, self.joined
+        return Paths(
+            outside=topology.n_buffers,
+            moves=self.moves,
+            restarts=self.restarts,
+            joined=np.zeros((0, 0), dtype=np.int64) if joined is None else joined,
+            move_source=topology.events.source,
+            move_target=topology.move_target if joined is None else topology.events.source[:0],
+        )
 
     @property
     def events(self) -> int:
-        return self.moves.size
+        """The number of steps in all episodes."""
+        return self.durations.size
 
     @property
     def mean_holding_cost(self) -> float:
+        """The holding cost per unit of time, over all episodes."""
         cost = (self.totals.job_time * self.topology.buffer_cost).sum()
         return float(cost / self.totals.time.sum())
 
-    def _checked(self, mask: Flags | None) -> Flags:
+    def column_changes(self, episode: int) -> Integers:
+        """The changes of units and factors, [n, 3]: a step, a column of x, and its new value."""
+        if self.in_service is None:
+            return self.changes[self.change_start[episode] : self.change_start[episode + 1]]
+        units_at = row_layout_of(self.topology).units
+        return unit_changes(self.in_service[episode], self.topology.n_buffers, units_at)
+
+    def _rows(self, mask: Flags | None, width: int) -> Integers:
+        """The first `width` columns of a rule's x, during the steps of a mask or during all."""
         wanted = np.ones_like(self.restarts) if mask is None else np.ascontiguousarray(mask)
         if wanted.shape != self.moves.shape or wanted.dtype != bool:
             raise ValueError(f"Expected a Boolean mask of shape {self.moves.shape}.")
-        return wanted
-
-    def states(self, mask: Flags | None = None) -> Integers:
-        """[n, buffers]: the state during each step of an [episodes, steps] mask, or during all."""
-        wanted = self._checked(mask)
-        out = np.empty((np.count_nonzero(wanted), self.topology.n_buffers), dtype=np.int64)
-        topology_arrays = arrays_of(self.topology)
-        _replay_states(
-            topology_arrays.address, self.first_states, self.moves, self.restarts, wanted, out
-        )
+        first = row_layout_of(self.topology).state_rows(self.first_states)
+        out = np.empty((np.count_nonzero(wanted), width), dtype=np.int64)
+        replay_rows(self.paths, first, self.changes, self.change_start, wanted, out)
         return out
+
+    def states(self, mask: Flags | None = None) -> Any:
+        """The states, [n, columns], during the steps of an [episodes, steps] mask or during all."""
+        columns = row_layout_of(self.topology)
+        rows = self._rows(mask, columns.key_width)
+        return rows if columns.key_width == self.topology.n_buffers else columns.states(rows)
 
     def rows_without_units(self) -> Integers:
-        """[n, columns + 1]: the start of a rule's x during each step, with 0 for any units."""
-        out = np.zeros((self.events, self.topology.n_buffers + 1), dtype=np.int64)
-        path = self.first_states, self.moves, self.restarts, self._checked(None)
-        _replay_states(arrays_of(self.topology).address, *path, out)
-        return out
+        """The start of a rule's x during each step, [n, columns + 1], with 0 for any units."""
+        rows, units = self._rows(None, self.topology.n_columns + 1), self.topology.layout.units
+        rows[:, units.start + 1 : units.stop + 1] = 0
+        return rows
 
     def weighted_jobs(self, buffer_weights: Reals) -> Reals:
-        """[episodes, steps]: Σ weight · x during each step, without building the states."""
-        weights, topology = np.append(buffer_weights, 0.0), self.topology
-        change = weights[topology.move_target] - weights[topology.move_source]
-        out = np.empty(self.moves.shape)
-        _replay_totals(self.first_states @ weights[:-1], change, self.moves, self.restarts, out)
+        """Σ weight · jobs during each step, [episodes, steps], without building the states."""
+        weights, out = np.append(buffer_weights, 0.0), np.empty(self.moves.shape)
+        replay_sums(self.paths, self.topology.jobs(self.first_states) @ weights[:-1], weights, out)
         return out
 
     def holding_costs(self) -> Reals:
-        """[episodes, steps]: the cost per unit of time during each step."""
+        """The cost per unit of time during each step, [episodes, steps]."""
         return self.weighted_jobs(self.topology.buffer_cost)
 
+    def loss_costs(self) -> Reals:
+        """What was paid for a job that a step's event lost, [episodes, steps]."""
+        topology = self.topology
+        if not topology.loses_jobs:
+            return np.zeros(self.moves.shape)
+        meant = np.where(self.options < 0, self.sources, topology.lost_at[self.options])
+        return np.append(topology.loss_cost, 0)[meant] * (self.targets == topology.n_buffers)
+
     def unshielded(self) -> Flags:
-        """[episodes, steps]: where the learner's own policy decided."""
+        """Whether the learner's own policy decided at each step, [episodes, steps]."""
         if self.shield_level == NO_LIMIT:
             return np.ones_like(self.restarts)
         return self.weighted_jobs(np.ones(self.topology.n_buffers)) <= self.shield_level

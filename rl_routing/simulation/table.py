@@ -20,6 +20,7 @@ from rl_routing.engine.state_index import (
     with_room,
 )
 from rl_routing.network.model import Topology
+from rl_routing.network.model.events import NO_JUNCTION
 from rl_routing.support.arrays import Integers, Reals
 
 TABLE_BYTES = 128 * 2**20
@@ -27,27 +28,31 @@ FIRST_STATES = 4096
 
 
 class Table(NamedTuple):
+    """A row of answers for each state that has been seen."""
+
     states: StateIndex
     width: int
     answers: Reals  # [states, width]
 
 
-NO_TABLE = Table(new_state_index(0, 1).fields, 1, np.zeros(0))
+NO_TABLE = Table(states=new_state_index(0, 1).fields, width=1, answers=np.zeros(0))
 
 
 @inlined
 def look_up(table: Table, x: Integers) -> int:
-    """Where the state's answer starts, and below 0 if there is none yet."""
+    """The position in `answers` at which a state's row starts, or below 0 if it has none yet."""
     return find(table.states, fingerprint(table.states, x)) * table.width
 
 
 @lru_cache(maxsize=16)
 def _moves(topology: Topology) -> Integers:
-    """[n, 2]: from where to where one event can take a job."""
-    outside, junctions = topology.n_buffers, topology.junctions
-    moves = {(outside, to) for start in junctions[: topology.n_streams] for to in start.options}
-    for number, queue in enumerate(topology.queues):
-        moves |= {(number, to) for to in junctions[queue.next].options}
+    """The pairs of a source and a target between which an arrival or a service moves a job."""
+    events = topology.events
+    routed = events.clocks[events.junction[events.clocks] != NO_JUNCTION]
+    pairs = zip(events.source[routed], events.junction[routed])
+    moves = {
+        (source, to) for source, junction in pairs for to in topology.junctions[junction].options
+    }
     return np.array(sorted(moves))
 
 
@@ -74,7 +79,7 @@ def _add_neighbours(
 
 
 class TableRule(Rule):
-    """`rule`, with the `table` of its parameters kept filled. A full table starts again, empty.
+    """A rule whose parameters' `table` is kept filled. A full table starts again, empty.
 
     `answer` takes rows x. If it reads no units, say `by_jobs`; a batch of under `least_batch`
     states is then filled up with those that may come next.
@@ -103,18 +108,20 @@ class TableRule(Rule):
         self._use(index)
 
     def _use(self, index: Packed[StateIndex]) -> None:
-        self.index, table = index, Table(index.fields, self.width, self.answers)
+        self.index = index
+        table = Table(states=index.fields, width=self.width, answers=self.answers)
         self.parameters = Packed(self.parameters.fields._replace(table=table))
 
     def _with_neighbours(self, new: Integers) -> Integers:
         if len(new) >= self.least_batch:
             return new
         rows = np.empty((self.least_batch, new.shape[1]), dtype=np.int64)
-        rows[: len(new)], moves = new, _moves(self.topology)
-        outside = self.topology.n_buffers
+        rows[: len(new)] = new
+        moves, outside = _moves(self.topology), self.topology.n_buffers
         return rows[: _add_neighbours(self.index.reference, moves, outside, rows, len(new))]
 
     def supply(self, rows: Integers) -> None:
+        """Add the answers for those of these rows that are new."""
         most = max(len(rows), self.least_batch)
         if self.index.fields.size[0] + most > len(self.answers):
             self._clear(capacity=max(len(self.answers), most))

@@ -17,33 +17,38 @@ class _Sums:
 
 @dataclass(frozen=True)
 class Totals(_Sums):
+    """Each episode's integrals and counts."""
+
     time: Reals  # [episodes]
     shield_time: Reals
-    job_time: Reals  # [episodes, buffers]
+    job_time: Reals  # [episodes, queues]
     busy_time: Reals  # [episodes, activities], of all units
     moves: Integers  # [episodes, choices]
-    lost: Integers  # [episodes, buffers], for want of room or of patience
-    abandoned: Integers  # the second of those
+    lost: Integers  # [episodes, queues], for want of room or of patience
+    abandoned: Integers  # those lost for want of patience
     routed: Integers  # [episodes, options of all junctions]
 
     def services(self, topology: Topology) -> Reals:
-        """By activity, over all episodes."""
+        """The services of each activity, over all episodes."""
         return self.moves[:, topology.n_options :].sum(axis=0, dtype=float)
 
     def holding_cost(self, topology: Topology) -> Reals:
+        """The holding cost of each episode."""
         return np.einsum("eb,b->e", self.job_time, topology.buffer_cost)
 
     def cost(self, topology: Topology) -> Reals:
-        """By episode, with what was paid for lost jobs."""
+        """The cost of each episode, with what was paid for lost jobs."""
         losses = self.lost @ topology.loss_cost if topology.loss_cost.any() else 0.0
         return self.holding_cost(topology) + losses
 
 
 @dataclass(frozen=True)
 class StreamTotals(_Sums):
+    """Each episode's integrals and counts, by stream."""
+
     job_time: Reals  # [episodes, streams]
     busy_time: Reals
     arrivals: Integers
-    entered: Integers  # a first queue
+    entered: Integers  # the arrivals that joined a queue
     lost: Integers
     left: Integers  # served or lost, of those that were inside

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.evaluation.observation import require_room
+from rl_routing.evaluation.measurement import require_room
 from rl_routing.learners.base import Learner
 from rl_routing.learners.common.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.migrations.algorithms import upgraded_state

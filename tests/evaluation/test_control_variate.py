@@ -17,7 +17,8 @@ from rl_routing.markov.chain import Chain
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.rules import routing
 from rl_routing.policies.shield import shielded
-from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.backends import backend_for
+from rl_routing.simulation.simulator import Simulator
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import greedy_policy, values_in_use
 from rl_routing.support.intervals import half_width
@@ -87,7 +88,7 @@ def test_it_covers_the_optimum(always_used):
 
 def probed(network, controller, seed, events):
     """Every state of one path."""
-    episodes, taken = Episodes(network, 1, np.random.SeedSequence(seed), 1, True), []
+    episodes, taken = backend_for(network, True)(network, 1, np.random.SeedSequence(seed)), []
     episodes.start()
     prober = Prober(episodes, controller, 1, lambda rows, _: taken.append(rows))
     prober.run(events=events)
@@ -232,13 +233,13 @@ def test_it_is_dropped_where_its_mean_disagrees_with_the_plain_one(shift):
 
 
 def test_its_fit_sees_none_of_the_episodes_that_are_scored(monkeypatch):
-    generators, build = [], Episodes.__init__
+    generators, build = [], Simulator.__init__
 
     def noting(episodes, *arguments):
         build(episodes, *arguments)
-        generators.extend(episodes.state.arrival_generator.ravel().tolist())
+        generators.extend(episodes._episodes.arrival_generator.ravel().tolist())
 
-    monkeypatch.setattr(Episodes, "__init__", noting)
+    monkeypatch.setattr(Simulator, "__init__", noting)
     evaluate("parallel", "ssp", 1000)
     assert len(set(generators)) == 40 + fit.EPISODES
 

@@ -100,7 +100,7 @@ def test_a_run_keeps_its_episodes_on_another_device(tmp_path):
         assert resumed.trainer.episodes < run.trainer.episodes
         resumed.restore(tmp_path / "checkpoint.npz")
         resumed.trainer.iterate()
-    assert resumed.trainer.sampler.episodes.count == run.trainer.episodes
+    assert resumed.trainer.sampler.simulator.count == run.trainer.episodes
 
 
 def test_apples_gpu_is_used_only_where_there_is_one(monkeypatch):

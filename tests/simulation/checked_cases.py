@@ -9,7 +9,7 @@ from rl_routing.evaluation.control_variate.basis import Basis
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.markov.chain import Chain
 from rl_routing.policies.rules import routing, scheduling
-from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.backends import backend_for
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.solver.general.handover import harm_above
 from rl_routing.solver.general.policy_iteration import WiderProblem
@@ -88,7 +88,7 @@ def control_variate():
     for name, source in {"classic": "parallel", "wider": random_network(100, True)}.items():
         network = load_network(source)
         controller = fixed_policy(network, "least_loaded").controller()
-        episodes, rows = Episodes(network, 2, np.random.SeedSequence(0)), []
+        episodes, rows = backend_for(network)(network, 2, np.random.SeedSequence(0)), []
         episodes.start()
         prober = Prober(episodes, controller, 2, lambda own, _, rows=rows: rows.append(own))
         prober.run(events=20)

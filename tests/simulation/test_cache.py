@@ -8,11 +8,11 @@ import numpy as np
 from numba.core import event
 from rl_routing.engine.rule import Rule
 from rl_routing.engine.state_index import distinct_states
-from rl_routing.simulation.gym.paused import _decide, _Terms
+from rl_routing.simulation.gym.paused import _decide, _Parameters
 
 with event.install_recorder("numba:run_pass") as passes:
     numbers = distinct_states(np.array([[1], [2], [1]]))[1].tolist()
-    assert Rule(_decide, _Terms(0, 0, 0, np.zeros(1))).address
+    assert Rule(_decide, _Parameters(0, 0, np.zeros(1))).address
 result = numbers, bool(passes.buffer)
 """
 

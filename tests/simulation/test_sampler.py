@@ -8,7 +8,7 @@ import pytest
 from rl_routing import InputError, Sampling, fixed_policy, load_network
 from rl_routing.engine.episode_state import Episode
 from rl_routing.policies.shield import shielded
-from rl_routing.simulation import episodes
+from rl_routing.simulation import simulator
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import Integers
 from tests.helpers import ROOT
@@ -53,19 +53,20 @@ def test_format_1_goes_on_as_with_its_own_private_fields():
     rebuilt, copied = (new_sampler(network, count=len(saved["x"])) for _ in range(2))
     rebuilt.load_state(saved)
     for name, values in saved.items():
-        getattr(copied.episodes.state, name)[:] = values
+        getattr(copied.simulator._episodes, name)[:] = values
+    copied.simulator.load_state = lambda saved: None  # or drawing would derive them anew
     policy = fixed_policy(network, "ssp")
     assert digits(rebuilt, policy) == digits(copied, policy)
 
 
 def test_a_new_private_field_leaves_a_stored_run_readable(monkeypatch):
     network, saved = load_network("bridge"), format_1_state()
-    wider = NamedTuple("Episode", [*Episode.__annotations__.items(), ("novelty", Integers)])
-    monkeypatch.setattr(episodes, "Episode", wider)
+    extended = NamedTuple("Episode", [*Episode.__annotations__.items(), ("novelty", Integers)])
+    monkeypatch.setattr(simulator, "Episode", extended)
     sampler = new_sampler(network, count=len(saved["x"]))
-    assert hasattr(sampler.episodes.state, "novelty")
+    assert hasattr(sampler.simulator._episodes, "novelty")
     sampler.load_state(saved)
-    assert np.array_equal(sampler.episodes.states, saved["x"][:, :-1])
+    assert np.array_equal(sampler.simulator.states, saved["x"][:, :-1])
 
 
 @pytest.mark.parametrize(

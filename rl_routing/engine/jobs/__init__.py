@@ -1,1 +1,1 @@
-"""The loop's steps where every job is followed: pools, shared queues, junctions and losses."""
+"""The loop's steps for the back end `jobs`, which follows every job and has every mechanism."""

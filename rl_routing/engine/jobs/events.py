@@ -5,7 +5,6 @@ import numpy as np
 from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import draw_arrival, poisson_is_next, set_due
 from rl_routing.engine.compiler import inlined
-from rl_routing.engine.episode_state import Dynamics, Episode, JobLog, Task
 from rl_routing.engine.job_log import log_time
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job, waiting_job
 from rl_routing.engine.jobs.recording import record_change, record_event
@@ -14,224 +13,211 @@ from rl_routing.engine.jobs.state import (
     NO_JOB,
     NONE,
     NOT_DRAWN,
-    Floor,
-    Plant,
-    Slots,
-    World,
+    Context,
 )
 from rl_routing.engine.jobs.units import queue_of, release
-from rl_routing.engine.memory import view
 from rl_routing.engine.rule import UNKNOWN
-from rl_routing.engine.topology_arrays import TopologyArrays, is_full
+from rl_routing.engine.topology_arrays import is_full
 from rl_routing.engine.variates import draw_from_cumulative, draw_time, uniform
 
 
 @inlined
-def wind_stream(w: World, number: int, gap: float, now: float) -> None:
+def set_stream_clock(ctx: Context, number: int, gap: float, now: float) -> None:
     """Set a stream's clock to its next arrival, `gap` mean gaps away, or to its phase's end."""
-    floor, plant = view(w.floor, Floor), view(w.plant, Plant)
-    rate, end = plant.phase_rate[floor.phase[number]], floor.phase_end[number]
+    state, parameters = ctx.state, ctx.parameters
+    rate, end = parameters.phase_rate[state.phase[number]], state.phase_end[number]
     due = now + gap / rate if rate > 0 else np.inf
-    floor.gap_left[number] = NOT_DRAWN if due < end else max(gap - rate * (end - now), 0.0)
-    clock = plant.first_stream_clock + number
-    set_due(view(w.episode, Episode), view(w.dynamics, Dynamics), clock, min(due, end))
+    state.gap_left[number] = NOT_DRAWN if due < end else max(gap - rate * (end - now), 0.0)
+    clock = parameters.first_stream_clock + number
+    set_due(ctx.episode, ctx.dynamics, clock, min(due, end))
 
 
 @inlined
-def draw_gap(w: World, number: int) -> float:
-    shape, shapes = view(w.plant, Plant).gap_shape[number], view(w.dynamics, Dynamics).shapes
-    return draw_time(view(w.episode, Episode).arrival_generator, 1.0, shape, shapes)
+def draw_gap(ctx: Context, number: int) -> float:
+    """The next gap of a stream with a clock, in mean gaps."""
+    shape, shapes = ctx.parameters.gap_shape[number], ctx.dynamics.shapes
+    return draw_time(ctx.episode.arrival_generator, 1.0, shape, shapes)
 
 
 @inlined
-def _change_phase(w: World, number: int, now: float) -> None:
-    net, floor, plant = (
-        view(w.topology_arrays, TopologyArrays),
-        view(w.floor, Floor),
-        view(w.plant, Plant),
-    )
-    phase = floor.phase[number] = plant.next_phase[floor.phase[number]]
-    floor.phase_end[number] += plant.phase_length[phase]
-    ep = view(w.episode, Episode)
-    ep.x[plant.factor_column[number]] = plant.phase_factor[phase]
-    note_change(net, ep.weights, plant.factor_column[number])
-    wind_stream(w, number, floor.gap_left[number], now)
-    floor.move[0] = (
-        net.n_choices + 1 + net.n_buffers + plant.owner[plant.first_stream_clock + number]
-    )
-    if w.trace:
-        record_change(w, plant.factor_column[number], 1)
+def _change_phase(ctx: Context, number: int, now: float) -> None:
+    net, state, parameters = (ctx.net, ctx.state, ctx.parameters)
+    phase = state.phase[number] = parameters.next_phase[state.phase[number]]
+    state.phase_end[number] += parameters.phase_length[phase]
+    ep = ctx.episode
+    ep.x[parameters.factor_column[number]] = parameters.phase_factor[phase]
+    note_change(net, ep.weights, parameters.factor_column[number])
+    set_stream_clock(ctx, number, state.gap_left[number], now)
+    stream = parameters.owner[parameters.first_stream_clock + number]
+    state.move[0] = parameters.first_new_phase + stream
+    if ctx.is_traced:
+        record_change(ctx, parameters.factor_column[number], 1)
 
 
 @inlined
-def _arrive(w: World, stream: int, now: float) -> None:
-    floor = view(w.floor, Floor)
-    floor.in_hand[0], floor.junction[0], floor.move[0] = new_job(w, stream, now), stream, NONE
+def _arrive(ctx: Context, stream: int, now: float) -> None:
+    state = ctx.state
+    state.unrouted_job[0] = new_job(ctx, stream, now)
+    state.junction[0] = stream
+    state.move[0] = NONE  # until the job has taken an option
 
 
 @inlined
-def _complete(w: World, unit: int, now: float) -> None:
-    net, floor = view(w.topology_arrays, TopologyArrays), view(w.floor, Floor)
-    job, activity = floor.unit_job[unit], floor.unit_activity[unit]
-    queue = queue_of(w, activity)
-    release(w, unit, now)
-    leave(w, job, queue, now)
-    floor.in_hand[0], floor.junction[0] = job, net.next_junction[queue]
-    floor.move[0], floor.source[0] = net.n_options + activity, queue
-    view(w.episode, Episode).move_count[floor.move[0]] += 1
+def _complete(ctx: Context, unit: int, now: float) -> None:
+    net, state = ctx.net, ctx.state
+    job, activity = state.unit_job[unit], state.unit_activity[unit]
+    queue = queue_of(ctx, activity)
+    release(ctx, unit, now)
+    leave(ctx, job, queue, now)
+    state.unrouted_job[0], state.junction[0] = job, net.next_junction[queue]
+    state.move[0], state.source[0] = net.n_options + activity, queue
+    ctx.episode.move_count[state.move[0]] += 1
 
 
 @inlined
-def _depart(w: World, job: int, now: float) -> None:
-    """A job that was inside leaves, served or not."""
-    slots = view(w.slots, Slots)
-    view(w.episode, Episode).jobs[0] -= 1
-    if w.job_log:
-        log_time(view(w.job_log, JobLog), slots.stream[job], now - slots.arrived[job])
-    end_job(w, job, now)
+def _depart(ctx: Context, job: int, now: float) -> None:
+    """Take out a job that was inside, served or not."""
+    slots = ctx.slots
+    ctx.episode.jobs[0] -= 1
+    if ctx.logs_jobs:
+        log_time(ctx.job_log, slots.stream[job], now - slots.arrived[job])
+    end_job(ctx, job, now)
 
 
 @inlined
-def _count_loss(w: World, job: int, queue: int) -> None:
-    floor = view(w.floor, Floor)
-    floor.lost[queue] += 1
-    floor.stream_lost[view(w.slots, Slots).stream[job]] += 1
+def _count_loss(ctx: Context, job: int, queue: int) -> None:
+    state = ctx.state
+    state.lost[queue] += 1
+    state.stream_lost[ctx.slots.stream[job]] += 1
 
 
 @inlined
-def _abandon(w: World, queue: int, now: float) -> None:
-    floor, draw = view(w.floor, Floor), uniform(view(w.episode, Episode).service_generator)
-    job = waiting_job(w, queue, int(draw * floor.abandoning[queue]))
-    leave(w, job, queue, now)
-    _count_loss(w, job, queue)
-    _depart(w, job, now)
-    floor.abandoned[queue] += 1
-    floor.abandoning[queue], floor.patience_left[queue] = NONE, NOT_DRAWN
-    floor.move[0], floor.source[0] = (
-        view(w.topology_arrays, TopologyArrays).n_choices + 1 + queue,
-        queue,
-    )
+def _abandon(ctx: Context, queue: int, now: float) -> None:
+    state = ctx.state
+    draw = uniform(ctx.episode.service_generator)
+    job = waiting_job(ctx, queue, int(draw * state.abandoning[queue]))
+    leave(ctx, job, queue, now)
+    _count_loss(ctx, job, queue)
+    _depart(ctx, job, now)
+    state.abandoned[queue] += 1
+    state.abandoning[queue], state.patience_left[queue] = NONE, NOT_DRAWN
+    state.move[0] = ctx.parameters.first_abandonment + queue
+    state.source[0] = queue
 
 
 @inlined
-def _option_taken(w: World, junction: int) -> int:
-    net = view(w.topology_arrays, TopologyArrays)
+def _option_taken(ctx: Context, junction: int) -> int:
+    net = ctx.net
     start, stop = net.option_start[junction], net.option_start[junction + 1]
     if stop - start == 1:
         return start
     if not net.is_draw[junction]:
-        return ask(w, junction)
+        return ask(ctx, junction)
     # A stream's draw belongs to its arrivals, which every policy shares.
-    ep = view(w.episode, Episode)
+    ep = ctx.episode
     draw = uniform(ep.arrival_generator if junction < net.n_streams else ep.service_generator)
-    return draw_from_cumulative(view(w.plant, Plant).option_cumulative, start, stop, draw)
+    return draw_from_cumulative(ctx.parameters.option_cumulative, start, stop, draw)
 
 
 @inlined
-def _route(w: World, option: int, now: float) -> None:
-    ep, net, floor = (
-        view(w.episode, Episode),
-        view(w.topology_arrays, TopologyArrays),
-        view(w.floor, Floor),
-    )
-    job, junction, queue = floor.in_hand[0], floor.junction[0], net.option_queue[option]
-    floor.in_hand[0] = NO_JOB
-    floor.routed[option] += 1
+def _route(ctx: Context, option: int, now: float) -> None:
+    ep, net, state = (ctx.episode, ctx.net, ctx.state)
+    job, junction, queue = state.unrouted_job[0], state.junction[0], net.option_queue[option]
+    state.unrouted_job[0] = NO_JOB
+    state.routed[option] += 1
     is_refused = is_full(net, ep.x, queue) or option == net.turning_away[junction]
-    stays, is_new = queue < net.n_buffers and not is_refused, floor.move[0] == NONE
+    stays = queue < net.n_buffers and not is_refused
+    is_new = state.move[0] == NONE
     if is_new:
-        floor.move[0] = option
-        floor.stream_arrivals[junction] += 1
-        floor.stream_entered[junction] += stays
+        state.move[0] = option
+        state.stream_arrivals[junction] += 1
+        state.stream_entered[junction] += stays
         ep.arrivals[0] += 1
         ep.jobs[0] += stays
     if is_refused:
-        _count_loss(w, job, net.lost_at[option])
+        _count_loss(ctx, job, net.lost_at[option])
     if stays:
-        join(w, job, queue, now, now)
-        floor.target[0] = queue
+        join(ctx, job, queue, now, now)
+        state.target[0] = queue
     elif is_new:
-        end_job(w, job, now)
+        end_job(ctx, job, now)
     else:
-        _depart(w, job, now)
+        _depart(ctx, job, now)
 
 
 @inlined
-def _next_time(w: World) -> float:
-    ep = view(w.episode, Episode)
+def _next_time(ctx: Context) -> float:
+    ep = ctx.episode
     if poisson_is_next(ep):
         return ep.next_arrival[0]
-    return ep.due[ep.calendar[1] & view(w.dynamics, Dynamics).clock_mask]
+    return ep.due[ep.calendar[1] & ctx.dynamics.clock_mask]
 
 
 @inlined
-def runs_out_of_time(w: World) -> bool:
-    ep = view(w.episode, Episode)
-    limit = view(w.task, Task).time_limit - ep.epoch[0]
-    if _next_time(w) <= limit or view(w.floor, Floor).in_hand[0] != NO_JOB:
+def runs_out_of_time(ctx: Context) -> bool:
+    """Whether the time limit comes before the next event. If so, time advances to the limit."""
+    ep = ctx.episode
+    limit = ctx.task.time_limit - ep.epoch[0]
+    if _next_time(ctx) <= limit or ctx.state.unrouted_job[0] != NO_JOB:
         return False
     ep.now[0] = max(ep.now[0], limit)
     return True
 
 
 @inlined
-def _ring_clock(w: World) -> None:
-    ep, dynamics = view(w.episode, Episode), view(w.dynamics, Dynamics)
-    floor, plant = view(w.floor, Floor), view(w.plant, Plant)
-    now = ep.now[0] = max(ep.now[0], _next_time(w))
-    floor.source[0] = floor.target[0] = view(w.topology_arrays, TopologyArrays).n_buffers
+def _fire_next_clock(ctx: Context) -> None:
+    ep, dynamics = ctx.episode, ctx.dynamics
+    state, parameters = ctx.state, ctx.parameters
+    now = ep.now[0] = max(ep.now[0], _next_time(ctx))
+    state.source[0] = state.target[0] = ctx.net.n_buffers
     clock = ep.calendar[1] & dynamics.clock_mask
-    number = clock - plant.first_stream_clock
+    number = clock - parameters.first_stream_clock
     if poisson_is_next(ep):
-        _arrive(w, ep.next_stream[0], now)
+        _arrive(ctx, ep.next_stream[0], now)
         draw_arrival(ep, dynamics)
-    elif clock < plant.first_patience_clock:
-        _complete(w, clock, now)
+    elif clock < parameters.first_patience_clock:
+        _complete(ctx, clock, now)
     elif number < 0:
-        _abandon(w, plant.owner[clock], now)
-    elif floor.gap_left[number] == NOT_DRAWN:
-        _arrive(w, plant.owner[clock], now)
-        wind_stream(w, number, draw_gap(w, number), ep.due[clock])
+        _abandon(ctx, parameters.owner[clock], now)
+    elif state.gap_left[number] == NOT_DRAWN:
+        _arrive(ctx, parameters.owner[clock], now)
+        set_stream_clock(ctx, number, draw_gap(ctx, number), ep.due[clock])
     else:
-        _change_phase(w, number, ep.due[clock])
+        _change_phase(ctx, number, ep.due[clock])
 
 
 @inlined
-def next_event(w: World) -> int:
-    """Returns its move, or UNKNOWN while a rule cannot say where its job goes."""
-    floor, option = view(w.floor, Floor), NONE
-    if floor.in_hand[0] == NO_JOB:
-        _ring_clock(w)
-    if floor.in_hand[0] != NO_JOB:
-        option = _option_taken(w, floor.junction[0])
+def next_event(ctx: Context) -> int:
+    """Carry out the next event. Returns its move, or UNKNOWN while a rule cannot route its job."""
+    state, option = ctx.state, NONE
+    if state.unrouted_job[0] == NO_JOB:
+        _fire_next_clock(ctx)
+    if state.unrouted_job[0] != NO_JOB:
+        option = _option_taken(ctx, state.junction[0])
         if option == UNKNOWN:
             return UNKNOWN
-        _route(w, option, view(w.episode, Episode).now[0])
-    if w.trace:
-        record_event(w, option)
-    return floor.move[0]
+        _route(ctx, option, ctx.episode.now[0])
+    if ctx.is_traced:
+        record_event(ctx, option)
+    return state.move[0]
 
 
 @inlined
-def reset_times(w: World, now: float) -> None:
-    """What `reset_clocks` does for an `Episode`."""
-    ep, net, plant = (
-        view(w.episode, Episode),
-        view(w.topology_arrays, TopologyArrays),
-        view(w.plant, Plant),
-    )
-    floor, slots = view(w.floor, Floor), view(w.slots, Slots)
+def reset_times(ctx: Context, now: float) -> None:
+    """Shift the jobs' times and the integrals back by `now`, to go with `reset_clocks`."""
+    ep, net, parameters = (ctx.episode, ctx.net, ctx.parameters)
+    state, slots = ctx.state, ctx.slots
     for queue in range(net.n_buffers):
         ep.weights[net.since_at + queue] -= now
-        job = floor.first[queue]
+        job = state.first[queue]
         while job != NO_JOB:
             slots.arrived[job] -= now
             slots.entered[job] -= now
             job = slots.behind[job]
     for activity in range(net.n_choices - net.n_options):
-        floor.busy_time[activity] += ep.x[plant.units_at + activity] * now
+        state.busy_time[activity] += ep.x[parameters.units_at + activity] * now
     for stream in range(net.n_streams):
-        floor.stream_job_time[stream] += floor.stream_jobs[stream] * now
-        floor.stream_busy_time[stream] += floor.stream_units[stream] * now
-    for number in range(view(w.dynamics, Dynamics).n_clocks - plant.first_stream_clock):
-        floor.phase_end[number] -= now
+        state.stream_job_time[stream] += state.stream_jobs[stream] * now
+        state.stream_busy_time[stream] += state.stream_units[stream] * now
+    for number in range(ctx.dynamics.n_clocks - parameters.first_stream_clock):
+        state.phase_end[number] -= now

@@ -1,23 +1,25 @@
-"""Writing the sample path of a network that is not classic."""
+"""Writing a `FullTrace`."""
 
 from rl_routing.engine.compiler import inlined
-from rl_routing.engine.episode_state import Episode
-from rl_routing.engine.jobs.state import NO_JOB, Floor, Plant, Slots, WideTrace, World
-from rl_routing.engine.memory import view
+from rl_routing.engine.jobs.state import (
+    NO_JOB,
+    Context,
+)
 
 
 @inlined
-def has_memory(w: World) -> bool:
-    """For one more job, and for what the next event adds to the path."""
-    slots = view(w.slots, Slots)
-    if w.trace and view(w.trace, WideTrace).n_changes[0] > view(w.trace, WideTrace).most_changes:
+def has_memory(ctx: Context) -> bool:
+    """Whether there is room for one more job, and for what the next event adds to the path."""
+    slots = ctx.slots
+    if ctx.is_traced and ctx.trace.n_changes[0] > ctx.trace.most_changes:
         return False
     return slots.free[0] != NO_JOB or slots.used[0] + 1 < slots.capacity[0]
 
 
 @inlined
-def record_change(w: World, column: int, steps_ahead: int) -> None:
-    ep, trace = view(w.episode, Episode), view(w.trace, WideTrace)
+def record_change(ctx: Context, column: int, steps_ahead: int) -> None:
+    """Record the present value of a column of x, as holding from `steps_ahead` steps on."""
+    ep, trace = ctx.episode, ctx.trace
     row = 3 * trace.n_changes[0]
     trace.changes[row] = ep.events[0] - trace.first_event[0] + steps_ahead
     trace.changes[row + 1], trace.changes[row + 2] = column, ep.x[column]
@@ -25,16 +27,20 @@ def record_change(w: World, column: int, steps_ahead: int) -> None:
 
 
 @inlined
-def record_units(w: World, activity: int) -> None:
-    recorded, column = view(w.floor, Floor).recorded_units, view(w.plant, Plant).units_at + activity
-    if recorded[activity] != view(w.episode, Episode).x[column]:
-        recorded[activity] = view(w.episode, Episode).x[column]
-        record_change(w, column, 0)
+def record_units(ctx: Context, activity: int) -> None:
+    """Record an activity's busy units, if they have changed."""
+    recorded, column = ctx.state.recorded_units, ctx.parameters.units_at + activity
+    if recorded[activity] != ctx.episode.x[column]:
+        recorded[activity] = ctx.episode.x[column]
+        record_change(ctx, column, 0)
 
 
 @inlined
-def record_event(w: World, option: int) -> None:
-    ep, floor, trace = view(w.episode, Episode), view(w.floor, Floor), view(w.trace, WideTrace)
+def record_event(ctx: Context, option: int) -> None:
+    """Record the event that has just happened."""
+    ep, state, trace = ctx.episode, ctx.state, ctx.trace
     step = ep.events[0] - trace.first_event[0]
-    trace.moves[step], trace.options[step] = floor.move[0], option
-    trace.targets[step], trace.durations[step] = floor.target[0], ep.now[0] - ep.last_event[0]
+    trace.moves[step] = state.move[0]
+    trace.taken[step] = option
+    trace.joined[step] = state.target[0]
+    trace.durations[step] = ep.now[0] - ep.last_event[0]

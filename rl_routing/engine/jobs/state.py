@@ -1,21 +1,25 @@
-"""What is kept where every job is followed.
+"""The parameters and the state of the kernel that follows every job.
 
 The clocks are the units, then the queues with patience, then the streams that are not steady
-Poisson ones. A sum of times such as `busy_time` still lacks its present count times `now`.
+Poisson ones. An integral such as `busy_time` is kept less its present count times `now`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.episode_state import (
     EPISODE,
-    FLOOR,
+    FULL_TRACE,
     JOB_LOG,
+    JOBS_STATE,
     SLOTS,
-    WIDE_TRACE,
+    Dynamics,
+    Episode,
+    JobLog,
     Task,
 )
-from rl_routing.engine.memory import view
+from rl_routing.engine.memory import bundle, view
+from rl_routing.engine.topology_arrays import TopologyArrays
 from rl_routing.support.arrays import Integers, Reals
 
 NO_JOB = 0  # slot 0 is never used
@@ -23,23 +27,24 @@ NONE = -1
 NOT_DRAWN = -1.0
 
 
-class Plant(NamedTuple):
-    """What does not change."""
+class JobsParameters(NamedTuple):
+    """What the kernel needs of a network, beside its `TopologyArrays` and `Dynamics`."""
 
     units_at: int  # in x
     waiting_at: int
     first_patience_clock: int
     first_stream_clock: int
+    first_abandonment: int  # in the `EventTable`
+    first_new_phase: int
     unit_start: Integers  # by server
     unit_server: Integers
     has_patience: Integers  # by server: in any of its queues
     activity_server: Integers
     # By queue.
-    activity_start: Integers  # in the next
+    activity_start: Integers  # in `activities`
     activities: Integers
-    backlog_start: Integers  # in the next
+    backlog_start: Integers  # in `backlog_columns`
     backlog_columns: Integers
-    loss_cost: Reals
     abandon_rate: Reals
     patience_clock: Integers  # or NONE
     # By clock, for a queue or a stream; a unit's entry is not read.
@@ -48,25 +53,25 @@ class Plant(NamedTuple):
     # By stream with a clock.
     gap_shape: Reals
     factor_column: Integers  # in x, or NONE
-    phase_start: Integers  # in the next four
+    phase_start: Integers  # in the four arrays by phase
     phase_rate: Reals
     phase_length: Reals
     phase_factor: Integers
     next_phase: Integers
 
 
-class Floor(NamedTuple):
-    """An episode's part, beside its `Episode`."""
+class JobsState(NamedTuple):
+    """What the kernel keeps of an episode, beside its `Episode` and its `Slots`."""
 
     # The event under way.
-    in_hand: Integers  # the job that has yet to be routed ...
-    junction: Integers  # ... and where
+    unrouted_job: Integers  # or NO_JOB
+    junction: Integers  # at which that job is routed
     move: Integers
     source: Integers  # the queue that it left, and the one that it joined; or the outside
     target: Integers
     n_concerned: Integers
     concerned: Integers  # the servers that are to place their units, in the file's order
-    answers: Integers  # that rules have given; it places the next one's draw
+    answers: Integers  # how many the rules have given: the position of the next one's draw
     # By queue. Its jobs are linked in the order in which they came, those in service too.
     first: Integers
     last: Integers
@@ -102,7 +107,7 @@ class Floor(NamedTuple):
 
 
 class Slots(NamedTuple):
-    """The jobs, each in a slot. They are apart from the floor, so that they can grow."""
+    """The jobs, each in a slot. They are a group of their own, so that they can grow."""
 
     capacity: Integers
     used: Integers  # the highest slot so far
@@ -116,44 +121,54 @@ class Slots(NamedTuple):
     work: Reals  # left when it last waited, in mean services; or NOT_DRAWN
 
 
-class WideTrace(NamedTuple):
-    """The sample path of a network that is not classic; `Sample` explains it."""
+class FullTrace(NamedTuple):
+    """The sample path of any network, with the option and the target of each event."""
 
     first_event: Integers
     moves: Integers
-    options: Integers
-    targets: Integers
+    taken: Integers  # an option, or NONE
+    joined: Integers  # a queue, or the outside
     durations: Reals
     n_changes: Integers
     most_changes: int  # less those that one event may bring
     changes: Integers  # [n, 3]: a step, a column of x, and its value from then on
 
 
-class World(NamedTuple):
-    """The addresses of all that a step needs. Passing the groups themselves is slow to compile."""
+class Context(NamedTuple):
+    """All that a step needs, as a `bundle`. Passing the groups themselves is slow to compile."""
 
-    task: int
-    topology_arrays: int
-    dynamics: int
-    plant: int
-    episode: int
-    floor: int
-    slots: int
-    job_log: int
-    trace: int
+    task: Task
+    net: TopologyArrays
+    dynamics: Dynamics
+    parameters: JobsParameters
+    episode: Episode
+    state: JobsState
+    slots: Slots
+    job_log: JobLog
+    trace: FullTrace
+    # Three of those again, as bare addresses.
+    net_at: int
+    logs_jobs: int
+    is_traced: int
 
 
 @inlined
-def world_of(task: int, own: Integers) -> World:
-    orders = view(task, Task)
-    return World(
-        task,
-        orders.topology_arrays,
-        orders.dynamics,
-        orders.plant,
-        own[EPISODE],
-        own[FLOOR],
-        own[SLOTS],
-        own[JOB_LOG],
-        own[WIDE_TRACE],
+def context_of(task_at: Any, groups: Any) -> Context:
+    """The context of the episode with these groups, under the task at an address."""
+    task: Any = view(task_at, Task)
+    addresses = Context(
+        task=task_at,
+        net=task.topology_arrays,
+        dynamics=task.dynamics,
+        parameters=task.jobs_parameters,
+        episode=groups[EPISODE],
+        state=groups[JOBS_STATE],
+        slots=groups[SLOTS],
+        job_log=groups[JOB_LOG],
+        trace=groups[FULL_TRACE],
+        net_at=task.topology_arrays,
+        logs_jobs=groups[JOB_LOG],
+        is_traced=groups[FULL_TRACE],
     )
+    ctx: Context = bundle(addresses)
+    return ctx

@@ -6,7 +6,7 @@ from rl_routing.evaluation import rare_events
 from rl_routing.evaluation.control_variate.fit import MEAN_GAP, Costs, ValueFunction, cost_rates
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.sums import Sum, Sums
-from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.simulator import Simulator
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Integers
 
@@ -20,10 +20,10 @@ class ControlledScores:
     Make it when the warm-up ends, and run the episodes by its `prober` from then on.
     """
 
-    def __init__(self, values: ValueFunction, episodes: Episodes) -> None:
+    def __init__(self, values: ValueFunction, episodes: Simulator) -> None:
         self.values, self.episodes = values, episodes
         self.prober = Prober(episodes, values.chain.controller, MEAN_GAP, self._add)
-        self._at_start = values.at(episodes.state.x)
+        self._at_start = values.at(episodes.rows)
         self._time = np.zeros(episodes.count)
         self._sums = np.zeros((len(Costs._fields), episodes.count))
 
@@ -55,7 +55,7 @@ class ControlledScores:
         Each `Sum` carries the bound on what the probes may have missed, which widens its interval.
         """
         self.prober.hand_on()
-        change = self.values.at(self.episodes.state.x) - self._at_start
+        change = self.values.at(self.episodes.rows) - self._at_start
         mean = Costs(*(self._sums / self._time - change.T / measured.time))
         ones, arrivals = np.ones(self.episodes.count), self.episodes.network.arrival_rate
         missed = Costs(*(len(ones) * own for own in self._missed(measured)))

@@ -14,8 +14,8 @@ from rl_routing.evaluation.horizon import Horizon
 from rl_routing.markov import EXACT
 from rl_routing.markov.chain import Chain
 from rl_routing.network.model import Network
+from rl_routing.simulation.backends import simulator_for
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.episodes import Episodes
 from rl_routing.support.arrays import Integers, Reals
 
 MEAN_GAP = 24  # events between an evaluation's probes
@@ -156,13 +156,13 @@ def fit_values(
     queues = network.topology.n_buffers
     if not network.mechanisms <= EXACT or feature_count(queues, 1) > MOST_FEATURES:
         return None
-    episodes = Episodes.suited_to(controller.rule, network, EPISODES, seed, threads)
+    episodes = simulator_for(controller.rule, network, EPISODES, seed, threads)
     episodes.start()
     arrivals = int(SHARE * horizon.jobs / EPISODES)
     pilot = max(int(PILOT * arrivals), 1)
     if episodes.run(controller, arrivals=pilot, jobs=cap).any():
         return None
-    events = horizon.jobs * episodes.state.events.mean() / pilot
+    events = horizon.jobs * episodes.events.mean() / pilot
     per_queue, probes = _functions_per_queue(queues, events), events / horizon.episodes / MEAN_GAP
     if not per_queue or probes < max(LEAST_PROBES, LEAST_PROBES_PER_EPISODE * horizon.episodes):
         return None

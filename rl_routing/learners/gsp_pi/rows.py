@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rl_routing.engine import TopologyArrays, arrays_of, compiled, view
+from rl_routing.engine import TopologyArrays, arrays_of, compiled
+from rl_routing.simulation.replay import Paths, source_and_target
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
+from rl_routing.support.arrays import Integers, Reals
 
 MAX_STATE_ENTRIES = 5_000_000
 
 
 @dataclass(frozen=True)
 class JobRows:
+    """A row for each job that both arrived and left within a sample."""
+
     states: Integers
     routes: Integers
     system_times: Reals
@@ -20,56 +23,47 @@ class JobRows:
 
 @compiled
 def _system_times(
-    topology_arrays: int,
-    first_states: Integers,
-    moves: Int16s,
-    durations: Reals,
-    restarts: Flags,
-    out: Reals,
+    net: TopologyArrays, paths: Paths, first_states: Integers, durations: Reals, out: Reals
 ) -> None:
     """Write each finished job's time at its arrival's step. Jobs on a route leave in order."""
-    net, steps = view(topology_arrays, TopologyArrays), moves.shape[1]
+    episodes, steps = durations.shape
     arrived, behind = np.empty(steps), np.empty(steps, dtype=np.int64)
     first, last = np.empty(net.n_options, dtype=np.int64), np.empty(net.n_options, dtype=np.int64)
     earlier = np.empty(net.n_options, dtype=np.int64)  # jobs from before the sample
-    for episode in range(moves.shape[0]):
+    for episode in range(episodes):
         now = 0.0
         first[:], earlier[:] = -1, 0
-        for buffer in range(net.n_buffers):
-            earlier[net.buffer_route[buffer]] += first_states[episode, buffer]
+        for queue in range(net.n_buffers):
+            earlier[net.buffer_route[queue]] += first_states[episode, queue]
         for step in range(steps):
-            move = moves[episode, step]
+            move = paths.moves[episode, step]
+            source, target = source_and_target(paths, episode, step)
             now += durations[episode, step]
-            if move < net.n_options:
+            if source == paths.outside:  # the move is the route
                 arrived[step], behind[step] = now, -1
                 if first[move] < 0:
                     first[move] = step
                 else:
                     behind[last[move]] = step
                 last[move] = step
-            elif net.move_target[move] == net.n_buffers:
-                route = net.buffer_route[move - net.n_options]
+            elif target == paths.outside:
+                route = net.buffer_route[source]
                 if earlier[route] > 0:
                     earlier[route] -= 1
                 else:
                     out[episode, first[route]] = now - arrived[first[route]]
                     first[route] = behind[first[route]]
-            if restarts[episode, step]:
+            if paths.restarts[episode, step]:
                 first[:], earlier[:] = -1, 0
 
 
 def job_rows(sample: Sample) -> JobRows:
-    times, topology_arrays = np.full(sample.moves.shape, np.nan), arrays_of(sample.topology)
-    _system_times(
-        topology_arrays.address,
-        sample.first_states,
-        sample.moves,
-        sample.durations,
-        sample.restarts,
-        times,
-    )
+    """A sample's rows, thinned evenly so that their states have at most MAX_STATE_ENTRIES."""
+    times, net = np.full(sample.moves.shape, np.nan), arrays_of(sample.topology)
+    _system_times(net.reference, sample.paths, sample.first_states, sample.durations, times)
     finished = np.flatnonzero(~np.isnan(times))
     thinning = len(finished) * sample.topology.n_buffers // MAX_STATE_ENTRIES + 1
     kept = np.zeros(times.shape, dtype=bool)
     kept.flat[finished[::thinning]] = True
-    return JobRows(sample.states(kept), sample.moves[kept].astype(np.int64), times[kept])
+    routes = sample.moves[kept].astype(np.int64)
+    return JobRows(states=sample.states(kept), routes=routes, system_times=times[kept])

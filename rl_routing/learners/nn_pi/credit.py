@@ -1,6 +1,5 @@
-"""Walks along a sample path, and credits each decision with the return that followed it."""
+"""Crediting each decision of a sample path with the return that followed it."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from rl_routing.engine import (
     view,
 )
 from rl_routing.network.model.layout import FACTOR_SCALE
+from rl_routing.simulation.replay import Paths, apply_event
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
@@ -27,16 +27,16 @@ MOST_ENTRY = np.iinfo(np.int16).max
 
 
 class _Walk(NamedTuple):
-    """Along one episode."""
+    """The state of the walk along one episode."""
 
     units_at: int  # in a rule's x
     factors_at: int
-    x: Integers  # the jobs, and then the factors
+    is_non_preemptive: Integers  # by activity
+    x: Integers  # the jobs, the factors, and one spare element
     units: Integers  # by activity
     held_over: Integers  # those of them that were placed in an earlier step, and must stay
     in_service: Integers  # by queue
-    lasts: Integers  # by activity: it cannot be interrupted
-    taken: Integers
+    taken: Integers  # the choices that this step's servers made
 
 
 @inlined
@@ -45,8 +45,8 @@ def _row(index: StateIndex, x: Integers, states: Any) -> int:
     size, key = index.size[0], fingerprint(index, x)
     row = find_or_add(index, key) if size < len(states) else find(index, key)
     if row == size:
-        for buffer in range(index.n_buffers):
-            states[row, buffer] = x[buffer]
+        for column in range(index.width):
+            states[row, column] = x[column]
     return row
 
 
@@ -63,7 +63,7 @@ def _set_column(net: TopologyArrays, walk: _Walk, column: int, value: int) -> No
 
 @inlined
 def _list_placements(net: TopologyArrays, walk: _Walk) -> int:
-    """The activities that got a unit in this step, from a server with more than one option."""
+    """How many activities got a unit from a server with a choice. They are listed in `taken`."""
     count = 0
     for decision in range(net.n_routings, net.n_routings + net.n_servers):
         options, before = 0, count
@@ -71,8 +71,9 @@ def _list_placements(net: TopologyArrays, walk: _Walk) -> int:
             activity, queue = choice - net.n_options, net.move_source[choice]
             placed = walk.units[activity] > walk.held_over[activity]
             options += placed | (walk.x[queue] > walk.in_service[queue])
-            walk.taken[count], count = choice, count + placed
-            walk.held_over[activity] = walk.units[activity] * walk.lasts[activity]
+            walk.taken[count] = choice
+            count += placed
+            walk.held_over[activity] = walk.units[activity] * walk.is_non_preemptive[activity]
         count = count if options > 1 else before
     return count
 
@@ -80,25 +81,26 @@ def _list_placements(net: TopologyArrays, walk: _Walk) -> int:
 @compiled
 def _credit_decisions(
     groups: tuple[int, int, int],
-    path: tuple[Integers, Integers, Integers, Integers, Flags, Flags, Reals],
+    paths: Paths,
+    episode: int,
+    by_step: tuple[Integers, Flags, Reals],
     changes: Integers,
     terminal_cost: float,
     states: Int16s,
     tally: Reals,
 ) -> None:
     """Add every visit's return to `tally`, for the decisions that had more than one option."""
-    net, index, walk = (
-        view(groups[0], TopologyArrays),
-        view(groups[1], StateIndex),
-        view(groups[2], _Walk),
-    )
-    moves, sources, options, targets, restarts, credited, returns = path
+    net, index = view(groups[0], TopologyArrays), view(groups[1], StateIndex)
+    walk = view(groups[2], _Walk)
+    options, credited, returns = by_step
+    moves, restarts = paths.moves[episode], paths.restarts[episode]
     change = 0
     for step in range(len(credited)):
         while change < len(changes) and changes[change, 0] <= step:
             _set_column(net, walk, changes[change, 1], changes[change, 2])
             change += 1
-        count, option, routed = _list_placements(net, walk), options[step], False
+        count = _list_placements(net, walk)
+        option, routed = options[step], False
         if 0 <= option < net.n_options:
             junction = net.choice_decision[option]
             several = net.choice_start[junction + 1] > net.choice_start[junction] + 1
@@ -112,34 +114,12 @@ def _credit_decisions(
             tally[row, option, 0] += 1
             tally[row, option, 1] += terminal_cost if restarts[step] else returns[step + 1]
         if net.n_options <= moves[step] < net.n_choices:
-            walk.held_over[moves[step] - net.n_options] -= walk.lasts[moves[step] - net.n_options]
-        if sources[step] < net.n_buffers:
-            walk.x[sources[step]] -= 1
-        if targets[step] < net.n_buffers:
-            walk.x[targets[step]] += 1
-        for queue in range(net.n_buffers * restarts[step]):
-            walk.x[queue] = 0
-        for activity in range((net.n_choices - net.n_options) * restarts[step]):
-            walk.held_over[activity] = 0
-
-
-def _walks(sample: Sample) -> Iterator[Packed[_Walk]]:
-    topology, columns = sample.topology, row_layout_of(sample.topology)
-    first, varying = columns.rows(sample.first_states), len(topology.varying_streams)
-    factors = np.rint(first[:, columns.factors :][:, :varying] * PARTS_OF_A_FACTOR / FACTOR_SCALE)
-    starts = np.hstack([first[:, : topology.n_buffers], np.minimum(factors, MOST_ENTRY)])
-    lasts = ~topology.preemptive[topology.activity_server]
-    sizes = starts.shape[1], len(lasts), len(lasts), topology.n_buffers
-    walk = Packed(
-        _Walk._make(
-            (columns.units, columns.factors, *map(np.zeros, sizes), lasts, np.zeros(len(lasts) + 1))
-        )
-    )
-    own = walk.fields
-    for start, units in zip(starts, first[:, columns.units :][:, : len(lasts)]):
-        own.x[:], own.units[:], own.held_over[:] = start, units, units * lasts
-        own.in_service[:] = np.bincount(topology.activity_queue, units)
-        yield walk
+            served = moves[step] - net.n_options
+            walk.held_over[served] -= walk.is_non_preemptive[served]
+        apply_event(paths, episode, step, walk.x)
+        if restarts[step]:
+            for activity in range(net.n_choices - net.n_options):
+                walk.held_over[activity] = 0
 
 
 def credit_decisions(
@@ -151,12 +131,31 @@ def credit_decisions(
     states: Int16s,
     tally: Reals,
 ) -> None:
-    """Of each episode's first `steps` steps. `tally` is [states, choices, visits and returns]."""
-    topology_arrays, credited = arrays_of(sample.topology), sample.unshielded()[:, :steps]
-    events = sample.moves, sample.sources, sample.options, sample.targets
-    paths = zip(*events, sample.restarts, credited, returns)
-    for episode, (walk, path) in enumerate(zip(_walks(sample), paths)):
-        groups = topology_arrays.address, index.address, walk.address
-        _credit_decisions(
-            groups, path, sample.column_changes(episode), terminal_cost, states, tally
-        )
+    """Add the decisions of each episode's first `steps` steps to `tally`.
+
+    `tally` is [states, choices, 2]: the visits, and the sum of their returns. A new state is
+    added to `index` and to `states`, while they have room.
+    """
+    topology, columns = sample.topology, row_layout_of(sample.topology)
+    n_factors, n_activities = topology.layout.rate_factors.size, topology.n_activities
+    start = _Walk(
+        units_at=columns.units,
+        factors_at=columns.factors,
+        is_non_preemptive=(~topology.preemptive[topology.activity_server]).astype(np.int64),
+        x=np.zeros(topology.n_buffers + n_factors + 1, dtype=np.int64),
+        units=np.zeros(n_activities, dtype=np.int64),
+        held_over=np.zeros(n_activities, dtype=np.int64),
+        in_service=np.zeros(topology.n_buffers, dtype=np.int64),
+        taken=np.zeros(n_activities + 1, dtype=np.int64),
+    )
+    net, walk, paths = arrays_of(topology), Packed(start), sample.paths
+    groups, first = (net.address, index.address, walk.address), columns.rows(sample.first_states)
+    factors = np.rint(first[:, columns.factors :][:, :n_factors] * PARTS_OF_A_FACTOR / FACTOR_SCALE)
+    first_keys = np.hstack([topology.jobs(first), np.minimum(factors, MOST_ENTRY)])
+    for episode, by_step in enumerate(zip(sample.options, sample.unshielded()[:, :steps], returns)):
+        start.x[:-1] = first_keys[episode]
+        start.units[:] = first[episode, columns.units :][:n_activities]
+        start.held_over[:] = start.units * start.is_non_preemptive
+        start.in_service[:] = np.bincount(topology.activity_queue, start.units)
+        changes = sample.column_changes(episode)
+        _credit_decisions(groups, paths, episode, by_step, changes, terminal_cost, states, tally)

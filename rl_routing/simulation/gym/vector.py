@@ -10,15 +10,15 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from rl_routing.simulation.gym.game import Agent, Game, Observation
 from rl_routing.simulation.gym.paused import PausedEpisodes, Step
+from rl_routing.simulation.gym.spaces import Agent, EnvSettings, Observation
 from rl_routing.support.arrays import Flags, PolicyFunction, Reals
 
 Info = dict[str, Any]
 
 
 def _flagged(info: Info, which: Flags) -> Info:
-    """Beside each key, Gymnasium wants one that says which environments have it."""
+    """The info, with the key that Gymnasium wants beside each: which environments have it."""
     return info | {f"_{key}": which.copy() for key in info}
 
 
@@ -26,30 +26,42 @@ class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
     """`count` environments. `most_steps` truncates an episode as Gymnasium's `TimeLimit` does."""
 
     def __init__(
-        self, game: Game, count: int, autoreset_mode: AutoresetMode, most_steps: int | None = None
+        self,
+        settings: EnvSettings,
+        count: int,
+        autoreset_mode: AutoresetMode,
+        most_steps: int | None = None,
     ) -> None:
-        self.game, self.network, self.topology = game, game.network, game.network.topology
+        self.settings, self.network, self.topology = (
+            settings,
+            settings.network,
+            settings.network.topology,
+        )
         self.num_envs, self.autoreset_mode = count, autoreset_mode
         self.metadata = {"autoreset_mode": autoreset_mode, "render_modes": []}
-        self.single_observation_space, self.single_action_space = game.spaces()
+        self.single_observation_space, self.single_action_space = settings.spaces()
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
-        self._paused, self._all = PausedEpisodes(game, count), np.ones(count, dtype=bool)
+        self._paused, self._all = PausedEpisodes(settings, count), np.ones(count, dtype=bool)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = ~self._all
         self._steps, self._most_steps = np.zeros(count, dtype=np.int64), most_steps or math.inf
 
     def action_masks(self) -> Flags:
+        """The legal actions of each environment."""
         return self._paused.masks.copy()
 
     def as_policy(self, act: Agent) -> PolicyFunction:
-        return self.game.as_policy(act)
+        """A policy for `evaluate`, from a function of batches of observations and masks."""
+        return self.settings.as_policy(act)
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """As `SyncVectorEnv`'s, for `action_masks` and what all environments share."""
+        """An attribute for each environment: `action_masks`, or one that they all share."""
         if name == "action_masks":
             return tuple(self.action_masks())
-        return (getattr(self.game if hasattr(self.game, name) else self, name),) * self.num_envs
+        return (
+            getattr(self.settings if hasattr(self.settings, name) else self, name),
+        ) * self.num_envs
 
     get_attr = call
 
@@ -61,7 +73,7 @@ class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Observation, Info]:
-        """With a number, environment n gets that seed plus n."""
+        """Start new episodes. If `seed` is a number, environment n gets that number plus n."""
         count, which = self.num_envs, np.asarray((options or {}).get("reset_mask", self._all))
         if which.shape != (count,) or which.dtype != bool:
             raise ValueError(f"reset_mask must hold {count} Booleans.")
@@ -75,7 +87,8 @@ class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
         for n in np.flatnonzero(which).tolist():
             if seeds[n] is not None or n not in self._generators:
                 self._generators[n] = np_random(seeds[n])[0]
-        self._ended, step = self._ended & ~which, self._advance(which)
+        self._ended = self._ended & ~which
+        step = self._advance(which)
         return step.observations, _flagged(step.info, which)
 
     def _checked(self, given: Any) -> Any:
@@ -85,14 +98,15 @@ class RoutingVectorEnv(VectorEnv[Observation, Any, Any]):
         if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
             raise gymnasium.error.ResetNeeded("An episode has ended. Reset it with a reset_mask.")
         is_whole = actions.shape == (self.num_envs,) and actions.dtype.kind in "iu"
-        if not (is_whole and actions.min() >= 0 and actions.max() < self.game.n_actions):
+        if not (is_whole and actions.min() >= 0 and actions.max() < self.settings.n_actions):
             raise ValueError(
                 f"The actions must be {self.num_envs} whole numbers from 0 to "
-                f"{self.game.n_actions - 1}."
+                f"{self.settings.n_actions - 1}."
             )
         return actions.astype(np.int64)
 
     def step(self, actions: Any) -> tuple[Observation, Reals, Flags, Flags, Info]:
+        """Act in each environment, and run each to its next decision."""
         stepped = ~self._ended
         illegal = self._paused.answer(self._checked(actions)) & stepped
         self._steps += 1

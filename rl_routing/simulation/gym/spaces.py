@@ -19,7 +19,7 @@ Agent = Callable[[Observation, Flags], Integers]
 
 
 class _Actions(gymnasium.spaces.Discrete):
-    """`sample` also takes a Boolean mask. Gymnasium's own takes only `int8`."""
+    """A discrete space whose `sample` also takes a Boolean mask, and not only one of `int8`."""
 
     def sample(self, mask: Any = None, *others: Any, **named: Any) -> Any:
         if mask is not None and np.asarray(mask).dtype == bool:
@@ -28,7 +28,7 @@ class _Actions(gymnasium.spaces.Discrete):
 
 
 class _BatchOfActions(gymnasium.spaces.MultiDiscrete):
-    """`sample` also takes the Boolean masks, [environments, actions]."""
+    """A batch of actions whose `sample` also takes Boolean masks, [environments, actions]."""
 
     def sample(self, mask: Any = None, *others: Any, **named: Any) -> Any:
         if isinstance(mask, np.ndarray) and mask.dtype == bool:
@@ -38,14 +38,15 @@ class _BatchOfActions(gymnasium.spaces.MultiDiscrete):
 
 @batch_space.register
 def _batch_actions(space: _Actions, n: int = 1) -> _BatchOfActions:
-    """Every vector environment gets its action space here, Gymnasium's own too."""
+    """The action space of every vector environment, Gymnasium's own too."""
     return _BatchOfActions(np.full(n, space.n), seed=copy.deepcopy(space.np_random))
 
 
 @dataclass(frozen=True)
-class Game:
-    """A step is one decision that has more than one option.
+class EnvSettings:
+    """An environment's settings, and the spaces that follow from them.
 
+    A step is one decision that has more than one option.
     The observation is the state, then the pending decision, one-hot: junctions first, then servers.
     An action is one of the topology's choices; with `idling`, one more action idles.
     An episode is truncated after `jobs` arrivals, or when it holds `backlog_cap` jobs.
@@ -58,10 +59,11 @@ class Game:
 
     @property
     def n_actions(self) -> int:
+        """The number of actions."""
         return self.network.topology.n_choices + self.idling
 
     def spaces(self) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
-        """Of observations and of actions."""
+        """The space of observations and the space of actions."""
         topology = self.network.topology
         high = np.append(topology.layout.bounds, np.ones(topology.n_decisions))
         topology.layout.jobs.of(high[None])[:] = self.backlog_cap
@@ -70,6 +72,7 @@ class Game:
         return gymnasium.spaces.Box(0, high.astype(np.float32)), _Actions(self.n_actions)
 
     def as_policy(self, act: Agent) -> PolicyFunction:
+        """A policy function that asks an agent for each decision."""
         return partial(self._weights, act)
 
     def _weights(self, act: Agent, states: Integers) -> Reals:

@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from rl_routing.engine.episode_state import JOB_LOG
-from rl_routing.engine.job_log import N_BINS, new_job_logs
 from rl_routing.evaluation.by_stream import MOST_HISTOGRAMS
 from rl_routing.evaluation.control_variate.estimator import ControlledScores
 from rl_routing.evaluation.control_variate.fit import ValueFunction
@@ -15,8 +13,9 @@ from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.sums import Sums
 from rl_routing.evaluation.windows import Windows
 from rl_routing.network.model import Network
+from rl_routing.simulation.backends import simulator_for
 from rl_routing.simulation.controller import NO_LIMIT, Controller
-from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.simulator import Simulator
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.support.arrays import Flags, Integers
 from rl_routing.support.errors import InputError
@@ -36,8 +35,10 @@ MOST_FOLLOWED_JOBS = 2**26  # at 16 bytes each
 
 
 @dataclass
-class Observations:
-    episodes: Episodes
+class Measurements:
+    """What an evaluation's episodes gave, before any score is worked out."""
+
+    simulator: Simulator
     windows: Windows
     backlog_curve: list[list[float]] = field(default_factory=list)
     measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
@@ -59,7 +60,7 @@ def require_room(network: Network, horizon: Horizon) -> None:
 
 
 def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequence) -> Integers:
-    """Each episode has its backlog in other buffers, to try many corners of the state space."""
+    """Each episode's first jobs, spread at random to try many corners of the state space."""
     rng = np.random.default_rng(seed)
     shares = rng.dirichlet(np.full(network.topology.n_buffers, 0.5), horizon.episodes)
     return rng.multinomial(horizon.initial_backlog, shares)
@@ -75,7 +76,7 @@ def _followed_episodes(horizon: Horizon, most_jobs: int, histograms: int) -> int
     return min(horizon.episodes, MOST_FOLLOWED_EPISODES, *room)
 
 
-def observe(
+def measure(
     network: Network,
     controller: Controller,
     horizon: Horizon,
@@ -84,25 +85,25 @@ def observe(
     cap: int,
     details: bool,
     values: ValueFunction | None = None,
-) -> Observations:
+) -> Measurements:
+    """Run the warm-up and then the measured part, unless an episode reaches `cap` jobs first.
+
+    With `details`, system times are logged. With `values`, the control variate's sums are taken.
+    """
     require_room(network, horizon)
-    episodes = Episodes.suited_to(controller.rule, network, horizon.episodes, seed, threads)
-    seen, topology = Observations(episodes, Windows(horizon, network)), network.topology
+    simulator = simulator_for(controller.rule, network, horizon.episodes, seed, threads)
+    seen, topology = Measurements(simulator, Windows(horizon, network)), network.topology
     start, end = horizon.warmup_jobs, horizon.total_jobs
     curve_marks = {0, start, end // 4, end // 2, end}
     if details:
-        # Where every job is followed anyway, the log needs only its histograms.
-        most_jobs = 1 if episodes.jobs else min(cap, end + horizon.initial_backlog)
+        most_jobs = min(cap, end + horizon.initial_backlog)
         histograms = topology.n_streams if topology.n_streams <= MOST_HISTOGRAMS else 1
-        followed = _followed_episodes(horizon, most_jobs, histograms)
-        logs = new_job_logs(
-            followed, 1 if episodes.jobs else topology.n_routes, most_jobs, histograms
-        )
-        episodes.addresses[:followed, JOB_LOG] = logs.addresses
+        followed = _followed_episodes(horizon, simulator.job_log_size(most_jobs)[1], histograms)
+        seen.histograms = simulator.log_system_times(followed, most_jobs, histograms)
         curve_marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
-    episodes.start(_initial_states(network, horizon, seed))
-    arrivals, backlogs = episodes.state.arrivals[:, 0], episodes.state.jobs[:, 0]
-    run: Callable[..., Flags] = partial(episodes.run, controller)
+    simulator.start(_initial_states(network, horizon, seed))
+    arrivals, backlogs = simulator.arrivals, simulator.backlogs
+    run: Callable[..., Flags] = partial(simulator.run, controller)
     with progress("Evaluating") as advance:
         for mark in sorted(curve_marks | seen.windows.marks):
             is_capped = run(
@@ -117,20 +118,18 @@ def observe(
                     break
             if is_capped or mark not in seen.windows.marks:
                 continue
-            totals = episodes.totals()
+            totals = simulator.totals()
             seen.windows.record(mark, totals)
             if mark == start:
-                warm = totals, episodes.stream_totals()
+                warm = totals, simulator.stream_totals()
                 if values:
-                    controlled = ControlledScores(values, episodes)
+                    controlled = ControlledScores(values, simulator)
                     run = controlled.prober.run
-                if details:  # a mask leaves the unused pages of memory alone
-                    logs.fields.histogram[logs.fields.histogram > 0] = 0
+                if seen.histograms is not None:  # a mask leaves unused pages of memory alone
+                    seen.histograms[seen.histograms > 0] = 0
             if mark == end:
-                seen.measured, seen.by_stream = totals - warm[0], episodes.stream_totals() - warm[1]
+                seen.measured = totals - warm[0]
+                seen.by_stream = simulator.stream_totals() - warm[1]
                 if values:
                     seen.controlled = controlled.sums(seen.measured)
-    episodes.addresses[:, JOB_LOG] = 0
-    if details:
-        seen.histograms = logs.fields.histogram.reshape(followed, histograms, N_BINS)
     return seen
