@@ -132,68 +132,58 @@ def draw_smallest(net: TopologyArrays, decision: int, scores: Reals, draw: float
 
 
 @compiled
-def _weigh_states(
-    addresses: tuple[int, int, int], states: Integers, x: Integers, scratch: Reals, out: Reals
-) -> None:
-    rule, topology_arrays, parameters = addresses
-    net, weights = view(topology_arrays, TopologyArrays), shifted(scratch, 0)
-    for row in range(len(states)):
-        for column in range(states.shape[1]):
-            x[column] = states[row, column]
-        weights[net.rule_cache_at] = 0
-        for decision in range(net.n_routings + net.n_servers):
-            call_rule(rule, decision, shifted(x, 0), weights, 0.0, topology_arrays, parameters)
-            for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-                out[row, choice] = weights[choice]
-
-
-def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
-    """The weights that a compiled rule gives in each state, [n, choices]."""
-    reads_only_jobs = topology.is_classic and not rule.follows_jobs
-    rows = states if reads_only_jobs else row_layout_of(topology).rows(states)
-    x = np.zeros(rows.shape[1] + reads_only_jobs, dtype=np.int64)
-    arrays, weights = arrays_of(topology), np.zeros((len(states), topology.n_choices))
-    addresses = rule.address, arrays.address, rule.parameters.address
-    _weigh_states(addresses, rows, x, np.zeros(scratch_size(topology)), weights)
-    return weights
-
-
-@compiled
-def _ask_junction(
+def _weigh(
     addresses: tuple[int, int, int],
-    junction: int,
+    decisions: tuple[int, int],
     rows: Integers,
     draws: Reals,
     scratch: Reals,
     out: Reals,
 ) -> None:
-    """Write each row's routing probabilities, unless the rule cannot answer it."""
-    rule, topology_arrays, parameters = addresses
-    net, weights = view(topology_arrays, TopologyArrays), shifted(scratch, 0)
-    start, options = net.choice_start[junction], out.shape[1]
+    """Write the weights of a range of decisions in each row. The first is −1 if it is UNKNOWN."""
+    rule, net_at, parameters = addresses
+    net, weights = view(net_at, TopologyArrays), shifted(scratch, 0)
+    first = net.choice_start[decisions[0]]
     for row in range(len(rows)):
-        weights[net.rule_cache_at] = 0
         x = shifted(rows, row * rows.shape[1])
-        choice = call_rule(rule, junction, x, weights, draws[row], topology_arrays, parameters)
-        if choice != UNKNOWN:
-            total = 0.0
-            for option in range(options):
-                total += weights[start + option]
-            for option in range(options):
-                out[row, option] = weights[start + option] / total
+        weights[net.rule_cache_at] = 0
+        for decision in range(decisions[0], decisions[1]):
+            answer = call_rule(rule, decision, x, weights, draws[row], net_at, parameters)
+            for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
+                out[row, choice - first] = weights[choice]
+            if answer == UNKNOWN:
+                out[row, 0] = -1
+                break
+
+
+def _weights(
+    rule: Rule, topology: Topology, rows: Integers, draws: Reals, start: int, stop: int
+) -> Reals:
+    """The weights of the choices of the decisions from `start` up to `stop`, in each row."""
+    net, scratch = arrays_of(topology), np.zeros(scratch_size(topology))
+    weights = np.zeros((len(rows), topology.choice_start[stop] - topology.choice_start[start]))
+    addresses = rule.address, net.address, rule.parameters.address
+    _weigh(addresses, (start, stop), np.ascontiguousarray(rows), draws, scratch, weights)
+    if (unknown := weights[:, 0] < 0).any():
+        rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
+        weights[unknown] = _weights(rule, topology, rows[unknown], draws[unknown], start, stop)
+    return weights
+
+
+def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
+    """The weights that a compiled rule gives in each state, [n, choices]."""
+    columns, reads_only_jobs = (
+        row_layout_of(topology),
+        topology.is_classic and not rule.follows_jobs,
+    )
+    rows = columns.state_rows(states) if reads_only_jobs else columns.rows(states)
+    return _weights(rule, topology, rows, np.zeros(len(rows)), 0, topology.n_decisions)
 
 
 def routing_probabilities(
     rule: Rule, topology: Topology, rows: Integers, junction: int, draws: Reals
 ) -> Reals:
     """The probabilities of a junction's options, [n, options], in rows that start with an x."""
-    arrays, scratch = arrays_of(topology), np.zeros(scratch_size(topology))
-    found = np.full((len(rows), len(topology.junctions[junction].options)), -1.0)
-    addresses = rule.address, arrays.address, rule.parameters.address
-    _ask_junction(addresses, int(junction), np.ascontiguousarray(rows), draws, scratch, found)
-    if (unknown := found[:, 0] < 0).any():
-        rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
-        found[unknown] = routing_probabilities(
-            rule, topology, rows[unknown], junction, draws[unknown]
-        )
-    return found
+    weights = _weights(rule, topology, rows, draws, int(junction), int(junction) + 1)
+    weights /= np.einsum("no->n", weights)[:, None]
+    return weights

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine import EVERYTHING, Packed, Rule, row_layout_of
 from rl_routing.engine.decision_cache import new_decision_cache
 from rl_routing.engine.episode_state import Control
-from rl_routing.engine.memory import Packed
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.rule import EVERYTHING, Rule
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers
 

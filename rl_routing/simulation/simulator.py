@@ -9,14 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rl_routing.engine import Packed, arrays_of, compiled, row_layout_of, scratch_size, view
 from rl_routing.engine import episode_state as groups
-from rl_routing.engine.compiler import compiled
 from rl_routing.engine.dynamics import dynamics_of
 from rl_routing.engine.episode_state import Episode, Probes, Task
 from rl_routing.engine.job_log import N_BINS, new_job_logs
-from rl_routing.engine.memory import Packed, PackedRows, view
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.topology_arrays import arrays_of, scratch_size
+from rl_routing.engine.memory import PackedRows
 from rl_routing.engine.widths import decision_bits
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import Mechanisms

@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import compiled, inlined
-from rl_routing.engine.memory import Packed
-from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.rule import Rule
+from rl_routing.engine import Packed, Rule, compiled, inlined, row_layout_of
 from rl_routing.engine.state_index import (
     StateIndex,
     add_states,

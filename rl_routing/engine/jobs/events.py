@@ -9,12 +9,7 @@ from rl_routing.engine.job_log import log_time
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job, waiting_job
 from rl_routing.engine.jobs.recording import record_change, record_event
 from rl_routing.engine.jobs.scheduling import ask
-from rl_routing.engine.jobs.state import (
-    NO_JOB,
-    NONE,
-    NOT_DRAWN,
-    Context,
-)
+from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context
 from rl_routing.engine.jobs.units import queue_of, release
 from rl_routing.engine.rule import UNKNOWN
 from rl_routing.engine.topology_arrays import is_full
@@ -41,12 +36,11 @@ def draw_gap(ctx: Context, number: int) -> float:
 
 @inlined
 def _change_phase(ctx: Context, number: int, now: float) -> None:
-    net, state, parameters = (ctx.net, ctx.state, ctx.parameters)
+    ep, state, parameters = ctx.episode, ctx.state, ctx.parameters
     phase = state.phase[number] = parameters.next_phase[state.phase[number]]
     state.phase_end[number] += parameters.phase_length[phase]
-    ep = ctx.episode
     ep.x[parameters.factor_column[number]] = parameters.phase_factor[phase]
-    note_change(net, ep.weights, parameters.factor_column[number])
+    note_change(ctx.net, ep.weights, parameters.factor_column[number])
     set_stream_clock(ctx, number, state.gap_left[number], now)
     stream = parameters.owner[parameters.first_stream_clock + number]
     state.move[0] = parameters.first_new_phase + stream
@@ -121,7 +115,7 @@ def _option_taken(ctx: Context, junction: int) -> int:
 
 @inlined
 def _route(ctx: Context, option: int, now: float) -> None:
-    ep, net, state = (ctx.episode, ctx.net, ctx.state)
+    ep, net, state = ctx.episode, ctx.net, ctx.state
     job, junction, queue = state.unrouted_job[0], state.junction[0], net.option_queue[option]
     state.unrouted_job[0] = NO_JOB
     state.routed[option] += 1
@@ -166,8 +160,7 @@ def runs_out_of_time(ctx: Context) -> bool:
 
 @inlined
 def _fire_next_clock(ctx: Context) -> None:
-    ep, dynamics = ctx.episode, ctx.dynamics
-    state, parameters = ctx.state, ctx.parameters
+    ep, dynamics, state, parameters = ctx.episode, ctx.dynamics, ctx.state, ctx.parameters
     now = ep.now[0] = max(ep.now[0], _next_time(ctx))
     state.source[0] = state.target[0] = ctx.net.n_buffers
     clock = ep.calendar[1] & dynamics.clock_mask
@@ -189,7 +182,8 @@ def _fire_next_clock(ctx: Context) -> None:
 @inlined
 def next_event(ctx: Context) -> int:
     """Carry out the next event. Returns its move, or UNKNOWN while a rule cannot route its job."""
-    state, option = ctx.state, NONE
+    state = ctx.state
+    option = NONE
     if state.unrouted_job[0] == NO_JOB:
         _fire_next_clock(ctx)
     if state.unrouted_job[0] != NO_JOB:
@@ -205,7 +199,7 @@ def next_event(ctx: Context) -> int:
 @inlined
 def reset_times(ctx: Context, now: float) -> None:
     """Shift the jobs' times and the integrals back by `now`, to go with `reset_clocks`."""
-    ep, net, parameters = (ctx.episode, ctx.net, ctx.parameters)
+    ep, net, parameters = ctx.episode, ctx.net, ctx.parameters
     state, slots = ctx.state, ctx.slots
     for queue in range(net.n_buffers):
         ep.weights[net.since_at + queue] -= now

@@ -7,13 +7,7 @@ from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.episode_state import ADDRESSES
 from rl_routing.engine.jobs.events import draw_gap, set_stream_clock
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job
-from rl_routing.engine.jobs.state import (
-    NO_JOB,
-    NONE,
-    NOT_DRAWN,
-    Context,
-    context_of,
-)
+from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context, context_of
 from rl_routing.engine.jobs.units import preempt_all, serve, work_left
 from rl_routing.engine.memory import shifted
 from rl_routing.engine.topology_arrays import is_full
@@ -32,7 +26,7 @@ def list_jobs(task: int, addresses: Integers, places: Integers, times: Reals) ->
     row = 0
     for episode in range(len(addresses)):
         ctx = context_of(task, shifted(addresses, episode * WIDTH))
-        state, slots, now = (ctx.state, ctx.slots, ctx.episode.now[0])
+        state, slots, now = ctx.state, ctx.slots, ctx.episode.now[0]
         for queue in range(ctx.net.n_buffers):
             job = state.first[queue]
             while job != NO_JOB:
@@ -41,13 +35,14 @@ def list_jobs(task: int, addresses: Integers, places: Integers, times: Reals) ->
                 places[row, ACTIVITY] = NONE if unit == NONE else state.unit_activity[unit]
                 times[row, ARRIVED], times[row, ENTERED] = slots.arrived[job], slots.entered[job]
                 times[row, WORK] = slots.work[job] if unit == NONE else work_left(ctx, unit, now)
-                job, row = slots.behind[job], row + 1
+                job = slots.behind[job]
+                row += 1
 
 
 @inlined
 def _empty(ctx: Context, now: float) -> None:
     """Remove every job, without counting it as served or lost. The streams' clocks go on."""
-    ep, net, dynamics = (ctx.episode, ctx.net, ctx.dynamics)
+    ep, net, dynamics = ctx.episode, ctx.net, ctx.dynamics
     state, parameters = ctx.state, ctx.parameters
     for server in range(net.n_servers):
         preempt_all(ctx, server, now)
@@ -62,9 +57,8 @@ def _empty(ctx: Context, now: float) -> None:
         state.abandoning[queue], state.patience_left[queue] = 0, NOT_DRAWN
     clear_calendar(ep, dynamics)
     for clock in range(dynamics.n_clocks):
-        set_due(
-            ep, dynamics, clock, np.inf if clock < parameters.first_stream_clock else ep.due[clock]
-        )
+        due = np.inf if clock < parameters.first_stream_clock else ep.due[clock]
+        set_due(ep, dynamics, clock, due)
     ep.jobs[0] = 0
     reschedule_all(ep, net)
 
@@ -91,7 +85,7 @@ def put_jobs(
     first = 0
     for episode in range(len(addresses)):
         ctx = context_of(task, shifted(addresses, episode * WIDTH))
-        ep, parameters, now = (ctx.episode, ctx.parameters, ctx.episode.now[0])
+        ep, parameters, now = ctx.episode, ctx.parameters, ctx.episode.now[0]
         _empty(ctx, now)
         if is_new:
             _start_streams(ctx)

@@ -5,12 +5,7 @@ import numpy as np
 from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import set_due
 from rl_routing.engine.compiler import inlined
-from rl_routing.engine.jobs.state import (
-    NO_JOB,
-    NONE,
-    NOT_DRAWN,
-    Context,
-)
+from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context
 from rl_routing.engine.variates import exponential
 
 
@@ -40,7 +35,7 @@ def end_job(ctx: Context, job: int, now: float) -> None:
 
 @inlined
 def _count_jobs(ctx: Context, queue: int, change: int, now: float) -> None:
-    ep, net, parameters = (ctx.episode, ctx.net, ctx.parameters)
+    ep, net, parameters = ctx.episode, ctx.net, ctx.parameters
     ep.x[queue] += change
     note_change(net, ep.weights, queue)
     ep.job_time[queue] -= change * now

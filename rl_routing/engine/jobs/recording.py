@@ -1,10 +1,7 @@
 """Writing a `FullTrace`."""
 
 from rl_routing.engine.compiler import inlined
-from rl_routing.engine.jobs.state import (
-    NO_JOB,
-    Context,
-)
+from rl_routing.engine.jobs.state import NO_JOB, Context
 
 
 @inlined

@@ -43,14 +43,14 @@ def _list_concerned(ctx: Context) -> None:
         first = control.watchers[one] if one < one_end else net.n_servers
         second = control.watchers[two] if two < two_end else net.n_servers
         state.concerned[count] = min(first, second)
-        one, two, count = one + (first <= second), two + (second <= first), count + 1
+        one, two = one + (first <= second), two + (second <= first)
+        count += 1
     state.n_concerned[0] = count
 
 
 @inlined
 def _place_units(ctx: Context, server: int, now: float) -> bool:
-    ep, net = ctx.episode, ctx.net
-    state, parameters = ctx.state, ctx.parameters
+    ep, net, state, parameters = ctx.episode, ctx.net, ctx.state, ctx.parameters
     units = parameters.unit_start[server + 1] - parameters.unit_start[server]
     while state.busy[server] < units and ep.options[server] > 0:
         activity = ep.option_sum[server]
