@@ -11,8 +11,8 @@ from rl_routing.policies.shield import shielded
 from rl_routing.simulation import simulator
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import Integers
+from tests.engine.checked_cases import MIXED
 from tests.helpers import ROOT
-from tests.simulation.checked_cases import MIXED
 
 PRIVATE = {"jobs", "last_move", "next_watcher", "pending", "options", "option_sum", "calendar"}
 

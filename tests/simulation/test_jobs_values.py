@@ -1,4 +1,4 @@
-"""The wider model against closed forms, Markov chains and Ciw."""
+"""The back end `jobs` against closed forms, Markov chains and Ciw."""
 
 import math
 

@@ -2,12 +2,12 @@ import pytest
 
 from rl_routing import simulate
 from rl_routing.support import catalogue
+from tests.engine import checked_cases
 from tests.processes import in_another_process
-from tests.simulation import checked_cases
 
 
 def test_the_checked_mode_gives_the_compiled_numbers():
-    code = "from tests.simulation.checked_cases import numbers; result = numbers()"
+    code = "from tests.engine.checked_cases import numbers; result = numbers()"
     checked, compiled = in_another_process(code, NUMBA_DISABLE_JIT="1"), checked_cases.numbers()
     assert checked.keys() == compiled.keys()
     for name, expected in compiled.items():
