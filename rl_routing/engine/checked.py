@@ -13,9 +13,7 @@ import numba
 import numpy as np
 
 ENABLED = bool(numba.config.DISABLE_JIT)
-
-# Numba computes in 64 bits whatever an array holds, and NumPy would not.
-_WIDENED = {np.int16: np.int64, np.int32: np.int64, np.float32: np.float64}
+_COMPOUND = (tuple, slice)
 
 
 def _refuse_negative(index: Any) -> None:
@@ -35,16 +33,19 @@ class _Array:
         return len(self.values)
 
     def __getitem__(self, index: Any) -> Any:
-        _refuse_negative(index)
+        if type(index) in _COMPOUND or index < 0:  # most are plain, and this is the hottest line
+            _refuse_negative(index)
         value = self.values[index]
-        if isinstance(value, np.ndarray):
-            return _Array(value)
-        return _WIDENED[type(value)](value) if type(value) in _WIDENED else value
+        return _CONVERTED[type(value)](value) if type(value) in _CONVERTED else value
 
     def __setitem__(self, index: Any, value: Any) -> None:
         _refuse_negative(index)
         # As a Python number, one that is too wide for the array raises.
         self.values[index] = value.item() if isinstance(value, np.generic) else value
+
+
+# Numba computes in 64 bits whatever an array holds, and NumPy would not.
+_CONVERTED = {np.int16: np.int64, np.int32: np.int64, np.float32: np.float64, np.ndarray: _Array}
 
 
 def _guarded(value: Any) -> Any:
@@ -106,7 +107,8 @@ class Bundle:
 
     def __getattr__(self, name: str) -> Any:
         word, kind = getattr(self._words, name), self._words.__annotations__[name]
-        return word if kind is int else view(word, kind)
+        vars(self)[name] = member = word if kind is int else view(word, kind)
+        return member
 
 
 def shifted(values: Any, offset: int) -> Any:

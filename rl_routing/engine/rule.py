@@ -17,7 +17,7 @@ from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of, scratch_size
 from rl_routing.engine.widths import CHOICE_BITS
 from rl_routing.network.model import Topology
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.arrays import Flags, Integers, Reals
 
 # decide(decision, x, weights, draw, net, parameters) -> choice
 #   x           the state, with a 0 for the outside at x[n_buffers]; see row_layout.py
@@ -139,11 +139,11 @@ def _weigh(
     draws: Reals,
     scratch: Reals,
     out: Reals,
-) -> None:
-    """Write the weights of a range of decisions in each row. The first is −1 if it is UNKNOWN."""
+) -> Flags:
+    """Write the weights of a range of decisions in each row. Returns which rows are UNKNOWN."""
     rule, net_at, parameters = addresses
     net, weights = view(net_at, TopologyArrays), shifted(scratch, 0)
-    first = net.choice_start[decisions[0]]
+    first, unknown = net.choice_start[decisions[0]], np.zeros(len(rows), dtype=np.bool_)
     for row in range(len(rows)):
         x = shifted(rows, row * rows.shape[1])
         weights[net.rule_cache_at] = 0
@@ -151,9 +151,8 @@ def _weigh(
             answer = call_rule(rule, decision, x, weights, draws[row], net_at, parameters)
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
                 out[row, choice - first] = weights[choice]
-            if answer == UNKNOWN:
-                out[row, 0] = -1
-                break
+            unknown[row] |= answer == UNKNOWN
+    return unknown
 
 
 def _weights(
@@ -163,8 +162,8 @@ def _weights(
     net, scratch = arrays_of(topology), np.zeros(scratch_size(topology))
     weights = np.zeros((len(rows), topology.choice_start[stop] - topology.choice_start[start]))
     addresses = rule.address, net.address, rule.parameters.address
-    _weigh(addresses, (start, stop), np.ascontiguousarray(rows), draws, scratch, weights)
-    if (unknown := weights[:, 0] < 0).any():
+    unknown = _weigh(addresses, (start, stop), np.ascontiguousarray(rows), draws, scratch, weights)
+    if unknown.any():
         rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
         weights[unknown] = _weights(rule, topology, rows[unknown], draws[unknown], start, stop)
     return weights
@@ -172,10 +171,8 @@ def _weights(
 
 def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
     """The weights that a compiled rule gives in each state, [n, choices]."""
-    columns, reads_only_jobs = (
-        row_layout_of(topology),
-        topology.is_classic and not rule.follows_jobs,
-    )
+    columns = row_layout_of(topology)
+    reads_only_jobs = topology.is_classic and not rule.follows_jobs
     rows = columns.state_rows(states) if reads_only_jobs else columns.rows(states)
     return _weights(rule, topology, rows, np.zeros(len(rows)), 0, topology.n_decisions)
 
