@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Final, Literal, NamedTuple
+from typing import Any, Final, Literal
 
 import numpy as np
 from llvmlite import ir
@@ -17,7 +17,7 @@ from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.topology_arrays import TopologyArrays, arrays_of, scratch_size
 from rl_routing.engine.widths import CHOICE_BITS
 from rl_routing.network.model import Topology
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.arrays import Flags, Integers, Reals
 
 # decide(decision, x, weights, draw, net, parameters) -> choice
 #   x           the state, with a 0 for the outside at x[n_buffers]; see row_layout.py
@@ -26,7 +26,7 @@ from rl_routing.support.arrays import Integers, Reals
 #   draw        uniform on [0, 1)
 #   net         the `TopologyArrays`, and `parameters` the rule's own named tuple
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
-# says that the choice follows from the state alone, so the loop may remember it.
+# says that the choice follows from the state alone, so the loop may cache it.
 Decide = Callable[[int, Integers, Reals, float, TopologyArrays, Any], int]
 
 EVERYTHING: Final = "everything"
@@ -48,25 +48,23 @@ _SIGNATURE = types.int64(
 def _compiled_rule(decide: Decide, group: Any) -> tuple[int, Any]:
     inner = inlined(decide)
 
-    def entry(
-        decision: int, x: Integers, weights: Reals, draw: float, topology_arrays: int, own: int
-    ) -> int:
-        return inner(
-            decision, x, weights, draw, view(topology_arrays, TopologyArrays), view(own, group)
-        )
+    def entry(decision: int, x: Integers, weights: Reals, draw: float, net: int, own: int) -> int:
+        return inner(decision, x, weights, draw, view(net, TopologyArrays), view(own, group))
 
     return at_address(entry, _SIGNATURE, wraps=decide)
 
 
 @dataclass
 class Rule:
+    """A compiled function `decide` with its parameters, and what the loop must know of it."""
+
     decide: Decide
     parameters: Any  # a named tuple, which is packed here unless it already is
-    # A server picks again when one of its own queues changes, or one of these: pairs of a server
+    # A server decides again when one of its own queues changes, or one of these: pairs of a server
     # and a queue, as two arrays, or EVERYTHING.
     reads: tuple[Integers, Integers] | Literal["everything"] | None = None
     may_idle: bool = False  # if not, a server with one option takes it without asking
-    caches_decisions: bool = True  # looking is a waste if nearly every answer is a random draw
+    caches_decisions: bool = True  # a look-up is wasted if nearly every answer is a random draw
     follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
     has_cache: bool = False  # see changes.py
 
@@ -76,6 +74,7 @@ class Rule:
 
     @property
     def address(self) -> int:
+        """The address at which kernels call `decide`, which is compiled on first use."""
         group: Any = type(self.parameters.fields)
         return _compiled_rule(self.decide, group)[0]
 
@@ -85,14 +84,7 @@ class Rule:
 
 
 def _call_rule(
-    context: Any,
-    address: Any,
-    decision: Any,
-    x: Any,
-    weights: Any,
-    draw: Any,
-    topology_arrays: Any,
-    parameters: Any,
+    context: Any, rule: Any, decision: Any, x: Any, weights: Any, draw: Any, net: Any, own: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kinds = [context.get_value_type(kind) for kind in _SIGNATURE.args]
@@ -139,85 +131,56 @@ def draw_smallest(net: TopologyArrays, decision: int, scores: Reals, draw: float
     return draw_by_weight(net, decision, scores, draw) if ties > 1 else chosen + CERTAIN
 
 
-class _Query(NamedTuple):
-    x: Integers
-    weights: Reals
-
-
 @compiled
-def _weigh_states(
-    rule: int,
-    topology_arrays: int,
-    parameters: int,
-    query_address: int,
-    states: Integers,
+def _weigh(
+    addresses: tuple[int, int, int],
+    decisions: tuple[int, int],
+    rows: Integers,
+    draws: Reals,
+    scratch: Reals,
     out: Reals,
-) -> None:
-    net, query = view(topology_arrays, TopologyArrays), view(query_address, _Query)
-    for row in range(len(states)):
-        for column in range(states.shape[1]):
-            query.x[column] = states[row, column]
-        query.weights[net.rule_cache_at] = 0
-        for decision in range(net.n_routings + net.n_servers):
-            call_rule(rule, decision, query.x, query.weights, 0.0, topology_arrays, parameters)
+) -> Flags:
+    """Write the weights of a range of decisions in each row. Returns which rows are UNKNOWN."""
+    rule, net_at, parameters = addresses
+    net, weights = view(net_at, TopologyArrays), shifted(scratch, 0)
+    first, unknown = net.choice_start[decisions[0]], np.zeros(len(rows), dtype=np.bool_)
+    for row in range(len(rows)):
+        x = shifted(rows, row * rows.shape[1])
+        weights[net.rule_cache_at] = 0
+        for decision in range(decisions[0], decisions[1]):
+            answer = call_rule(rule, decision, x, weights, draws[row], net_at, parameters)
             for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-                out[row, choice] = query.weights[choice]
+                out[row, choice - first] = weights[choice]
+            unknown[row] |= answer == UNKNOWN
+    return unknown
 
 
-def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
-    """[n, choices]: the weights that a compiled rule gives in each state."""
-    is_plain = topology.is_classic and not rule.follows_jobs
-    rows = states if is_plain else row_layout_of(topology).rows(states)
-    query = Packed(
-        _Query(np.zeros(rows.shape[1] + is_plain, dtype=np.int64), np.zeros(scratch_size(topology)))
-    )
-    topology_arrays, weights = arrays_of(topology), np.zeros((len(states), topology.n_choices))
-    _weigh_states(
-        rule.address, topology_arrays.address, rule.parameters.address, query.address, rows, weights
-    )
+def _weights(
+    rule: Rule, topology: Topology, rows: Integers, draws: Reals, start: int, stop: int
+) -> Reals:
+    """The weights of the choices of the decisions from `start` up to `stop`, in each row."""
+    net, scratch = arrays_of(topology), np.zeros(scratch_size(topology))
+    weights = np.zeros((len(rows), topology.choice_start[stop] - topology.choice_start[start]))
+    addresses = rule.address, net.address, rule.parameters.address
+    unknown = _weigh(addresses, (start, stop), np.ascontiguousarray(rows), draws, scratch, weights)
+    if unknown.any():
+        rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
+        weights[unknown] = _weights(rule, topology, rows[unknown], draws[unknown], start, stop)
     return weights
 
 
-@compiled
-def _ask_junction(
-    addresses: tuple[int, int, int, int],
-    junction: int,
-    rows: Integers,
-    draws: Reals,
-    chances: Reals,
-) -> None:
-    """A row that the rule cannot answer is left as it is."""
-    rule, topology_arrays, parameters, query_address = addresses
-    net, query = view(topology_arrays, TopologyArrays), view(query_address, _Query)
-    start, options = net.choice_start[junction], chances.shape[1]
-    for row in range(len(rows)):
-        query.weights[net.rule_cache_at] = 0
-        x = shifted(rows, row * rows.shape[1])
-        if (
-            call_rule(rule, junction, x, query.weights, draws[row], topology_arrays, parameters)
-            != UNKNOWN
-        ):
-            total = 0.0
-            for option in range(options):
-                total += query.weights[start + option]
-            for option in range(options):
-                chances[row, option] = query.weights[start + option] / total
+def rule_weights(rule: Rule, topology: Topology, states: Integers) -> Reals:
+    """The weights that a compiled rule gives in each state, [n, choices]."""
+    columns = row_layout_of(topology)
+    reads_only_jobs = topology.is_classic and not rule.follows_jobs
+    rows = columns.state_rows(states) if reads_only_jobs else columns.rows(states)
+    return _weights(rule, topology, rows, np.zeros(len(rows)), 0, topology.n_decisions)
 
 
 def routing_probabilities(
     rule: Rule, topology: Topology, rows: Integers, junction: int, draws: Reals
 ) -> Reals:
-    """[n, the junction's options], for rows that start with a rule's x."""
-    query, topology_arrays = (
-        Packed(_Query(np.zeros(0, dtype=np.int64), np.zeros(scratch_size(topology)))),
-        arrays_of(topology),
-    )
-    chances = np.full((len(rows), len(topology.junctions[junction].options)), -1.0)
-    addresses = rule.address, topology_arrays.address, rule.parameters.address, query.address
-    _ask_junction(addresses, int(junction), np.ascontiguousarray(rows), draws, chances)
-    if (unknown := chances[:, 0] < 0).any():
-        rule.supply(np.ascontiguousarray(rows[unknown, : topology.n_columns + 1]))
-        chances[unknown] = routing_probabilities(
-            rule, topology, rows[unknown], junction, draws[unknown]
-        )
-    return chances
+    """The probabilities of a junction's options, [n, options], in rows that start with an x."""
+    weights = _weights(rule, topology, rows, draws, int(junction), int(junction) + 1)
+    weights /= np.einsum("no->n", weights)[:, None]
+    return weights
