@@ -17,7 +17,7 @@ from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
-from rl_routing.simulation.episodes import Episodes
+from rl_routing.simulation.backends import simulator_for
 from rl_routing.simulation.sample import Sample
 from rl_routing.solver.limits import (
     LEAST_USEFUL_CAP,
@@ -82,7 +82,7 @@ class ModelBased(Learner):
     def _trial_cost(self, network: Network, policy: Policy, seed: int) -> float:
         """The mean cost in a simulation of the estimated network. The seed fixes the arrivals."""
         controller, seeds = policy.controller(), np.random.SeedSequence(seed)
-        episodes = Episodes.suited_to(controller.rule, network, TRIAL_EPISODES, seeds, self.threads)
+        episodes = simulator_for(controller.rule, network, TRIAL_EPISODES, seeds, self.threads)
         episodes.start()
         time = self.settings.events_per_iteration * self.estimates.mean_step / TRIAL_EPISODES
         arrivals = int(network.arrival_rate * time) + 1
