@@ -1,4 +1,4 @@
-"""How much a network can carry: the linear programme over flows."""
+"""How much a network can carry: the linear program over flows."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split
-from rl_routing.network.analysis.programme import Programme, programme_of
+from rl_routing.network.analysis.linear_program import LinearProgram, linear_program
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.network.model.parts import Junction
@@ -39,45 +39,45 @@ def _largest(loads: Any) -> Reals:
 
 
 def _solve(
-    programme: Programme, load: float, extra: Any, limits: Reals, costs: Reals
+    program: LinearProgram, load: float, extra: Any, limits: Reals, costs: Reals
 ) -> tuple[Reals, Reals]:
     """Minimise costs · y over v and y ≥ 0, subject to loads · v / load + extra · y ≤ limits."""
     from scipy import sparse
     from scipy.optimize import linprog
 
     # The solver's tolerances are absolute, so each variable is measured by its own load.
-    loads = programme.loads / load
+    loads = program.loads / load
     scale = 1 / np.maximum(_largest(loads), 1.0)
-    unused = sparse.csr_array((len(programme.supply), len(costs)))
+    unused = sparse.csr_array((len(program.supply), len(costs)))
     solution = linprog(
         np.concatenate([np.zeros(len(scale)), costs]),
         A_ub=sparse.hstack([loads * scale, sparse.csr_array(extra)]),
         b_ub=limits,
-        A_eq=sparse.hstack([programme.balance * scale, unused]),
-        b_eq=programme.supply,
-        method=programme.method,
+        A_eq=sparse.hstack([program.balance * scale, unused]),
+        b_eq=program.supply,
+        method=program.method,
     )
     if not solution.success:
         raise RuntimeError(f"The capacity could not be computed: {solution.message}")
     values, rest = np.split(solution.x, [len(scale)])
-    return np.maximum(values, 0) * scale * programme.unit, rest
+    return np.maximum(values, 0) * scale * program.unit, rest
 
 
 @lru_cache(maxsize=16)
 def capacity(network: Network) -> Capacity:
     """Minimise the busiest server's load over all static splits."""
     network.require("The capacity's linear program", SUPPORTS)
-    topology, programme = network.topology, programme_of(network)
+    topology, program = network.topology, linear_program(network)
     options = topology.n_options
     is_kept = ~topology.turns_away[:options]  # as if no job were lost
-    weights = 1 / _largest(programme.loads) if topology.has_routes else is_kept.astype(float)
+    weights = 1 / _largest(program.loads) if topology.has_routes else is_kept.astype(float)
     flows = flows_under(network, normalised_split(topology, weights))
     rough = float(flows.loads.max())
     if rough > 0 and (topology.shares_queues or options > topology.n_routings):
         servers = topology.n_servers
-        found, _ = _solve(programme, rough, -np.ones((servers, 1)), np.zeros(servers), np.ones(1))
+        found, _ = _solve(program, rough, -np.ones((servers, 1)), np.zeros(servers), np.ones(1))
         of_activities = None if topology.has_routes else found[-topology.n_activities :]
-        split = normalised_split(topology, found[programme.of_options] * is_kept)
+        split = normalised_split(topology, found[program.of_options] * is_kept)
         flows = flows_under(network, split, of_activities)
     load = max(float(flows.loads.max()), 1e-300)  # 0 where no job has to be served
     return Capacity(network.arrival_rate / load, load, flows)
@@ -85,11 +85,11 @@ def capacity(network: Network) -> Capacity:
 
 def limiting_servers(network: Network) -> Flags:
     """The servers that are full at capacity, whichever split carries it."""
-    servers, programme, found = network.topology.n_servers, programme_of(network), capacity(network)
+    servers, program, found = network.topology.n_servers, linear_program(network), capacity(network)
     limiting = found.flows.loads > (1 - 1e-5) * found.load
     while limiting.any():
         limits, costs = np.full(servers, 1 + 1e-9), -limiting.astype(float)
-        _, slack = _solve(programme, found.load, np.eye(servers), limits, costs)
+        _, slack = _solve(program, found.load, np.eye(servers), limits, costs)
         if not (relieved := limiting & (slack > 1e-5)).any():
             break
         limiting &= ~relieved

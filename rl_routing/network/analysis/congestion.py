@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rl_routing.network.analysis.ways import Ways
+from rl_routing.network.analysis.paths import PathFinder
 from rl_routing.network.model import Network
 
 NO_FLOW = 1e-9  # of a destination's demand
@@ -44,14 +44,14 @@ def least_congestion(network: Network) -> tuple[float, dict[str, tuple[int, ...]
 
     graph = network.graph
     assert graph
-    ways = {end: Ways(graph, end) for end in dict.fromkeys(end for _, end in graph.pairs)}
-    totals = dict.fromkeys(ways, 0.0)
+    finders = {end: PathFinder(graph, end) for end in dict.fromkeys(end for _, end in graph.pairs)}
+    totals = dict.fromkeys(finders, 0.0)
     for (_, destination), rate in zip(graph.pairs, network.arrival_rates.tolist()):
         totals[destination] += rate
 
     # A variable is the share of a destination's jobs that takes a link. A row balances a node.
-    hops = [(end, link) for end, own in ways.items() for link in own.usable_links()]
-    places = ((end, node) for end, own in ways.items() for node in own.distances if node != end)
+    hops = [(end, link) for end, own in finders.items() for link in own.usable_links()]
+    places = ((end, node) for end, own in finders.items() for node in own.distances if node != end)
     rows, ends = {place: number for number, place in enumerate(places)}, graph.ends
     signs, nodes, columns = zip(
         *(
@@ -83,17 +83,19 @@ def least_congestion(network: Network) -> tuple[float, dict[str, tuple[int, ...]
     congestion = solve([0.0] * len(hops) + [1.0], np.inf)[-1]
     closer = {
         (destination, link)
-        for destination, own in ways.items()
+        for destination, own in finders.items()
         for leaving in own.closer_links().values()
         for link in leaving
     }
     # Every link has a cost, so no flow goes round in a loop.
     costs = [COST_OF_A_CLOSER_LINK if hop in closer else 1.0 for hop in hops]
-    used: dict[str, list[int]] = {destination: [] for destination in ways}
+    used: dict[str, list[int]] = {destination: [] for destination in finders}
     for (destination, link), share in zip(hops, solve([*costs, 0.0], congestion * (1 + SLACK))):
         if share > NO_FLOW:
             used[destination].append(link)
-    flows = {destination: own.leading_there(used[destination]) for destination, own in ways.items()}
+    flows = {
+        destination: own.leading_there(used[destination]) for destination, own in finders.items()
+    }
     return congestion * unit, {
         destination: flow
         for destination, flow in flows.items()

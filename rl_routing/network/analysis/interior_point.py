@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.network.analysis.programme import Programme
+from rl_routing.network.analysis.linear_program import LinearProgram
 from rl_routing.support.arrays import Reals
 
 TOLERANCE = 1e-8  # of the minimum, over the spare capacity: rounding allows no more near full load
@@ -31,19 +31,19 @@ def _solve(rows: Any, weight: Reals, diagonal: Reals, right: Reals) -> Reals:
     return sparse.linalg.splu(normal.tocsc(), diag_pivot_thresh=0).solve(right)
 
 
-def least_cost_flows(programme: Programme, cost: Cost, start: Reals) -> Reals | None:
+def least_cost_flows(program: LinearProgram, cost: Cost, start: Reals) -> Reals | None:
     """From variables v that load no server fully. None if the minimum was not reached.
 
     z, `prices` and `tolls` are the multipliers of v ≥ 0, of the balance and of the loads.
     """
-    balance, loads = programme.balance, programme.loads
+    balance, loads = program.balance, program.loads
     rows, n_prices = sparse.vstack([balance, loads], format="csr"), balance.shape[0]
     spare = 1 - (loads @ start).max()
     v, tolerance = start + min(1.0, spare / (2 * loads.sum(axis=1).max())), TOLERANCE / spare
     tolls, prices, step = cost(loads @ v)[1], np.zeros(n_prices), 0.0
     z = tolls @ (loads @ v) / len(v) / v
     for _ in range(MOST_STEPS):
-        rho, lacking = loads @ v, programme.supply - balance @ v
+        rho, lacking = loads @ v, program.supply - balance @ v
         if not rho.max() < 1 - 1e-11:
             break
         (value, slope), nudge = cost(rho), 1e-4 * (1 - rho)

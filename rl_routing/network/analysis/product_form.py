@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split, shares
 from rl_routing.network.analysis.interior_point import least_cost_flows
-from rl_routing.network.analysis.programme import programme_of
+from rl_routing.network.analysis.linear_program import linear_program
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import Mechanism
 from rl_routing.support.arrays import Integers, Reals
@@ -93,13 +93,13 @@ def _slopes(flows: Flows, by_load: Reals) -> Reals:
 
 def _best_on_a_graph(feasible: Flows) -> Flows | None:
     network, topology = feasible.network, feasible.network.topology
-    programme = programme_of(network)
-    start = feasible.split if topology.has_routes else feasible.by_queue / programme.unit
+    program = linear_program(network)
+    start = feasible.split if topology.has_routes else feasible.by_queue / program.unit
     found = least_cost_flows(
-        programme, lambda loads: _mean_jobs(loads, topology.units, network.scv), start
+        program, lambda loads: _mean_jobs(loads, topology.units, network.scv), start
     )
     if found is not None:
-        flows = flows_under(network, normalised_split(topology, found[programme.of_options]))
+        flows = flows_under(network, normalised_split(topology, found[program.of_options]))
         if flows.loads.max() < 1:
             return flows
     warn("The search for the best static split did not converge, so a better one may exist.")

@@ -13,7 +13,7 @@ EXIT = -1
 
 
 @dataclass(frozen=True)
-class Way:
+class JunctionDraft:
     """A junction, with the probabilities if it is a draw."""
 
     options: tuple[int, ...]  # queues, or EXIT
@@ -29,7 +29,7 @@ class Way:
 class QueueDraft:
     name: str
     rates: dict[str, float | None]  # by server; None is the server's own
-    next: Way
+    next: JunctionDraft
     costs: Costs
     room: int | None = None
 
@@ -38,11 +38,11 @@ class QueueDraft:
 class Draft:
     servers: dict[str, Server]
     queues: list[QueueDraft] = field(default_factory=list)
-    streams: dict[str, tuple[Arrivals, Way]] = field(default_factory=dict)
+    streams: dict[str, tuple[Arrivals, JunctionDraft]] = field(default_factory=dict)
     routes: tuple[Route, ...] | None = None
     graph: Graph | None = None
 
-    def _junctions(self) -> tuple[list[Way], list[int]]:
+    def _junctions(self) -> tuple[list[JunctionDraft], list[int]]:
         """In `Topology`'s order; and by queue, the one that follows it."""
         keys = [q.next if q.next.name else number for number, q in enumerate(self.queues)]
         after = dict(zip(keys, (queue.next for queue in self.queues)))

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rl_routing.network.analysis.ways import components
+from rl_routing.network.analysis.paths import components
 from rl_routing.network.files.document import Text, error_at
 from rl_routing.network.files.entries import COST_KEYS, TIME_KEYS, given
 from rl_routing.network.files.fields import field_name, number_of

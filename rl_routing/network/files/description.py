@@ -28,7 +28,7 @@ from rl_routing.network.files.link_form import (
 from rl_routing.network.files.mesh import MESH_KEYS, is_mesh, with_mesh_links
 from rl_routing.network.files.queue_form import check_queues, draft_of_queues
 from rl_routing.network.files.route_form import draft_of_routes
-from rl_routing.network.files.samples import with_samples_read
+from rl_routing.network.files.sample_files import with_samples_read
 from rl_routing.network.model import Network, limits
 from rl_routing.support.parsing import positive
 

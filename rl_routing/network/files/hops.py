@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rl_routing.network.analysis.ways import Ways
-from rl_routing.network.files.assembly import EXIT, Draft, QueueDraft, Way
+from rl_routing.network.analysis.paths import PathFinder
+from rl_routing.network.files.assembly import EXIT, Draft, JunctionDraft, QueueDraft
 from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import Costs, Server, Streams, costs_of
 from rl_routing.network.model import limits
@@ -65,7 +65,7 @@ def _check_size(count: int, what: str, limit: int) -> None:
 
 
 def draft_hop_by_hop(
-    servers: dict[str, Server], streams: Streams, graph: Graph, ways: Mapping[str, Ways]
+    servers: dict[str, Server], streams: Streams, graph: Graph, ways: Mapping[str, PathFinder]
 ) -> Draft:
     opened = {end: own.open_links(graph.detours.get(end, ())) for end, own in ways.items()}
     queues = {hop: number for number, hop in enumerate(_hops(graph, opened))}
@@ -73,9 +73,9 @@ def draft_hop_by_hop(
     options = len(queues) + sum(len(opened[end][origin]) for origin, end in graph.pairs)
     _check_size(options, "options in all junctions", limits.MAX_OPTIONS)
 
-    def junction(node: str, destination: str) -> Way:
+    def junction(node: str, destination: str) -> JunctionDraft:
         onward = tuple(queues[link, destination] for link in opened[destination][node])
-        return Way(onward or (EXIT,), name=f"at {node} for {destination}")
+        return JunctionDraft(onward or (EXIT,), name=f"at {node} for {destination}")
 
     draft, names, costs = Draft(servers), list(servers), _costs(streams, graph)
     for link, destination in queues:

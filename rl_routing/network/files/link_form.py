@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rl_routing.network.analysis.ways import Ways, components
+from rl_routing.network.analysis.paths import PathFinder, components
 from rl_routing.network.files.assembly import Draft
 from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import (
@@ -111,12 +111,12 @@ def _with_routing(graph: Graph, top: Mapping[str, Any]) -> Graph:
     return replace(graph, routing=routing, most_routes=most, read_from=read_from)
 
 
-def _ways(graph: Graph, streams: Streams) -> dict[str, Ways]:
+def _ways(graph: Graph, streams: Streams) -> dict[str, PathFinder]:
     """By destination."""
-    ways: dict[str, Ways] = {}
+    ways: dict[str, PathFinder] = {}
     for (origin, destination), (_, fields, _) in zip(graph.pairs, streams.values()):
         if destination not in ways:
-            ways[destination] = Ways(graph, destination)
+            ways[destination] = PathFinder(graph, destination)
         if origin not in ways[destination].distances:
             advice = "Check those names, and each link's 'from' and 'to': a link is one-way."
             piece = components(graph)
@@ -133,7 +133,7 @@ def _ways(graph: Graph, streams: Streams) -> dict[str, Ways]:
 
 
 def _detours(
-    top: Mapping[str, Any], graph: Graph, names: list[str], ways: Mapping[str, Ways]
+    top: Mapping[str, Any], graph: Graph, names: list[str], ways: Mapping[str, PathFinder]
 ) -> dict[str, tuple[int, ...]]:
     listed = top.get("detours")
     if not isinstance(listed, Mapping):
@@ -159,7 +159,7 @@ def _detours(
 
 
 def _with_routes(
-    streams: Streams, graph: Graph, ways: Mapping[str, Ways], names: list[str], where: Any
+    streams: Streams, graph: Graph, ways: Mapping[str, PathFinder], names: list[str], where: Any
 ) -> Streams:
     routed, routes, buffers = {}, 0, 0
     for (name, (prefix, fields, arrivals)), (origin, end) in zip(streams.items(), graph.pairs):

@@ -8,7 +8,7 @@ from rl_routing.network.files.detours import with_detours_listed
 from rl_routing.network.files.graphs.reading import FILE_KEYS
 from rl_routing.network.files.mesh import MESH_KEYS
 from rl_routing.network.files.overrides import apply_overrides, require_effect
-from rl_routing.network.files.strays import refuse_misspelt_nodes, warn_of_unused_parts
+from rl_routing.network.files.unused import refuse_misspelt_nodes, warn_of_unused_parts
 from rl_routing.network.model import Network
 from rl_routing.support.cautions import collected_warnings
 

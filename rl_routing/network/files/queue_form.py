@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rl_routing.network.analysis.reach import NEVER, steps_to_go
-from rl_routing.network.files.assembly import EXIT, Draft, QueueDraft, Way
+from rl_routing.network.files.assembly import EXIT, Draft, JunctionDraft, QueueDraft
 from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import (
     COST_KEYS,
@@ -68,7 +68,7 @@ def _target(value: Any, key: str, queues: Mapping[str, int]) -> int:
     )
 
 
-def _draw(value: Mapping[Any, Any], key: str, queues: Mapping[str, int]) -> Way:
+def _draw(value: Mapping[Any, Any], key: str, queues: Mapping[str, int]) -> JunctionDraft:
     shares = {}
     for name, share in value.items():
         refuse_split_decimal(name, share)
@@ -85,20 +85,20 @@ def _draw(value: Mapping[Any, Any], key: str, queues: Mapping[str, int]) -> Way:
             )
         shares[EXIT] = 1 - total
     shares = {target: share for target, share in shares.items() if share > 0}
-    return Way(tuple(shares), tuple(shares.values()) if len(shares) > 1 else ())
+    return JunctionDraft(tuple(shares), tuple(shares.values()) if len(shares) > 1 else ())
 
 
-def _way(value: Any, key: str, queues: Mapping[str, int]) -> Way:
+def _way(value: Any, key: str, queues: Mapping[str, int]) -> JunctionDraft:
     if isinstance(value, Mapping):
         return _draw(value, key, queues)
     if value == "" or value == []:
-        return Way((EXIT,))
+        return JunctionDraft((EXIT,))
     options = [
         _target(name, key, queues) for name in (value if isinstance(value, list) else [value])
     ]
     if len(set(options)) < len(options):
         raise error_at(value, f"{key} lists a queue twice.")
-    return Way(tuple(options))
+    return JunctionDraft(tuple(options))
 
 
 def _entries(top: dict[str, Any]) -> dict[str, Any]:

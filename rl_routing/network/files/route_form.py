@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rl_routing.network.files.assembly import EXIT, Draft, QueueDraft, Way
+from rl_routing.network.files.assembly import EXIT, Draft, JunctionDraft, QueueDraft
 from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import (
     Server,
@@ -81,11 +81,11 @@ def draft_of_routes(servers: dict[str, Server], streams: Streams, where: Any) ->
     for route, step in buffers:
         stream, (server, rate) = listed[route][0], listed[route][1][step]
         name = f"{server} (route {route + 1}, step {step + 1})"
-        onward = Way((buffers.get((route, step + 1), EXIT),))
+        onward = JunctionDraft((buffers.get((route, step + 1), EXIT),))
         draft.queues.append(QueueDraft(name, {server: rate}, onward, costs[stream]))
     firsts: list[list[int]] = [[] for _ in streams]
     for route, (stream, _) in enumerate(listed):
         firsts[stream].append(buffers[route, 0])
     for (name, (_, _, arrivals)), options in zip(streams.items(), firsts):
-        draft.streams[name] = arrivals, Way(tuple(options))
+        draft.streams[name] = arrivals, JunctionDraft(tuple(options))
     return draft

@@ -8,7 +8,7 @@ from typing import Any
 
 from rl_routing.network.files.document import Text, read_bytes, read_document
 from rl_routing.network.files.fields import field_name, is_null
-from rl_routing.network.files.graphs.formats import reader_of
+from rl_routing.network.files.graphs.recognition import reader_of
 from rl_routing.network.files.saving import arrival_rates_of
 from rl_routing.network.model import Network
 from rl_routing.support import catalogue

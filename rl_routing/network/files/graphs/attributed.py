@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rl_routing.network.files.graphs.columns import DEMANDS, LENGTHS, RATES, end_columns, plain_name
-from rl_routing.network.files.graphs.listing import Listing, Row, Rows, check_size, node_id
+from rl_routing.network.files.graphs.headers import DEMANDS, LENGTHS, RATES, end_columns, plain_name
+from rl_routing.network.files.graphs.listing import Listing, PairRow, PairTable, check_size, node_id
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import finite
 
@@ -66,10 +66,12 @@ def _demands(listed: Any) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
             yield origin, destination, {"demands": rate}
 
 
-def _own_demands(listed: Any, path: Path) -> Rows | None:
+def _own_demands(listed: Any, path: Path) -> PairTable | None:
     try:
         rows = [
-            Row(f"{path}, the demand from {origin} to {end}", node_id(origin), node_id(end), cells)
+            PairRow(
+                f"{path}, the demand from {origin} to {end}", node_id(origin), node_id(end), cells
+            )
             for origin, end, cells in _demands(listed or [])
         ]
     except (TypeError, ValueError, RecursionError):
@@ -77,7 +79,7 @@ def _own_demands(listed: Any, path: Path) -> Rows | None:
             f"{path}: its 'demands' must give a rate by origin and destination, as in "
             '{"A": {"B": 2.5}}. Or remove them, and name a file with network.demands.'
         ) from None
-    return Rows(path, rows, DEMANDS) if rows else None
+    return PairTable(path, rows, DEMANDS) if rows else None
 
 
 @contextmanager
@@ -119,10 +121,10 @@ def listing_of(
                     "Check the spelling, or add that node."
                 )
         place = f"{path}, the edge from {start} to {end}"
-        rows.append(Row(place, start, end, _filled(edge.attributes), not edge.is_directed))
+        rows.append(PairRow(place, start, end, _filled(edge.attributes), not edge.is_directed))
     positions = {node: _position(attributes) for node, attributes in nodes.items()}
     demands = _own_demands(_plain(own).get("demands"), path)
-    return Listing(Rows(path, rows, RATES, LENGTHS), positions, _names(nodes), demands)
+    return Listing(PairTable(path, rows, RATES, LENGTHS), positions, _names(nodes), demands)
 
 
 def read_gml(text: str, path: Path) -> Listing:

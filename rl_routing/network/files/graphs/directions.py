@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rl_routing.network.files.graphs.columns import plain_name
-from rl_routing.network.files.graphs.listing import Row, node_id
+from rl_routing.network.files.graphs.headers import plain_name
+from rl_routing.network.files.graphs.listing import PairRow, node_id
 from rl_routing.support.errors import InputError
 
 FORWARD, BACKWARD, BOTH = "forward", "backward", "both"
@@ -35,7 +35,7 @@ def _word(cell: str) -> str:
     return re.sub(r"(?<=\w)[\s_-]", "", node_id(cell).lower())
 
 
-def _gives_directions(column: str, rows: Sequence[Row]) -> bool:
+def _gives_directions(column: str, rows: Sequence[PairRow]) -> bool:
     """A `type` may be a kind of road, and a `direction` a heading such as north."""
     name, words = plain_name(column), {_word(row.cells[column]) for row in rows} - {""}
     if name == "type":
@@ -45,7 +45,7 @@ def _gives_directions(column: str, rows: Sequence[Row]) -> bool:
     return name in _MEANINGS and bool(words)
 
 
-def _direction(row: Row, column: str) -> str:
+def _direction(row: PairRow, column: str) -> str:
     meanings, choices = _MEANINGS[plain_name(column)]
     if (word := _word(row.cells[column])) not in meanings:
         raise InputError(
@@ -54,7 +54,7 @@ def _direction(row: Row, column: str) -> str:
     return meanings[word]
 
 
-def with_directions(rows: Sequence[Row]) -> list[Row]:
+def with_directions(rows: Sequence[PairRow]) -> list[PairRow]:
     """The links as their columns of directions give them, and without those columns."""
     columns = [c for row in rows[:1] for c in row.cells if _gives_directions(c, rows)]
     directed = []

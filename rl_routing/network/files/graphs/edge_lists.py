@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from rl_routing.network.files.graphs.columns import (
+from rl_routing.network.files.graphs.directions import with_directions
+from rl_routing.network.files.graphs.headers import (
     DEMANDS,
     LENGTHS,
     RATES,
@@ -14,25 +15,24 @@ from rl_routing.network.files.graphs.columns import (
     end_columns,
     plain_name,
 )
-from rl_routing.network.files.graphs.directions import with_directions
 from rl_routing.network.files.graphs.listing import (
     Listing,
-    Row,
-    Rows,
+    PairRow,
+    PairTable,
     check_demands,
     is_zero,
     node_id,
 )
+from rl_routing.network.files.table.cells import TextTable, data_lines, table_of
 from rl_routing.network.files.table.column import is_index
-from rl_routing.network.files.table.layout import (
+from rl_routing.network.files.table.numerals import first_true, is_value
+from rl_routing.network.files.table.structure import (
     FIRST_LINES,
     SPREADSHEET_ERROR,
-    Layout,
+    TableLayout,
     cells_of,
     layout_by_header,
 )
-from rl_routing.network.files.table.numerals import first_true, is_value
-from rl_routing.network.files.table.reading import Table, data_lines, table_of
 from rl_routing.network.model.limits import MAX_SERVERS
 from rl_routing.support.errors import InputError
 
@@ -48,7 +48,7 @@ def _is_header(cells: list[str]) -> bool:
     return bool(starts and ends) and not (len(cells[starts[0]]) == 1 and any(map(is_value, cells)))
 
 
-def _lines(text: str, path: Path, what: str, example: str) -> tuple[dict[int, str], Layout]:
+def _lines(text: str, path: Path, what: str, example: str) -> tuple[dict[int, str], TableLayout]:
     lines = text.split("\n")
     if not (layout := layout_by_header(lines, _is_header)):
         raise InputError(
@@ -72,7 +72,7 @@ def _lines(text: str, path: Path, what: str, example: str) -> tuple[dict[int, st
     return data, layout
 
 
-def _ends(layout: Layout) -> list[str]:
+def _ends(layout: TableLayout) -> list[str]:
     return [layout.header[positions[0]] for positions in end_columns(layout.header)]
 
 
@@ -88,16 +88,16 @@ def _node(cell: str, column: str, place: str) -> str:
     return node_id(cell)
 
 
-def _rows(table: Table, columns: Sequence[str]) -> list[Row]:
+def _rows(table: TextTable, columns: Sequence[str]) -> list[PairRow]:
     ends, rows = _ends(table.layout), []
     for line, cells in zip(table.cells.index, table.cells[[*ends, *columns]].to_numpy()):
         place = table.place(line)
         start, end = (_node(cell, column, place) for cell, column in zip(cells, ends))
-        rows.append(Row(place, start, end, dict(zip(columns, cells[2:]))))
+        rows.append(PairRow(place, start, end, dict(zip(columns, cells[2:]))))
     return rows
 
 
-def _other_columns(table: Table) -> list[str]:
+def _other_columns(table: TextTable) -> list[str]:
     """Those that are neither an end nor an index."""
     ends = _ends(table.layout)
     return [
@@ -107,7 +107,7 @@ def _other_columns(table: Table) -> list[str]:
     ]
 
 
-def _check_spellings(rows: Sequence[Row]) -> None:
+def _check_spellings(rows: Sequence[PairRow]) -> None:
     spellings: dict[str, str] = {}
     for place, node in ((row.place, node) for row in rows for node in (row.start, row.end)):
         words = unicodedata.normalize("NFKC", node).casefold().split()
@@ -139,14 +139,14 @@ def read_edge_list(text: str, path: Path) -> Listing:
     # GMNS, the General Modeling Network Specification, gives the capacity of one lane.
     is_gmns = not {"fromnodeid", "directed"}.isdisjoint(map(plain_name, layout.header))
     return Listing(
-        Rows(path, with_directions(rows), RATES, LENGTHS, table.decimal_mark, is_gmns or None)
+        PairTable(path, with_directions(rows), RATES, LENGTHS, table.decimal_mark, is_gmns or None)
     )
 
 
-def read_demands(text: str, path: Path) -> Rows:
+def read_demands(text: str, path: Path) -> PairTable:
     """The demands in a CSV file, without those of 0."""
     table = table_of(*_lines(text, path, "demand", "origin,destination,rate"), path)
-    demands = Rows(path, [], DEMANDS, decimal_mark=table.decimal_mark)
+    demands = PairTable(path, [], DEMANDS, decimal_mark=table.decimal_mark)
     first_rows = table.cells.head(FIRST_LINES)
     columns = [
         name

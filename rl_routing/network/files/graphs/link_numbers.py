@@ -6,8 +6,8 @@ from typing import Any
 
 from rl_routing.network.files.entries import given
 from rl_routing.network.files.fields import name_of, number_of
-from rl_routing.network.files.graphs.columns import LENGTHS, matching, numbers_in, plain_name
-from rl_routing.network.files.graphs.listing import Row, Rows
+from rl_routing.network.files.graphs.headers import LENGTHS, matching, numbers_in, plain_name
+from rl_routing.network.files.graphs.listing import PairRow, PairTable
 from rl_routing.network.files.table.numerals import Parse, is_value
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.parsing import non_negative, positive
@@ -24,12 +24,14 @@ _NO_RATE = re.compile(
 )
 
 
-def _columns(table: Rows) -> list[str]:
+def _columns(table: PairTable) -> list[str]:
     """Those that have a value in some row."""
     return list(dict.fromkeys(c for row in table.rows for c in row.cells if row.cells[c] != ""))
 
 
-def _candidates(table: Rows, what: str, usual: Sequence[str], top: Mapping[str, Any]) -> list[str]:
+def _candidates(
+    table: PairTable, what: str, usual: Sequence[str], top: Mapping[str, Any]
+) -> list[str]:
     """The columns that may give a link's rate or length, the likeliest first."""
     columns, key = _columns(table), f"{what}_from"
     if key not in top:
@@ -53,7 +55,7 @@ def _candidates(table: Rows, what: str, usual: Sequence[str], top: Mapping[str, 
     return found
 
 
-def _unit_factors(table: Rows, rows: Sequence[Row], column: str, what: str) -> list[float]:
+def _unit_factors(table: PairTable, rows: Sequence[PairRow], column: str, what: str) -> list[float]:
     """By row, what a column of units such as `LinkSpeedUnits` multiplies its number by."""
     names = [plain_name(column) + ending for ending in ("units", "unit")]
     unit_column = next(iter(matching(_columns(table), names)), "")
@@ -73,7 +75,9 @@ def _unit_factors(table: Rows, rows: Sequence[Row], column: str, what: str) -> l
     return factors
 
 
-def _lanes(table: Rows, rows: Sequence[Row], column: str, is_chosen: bool) -> list[float] | None:
+def _lanes(
+    table: PairTable, rows: Sequence[PairRow], column: str, is_chosen: bool
+) -> list[float] | None:
     """By row, the lanes that multiply a capacity per lane."""
     name, lanes = plain_name(column), matching(_columns(table), ["lanes"])
     is_per_lane = name == "capacityperlane" or (name == "capacity" and table.capacity_is_per_lane)
@@ -91,7 +95,7 @@ def _lanes(table: Rows, rows: Sequence[Row], column: str, is_chosen: bool) -> li
 
 
 def _link_numbers(
-    table: Rows, what: str, found: Sequence[str], top: Mapping[str, Any], parse: Parse
+    table: PairTable, what: str, found: Sequence[str], top: Mapping[str, Any], parse: Parse
 ) -> tuple[list[float], str]:
     """Each link takes the first of the columns `found` in which it has a value."""
     columns = [next((c for c in found if row.cells.get(c, "") != ""), None) for row in table.rows]
@@ -123,7 +127,7 @@ def _link_numbers(
     return [values.get(n, default) for n in range(len(columns))], f"{what} {' or '.join(sources)}"
 
 
-def _refuse_unknown_numbers(table: Rows, top: Mapping[str, Any]) -> None:
+def _refuse_unknown_numbers(table: PairTable, top: Mapping[str, Any]) -> None:
     """In a file with no column of rates, a column of numbers may be one under another name."""
     lengths = (*LENGTHS, plain_name(top.get("length_from")))
     for column in _columns(table):
@@ -138,7 +142,7 @@ def _refuse_unknown_numbers(table: Rows, top: Mapping[str, Any]) -> None:
             )
 
 
-def link_rates(table: Rows, top: Mapping[str, Any]) -> tuple[list[float], str]:
+def link_rates(table: PairTable, top: Mapping[str, Any]) -> tuple[list[float], str]:
     """The rate of each link, and in words where the rates came from."""
     found = _candidates(table, "rate", table.rate_columns, top)
     if not found and "rate_from" not in top:
@@ -146,7 +150,7 @@ def link_rates(table: Rows, top: Mapping[str, Any]) -> tuple[list[float], str]:
     return _link_numbers(table, "rate", found, top, positive)
 
 
-def link_lengths(table: Rows, top: Mapping[str, Any]) -> tuple[list[float], str]:
+def link_lengths(table: PairTable, top: Mapping[str, Any]) -> tuple[list[float], str]:
     """The length of each link, and in words where the lengths came from."""
     found = _candidates(table, "length", table.length_columns, top)
     # Lengths of different kinds, such as a distance and a cost, do not stand in for each other.

@@ -13,7 +13,7 @@ from rl_routing.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class Row:
+class PairRow:
     """A link, or a demand."""
 
     place: str
@@ -24,11 +24,11 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Rows:
+class PairTable:
     """The links or the demands of one file."""
 
     path: Path
-    rows: list[Row]
+    rows: list[PairRow]
     rate_columns: Sequence[str]  # by `plain_name`, the likeliest first
     length_columns: Sequence[str] = ()
     decimal_mark: str | None = None  # for a column that shows none
@@ -39,10 +39,10 @@ class Rows:
 class Listing:
     """All that a graph's file holds."""
 
-    links: Rows
+    links: PairTable
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by id, as in a network file
     names: dict[str, str] = field(default_factory=dict)  # by id, where the nodes have them
-    demands: Rows | None = None  # the file's own, between ids
+    demands: PairTable | None = None  # the file's own, between ids
     has_trips_file: bool = False  # TNTP keeps the demands in a file beside this one
     zones: Sequence[str] = ()  # the nodes at which jobs start and end, if not all
 

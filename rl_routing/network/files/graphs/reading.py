@@ -19,10 +19,10 @@ from rl_routing.network.files.demands import (
 from rl_routing.network.files.document import Text, error_at, named_path, read_bytes, read_text
 from rl_routing.network.files.entries import given
 from rl_routing.network.files.fields import field_name, name_of
-from rl_routing.network.files.graphs import formats, tntp
-from rl_routing.network.files.graphs.columns import demand_numbers
+from rl_routing.network.files.graphs import recognition, tntp
+from rl_routing.network.files.graphs.headers import demand_numbers
 from rl_routing.network.files.graphs.link_numbers import LINK_KEYS, link_lengths, link_rates
-from rl_routing.network.files.graphs.listing import Listing, Row, Rows, check_size
+from rl_routing.network.files.graphs.listing import Listing, PairRow, PairTable, check_size
 from rl_routing.network.files.link_form import PAIR_KEYS
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative
@@ -46,7 +46,7 @@ def _names_for(ends: Sequence[str], names: Mapping[str, str]) -> Mapping[str, st
     return {} if set(ends) <= set(names.values()) else names
 
 
-def _parallel_links(rows: Sequence[Row]) -> int:
+def _parallel_links(rows: Sequence[PairRow]) -> int:
     """How many rows repeat the ends of an earlier one. Each is a link of its own."""
     seen: dict[tuple[str, str], bool] = {}  # whether any of these rows is two-way
     rows = [row for row in rows if row.start != row.end]
@@ -88,7 +88,7 @@ def _nodes(listing: Listing) -> dict[str, Any]:
     return {name: nodes[name] for name in sorted(nodes, key=_in_order)}
 
 
-def _demands(table: Rows, names: Mapping[str, str]) -> list[Demand]:
+def _demands(table: PairTable, names: Mapping[str, str]) -> list[Demand]:
     demands: dict[tuple[str, str], Demand] = {}
     for row, rate in zip(table.rows, demand_numbers(table, non_negative)):
         if rate == 0 or row.start == row.end:
@@ -124,14 +124,16 @@ def _with_pairs_named(fields: Any, names: Mapping[str, str]) -> Any:
     return {**fields, **{key: _named(node, names, places[key]) for key, node in ends.items()}}
 
 
-def _with_demands(top: dict[str, Any], table: Rows, names: Mapping[str, str]) -> dict[str, Any]:
+def _with_demands(
+    top: dict[str, Any], table: PairTable, names: Mapping[str, str]
+) -> dict[str, Any]:
     top = with_streams(top, _demands(table, names))
     if "read_from" not in top:
         return top
     return top | {"read_from": f"{top['read_from']}; demands from {table.path.name}"}
 
 
-def _with_own_demands(top: dict[str, Any], listing: Listing, table: Rows) -> dict[str, Any]:
+def _with_own_demands(top: dict[str, Any], listing: Listing, table: PairTable) -> dict[str, Any]:
     """An undirected graph that lists each pair once means its demands to go both ways."""
     pairs = {(row.start, row.end) for row in table.rows if row.start != row.end}
     is_undirected = all(row.two_way for row in listing.links.rows)
@@ -145,7 +147,7 @@ def _with_own_demands(top: dict[str, Any], listing: Listing, table: Rows) -> dic
 def _with_demands_read(top: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
     if not names_demands(top):
         return top
-    table = formats.demands_in(*_file(top["demands"], "demands"))
+    table = recognition.demands_in(*_file(top["demands"], "demands"))
     ends = [node for row in table.rows for node in (row.start, row.end)]
     return _with_demands(top, table, _names_for(ends, names))
 
@@ -158,8 +160,8 @@ def with_graph_read(top: dict[str, Any]) -> dict[str, Any]:
     if "graph" not in top:
         return _with_demands_read(top, {})
     data, path = _file(top["graph"], "graph")
-    if not (read := formats.reader_of(data, path)):
-        raise error_at(top["graph"], f"{path} is not {formats.KNOWN}.")
+    if not (read := recognition.reader_of(data, path)):
+        raise error_at(top["graph"], f"{path} is not {recognition.KNOWN}.")
     listing = read()
     links, read_from = _links(listing, top)
     top = {key: value for key, value in top.items() if key not in FILE_KEYS}

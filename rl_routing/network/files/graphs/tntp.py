@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from rl_routing.network.files.document import read_text
-from rl_routing.network.files.graphs.columns import demand_numbers, plain_name
+from rl_routing.network.files.graphs.headers import demand_numbers, plain_name
 from rl_routing.network.files.graphs.listing import (
     Listing,
-    Row,
-    Rows,
+    PairRow,
+    PairTable,
     check_demands,
     check_size,
     is_zero,
@@ -105,7 +105,7 @@ def read_links(text: str, path: Path) -> Listing:
             )
         start, end = (_node(cell, place) for cell in cells[:2])
         rows.append(
-            Row(place, start, end, dict.fromkeys(columns, "") | dict(zip(columns, cells[2:])))
+            PairRow(place, start, end, dict.fromkeys(columns, "") | dict(zip(columns, cells[2:])))
         )
     if len(rows) < (stated := whole(tags.get("numberoflinks", 0), f"{path}: <NUMBER OF LINKS>", 0)):
         raise InputError(
@@ -122,11 +122,11 @@ def read_links(text: str, path: Path) -> Listing:
     }
     last_zone = whole(tags.get("numberofzones", 0), f"{path}: <NUMBER OF ZONES>", 0)
     zones = sorted((node for node in nodes if 0 < int(node) <= last_zone), key=int)
-    links = Rows(path, rows, ["capacity"], ["freeflowtime"])
+    links = PairTable(path, rows, ["capacity"], ["freeflowtime"])
     return Listing(links, nodes, has_trips_file=True, zones=zones)
 
 
-def read_trips(text: str, path: Path) -> Rows:
+def read_trips(text: str, path: Path) -> PairTable:
     rows, origin = [], None
     for place, line in _body(text, path):
         if found := re.match(r"(?i)origin\W*(\S+)", line):
@@ -139,11 +139,11 @@ def read_trips(text: str, path: Path) -> Rows:
                     f"'2 : 100.0;', but here stands '{entry[:40]}'."
                 )
             if not is_zero(trips):
-                rows.append(Row(place, origin, _node(destination, place), {"trips": trips}))
+                rows.append(PairRow(place, origin, _node(destination, place), {"trips": trips}))
         check_demands(path, len(rows))
-    table = Rows(path, rows, ["trips"])
+    table = PairTable(path, rows, ["trips"])
     if stated := _tags(text).get("totalodflow"):
-        header = Row(f"{path}, <TOTAL OD FLOW>", "", "", {"trips": stated})
+        header = PairRow(f"{path}, <TOTAL OD FLOW>", "", "", {"trips": stated})
         *trips_read, total = demand_numbers(replace(table, rows=[*rows, header]), non_negative)
         if sum(trips_read) < (1 - TOTAL_TOLERANCE) * total:
             raise InputError(

@@ -1,6 +1,6 @@
 """The one reader of tables, as spreadsheets and scripts save them.
 
-`layout` finds the separator and the header, `reading` has pandas read the cells as text, and
+`structure` finds the separator and the header, `cells` has pandas read the cells as text, and
 `numerals` turns a column of text into numbers. pandas is slow to import, so each function that
 needs it imports it.
 """

@@ -9,17 +9,7 @@ import numpy as np
 
 from rl_routing.network.files.document import MIXED_COMMAS, has_mixed_commas, read_text
 from rl_routing.network.files.fields import field_name
-from rl_routing.network.files.table.layout import (
-    FIRST_LINES,
-    INDEX_NAME,
-    LEAST_INDEX_ROWS,
-    Layout,
-    cells_of,
-    counts_up,
-    is_remark,
-    layout_by_header,
-    layout_by_values,
-)
+from rl_routing.network.files.table.cells import TextTable, data_lines, is_sum, table_of
 from rl_routing.network.files.table.numerals import (
     SECONDS,
     Parse,
@@ -28,7 +18,17 @@ from rl_routing.network.files.table.numerals import (
     is_value,
     numbers,
 )
-from rl_routing.network.files.table.reading import Table, data_lines, is_sum, table_of
+from rl_routing.network.files.table.structure import (
+    FIRST_LINES,
+    INDEX_NAME,
+    LEAST_INDEX_ROWS,
+    TableLayout,
+    cells_of,
+    counts_up,
+    is_remark,
+    layout_by_header,
+    layout_by_values,
+)
 from rl_routing.support.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def _seconds_in_unit_of(label: str) -> float | None:
     return next((size for unit, size in _UNITS.items() if re.fullmatch(unit, words[-1])), None)
 
 
-def is_index(table: Table, name: str) -> bool:
+def is_index(table: TextTable, name: str) -> bool:
     """Whether a column only numbers the rows."""
     cells, header = table.cells[name].head(FIRST_LINES).tolist(), table.layout.header
     position = table.names.index(name)
@@ -104,7 +104,7 @@ def is_index(table: Table, name: str) -> bool:
     return position == 0 and counts_up(cells) and len(cells) >= (LEAST_INDEX_ROWS if header else 2)
 
 
-def _only_column(table: Table, example: str) -> str:
+def _only_column(table: TextTable, example: str) -> str:
     """An index is no data, and nor are remarks to the right of the values."""
     first_rows = table.cells.head(FIRST_LINES)
     filled = [name for name in table.names if (table.cells[name] != "").any()]
@@ -121,7 +121,7 @@ def _only_column(table: Table, example: str) -> str:
     return names[0] if names else table.names[0]
 
 
-def _named_column(table: Table, name: str) -> str:
+def _named_column(table: TextTable, name: str) -> str:
     names = table.names
     found = [name] if name in names else [n for n in names if field_name(n) == field_name(name)]
     if len(names) == 1 and field_name(name) in map(field_name, table.layout.units):
@@ -131,7 +131,7 @@ def _named_column(table: Table, name: str) -> str:
     return found[0]
 
 
-def _in_one_row(data: dict[int, str], layout: Layout, path: Path) -> list[str] | None:
+def _in_one_row(data: dict[int, str], layout: TableLayout, path: Path) -> list[str] | None:
     """The values of a table that is a single row, after any label."""
     if len(data) != 1 or layout.separator is None or sum(map(bool, layout.header)) > 1:
         return None

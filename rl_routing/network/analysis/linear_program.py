@@ -11,7 +11,7 @@ from rl_routing.support.arrays import Integers, Reals
 
 
 @dataclass(frozen=True)
-class Programme:
+class LinearProgram:
     """Variables v ≥ 0 with balance · v = supply give the servers the loads `loads` · v."""
 
     loads: Any
@@ -28,12 +28,12 @@ def _matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any
     return sparse.csr_array((np.broadcast_to(values, len(rows)), (rows, columns)), shape=shape)
 
 
-def _over_routes(network: Network) -> Programme:
+def _over_routes(network: Network) -> LinearProgram:
     """A route has one flow at all its steps, so a variable is a route's share of its stream."""
     topology = network.topology
     streams, server, route = topology.route_stream, topology.buffer_server, topology.buffer_route
     work = network.arrival_rates[streams[route]] / (network.step_rates * topology.units[server])
-    return Programme(
+    return LinearProgram(
         _matrix(work, server, route, (topology.n_servers, len(streams))),
         _matrix(1.0, streams, np.arange(len(streams)), (topology.n_streams, len(streams))),
         np.ones(topology.n_streams),
@@ -42,7 +42,7 @@ def _over_routes(network: Network) -> Programme:
     )
 
 
-def _over_junctions(network: Network) -> Programme:
+def _over_junctions(network: Network) -> LinearProgram:
     """A variable is the flow of an option that is a choice, of a junction, or of an activity."""
     from scipy import sparse
 
@@ -91,10 +91,10 @@ def _over_junctions(network: Network) -> Programme:
     work = 1 / (network.step_rates * topology.units[topology.activity_server])
     columns = len(unit) - len(served) + activities
     loads = _matrix(work, topology.activity_server, columns, (topology.n_servers, len(unit)))
-    return Programme(loads * unit, balance * unit * rows[:, None], supply * rows, unit, options)
+    return LinearProgram(loads * unit, balance * unit * rows[:, None], supply * rows, unit, options)
 
 
-def _over_hops(network: Network) -> Programme:
+def _over_hops(network: Network) -> LinearProgram:
     """A variable is a queue's flow. All that comes to a node for one destination leaves it."""
     topology, queues = network.topology, np.arange(network.topology.n_buffers)
     # A stream's junction has the same options as its origin's, and the exit's comes last.
@@ -105,7 +105,7 @@ def _over_hops(network: Network) -> Programme:
     leaving = _matrix(1.0, tails[:-1], queues, shape)
     entering = _matrix(1.0, node[topology.next_junction], queues, shape)
     work = unit / (network.step_rates * topology.units[topology.buffer_server])
-    return Programme(
+    return LinearProgram(
         _matrix(work, topology.buffer_server, queues, (topology.n_servers, len(queues))),
         (leaving - entering)[:-1],
         np.bincount(node[: topology.n_streams], network.arrival_rates, node.max()) / unit,
@@ -115,7 +115,7 @@ def _over_hops(network: Network) -> Programme:
     )
 
 
-def programme_of(network: Network) -> Programme:
+def linear_program(network: Network) -> LinearProgram:
     if network.topology.has_routes:
         return _over_routes(network)
     return _over_hops(network) if network.graph else _over_junctions(network)

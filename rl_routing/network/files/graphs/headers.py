@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from rl_routing.network.files.graphs.listing import Row, Rows
+from rl_routing.network.files.graphs.listing import PairRow, PairTable
 from rl_routing.network.files.table.numerals import Parse, numbers
 from rl_routing.support.errors import InputError
 
@@ -51,7 +51,7 @@ def end_columns(columns: Sequence[str]) -> list[list[int]]:
 
 
 def numbers_in(
-    table: Rows, rows: Sequence[Row], columns: Sequence[str], parse: Parse
+    table: PairTable, rows: Sequence[PairRow], columns: Sequence[str], parse: Parse
 ) -> list[float]:
     """The number of each row, from its own column."""
     import pandas as pd
@@ -64,7 +64,7 @@ def numbers_in(
     return numbers(pd.Series(texts, dtype=object), place, parse, table.decimal_mark).tolist()
 
 
-def demand_column(table: Rows, columns: Sequence[str]) -> str:
+def demand_column(table: PairTable, columns: Sequence[str]) -> str:
     """The column with a usual name for demands, or else the only one."""
     if len(found := matching(columns, table.rate_columns) or columns) != 1:
         raise InputError(
@@ -74,7 +74,7 @@ def demand_column(table: Rows, columns: Sequence[str]) -> str:
     return found[0]
 
 
-def demand_numbers(table: Rows, parse: Parse) -> list[float]:
+def demand_numbers(table: PairTable, parse: Parse) -> list[float]:
     """The demand of each row."""
     if not table.rows:
         return []

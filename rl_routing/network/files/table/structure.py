@@ -30,7 +30,7 @@ _PLACEHOLDER = re.compile(r"(?i)[-–]*|[(\[].*[)\]]|node|zone|id|name|text|unit
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The shape of a table. Lines are counted from 0."""
 
     separator: str | None  # None where each line is one cell; a space stands for any white space
@@ -96,7 +96,7 @@ def _uncommented(line: str) -> str:
     return re.sub(r"^\s*#\s+(?=\w)", "", line)
 
 
-def _under_header(lines: Sequence[str], number: int, separator: str) -> Layout:
+def _under_header(lines: Sequence[str], number: int, separator: str) -> TableLayout:
     """A cell of the header may hold a line break, and a row of units may follow it."""
     top = [_uncommented(lines[number]), *lines[number + 1 : number + FIRST_LINES]]
     reader = _reader(top, separator)
@@ -108,8 +108,8 @@ def _under_header(lines: Sequence[str], number: int, separator: str) -> Layout:
     below = _first_lines(lines, first)
     rows = [cells_of(lines[n], separator) for n in below]
     if rows and _is_units(rows[0], rows[1:]):
-        return Layout(separator, header, rows[0], number, below[0] + 1)
-    return Layout(separator, header, [], number, first)
+        return TableLayout(separator, header, rows[0], number, below[0] + 1)
+    return TableLayout(separator, header, [], number, first)
 
 
 def _is_prose(lines: Sequence[str], number: int, separator: str, is_header: IsHeader) -> bool:
@@ -121,7 +121,7 @@ def _is_prose(lines: Sequence[str], number: int, separator: str, is_header: IsHe
     return not below or len(below[0]) != width or (width > 2 and is_header(below[0]))
 
 
-def layout_by_header(lines: Sequence[str], is_header: IsHeader) -> Layout | None:
+def layout_by_header(lines: Sequence[str], is_header: IsHeader) -> TableLayout | None:
     """The layout under the first line of several cells that `is_header` accepts, if any."""
     top = [(n, line) for n, line in enumerate(lines[:FIRST_LINES]) if len(line) <= LONGEST_HEADER]
     for separators in (SEPARATORS, " "):
@@ -218,7 +218,7 @@ def _first_value(lines: list[str], separator: str | None) -> int:
     return next((n for n, row in enumerate(rows) if any(map(is_value, row))), len(lines))
 
 
-def layout_by_values(lines: Sequence[str], path: Path) -> Layout:
+def layout_by_values(lines: Sequence[str], path: Path) -> TableLayout:
     """The layout of a table whose data begin with the first number. It may have no header."""
     numbers = [n for n in _first_lines(lines) if not is_remark(lines[n])]
     kept = [lines[n] for n in numbers]
@@ -227,11 +227,11 @@ def layout_by_values(lines: Sequence[str], path: Path) -> Layout:
     if start + 1 < len(kept):
         first = cells_of(kept[start], separator)
         if first == ["", *map(str, range(len(first) - 1))]:  # pandas numbers unnamed columns
-            return Layout(separator, first, [], numbers[start], numbers[start] + 1)
+            return TableLayout(separator, first, [], numbers[start], numbers[start] + 1)
     while start and _is_spoilt_value(kept[start - 1], numbers[start - 1] - 1 in numbers):
         start -= 1
     if start == len(kept):
-        return Layout(None, [], [], 0, len(lines))
+        return TableLayout(None, [], [], 0, len(lines))
     place, above = f"{path}, line {numbers[start] + 1}", kept[start - 1] if start else ""
     if separator in (",", " ") and _is_one_column(kept[start:], separator, above, place):
         separator = None
@@ -243,4 +243,4 @@ def layout_by_values(lines: Sequence[str], path: Path) -> Layout:
         )
     top = _header_and_units(rows[:start], rows[start:])
     header, units = [*top, [], []][:2]
-    return Layout(separator, header, units, numbers[start - len(top)], numbers[start])
+    return TableLayout(separator, header, units, numbers[start - len(top)], numbers[start])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rl_routing.network.files.document import text_of
 from rl_routing.network.files.graphs import attributed, edge_lists, graphml, tntp
-from rl_routing.network.files.graphs.listing import Listing, Rows
+from rl_routing.network.files.graphs.listing import Listing, PairTable
 from rl_routing.support.errors import InputError
 
 Reader = Callable[[], Listing]
@@ -67,7 +67,7 @@ def _is_tntp(text: str, path: Path) -> bool:
     return path.suffix.lower() == ".tntp" or tntp.is_tntp(text)
 
 
-def demands_in(data: bytes, path: Path) -> Rows:
+def demands_in(data: bytes, path: Path) -> PairTable:
     """The demands in a TNTP or CSV file."""
     text = text_of(data, path)
     return (tntp.read_trips if _is_tntp(text, path) else edge_lists.read_demands)(text, path)

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rl_routing.network.files.table.layout import (
+from rl_routing.network.files.table.numerals import Parse, first_true, marks_shown, numbers
+from rl_routing.network.files.table.structure import (
     FIRST_LINES,
-    Layout,
+    TableLayout,
     cells_of,
     counts_up,
     is_skipped,
 )
-from rl_routing.network.files.table.numerals import Parse, first_true, marks_shown, numbers
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import finite
 
@@ -31,11 +31,11 @@ _TOTAL = re.compile(
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The data of a file, without titles, units, totals, comments and blank rows."""
 
     path: Path
-    layout: Layout
+    layout: TableLayout
     cells: "pd.DataFrame"  # text, indexed by line number; a column with no name is called "1", "2"…
 
     @property
@@ -74,7 +74,7 @@ def is_sum(values: np.ndarray) -> bool:
     return bool(np.isclose(values[-1], values[:-1].sum(), rtol=1e-4, atol=0))
 
 
-def data_lines(lines: Sequence[str], layout: Layout) -> dict[int, str]:
+def data_lines(lines: Sequence[str], layout: TableLayout) -> dict[int, str]:
     """The lines of data, by their number in the file. Totals at the end are left out."""
     numbered = enumerate(lines[layout.first_line :], layout.first_line + 1)
     data = {n: line for n, line in numbered if line[:1].isalnum() or not is_skipped(line)}
@@ -90,7 +90,7 @@ def _too_wide(place: str, separator: str | None) -> InputError:
     )
 
 
-def _refuse_spilt_numbers(table: Table, unnamed: "pd.Series") -> None:
+def _refuse_spilt_numbers(table: TextTable, unnamed: "pd.Series") -> None:
     """A last column with no name may hold remarks or an index, but not the decimals of a number."""
     is_whole = unnamed.str.isdecimal().astype(bool)
     if is_whole.any() and not (len(unnamed) > 2 and counts_up(unnamed.tolist())):
@@ -127,7 +127,7 @@ def _parsed(data: dict[int, str], separator: str, width: int, path: Path) -> "pd
     return cells.set_axis(line_numbers[starts])
 
 
-def table_of(data: dict[int, str], layout: Layout, path: Path) -> Table:
+def table_of(data: dict[int, str], layout: TableLayout, path: Path) -> TextTable:
     """The table in these lines, which `data_lines` gives."""
     import pandas as pd
 
@@ -147,12 +147,12 @@ def table_of(data: dict[int, str], layout: Layout, path: Path) -> Table:
     cells = pd.DataFrame(
         {name: cells[column].str.strip() for name, column in zip(names, cells)}, dtype=object
     )
-    table = Table(path, layout, cells)
+    table = TextTable(path, layout, cells)
     if len(header) > 1 and not header[-1]:
         _refuse_spilt_numbers(table, cells[names[-1]])
     # A row of totals may have no label.
     if len(cells) and not cells.iloc[-1, 0]:
         filled = [name for name in names if cells[name].iloc[-1]]
         if filled and all(table.ends_with_sum(cells[name]) for name in filled):
-            return Table(path, layout, cells.iloc[:-1])
+            return TextTable(path, layout, cells.iloc[:-1])
     return table

@@ -31,7 +31,7 @@ def _whole_lengths(graph: Graph) -> list[int]:
     return [max(int((length or zero) * 2**100), 1) for length in lengths]
 
 
-class Ways:
+class PathFinder:
     def __init__(self, graph: Graph, destination: str) -> None:
         self.destination, self.ends, self.lengths = destination, graph.ends, _whole_lengths(graph)
         self.leaving, self.entering = defaultdict(list), defaultdict(list)
