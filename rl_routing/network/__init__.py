@@ -1,1 +1,1 @@
-"""What is routed: the model, its files, its capacity and its cuts."""
+"""The queueing network: its model, its files, and what follows from it without simulation."""

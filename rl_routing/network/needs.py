@@ -17,18 +17,20 @@ Need = Callable[[Network], str | None]
 
 
 def require(algorithm: str, network: Network, *needs: Need) -> None:
+    """Refuse an algorithm on a network that lacks one of its needs."""
     for need in needs:
         if lack := need(network):
             raise NotApplicableError(f"algorithm={algorithm} needs {lack}.")
 
 
 def spare_capacity(network: Network) -> str | None:
+    """The need for a load below 1."""
     found = capacity(network)
     return None if found.stabilizable else f"a load below 1, and it is {found.load:.4g}"
 
 
 def priced_losses(network: Network) -> str | None:
-    """What anything that minimises the cost needs: no default may make it pay to lose jobs."""
+    """The need of whatever minimises the cost: no default cost may make it pay to lose jobs."""
     topology = network.topology
     if (lacking := lacks_loss_cost(topology)).any():
         queue = int(lacking.argmax())
@@ -64,7 +66,7 @@ def _cost_key(network: Network, queue: int, key: str) -> str:
 
 
 def classic(network: Network) -> str | None:
-    """What a learner needs, beyond having no mechanism, to read a path as one choice an event."""
+    """The needs, beyond having no mechanism, of a learner that reads one choice in each event."""
     if not network.topology.is_classic:
         return f"at most {MAX_CLASSIC_CHOICES:,} routes and buffers"
     return None if network.topology.buffer_cost.any() else "a holding cost above 0"

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.analysis.summary import analyse, static_flows
+from rl_routing.network.analysis.product_form import best_flows
+from rl_routing.network.analysis.summary import analyse
 from rl_routing.network.model import Network
 from rl_routing.reporting.figures.diagram import network_figure
 from rl_routing.reporting.figures.fonts import fonts_for
@@ -73,7 +74,7 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
 def write_analysis(network: Network, folder: Path) -> str:
     """Write `analysis.json` and `network.png` in `folder`, and return the text to print."""
     found = analyse(network)
-    flows = static_flows(network)
+    flows = best_flows(network)
     how = "best Bernoulli" if found["stabilizable"] else "most even"
     title = f"{network.name} under the {how} split"
     if found["can_lose_jobs"]:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from rl_routing.migrations.files import FORMAT, upgraded, with_cost
 from rl_routing.network.files.description import build_network
-from rl_routing.network.files.saving import describe
+from rl_routing.network.files.saving import describe_in_order
 from rl_routing.network.model import Network
 from rl_routing.runs import files
 from rl_routing.runs.results import (
@@ -55,7 +55,7 @@ _networks = WeakValueDictionary[str, Network]()  # by description, as it is writ
 def _shared_network(description: str) -> Network:
     """Equal networks become one object, so that identity tells whether two runs share one."""
     network = build_network(json.loads(description), "network")
-    return _networks.setdefault(json.dumps(describe(network)), network)
+    return _networks.setdefault(json.dumps(describe_in_order(network)), network)
 
 
 @dataclass(frozen=True)

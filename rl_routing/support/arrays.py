@@ -12,5 +12,5 @@ Int16s = NDArray[np.int16]
 UInt64s = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
 
-# A user's policy: states [n, buffers] in, weights [n, routes + buffers] out.
+# A user's policy: it takes states [n, n_columns], and gives weights [n, n_choices].
 PolicyFunction = Callable[[Any], Any]

@@ -21,19 +21,23 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def names(group: str) -> list[str]:
+    """The names of a group's files, such as the built-in networks."""
     return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
 def defaults() -> dict[str, Any]:
+    """The default of each setting that belongs to no network or algorithm."""
     config = copy.deepcopy(_read("config"))
     return {k: v for k, v in config.items() if k not in ("defaults", "hydra", "network")}
 
 
 def network(name: str) -> dict[str, Any]:
+    """A built-in network's description."""
     return copy.deepcopy(_read(f"network/{name}"))
 
 
 def algorithm(name: str) -> dict[str, Any]:
+    """A built-in algorithm's settings, with those that it inherits."""
     if name not in (known := names("algorithm")):
         raise InputError(f"Unknown algorithm '{name}'. {suggestion(name, known)}")
     own = copy.deepcopy(_read(f"algorithm/{name}"))
@@ -47,5 +51,5 @@ def targets() -> list[str]:
 
 
 def algorithm_defaults(target: object) -> dict[str, Any]:
-    """Nothing for an algorithm from outside the package."""
+    """The default settings of a `_target_`. An algorithm from outside the package has none."""
     return algorithm(str(target)) if target in targets() else {}

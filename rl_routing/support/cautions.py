@@ -1,4 +1,4 @@
-"""Warnings that belong in a run's result, however the caller has set up logging."""
+"""Warnings that are also collected for a run's result, however logging is set up."""
 
 import logging
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ _collector: ContextVar[tuple[list[str], bool] | None] = ContextVar("collector", 
 
 
 def warn(message: str) -> None:
+    """Log a warning, and add it to those that are being collected."""
     messages, quiet = _collector.get() or ([], False)
     if not quiet and message not in messages:
         log.warning("%s", message)
@@ -19,6 +20,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collected_warnings(quiet: bool = False) -> Iterator[list[str]]:
+    """A block that collects warnings in a list, and logs each once unless it is `quiet`."""
     messages: list[str] = []
     token = _collector.set((messages, quiet))
     try:

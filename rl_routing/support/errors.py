@@ -1,7 +1,7 @@
 """The errors that end a command with one message."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 
@@ -21,6 +21,11 @@ class RunFailedError(RuntimeError):
     """A run ended without a result. Its folder records why."""
 
 
+def listing(names: Sequence[str]) -> str:
+    """The first 20 names, for a message."""
+    return ", ".join(names if len(names) <= 20 else [*names[:20], "..."])
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence with the nearest known word, or else with the words to choose from."""
     words = list(known)
@@ -30,7 +35,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         return f"Did you mean '{by_lowercase[nearest[0]]}'?"
     if not words:
         return "There is nothing to set here."
-    return f"Choose from: {', '.join(words[:20])}{', ...' if len(words) > 20 else ''}."
+    return f"Choose from: {listing(words)}."
 
 
 class DamagedRunError(InputError):

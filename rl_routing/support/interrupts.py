@@ -10,18 +10,23 @@ _interrupted = threading.Event()
 
 
 def raise_if_interrupted() -> None:
+    """Raise the interrupt again, in case a library has swallowed it."""
     if _interrupted.is_set():
         raise KeyboardInterrupt
 
 
 def interrupt(*_: Any) -> None:
+    """The signal handler: record the interrupt, and raise it."""
     _interrupted.set()
     raise KeyboardInterrupt
 
 
 @contextmanager
 def interruptible(signals: Iterable[int] = (signal.SIGINT, signal.SIGTERM)) -> Iterator[None]:
-    """An import or a compiler that is interrupted may raise another error; that is undone here."""
+    """A block in which these signals raise `KeyboardInterrupt`.
+
+    An interrupted import or compiler may raise another error, which is turned back into that.
+    """
     in_main_thread = threading.current_thread() is threading.main_thread()
     previous = {n: signal.signal(n, interrupt) for n in (signals if in_main_thread else ())}
     try:

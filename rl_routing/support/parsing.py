@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Callable
 
 from rl_routing.support.errors import InputError
 
@@ -40,38 +41,36 @@ def _shown(value: object) -> str:
     return text if len(text) <= 60 else text[:56] + "...'"
 
 
-def finite(value: object, key: str) -> float:
-    number = _parse(value, key)
-    if not math.isfinite(number):
-        raise InputError(f"{key} must be a number, but is {_shown(value)}.")
+def _checked(value: object, key: str, what: str, holds: Callable[[float], bool]) -> float:
+    if not holds(number := _parse(value, key)):
+        raise InputError(f"{key} must be {what}, but is {_shown(value)}.")
     return number
+
+
+def finite(value: object, key: str) -> float:
+    """A value as a finite number. `key` names the value in a refusal."""
+    return _checked(value, key, "a number", math.isfinite)
 
 
 def positive(value: object, key: str) -> float:
-    number = _parse(value, key)
-    if not 0 < number < math.inf:
-        raise InputError(f"{key} must be a positive number, but is {_shown(value)}.")
-    return number
+    """A value as a finite number above 0."""
+    return _checked(value, key, "a positive number", lambda x: 0 < x < math.inf)
 
 
 def non_negative(value: object, key: str) -> float:
-    number = _parse(value, key)
-    if not 0 <= number < math.inf:
-        raise InputError(f"{key} must be a number, 0 or more, but is {_shown(value)}.")
-    return number
+    """A value as a finite number, 0 or more."""
+    return _checked(value, key, "a number, 0 or more", lambda x: 0 <= x < math.inf)
 
 
 def fraction(value: object, key: str) -> float:
-    number = _parse(value, key)
-    if not 0 <= number <= 1:
-        raise InputError(f"{key} must be a number from 0 to 1, but is {_shown(value)}.")
-    return number
+    """A value as a number from 0 to 1."""
+    return _checked(value, key, "a number from 0 to 1", lambda x: 0 <= x <= 1)
 
 
 def whole(value: object, key: str, least: int = 1, most: int = 2**62) -> int:
-    number = _parse(value, key)
-    if not (number >= least and number.is_integer()):
-        raise InputError(f"{key} must be a whole number, {least} or more, but is {_shown(value)}.")
+    """A value as a whole number within these bounds."""
+    what = f"a whole number, {least} or more"
+    number = _checked(value, key, what, lambda x: x >= least and x.is_integer())
     if number > most:
         raise InputError(f"{key} must be at most {most:,}, but is {_shown(value)}.")
     # A float would round a seed above 2^53.

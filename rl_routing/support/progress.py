@@ -23,6 +23,7 @@ _shown = ContextVar("progress is shown", default=False)
 
 @contextmanager
 def showing_progress(shown: bool = True) -> Iterator[None]:
+    """A block in which tasks may draw a bar."""
     token = _shown.set(shown)
     try:
         yield
@@ -31,6 +32,7 @@ def showing_progress(shown: bool = True) -> Iterator[None]:
 
 
 def duration(seconds: float) -> str:
+    """A length of time, in seconds, minutes or hours."""
     if seconds < 90:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
@@ -68,7 +70,7 @@ def _terminal_bar(title: str) -> Iterator[Advance]:
 
 @contextmanager
 def _notebook_bar(title: str) -> Iterator[Advance]:
-    """Plain HTML that is replaced in place, so that it needs no widgets."""
+    """A bar in plain HTML. tqdm's needs ipywidgets, or else leaves its text in the notebook."""
     from IPython.display import DisplayHandle
 
     handle, is_drawn = DisplayHandle(), False
@@ -105,6 +107,7 @@ def _lines(title: str) -> Iterator[Advance]:
 
 @contextmanager
 def progress(title: str) -> Iterator[Advance]:
+    """A block for a long task, which reports its progress to the function that it is given."""
     form = _lines
     if _shown.get():
         form = _notebook_bar if _in_notebook() else _terminal_bar if sys.stderr.isatty() else _lines

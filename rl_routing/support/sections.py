@@ -12,10 +12,12 @@ KEY = "<key>"  # in a message, until the whole dotted key is known
 
 
 def checked(parse: Callable[..., Any], **limits: int) -> BeforeValidator:
+    """An annotation with which a setting is read by a function of `parsing`."""
     return BeforeValidator(lambda value: parse(value, KEY, **limits))
 
 
 def whole(**limits: int) -> BeforeValidator:
+    """An annotation for a whole number, with the limits `least` and `most`."""
     return checked(parsing.whole, **limits)
 
 
@@ -27,12 +29,14 @@ Fraction = Annotated[float, checked(parsing.fraction)]
 
 
 class Section(BaseModel):
+    """The base class of a group of settings, whose fields are its keys."""
+
     # Built on first use, so that a mistyped key does not wait for every class.
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
-        """Raises one `InputError`, which names the first bad key."""
+        """The settings in `values`, or an `InputError` that names the first bad key."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -49,7 +53,7 @@ class Section(BaseModel):
         key = prefix + ".".join(names)
         if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
             is_item = len(error["loc"]) > len(names)
-            return str(cause).replace(KEY, "each of " * is_item + key, 1)
+            return str(cause).replace(KEY, f"each of {key}" if is_item else key, 1)
         if error["type"] == "extra_forbidden":
             return f"Unknown key {key}. {suggestion(names[-1], section.model_fields)}"
         if error["type"] == "missing":

@@ -11,7 +11,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from rl_routing.network.files.saving import describe
+from rl_routing.network.files.saving import describe_in_order
 from rl_routing.network.files.sources import NetworkSource, description_of
 from rl_routing.network.model import Network
 from rl_routing.runs.files import make_numbered_folder
@@ -95,7 +95,7 @@ def plan(
     else:
         config.pop("network_overrides", None)
     description, name = description_of(
-        describe(network, as_stated=True) if isinstance(network, Network) else network
+        describe_in_order(network, as_stated=True) if isinstance(network, Network) else network
     )
     chosen = choose_network(config, description, name, of_network)
     if isinstance(network, Network):  # `load_network` has warned, and knew more

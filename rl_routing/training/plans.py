@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from rl_routing.migrations.files import FORMAT, settings_to_3
 from rl_routing.network.analysis.capacity import require_stabilizable
-from rl_routing.network.files.saving import describe
+from rl_routing.network.files.saving import describe, describe_in_order
 from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
 from rl_routing.runs.files import make_folder, unwritable, write_json
@@ -98,9 +98,9 @@ class Plan:
             copy = path / (files.CHECKPOINT if self._evaluates else files.INITIAL_CHECKPOINT)
             shutil.copyfile(self.source.path / files.CHECKPOINT, copy)
         if self.source and self._evaluates:
-            write_json(path / files.POLICY_NETWORK, describe(self.source.policy_network()))
+            write_json(path / files.POLICY_NETWORK, describe_in_order(self.source.policy_network()))
         if self.network:
-            write_json(path / files.NETWORK, describe(self.network))
+            write_json(path / files.NETWORK, describe_in_order(self.network))
         folder.write_settings(self.values | ({"error": str(self.error)} if self.error else {}))
         if self.error:
             folder.set_status(Status.FAILED, str(self.error))

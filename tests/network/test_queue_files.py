@@ -129,7 +129,7 @@ def test_a_saved_description_is_the_same_network(seed):
     )
 
 
-def test_overrides_reach_the_new_keys():
+def test_overrides_reach_pools_queues_and_gaps():
     changes = {
         "servers.mill.count": 3,
         "queues.check.next.cut": 0.5,
@@ -157,7 +157,7 @@ def test_a_queue_that_no_job_reaches_gets_a_warning(caplog):
     assert "No job comes to: hand" in caplog.text
 
 
-def test_capacity_is_a_linear_programme_over_flows():
+def test_capacity_is_a_linear_program_over_flows():
     # The robot gives 1/4 to each check, and the rest to welds; the mill makes up the difference.
     visits = np.linalg.solve([[1 / 0.8, 2], [1 / 4 + 1 / 1.5, -1 / 1.5]], [2, 1])[0]
     assert capacity(read(SHOP)).rate == pytest.approx(0.9 * visits)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rl_routing import load_network
-from rl_routing.network.analysis.summary import static_flows
+from rl_routing.network.analysis.product_form import best_flows
 from rl_routing.reporting.figures.diagram import network_figure
 from rl_routing.reporting.figures.fonts import Fonts
 from rl_routing.reporting.figures.style import house_style
@@ -20,7 +20,7 @@ from rl_routing.reporting.figures.style import house_style
 )
 def test_a_name_is_whole_and_inside_its_circle(name, words):
     servers = {name: {"rate": 0.125, "count": 120}}
-    flows = static_flows(load_network({"arrival_rate": 4, "servers": servers, "routes": [[name]]}))
+    flows = best_flows(load_network({"arrival_rate": 4, "servers": servers, "routes": [[name]]}))
     with house_style(Fonts()):
         figure = network_figure(flows, flows.by_activity, flows.loads, "title")
         figure.draw_without_rendering()

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from rl_routing import load_network
-from rl_routing.network.analysis.summary import static_flows
+from rl_routing.network.analysis.product_form import best_flows
 from rl_routing.network.files.saving import describe
 from rl_routing.reporting.figures.diagram import network_figure
 from rl_routing.reporting.figures.graph_map import LOADS
 
 
 def drawn(network):
-    flows = static_flows(network)
+    flows = best_flows(network)
     halos, arrows, nodes = (
         network_figure(flows, flows.by_activity, flows.loads, "").axes[0].collections
     )
@@ -26,7 +26,7 @@ def test_a_map_has_the_coordinates_the_loads_and_the_limiting_links():
     halos, colours, points = drawn(network)
     given = np.array([node.position for node in network.graph.nodes.values()])
     assert points / points.max() == pytest.approx((given - given.min(axis=0)) / 3)
-    assert colours == pytest.approx(LOADS(static_flows(network).loads))
+    assert colours == pytest.approx(LOADS(best_flows(network).loads))
     (halo,) = halos
     assert halo.mean(axis=0) == pytest.approx(points[:2].mean(axis=0), abs=5)
 

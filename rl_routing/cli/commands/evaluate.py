@@ -10,7 +10,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from rl_routing.cli.application import Application, run_application
 from rl_routing.cli.hydra.composer import network_changes
 from rl_routing.cli.hydra.overrides import Override, parse_overrides
-from rl_routing.network.files.saving import describe
+from rl_routing.network.files.saving import describe_in_order
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.support.keys import flattened, require_keys
@@ -56,7 +56,8 @@ class _Evaluation(Application):
         if _has_another_network(overrides):
             return super().choose_network(config, overrides)
         changes = network_changes(overrides)
-        chosen = choose_network(config, describe(self.source.network()), "network", changes)
+        stored = describe_in_order(self.source.network())
+        chosen = choose_network(config, stored, "network", changes)
         # A stored network has no nodes, so it cannot tell a two-way street from a misspelt name.
         return replace(chosen, warnings=self.source.settings().get("network_warnings", []))
 

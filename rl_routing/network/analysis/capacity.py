@@ -12,7 +12,7 @@ from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.network.model.parts import Junction
 from rl_routing.support.arrays import Flags, Reals
-from rl_routing.support.errors import OverloadedError
+from rl_routing.support.errors import OverloadedError, listing
 
 # A load this near 1 is 1 but for rounding.
 FULL_LOAD = 1 - 1e-9
@@ -21,16 +21,20 @@ SUPPORTS = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
 
 @dataclass(frozen=True)
 class Capacity:
+    """The most that a network can carry, and flows that carry it."""
+
     rate: float  # the largest total arrival rate that can be carried
     load: float
     flows: Flows  # under which no server's load is above `load`
 
     @property
     def split(self) -> Reals:
+        """The split of these flows, by option that is a choice."""
         return self.flows.split
 
     @property
     def stabilizable(self) -> bool:
+        """Whether the load is below 1."""
         return self.load < FULL_LOAD
 
 
@@ -65,7 +69,7 @@ def _solve(
 
 @lru_cache(maxsize=16)
 def capacity(network: Network) -> Capacity:
-    """Minimise the busiest server's load over all static splits."""
+    """A network's capacity, from the static split that minimises the busiest server's load."""
     network.require("The capacity's linear program", SUPPORTS)
     topology, program = network.topology, linear_program(network)
     options = topology.n_options
@@ -123,7 +127,10 @@ def is_overloaded(network: Network) -> bool:
 
 
 def require_stabilizable(network: Network) -> Capacity:
-    """A load of 1 or more is accepted only if losing jobs can bring it below 1."""
+    """The capacity, or else a refusal of a network that is overloaded.
+
+    A load of 1 or more is accepted only if losing jobs can bring it below 1.
+    """
     found = capacity(network)
     if not is_overloaded(network):
         return found
@@ -135,7 +142,7 @@ def require_stabilizable(network: Network) -> Capacity:
         )
     part = lossless_part(network)
     names = [network.topology.servers[server] for server in np.flatnonzero(limiting_servers(part))]
-    listed = ", ".join(f"'{name}'" for name in names[:20]) + (", ..." if len(names) > 20 else "")
+    listed = listing([f"'{name}'" for name in names])
     raise OverloadedError(
         f"Network '{network.name}' is overloaded at {listed}: the jobs that cannot be lost before "
         f"their service there give a load of {capacity(part).load:.4g}, so no policy is stable. "

@@ -14,16 +14,18 @@ MAX_COMPARISONS = 5_000_000
 
 @dataclass(frozen=True)
 class TheoremRange:
-    """Theorem 1 asks for 1 < γ < β < m^(1 / (2 + Δ_G))."""
+    """The range of GSP's parameters that Theorem 1 asks for: 1 < γ < β < m^(1 / (2 + Δ_G))."""
 
     m: float
     delta_g: int
 
     @property
     def beta_max(self) -> float:
+        """The upper bound on β."""
         return float(self.m ** (1 / (2 + self.delta_g)))
 
     def contains(self, beta: float, gamma: float) -> bool:
+        """Whether β and γ are in the range."""
         return 1 < gamma < beta < self.beta_max
 
 
@@ -50,7 +52,10 @@ def minimal_cuts(topology: Topology) -> list[list[int]] | None:
 
 
 def delta_g(network: Network) -> int:
-    """1 if, in some cut, the slowest servers lie deeper than the fastest ones' depths add up to."""
+    """Δ_G: 1 if some cut's slowest servers lie deeper than its fastest ones' depths add up to.
+
+    A server's depth is its latest step on any route. With too many cuts to list, Δ_G is 1.
+    """
     topology = network.topology
     cuts = minimal_cuts(topology)
     if cuts is None:
@@ -69,4 +74,5 @@ def delta_g(network: Network) -> int:
 
 
 def theorem_range(network: Network) -> TheoremRange:
+    """The theorem's range on a network, where m is the capacity over the arrival rate."""
     return TheoremRange(m=1 / capacity(network).load, delta_g=delta_g(network))

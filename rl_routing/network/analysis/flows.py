@@ -23,19 +23,22 @@ def normalised_split(topology: Topology, weights: Reals) -> Reals:
 
 @dataclass(frozen=True)
 class Flows:
+    """The jobs that pass each part of a network in a unit of time, under a static split."""
+
     network: Network
     split: Reals  # by option that is a choice; that of a draw is not read
     activity_shares: Reals  # of its queue's jobs
 
     @cached_property
     def option_shares(self) -> Reals:
+        """Each option's share of its junction's jobs, whether it is chosen or drawn."""
         topology, given = self.network.topology, self.network.probabilities
         chosen = np.append(self.split, given[topology.n_options :])
         return np.where(topology.is_draw[topology.option_junction], given, chosen)
 
     @cached_property
     def traffic_equations(self) -> Any:
-        """The factors of I − Pᵀ, where P takes a job from one junction to the next."""
+        """The LU factors of I − Pᵀ."""
         from scipy import sparse  # slow to import, and a mistyped key should not wait
 
         topology, size = self.network.topology, len(self.network.topology.junctions)
@@ -49,34 +52,41 @@ class Flows:
 
     @cached_property
     def by_junction(self) -> Reals:
+        """The flow through each junction."""
         entering = np.zeros(len(self.network.topology.junctions))
         entering[: len(self.network.arrival_rates)] = self.network.arrival_rates
         return np.abs(self.traffic_equations.solve(entering))
 
     @cached_property
     def by_option(self) -> Reals:
+        """The flow along each option."""
         return self.by_junction[self.network.topology.option_junction] * self.option_shares
 
     @cached_property
     def by_queue(self) -> Reals:
+        """The flow into each queue."""
         topology = self.network.topology
         flows = np.bincount(topology.option_queue, self.by_option, topology.n_buffers + 1)
         return flows[:-1].astype(float)
 
     @cached_property
     def by_activity(self) -> Reals:
+        """The flow that each activity serves."""
         return self.by_queue[self.network.topology.activity_queue] * self.activity_shares
 
     @cached_property
     def loads(self) -> Reals:
-        """By server."""
+        """Each server's load ρ."""
         topology = self.network.topology
         work = self.by_activity / self.network.step_rates
         return np.bincount(topology.activity_server, work, topology.n_servers) / topology.units
 
 
 def flows_under(network: Network, split: Reals, activity_weights: Reals | None = None) -> Flows:
-    """Without weights, a shared queue's jobs go to its servers in proportion to their speed."""
+    """The flows under a split.
+
+    Without weights, a shared queue's jobs go to its servers in proportion to their speed.
+    """
     topology = network.topology
     if activity_weights is None:
         activity_weights = network.step_rates * topology.units[topology.activity_server]

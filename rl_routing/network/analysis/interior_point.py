@@ -16,7 +16,7 @@ from rl_routing.support.arrays import Reals
 TOLERANCE = 1e-8  # of the minimum, over the spare capacity: rounding allows no more near full load
 MOST_STEPS = 200
 
-# By server: a function's value at its load, and the slope there. It has a pole at the load 1.
+# Takes the servers' loads, and gives each server's cost and its derivative. It has a pole at ρ = 1.
 Cost = Callable[[Reals], tuple[Reals, Reals]]
 
 
@@ -26,15 +26,17 @@ def _longest(values: Reals, changes: Reals, share: float) -> float:
 
 
 def _solve(rows: Any, weight: Reals, diagonal: Reals, right: Reals) -> Reals:
+    """Solve the normal equations of a Newton step."""
     normal = (rows * weight) @ rows.T
     normal += sparse.diags_array(1e-15 * normal.diagonal() + diagonal)
     return sparse.linalg.splu(normal.tocsc(), diag_pivot_thresh=0).solve(right)
 
 
 def least_cost_flows(program: LinearProgram, cost: Cost, start: Reals) -> Reals | None:
-    """From variables v that load no server fully. None if the minimum was not reached.
+    """The variables v that minimise the cost, or None if the minimum was not reached.
 
-    z, `prices` and `tolls` are the multipliers of v ≥ 0, of the balance and of the loads.
+    `start` must load no server fully. z, `prices` and `tolls` are the Lagrange multipliers of
+    v ≥ 0, of the flow balance and of the servers' loads.
     """
     balance, loads = program.balance, program.loads
     rows, n_prices = sparse.vstack([balance, loads], format="csr"), balance.shape[0]
@@ -43,23 +45,23 @@ def least_cost_flows(program: LinearProgram, cost: Cost, start: Reals) -> Reals 
     tolls, prices, step = cost(loads @ v)[1], np.zeros(n_prices), 0.0
     z = tolls @ (loads @ v) / len(v) / v
     for _ in range(MOST_STEPS):
-        rho, lacking = loads @ v, program.supply - balance @ v
+        rho, residual = loads @ v, program.supply - balance @ v
         if not rho.max() < 1 - 1e-11:
             break
-        (value, slope), nudge = cost(rho), 1e-4 * (1 - rho)
-        bend = np.maximum((cost(rho + nudge)[1] - slope) / nudge, 1e-6) * tolls / slope
-        # After a short step, go back towards the path and not along it.
+        (value, gradient), delta = cost(rho), 1e-4 * (1 - rho)
+        curvature = np.maximum((cost(rho + delta)[1] - gradient) / delta, 1e-6) * tolls / gradient
+        # After a short step, aim back at the central path rather than at the minimum.
         target = v @ z / len(v) * max(1 - step, 0.3) ** 2
-        weight, pull = v / z, target / v - loads.T @ slope + balance.T @ prices
-        right = np.append(lacking, np.zeros(len(rho))) - rows @ (weight * pull)
+        weight, pull = v / z, target / v - loads.T @ gradient + balance.T @ prices
+        right = np.append(residual, np.zeros(len(rho))) - rows @ (weight * pull)
         try:
-            found = _solve(rows, weight, np.append(np.zeros(n_prices), 1 / bend), right)
+            found = _solve(rows, weight, np.append(np.zeros(n_prices), 1 / curvature), right)
         except RuntimeError:  # singular within rounding
             break
         dv = weight * (pull + rows.T @ found)
         dz, drho = target / v - z - dv / weight, loads @ dv
-        dtolls = slope - tolls - found[n_prices:]
-        if step > 0.9 and v @ z + bend @ drho**2 < tolerance * value.sum():
+        dtolls = gradient - tolls - found[n_prices:]
+        if step > 0.9 and v @ z + curvature @ drho**2 < tolerance * value.sum():
             return v
         step = min(
             _longest(np.append(v, z), np.append(dv, dz), 0.99),

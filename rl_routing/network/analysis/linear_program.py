@@ -12,7 +12,10 @@ from rl_routing.support.arrays import Integers, Reals
 
 @dataclass(frozen=True)
 class LinearProgram:
-    """Variables v ≥ 0 with balance · v = supply give the servers the loads `loads` · v."""
+    """The constraints of a linear program whose solutions are a network's static flows.
+
+    Variables v ≥ 0 with `balance` · v = `supply` give the servers the loads `loads` · v.
+    """
 
     loads: Any
     balance: Any
@@ -47,16 +50,9 @@ def _over_junctions(network: Network) -> LinearProgram:
     from scipy import sparse
 
     topology = network.topology
-    junction, queue, served = (
-        topology.option_junction,
-        topology.option_queue,
-        topology.activity_queue,
-    )
-    n_junctions, n_queues, activities = (
-        len(topology.junctions),
-        topology.n_buffers,
-        np.arange(len(served)),
-    )
+    junction, queue = topology.option_junction, topology.option_queue
+    n_junctions, n_queues = len(topology.junctions), topology.n_buffers
+    served, activities = topology.activity_queue, np.arange(topology.n_activities)
     options = np.arange(topology.n_options)
     is_chosen = (np.arange(len(queue)) < len(options)) & ~topology.is_draw[junction]
     chosen, drawn = np.flatnonzero(is_chosen), np.flatnonzero(~is_chosen)
@@ -95,7 +91,7 @@ def _over_junctions(network: Network) -> LinearProgram:
 
 
 def _over_hops(network: Network) -> LinearProgram:
-    """A variable is a queue's flow. All that comes to a node for one destination leaves it."""
+    """A variable is a queue's flow. What enters a node for a destination must also leave it."""
     topology, queues = network.topology, np.arange(network.topology.n_buffers)
     # A stream's junction has the same options as its origin's, and the exit's comes last.
     _, node = np.unique(topology.option_queue[topology.option_start[:-1]], return_inverse=True)
@@ -116,6 +112,7 @@ def _over_hops(network: Network) -> LinearProgram:
 
 
 def linear_program(network: Network) -> LinearProgram:
+    """The constraints on a network's flows, in the fewest variables that its form allows."""
     if network.topology.has_routes:
         return _over_routes(network)
     return _over_hops(network) if network.graph else _over_junctions(network)

@@ -1,4 +1,4 @@
-"""Where a network's default costs would make it pay to lose jobs."""
+"""The queues at which a default cost would make it pay to lose jobs."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ MOST_SERVICES_AHEAD = 100
 
 
 def lacks_loss_cost(topology: Topology) -> Flags:
-    """By queue: a job can be lost there, or turned away from it, and no `loss_cost` prices that."""
+    """Whether each queue can lose a job, or have one turned away, and states no `loss_cost`."""
     stated = np.array([queue.has_loss_cost for queue in topology.queues])
     lacking = topology.can_lose & ~stated
     for stream in topology.option_junction[topology.turns_away]:
@@ -20,7 +20,7 @@ def lacks_loss_cost(topology: Topology) -> Flags:
 
 
 def default_service_cost(network: Network) -> Reals:
-    """By queue: the least mean cost of a job's remaining services, from default holding costs."""
+    """The least mean cost of a job's remaining services from each queue, at default costs."""
     topology = network.topology
     fastest = np.zeros(topology.n_buffers)
     np.maximum.at(fastest, topology.activity_queue, network.step_rates)
@@ -37,7 +37,7 @@ def default_service_cost(network: Network) -> Reals:
 
 
 def lacks_holding_cost(network: Network) -> Flags:
-    """By queue: under the default `holding_cost`, giving up costs less than being served."""
+    """Whether at each queue the default `holding_cost` makes giving up cheaper than service."""
     topology = network.topology
     by_default = np.array([not queue.has_holding_cost for queue in topology.queues])
     lacking = by_default & topology.impatient & (topology.loss_cost > 0)

@@ -1,19 +1,32 @@
-"""The ways through a graph to one destination. A path is a tuple of link numbers."""
+"""The paths through a graph to one destination. A path is a tuple of link numbers."""
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from typing import TypeVar
 
 from rl_routing.network.model.graph import Graph
 
 Path = tuple[int, ...]
+Place = TypeVar("Place", bound=Hashable)
 
 CLOSER_BY = 1e-12  # of the distance
 ZERO_LENGTH = 1e-9  # of the mean length
 
 
+def reachable(starts: Iterable[Place], following: Callable[[Place], Iterable[Place]]) -> set[Place]:
+    """The starts, and all that can be reached from them in any number of steps."""
+    reached = set(starts)
+    frontier = list(reached)
+    while frontier:
+        onward = set(following(frontier.pop())) - reached
+        frontier += onward
+        reached |= onward
+    return reached
+
+
 def components(graph: Graph) -> dict[str, int]:
-    """By node: the number of its connected component, whichever way the links point."""
+    """The number of each node's connected component, whichever way the links point."""
     import networkx as nx  # slow to import
 
     undirected = nx.Graph(graph.ends)
@@ -24,7 +37,7 @@ def components(graph: Graph) -> dict[str, int]:
 
 
 def _whole_lengths(graph: Graph) -> list[int]:
-    """Their sums are exact, so that a tie does not depend on the order of adding."""
+    """The links' lengths as integers, so that no tie depends on the order of adding."""
     longest = max(link.length for link in graph.links)
     lengths = [link.length / longest if longest else 1.0 for link in graph.links]
     zero = ZERO_LENGTH * sum(lengths) / len(lengths)
@@ -32,6 +45,8 @@ def _whole_lengths(graph: Graph) -> list[int]:
 
 
 class PathFinder:
+    """The searches of a graph for one destination. A closed node is never passed through."""
+
     def __init__(self, graph: Graph, destination: str) -> None:
         self.destination, self.ends, self.lengths = destination, graph.ends, _whole_lengths(graph)
         self.leaving, self.entering = defaultdict(list), defaultdict(list)
@@ -42,7 +57,7 @@ class PathFinder:
         self.distances = self._distances(avoiding=())
 
     def _distances(self, avoiding: Collection[str]) -> dict[str, int]:
-        """Dijkstra's: of the nodes from which the destination can be reached, nearest first."""
+        """Dijkstra's distances to the destination, nearest first, of the nodes that reach it."""
         distances, heap = {}, [(0, self.destination)]
         while heap:
             distance, node = heapq.heappop(heap)
@@ -53,7 +68,7 @@ class PathFinder:
         return distances
 
     def closer_links(self) -> dict[str, list[int]]:
-        """By node: the links that lead closer, and on to the destination."""
+        """The links from each node that lead closer, and on to the destination."""
         closer: dict[str, list[int]] = {self.destination: []}
         for node, distance in self.distances.items():
             if links := [
@@ -65,7 +80,7 @@ class PathFinder:
         return closer
 
     def usable_links(self) -> list[int]:
-        """Those that a job may take on some way to the destination."""
+        """The links that a job may take on some path to the destination."""
         return sorted(
             link
             for node in self.distances
@@ -74,15 +89,15 @@ class PathFinder:
         )
 
     def leading_there(self, links: Collection[int]) -> tuple[int, ...]:
-        """Of `links`, those after which every way along `links` ends at the destination.
+        """The links among `links` after which every walk along `links` ends at the destination.
 
         Dead ends are dropped first. What is still left out is on a loop, or leads into one.
         """
-        kept, reached, frontier = set(links), {self.destination}, [self.destination]
-        while frontier:
-            earlier = {start for link, start in self.entering[frontier.pop()] if link in kept}
-            frontier += earlier - reached
-            reached |= earlier
+        kept = set(links)
+        reached = reachable(
+            [self.destination],
+            lambda node: [start for n, start in self.entering[node] if n in kept],
+        )
         kept = {
             link for link in kept.intersection(self.usable_links()) if self.ends[link][1] in reached
         }
@@ -98,28 +113,23 @@ class PathFinder:
         return tuple(sorted(sound))
 
     def open_links(self, flow: Collection[int]) -> dict[str, list[int]]:
-        """By node: the links of a loop-free flow, and those that lead closer and close no loop."""
+        """The open links from each node: a loop-free flow's, and closer ones that close no loop."""
         opened: dict[str, list[int]] = {self.destination: []}
         for link in flow:
             opened.setdefault(self.ends[link][0], []).append(link)
 
-        def leads(start: str, goal: str) -> bool:
-            reached, frontier = {start}, [start]
-            while frontier and goal not in reached:
-                onward = {self.ends[link][1] for link in opened.get(frontier.pop(), ())}
-                frontier += onward - reached
-                reached |= onward
-            return goal in reached
+        def onward(node: str) -> list[str]:
+            return [self.ends[link][1] for link in opened.get(node, ())]
 
-        # The nearest come first, so no open link leads yet to a node that is not on the flow.
+        # Nodes come nearest first, so only a link from a node on the flow can close a loop.
         for node, links in self.closer_links().items():
             if node in opened:
-                links = [link for link in links if not leads(self.ends[link][1], node)]
+                links = [n for n in links if node not in reachable([self.ends[n][1]], onward)]
             opened[node] = sorted({*opened.get(node, ()), *links})
         return opened
 
     def all_paths(self, origin: str) -> Iterator[Path]:
-        """Those without a loop, depth first in the links' order.
+        """The loop-free paths from an origin, depth first in the links' order.
 
         A link is followed only if the destination can still be reached, so dead ends cost nothing
         and the time between two paths is polynomial.
@@ -134,10 +144,11 @@ class PathFinder:
             stack += [(end, (*path, n)) for n, end in self.leaving[node][::-1] if end in useful]
 
     def shortest_paths(self, origin: str) -> Iterator[Path]:
-        """The same paths, shortest first; of equal ones, the first in the links' order.
+        """The loop-free paths from an origin, shortest first, with ties in the links' order.
 
-        The heap holds beginnings of paths, by the least length that they may come to. That of one
-        that has turned away from the destination is only a bound, until it comes to the top.
+        This is a best-first search. The heap holds partial paths, each with a lower bound on its
+        full length. If a path has turned away from the destination, the shortest way on may cross
+        it, so its bound is made exact when it comes to the top.
         """
         heap: list[tuple[int, Path, str, bool]] = [(0, (), origin, True)]
         while heap:

@@ -48,7 +48,10 @@ def _is_parallel(network: Network) -> bool:
 
 
 def _mean_jobs(loads: Reals, units: Integers, scv: Reals | float = 1.0) -> tuple[Reals, Reals]:
-    """By server, from Erlang's formulas, and the slope in the load. In M/M/1 it is ρ / (1 − ρ)."""
+    """Each server's mean jobs by Erlang's formulas, and the derivative of that in its load.
+
+    For M/M/1 the mean is ρ / (1 − ρ).
+    """
     rho = np.maximum(loads, 1e-300)
     offered, spare = rho * units, 1 - rho
     log_last = special.xlogy(units, offered) - offered - special.gammaln(units + 1)
@@ -62,22 +65,22 @@ def _mean_jobs(loads: Reals, units: Integers, scv: Reals | float = 1.0) -> tuple
 
 
 def bernoulli_system_time(network: Network, split: Reals) -> float:
+    """The mean system time under a static split, by the formula and Little's law."""
     flows, topology = flows_under(network, split), network.topology
     if flows.loads.max() >= 1:
         return math.inf
     of_streams = slice(topology.option_start[topology.n_streams])
-    entering = flows.by_option[of_streams] @ (
-        topology.option_queue[of_streams] < topology.n_buffers
-    )
-    return (
-        float(_mean_jobs(flows.loads, topology.units, network.scv)[0].sum() / entering)
-        if entering
-        else 0.0
-    )
+    enters = topology.option_queue[of_streams] < topology.n_buffers
+    entering = flows.by_option[of_streams] @ enters
+    jobs = _mean_jobs(flows.loads, topology.units, network.scv)[0].sum()
+    return float(jobs / entering) if entering else 0.0
 
 
-def _slopes(flows: Flows, by_load: Reals) -> Reals:
-    """Of a function of the loads: in each option's share that is a choice, then each activity's."""
+def _gradient(flows: Flows, by_load: Reals) -> Reals:
+    """The gradient of a function of the loads, whose derivatives in them are `by_load`.
+
+    It is in the shares of the options that are choices, and then in those of the activities.
+    """
     network, topology = flows.network, flows.network.topology
     server, served = topology.activity_server, topology.activity_queue
     per_service = by_load[server] / (network.step_rates * topology.units[server])
@@ -108,9 +111,9 @@ def _best_on_a_graph(feasible: Flows) -> Flows | None:
 
 @lru_cache(maxsize=16)
 def best_flows(network: Network) -> Flows:
-    """Those that minimise the formula: a heuristic where it is not exact.
+    """The flows that minimise the formula, which is a heuristic where it is not exact.
 
-    At a load of 1 or more, they are those that load the servers most evenly.
+    At a load of 1 or more, they are the flows that load the servers most evenly.
     """
     topology, feasible = network.topology, capacity(network)
     options = topology.n_options
@@ -137,15 +140,14 @@ def best_flows(network: Network) -> Flows:
         totals, split = np.maximum(np.bincount(groups, weights), 1e-12), shares(groups, weights)
         flows = Flows(network, *np.split(split, [options]))
         inside = np.minimum(flows.loads, edge)
-        beyond, bend = flows.loads - inside, (1 + network.scv) / 2 * (1 - inside) ** -3
+        beyond, curvature = flows.loads - inside, (1 + network.scv) / 2 * (1 - inside) ** -3
         at_edge, slope = _mean_jobs(inside, topology.units, network.scv)
-        jobs = (at_edge + slope * beyond + bend * beyond**2).sum() + 1e-300
-        slope = _slopes(flows, slope + 2 * bend * beyond) / jobs
+        jobs = (at_edge + slope * beyond + curvature * beyond**2).sum() + 1e-300
+        slope = _gradient(flows, slope + 2 * curvature * beyond) / jobs
         gradient = (slope - np.bincount(groups, slope * split)[groups]) / totals[groups]
         # The penalty fixes the scale of the weights, which the split does not depend on.
-        return np.log(jobs) + ((totals - 1) ** 2).sum(), (gradient + 2 * (totals - 1)[groups])[
-            is_free
-        ]
+        gradient += 2 * (totals - 1)[groups]
+        return np.log(jobs) + ((totals - 1) ** 2).sum(), gradient[is_free]
 
     start = np.append(feasible.split, feasible.flows.activity_shares)
     if topology.n_routings > topology.n_streams:  # a junction that gets no job could not improve
@@ -163,5 +165,5 @@ def best_flows(network: Network) -> Flows:
 
 
 def best_split(network: Network) -> Reals:
-    """By option that is a choice; a draw's options have their probabilities."""
+    """The split of the best flows, by option of a decision. A draw has its own probabilities."""
     return best_flows(network).option_shares[: network.topology.n_options]

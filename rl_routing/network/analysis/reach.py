@@ -1,4 +1,4 @@
-"""Which queues lead where."""
+"""Which queues lead to which: searches over a topology's junctions."""
 
 from collections import deque
 
@@ -11,7 +11,7 @@ NEVER = -1
 
 
 def steps_to_go(topology: Topology) -> Integers:
-    """By queue: the fewest services before a job there can leave, or NEVER."""
+    """The fewest services before a job in each queue can leave, or NEVER."""
     leading_to: list[list[int]] = [[] for _ in range(topology.n_buffers + 1)]
     for number, queue in enumerate(topology.queues):
         for option in topology.junctions[queue.next].options:
@@ -26,7 +26,7 @@ def steps_to_go(topology: Topology) -> Integers:
 
 
 def first_stream(topology: Topology) -> Integers:
-    """By queue: the first stream whose jobs can come there, or NEVER."""
+    """The first stream whose jobs can come to each queue, or NEVER."""
     streams = [NEVER] * topology.n_buffers + [0]
     for stream in range(topology.n_streams):
         frontier = list(topology.junctions[stream].options)
@@ -38,26 +38,21 @@ def first_stream(topology: Topology) -> Integers:
 
 
 def steps_back(topology: Topology) -> Integers:
-    """By option: 1 if it leads to a queue that a search from the streams has passed on its way."""
-    starts, targets = topology.option_start.tolist(), topology.option_queue.tolist()
-    following = topology.next_junction.tolist()
-    is_back, is_open, is_seen = [0] * len(targets), set[int](), set[int]()
-    for root in range(len(topology.junctions)):
-        if root in is_seen:
-            continue
-        is_seen.add(root)
-        is_open.add(root)
-        path = [(root, iter(range(starts[root], starts[root + 1])))]
-        while path:
-            junction, options = path[-1]
-            if (option := next(options, None)) is None:
-                is_open.remove(junction)
-                path.pop()
-            elif targets[option] < topology.n_buffers:
-                ahead = following[targets[option]]
-                is_back[option] = int(ahead in is_open)
-                if ahead not in is_seen:
-                    is_seen.add(ahead)
-                    is_open.add(ahead)
-                    path.append((ahead, iter(range(starts[ahead], starts[ahead + 1]))))
-    return np.array(is_back)
+    """A 1 for each option that is a back edge in a depth-first search, and else a 0.
+
+    The search takes junctions and options in their order. Every loop has a back edge, which is an
+    edge whose end the search finishes no sooner than its start.
+    """
+    is_back = np.zeros(len(topology.option_queue), dtype=np.int64)
+    if topology.has_routes:
+        return is_back
+    import networkx as nx  # slow to import, and routes have no loops
+
+    stays = topology.option_queue < topology.n_buffers
+    starts = topology.option_junction[stays]
+    ends = topology.next_junction[topology.option_queue[stays]]
+    graph = nx.empty_graph(len(topology.junctions), nx.DiGraph)
+    graph.add_edges_from(zip(starts.tolist(), ends.tolist()))
+    finished = np.argsort(list(nx.dfs_postorder_nodes(graph)))
+    is_back[stays] = finished[ends] >= finished[starts]
+    return is_back

@@ -19,7 +19,7 @@ RELAXATIONS_PER_BATCH = 2.5
 
 
 def mixed_scv(network: Network) -> Reals:
-    """By server: the scv of the service time of a random job, which unequal rates raise."""
+    """The scv of the service time of a random job at each server. Unequal rates raise it."""
     topology, flows = network.topology, capacity(network).flows.by_activity
     jobs, first, second = (
         np.bincount(topology.activity_server, flows / network.step_rates**k, topology.n_servers)

@@ -1,4 +1,4 @@
-"""What can be said of a network without simulating it."""
+"""The figures that `analyze` reports about a network."""
 
 from typing import Any
 
@@ -6,12 +6,7 @@ import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity, is_overloaded, limiting_servers
 from rl_routing.network.analysis.cuts import minimal_cuts, theorem_range
-from rl_routing.network.analysis.flows import Flows
-from rl_routing.network.analysis.product_form import (
-    bernoulli_system_time,
-    best_flows,
-    is_exact,
-)
+from rl_routing.network.analysis.product_form import bernoulli_system_time, best_flows, is_exact
 from rl_routing.network.model import Network
 
 
@@ -34,18 +29,11 @@ def _of_routes(network: Network) -> dict[str, Any]:
     }
 
 
-def static_flows(network: Network) -> Flows:
-    """Under the best split, or in an overloaded network the most even one."""
-    return best_flows(network) if capacity(network).stabilizable else capacity(network).flows
-
-
 def analyse(network: Network) -> dict[str, Any]:
     """The contents of `analysis.json`. What does not apply is None."""
-    topology, found, flows = network.topology, capacity(network), static_flows(network)
-    split, exact = (
-        flows.option_shares[: topology.n_options],
-        found.stabilizable and is_exact(network),
-    )
+    topology, found, flows = network.topology, capacity(network), best_flows(network)
+    split = flows.option_shares[: topology.n_options]
+    exact = found.stabilizable and is_exact(network)
     return {
         "network": network.name,
         "arrival_rate": network.arrival_rate,

@@ -5,27 +5,38 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rl_routing.network.analysis.paths import components
-from rl_routing.network.files.document import Text, error_at
-from rl_routing.network.files.entries import COST_KEYS, TIME_KEYS, given
-from rl_routing.network.files.fields import field_name, number_of
-from rl_routing.network.files.link_form import servers_and_graph
+from rl_routing.network.files.entries import CostKeys
+from rl_routing.network.files.fields import Text, error_at, field_name, given, number_of
+from rl_routing.network.files.link_form import GraphKeys
+from rl_routing.network.files.schema import keys_of
+from rl_routing.network.files.time_entries import ArrivalKeys, TimeKeys
 from rl_routing.network.model import limits
 from rl_routing.network.model.graph import Graph
 from rl_routing.support.parsing import positive
 
 UNIFORM = "uniform"
 UNIFORM_LOAD = 0.7
-OF_EVERY_STREAM = (*TIME_KEYS, *COST_KEYS)
+
+
+class DemandKeys(ArrivalKeys, CostKeys):
+    """A stream for each of many pairs. `arrival_rate` is their total; the rest holds for each."""
+
+    demands: Any = None
 
 
 class Demand(NamedTuple):
+    """The rate of jobs from one node to another."""
+
     origin: str
     destination: str
     rate: float
 
 
 def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
-    """For links and streams. They need no quotes in a shell, and a spreadsheet sees no date."""
+    """A distinct name for each link or stream between these pairs of nodes.
+
+    The names need no quotes in a shell, and a spreadsheet takes none for a date.
+    """
     names: dict[str, None] = {}
     for start, end in pairs:
         name = f"{start}_to_{end}"
@@ -35,12 +46,12 @@ def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def with_streams(top: Mapping[str, Any], demands: Sequence[Demand]) -> dict[str, Any]:
-    """In place of `demands`, and of the keys beside it that hold for every stream."""
+    """A description with a stream for each demand, in place of the `DemandKeys`."""
     scale = 1.0
     if given(top, "arrival_rate"):
         total = number_of(top["arrival_rate"], "arrival_rate", positive)
         scale = scale if given(top, "load") else total / sum(demand.rate for demand in demands)
-    shared = {key: top[key] for key in OF_EVERY_STREAM if key in top}
+    shared = {key: top[key] for key in keys_of(TimeKeys, CostKeys) if key in top}
     streams = {
         name: {"origin": origin, "destination": destination, "arrival_rate": scale * rate} | shared
         for name, (origin, destination, rate) in zip(pair_names(d[:2] for d in demands), demands)
@@ -65,12 +76,12 @@ def _check_connected(graph: Graph, nodes: Sequence[str], where: Any) -> None:
 
 
 def with_uniform_streams(top: dict[str, Any], zones: Sequence[str] = ()) -> dict[str, Any]:
-    """With equal streams between all nodes, or all `zones`, in place of `demands: uniform`."""
+    """A description with `demands: uniform` written out, between all nodes or all `zones`."""
     if "demands" not in top:
         return top
     if field_name(top["demands"]) != UNIFORM:
         raise error_at(top["demands"], "demands must be uniform, or name a TNTP or CSV file.")
-    graph = servers_and_graph(top)[1]
+    graph = GraphKeys.among(top).servers_and_graph()[1]
     nodes = list(zones or graph.nodes)
     if not 0 < (count := len(nodes) * (len(nodes) - 1)) <= limits.MAX_STREAMS:
         raise error_at(

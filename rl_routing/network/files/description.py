@@ -7,84 +7,65 @@ import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.files.assembly import Draft
-from rl_routing.network.files.demands import with_uniform_streams
-from rl_routing.network.files.document import error_at
+from rl_routing.network.files.demands import DemandKeys, with_uniform_streams
 from rl_routing.network.files.entries import (
-    ARRIVAL_KEYS,
-    COST_KEYS,
-    given,
-    servers_of,
-    stream_entries,
+    CommonKeys,
+    ServersKey,
+    StreamBetweenNodes,
+    StreamIntoQueues,
+    StreamOnRoutes,
+    StreamsKey,
 )
-from rl_routing.network.files.families import FAMILY_KEYS, family_member
-from rl_routing.network.files.fields import field_name, fields_of, misplaced, name_of, number_of
-from rl_routing.network.files.graphs.reading import FILE_KEYS, names_demands, with_graph_read
-from rl_routing.network.files.link_form import (
-    GRAPH_KEYS,
-    PAIR_KEYS,
-    ROUTING_KEYS,
-    draft_of_links,
-)
-from rl_routing.network.files.mesh import MESH_KEYS, is_mesh, with_mesh_links
-from rl_routing.network.files.queue_form import check_queues, draft_of_queues
+from rl_routing.network.files.families import FamilyKeys, family_member
+from rl_routing.network.files.fields import check_limit, error_at, respelt
+from rl_routing.network.files.graphs.link_numbers import GraphFileKeys
+from rl_routing.network.files.graphs.reading import names_demands, with_graph_read
+from rl_routing.network.files.link_form import GraphKeys, RoutingKeys, draft_of_links
+from rl_routing.network.files.mesh import MeshKeys, is_mesh, with_mesh_links
+from rl_routing.network.files.queue_form import QueueFormKeys, check_queues, draft_of_queues
 from rl_routing.network.files.route_form import draft_of_routes
 from rl_routing.network.files.sample_files import with_samples_read
+from rl_routing.network.files.schema import Entry, keys_of, known_keys, misplaced
 from rl_routing.network.model import Network, limits
-from rl_routing.support.parsing import positive
 
-# By the keys that tell a form from the others: the keys that it needs, and those that it may have.
-STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS)
-OF_GRAPH_FILES = (*FILE_KEYS, *ROUTING_KEYS)
-FORMS = {
-    ("graph", "streams"): (("graph", "streams"), OF_GRAPH_FILES),
-    ("graph", "origin"): (("graph", *PAIR_KEYS), (*OF_GRAPH_FILES, *STREAM_KEYS)),
-    ("graph",): (("graph",), (*OF_GRAPH_FILES, "demands", *STREAM_KEYS)),
-    ("family", "size"): (
-        ("family", "size"),
-        (*MESH_KEYS, *ROUTING_KEYS, "demands", *STREAM_KEYS),
-    ),
-    ("family",): (("family",), (*FAMILY_KEYS, "arrival_rate")),
-    ("links", "streams"): (("links", "streams"), GRAPH_KEYS),
-    ("links", "demands"): (("links", "demands"), (*GRAPH_KEYS, *STREAM_KEYS)),
-    ("links",): (("links", *PAIR_KEYS), (*GRAPH_KEYS, *STREAM_KEYS)),
-    ("queues", "streams"): (("servers", "queues", "streams"), ()),
-    ("queues",): (("servers", "queues", "enters"), ARRIVAL_KEYS),
-    ("streams",): (("servers", "streams"), ()),
-    ("routes",): (("servers", "routes"), STREAM_KEYS),
+# Each form's groups of keys, after the keys that tell it from the forms below it.
+FORMS: dict[tuple[str, ...], tuple[type[Entry], ...]] = {
+    ("graph", "streams"): (GraphFileKeys, RoutingKeys, StreamsKey),
+    ("graph", "origin"): (GraphFileKeys, RoutingKeys, StreamBetweenNodes),
+    ("graph",): (GraphFileKeys, RoutingKeys, DemandKeys),
+    ("family", "size"): (MeshKeys, RoutingKeys, DemandKeys),
+    ("family",): (FamilyKeys,),
+    ("links", "streams"): (GraphKeys, StreamsKey),
+    ("links", "demands"): (GraphKeys, DemandKeys),
+    ("links",): (GraphKeys, StreamBetweenNodes),
+    ("queues", "streams"): (QueueFormKeys, StreamsKey),
+    ("queues",): (QueueFormKeys, StreamIntoQueues),
+    ("streams",): (ServersKey, StreamsKey),
+    ("routes",): (ServersKey, StreamOnRoutes),
 }
-OF_EVERY_FORM = ("name", "load", "preemptive", "time_unit")
-ALL_KEYS = (
-    *dict.fromkeys(k for form in FORMS.values() for keys in form for k in keys),
-    *OF_EVERY_FORM,
-)
+TOP_GROUPS = [group for groups in FORMS.values() for group in (*groups, CommonKeys)]
+ALL_KEYS = tuple(keys_of(*TOP_GROUPS))
 
 
 def top_fields(description: Any) -> dict[str, Any]:
-    fields = fields_of(description, "the network", (), ALL_KEYS)
+    """The top of a description, whose keys are checked against its form."""
+    fields = known_keys(description, "the network", ALL_KEYS)
     form = next((keys for keys in FORMS if fields.keys() >= set(keys)), ("routes",))
     if "family" in fields:
         form = ("family", "size") if is_mesh(fields) else ("family",)
-    needed, optional = FORMS[form]
     for key, value in fields.items():
-        if key not in (*needed, *optional, *OF_EVERY_FORM):
+        if key not in keys_of(*FORMS[form], CommonKeys):
             advice = misplaced(key) or "Remove one of them."
             raise error_at(value, f"'{key}' cannot stand beside '{form[-1]}'. {advice}")
-    return fields_of(description, "the network", needed, (*optional, *OF_EVERY_FORM))
+    return fields
 
 
 def _check_sizes(network: Network, where: Any) -> None:
+    units = sum(pool.count for pool in network.topology.pools)
+    check_limit(units, "units in all servers", limits.MAX_UNITS, where)
     listed = [times.values for times in (*network.services, *network.gaps)]
     numbers = sum(map(len, [*listed, *(profile.factors for profile in network.profiles)]))
-    for what, count, limit in (
-        (
-            "units in all servers",
-            sum(pool.count for pool in network.topology.pools),
-            limits.MAX_UNITS,
-        ),
-        ("samples, means and phases", numbers, limits.MAX_SAMPLES),
-    ):
-        if count > limit:
-            raise error_at(where, f"there are {count:,} {what}; the limit is {limit:,}.")
+    check_limit(numbers, "samples, means and phases", limits.MAX_SAMPLES, where)
 
 
 def _check_rates(network: Network, where: Any) -> None:
@@ -106,13 +87,13 @@ def _check_rates(network: Network, where: Any) -> None:
 
 
 def names_a_graph(description: Any) -> bool:
-    """Whether a file or a setting stands for its links or its streams."""
-    fields = {field_name(key): value for key, value in description.items()}
+    """Whether a file or a setting stands for a description's links or streams."""
+    fields = respelt(description)
     return "graph" in fields or "demands" in fields or is_mesh(fields)
 
 
 def with_files_read(description: Any) -> Any:
-    """With what each file holds in place of its name."""
+    """A description with the contents of each file in place of the file's name."""
     if isinstance(description, Mapping) and names_a_graph(description):
         top = top_fields(description)
         if "graph" in top or names_demands(top):
@@ -127,26 +108,21 @@ def _draft(top: dict[str, Any]) -> Draft:
         return draft_of_links(top)
     if "queues" in top:
         return draft_of_queues(top)
-    top = top | family_member(top) if "family" in top else top
-    servers, streams = servers_of(top), stream_entries(top, ("routes",), COST_KEYS)
-    return draft_of_routes(servers, streams, top.get("streams", top.get("routes")))
+    return draft_of_routes(family_member(FamilyKeys.among(top)) if "family" in top else top)
 
 
 def build_network(description: Any, default_name: str) -> Network:
-    """It opens no file, so those that a description names must have been read."""
+    """The network of a description. No file is opened, so any that it names must have been read."""
     top = with_uniform_streams(with_mesh_links(top_fields(description)))
-    name = name_of(top["name"], "name") if given(top, "name") else default_name
-    network = _draft(top).network(name)
+    common = CommonKeys.among(top)
+    network = _draft(top).network(common.name or default_name, common.preemptive is not False)
     _check_sizes(network, top.get("servers", description))
     if "queues" in top:
         check_queues(top, network.topology)
-    if "family" in top and given(top, "arrival_rate"):
-        network = network.with_arrival_rate(
-            number_of(top["arrival_rate"], "arrival_rate", positive)
-        )
+    if "family" in top and (total := FamilyKeys.among(top).arrival_rate):
+        network = network.with_arrival_rate(total)
     _check_rates(network, description)
-    if given(top, "load"):
-        load = number_of(top["load"], "network.load", positive)
-        network = network.with_arrival_rate(min(load * capacity(network).rate, 1e300))
+    if common.load:
+        network = network.with_arrival_rate(min(common.load * capacity(network).rate, 1e300))
         _check_rates(network, description)
     return network

@@ -9,9 +9,7 @@ from typing import Any
 from rl_routing.network.analysis.capacity import FULL_LOAD, capacity
 from rl_routing.network.analysis.congestion import least_congestion, least_load_at_nodes
 from rl_routing.network.files.description import build_network
-from rl_routing.network.files.document import Fields, error_at
-from rl_routing.network.files.entries import given
-from rl_routing.network.files.fields import field_name, flag_of
+from rl_routing.network.files.fields import Fields, error_at, field_name, flag_of, given, respelt
 from rl_routing.network.files.mesh import is_mesh
 from rl_routing.network.files.saving import describe, detours_by_name
 from rl_routing.network.model import Network
@@ -20,14 +18,8 @@ from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
 
 
-def _top(description: Mapping[Any, Any]) -> Fields:
-    top = Fields({field_name(key): value for key, value in description.items()})
-    top.place = getattr(description, "place", "")
-    return top
-
-
 def _without_detours(description: Any, **changes: Any) -> Network:
-    top = _top(description)
+    top = respelt(description)
     top.update(detours=False, load=None, **changes)
     return build_network(top, "network")
 
@@ -39,12 +31,12 @@ def _shared(description: str) -> Network:
 
 
 def _has_own_rates(top: Mapping[str, Any]) -> bool:
-    """A load, also that of uniform demands, scales the demands to what the open links carry."""
+    """Whether no load scales the demands to what the open links carry, as uniform ones have."""
     return not given(top, "load") and ("streams" in top or given(top, "arrival_rate"))
 
 
 def _is_on_paths(top: Mapping[str, Any]) -> bool:
-    """As far as that shows without building the network."""
+    """Whether the graph is sure to be routed on paths, without building the network."""
     if given(top, "routing"):
         return field_name(top["routing"]) == PATHS
     return "origin" in top and not given(top, "read_from")
@@ -66,7 +58,7 @@ def _detours(top: Fields, read_as_filed: Callable[[], Any], is_forced: bool) -> 
     """False, or the links to open. True if they are forced open on a graph that takes paths."""
     filed = None
     with suppress(InputError):  # it may be whole only with the overrides
-        as_filed = _top(read_as_filed())
+        as_filed = respelt(read_as_filed())
         if not is_forced and not _has_own_rates(as_filed):
             return False
         filed = _without_detours(as_filed, routing=HOP_BY_HOP, most_routes=None)
@@ -95,14 +87,14 @@ def _detours(top: Fields, read_as_filed: Callable[[], Any], is_forced: bool) -> 
 
 
 def with_detours_listed(description: Any, read_as_filed: Callable[[], Any]) -> Any:
-    """With `detours` as false, or as the links that it opens, so that it is decided only once.
+    """A description with `detours` as false or as a list of links, so that it is decided once.
 
     `read_as_filed` gives the description before the overrides. Its demands and rates decide, so
     that all the points of a sweep have the same queues.
     """
     if not isinstance(description, Mapping):
         return description
-    top = _top(description)
+    top = respelt(description)
     if len(top) < len(description) or not ("links" in top or is_mesh(top)):
         return description
     if isinstance(top.get("detours"), Mapping):

@@ -1,4 +1,4 @@
-"""A network file as plain lists, dictionaries and text that remember their line.
+"""The reading of a YAML or JSON file into lists, mappings and text that remember their line.
 
 Only YAML's syntax is used. Its types are not, so `NO` and `010` stay as they were typed and no
 tag can build an object.
@@ -13,13 +13,16 @@ from typing import Any
 
 import yaml
 
+from rl_routing.network.files.fields import Fields, Items, Text, error_at
+from rl_routing.network.files.schema import NUMBER_LIST, keys_marked
+from rl_routing.network.files.time_entries import ArrivalKeys, ProfileEntry
 from rl_routing.network.model.limits import MAX_FILE_BYTES
 from rl_routing.support.errors import InputError
 
 MAX_DEPTH = 20
 MAX_VALUES = 1_500_000  # with aliases expanded; the most queues and streams need about half
 
-NUMBER_LISTS = ("rates", "every", "samples", "means", "probabilities")
+NUMBER_LISTS = keys_marked(NUMBER_LIST, ArrivalKeys, ProfileEntry)
 MIXED_COMMAS = (
     "the commas are ambiguous: some may separate numbers, and others stand inside one. Write "
     "decimals with a point, no mark of thousands, and a space after each comma."
@@ -35,34 +38,20 @@ _FOREIGN_LINES = (
 )
 
 
-class Text(str):
-    place = ""
-    folder: Path | None = None  # of its file
-    typed = ""  # with its accents as its file has them
-    number: float | None = None  # once it has been read as one
-
-
-class Items(list[Any]):
-    place = ""
-    typed = ""  # the text of a list in brackets that holds only plain values
-
-
-class Fields(dict[Any, Any]):
-    place = ""
-
-
-def error_at(value: object, message: str) -> InputError:
-    """An error that starts with the file and line of `value`, if it came from a file."""
-    place = getattr(value, "place", "")
-    return InputError(f"{place}: {message}" if place else message)
+def is_within(path: Path, folder: Path) -> bool:
+    """Whether a file lies in or under a folder, once links are followed."""
+    return path.resolve().is_relative_to(folder.resolve())
 
 
 def named_path(name: str, key: str) -> Path:
-    """A network file may come from anyone, so it reaches no file outside its own folder."""
+    """The path of a file that `key` names.
+
+    A network file may come from anyone, so it may name no file outside its own folder.
+    """
     if (folder := getattr(name, "folder", None)) is None:
         return Path(name).expanduser()
     path = folder / getattr(name, "typed", name).replace("\\", "/")
-    if "\0" in name or not path.resolve().is_relative_to(folder.resolve()):
+    if "\0" in name or not is_within(path, folder):
         raise error_at(name, f"{key}: '{name}' must be in or under the network file's folder.")
     return path
 
@@ -153,6 +142,8 @@ def _check_commas(key: str, items: Items) -> None:
 
 
 class _Composer:
+    """Builds values from the parser's events, within the limits on depth and on aliases."""
+
     def __init__(self, events: Iterator[Any], text: str, path: Path) -> None:
         self.text, self.end = text, 0  # where in the text the last collection ended
         self.events, self.path, self.folder = events, str(path), path.parent
@@ -220,6 +211,7 @@ class _Composer:
 
 
 def read_document(path: Path) -> Any:
+    """The contents of a network file, as `Fields`, `Items` and `Text`."""
     typed = read_text(path)
     text = _join_surrogates(_tidy(typed))
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))

@@ -1,14 +1,12 @@
 """Re-entrant lines, whose size is a setting."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from rl_routing.network.files.entries import given
-from rl_routing.network.files.fields import number_of, one_of
-from rl_routing.network.model import limits
-from rl_routing.support.parsing import whole
+from rl_routing.network.files.fields import one_of
+from rl_routing.network.files.schema import Entry, Positive, reads, whole
+from rl_routing.network.model.limits import MAX_SERVERS
 
 FAMILIES = ("reentrant_1", "reentrant_2")
-FAMILY_KEYS = ("stations", "times")
 
 # The re-entrant lines of Dai and Gluzman (arXiv 2008.01644), and of Che, Dong and Namkoong
 # (arXiv 2409.03740). Every station has three queues, and the load 0.9.
@@ -20,21 +18,25 @@ TIMES = {
 }
 
 
-def family_member(top: dict[str, Any]) -> dict[str, Any]:
-    """Its description in the form `streams`."""
-    family = one_of(top["family"], "family", (*FAMILIES, "mesh"))
-    times = TIMES[one_of(top["times"], "times", TIMES)] if given(top, "times") else {}
-    count = number_of(
-        top.get("stations", 2), "stations", lambda v, key: whole(v, key, 1, limits.MAX_SERVERS)
-    )
-    stations = range(int(count))
+class FamilyKeys(Entry):
+    """A member of a family of lines."""
+
+    family: Annotated[str, reads(one_of, known=(*FAMILIES, "mesh"))]
+    stations: Annotated[int, whole(1, MAX_SERVERS)] = 2
+    times: Annotated[str | None, reads(one_of, known=TIMES)] = None
+    arrival_rate: Positive | None = None  # of all the streams together
+
+
+def family_member(keys: FamilyKeys) -> dict[str, Any]:
+    """A line's description, in the form `streams`."""
+    times, stations = TIMES[keys.times or "exponential"], range(keys.stations)
     first, second, third = (
         [{"server": f"s{n + 1}", "rate": STEP_RATES[n % 2][turn]} for n in stations]
         for turn in range(3)
     )
     routes = (
         {"long": first + second, "short": third}
-        if family == FAMILIES[0]
+        if keys.family == FAMILIES[0]
         else {"jobs": first + second + third}
     )
     return {

@@ -1,66 +1,85 @@
-"""Checked access to the parts of a network description, with errors that give the line."""
+"""The values of a network description, which remember their line, and how each kind is read."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
 
-from rl_routing.network.files.document import Text, error_at
 from rl_routing.support.errors import InputError, suggestion
 
-# Where each key belongs, for one that stands elsewhere.
-_PLACES = {
-    "on a server": ("count",),
-    "on a server, or at the top of the file": ("preemptive",),
-    "on a server, or on a queue": ("room",),
-    "on a server, a queue or a step of a route": ("rate",),
-    "on a server for its service times, or on a stream for its gaps": (
-        *("distribution", "scv", "means", "probabilities", "samples"),
-    ),
-    "on a queue, or in a file with routes on a stream": ("holding_cost", "patience", "loss_cost"),
-    "on a queue, under 'queues'": ("served_by", "next"),
-    "on a stream": ("arrival_rate",),
-    "on a stream, in a file with 'queues'": ("enters",),
-    "on a stream, in a file without 'queues'": ("routes",),
-    "on a link": ("length", "two_way"),
-    "inside an arrival_rate, as in {rates: [2, 5], every: 60}": ("rates", "every", "repeat"),
-    "at the top of the file": ("name", "load"),
-}
+Number = TypeVar("Number", int, float)
+
+_FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "off", "0"), False)
 
 
-def misplaced(key: object) -> str | None:
-    places = (place for place, keys in _PLACES.items() if field_name(key) in keys)
-    return next((f"It belongs {place}." for place in places), None)
+class Text(str):
+    """A scalar of a file, as text. Its `place` is the file and the line."""
+
+    place = ""
+    folder: Path | None = None  # of its file
+    typed = ""  # with its accents as its file has them
+    number: float | None = None  # its value, once it has been read as a number or a Boolean
+
+
+class Items(list[Any]):
+    """A list of a file."""
+
+    place = ""
+    typed = ""  # the text of a list in brackets that holds only plain values
+
+
+class Fields(dict[Any, Any]):
+    """A mapping of a file."""
+
+    __slots__ = ("place",)  # a large network has 100,000 of these
+    place: str
+
+
+def in_place_of(value: object, contents: Mapping[Any, Any]) -> Fields:
+    """A new mapping with these contents, which errors report at the line of `value`."""
+    fields = Fields(contents)
+    fields.place = getattr(value, "place", "")
+    return fields
+
+
+def error_at(value: object, message: str) -> InputError:
+    """An error that starts with the file and line of `value`, if it came from a file."""
+    place = getattr(value, "place", "")
+    return InputError(f"{place}: {message}" if place else message)
+
+
+def check_limit(
+    count: int, what: str, limit: int, where: object = None, start: str = "there are", end: str = ""
+) -> None:
+    """Refuse a count above its limit, in a message with this start and this end."""
+    if count > limit:
+        raise error_at(where, f"{start} {count:,} {what}; the limit is {limit:,}. {end}".rstrip())
 
 
 def field_name(key: object) -> str:
-    """`Arrival Rate`, `arrival-rate` and `arrival_rate` are one key."""
+    """The standard spelling of a key. `Arrival Rate` and `arrival-rate` are `arrival_rate`."""
     name = str(key).strip().lower()
     return name if name.isidentifier() else re.sub(r"[\s-]+", "_", name)
 
 
-def fields_of(
-    value: Any, what: str, required: Sequence[str], optional: Sequence[str] = ()
-) -> dict[str, Any]:
-    known = [*required, *optional]
-    if not isinstance(value, Mapping):
-        raise error_at(value, f"{what} must be a mapping, with keys such as '{known[0]}: ...'.")
-    fields: dict[str, Any] = {}
-    for key, item in value.items():
-        refuse_split_decimal(key, item)
-        if field_name(key) not in known:
-            advice = misplaced(key) or suggestion(str(key), known)
-            raise error_at(key, f"unknown key '{key}' in {what}. {advice}")
-        if field_name(key) in fields:
-            raise error_at(key, f"'{key}' appears twice in {what}. Remove one of them.")
-        fields[field_name(key)] = item
-    for name in required:
-        if name not in fields:
-            raise error_at(value, f"{what} has no '{name}'. Add it.")
-    return fields
+def respelt(mapping: Mapping[Any, Any]) -> Fields:
+    """A copy of a mapping whose keys have their standard spelling."""
+    return in_place_of(mapping, {field_name(key): value for key, value in mapping.items()})
+
+
+def is_null(value: Any) -> bool:
+    """Whether a value is None, or one of YAML's words for it."""
+    return value is None or value in ("", "~", "null", "Null", "NULL")
+
+
+def given(fields: Mapping[str, Any], key: str) -> bool:
+    """Whether a key is there, and is not null."""
+    return not is_null(fields.get(key))
 
 
 def refuse_split_decimal(key: object, value: object) -> None:
-    """Between braces, YAML reads `s1: 0,15` as `s1: 0` and a key `15` without a value."""
+    """Refuse `{s1: 0,15}`, which YAML reads as `s1: 0` and a key `15` without a value."""
     if value == "" and str(key).isdigit():
         raise error_at(
             key,
@@ -69,23 +88,15 @@ def refuse_split_decimal(key: object, value: object) -> None:
         )
 
 
-def named_entries(value: Any, what: str, example: str, limit: int) -> dict[str, Any]:
-    if not isinstance(value, Mapping) or not value:
-        raise error_at(value, f"{what} must give each one by name, such as {{{example}}}.")
-    if len(value) > limit:
-        raise error_at(value, f"there are {len(value):,} {what}; the limit is {limit:,}.")
-    for key, item in value.items():
-        refuse_split_decimal(key, item)
-    return {name_of(key, f"a name in {what}"): item for key, item in value.items()}
-
-
 def name_of(value: Any, what: str) -> str:
+    """A value as a name, which keeps its line. `what` stands for the value in a refusal."""
     if not isinstance(value, str | int | float) or value == "":
         raise error_at(value, f"{what} must be a name.")
     return value if isinstance(value, str) else str(value)
 
 
-def number_of(value: Any, what: str, parse: Callable[[object, str], float]) -> float:
+def number_of(value: Any, what: str, parse: Callable[[object, str], Number]) -> Number:
+    """A value as a number that `parse` accepts."""
     try:
         number = parse(value, what)
     except InputError as error:
@@ -96,20 +107,16 @@ def number_of(value: Any, what: str, parse: Callable[[object, str], float]) -> f
 
 
 def flag_of(value: Any, what: str) -> bool:
-    words = {"true": True, "yes": True, "on": True, "1": True}
-    words |= {"false": False, "no": False, "off": False, "0": False}
-    if (word := str(value).lower()) not in words:
+    """A value as a Boolean."""
+    if (word := str(value).lower()) not in _FLAGS:
         raise error_at(value, f"{what} must be true or false, but is '{value}'.")
     if isinstance(value, Text):
-        value.number = words[word]
-    return words[word]
+        value.number = _FLAGS[word]
+    return _FLAGS[word]
 
 
 def one_of(value: Any, key: str, known: Collection[str]) -> str:
+    """A value as one of the known words, in its standard spelling."""
     if field_name(value) not in known:
         raise error_at(value, f"{key} cannot be '{value}'. {suggestion(str(value), known)}")
     return field_name(value)
-
-
-def is_null(value: Any) -> bool:
-    return value is None or value in ("", "~", "null", "Null", "NULL")

@@ -1,88 +1,81 @@
-"""Routing hop by hop: a queue for each link and destination, a junction for each node and one."""
+"""Routing hop by hop: a queue for each link and destination, and a junction at each node."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
+from typing import Any
 
-from rl_routing.network.analysis.paths import PathFinder
+from rl_routing.network.analysis.paths import PathFinder, reachable
 from rl_routing.network.files.assembly import EXIT, Draft, JunctionDraft, QueueDraft
-from rl_routing.network.files.document import error_at
-from rl_routing.network.files.entries import Costs, Server, Streams, costs_of
-from rl_routing.network.model import limits
-from rl_routing.network.model.graph import Graph
+from rl_routing.network.files.entries import CostKeys, ServerEntry, StreamBetweenNodes
+from rl_routing.network.files.fields import check_limit, error_at
+from rl_routing.network.files.schema import keys_of
+from rl_routing.network.model.graph import Graph, Hop
+from rl_routing.network.model.limits import MAX_BUFFERS, MAX_OPTIONS
 from rl_routing.support.errors import InputError
 
+_TOO_MANY = {"start": "Hop by hop, this graph has", "end": "Give demands with fewer destinations."}
 
-def _costs(streams: Streams, graph: Graph) -> dict[str, Costs]:
-    """By destination."""
-    first: dict[str, tuple[str, Costs]] = {}
-    for (name, (prefix, fields, _)), (_, destination) in zip(streams.items(), graph.pairs):
-        costs = costs_of(fields, prefix)
-        if first.setdefault(destination, (name, costs))[1] != costs:
+
+def _costs(streams: Mapping[str, StreamBetweenNodes]) -> dict[str, CostKeys]:
+    """The costs of each destination's queues. A key counts as stated if any stream states it."""
+    first: dict[str, str] = {}
+    stated = defaultdict[str, dict[str, Any]](dict)
+    for name, stream in streams.items():
+        other = first.setdefault(destination := stream.destination, name)
+        if any(getattr(stream, key) != getattr(streams[other], key) for key in keys_of(CostKeys)):
+            *keys, last = keys_of(CostKeys)
             raise error_at(
                 name,
-                f"the streams '{first[destination][0]}' and '{name}' share their queues to "
-                f"'{destination}', so they need the same holding_cost, patience and loss_cost. "
+                f"the streams '{other}' and '{name}' share their queues to '{destination}', so "
+                f"they need the same {', '.join(keys)} and {last}. "
                 "Make those equal, or set network.routing=paths.",
             )
-        name, shared = first[destination]
-        first[destination] = (
-            name,
-            replace(
-                shared,
-                has_holding=shared.has_holding or costs.has_holding,
-                has_loss=shared.has_loss or costs.has_loss,
-            ),
-        )
-    return {destination: costs for destination, (_, costs) in first.items()}
+        stated[destination] |= stream.typed
+    return {destination: CostKeys.among(typed) for destination, typed in stated.items()}
 
 
-def _hops(graph: Graph, opened: Mapping[str, Mapping[str, list[int]]]) -> list[tuple[int, str]]:
-    """Each link and destination that a job can come to, a link's together."""
-    reached, frontier = set(graph.pairs), list(set(graph.pairs))
-    hops = []
-    while frontier:
-        node, destination = frontier.pop()
+def search_hops(graph: Graph, finders: Mapping[str, PathFinder]) -> tuple[Hop, ...]:
+    """Each link and destination that a job can come to, sorted by link and then by destination."""
+    opened = {end: own.open_links(graph.detours.get(end, ())) for end, own in finders.items()}
+
+    def onward(place: tuple[str, str]) -> list[tuple[str, str]]:
+        node, destination = place
         if node not in opened[destination]:
             raise InputError(
                 f"No link leads from '{node}' closer to '{destination}': the shortest way has a "
                 "length that is lost in the rounding of the others. Make it longer, or 0."
             )
-        for link in opened[destination][node]:
-            hops.append((link, destination))
-            if (onward := (graph.links[link].end, destination)) not in reached:
-                reached.add(onward)
-                frontier.append(onward)
-    order = {destination: number for number, destination in enumerate(opened)}
-    return sorted(hops, key=lambda hop: (hop[0], order[hop[1]]))
+        return [(graph.links[link].end, destination) for link in opened[destination][node]]
 
-
-def _check_size(count: int, what: str, limit: int) -> None:
-    if count > limit:
-        raise InputError(
-            f"Hop by hop, this graph has {count:,} {what}; the limit is {limit:,}. "
-            "Give demands with fewer destinations."
-        )
+    places = reachable(graph.pairs, onward)
+    hops = [
+        (link, destination) for node, destination in places for link in opened[destination][node]
+    ]
+    order = {destination: number for number, destination in enumerate(finders)}
+    return tuple(sorted(hops, key=lambda hop: (hop[0], order[hop[1]])))
 
 
 def draft_hop_by_hop(
-    servers: dict[str, Server], streams: Streams, graph: Graph, ways: Mapping[str, PathFinder]
+    servers: dict[str, ServerEntry], streams: Mapping[str, StreamBetweenNodes], graph: Graph
 ) -> Draft:
-    opened = {end: own.open_links(graph.detours.get(end, ())) for end, own in ways.items()}
-    queues = {hop: number for number, hop in enumerate(_hops(graph, opened))}
-    _check_size(len(queues), "queues", limits.MAX_BUFFERS)
-    options = len(queues) + sum(len(opened[end][origin]) for origin, end in graph.pairs)
-    _check_size(options, "options in all junctions", limits.MAX_OPTIONS)
+    """The draft of a graph with a queue for each of its `hops`."""
+    check_limit(len(graph.hops), "queues", MAX_BUFFERS, **_TOO_MANY)
+    leaving = defaultdict[tuple[str, str], list[int]](list)  # queues, by node and destination
+    for queue, (link, destination) in enumerate(graph.hops):
+        leaving[graph.links[link].start, destination].append(queue)
+    options = len(graph.hops) + sum(len(leaving[pair]) for pair in graph.pairs)
+    check_limit(options, "options in all junctions", MAX_OPTIONS, **_TOO_MANY)
 
     def junction(node: str, destination: str) -> JunctionDraft:
-        onward = tuple(queues[link, destination] for link in opened[destination][node])
+        onward = tuple(leaving[node, destination])
         return JunctionDraft(onward or (EXIT,), name=f"at {node} for {destination}")
 
-    draft, names, costs = Draft(servers), list(servers), _costs(streams, graph)
-    for link, destination in queues:
+    draft, names, costs = Draft(servers), list(servers), _costs(streams)
+    for link, destination in graph.hops:
         name, onward = names[link], junction(graph.links[link].end, destination)
         draft.queues.append(
             QueueDraft(f"{name} for {destination}", {name: None}, onward, costs[destination])
         )
-    for (name, (_, _, arrivals)), pair in zip(streams.items(), graph.pairs):
-        draft.streams[name] = arrivals, junction(*pair)
+    for (name, stream), pair in zip(streams.items(), graph.pairs):
+        draft.streams[name] = stream, junction(*pair)
     return draft

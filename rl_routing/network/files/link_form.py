@@ -1,198 +1,202 @@
 """The form `links`: a graph, and streams between its nodes."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
-from rl_routing.network.analysis.paths import PathFinder, components
+from rl_routing.network.analysis.paths import Path, PathFinder, components
 from rl_routing.network.files.assembly import Draft
-from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import (
-    COST_KEYS,
-    SERVER_KEYS,
-    Server,
-    Streams,
-    are_preemptive,
-    given,
-    server_of,
-    stream_entries,
+    LinkEntry,
+    NodeEntry,
+    ServerEntry,
+    StreamBetweenNodes,
+    streams_of,
 )
 from rl_routing.network.files.fields import (
-    field_name,
-    fields_of,
+    check_limit,
+    error_at,
     flag_of,
-    is_null,
     name_of,
-    named_entries,
     number_of,
     one_of,
 )
-from rl_routing.network.files.hops import draft_hop_by_hop
-from rl_routing.network.files.route_form import check_size, draft_of_routes
-from rl_routing.network.model import limits
+from rl_routing.network.files.hops import draft_hop_by_hop, search_hops
+from rl_routing.network.files.order import OrderEntry, fingerprint
+from rl_routing.network.files.route_form import RouteDraft, check_route_limits, draft_with_routes
+from rl_routing.network.files.schema import BY_NAME, Count, Entry, Name, lacking, named, reads
 from rl_routing.network.model.graph import HOP_BY_HOP, PATHS, ROUTINGS, Graph, Link, Node
+from rl_routing.network.model.limits import MAX_NODES, MAX_ROUTES, MAX_SERVERS
 from rl_routing.support.errors import suggestion
-from rl_routing.support.parsing import finite, non_negative, whole
+from rl_routing.support.parsing import finite
 
-PAIR_KEYS = ("origin", "destination")
-ROUTING_KEYS = ("routing", "most_routes", "detours")
-GRAPH_KEYS = ("nodes", "read_from", *ROUTING_KEYS)
-LINK_KEYS = ("length", "two_way")
 FEWER_PATHS = (
     " Set network.routing=hop_by_hop, or keep only each pair's shortest few with "
     "network.most_routes."
 )
 
 
-def _nodes(top: Mapping[str, Any]) -> dict[str, Node]:
-    if not given(top, "nodes"):
-        return {}
-    nodes, example = {}, "S: {x: 0, y: 1}"
-    for name, entry in named_entries(top["nodes"], "nodes", example, limits.MAX_NODES).items():
-        key = f"nodes.{name}"
-        fields = {} if is_null(entry) else fields_of(entry, key, (), ("x", "y", "through"))
-        position = None
-        if given(fields, "x") or given(fields, "y"):
-            x, y = (number_of(fields.get(axis), f"{key}.{axis}", finite) for axis in "xy")
-            position = x, y
-        nodes[name] = Node(position, flag_of(fields.get("through", True), f"{key}.through"))
-    return nodes
+Streams = Mapping[str, StreamBetweenNodes]
+Finders = Mapping[str, PathFinder]  # by destination
 
 
-def servers_and_graph(top: Mapping[str, Any]) -> tuple[dict[str, Server], Graph]:
-    """The graph has no pairs yet."""
-    example, servers, links = "s1: {from: S, to: T, rate: 0.5}", {}, []
-    entries = named_entries(top["links"], "links", example, limits.MAX_SERVERS)
-    for name, entry in entries.items():
-        key = f"links.{name}"
-        fields = fields_of(entry, key, ["from", "to"], (*SERVER_KEYS, *LINK_KEYS))
-        servers[name] = server_of(fields, key, are_preemptive(top))
-        if servers[name].rate is None:
-            raise error_at(entry, f"{key} has no 'rate'. Add it.")
-        start, end = (str(name_of(fields[side], f"{name}.{side}")) for side in ("from", "to"))
-        length = number_of(fields.get("length", 1), f"{key}.length", non_negative)
-        links.append(Link(start, end, length))
-        if flag_of(fields.get("two_way", False), f"{key}.two_way"):
-            if (back := f"{name} back") in entries:
-                raise error_at(entry, f"{key} is two-way, but '{back}' is another link. Rename it.")
-            servers[back] = servers[name]
-            links.append(Link(end, start, length))
-    if len(links) > limits.MAX_SERVERS:
-        raise error_at(
-            top["links"],
-            f"with the ways back there are {len(links):,} links; "
-            f"the limit is {limits.MAX_SERVERS:,}.",
+class RoutingKeys(Entry):
+    """Which ways through a graph are open."""
+
+    routing: Annotated[str | None, reads(one_of, known=ROUTINGS)] = None
+    most_routes: Count | None = None
+    detours: Any = None  # a Boolean, or the links by destination
+
+
+class GraphKeys(RoutingKeys):
+    """A graph whose links are listed."""
+
+    links: Annotated[dict[str, LinkEntry], named(LinkEntry, MAX_SERVERS), BY_NAME]
+    nodes: Annotated[dict[str, NodeEntry] | None, named(NodeEntry, MAX_NODES), BY_NAME] = None
+    read_from: Name | None = None
+    order: Annotated[OrderEntry | None, reads(OrderEntry.read)] = None
+
+    def servers_and_graph(self) -> tuple[dict[str, ServerEntry], Graph]:
+        """A server for each direction of each link, and the graph without its streams."""
+        servers, links = dict[str, ServerEntry](), []
+        for name, link in self.links.items():
+            if link.own_rate is None:
+                raise lacking("rate", link.typed, link.prefix)
+            servers[name] = link
+            links.append(link.part(Link, start=str(link.from_), end=str(link.to)))
+            if link.two_way:
+                if (back := f"{name} back") in self.links:
+                    raise link.error(
+                        "two_way",
+                        f"links.{name} is two-way, but '{back}' is another link. Rename it.",
+                    )
+                servers[back] = link
+                links.append(link.part(Link, start=str(link.to), end=str(link.from_)))
+        start = "with the ways back there are"
+        check_limit(len(links), "links", MAX_SERVERS, self.typed["links"], start)
+        nodes = {str(name): _node(entry) for name, entry in (self.nodes or {}).items()}
+        nodes |= {
+            end: Node() for link in links for end in (link.start, link.end) if end not in nodes
+        }
+        return servers, Graph(nodes, tuple(links))
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether only links are given, and none of them has a length or is two-way."""
+        return self.stated <= {"links", "detours"} and all(
+            link.stated.isdisjoint(("length", "two_way")) for link in self.links.values()
         )
-    nodes = {str(name): node for name, node in _nodes(top).items()}
-    nodes |= {end: Node() for link in links for end in (link.start, link.end) if end not in nodes}
-    return servers, Graph(nodes, tuple(links))
 
 
-def _pair(fields: Mapping[str, Any], prefix: str) -> tuple[str, str]:
-    origin, destination = (name_of(fields[key], prefix + key) for key in PAIR_KEYS)
-    if origin == destination:
-        raise error_at(
-            destination, f"{prefix}origin and destination are both '{origin}'. Change one."
-        )
-    return str(origin), str(destination)
+def _node(entry: NodeEntry) -> Node:
+    if entry.x is None and entry.y is None:
+        return entry.part(Node)
+    x, y = (number_of(entry.typed.get(axis), entry.prefix + axis, finite) for axis in "xy")
+    return entry.part(Node, position=(x, y))
 
 
-def _with_routing(graph: Graph, top: Mapping[str, Any]) -> Graph:
-    routing = HOP_BY_HOP if len(set(graph.pairs)) > 1 or given(top, "read_from") else PATHS
-    if given(top, "routing"):
-        routing = one_of(top["routing"], "routing", ROUTINGS)
-    most = None
-    if given(top, "most_routes"):
-        most = int(number_of(top["most_routes"], "most_routes", whole))
-        if routing != PATHS:
-            raise error_at(top["most_routes"], "most_routes also needs network.routing=paths.")
-    read_from = str(name_of(top["read_from"], "read_from")) if given(top, "read_from") else None
-    return replace(graph, routing=routing, most_routes=most, read_from=read_from)
+def _with_streams(graph: Graph, keys: GraphKeys, streams: Streams) -> Graph:
+    for stream in streams.values():
+        if (origin := stream.origin) == stream.destination:
+            raise stream.error(
+                "destination",
+                f"{stream.prefix}origin and destination are both '{origin}'. Change one.",
+            )
+    pairs = tuple((str(stream.origin), str(stream.destination)) for stream in streams.values())
+    routing = keys.routing or (HOP_BY_HOP if len(set(pairs)) > 1 or keys.read_from else PATHS)
+    if keys.most_routes and routing != PATHS:
+        raise keys.error("most_routes", "most_routes also needs network.routing=paths.")
+    read_from = keys.read_from and str(keys.read_from)
+    return replace(
+        graph, pairs=pairs, routing=routing, most_routes=keys.most_routes, read_from=read_from
+    )
 
 
-def _ways(graph: Graph, streams: Streams) -> dict[str, PathFinder]:
-    """By destination."""
-    ways: dict[str, PathFinder] = {}
-    for (origin, destination), (_, fields, _) in zip(graph.pairs, streams.values()):
-        if destination not in ways:
-            ways[destination] = PathFinder(graph, destination)
-        if origin not in ways[destination].distances:
+def _finders(graph: Graph, streams: Streams) -> Finders:
+    finders: dict[str, PathFinder] = {}
+    for (origin, destination), stream in zip(graph.pairs, streams.values()):
+        if destination not in finders:
+            finders[destination] = PathFinder(graph, destination)
+        if origin not in finders[destination].distances:
             advice = "Check those names, and each link's 'from' and 'to': a link is one-way."
             piece = components(graph)
             if piece.get(origin) != piece.get(destination):
                 advice = "The graph is not connected: no link, either way, joins their pieces."
             for node in {origin, destination} - graph.nodes.keys():
                 advice = f"There is no node '{node}'. {suggestion(node, graph.nodes)}"
-            raise error_at(
-                fields["destination"],
+            raise stream.error(
+                "destination",
                 f"no path of links leads from '{origin}' to the destination '{destination}'. "
                 + advice,
             )
-    return ways
+    return finders
 
 
 def _detours(
-    top: Mapping[str, Any], graph: Graph, names: list[str], ways: Mapping[str, PathFinder]
+    listed: Any, graph: Graph, numbers: Mapping[str, int], finders: Finders
 ) -> dict[str, tuple[int, ...]]:
-    listed = top.get("detours")
     if not isinstance(listed, Mapping):
-        if given(top, "detours") and flag_of(listed, "detours"):
+        if listed is not None and flag_of(listed, "detours"):
             raise error_at(listed, "here detours must be false, or list links by destination.")
         return {}
-    numbers, detours = {name: number for number, name in enumerate(names)}, {}
-    advice = "Set network.detours=true to work them out again."
+    detours, advice = {}, "Set network.detours=true to work them out again."
     for destination, links in ((str(end), links) for end, links in listed.items()):
         key = f"detours.{destination}"
         if destination not in graph.nodes or not isinstance(links, list):
             raise error_at(links, f"{key} must be a node, with a list of links. {advice}")
-        if destination not in ways:  # its streams were left out
+        if destination not in finders:  # its streams were left out
             continue
         for name in links:
             if name_of(name, f"a link in {key}") not in numbers:
                 raise error_at(name, f"{key} names '{name}', which is no link. {advice}")
         flow = {numbers[str(name)] for name in links}
-        detours[destination] = ways[destination].leading_there(flow)
+        detours[destination] = finders[destination].leading_there(flow)
         if len(detours[destination]) < len(flow):
             raise error_at(links, f"the links in {key} must lead there without a loop. {advice}")
     return detours
 
 
-def _with_routes(
-    streams: Streams, graph: Graph, ways: Mapping[str, PathFinder], names: list[str], where: Any
-) -> Streams:
-    routed, routes, buffers = {}, 0, 0
-    for (name, (prefix, fields, arrivals)), (origin, end) in zip(streams.items(), graph.pairs):
-        paths, listed = ways[end].all_paths(origin), []
-        if graph.most_routes:
-            most = min(graph.most_routes, limits.MAX_ROUTES + 1)
-            paths = itertools.islice(ways[end].shortest_paths(origin), most)
-        for path in paths:
-            listed.append([names[link] for link in path])
-            routes, buffers = routes + 1, buffers + len(path)
-            check_size(routes, buffers, where, FEWER_PATHS)
-        routed[name] = prefix, fields | {"routes": listed}, arrivals
-    return routed
+def _search_paths(graph: Graph, finder: PathFinder, origin: str) -> Iterable[Path]:
+    if not graph.most_routes:
+        return finder.all_paths(origin)
+    return itertools.islice(finder.shortest_paths(origin), min(graph.most_routes, MAX_ROUTES + 1))
 
 
-def _is_only_routes(top: Mapping[str, Any]) -> bool:
-    """One pair and bare links are a short way to list routes, and are saved and drawn as those."""
-    of_links = {field_name(key) for entry in top["links"].values() for key in entry}
-    return of_links.isdisjoint(LINK_KEYS) and not any(
-        given(top, key) for key in ("streams", *GRAPH_KEYS) if key != "detours"
-    )
+def _routes(paths: list[Iterable[Path]], names: list[str], where: Any) -> list[RouteDraft]:
+    """The routes, from each stream's paths. A search is stopped as soon as it passes the limits."""
+    routes, steps = list[RouteDraft](), 0
+    for stream, own in enumerate(paths):
+        for path in own:
+            routes.append((stream, [(names[link], None) for link in path]))
+            steps += len(path)
+            check_route_limits(len(routes), steps, where, FEWER_PATHS)
+    return routes
 
 
-def draft_of_links(top: dict[str, Any]) -> Draft:
-    servers, graph = servers_and_graph(top)
-    streams = stream_entries(top, PAIR_KEYS, COST_KEYS)
-    pairs = tuple(_pair(fields, prefix) for prefix, fields, _ in streams.values())
-    graph = _with_routing(replace(graph, pairs=pairs), top)
-    ways = _ways(graph, streams)
+def draft_of_links(top: Mapping[str, Any]) -> Draft:
+    """The draft of a description that lists links."""
+    keys, streams = GraphKeys.among(top), streams_of(top, StreamBetweenNodes)
+    servers, graph = keys.servers_and_graph()
+    graph = _with_streams(graph, keys, streams)
+    finders, names = _finders(graph, streams), list(servers)
+    numbers = {name: number for number, name in enumerate(names)}
     if graph.routing == HOP_BY_HOP:
-        graph = replace(graph, detours=_detours(top, graph, list(servers), ways))
-        draft = draft_hop_by_hop(servers, streams, graph, ways)
+        graph = replace(graph, detours=_detours(keys.detours, graph, numbers, finders))
+    order = keys.order
+    if order and order.of_graph != fingerprint(graph, names, streams):
+        order = None
+    if graph.routing == HOP_BY_HOP:
+        hops = order.hops(graph, names, finders) if order else search_hops(graph, finders)
+        graph = replace(graph, hops=hops)
+        draft = draft_hop_by_hop(servers, streams, graph)
     else:
-        routed = _with_routes(streams, graph, ways, list(servers), top["links"])
-        draft = draft_of_routes(servers, routed, top["links"])
-    return draft if _is_only_routes(top) else replace(draft, graph=graph)
+        paths = [
+            order.paths_of(name, (origin, end), graph, numbers)
+            if order
+            else _search_paths(graph, finders[end], origin)
+            for name, (origin, end) in zip(streams, graph.pairs)
+        ]
+        draft = draft_with_routes(servers, streams, _routes(paths, names, top["links"]))
+    # One pair and bare links are a short way to list routes, and are saved and drawn as routes.
+    return draft if keys.is_bare and "streams" not in top else replace(draft, graph=graph)

@@ -5,15 +5,16 @@ from typing import Any
 
 from rl_routing.network.files.description import build_network, with_files_read
 from rl_routing.network.files.detours import with_detours_listed
-from rl_routing.network.files.graphs.reading import FILE_KEYS
-from rl_routing.network.files.mesh import MESH_KEYS
+from rl_routing.network.files.graphs.link_numbers import GraphFileKeys
+from rl_routing.network.files.mesh import MeshKeys
 from rl_routing.network.files.overrides import apply_overrides, require_effect
-from rl_routing.network.files.unused import refuse_misspelt_nodes, warn_of_unused_parts
+from rl_routing.network.files.schema import keys_of
+from rl_routing.network.files.unused import check_unused_parts
 from rl_routing.network.model import Network
 from rl_routing.support.cautions import collected_warnings
 
 # These say which graph and which demands are meant, so they are part of the file.
-SOURCE_KEYS = (*FILE_KEYS, *MESH_KEYS, "demands")
+SOURCE_KEYS = {*keys_of(GraphFileKeys, MeshKeys), "demands"} - {"family"}
 
 
 def read_network(
@@ -21,7 +22,7 @@ def read_network(
 ) -> tuple[Network, Any]:
     """The network, and a description of it that needs no file and leaves nothing to decide.
 
-    The spelling of one that `is_stored` was checked when it was first read.
+    The nodes of a description that `is_stored` are not checked for misspellings again.
     """
     changed = with_files_read(apply_overrides(description, overrides))
     of_source = {key: v for key, v in overrides.items() if key.lstrip("+~") in SOURCE_KEYS}
@@ -35,7 +36,5 @@ def read_network(
     changed = with_detours_listed(changed, read_as_filed)
     network = build_network(changed, default_name)
     require_effect(overrides, description, network)
-    if not is_stored:
-        refuse_misspelt_nodes(changed, network)
-    warn_of_unused_parts(changed, network)
+    check_unused_parts(changed, network, check_spelling=not is_stored)
     return network, changed

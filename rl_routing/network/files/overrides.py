@@ -11,20 +11,30 @@ from typing import Any
 from rl_routing.network.files.demands import with_uniform_streams
 from rl_routing.network.files.description import (
     ALL_KEYS,
+    TOP_GROUPS,
     names_a_graph,
     top_fields,
     with_files_read,
 )
-from rl_routing.network.files.document import Fields
-from rl_routing.network.files.entries import ARRIVAL_KEYS, COST_KEYS, arrivals_of
-from rl_routing.network.files.fields import field_name, flag_of, is_null, misplaced
+from rl_routing.network.files.entries import (
+    QueueEntry,
+    ServerEntry,
+    StepEntry,
+    StreamBetweenNodes,
+    StreamIntoQueues,
+    StreamOnRoutes,
+)
+from rl_routing.network.files.fields import field_name, flag_of, in_place_of, is_null, respelt
 from rl_routing.network.files.mesh import with_mesh_links
+from rl_routing.network.files.sample_files import SampleFileEntry
+from rl_routing.network.files.schema import BY_NAME, keys_marked, keys_of, misplaced
+from rl_routing.network.files.time_entries import ArrivalKeys
 from rl_routing.network.model import Network
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.keys import flattened
 
-STREAM_KEYS = (*ARRIVAL_KEYS, *COST_KEYS, "routes", "enters", "origin", "destination")
-KEYED_BY_NAME = ("servers", "links", "streams", "queues", "nodes", "served_by", "next", "enters")
+STREAM_KEYS = keys_of(StreamOnRoutes, StreamIntoQueues, StreamBetweenNodes)
+KEYED_BY_NAME = keys_marked(BY_NAME, *TOP_GROUPS, QueueEntry)
 RATED = "a server, a link or a queue"
 
 
@@ -40,12 +50,6 @@ def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[An
     return name, path[len(str(name)) + 1 :]
 
 
-def _copy(node: Mapping[Any, Any]) -> Fields:
-    copied = Fields(node)
-    copied.place = getattr(node, "place", "")
-    return copied
-
-
 def _role_of(entry: Any, parent: str) -> str:
     """What stands at `entry`: a key whose own keys are names, a part with a rate, or else ""."""
     if parent in KEYED_BY_NAME:
@@ -54,7 +58,10 @@ def _role_of(entry: Any, parent: str) -> str:
 
 
 def _merged(node: Any, value: Any, role: str) -> Any:
-    """As in Hydra, a mapping changes only the keys that it has. A bare number is a rate."""
+    """`node` with a new value. As in Hydra, a mapping changes only the keys that it has.
+
+    A bare number for a server, a link or a queue is its rate.
+    """
     if not isinstance(node, Mapping):
         if role != RATED or not isinstance(value, Mapping) or is_null(node):
             return value
@@ -64,7 +71,7 @@ def _merged(node: Any, value: Any, role: str) -> Any:
         if not (node and (role == RATED or has_rate)):
             return value
         value = {"rate": value}
-    changed, spelt = _copy(node), str if role in KEYED_BY_NAME else field_name
+    changed, spelt = in_place_of(node, node), str if role in KEYED_BY_NAME else field_name
     known = {spelt(entry): entry for entry in node}
     for key, item in value.items():
         entry = known.get(spelt(key), key)
@@ -89,15 +96,14 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
             for position, item in enumerate(node)
         ]
     if not isinstance(node, Mapping):
-        # The short form of samples is their file, of a step its server, and of a server its rate.
-        short = "server" if ".routes." in key else "rate"
-        short = "file" if key.endswith(f"samples.{path}") else short
+        kind = StepEntry if ".routes." in key else ServerEntry
+        short = (SampleFileEntry if key.endswith(f"samples.{path}") else kind).short_for
         node = {} if is_null(node) else {short: node}
     if role in KEYED_BY_NAME:
         entry, rest = _entry_and_rest(node, path, key)
     else:
         entry = next((known for known in node if field_name(known) == head), head)
-    changed = _copy(node)
+    changed = in_place_of(node, node)
     if key.startswith("~") and not rest:
         if entry not in node and key != "~network.load":
             raise InputError(f"{key} has no effect: '{entry}' is not set there.")
@@ -109,7 +115,7 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
 
 def _path_in_form(description: Mapping[Any, Any], path: str) -> str:
     """Let `servers` and `links` name each other, and a stream's keys reach an only stream."""
-    fields = {field_name(key): value for key, value in description.items()}
+    fields = respelt(description)
     head, dot, rest = path.partition(".")
     if head not in ALL_KEYS:
         raise InputError(
@@ -129,21 +135,19 @@ def _path_in_form(description: Mapping[Any, Any], path: str) -> str:
 
 
 def _without_total(description: Mapping[Any, Any]) -> Mapping[Any, Any]:
-    """A run's config gives the sum of the streams' rates beside them, for interpolation."""
+    """A description without the sum of the streams' rates, which a run's config adds to it."""
     if "arrival_rate" not in description:
         return description
     with suppress(KeyError, TypeError, AttributeError, ValueError):
-        streams = [
-            {field_name(k): v for k, v in s.items()} for s in description["streams"].values()
-        ]
-        total = sum(arrivals_of(stream, "streams.", stream).rate for stream in streams)
+        streams = map(respelt, description["streams"].values())
+        total = sum(ArrivalKeys.among(stream, "streams.").mean_rate for stream in streams)
         if math.isclose(float(description["arrival_rate"]), total):
             return {key: value for key, value in description.items() if key != "arrival_rate"}
     return description
 
 
 def as_recorded(overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """For a run's settings, and the labels of a report."""
+    """The overrides as a run's settings and a report's labels show them."""
     return {
         path.lstrip("+~"): "left out" if path.startswith("~") and path != "~load" else value
         for path, value in overrides.items()
@@ -151,12 +155,10 @@ def as_recorded(overrides: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
-    description, paths = (
-        _without_total(description),
-        [path.lstrip("+~") for path in flattened(overrides)],
-    )
+    description = _without_total(description)
+    paths = [path.lstrip("+~") for path in flattened(overrides)]
     if any("arrival_rate" in path.split(".") for path in paths) and "load" not in paths:
-        fields = {field_name(key): value for key, value in description.items()}
+        fields = respelt(description)
         streams = fields.get("streams")
         if not is_null(fields.get("load")) and isinstance(streams, Mapping) and len(streams) > 1:
             raise InputError(
@@ -173,6 +175,7 @@ def _with_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
 
 
 def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
+    """A copy of a description with the overrides applied."""
     if not isinstance(description, Mapping):
         return description  # `build_network` says what is wrong with it
     if not names_a_graph(description):
@@ -208,7 +211,7 @@ def require_effect(overrides: Mapping[str, Any], description: Any, network: Netw
             "network.preemptive has no effect: every server has its own. Set those, as in "
             f"network.servers.{topology.servers[0]}.preemptive."
         )
-    filed = {field_name(key): value for key, value in description.items()}.get("servers")
+    filed = respelt(description).get("servers")
     if not isinstance(filed, Mapping):
         return
     numbers = {name: number for number, name in enumerate(topology.servers)}

@@ -1,51 +1,54 @@
-"""The form `queues`, which says the model directly."""
+"""The form `queues`, which lists the model's queues directly."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 from rl_routing.network.analysis.reach import NEVER, steps_to_go
 from rl_routing.network.files.assembly import EXIT, Draft, JunctionDraft, QueueDraft
-from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import (
-    COST_KEYS,
-    Server,
-    costs_of,
-    given,
-    room_of,
-    servers_of,
-    stream_entries,
+    QueueEntry,
+    ServerEntry,
+    ServersKey,
+    StreamIntoQueues,
+    streams_of,
 )
 from rl_routing.network.files.fields import (
-    fields_of,
+    check_limit,
+    error_at,
     is_null,
     name_of,
-    named_entries,
     number_of,
     refuse_split_decimal,
 )
 from rl_routing.network.files.route_form import known_server
-from rl_routing.network.model import Topology, limits
+from rl_routing.network.files.schema import BY_NAME, named
+from rl_routing.network.model import Topology
+from rl_routing.network.model.limits import MAX_ACTIVITIES, MAX_BUFFERS, MAX_OPTIONS
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import fraction, positive
 
-QUEUE_KEYS = ("served_by", "rate", "next", "room", *COST_KEYS)
 EXIT_NAME = "exit"  # unless a queue has that name
 ROUNDING = 1e-9
 
 
-def _rates(
-    fields: dict[str, Any], key: str, where: Any, servers: dict[str, Server]
-) -> dict[str, float | None]:
-    if is_null(named := fields.get("served_by")) or named in ([], {}):
-        raise error_at(where, f"nobody serves {key}. Give it served_by, with a server's name.")
-    shared = number_of(fields["rate"], f"{key}.rate", positive) if given(fields, "rate") else None
-    listed = (
-        named.items()
-        if isinstance(named, Mapping)
-        else [(n, None) for n in (named if isinstance(named, list) else [named])]
-    )
+class QueueFormKeys(ServersKey):
+    """The servers and the queues, by name."""
+
+    queues: Annotated[dict[str, QueueEntry], named(QueueEntry, MAX_BUFFERS), BY_NAME]
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _rates(queue: QueueEntry, servers: dict[str, ServerEntry]) -> dict[str, float | None]:
+    key, served_by, shared = queue.prefix.removesuffix("."), queue.served_by, queue.rate
+    if isinstance(served_by, Mapping):
+        listed = list(served_by.items())
+    else:
+        listed = [(server, None) for server in _as_list(served_by)]
     if shared and not any(is_null(own) for _, own in listed):
-        raise error_at(fields["rate"], f"{key}.rate has no effect: served_by gives every rate.")
+        raise queue.error("rate", f"{key}.rate has no effect: served_by gives every rate.")
     rates: dict[str, float | None] = {}
     for server, own in listed:
         if isinstance(server, str) and server not in servers:
@@ -88,49 +91,43 @@ def _draw(value: Mapping[Any, Any], key: str, queues: Mapping[str, int]) -> Junc
     return JunctionDraft(tuple(shares), tuple(shares.values()) if len(shares) > 1 else ())
 
 
-def _way(value: Any, key: str, queues: Mapping[str, int]) -> JunctionDraft:
+def _junction(value: Any, key: str, queues: Mapping[str, int]) -> JunctionDraft:
     if isinstance(value, Mapping):
         return _draw(value, key, queues)
     if value == "" or value == []:
         return JunctionDraft((EXIT,))
-    options = [
-        _target(name, key, queues) for name in (value if isinstance(value, list) else [value])
-    ]
+    options = [_target(name, key, queues) for name in _as_list(value)]
     if len(set(options)) < len(options):
         raise error_at(value, f"{key} lists a queue twice.")
     return JunctionDraft(tuple(options))
 
 
-def _entries(top: dict[str, Any]) -> dict[str, Any]:
-    return named_entries(top["queues"], "queues", "line: {served_by: s1}", limits.MAX_BUFFERS)
-
-
-def draft_of_queues(top: dict[str, Any]) -> Draft:
-    draft, entries = Draft(servers_of(top)), _entries(top)
-    numbers = {name: number for number, name in enumerate(entries)}
-    for name, entry in entries.items():
-        key = f"queues.{name}"
-        fields = {} if is_null(entry) else fields_of(entry, key, (), QUEUE_KEYS)
-        rates = _rates(fields, key, name, draft.servers)
-        onward = _way(fields.get("next"), f"{key}.next", numbers)
-        draft.queues.append(
-            QueueDraft(name, rates, onward, costs_of(fields, f"{key}."), room_of(fields, f"{key}."))
-        )
-    for name, (prefix, fields, arrivals) in stream_entries(top, ("enters",), ()).items():
-        if (way := _way(fields["enters"], f"{prefix}enters", numbers)).options == (EXIT,):
-            raise error_at(fields["enters"], f"{prefix}enters must name a queue.")
-        draft.streams[name] = arrivals, way
+def draft_of_queues(top: Mapping[str, Any]) -> Draft:
+    """The draft of a description that lists queues."""
+    keys = QueueFormKeys.among(top)
+    draft, queues = Draft(keys.servers), keys.queues
+    numbers = {name: number for number, name in enumerate(queues)}
+    for name, queue in queues.items():
+        if queue.served_by in (None, [], {}):
+            raise error_at(
+                name, f"nobody serves queues.{name}. Give it served_by, with a server's name."
+            )
+        rates = _rates(queue, draft.servers)
+        onward = _junction(queue.next, f"{queue.prefix}next", numbers)
+        draft.queues.append(QueueDraft(name, rates, onward, queue))
+    for name, stream in streams_of(top, StreamIntoQueues).items():
+        key = f"{stream.prefix}enters"
+        if (junction := _junction(stream.enters, key, numbers)).options == (EXIT,):
+            raise stream.error("enters", f"{key} must name a queue.")
+        draft.streams[name] = stream, junction
     return draft
 
 
-def check_queues(top: dict[str, Any], topology: Topology) -> None:
-    for what, count, limit in (
-        ("activities", topology.n_activities, limits.MAX_ACTIVITIES),
-        ("options in all junctions", len(topology.option_queue), limits.MAX_OPTIONS),
-    ):
-        if count > limit:
-            raise error_at(top["queues"], f"there are {count:,} {what}; the limit is {limit:,}.")
-    for name, steps in zip(_entries(top), steps_to_go(topology)):
+def check_queues(top: Mapping[str, Any], topology: Topology) -> None:
+    """Refuse too many activities or options, a queue with no way out, and a room with no queue."""
+    check_limit(topology.n_activities, "activities", MAX_ACTIVITIES, top["queues"])
+    check_limit(len(topology.option_queue), "options in all junctions", MAX_OPTIONS, top["queues"])
+    for name, steps in zip(top["queues"], steps_to_go(topology)):
         if steps == NEVER:
             raise error_at(
                 name,

@@ -1,91 +1,82 @@
-"""The forms `routes` and `streams`, in which a job's way is fixed when it arrives."""
+"""The forms `routes` and `streams`, in which a job's route is fixed when it arrives."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from rl_routing.network.files.assembly import EXIT, Draft, JunctionDraft, QueueDraft
-from rl_routing.network.files.document import error_at
 from rl_routing.network.files.entries import (
-    Server,
-    Streams,
-    costs_of,
+    ServerEntry,
+    ServersKey,
+    Step,
+    StreamBetweenNodes,
+    StreamOnRoutes,
+    streams_of,
 )
-from rl_routing.network.files.fields import fields_of, name_of, number_of
-from rl_routing.network.model import limits
+from rl_routing.network.files.fields import error_at, name_of
+from rl_routing.network.model.limits import MAX_BUFFERS, MAX_ROUTES
 from rl_routing.network.model.parts import Route
 from rl_routing.network.model.route_view import route_steps
 from rl_routing.support.errors import suggestion
-from rl_routing.support.parsing import positive
 
-Step = tuple[str, float | None]  # a server, and the step's own rate if it has one
+RouteDraft = tuple[int, list[Step]]  # a route's stream, and its steps
 
 
-def known_server(value: Any, key: str, servers: Mapping[str, Server], has_rate: bool) -> str:
+def known_server(value: Any, key: str, servers: Mapping[str, ServerEntry], has_rate: bool) -> str:
+    """The name of a server that `key` names. It needs a rate of its own unless `key` gives one."""
     if (name := name_of(value, f"a server of {key}")) not in servers:
         raise error_at(
             value, f"{key} names '{name}', which is no server. {suggestion(name, servers)}"
         )
-    if not has_rate and servers[name].rate is None:
+    if not has_rate and not servers[name].rate and not servers[name].samples:
         raise error_at(value, f"servers.{name} has no 'rate', and {key} gives it none. Add one.")
     return name
 
 
-def _step(value: Any, key: str, servers: dict[str, Server]) -> Step:
-    rate = None
-    if isinstance(value, Mapping):
-        fields = fields_of(value, f"a step of {key}", ["server"], ["rate"])
-        value = fields["server"]
-        if "rate" in fields:
-            rate = number_of(fields["rate"], f"the rate of a step of {key}", positive)
-    return known_server(value, key, servers, rate is not None), rate
-
-
-def _routes(routes: Any, key: str, servers: dict[str, Server]) -> list[list[Step]]:
-    if not isinstance(routes, list) or not routes:
-        raise error_at(routes, f"{key} must be a list of routes, such as [[s1, s2], [s3]].")
-    for route in routes:
-        if not isinstance(route, list):
-            raise error_at(route, f"each of {key} must be a list of steps, as in [[s1, s2], [s3]].")
-        if not route:
-            raise error_at(route, f"one of {key} is empty. Name its servers, or remove it.")
-    return [[_step(step, key, servers) for step in route] for route in routes]
-
-
-def check_size(routes: int, buffers: int, where: Any, advice: str = "") -> None:
-    if routes > limits.MAX_ROUTES:
+def check_route_limits(routes: int, steps: int, where: Any, advice: str = "") -> None:
+    """Refuse more routes, or more steps in all, than a network may have."""
+    if routes > MAX_ROUTES:
+        raise error_at(where, f"there are more routes than the limit of {MAX_ROUTES:,}.{advice}")
+    if steps > MAX_BUFFERS:
         raise error_at(
-            where, f"there are more routes than the limit of {limits.MAX_ROUTES:,}.{advice}"
-        )
-    if buffers > limits.MAX_BUFFERS:
-        raise error_at(
-            where,
-            f"the routes have more steps than the limit of {limits.MAX_BUFFERS:,} buffers.{advice}",
+            where, f"the routes have more steps than the limit of {MAX_BUFFERS:,} buffers.{advice}"
         )
 
 
-def draft_of_routes(servers: dict[str, Server], streams: Streams, where: Any) -> Draft:
-    costs = [costs_of(fields, prefix) for prefix, fields, _ in streams.values()]
-    listed = [
-        (stream, steps)
-        for stream, (prefix, fields, _) in enumerate(streams.values())
-        for steps in _routes(fields["routes"], f"{prefix}routes", servers)
-    ]
-    check_size(len(listed), sum(len(steps) for _, steps in listed), where)
+def draft_with_routes(
+    servers: dict[str, ServerEntry],
+    streams: Mapping[str, StreamOnRoutes | StreamBetweenNodes],
+    listed: list[RouteDraft],
+) -> Draft:
+    """The draft with a queue for each step of each route."""
     index = {server: number for number, server in enumerate(servers)}
     routes = tuple(
         Route(stream, tuple(index[s] for s, _ in steps), tuple(r is not None for _, r in steps))
         for stream, steps in listed
     )
-    buffers = {(route, step): n for n, (_, route, step) in enumerate(route_steps(routes))}
-    draft = Draft(servers, routes=routes)
-    for route, step in buffers:
+    queues = {(route, step): n for n, (_, route, step) in enumerate(route_steps(routes))}
+    draft, entries = Draft(servers, routes=routes), list(streams.values())
+    for route, step in queues:
         stream, (server, rate) = listed[route][0], listed[route][1][step]
         name = f"{server} (route {route + 1}, step {step + 1})"
-        onward = JunctionDraft((buffers.get((route, step + 1), EXIT),))
-        draft.queues.append(QueueDraft(name, {server: rate}, onward, costs[stream]))
+        onward = JunctionDraft((queues.get((route, step + 1), EXIT),))
+        draft.queues.append(QueueDraft(name, {server: rate}, onward, entries[stream]))
     firsts: list[list[int]] = [[] for _ in streams]
     for route, (stream, _) in enumerate(listed):
-        firsts[stream].append(buffers[route, 0])
-    for (name, (_, _, arrivals)), options in zip(streams.items(), firsts):
-        draft.streams[name] = arrivals, JunctionDraft(tuple(options))
+        firsts[stream].append(queues[route, 0])
+    for (name, entry), options in zip(streams.items(), firsts):
+        draft.streams[name] = entry, JunctionDraft(tuple(options))
     return draft
+
+
+def draft_of_routes(top: Mapping[str, Any]) -> Draft:
+    """The draft of a description that lists routes."""
+    servers, streams = ServersKey.among(top).servers, streams_of(top, StreamOnRoutes)
+    listed: list[RouteDraft] = []
+    for number, stream in enumerate(streams.values()):
+        key = f"{stream.prefix}routes"
+        for route in stream.routes:
+            steps = [(known_server(name, key, servers, bool(rate)), rate) for name, rate in route]
+            listed.append((number, steps))
+    where = top.get("streams", top.get("routes"))
+    check_route_limits(len(listed), sum(len(steps) for _, steps in listed), where)
+    return draft_with_routes(servers, streams, listed)

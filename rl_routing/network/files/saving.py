@@ -6,43 +6,34 @@ from typing import Any
 import numpy as np
 
 from rl_routing.network.analysis.losses import lacks_holding_cost, lacks_loss_cost
+from rl_routing.network.files.entries import CostKeys, NodeEntry, QueueEntry, ServerEntry
+from rl_routing.network.files.order import OrderEntry
 from rl_routing.network.files.queue_form import EXIT_NAME
+from rl_routing.network.files.time_entries import ProfileEntry, TimeKeys
 from rl_routing.network.model import Network
 from rl_routing.network.model.graph import Graph
-from rl_routing.network.model.times import Distribution
-
-
-def _times(times: Distribution) -> dict[str, Any]:
-    if times.kind == "empirical":
-        return {"samples": list(times.values)}
-    if times.kind == "hyperexponential":
-        return {"means": list(times.values), "probabilities": list(times.probabilities)}
-    return {"scv": times.scv} | ({} if times.kind == "gamma" else {"distribution": times.kind})
 
 
 def arrival_rates_of(network: Network) -> dict[str, Any]:
-    """By stream: a number, or a profile."""
+    """The value of each stream's `arrival_rate`: a number, or a profile."""
     topology, rates = network.topology, network.arrival_rates.tolist()
     for stream, profile in zip(topology.varying_streams, network.profiles):
-        phases = [rates[stream] * factor for factor in profile.factors]
-        rates[stream] = {"rates": phases, "every": list(profile.lengths), "repeat": profile.repeats}
+        rates[stream] = ProfileEntry.describing(rates[stream], profile)
     return dict(zip(topology.streams, rates))
 
 
 def _servers(network: Network) -> dict[str, Any]:
-    servers, topology = {}, network.topology
-    for name, pool, rate, times in zip(
-        topology.servers, topology.pools, network.service_rates, network.services
-    ):
-        unusual = {
-            key: value for key, value in vars(pool).items() if value != getattr(type(pool), key)
-        }
-        servers[name] = {"rate": float(rate), **_times(times), **unusual}
-    return servers
+    topology, rates = network.topology, network.service_rates.tolist()
+    return {
+        name: {"rate": rate} | TimeKeys.describing(times) | ServerEntry.saved(pool)
+        for name, rate, times, pool in zip(
+            topology.servers, rates, network.services, topology.pools
+        )
+    }
 
 
 def _costs(network: Network, as_stated: bool) -> list[dict[str, Any]]:
-    """By queue."""
+    """The cost keys of each queue."""
     topology, costs = network.topology, []
     defaults_matter = lacks_loss_cost(topology).any() or lacks_holding_cost(network).any()
     as_stated, loses_jobs = as_stated or bool(defaults_matter), topology.loses_jobs
@@ -54,7 +45,7 @@ def _costs(network: Network, as_stated: bool) -> list[dict[str, Any]]:
             own["patience"] = 1 / abandon_rate
         if queue.has_loss_cost if as_stated else queue.loss_cost or loses_jobs:
             own["loss_cost"] = queue.loss_cost
-        costs.append(own)
+        costs.append(own | CostKeys.saved(queue))
     return costs
 
 
@@ -62,38 +53,39 @@ def _add_routes(
     network: Network, streams: list[dict[str, Any]], costs: list[dict[str, Any]]
 ) -> None:
     topology = network.topology
-    for route, buffers in zip(topology.routes, topology.route_buffers):
+    for route, queues in zip(topology.routes, topology.route_buffers):
         names = [topology.servers[server] for server in route.servers]
         steps = [
-            {"server": name, "rate": float(network.step_rates[buffer])} if own else name
-            for name, buffer, own in zip(names, buffers, route.own_rate)
+            {"server": name, "rate": float(network.step_rates[queue])} if own else name
+            for name, queue, own in zip(names, queues, route.own_rate)
         ]
-        streams[route.stream].update(costs[buffers[0]])
+        streams[route.stream].update(costs[queues[0]])
         streams[route.stream].setdefault("routes", []).append(steps)
 
 
-def _ways(network: Network) -> list[Any]:
-    """By junction."""
+def _junctions(network: Network) -> list[Any]:
+    """Each junction as the value of `next` or `enters`."""
     topology = network.topology
     names: list[str | None] = [
         *topology.queue_names,
         None if EXIT_NAME in topology.queue_names else EXIT_NAME,
     ]
-    ways: list[Any] = []
+    junctions: list[Any] = []
     for junction, shares in zip(
         topology.junctions, np.split(network.probabilities, topology.option_start[1:-1])
     ):
         options = [names[queue] for queue in junction.options]
         drawn = {name: float(share) for name, share in zip(options, shares) if name}
-        ways.append(drawn if junction.is_draw else options if junction.is_choice else options[0])
-    return ways
+        junctions.append(
+            drawn if junction.is_draw else options if junction.is_choice else options[0]
+        )
+    return junctions
 
 
-def _queues(network: Network, ways: list[Any], costs: list[dict[str, Any]]) -> dict[str, Any]:
+def _queues(network: Network, junctions: list[Any], costs: list[dict[str, Any]]) -> dict[str, Any]:
     topology = network.topology
     queues: list[dict[str, Any]] = [
-        {"served_by": {}, "next": ways[queue.next], **costs[n]}
-        | ({"room": queue.room} if queue.room else {})
+        {"served_by": {}, "next": junctions[queue.next], **costs[n]} | QueueEntry.saved(queue)
         for n, queue in enumerate(topology.queues)
     ]
     for activity, rate in zip(topology.activities, network.step_rates.tolist()):
@@ -116,7 +108,7 @@ def _graph(
     for stream, (origin, destination), queue in zip(streams.values(), graph.pairs, first_queues):
         stream |= {"origin": origin, "destination": destination, **costs[queue]}
     nodes = {
-        name: dict(zip("xy", node.position or ())) | ({} if node.through else {"through": False})
+        name: dict(zip("xy", node.position or ())) | NodeEntry.saved(node)
         for name, node in graph.nodes.items()
     }
     links = {
@@ -136,7 +128,7 @@ def describe(network: Network, as_stated: bool = False) -> dict[str, Any]:
     """
     costs = _costs(network, as_stated)
     streams = {
-        name: {"arrival_rate": rate} | ({} if gaps.is_exponential else _times(gaps))
+        name: {"arrival_rate": rate} | ({} if gaps.is_exponential else TimeKeys.describing(gaps))
         for (name, rate), gaps in zip(arrival_rates_of(network).items(), network.gaps)
     }
     if network.graph:
@@ -145,7 +137,15 @@ def describe(network: Network, as_stated: bool = False) -> dict[str, Any]:
     if network.topology.has_routes:
         _add_routes(network, list(streams.values()), costs)
         return described | {"streams": streams}
-    ways = _ways(network)
-    for stream, way in zip(streams.values(), ways):
-        stream["enters"] = way
-    return described | {"queues": _queues(network, ways, costs), "streams": streams}
+    junctions = _junctions(network)
+    for stream, junction in zip(streams.values(), junctions):
+        stream["enters"] = junction
+    return described | {"queues": _queues(network, junctions, costs), "streams": streams}
+
+
+def describe_in_order(network: Network, as_stated: bool = False) -> dict[str, Any]:
+    """A description that also states a graph's queues in their order, so that a policy fits it."""
+    described = describe(network, as_stated)
+    if network.graph:
+        described["order"] = OrderEntry.describing(network.graph, network.topology)
+    return described

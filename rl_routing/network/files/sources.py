@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.document import Text, read_bytes, read_document
-from rl_routing.network.files.fields import field_name, is_null
+from rl_routing.network.files.document import read_bytes, read_document
+from rl_routing.network.files.fields import Text, field_name, is_null, respelt
 from rl_routing.network.files.graphs.recognition import reader_of
 from rl_routing.network.files.saving import arrival_rates_of
 from rl_routing.network.model import Network
@@ -32,7 +32,7 @@ def _plain(value: Any) -> Any:
 
 
 def description_of(source: NetworkSource) -> tuple[Any, str]:
-    """And the network's name, in case the description gives none."""
+    """The description that a source gives, and a name for the network in case it states none."""
     if isinstance(source, Mapping):
         # A Hydra config has lists of its own kind.
         return json.loads(source[AS_TEXT]) if AS_TEXT in source else _plain(source), "network"
@@ -47,7 +47,7 @@ def description_of(source: NetworkSource) -> tuple[Any, str]:
 
 
 def is_whole(description: Mapping[str, Any]) -> bool:
-    """Whether it describes a network, and not just changes to one."""
+    """Whether a mapping describes a network, and not just changes to one."""
     has_ways = any(key in description for key in ("routes", "streams", "enters"))
     is_named = any(key in description for key in ("origin", "family", "graph", AS_TEXT))
     has_pairs = "links" in description and ("streams" in description or "demands" in description)
@@ -56,7 +56,7 @@ def is_whole(description: Mapping[str, Any]) -> bool:
 
 def as_built(description: Mapping[str, Any], network: Network) -> dict[str, Any]:
     """The description that gave `network`, with the name and arrival rates that it ended with."""
-    fields = {field_name(key): value for key, value in _plain(description).items()}
+    fields = dict(respelt(_plain(description)))
     rates = arrival_rates_of(network)
     for name, stream in fields.get("streams", {}).items():
         stream |= {key: rates.get(name, 0) for key in stream if field_name(key) == "arrival_rate"}

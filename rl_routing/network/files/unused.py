@@ -8,48 +8,45 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.network.analysis.paths import reachable
 from rl_routing.network.analysis.reach import NEVER, first_stream
-from rl_routing.network.files.description import top_fields
-from rl_routing.network.files.document import error_at
-from rl_routing.network.files.entries import given
-from rl_routing.network.files.fields import field_name
-from rl_routing.network.files.link_form import servers_and_graph
-from rl_routing.network.files.mesh import with_mesh_links
+from rl_routing.network.files.fields import error_at, given, respelt
+from rl_routing.network.files.link_form import GraphKeys
+from rl_routing.network.files.mesh import is_mesh
 from rl_routing.network.model import Network
 from rl_routing.support.cautions import warn
+from rl_routing.support.errors import listing
+
+Links = Sequence[tuple[str, str]]  # the start and the end of each
 
 SHORTEST_WORD = 4  # shorter names often differ by one letter on purpose
 # A number or a lone letter, as in n12, gate_a and gateB.
 _LABEL = re.compile(r"\d+|(?<![^\W\d_])[^\W\d_](?![^\W\d_])|(?<=[a-z])[A-Z](?![^\W\d_])")
 
 
-def _reached(links: Sequence[tuple[str, str]], nodes: set[str]) -> set[str]:
-    while more := {end for start, end in links if start in nodes} - nodes:
-        nodes = nodes | more
-    return nodes
-
-
 def _resembles(node: str, others: set[str]) -> bool:
-    """Names that differ only in their numbers, as `n11` and `n12`, are meant to differ."""
+    """Whether a node's name is like another's. Numbers, as in `n11` and `n12`, may differ."""
     letters = re.sub(r"\d", "", node)
     names = [other.lower() for other in others if re.sub(r"\d", "", other) != letters]
     return bool(difflib.get_close_matches(node.lower(), names, n=1, cutoff=0.7))
 
 
-def _stray_links(links: Sequence[tuple[str, str]], used: Collection[int]) -> list[int]:
+def _stray_links(links: Links, used: Collection[int]) -> list[int]:
     """The unused links that suggest a misspelt node.
 
     The way back along a two-way street is on no loop-free path, and nor is a side street. But
     either can be reached from a route, and leads back to one.
     """
     on_route = {node for link in used for node in links[link]}
-    connected = _reached(links, on_route) & _reached([(b, a) for a, b in links], on_route)
+    after = reachable(on_route, lambda node: [end for start, end in links if start == node])
+    before = reachable(on_route, lambda node: [start for start, end in links if end == node])
+    connected = after & before
     sound = on_route | {node for node in connected - on_route if not _resembles(node, on_route)}
     return [link for link, (a, b) in enumerate(links) if a == b or not {a, b} <= sound]
 
 
 def _letters(name: str) -> str:
-    """Without the capitals, spaces and hyphens that a typist may vary."""
+    """A name without the capitals, spaces and hyphens that a typist may vary."""
     return re.sub(r"(?<!\d)[\s_-]+|[\s_-]+(?!\d)", "", name.casefold())
 
 
@@ -66,7 +63,7 @@ def _is_one_slip_apart(name: str, other: str) -> bool:
 
 
 def _misspelt(
-    links: Sequence[tuple[str, str]], used: Collection[int], meant: Collection[str]
+    links: Links, used: Collection[int], meant: Collection[str]
 ) -> tuple[str, str] | None:
     """A node that is not `meant`, and another node that it seems to stand for."""
     neighbours, alike = defaultdict(set), defaultdict(list)
@@ -95,41 +92,36 @@ def _misspelt(
     return None
 
 
-def refuse_misspelt_nodes(description: Any, network: Network) -> None:
+def _refuse_misspelt_nodes(keys: GraphKeys, links: Links, used: Collection[int]) -> None:
     """A link's end needs no declaring, so a misspelt one would silently cut that link off."""
-    top = top_fields(description)
-    if "links" not in top or given(top, "read_from"):  # the readers of graph files check theirs
-        return
-    meant = set(map(str, top["nodes"])) if given(top, "nodes") else set()
-    used = set(network.topology.activity_server.tolist())
-    if not (found := _misspelt(servers_and_graph(top)[1].ends, used, meant)):
-        return
-    ends = (
-        end
-        for link in top["links"].values()
-        for key, end in link.items()
-        if field_name(key) in ("from", "to")
-    )
-    raise error_at(
-        next(end for end in ends if str(end) == found[0]),
-        f"the links name both '{found[0]}' and '{found[1]}'. If that is one node, spell it one "
-        "way. If they are two, list both under 'nodes'.",
-    )
+    if found := _misspelt(links, used, keys.nodes or ()):
+        ends = (end for link in keys.links.values() for end in (link.from_, link.to))
+        raise error_at(
+            next(end for end in ends if str(end) == found[0]),
+            f"the links name both '{found[0]}' and '{found[1]}'. If that is one node, spell it one "
+            "way. If they are two, list both under 'nodes'.",
+        )
 
 
-def warn_of_unused_parts(description: Any, network: Network) -> None:
-    """These are no errors: an override, or a stream's rate of 0, may leave a part without jobs."""
-    top, topology = with_mesh_links(top_fields(description)), network.topology
+def check_unused_parts(description: Any, network: Network, check_spelling: bool) -> None:
+    """Warn of the parts that no job comes to, and refuse a node that seems misspelt.
+
+    An unused part is no error: an override, or a stream's rate of 0, may leave one.
+    """
+    top, topology = respelt(description), network.topology
     used = set(topology.activity_server.tolist())
-    stray = sorted(set(range(topology.n_servers)) - used)
-    if "links" in top:
-        is_typed = not given(top, "read_from")
-        stray = _stray_links(servers_and_graph(top)[1].ends, used) if is_typed else []
-    names = [topology.servers[server] for server in stray]
+    unused = sorted(set(range(topology.n_servers)) - used)
+    if given(top, "read_from") or is_mesh(top):  # nobody typed these links
+        unused = []
+    elif "links" in top:
+        keys = GraphKeys.among(top)
+        links = keys.servers_and_graph()[1].ends
+        if check_spelling:
+            _refuse_misspelt_nodes(keys, links, used)
+        unused = _stray_links(links, used)
+    names = [topology.servers[server] for server in unused]
     if not topology.has_routes:
         names += [topology.queue_names[q] for q in np.flatnonzero(first_stream(topology) == NEVER)]
-    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
-    if names and (topology.has_routes or network.graph):
-        warn(f"On no route: {listed}. The network runs without them.")
-    elif names:
-        warn(f"No job comes to: {listed}. The network runs without them.")
+    if names:
+        start = "On no route" if topology.has_routes or network.graph else "No job comes to"
+        warn(f"{start}: {listing(names)}. The network runs without them.")

@@ -15,11 +15,11 @@ def frozen(values: Array) -> Array:
 
 
 def numbered(labels: Iterable[Hashable]) -> np.ndarray[Any, Any]:
-    """Equal labels get equal numbers, in order of first appearance."""
+    """A number for each label. Equal labels get equal numbers, in order of first appearance."""
     numbers: dict[Hashable, int] = {}
     return frozen(np.array([numbers.setdefault(label, len(numbers)) for label in labels]))
 
 
 def built_again(model: Any) -> tuple[Any, ...]:
-    """A dataclass's `__reduce__`. Pickle's and deepcopy's own copies of arrays could be changed."""
+    """A `__reduce__` that calls a dataclass's constructor, so that a copy's arrays are frozen."""
     return type(model), tuple(getattr(model, field.name) for field in fields(model))

@@ -10,7 +10,7 @@ MAX_SAMPLES = 100_000  # with the means of mixtures and the rates of profiles
 MAX_FILE_BYTES = 16 * 2**20
 
 MAX_CHOICES = MAX_OPTIONS + MAX_ACTIVITIES
-# Up to here a classic network's sample path has 16-bit numbers, which the learners read.
+# With up to this many choices, a classic network's sample path fits in 16-bit numbers.
 MAX_CLASSIC_CHOICES = 2**15 - 2
 
 # Beyond this ratio a short service is lost in the rounding of the simulator's clock.

@@ -67,18 +67,19 @@ class Network:
 
     @property
     def arrival_rate(self) -> float:
+        """The total of all the streams' rates."""
         return float(self.arrival_rates.sum())
 
     @cached_property
     def mechanisms(self) -> Mechanisms:
-        """The topology's, and those of the distributions."""
+        """The mechanisms of the topology and of the distributions."""
         in_use = [self.services[server] for server in np.unique(self.topology.activity_server)]
         times = {Mechanism.GENERAL_SERVICE: in_use, Mechanism.GENERAL_GAPS: self.gaps}
         general = {kind for kind, own in times.items() if not all(t.is_exponential for t in own)}
         return self.topology.mechanisms | general
 
     def lack(self, supports: Mechanisms) -> str | None:
-        """What something that supports only these mechanisms needs, and this network lacks."""
+        """The words for a mechanism of this network that is not among `supports`, if it has one."""
         if not (unsupported := self.mechanisms - supports):
             return None
         order = {mechanism: place for place, mechanism in enumerate(Mechanism)}
@@ -97,7 +98,7 @@ class Network:
 
     @cached_property
     def event_rates(self) -> Reals:
-        """By event: the rate that the state multiplies, or 0. An arrival has its stream's."""
+        """Each event's rate, which the state multiplies, or 0. An arrival has its stream's."""
         events, rates = self.topology.events, np.zeros(len(self.topology.events))
         for kind, by_owner in (
             (EventKind.ARRIVAL, self.arrival_rates),
@@ -109,7 +110,7 @@ class Network:
 
     @property
     def move_rates(self) -> Reals:
-        """By choice: the rate of its event."""
+        """The rate of each choice's event."""
         return self.event_rates[: self.topology.n_choices]
 
     def with_arrival_rate(self, total: float) -> "Network":

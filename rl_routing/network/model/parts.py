@@ -1,4 +1,4 @@
-"""What a topology is made of. A queue's number of `n_buffers` stands for the exit."""
+"""The parts of a topology. Where a queue's number is expected, `n_buffers` stands for the exit."""
 
 from dataclasses import dataclass, field
 
@@ -14,6 +14,8 @@ class Pool:
 
 @dataclass(frozen=True)
 class Queue:
+    """A queue, with its costs and its limits."""
+
     name: str
     next: int  # the junction that a served job comes to
     holding_cost: float = 1.0
@@ -27,6 +29,8 @@ class Queue:
 
 @dataclass(frozen=True)
 class Activity:
+    """A server and a queue that it serves."""
+
     server: int
     queue: int
     own_rate: bool = False  # it does not run at its server's rate
@@ -42,11 +46,14 @@ class Junction:
 
     @property
     def is_choice(self) -> bool:
+        """Whether the policy chooses among several options."""
         return len(self.options) > 1 and not self.is_draw
 
 
 @dataclass(frozen=True)
 class Route:
+    """A sequence of servers that a job of one stream may take."""
+
     stream: int
     servers: tuple[int, ...]
     own_rate: tuple[bool, ...]  # the steps that do not run at their server's rate

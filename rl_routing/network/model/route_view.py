@@ -1,4 +1,4 @@
-"""What only a network that is written as routes has. Each step of a route is a queue of its own."""
+"""The attributes that a topology has only if it has routes, whose steps are its queues."""
 
 from collections.abc import Hashable
 from functools import cached_property
@@ -13,11 +13,11 @@ from rl_routing.support.errors import NotApplicableError
 
 
 class NoSuchPartError(NotApplicableError, AttributeError):
-    """An attribute that has no meaning on this network."""
+    """The error for an attribute that has no meaning on a network."""
 
 
 def route_steps(routes: tuple[Route, ...]) -> list[tuple[int, int, int]]:
-    """The server, the route and the step of each buffer, in the buffers' order."""
+    """The server, the route and the step of each queue, in the queues' order."""
     return sorted(
         (server, index, step)
         for index, route in enumerate(routes)
@@ -26,24 +26,25 @@ def route_steps(routes: tuple[Route, ...]) -> list[tuple[int, int, int]]:
 
 
 class RouteView:
-    """A part of `Topology`."""
+    """The part of `Topology` that describes routes."""
 
     if TYPE_CHECKING:
         servers: tuple[str, ...]
         streams: tuple[str, ...]
         listed_routes: tuple[Route, ...] | None
+        buffer_cost: cached_property[Reals]
 
-        @property
-        def buffer_cost(self) -> Reals: ...
         @property
         def rate_group(self) -> Integers: ...
 
     @property
     def has_routes(self) -> bool:
+        """Whether the network is written as routes."""
         return self.listed_routes is not None
 
     @property
     def routes(self) -> tuple[Route, ...]:
+        """The routes, which a network that is written as queues lacks."""
         if self.listed_routes is None:
             raise NoSuchPartError(
                 "This network is written as queues, so it has no routes, and no attribute such as "
@@ -53,14 +54,17 @@ class RouteView:
 
     @property
     def n_routes(self) -> int:
+        """The number of routes."""
         return len(self.routes)
 
     @property
     def n_merged(self) -> int:
+        """The number of queues that are left once equivalent ones are merged."""
         return int(self.merged_buffer.max()) + 1
 
     @property
     def longest_route(self) -> int:
+        """The most steps of any route."""
         return int(self.buffer_step.max()) + 1
 
     @cached_property
@@ -69,47 +73,52 @@ class RouteView:
 
     @property
     def buffer_route(self) -> Integers:
+        """Each queue's route."""
         return self._steps[1]
 
     @property
     def buffer_step(self) -> Integers:
+        """Each queue's step on its route, from 0."""
         return self._steps[2]
 
     @cached_property
     def route_stream(self) -> Integers:
+        """Each route's stream."""
         return frozen(np.array([route.stream for route in self.routes]))
 
     @cached_property
     def route_buffers(self) -> tuple[Integers, ...]:
-        """Each route's buffers, in the order that a job visits them."""
+        """Each route's queues, in the order in which a job visits them."""
         in_order = np.lexsort((self.buffer_step, self.buffer_route))
         ends = np.cumsum([len(route.servers) for route in self.routes])
         return tuple(np.split(frozen(in_order), ends[:-1]))
 
     @cached_property
     def first_buffer(self) -> Integers:
-        return frozen(np.array([buffers[0] for buffers in self.route_buffers]))
+        """Each route's first queue."""
+        return frozen(np.array([queues[0] for queues in self.route_buffers]))
 
     @cached_property
     def holding_costs(self) -> tuple[float, ...]:
-        """By stream."""
+        """Each stream's holding cost."""
         _, first_routes = np.unique(self.route_stream, return_index=True)
         return tuple(self.buffer_cost[self.first_buffer[first_routes]].tolist())
 
     @cached_property
     def merged_buffer(self) -> Integers:
-        """Buffers with the same remaining steps and holding cost share a number."""
+        """Each queue's merged queue, which those with equal remaining steps and cost share."""
         remaining: dict[Hashable, int] = {}
         labels = [0] * len(self.buffer_route)
-        for buffers in self.route_buffers:
+        for queues in self.route_buffers:
             label = -1
-            for buffer in buffers[::-1]:
-                key = (self.rate_group[buffer], self.buffer_cost[buffer], label)
-                label = labels[buffer] = remaining.setdefault(key, len(remaining))
+            for queue in queues[::-1]:
+                key = (self.rate_group[queue], self.buffer_cost[queue], label)
+                label = labels[queue] = remaining.setdefault(key, len(remaining))
         return numbered(labels)
 
     @cached_property
     def route_names(self) -> list[str]:
+        """Each route's name: its servers, after its stream if there are several."""
         names = [" > ".join(self.servers[s] for s in route.servers) for route in self.routes]
         if len(self.streams) == 1:
             return names

@@ -1,4 +1,4 @@
-"""Whether a policy fits the shape of a network."""
+"""The check that a policy which was made for one network fits another."""
 
 from rl_routing.network.model.topology import Topology
 from rl_routing.support.errors import InputError
@@ -37,6 +37,6 @@ def _difference(made_for: Topology, given: Topology) -> str | None:
 
 
 def require_same_shape(made_for: Topology, given: Topology) -> None:
-    """Names, rates, costs and rooms may differ, and so may the sizes of pools."""
+    """Refuse a network of another shape. Names, rates, costs, rooms and pool sizes may differ."""
     if difference := _difference(made_for, given):
         raise InputError(f"The policy does not fit a network of this shape: {difference}.")

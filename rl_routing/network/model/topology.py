@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from operator import attrgetter
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,22 +18,34 @@ from rl_routing.network.model.parts import Activity, Junction, Pool, Queue, Rout
 from rl_routing.network.model.route_view import NoSuchPartError, RouteView
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-UNLIMITED = 2**62
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+UNLIMITED = 2**62  # the room of a queue or a server that has no limit
 
 
 def _array(values: Iterable[Any], dtype: type = np.int64) -> Any:
     return frozen(np.array(list(values), dtype=dtype))
 
 
+def _size(parts: str) -> cached_property[int]:
+    """A property that is the number of some parts."""
+    return cached_property(lambda topology: len(getattr(topology, parts)))
+
+
+def _column(parts: str, field: str, dtype: type[Scalar]) -> cached_property[NDArray[Scalar]]:
+    """A property that is an array with one field of each of some parts."""
+    return cached_property(lambda own: _array(map(attrgetter(field), getattr(own, parts)), dtype))
+
+
 @dataclass(frozen=True)
 class Topology(RouteView):
-    """Servers, queues, activities and junctions. In the code a queue is often called a *buffer*.
+    """Servers, queues, activities and junctions. Public names call a queue a *buffer*.
 
     Junctions come in this order: the streams', the other choices, then the rest. Their *options*
     are numbered in the same order, and the activities by server.
     A *decision* is a junction's (routing), for the first `n_routings`, or a server's (scheduling).
     A *choice* is one of the first `n_options` options, or `n_options` + an activity.
-    With routes, an option of a stream is a route, and activity b serves buffer b.
+    With routes, an option of a stream is a route, and activity q serves queue q.
     """
 
     servers: tuple[str, ...]
@@ -55,40 +68,34 @@ class Topology(RouteView):
 
     # Sizes.
 
-    @property
-    def n_servers(self) -> int:
-        return len(self.servers)
-
-    @property
-    def n_streams(self) -> int:
-        return len(self.streams)
-
-    @property
-    def n_buffers(self) -> int:
-        return len(self.queues)
-
-    @property
-    def n_activities(self) -> int:
-        return len(self.activities)
+    n_servers = _size("servers")
+    n_streams = _size("streams")
+    n_buffers = _size("queues")
+    n_activities = _size("activities")
 
     @cached_property
     def n_routings(self) -> int:
+        """The number of routing decisions: the streams' junctions, and the other choices."""
         return self.n_streams + sum(j.is_choice for j in self.junctions[self.n_streams :])
 
     @cached_property
     def n_options(self) -> int:
+        """The number of options of the routing decisions."""
         return int(self.option_start[self.n_routings])
 
     @property
     def n_choices(self) -> int:
+        """The number of choices: those options, and the activities."""
         return self.n_options + self.n_activities
 
     @property
     def n_decisions(self) -> int:
+        """The number of decisions: the routing ones, and one for each server."""
         return self.n_routings + self.n_servers
 
     @property
     def n_columns(self) -> int:
+        """The number of columns of a state."""
         return self.layout.width
 
     # The state and its events.
@@ -114,32 +121,35 @@ class Topology(RouteView):
 
     @cached_property
     def shares_queues(self) -> bool:
+        """Whether several servers serve one queue."""
         return self.n_activities > self.n_buffers
 
     @property
     def has_routing_choices(self) -> bool:
+        """Whether the policy chooses among several options anywhere."""
         return any(junction.is_choice for junction in self.junctions[: self.n_routings])
 
     @cached_property
     def shows_units(self) -> bool:
+        """Whether a state also counts the busy units of each activity."""
         return self.shares_queues or any(p.count > 1 or not p.preemptive for p in self.pools)
 
     @cached_property
     def can_lose(self) -> Flags:
-        """By queue."""
+        """Whether each queue can lose a job, by a full room or by patience."""
         limited = np.append(self.server_room, UNLIMITED)[self.only_server] < UNLIMITED
         return frozen(limited | (self.buffer_room < UNLIMITED) | self.impatient)
 
     @cached_property
     def turns_away(self) -> Flags:
-        """By option of any junction: with it, the policy sends an arrival straight to the exit."""
+        """Whether each option lets the policy send an arrival straight to the exit."""
         chosen = _array((j.is_choice for j in self.junctions), bool)[self.option_junction]
         on_arrival = self.option_junction < self.n_streams
         return frozen(chosen & on_arrival & (self.option_queue == self.n_buffers))
 
     @cached_property
     def lost_at(self) -> Integers:
-        """By option of any junction: the queue that counts, and prices, a job that it loses.
+        """The queue that counts, and prices, a job that is lost on each option.
 
         For a job that is turned away, that is the junction's queue with the largest loss cost.
         For any other exit it is `n_buffers`.
@@ -152,7 +162,7 @@ class Topology(RouteView):
 
     @cached_property
     def counts_losses(self) -> Flags:
-        """By queue: it can lose jobs, or it counts those that are turned away."""
+        """Whether each queue can lose jobs, or counts those that are turned away."""
         return frozen(self.can_lose | np.isin(range(self.n_buffers), self.lost_at[self.turns_away]))
 
     @property
@@ -162,7 +172,7 @@ class Topology(RouteView):
 
     @cached_property
     def mechanisms(self) -> Mechanisms:
-        """Those that show without the rates and the distributions."""
+        """The mechanisms that show without the rates and the distributions."""
         present = {
             Mechanism.JUNCTIONS: not self.has_routes,
             Mechanism.POOLS: any(pool.count > 1 for pool in self.pools),
@@ -182,50 +192,36 @@ class Topology(RouteView):
 
     # By server.
 
-    @cached_property
-    def units(self) -> Integers:
-        return _array(pool.count for pool in self.pools)
-
-    @cached_property
-    def preemptive(self) -> Flags:
-        return _array((pool.preemptive for pool in self.pools), bool)
+    units = _column("pools", "count", np.int64)
+    preemptive = _column("pools", "preemptive", np.bool_)
 
     @cached_property
     def server_room(self) -> Integers:
+        """The room in all the queues that each server serves alone, or UNLIMITED."""
         return _array(pool.room or UNLIMITED for pool in self.pools)
 
     @cached_property
     def server_buffers(self) -> Flags:
-        """[servers, buffers]: whether the server serves the buffer."""
+        """Whether each server serves each queue, as [servers, queues]."""
         serves = np.zeros((self.n_servers, self.n_buffers), dtype=bool)
         serves[self.activity_server, self.activity_queue] = True
         return frozen(serves)
 
     # By queue.
 
-    @cached_property
-    def buffer_cost(self) -> Reals:
-        return _array((queue.holding_cost for queue in self.queues), float)
-
-    @cached_property
-    def loss_cost(self) -> Reals:
-        return _array((queue.loss_cost for queue in self.queues), float)
+    buffer_cost = _column("queues", "holding_cost", np.float64)
+    loss_cost = _column("queues", "loss_cost", np.float64)
+    impatient = _column("queues", "impatient", np.bool_)
+    next_junction = _column("queues", "next", np.int64)
 
     @cached_property
     def buffer_room(self) -> Integers:
+        """Each queue's room, or UNLIMITED."""
         return _array(queue.room or UNLIMITED for queue in self.queues)
 
     @cached_property
-    def impatient(self) -> Flags:
-        return _array((queue.impatient for queue in self.queues), bool)
-
-    @cached_property
-    def next_junction(self) -> Integers:
-        return _array(queue.next for queue in self.queues)
-
-    @cached_property
     def only_server(self) -> Integers:
-        """`n_servers` for a queue that several serve."""
+        """Each queue's server, or `n_servers` if several serve it."""
         servers = np.empty(self.n_buffers, dtype=np.int64)
         servers[self.activity_queue] = self.activity_server
         servers[np.bincount(self.activity_queue) > 1] = self.n_servers
@@ -233,6 +229,7 @@ class Topology(RouteView):
 
     @property
     def buffer_server(self) -> Integers:
+        """Each queue's server, on a network that shares no queue."""
         if self.shares_queues:
             raise NoSuchPartError(
                 "Several servers serve one queue of this network, so it has no buffer_server. "
@@ -252,72 +249,67 @@ class Topology(RouteView):
 
     # By activity.
 
-    @cached_property
-    def activity_server(self) -> Integers:
-        return _array(activity.server for activity in self.activities)
-
-    @cached_property
-    def activity_queue(self) -> Integers:
-        return _array(activity.queue for activity in self.activities)
-
-    @cached_property
-    def own_rate(self) -> Flags:
-        return _array((activity.own_rate for activity in self.activities), bool)
+    activity_server = _column("activities", "server", np.int64)
+    activity_queue = _column("activities", "queue", np.int64)
+    own_rate = _column("activities", "own_rate", np.bool_)
 
     @cached_property
     def rate_group(self) -> Integers:
-        """Activities in one group have the same service rate, whatever it is."""
+        """Each activity's group. Those of one group have the same service rate, whatever it is."""
         return numbered(a if a.own_rate else a.server for a in self.activities)
 
     # By junction, and by option of any junction.
 
-    @cached_property
-    def is_draw(self) -> Flags:
-        return _array((junction.is_draw for junction in self.junctions), bool)
+    is_draw = _column("junctions", "is_draw", np.bool_)
 
     @cached_property
     def option_start(self) -> Integers:
+        """The first option of each junction, and then the number of all options."""
         return frozen(np.cumsum([0, *(len(junction.options) for junction in self.junctions)]))
 
     @cached_property
     def option_queue(self) -> Integers:
+        """The queue that each option leads to, or `n_buffers` for the exit."""
         return _array(queue for junction in self.junctions for queue in junction.options)
 
     @cached_property
     def option_junction(self) -> Integers:
+        """Each option's junction."""
         return frozen(np.repeat(np.arange(len(self.junctions)), np.diff(self.option_start)))
 
     # By choice.
 
     @cached_property
     def choice_decision(self) -> Integers:
+        """Each choice's decision."""
         routings = self.option_junction[: self.n_options]
         return frozen(np.concatenate([routings, self.n_routings + self.activity_server]))
 
     @cached_property
     def choice_start(self) -> Integers:
-        """Decision d is among the choices from `choice_start[d]` up to `choice_start[d + 1]`."""
+        """The first choice of each decision, and then the number of choices."""
         return frozen(np.searchsorted(self.choice_decision, np.arange(self.n_decisions + 1)))
 
     @cached_property
     def choice_groups(self) -> tuple[Integers, Integers]:
-        """For `reduceat`: where each decision with any choice starts, and each choice's group."""
+        """The start of each decision that has choices, and each choice's index among those."""
         starts, group = np.unique(self.choice_start[self.choice_decision], return_inverse=True)
         return frozen(starts), frozen(group)
 
     @cached_property
     def decision_matrix(self) -> NDArray[np.float32]:
-        """[choices, decisions], one-hot."""
+        """The one-hot matrix of `choice_decision`, as [choices, decisions]."""
         matrix = self.choice_decision[:, None] == np.arange(self.n_decisions)
         return frozen(matrix.astype(np.float32))
 
     @property
     def move_source(self) -> Integers:
+        """The queue that a job leaves in each choice's event, or `n_buffers`."""
         return self.events.source[: self.n_choices]
 
     @cached_property
     def move_target(self) -> Integers:
-        """Only where each queue has one next."""
+        """The queue that a job joins in each choice's event, where each queue has one next."""
         following = self.next_buffer[self.activity_queue]
         return frozen(np.append(self.option_queue[: self.n_options], following))
 
@@ -325,22 +317,26 @@ class Topology(RouteView):
 
     @cached_property
     def queue_names(self) -> list[str]:
+        """Each queue's name."""
         return [queue.name for queue in self.queues]
 
     @cached_property
     def junction_names(self) -> list[str]:
+        """Each junction's name."""
         after = {queue.next: f"after {queue.name}" for queue in reversed(self.queues)}
         others = enumerate(self.junctions[self.n_streams :], self.n_streams)
         return [*self.streams, *(junction.name or after[n] for n, junction in others)]
 
     @cached_property
     def activity_names(self) -> list[str]:
+        """Each activity's name."""
         if self.has_routes:
             return self.queue_names
         return [f"{self.servers[a.server]} on {self.queues[a.queue].name}" for a in self.activities]
 
     @cached_property
     def choice_names(self) -> list[str]:
+        """Each choice's name."""
         if self.has_routes:
             return [*self.route_names, *(f"serve {name}" for name in self.activity_names)]
         targets, options = [*self.queue_names, "exit"], slice(self.n_options)
@@ -352,15 +348,17 @@ class Topology(RouteView):
 
     @property
     def column_names(self) -> list[str]:
+        """The name of each column of a state."""
         return self.layout.labels
 
     # Of batches of states.
 
     def jobs(self, states: Any) -> Integers:
+        """The jobs in each queue of each state, as [n, queues]."""
         return np.asarray(self.layout.jobs.of(states), dtype=np.int64)
 
     def waiting(self, states: Any) -> Integers:
-        """[n, buffers]: the jobs that a free unit could take."""
+        """The jobs that a free unit could take, as [n, queues]."""
         waiting = self.jobs(states).copy()
         if self.shows_units:
             units = self.layout.units.of(states)
@@ -368,7 +366,7 @@ class Topology(RouteView):
         return waiting
 
     def legal_choices(self, states: Any) -> Flags:
-        """[n, choices]: every option that is not drawn, and the activities with a waiting job."""
+        """The open choices, as [n, choices]: options not drawn, and activities with a job."""
         options = ~self.is_draw[self.option_junction[: self.n_options]]
         has_job = (
             states > 0 if self.is_classic else self.waiting(states)[:, self.activity_queue] > 0
@@ -376,6 +374,6 @@ class Topology(RouteView):
         return np.hstack([np.broadcast_to(options, (len(states), self.n_options)), has_job])
 
     def sum_by_decision(self, values: Reals) -> Reals:
-        """[n, choices]: each choice's value replaced by the sum over its decision."""
+        """Values by choice, as [n, choices], each replaced by the sum over its decision."""
         starts, decision = self.choice_groups
         return np.add.reduceat(values, starts, axis=1)[:, decision]

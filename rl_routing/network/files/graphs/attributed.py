@@ -43,7 +43,7 @@ def _position(node: dict[str, Any]) -> dict[str, float]:
 
 
 def _names(nodes: dict[str, dict[str, Any]]) -> dict[str, str]:
-    """Only if each node has one of its own."""
+    """The nodes' names by id, if each node has a distinct one."""
     for key in ("name", "label"):
         names = {n: node_id(own[key]) for n, own in nodes.items() if own.get(key) is not None}
         if len(set(names.values()) - {""}) == len(nodes):
@@ -52,7 +52,7 @@ def _names(nodes: dict[str, dict[str, Any]]) -> dict[str, str]:
 
 
 def _demands(listed: Any) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
-    """From a map of maps, or a list of triples or of records. GraphML holds them as JSON text."""
+    """The demands in a map of maps, or in a list of triples or records, or in JSON text."""
     listed = json.loads(listed) if isinstance(listed, str) else listed
     if isinstance(listed, Mapping) and all(isinstance(own, Mapping) for own in listed.values()):
         listed = [(origin, *entry) for origin, own in listed.items() for entry in own.items()]

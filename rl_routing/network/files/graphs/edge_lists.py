@@ -43,7 +43,7 @@ _ROUNDED_ID = re.compile(r"\d([.,]\d{1,9})?[eE]\+(1[1-9]|[2-9]\d)")
 
 
 def _is_header(cells: list[str]) -> bool:
-    """`a,b,5` is a link, though `a` and `b` are usual names for the ends."""
+    """Whether cells name a row's ends. `a,b,5` is a link, though `a` and `b` are such names."""
     starts, ends = end_columns(cells)
     return bool(starts and ends) and not (len(cells[starts[0]]) == 1 and any(map(is_value, cells)))
 
@@ -98,7 +98,7 @@ def _rows(table: TextTable, columns: Sequence[str]) -> list[PairRow]:
 
 
 def _other_columns(table: TextTable) -> list[str]:
-    """Those that are neither an end nor an index."""
+    """The columns that are neither an end nor an index."""
     ends = _ends(table.layout)
     return [
         name

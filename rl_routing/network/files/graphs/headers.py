@@ -34,17 +34,18 @@ DEMANDS = ("rate", "arrivalrate", "demand", "trips", "flow", "volume", "traffic"
 
 
 def plain_name(column: object) -> str:
-    """`Free Flow Time (min)` and `free_flow_time` are one name."""
+    """A column's name without units, capitals and spaces: `Free Flow (min)` is `freeflow`."""
     return re.sub(r"[\W_]", "", re.sub(_UNIT, "", str(column)[:200].strip().lower()))
 
 
 def matching(columns: Iterable[str], usual: Sequence[str]) -> list[str]:
+    """The columns that have one of the usual names, the likeliest first."""
     found = (column for column in columns if plain_name(column) in usual)
     return sorted(found, key=lambda column: usual.index(plain_name(column)))
 
 
 def end_columns(columns: Sequence[str]) -> list[list[int]]:
-    """The positions of those that may hold a row's start, then its end; the likeliest only."""
+    """The positions of the columns with the likeliest name for a row's start, and for its end."""
     names = [re.sub(r"(node|zone|vertex)(?!\d)|id$", "", plain_name(column)) for column in columns]
     likeliest = (next((name for name in usual if name in names), None) for usual in (STARTS, ENDS))
     return [[n for n, name in enumerate(names) if name == wanted] for wanted in likeliest]

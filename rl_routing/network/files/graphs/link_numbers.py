@@ -1,18 +1,15 @@
 """The rates and lengths of a graph's links: from which columns, and in which units."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from rl_routing.network.files.entries import given
-from rl_routing.network.files.fields import name_of, number_of
 from rl_routing.network.files.graphs.headers import LENGTHS, matching, numbers_in, plain_name
 from rl_routing.network.files.graphs.listing import PairRow, PairTable
+from rl_routing.network.files.schema import Entry, Name, NonNegative, Positive
 from rl_routing.network.files.table.numerals import Parse, is_value
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.parsing import non_negative, positive
 
-LINK_KEYS = ("rate_from", "length_from", "default_rate", "default_length")
 PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
 # Each of these is the rate whatever stands beside it, such as a `capacity` that is a buffer's size.
@@ -24,23 +21,32 @@ _NO_RATE = re.compile(
 )
 
 
+class GraphFileKeys(Entry):
+    """A graph's file, and where its links' rates and lengths come from."""
+
+    graph: Name
+    rate_from: Name | None = None  # null is not as if left out: it says that no column has them
+    length_from: Name | None = None  # likewise
+    default_rate: Positive | None = None
+    default_length: NonNegative | None = None
+
+
 def _columns(table: PairTable) -> list[str]:
-    """Those that have a value in some row."""
+    """The columns that have a value in some row."""
     return list(dict.fromkeys(c for row in table.rows for c in row.cells if row.cells[c] != ""))
 
 
 def _candidates(
-    table: PairTable, what: str, usual: Sequence[str], top: Mapping[str, Any]
+    table: PairTable, what: str, usual: Sequence[str], keys: GraphFileKeys
 ) -> list[str]:
     """The columns that may give a link's rate or length, the likeliest first."""
     columns, key = _columns(table), f"{what}_from"
-    if key not in top:
+    if key not in keys.typed:
         listed = dict.fromkeys(column for row in table.rows for column in row.cells)
         found = matching(columns, usual) or (matching(listed, usual) if what == "rate" else [])
-    elif not given(top, key):
+    elif not (chosen := getattr(keys, key)):
         return []
     else:
-        chosen = str(name_of(top[key], key))
         found = [chosen] if chosen in columns else matching(columns, [plain_name(chosen)])
         if not found:
             advice = suggestion(chosen, columns)
@@ -95,7 +101,7 @@ def _lanes(
 
 
 def _link_numbers(
-    table: PairTable, what: str, found: Sequence[str], top: Mapping[str, Any], parse: Parse
+    table: PairTable, what: str, found: Sequence[str], keys: GraphFileKeys, parse: Parse
 ) -> tuple[list[float], str]:
     """Each link takes the first of the columns `found` in which it has a value."""
     columns = [next((c for c in found if row.cells.get(c, "") != ""), None) for row in table.rows]
@@ -106,15 +112,14 @@ def _link_numbers(
         rows = [table.rows[n] for n in own]
         read = numbers_in(table, rows, [column] * len(rows), parse)
         factors = _unit_factors(table, rows, column, what)
-        lanes = _lanes(table, rows, column, "rate_from" in top) if what == "rate" else None
+        lanes = _lanes(table, rows, column, "rate_from" in keys.typed) if what == "rate" else None
         values |= {n: value * factor for n, value, factor in zip(own, read, factors)}
         values |= {n: values[n] * count for n, count in zip(own, lanes or ())}
         units = " with its units" if set(factors) != {1} else ""
         sources.append(f"from '{column}'{units}{' times the lanes' if lanes else ''}")
-    key, default = f"default_{what}", 1.0
-    if given(top, key):
-        default = number_of(top[key], key, parse)
-    elif found and None in columns:
+    key = f"default_{what}"
+    default = getattr(keys, key) if key in keys.stated else 1.0
+    if key not in keys.stated and found and None in columns:
         least, most = min(values.values(), default=0), max(values.values(), default=0)
         others = f"; the others' are from {least:g} to {most:g}" if values else ""
         raise InputError(
@@ -127,9 +132,9 @@ def _link_numbers(
     return [values.get(n, default) for n in range(len(columns))], f"{what} {' or '.join(sources)}"
 
 
-def _refuse_unknown_numbers(table: PairTable, top: Mapping[str, Any]) -> None:
+def _refuse_unknown_numbers(table: PairTable, keys: GraphFileKeys) -> None:
     """In a file with no column of rates, a column of numbers may be one under another name."""
-    lengths = (*LENGTHS, plain_name(top.get("length_from")))
+    lengths = (*LENGTHS, plain_name(keys.length_from))
     for column in _columns(table):
         if plain_name(column) in lengths or _NO_RATE.fullmatch(plain_name(column)):
             continue
@@ -142,16 +147,16 @@ def _refuse_unknown_numbers(table: PairTable, top: Mapping[str, Any]) -> None:
             )
 
 
-def link_rates(table: PairTable, top: Mapping[str, Any]) -> tuple[list[float], str]:
+def link_rates(table: PairTable, keys: GraphFileKeys) -> tuple[list[float], str]:
     """The rate of each link, and in words where the rates came from."""
-    found = _candidates(table, "rate", table.rate_columns, top)
-    if not found and "rate_from" not in top:
-        _refuse_unknown_numbers(table, top)
-    return _link_numbers(table, "rate", found, top, positive)
+    found = _candidates(table, "rate", table.rate_columns, keys)
+    if not found and "rate_from" not in keys.typed:
+        _refuse_unknown_numbers(table, keys)
+    return _link_numbers(table, "rate", found, keys, positive)
 
 
-def link_lengths(table: PairTable, top: Mapping[str, Any]) -> tuple[list[float], str]:
+def link_lengths(table: PairTable, keys: GraphFileKeys) -> tuple[list[float], str]:
     """The length of each link, and in words where the lengths came from."""
-    found = _candidates(table, "length", table.length_columns, top)
+    found = _candidates(table, "length", table.length_columns, keys)
     # Lengths of different kinds, such as a distance and a cost, do not stand in for each other.
-    return _link_numbers(table, "length", found[:1], top, non_negative)
+    return _link_numbers(table, "length", found[:1], keys, non_negative)

@@ -1,4 +1,4 @@
-"""What every format is read into: rows with two ends and named cells."""
+"""What every format of graph is read into: rows that each have two ends and named cells."""
 
 import re
 import unicodedata
@@ -8,13 +8,14 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from rl_routing.network.files.fields import check_limit
 from rl_routing.network.model import limits
 from rl_routing.support.errors import InputError
 
 
 @dataclass(frozen=True)
 class PairRow:
-    """A link, or a demand."""
+    """A row of a file that has two ends: a link, or a demand."""
 
     place: str
     start: str
@@ -37,7 +38,7 @@ class PairTable:
 
 @dataclass(frozen=True)
 class Listing:
-    """All that a graph's file holds."""
+    """The contents of a graph's file."""
 
     links: PairTable
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by id, as in a network file
@@ -58,19 +59,17 @@ def node_id(value: Any) -> str:
 
 
 def is_zero(cell: str) -> bool:
+    """Whether a cell is 0, with either decimal mark."""
     return "0" in cell and not cell.strip("0.,")
 
 
 def check_demands(path: Path, count: int) -> None:
-    """Before their numbers are read, so it allows for those from a node to itself."""
+    """Refuse far too many demands, before those from a node to itself are dropped."""
     if count > limits.MAX_STREAMS + limits.MAX_NODES:
         raise InputError(f"{path} has more demands than the limit of {limits.MAX_STREAMS:,}.")
 
 
 def check_size(path: Path, links: int, nodes: int = 0) -> None:
-    for count, what, limit in (
-        (links, "links", limits.MAX_SERVERS),
-        (nodes, "nodes", limits.MAX_NODES),
-    ):
-        if count > limit:
-            raise InputError(f"{path} has {count:,} {what}; the limit is {limit:,}.")
+    """Refuse more links or nodes than a network may have."""
+    check_limit(links, "links", limits.MAX_SERVERS, start=f"{path} has")
+    check_limit(nodes, "nodes", limits.MAX_NODES, start=f"{path} has")

@@ -16,22 +16,21 @@ from rl_routing.network.files.demands import (
     with_streams,
     with_uniform_streams,
 )
-from rl_routing.network.files.document import Text, error_at, named_path, read_bytes, read_text
-from rl_routing.network.files.entries import given
-from rl_routing.network.files.fields import field_name, name_of
+from rl_routing.network.files.document import named_path, read_bytes, read_text
+from rl_routing.network.files.fields import Text, error_at, field_name, given, name_of
 from rl_routing.network.files.graphs import recognition, tntp
 from rl_routing.network.files.graphs.headers import demand_numbers
-from rl_routing.network.files.graphs.link_numbers import LINK_KEYS, link_lengths, link_rates
+from rl_routing.network.files.graphs.link_numbers import GraphFileKeys, link_lengths, link_rates
 from rl_routing.network.files.graphs.listing import Listing, PairRow, PairTable, check_size
-from rl_routing.network.files.link_form import PAIR_KEYS
+from rl_routing.network.files.schema import keys_of
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import non_negative
 
-FILE_KEYS = ("graph", *LINK_KEYS)
+PAIR = ("origin", "destination")
 
 
 def _in_order(*names: str) -> list[Any]:
-    """2 comes before 10."""
+    """A key that sorts names with their numbers by value, so that 2 comes before 10."""
     return [(re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name) for name in names]
 
 
@@ -42,7 +41,7 @@ def _named(name: str, names: Mapping[str, str], place: str) -> Text:
 
 
 def _names_for(ends: Sequence[str], names: Mapping[str, str]) -> Mapping[str, str]:
-    """Outside its file a graph's nodes go by their names, or else by their ids."""
+    """The names by which to translate these ends: none, if they are names already."""
     return {} if set(ends) <= set(names.values()) else names
 
 
@@ -61,14 +60,14 @@ def _parallel_links(rows: Sequence[PairRow]) -> int:
     return len(rows) - len(seen)
 
 
-def _links(listing: Listing, top: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+def _links(listing: Listing, keys: GraphFileKeys) -> tuple[dict[str, Any], str]:
     table, names = listing.links, listing.names
     parallel = _parallel_links(table.rows)
     check_size(table.path, sum(1 + row.two_way for row in table.rows), len(listing.nodes))
     table = replace(table, rows=[row for row in table.rows if row.start != row.end])
     if not table.rows:
         raise InputError(f"{table.path} has no links.")
-    (rates, of_rates), (lengths, of_lengths) = link_rates(table, top), link_lengths(table, top)
+    (rates, of_rates), (lengths, of_lengths) = link_rates(table, keys), link_lengths(table, keys)
     links = []
     for row, rate, length in zip(table.rows, rates, lengths):
         start, end = names.get(row.start, row.start), names.get(row.end, row.end)
@@ -117,7 +116,7 @@ def _with_pairs_named(fields: Any, names: Mapping[str, str]) -> Any:
     """A stream that is typed beside `graph` may give its nodes' ids."""
     if not isinstance(fields, Mapping):
         return fields
-    ends = {key: str(node) for key, node in fields.items() if field_name(key) in PAIR_KEYS}
+    ends = {key: str(node) for key, node in fields.items() if field_name(key) in PAIR}
     if not (names := _names_for(list(ends.values()), names)):
         return fields
     places = {key: getattr(fields[key], "place", "") for key in ends}
@@ -153,18 +152,20 @@ def _with_demands_read(top: dict[str, Any], names: Mapping[str, str]) -> dict[st
 
 
 def names_demands(top: Mapping[str, Any]) -> bool:
+    """Whether `demands` names a file."""
     return given(top, "demands") and field_name(top["demands"]) != UNIFORM
 
 
 def with_graph_read(top: dict[str, Any]) -> dict[str, Any]:
+    """A description with links, nodes and demands in place of the names of their files."""
     if "graph" not in top:
         return _with_demands_read(top, {})
     data, path = _file(top["graph"], "graph")
     if not (read := recognition.reader_of(data, path)):
         raise error_at(top["graph"], f"{path} is not {recognition.KNOWN}.")
     listing = read()
-    links, read_from = _links(listing, top)
-    top = {key: value for key, value in top.items() if key not in FILE_KEYS}
+    links, read_from = _links(listing, GraphFileKeys.among(top))
+    top = {key: value for key, value in top.items() if key not in keys_of(GraphFileKeys)}
     top |= {"read_from": read_from, "nodes": _nodes(listing), "links": links}
     if isinstance(streams := top.get("streams"), Mapping):
         named = {name: _with_pairs_named(own, listing.names) for name, own in streams.items()}

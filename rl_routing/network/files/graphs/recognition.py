@@ -40,7 +40,7 @@ def _text_reader(data: bytes, text: str, path: Path) -> Callable[[str, Path], Li
         return attributed.read_node_link
     if suffix == ".gml" or (attributed.GML_START.search(text) and not _OWN_KEY.search(text)):
         return attributed.read_gml
-    if _is_tntp(text, path):
+    if tntp.is_tntp(text, path):
         return tntp.read_links
     if suffix in (".csv", ".tsv"):
         return edge_lists.read_edge_list
@@ -63,11 +63,7 @@ def reader_of(data: bytes, path: Path) -> Reader | None:
     return partial(read, text, path) if read else None
 
 
-def _is_tntp(text: str, path: Path) -> bool:
-    return path.suffix.lower() == ".tntp" or tntp.is_tntp(text)
-
-
 def demands_in(data: bytes, path: Path) -> PairTable:
     """The demands in a TNTP or CSV file."""
     text = text_of(data, path)
-    return (tntp.read_trips if _is_tntp(text, path) else edge_lists.read_demands)(text, path)
+    return (tntp.read_trips if tntp.is_tntp(text, path) else edge_lists.read_demands)(text, path)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.document import read_text
+from rl_routing.network.files.document import is_within, read_text
 from rl_routing.network.files.graphs.headers import demand_numbers, plain_name
 from rl_routing.network.files.graphs.listing import (
     Listing,
@@ -27,8 +27,10 @@ _TAG = re.compile(r"\s*<([^>]*)>([^~]*)")
 _ORIGIN = re.compile(r"(?im)^[ \t]*origin\b")
 
 
-def is_tntp(text: str) -> bool:
-    return bool(re.search(r"(?im)^[ \t]*<(number of|end of metadata|total od flow)", text))
+def is_tntp(text: str, path: Path) -> bool:
+    """Whether a file is TNTP, by its suffix or its tags."""
+    tag = r"(?im)^[ \t]*<(number of|end of metadata|total od flow)"
+    return path.suffix.lower() == ".tntp" or bool(re.search(tag, text))
 
 
 def _tags(text: str) -> dict[str, str]:
@@ -54,7 +56,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _columns(text: str) -> list[str]:
-    """After the two nodes. A header may give another order than the usual one."""
+    """The names of the columns after the two nodes, from the header or else the usual ones."""
     for header in re.findall(r"(?m)^[ \t]*~(.*)", text)[::-1]:
         for separator in (r"\s*\t\s*|\s{2,}", r"\s+"):
             names = re.split(separator, header.strip(" \t;\r"))[2:]
@@ -72,11 +74,8 @@ def beside(path: Path, kind: str) -> Path | None:
     stem = re.sub(r"[_ -]?net(\.tntp)?$", "", path.stem.lower())
     pattern = re.compile(rf"{re.escape(stem)}[_ -]?{kind}s?(\.tntp|\.txt)+", re.IGNORECASE)
     with suppress(OSError):
-        for other in sorted(path.parent.iterdir()):
-            if pattern.fullmatch(other.name) and other.resolve().is_relative_to(
-                path.parent.resolve()
-            ):
-                return other
+        found = (other for other in sorted(path.parent.iterdir()) if pattern.fullmatch(other.name))
+        return next((other for other in found if is_within(other, path.parent)), None)
     return None
 
 
@@ -90,6 +89,7 @@ def _positions(path: Path | None) -> dict[str, dict[str, Any]]:
 
 
 def read_links(text: str, path: Path) -> Listing:
+    """The graph in a `_net` file."""
     if _ORIGIN.search(text):
         raise InputError(f"{path} holds demands. Name the _net file, which has the links.")
     tags, columns, lines = _tags(text), _columns(text), list(_body(text, path))
@@ -127,6 +127,7 @@ def read_links(text: str, path: Path) -> Listing:
 
 
 def read_trips(text: str, path: Path) -> PairTable:
+    """The demands in a `_trips` file, without those of 0."""
     rows, origin = [], None
     for place, line in _body(text, path):
         if found := re.match(r"(?i)origin\W*(\S+)", line):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rl_routing.network.files.table.numerals import Parse, first_true, marks_shown, numbers
+from rl_routing.network.files.table.numerals import first_true, marks_shown, numbers
 from rl_routing.network.files.table.structure import (
     FIRST_LINES,
     TableLayout,
@@ -55,16 +55,10 @@ class TextTable:
             return marks.pop()
         return "," if self.layout.separator == ";" else None
 
-    def numbers(self, cells: "pd.Series", parse: Parse) -> np.ndarray:
-        """The numbers in some cells of one column."""
-        return numbers(
-            cells, lambda line: f"{self.place(line)}: '{cells.name}'", parse, self.decimal_mark
-        )
-
     def ends_with_sum(self, cells: "pd.Series") -> bool:
         """Whether the last of a column's cells is the sum of the others, up to rounding."""
         with suppress(InputError):
-            values = self.numbers(cells[cells != ""], finite)
+            values = numbers(cells[cells != ""], self.place, finite, self.decimal_mark)
             return len(values) > 2 and values[-1] > 0 and is_sum(values)
         return False
 

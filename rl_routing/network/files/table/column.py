@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rl_routing.network.files.document import MIXED_COMMAS, has_mixed_commas, read_text
-from rl_routing.network.files.fields import field_name
+from rl_routing.network.files.fields import check_limit, field_name
 from rl_routing.network.files.table.cells import TextTable, data_lines, is_sum, table_of
 from rl_routing.network.files.table.numerals import (
     SECONDS,
@@ -87,7 +87,7 @@ class Column:
 
 
 def _seconds_in_unit_of(label: str) -> float | None:
-    """For a header such as `talk_s` or `Talk (min)`, but not a title such as `Last 30 days`."""
+    """The seconds in the unit of a header such as `Talk (min)`, but not of `Last 30 days`."""
     words = re.findall(r"[^\W_]+", label.lower())
     if not words or re.fullmatch(r"\d+|per|an?|one|last|all|the", "".join(words[-2:-1])):
         return None
@@ -105,7 +105,7 @@ def is_index(table: TextTable, name: str) -> bool:
 
 
 def _only_column(table: TextTable, example: str) -> str:
-    """An index is no data, and nor are remarks to the right of the values."""
+    """The name of the only column of data. An index is no data, and nor are remarks."""
     first_rows = table.cells.head(FIRST_LINES)
     filled = [name for name in table.names if (table.cells[name] != "").any()]
     named = [name for name in table.layout.header if name and name not in filled]
@@ -142,11 +142,6 @@ def _in_one_row(data: dict[int, str], layout: TableLayout, path: Path) -> list[s
     return cells if re.search(r"\d", cells[0]) else cells[1:]
 
 
-def _check_count(count: int, most: int, path: Path) -> None:
-    if count > most:
-        raise InputError(f"{path} has {count:,} values; the limit is {most:,}.")
-
-
 def read_column(path: Path, kind: str, name: str | None, example: str, most: int) -> Column:
     """The column `name` of a file of this `kind`, with at most `most` values.
 
@@ -163,7 +158,7 @@ def read_column(path: Path, kind: str, name: str | None, example: str, most: int
     data = data_lines(lines, layout)
     if layout.separator is None:  # here a comment needs no space after its sign
         data = {n: line for n, line in data.items() if line[0].isdigit() or not is_remark(line)}
-        _check_count(len(data), most, path)
+        check_limit(len(data), "values", most, start=f"{path} has")
     if name is None and (row := _in_one_row(data, layout, path)):
         cells = pd.Series(row, index=[*data] * len(row), dtype=object)
         label, mark = "".join(layout.header), "," if layout.separator == ";" else None
@@ -175,5 +170,5 @@ def read_column(path: Path, kind: str, name: str | None, example: str, most: int
     else:
         cells, label, mark = pd.Series([], dtype=object), "", None
     cells = cells[cells != ""]
-    _check_count(len(cells), most, path)
+    check_limit(len(cells), "values", most, start=f"{path} has")
     return Column(path, cells.reset_index(drop=True), cells.index.to_numpy(), label, mark)
