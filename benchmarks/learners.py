@@ -22,7 +22,6 @@ import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy
 from rl_routing.learners.common.devices import torch_threads
-from rl_routing.policies.rules import scheduling
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from rl_routing.training.machine import cpu_name
@@ -32,6 +31,7 @@ from tests.solver.small_networks import SMALL_CALL_CENTRE, random_network
 
 SEEDS, EPISODES = (100, 101, 102), 10
 FIXED = ("least_loaded", "priority", "bernoulli", "gsp", "ssp", "backpressure")
+SCHEDULING = ("fifo", "longest_queue", "c_mu", "last_buffer_first", "max_weight", "max_pressure")
 SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.0002, 20_000_000, 45
 
 FIFTY_SERVERS = {
@@ -134,7 +134,7 @@ def fixed_policies(network: Network) -> dict[str, Policy]:
     settings = {name: (name, {}) for name in FIXED} | {
         f"{way} with {order}": ("rules", {"routing": way, "scheduling": order})
         for way in ("least_delay", "shortest_queue")[: 1 + network.topology.has_routing_choices]
-        for order in scheduling.NAMES
+        for order in SCHEDULING
     }
     policies = {}
     for label, (name, keys) in settings.items():

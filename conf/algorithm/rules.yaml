@@ -1,4 +1,4 @@
 _target_: rules
-routing: least_delay  # bernoulli, shortest_queue, least_delay or power_of_d
-scheduling: fifo  # fifo, longest_queue, c_mu, last_buffer_first, max_weight or max_pressure
+routing: least_delay  # bernoulli, shortest_queue, least_delay, power_of_d, least_loaded or backpressure
+scheduling: fifo  # fifo, longest_queue, c_mu, last_buffer_first, max_weight, max_pressure, proportional or backpressure
 d: 2  # the options that power_of_d draws

@@ -1,1 +1,1 @@
-"""Fixed rules for routing and scheduling, one a file."""
+"""Policies that learn nothing: pairs of rules, GSP, Python functions, and the shield."""

@@ -1,7 +1,7 @@
-"""What every policy is."""
+"""The base class of all policies."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,6 @@ from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
 
 MOST_JOBS = 2**53  # beyond this a float does not hold every whole number
-
-
-class NoParameters(NamedTuple):
-    unused: int = 0
 
 
 def _checked_states(topology: Topology, states: ArrayLike) -> Any:
@@ -43,10 +39,13 @@ def _checked_states(topology: Topology, states: ArrayLike) -> Any:
 
 
 class Policy(ABC):
-    """A rule for one topology. Called on states, it gives the probability of every choice."""
+    """A way to route and schedule on one topology.
+
+    Called on states, it gives the probability of every choice.
+    """
 
     supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
-    needs: tuple[Need, ...] = ()  # of a network, beyond that
+    needs: tuple[Need, ...] = ()  # of a network, beyond its mechanisms
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 
     def __init__(self, topology: Topology) -> None:
@@ -58,25 +57,30 @@ class Policy(ABC):
         return 0.0
 
     @abstractmethod
-    def rule(self) -> Rule: ...
+    def rule(self) -> Rule:
+        """The compiled rule that the simulator asks for each decision."""
 
     def ready(self) -> "Policy":
-        """The policy to run. One that takes long to compute does so here, not when built."""
+        """The policy to run. A policy that takes long to compute does so here, not when built."""
         return self
 
     def controller(self) -> Controller:
+        """The rule, ready for the simulator's loop."""
         return Controller(self.topology, self.rule())
 
     def weights(self, states: Any) -> Reals:
-        """[n, choices]: non-negative, and 0 for illegal choices."""
+        """The choices' weights in each state, [n, choices]: not negative, and 0 if illegal."""
         return rule_weights(self.rule(), self.topology, states)
 
     def __call__(self, states: ArrayLike) -> Reals:
-        """[n, choices]. Each decision's entries sum to 1, or to 0 at an idle server or a draw."""
+        """The choices' probabilities in each state, [n, choices].
+
+        Each decision's entries sum to 1, or to 0 at an idle server or a draw.
+        """
         topology = self.topology
         batch = _checked_states(topology, states)
         weights = self.weights(batch) * topology.legal_choices(batch)
-        totals = self.topology.sum_by_decision(weights)
+        totals = topology.sum_by_decision(weights)
         return weights / np.where(totals > 0, totals, 1)
 
     def parameters(self) -> dict[str, Any]:
@@ -92,11 +96,11 @@ class Policy(ABC):
         return {}
 
     def load_state(self, state: dict[str, Any]) -> None:  # noqa: B027
-        pass
+        """Take up what `state` returned."""
 
 
 def routes_through_servers(topology: Topology) -> tuple[Integers, Integers]:
-    """For `Rule.reads`: each server, with every buffer of the routes that visit it."""
+    """Each server, paired with every queue of the routes that visit it, for `Rule.reads`."""
     visits = np.unique([topology.buffer_server, topology.buffer_route], axis=1)
-    buffers = [topology.route_buffers[route] for route in visits[1]]
-    return np.repeat(visits[0], list(map(len, buffers))), np.concatenate(buffers)
+    queues = [topology.route_buffers[route] for route in visits[1]]
+    return np.repeat(visits[0], list(map(len, queues))), np.concatenate(queues)

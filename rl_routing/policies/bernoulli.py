@@ -1,16 +1,14 @@
 """Bernoulli routing: each job takes a route with fixed probabilities."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rl_routing.engine import Rule, TopologyArrays, draw_from_cumulative
 from rl_routing.network.analysis.flows import normalised_split
 from rl_routing.network.analysis.product_form import best_split, is_exact
 from rl_routing.network.model import Network, Topology
-from rl_routing.policies.base import Policy
-from rl_routing.policies.proportional import serve_in_proportion
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.policies.rules.pair import RulePair
+from rl_routing.support.arrays import Reals
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
 from rl_routing.support.sections import Fraction, Section
@@ -20,23 +18,9 @@ SUM_TOLERANCE = 1.5e-3
 HEURISTIC = "This network has no product form, so the best split is a heuristic."
 
 
-class _Split(NamedTuple):
-    shares: Reals
-    cumulative: Reals  # within each junction
-
-
-def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, net: TopologyArrays, split: _Split
-) -> int:
-    if decision >= net.n_routings:
-        return serve_in_proportion(net, decision, x, weights, draw)
-    start, stop = net.choice_start[decision], net.choice_start[decision + 1]
-    for option in range(start, stop):
-        weights[option] = split.shares[option]
-    return draw_from_cumulative(split.cumulative, start, stop, draw)
-
-
 class BernoulliSettings(Section):
+    """The keys of `algorithm=bernoulli`."""
+
     split: list[Fraction] | None
 
 
@@ -55,32 +39,48 @@ def _checked_split(topology: Topology, split: list[float]) -> Reals:
     return normalised_split(topology, shares)
 
 
-class Bernoulli(Policy):
-    def __init__(self, network: Network, settings: BernoulliSettings) -> None:
-        topology, split = network.topology, settings.split
-        super().__init__(topology)
-        if split is not None:
-            self.split = _checked_split(topology, split)
-        elif topology.has_routing_choices:
-            self.split = best_split(network)
-            if (network.scv != 1).any():  # version 1 took every service time for exponential
-                self.method_version = 2
-            if not is_exact(network):
-                warn(HEURISTIC)
-        else:
-            self.split = network.probabilities[: topology.n_options]
+def default_split(network: Network) -> Reals:
+    """The best static split, or the network's own probabilities if it leaves no choice."""
+    if network.topology.has_routing_choices:
+        return best_split(network)
+    return network.probabilities[: network.topology.n_options]
 
-    def rule(self) -> Rule:
-        by_stream = np.split(self.split, self.topology.choice_start[1 : self.topology.n_routings])
-        cumulative = np.concatenate([np.cumsum(shares) for shares in by_stream])
-        return Rule(_decide, _Split(self.split, cumulative), caches_decisions=False)
+
+class SplitPair(RulePair):
+    """Bernoulli routing with any scheduling rule. Without a `split`, it takes the best one."""
+
+    def __init__(self, network: Network, scheduling_rule: str, split: Reals | None = None) -> None:
+        super().__init__(network, "bernoulli", scheduling_rule)
+        if split is None and network.topology.has_routing_choices and not is_exact(network):
+            warn(HEURISTIC)
+        self._use(default_split(network) if split is None else split)
+
+    def _use(self, split: Reals) -> None:
+        by_junction = np.split(split, self.topology.choice_start[1 : self.topology.n_routings])
+        sums = np.concatenate([np.cumsum(shares) for shares in by_junction])
+        self.split = split
+        self.rule_parameters = self.rule_parameters._replace(split=split, cumulative_split=sums)
 
     def parameters(self) -> dict[str, Any]:
+        """The split."""
         return {"split": self.split.tolist()}
 
     def state(self) -> dict[str, Any]:
+        """The split, which a later release might work out otherwise."""
         return {"split": self.split}
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Take up a saved split."""
         _checked_split(self.topology, state["split"].tolist())
-        self.split = state["split"]
+        self._use(state["split"])
+
+
+class Bernoulli(SplitPair):
+    """`algorithm=bernoulli`. A server draws a queue in proportion to its length."""
+
+    def __init__(self, network: Network, settings: BernoulliSettings) -> None:
+        topology = network.topology
+        split = None if settings.split is None else _checked_split(topology, settings.split)
+        super().__init__(network, "proportional", split)
+        if split is None and topology.has_routing_choices and (network.scv != 1).any():
+            self.method_version = 2  # version 1 took every service time for exponential

@@ -34,7 +34,7 @@ NOISE = 1e-3
 
 @contextmanager
 def _evaluation_mode(module: Any) -> Iterator[None]:
-    """Without dropout, and with BatchNorm's statistics fixed. Every part gets its own mode back."""
+    """Turn off a module's dropout and fix its BatchNorm. Each part then gets its own mode back."""
     modes = {part: part.training for part in module.modules()}
     if not any(modes.values()):
         yield
@@ -49,7 +49,7 @@ def _evaluation_mode(module: Any) -> Iterator[None]:
 
 
 def _call(function: PolicyFunction, states: Integers) -> Reals:
-    """A `torch.nn.Module` gets a float tensor on its own device; anything else a NumPy array."""
+    """The function's answer. A `torch.nn.Module` gets a float tensor, anything else an array."""
     torch = sys.modules.get("torch")  # whoever passes a PyTorch function has imported it
     owner: object = function.func if isinstance(function, partial) else function
     owner = owner.__self__ if isinstance(owner, MethodType) else owner
@@ -79,9 +79,9 @@ def _require_same(states: Integers, first: Reals, second: Reals) -> None:
 
 @compiled
 def _to_shares(net: TopologyArrays, waiting: Integers, weights: Reals, shares: Reals) -> int:
-    """Of each decision's largest legal weight, so that their sums neither overflow nor vanish.
+    """Divide each legal weight by its decision's largest, so that no sum overflows or vanishes.
 
-    Returns the first row with a bad weight or a job that has no way to go, or else their number.
+    Returns the first row with a bad weight or a job that has no option, or else the number of rows.
     """
     for row in range(len(weights)):
         for decision in range(net.n_routings + net.n_servers):
@@ -115,7 +115,10 @@ def _bad_weights(topology: Topology, state: Integers, weights: Reals) -> InputEr
 
 @dataclass
 class _CheckedFunction:
-    """Apart from the policy, so that the large table is in no cycle and is freed at once."""
+    """A policy function whose answers are checked.
+
+    It is kept apart from the policy, so that the large table is in no cycle and is freed at once.
+    """
 
     topology: Topology
     function: PolicyFunction
@@ -162,24 +165,33 @@ class _CheckedFunction:
         return shares
 
 
-class _Known(NamedTuple):
+class TableOnly(NamedTuple):
+    """The parameters of a rule that only reads a table of weights."""
+
     table: Table
 
 
-def _decide(
-    decision: int, x: Integers, weights: Reals, draw: float, net: TopologyArrays, known: _Known
+def decide_by_table(
+    decision: int,
+    x: Integers,
+    weights: Reals,
+    draw: float,
+    net: TopologyArrays,
+    own: TableOnly,
 ) -> int:
-    at = look_up(known.table, x)
+    """A choice drawn by the table's weights, or UNKNOWN in a state that the table lacks."""
+    at = look_up(own.table, x)
     if at < 0:
         return UNKNOWN
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        weights[choice] = known.table.answers[at + choice]
+        weights[choice] = own.table.answers[at + choice]
     return draw_by_weight(net, decision, weights, draw)
 
 
 class FunctionPolicy(Policy):
-    """`may_idle=False` promises a positive weight for each server with a job, and is faster.
+    """A policy that asks a function for the weights of the choices in a batch of states.
 
+    `may_idle=False` promises a positive weight for each server with a job, and is faster.
     `pure=True` promises one answer for each state, so the function is never asked twice.
     """
 
@@ -199,20 +211,22 @@ class FunctionPolicy(Policy):
 
     @property
     def seconds_in_function(self) -> float:
+        """The time spent in the function."""
         return self._checked.seconds
 
     def rule(self) -> Rule:
+        """The rule that reads a table of the function's answers, and fills it on demand."""
         if self._table is None:
-            topology, reader = (
-                self.topology,
-                Rule(_decide, _Known(NO_TABLE), EVERYTHING, self.may_idle),
-            )
+            topology = self.topology
+            reader = Rule(decide_by_table, TableOnly(NO_TABLE), EVERYTHING, self.may_idle)
             self._table = TableRule(reader, topology, self._checked.of_rows, topology.n_choices)
         return self._table
 
     def weights(self, states: Integers) -> Reals:
+        """The function's weights, as shares of each decision's largest."""
         return self._checked(states)
 
 
 def as_policy(topology: Topology, policy: Policy | PolicyFunction) -> Policy:
+    """The policy itself, or a function wrapped as a policy."""
     return policy if isinstance(policy, Policy) else FunctionPolicy(topology, policy)

@@ -1,12 +1,12 @@
 """The generalised shortest path policy of Wu et al.
 
-With D the longest route and x_1 … x_L the buffers of route p,
+With D the longest route and x_1 … x_L the queues of route p,
 
     Q_p(x) = max over i of β^(D − i) · (x_1 + … + x_i),
 
 and the last i that attains the maximum is the route's bottleneck. A job takes the route with the
 smallest γ^k · Q_p, where k ranks the bottleneck's rate among those of its stream's routes.
-A server prefers buffers that are bottlenecks, then the larger Q_p.
+A server prefers queues that are bottlenecks, then the larger Q_p.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from rl_routing.engine import TIE_TOLERANCE, Rule, TopologyArrays, draw_smallest
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
+from rl_routing.network.model.mechanisms import Mechanism
 from rl_routing.policies.base import Policy, routes_through_servers
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.cautions import warn
@@ -27,6 +27,8 @@ BOTTLENECK_PRECEDENCE = 1e150  # more than any two Q_p can differ by
 
 
 class GspTables(NamedTuple):
+    """The powers of β and γ, and the order of the rates, for compiled code."""
+
     beta_powers: Reals  # β^(D − i), by entry of TopologyArrays.route_buffers
     gamma_powers: Reals
     speed_class: Integers  # by entry: the place of its rate among all distinct rates, fastest first
@@ -37,7 +39,7 @@ class GspTables(NamedTuple):
 def route_cost(
     net: TopologyArrays, tables: GspTables, x: Integers, route: int
 ) -> tuple[float, int]:
-    """Q_p, and the bottleneck as an entry of `route_buffers`."""
+    """A route's cost Q_p, and its bottleneck as an entry of `route_buffers`."""
     jobs, cost, bottleneck = 0, 0.0, 0
     for entry in range(net.route_start[route], net.route_start[route + 1]):
         jobs += x[net.route_buffers[entry]]
@@ -69,13 +71,13 @@ def _score_routes(
 
 
 @inlined
-def _score_buffers(
+def _score_queues(
     net: TopologyArrays, tables: GspTables, decision: int, x: Integers, scores: Reals
 ) -> None:
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        buffer = choice - net.n_options
-        cost, bottleneck = route_cost(net, tables, x, net.buffer_route[buffer])
-        precedence = BOTTLENECK_PRECEDENCE if net.route_buffers[bottleneck] == buffer else 1.0
+        queue = choice - net.n_options
+        cost, bottleneck = route_cost(net, tables, x, net.buffer_route[queue])
+        precedence = BOTTLENECK_PRECEDENCE if net.route_buffers[bottleneck] == queue else 1.0
         scores[choice] = -cost * precedence if is_legal(net, x, choice) else np.inf
 
 
@@ -85,7 +87,7 @@ def _decide(
     if decision < net.n_streams:
         _score_routes(net, tables, decision, x, scores)
     else:
-        _score_buffers(net, tables, decision, x, scores)
+        _score_queues(net, tables, decision, x, scores)
     return draw_smallest(net, decision, scores, draw)
 
 
@@ -95,40 +97,47 @@ def powers(base: float, exponents: Integers) -> Reals:
 
 
 class GeneralisedShortestPath(Policy):
+    """GSP with given parameters. `step_rates`, by queue, may be estimates."""
+
     def __init__(self, topology: Topology, step_rates: Reals, beta: float, gamma: float) -> None:
         super().__init__(topology)
         self.step_rates, self.beta, self.gamma = step_rates, beta, gamma
 
     def tables(self) -> GspTables:
+        """The constants of the compiled rule."""
         topology = self.topology
-        buffers = np.concatenate(topology.route_buffers)
-        slowness, place = np.unique(1 / self.step_rates[buffers], return_inverse=True)
+        queues = np.concatenate(topology.route_buffers)
+        slowness, place = np.unique(1 / self.step_rates[queues], return_inverse=True)
         speed_class = np.cumsum(np.append(0, np.diff(np.log(slowness)) > TIE_TOLERANCE))[place]
         n_classes = speed_class.max() + 1
         return GspTables(
-            powers(self.beta, topology.longest_route - 1 - topology.buffer_step[buffers]),
-            powers(self.gamma, np.arange(n_classes)),
-            speed_class,
-            n_classes,
+            beta_powers=powers(
+                self.beta, topology.longest_route - 1 - topology.buffer_step[queues]
+            ),
+            gamma_powers=powers(self.gamma, np.arange(n_classes)),
+            speed_class=speed_class,
+            n_classes=n_classes,
         )
 
     def rule(self) -> Rule:
+        """The compiled rule, in which a server reads all the routes that visit it."""
         return Rule(_decide, self.tables(), reads=routes_through_servers(self.topology))
 
     def parameters(self) -> dict[str, Any]:
+        """β and γ."""
         return {"beta": self.beta, "gamma": self.gamma}
 
 
 class GspSettings(Section):
+    """The keys of `algorithm=gsp`."""
+
     beta: Positive | None
     gamma: Positive | None
 
 
 def gsp_with_known_rates(network: Network, settings: GspSettings) -> Policy:
-    """A parameter that is not given goes in the middle of what Theorem 1 leaves for it."""
-    network.require(
-        "algorithm=gsp", (MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}) - {Mechanism.JUNCTIONS}
-    )
+    """`algorithm=gsp`. A parameter that is not given goes in the middle of Theorem 1's range."""
+    network.require("algorithm=gsp", Policy.supports - {Mechanism.JUNCTIONS})
     if settings.beta is None:
         needs.require("gsp", network, needs.spare_capacity)
     allowed, topology = theorem_range(network), network.topology

@@ -73,6 +73,8 @@ def _position(generator: Any) -> Any:
 
 
 class Repeats:
+    """The schedule by which calls of one policy function are repeated."""
+
     def __init__(self, function: PolicyFunction) -> None:
         self.generators = [get_bit_generator(), *_own_generators(function)]
         if torch := sys.modules.get("torch"):
@@ -83,7 +85,7 @@ class Repeats:
         return [random.getstate(), *map(_position, self.generators)]
 
     def after_call(self) -> Iterator[None]:
-        """Yields once for each time that the call just made should be repeated."""
+        """Yield once for each time that the call just made should be repeated."""
         self.calls += 1
         if self._positions() != self.positions:
             started = time.perf_counter()

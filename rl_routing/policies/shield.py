@@ -1,4 +1,4 @@
-"""The shield: any policy while the network holds at most R jobs, and back-pressure above."""
+"""The shield: any policy while the network holds few enough jobs, and back-pressure above."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from rl_routing.support.arrays import Integers, Reals
 
 
 class Shielded(Policy):
-    """`network` gives back-pressure its rates, so around a learner it holds estimates."""
+    """A policy while the network holds at most `level` jobs, and back-pressure above.
+
+    `network` gives back-pressure its rates, so around a learner it holds estimates.
+    """
 
     policy: Policy
     level: int
@@ -25,12 +28,15 @@ class Shielded(Policy):
         self.fallback = Fallback(network)
 
     def rule(self) -> Rule:
+        """The rule of the policy inside the shield."""
         return self.policy.rule()
 
     def controller(self) -> Controller:
+        """The policy's rule and back-pressure's, with the level between them."""
         return Controller(self.topology, self.rule(), self.fallback.rule(), self.level)
 
     def weights(self, states: Integers) -> Reals:
+        """The policy's weights in states up to the level, and back-pressure's in the others."""
         weights = self.fallback.weights(states)
         if (within := self.topology.jobs(states).sum(axis=1) <= self.level).any():
             weights[within] = self.policy.weights(np.ascontiguousarray(states[within]))
@@ -38,4 +44,5 @@ class Shielded(Policy):
 
 
 def shielded(policy: Policy, network: Network, level: int | None) -> Policy:
+    """The policy inside a shield, or as it is if `level` is None."""
     return policy if level is None else Shielded(policy, network, level)

@@ -31,14 +31,14 @@ BUILT_IN = {
     "bernoulli": "rl_routing.policies.bernoulli.Bernoulli",
     "gsp": "rl_routing.policies.gsp.gsp_with_known_rates",
     "gsp_pi": "rl_routing.learners.gsp_pi.learner.GspPolicyIteration",
-    "least_loaded": "rl_routing.policies.least_loaded.LeastLoaded",
+    "least_loaded": "rl_routing.policies.pairs.LeastLoaded",
     "model_based": "rl_routing.learners.model_based.ModelBased",
     "nn_pi": "rl_routing.learners.nn_pi.learner.NeuralPolicyIteration",
     "optimal": "rl_routing.solver.policy.Optimal",
     "ppo": "rl_routing.learners.ppo.learner.ProximalPolicyOptimisation",
     "priority": "rl_routing.policies.priority.Priority",
-    "rules": "rl_routing.policies.rules.policy.Rules",
-    "ssp": "rl_routing.policies.ssp.SimpleShortestPath",
+    "rules": "rl_routing.policies.pairs.chosen_pair",
+    "ssp": "rl_routing.policies.pairs.SimpleShortestPath",
     "td_pi": "rl_routing.learners.td_pi.learner.TemporalDifferencePolicyIteration",
 }
 OFFERED = ("topology", "seed", "device", "threads", "network", "budget_seconds")

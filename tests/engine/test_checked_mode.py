@@ -23,11 +23,15 @@ def test_it_runs_every_fixed_policy():
 
 
 PLANTED = """
+from typing import NamedTuple
+
 import rl_routing
-from rl_routing.policies.base import NoParameters
 from rl_routing.engine.memory import Packed, shifted, view
 from rl_routing.engine.rule import Rule
 from rl_routing.engine.topology_arrays import TopologyArrays
+
+class NoParameters(NamedTuple):
+    unused: int = 0
 
 class Planted(rl_routing.Policy):
     def rule(self):

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from rl_routing import evaluate, fixed_policy, load_network
+from rl_routing.migrations.algorithms import upgraded_state
 from rl_routing.network.analysis.summary import analyse
 from tests.helpers import assert_agrees
 
@@ -34,6 +35,17 @@ def test_the_split_minimises_pollaczek_and_khinchines_formula(source, name, sett
     split = fixed_policy(source, name, **settings).parameters()["split"]
     assert split == pytest.approx([BEST.x, 1 - BEST.x], abs=1e-5)
     assert not caplog.text  # it is exact
+
+
+def test_a_run_of_the_rules_keeps_its_split():
+    """Format 2 saved none, and took every service for exponential."""
+    network = load_network(PAIR)
+    policy = fixed_policy(network, "rules", routing="bernoulli")
+    saved = policy.state()
+    policy.load_state(upgraded_state("rules", {}, 2, network))
+    assert policy([[0, 0]])[0, :2] == pytest.approx([0.5, 0.5])
+    policy.load_state(saved)
+    assert policy([[0, 0]])[0, :2] == pytest.approx([BEST.x, 1 - BEST.x], abs=1e-5)
 
 
 def test_analysis_and_simulation_give_that_minimum():

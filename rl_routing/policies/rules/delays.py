@@ -1,79 +1,89 @@
-"""The delay to the exit, were every queue to stay as it is: a search of the junctions ahead.
+"""The delay to the exit if every queue stayed as it is, by a depth-first search of the junctions.
 
-A junction's delay is worked out once in a decision. The scratch holds, by junction, that delay and
-its place in the list of those that are done; then that list; then the search's stack. A place
+A queue's own delay is (backlog + 1) / speed. A junction's delay is the least over its options at a
+choice, and the mean at a draw. A step back, to a queue that the search has passed, counts as 0.
+
+Each junction's delay is worked out once in a decision. The scratch holds, by junction, that delay
+and its place in the list of finished junctions; then that list; then the search's stack. A place
 counts only if the list confirms it, so nothing needs clearing.
 """
 
 import numpy as np
 
 from rl_routing.engine import backlog, inlined
-from rl_routing.policies.rules.situation import Situation
+from rl_routing.policies.rules.context import Context
 
 DELAY, PLACE, DONE, STACK, NEXT_OPTION, COUNT = range(1, 7)
 
 
 @inlined
-def _at(at: Situation, part: int, index: int) -> int:
+def _slot(at: Context, part: int, index: int) -> int:
     return part * at.net.n_choices + index
 
 
 @inlined
-def forget_delays(at: Situation) -> None:
-    at.scratch[_at(at, COUNT, 0)] = 0
+def forget_delays(at: Context) -> None:
+    """Empty the list of finished junctions, before a junction's options are scored."""
+    at.scores[_slot(at, COUNT, 0)] = 0
 
 
 @inlined
-def _is_done(at: Situation, junction: int) -> bool:
-    place = at.scratch[_at(at, PLACE, junction)]
-    is_listed = 0 <= place < at.scratch[_at(at, COUNT, 0)]
-    return is_listed and at.scratch[_at(at, DONE, int(place))] == junction
+def _is_done(at: Context, junction: int) -> bool:
+    place = at.scores[_slot(at, PLACE, junction)]
+    is_listed = 0 <= place < at.scores[_slot(at, COUNT, 0)]
+    return is_listed and at.scores[_slot(at, DONE, int(place))] == junction
 
 
 @inlined
-def own_delay(at: Situation, queue: int) -> float:
-    return (backlog(at.net, at.x, queue) + 1) / at.known.speed[queue]
+def _own_delay(at: Context, queue: int) -> float:
+    return (backlog(at.net, at.x, queue) + 1) / at.parameters.speed[queue]
 
 
 @inlined
-def _leads_on(at: Situation, option: int) -> bool:
-    return at.net.option_queue[option] < at.net.n_buffers and not at.known.is_back[option]
+def _leads_on(at: Context, option: int) -> bool:
+    return at.net.option_queue[option] < at.net.n_buffers and not at.parameters.is_step_back[option]
 
 
 @inlined
-def _finish(at: Situation, junction: int) -> None:
+def _finish(at: Context, junction: int) -> None:
     net, least, mean = at.net, np.inf, 0.0
     for option in range(net.option_start[junction], net.option_start[junction + 1]):
         queue, delay = net.option_queue[option], 0.0
         if _leads_on(at, option):
-            delay = own_delay(at, queue) + at.scratch[_at(at, DELAY, net.next_junction[queue])]
-        least, mean = min(least, delay), mean + at.known.probabilities[option] * delay
-    count = at.scratch[_at(at, COUNT, 0)]
-    at.scratch[_at(at, DELAY, junction)] = mean if net.is_draw[junction] else least
-    at.scratch[_at(at, PLACE, junction)], at.scratch[_at(at, DONE, int(count))] = count, junction
-    at.scratch[_at(at, COUNT, 0)] = count + 1
+            delay = _own_delay(at, queue) + at.scores[_slot(at, DELAY, net.next_junction[queue])]
+        least = min(least, delay)
+        mean += at.parameters.probabilities[option] * delay
+    count = at.scores[_slot(at, COUNT, 0)]
+    at.scores[_slot(at, DELAY, junction)] = mean if net.is_draw[junction] else least
+    at.scores[_slot(at, PLACE, junction)] = count
+    at.scores[_slot(at, DONE, int(count))] = junction
+    at.scores[_slot(at, COUNT, 0)] = count + 1
 
 
 @inlined
-def delay_after(at: Situation, queue: int) -> float:
-    """The least at a choice, the mean at a draw, and nothing for a step back."""
-    net, scratch, first = at.net, at.scratch, at.net.next_junction[queue]
+def _delay_after(at: Context, queue: int) -> float:
+    """The delay of the junction that follows a queue."""
+    net, scratch, first = at.net, at.scores, at.net.next_junction[queue]
     depth = -1 if _is_done(at, first) else 0
-    scratch[_at(at, STACK, 0)], scratch[_at(at, NEXT_OPTION, 0)] = first, net.option_start[first]
+    scratch[_slot(at, STACK, 0)] = first
+    scratch[_slot(at, NEXT_OPTION, 0)] = net.option_start[first]
     while depth >= 0:
-        junction, option = (
-            int(scratch[_at(at, STACK, depth)]),
-            int(scratch[_at(at, NEXT_OPTION, depth)]),
-        )
+        junction = int(scratch[_slot(at, STACK, depth)])
+        option = int(scratch[_slot(at, NEXT_OPTION, depth)])
         if option == net.option_start[junction + 1]:
             _finish(at, junction)
             depth -= 1
             continue
-        scratch[_at(at, NEXT_OPTION, depth)] = option + 1
+        scratch[_slot(at, NEXT_OPTION, depth)] = option + 1
         if _leads_on(at, option):
             ahead = net.next_junction[net.option_queue[option]]
             if not _is_done(at, ahead):
                 depth += 1
-                scratch[_at(at, STACK, depth)] = ahead
-                scratch[_at(at, NEXT_OPTION, depth)] = net.option_start[ahead]
-    return scratch[_at(at, DELAY, first)]
+                scratch[_slot(at, STACK, depth)] = ahead
+                scratch[_slot(at, NEXT_OPTION, depth)] = net.option_start[ahead]
+    return scratch[_slot(at, DELAY, first)]
+
+
+def least_delay(at: Context, option: int, queue: int) -> float:
+    """The estimated delay of a job from joining a queue until it leaves the network."""
+    return _own_delay(at, queue) + _delay_after(at, queue) if queue < at.net.n_buffers else 0.0

@@ -1,53 +1,142 @@
-"""A routing rule scores the queue of one option. The least score is taken."""
+"""The routing rules. Each scores an option of a junction, and the queue that it leads to.
+
+A rule turns an arrival away only if no queue of its junction has room.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from rl_routing.engine import another_uniform, backlog, draw_by_weight, inlined, is_full
-from rl_routing.policies.admission import any_has_room, route_to_smallest
-from rl_routing.policies.rules.delays import delay_after, forget_delays, own_delay
-from rl_routing.policies.rules.situation import Situation
+from rl_routing.engine import another_uniform, backlog, draw_from_cumulative, inlined, is_full
+from rl_routing.network.analysis.reach import steps_back
+from rl_routing.network.model import Network
+from rl_routing.policies.rules.context import Context, RuleEntry, choices, least, relative_rates
+from rl_routing.policies.rules.delays import least_delay
+from rl_routing.support.arrays import Reals
 
-NAMES = ("bernoulli", "shortest_queue", "least_delay", "power_of_d")
-BERNOULLI, SHORTEST_QUEUE, LEAST_DELAY, POWER_OF_D = range(len(NAMES))
+
+def bernoulli(at: Context, option: int, queue: int) -> float:
+    """The option's share of the split."""
+    return at.parameters.split[option]
+
+
+def shortest_queue(at: Context, option: int, queue: int) -> float:
+    """The queue's backlog for each unit that serves it."""
+    return backlog(at.net, at.x, queue) / at.parameters.units[queue]
+
+
+def least_loaded(at: Context, option: int, queue: int) -> float:
+    """The jobs at the route's servers or, without routes, the queue's backlog."""
+    net, start = at.net, at.parameters.route_start
+    jobs = 0 if start[option + 1] else backlog(net, at.x, queue)
+    for entry in range(start[option], start[option + 1]):
+        for choice in choices(at, net.n_routings + at.parameters.route_servers[entry]):
+            jobs += at.x[choice - net.n_options]
+    return jobs
+
+
+def backpressure(at: Context, option: int, queue: int) -> float:
+    """The queue's length."""
+    return at.x[queue]
+
+
+def ssp(at: Context, number: int, queue: int) -> float:
+    """The jobs on the queue's route. It scores a server's activities in the same way."""
+    net, route, jobs = at.net, at.net.buffer_route[queue], 0
+    for step in range(net.route_start[route], net.route_start[route + 1]):
+        jobs += at.x[net.route_buffers[step]]
+    return jobs
 
 
 @inlined
-def shortest_queue(at: Situation, queue: int) -> float:
-    return backlog(at.net, at.x, queue) / at.known.units[queue]
+def _by_split(at: Context, junction: int, draw: float) -> int:
+    start, stop = at.net.choice_start[junction], at.net.choice_start[junction + 1]
+    return draw_from_cumulative(at.parameters.cumulative_split, start, stop, draw)
 
 
 @inlined
-def least_delay(at: Situation, queue: int) -> float:
-    return own_delay(at, queue) + delay_after(at, queue) if queue < at.net.n_buffers else 0.0
+def _any_has_room(at: Context, junction: int) -> bool:
+    """Whether an option of the junction would keep a job, or let it leave without a loss."""
+    net, away = at.net, at.net.turning_away[junction]
+    for option in choices(at, junction):
+        if option != away and not is_full(net, at.x, net.option_queue[option]):
+            return True
+    return False
 
 
 @inlined
-def _has_room(at: Situation, option: int) -> bool:
-    return not is_full(at.net, at.x, at.net.option_queue[option])
+def _admit(at: Context, junction: int, draw: float) -> int:
+    """The option with the least score, which is to turn the job away only if no queue has room.
+
+    If `turn_away_above` is set, that is the score of turning away instead.
+    """
+    away = at.net.turning_away[junction]
+    if away >= 0:
+        at.scores[away] = at.parameters.turn_away_above
+        if at.scores[away] == np.inf and not _any_has_room(at, junction):
+            for option in choices(at, junction):
+                at.scores[option] = 0.0 if option == away else np.inf
+    return least(at, junction, draw)
 
 
 @inlined
-def route(at: Situation, junction: int, draw: float) -> int:
-    net, rule, scores = at.net, at.known.routing, at.scratch
-    start, stop = net.option_start[junction], net.option_start[junction + 1]
-    if rule == BERNOULLI:
-        for option in range(start, stop):
-            scores[option] = at.known.split[option]
-        return draw_by_weight(net, junction, scores, draw)
-    all_are_full, away = not any_has_room(net, at.x, junction), net.turning_away[junction]
-    to_draw, left = at.known.d, stop - start - (away >= 0)
-    forget_delays(at)
-    for option in range(start, stop):
-        if option == away:
-            continue
-        if rule == POWER_OF_D:  # Knuth's selection sampling: d options, none twice
-            is_seen = another_uniform(draw, option) * left < to_draw
-            to_draw, left = to_draw - is_seen, left - 1
-        else:
-            is_seen = _has_room(at, option) or all_are_full
-        queue, scores[option] = net.option_queue[option], np.inf
-        if is_seen:
-            scores[option] = (
-                least_delay(at, queue) if rule == LEAST_DELAY else shortest_queue(at, queue)
-            )
-    return route_to_smallest(net, at.x, junction, scores, draw)
+def _admit_with_room(at: Context, junction: int, draw: float) -> int:
+    """As `_admit`, but a full queue is avoided while another option has room."""
+    if _any_has_room(at, junction):
+        for option in choices(at, junction):
+            if is_full(at.net, at.x, at.net.option_queue[option]):
+                at.scores[option] = np.inf
+    return _admit(at, junction, draw)
+
+
+@inlined
+def _admit_among_d(at: Context, junction: int, draw: float) -> int:
+    """As `_admit`, among d different options that are drawn by Knuth's selection sampling."""
+    net, away, to_draw = at.net, at.net.turning_away[junction], at.parameters.d
+    left = net.choice_start[junction + 1] - net.choice_start[junction] - (away >= 0)
+    for option in choices(at, junction):
+        if option != away:
+            is_drawn = another_uniform(draw, option) * left < to_draw
+            at.scores[option] = at.scores[option] if is_drawn else np.inf
+            to_draw -= is_drawn
+            left -= 1
+    return _admit(at, junction, draw)
+
+
+def _by_queue(network: Network, of_unit: Reals | float, of_exit: float) -> Reals:
+    """The sum of a quantity over all the units that may serve each queue."""
+    topology = network.topology
+    units = topology.units[topology.activity_server]
+    return np.append(np.bincount(topology.activity_queue, units * of_unit), of_exit)
+
+
+def _units(network: Network) -> dict[str, Any]:
+    return {"units": _by_queue(network, 1.0, of_exit=1)}
+
+
+def _speeds(network: Network) -> dict[str, Any]:
+    speed = _by_queue(network, relative_rates(network), of_exit=np.inf)
+    return {"speed": speed, "is_step_back": steps_back(network.topology)}
+
+
+def _route_servers(network: Network) -> dict[str, Any]:
+    """Each route's servers, of which one that is visited twice counts once."""
+    topology = network.topology
+    if not topology.has_routes:
+        return {"route_start": np.zeros(topology.n_options + 1)}
+    servers = [np.unique(route.servers) for route in topology.routes]
+    start = np.cumsum([0, *map(len, servers)])
+    return {"route_start": start, "route_servers": np.concatenate(servers)}
+
+
+RULES = {
+    "bernoulli": RuleEntry(bernoulli, _by_split, is_random=True),
+    "shortest_queue": RuleEntry(shortest_queue, _admit_with_room, _units, follows_jobs=True),
+    "least_delay": RuleEntry(least_delay, _admit_with_room, _speeds, follows_jobs=True),
+    "power_of_d": RuleEntry(shortest_queue, _admit_among_d, _units, follows_jobs=True),
+    "least_loaded": RuleEntry(least_loaded, _admit, _route_servers),
+    "backpressure": RuleEntry(backpressure, _admit),
+    "ssp": RuleEntry(ssp, least),
+}
+# `algorithm.routing` takes those that run on every network.
+NAMES = tuple(name for name in RULES if name != "ssp")

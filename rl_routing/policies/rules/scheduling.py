@@ -1,52 +1,131 @@
-"""A scheduling rule scores one activity whose queue has a waiting job. The least score is taken."""
+"""The scheduling rules. Each scores an activity of a server, whose queue has a waiting job."""
 
-from rl_routing.engine import inlined, waiting
-from rl_routing.policies.pressure import pressure
-from rl_routing.policies.rules.situation import Situation
+from typing import Any
 
-NAMES = ("fifo", "longest_queue", "c_mu", "last_buffer_first", "max_weight", "max_pressure")
-FIFO, LONGEST_QUEUE, C_MU, LAST_BUFFER_FIRST, MAX_WEIGHT, MAX_PRESSURE = range(len(NAMES))
+import numpy as np
+
+from rl_routing.engine import TIE_TOLERANCE, draw_by_weight, inlined, is_legal, waiting
+from rl_routing.network.analysis.reach import steps_to_go
+from rl_routing.network.model import Network, Topology
+from rl_routing.policies.base import routes_through_servers
+from rl_routing.policies.rules.context import Context, RuleEntry, choices, least, relative_rates
+from rl_routing.policies.rules.routing import ssp
+from rl_routing.support.arrays import Integers, Reals
 
 
-@inlined
-def fifo(at: Situation, queue: int) -> float:
-    return at.scratch[at.net.since_at + queue]
+def fifo(at: Context, activity: int, queue: int) -> float:
+    """The time at which the queue's first waiting job came."""
+    return at.scores[at.net.since_at + queue]
 
 
-@inlined
-def longest_queue(at: Situation, queue: int) -> float:
+def longest_queue(at: Context, activity: int, queue: int) -> float:
+    """Minus the waiting jobs."""
     return -float(waiting(at.net, at.x, queue))
 
 
-@inlined
-def c_mu(at: Situation, queue: int, rate: float) -> float:
-    return -at.known.cost[queue] * rate
+def rank(at: Context, activity: int, queue: int) -> float:
+    """The activity's fixed rank."""
+    return at.parameters.rank[activity]
+
+
+def max_weight(at: Context, activity: int, queue: int) -> float:
+    """Minus cost × rate × length."""
+    return -at.parameters.cost[queue] * at.parameters.rate[activity] * at.x[queue]
+
+
+def max_pressure(at: Context, activity: int, queue: int) -> float:
+    """Minus rate × pressure."""
+    return -at.parameters.rate[activity] * _pressure(at, queue)
+
+
+def backpressure(at: Context, activity: int, queue: int) -> float:
+    """Minus rate × pressure, where the pressure is positive."""
+    pressure = _pressure(at, queue)
+    return -at.parameters.rate[activity] * pressure if pressure > 0 else np.inf
 
 
 @inlined
-def last_buffer_first(at: Situation, queue: int) -> float:
-    return at.known.steps_to_go[queue]
+def _pressure(at: Context, queue: int) -> float:
+    """Cost × length, less that of the next queue: the least at a choice, the mean at a draw."""
+    net, cost = at.net, at.parameters.cost
+    junction, smallest, mean = net.next_junction[queue], np.inf, 0.0
+    for option in range(net.option_start[junction], net.option_start[junction + 1]):
+        ahead = cost[net.option_queue[option]] * at.x[net.option_queue[option]]
+        smallest = min(smallest, ahead)
+        mean += at.parameters.probabilities[option] * ahead
+    return cost[queue] * at.x[queue] - (mean if net.is_draw[junction] else smallest)
 
 
 @inlined
-def max_weight(at: Situation, queue: int, rate: float) -> float:
-    return -at.known.cost[queue] * rate * at.x[queue]
+def _in_proportion(at: Context, decision: int, draw: float) -> int:
+    """An activity that is drawn in proportion to its queue's length."""
+    for choice in choices(at, decision):
+        at.scores[choice] = at.x[at.net.move_source[choice]] * is_legal(at.net, at.x, choice)
+    return draw_by_weight(at.net, decision, at.scores, draw)
 
 
 @inlined
-def max_pressure(at: Situation, queue: int, rate: float) -> float:
-    return -rate * pressure(at.net, at.x, queue, at.known.cost, at.known.probabilities)
+def _earliest_of_least(at: Context, decision: int, draw: float) -> int:
+    """The activity with the least score; among equals, the one whose job came first."""
+    best = 1e300
+    for choice in choices(at, decision):
+        best = min(best, at.scores[choice])
+    best += TIE_TOLERANCE * abs(best)
+    for choice in choices(at, decision):
+        came = at.scores[at.net.since_at + at.net.move_source[choice]]
+        at.scores[choice] = came if at.scores[choice] <= best else np.inf
+    return least(at, decision, draw)
 
 
-@inlined
-def score(at: Situation, queue: int, rate: float) -> float:
-    rule = at.known.scheduling
-    if rule == FIFO:
-        return fifo(at, queue)
-    if rule == LONGEST_QUEUE:
-        return longest_queue(at, queue)
-    if rule == C_MU:
-        return c_mu(at, queue, rate)
-    if rule == LAST_BUFFER_FIRST:
-        return last_buffer_first(at, queue)
-    return max_weight(at, queue, rate) if rule == MAX_WEIGHT else max_pressure(at, queue, rate)
+def has_ties(topology: Topology, ranks: Reals) -> bool:
+    """Whether some server has two activities of equal rank."""
+    order = np.lexsort((ranks, topology.activity_server))
+    same_server = np.diff(topology.activity_server[order]) == 0
+    same_rank = np.isclose(ranks[order][1:], ranks[order][:-1], TIE_TOLERANCE, 0)
+    return bool((same_server & same_rank).any())
+
+
+def _costs(network: Network) -> dict[str, Any]:
+    """A queue costs its holding cost or, where that is 0, the rate at which abandonment costs."""
+    holding = network.topology.buffer_cost
+    cost = np.where(holding > 0, holding, network.topology.loss_cost * network.abandon_rates)
+    return {"cost": np.append(cost, 0), "rate": relative_rates(network)}
+
+
+def _equal_costs(network: Network) -> dict[str, Any]:
+    return {"cost": np.ones(network.topology.n_buffers + 1), "rate": network.step_rates}
+
+
+def _c_mu(network: Network) -> dict[str, Any]:
+    return {"rank": -_costs(network)["cost"][network.topology.activity_queue] * network.step_rates}
+
+
+def _steps_to_go(network: Network) -> dict[str, Any]:
+    return {"rank": steps_to_go(network.topology)[network.topology.activity_queue].astype(float)}
+
+
+def _queues_ahead(topology: Topology) -> tuple[Integers, Integers]:
+    """Each server, with every queue that its jobs can come to next."""
+    pairs = {
+        (activity.server, ahead)
+        for activity in topology.activities
+        for ahead in topology.junctions[topology.queues[activity.queue].next].options
+    }
+    servers, queues = np.array(list(pairs)).T
+    return servers, queues
+
+
+RULES = {
+    "fifo": RuleEntry(fifo, least, follows_jobs=True),
+    "longest_queue": RuleEntry(longest_queue, least),
+    "c_mu": RuleEntry(rank, _earliest_of_least, _c_mu),
+    "last_buffer_first": RuleEntry(rank, _earliest_of_least, _steps_to_go),
+    "max_weight": RuleEntry(max_weight, least, _costs),
+    "max_pressure": RuleEntry(max_pressure, least, _costs, _queues_ahead),
+    "proportional": RuleEntry(None, _in_proportion, is_random=True),
+    "backpressure": RuleEntry(backpressure, least, _equal_costs, _queues_ahead, may_idle=True),
+    "ssp": RuleEntry(ssp, least, reads=routes_through_servers),
+    "given_ranks": RuleEntry(rank, _earliest_of_least),
+}
+# `algorithm.scheduling` takes those that run on every network, and need no setting.
+NAMES = tuple(name for name in RULES if name not in ("ssp", "given_ranks"))

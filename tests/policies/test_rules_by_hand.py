@@ -105,11 +105,27 @@ def test_power_of_d_takes_the_shortest_of_d_that_differ(d):
     path = simulate(network, policy, 20_000)
     states, routes = path.states(path.moves < 4), path.moves[path.moves < 4]
     is_shortest = states == states.min(axis=1, keepdims=True)
-    chances = (policy(states)[:, :4] * is_shortest).sum(axis=1)
-    error = np.sqrt(np.abs(chances * (1 - chances)).sum())
+    expected = (policy(states)[:, :4] * is_shortest).sum(axis=1)
+    error = np.sqrt(np.abs(expected * (1 - expected)).sum())
     assert (
-        abs(is_shortest[np.arange(len(routes)), routes].sum() - chances.sum()) <= 4 * error + 1e-6
+        abs(is_shortest[np.arange(len(routes)), routes].sum() - expected.sum()) <= 4 * error + 1e-6
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "routing", "scheduling"),
+    [
+        ("bernoulli", "bernoulli", "proportional"),
+        ("least_loaded", "least_loaded", "proportional"),
+        ("backpressure", "backpressure", "backpressure"),
+        ("priority", "least_loaded", "c_mu"),
+    ],
+)
+def test_a_named_policy_is_its_pair_of_rules(name, routing, scheduling):
+    pair = fixed_policy("bridge", "rules", routing=routing, scheduling=scheduling)
+    paths = [simulate("bridge", policy, 500).moves for policy in (name, pair)]
+    assert np.array_equal(*paths)
+    assert pair.rule().follows_jobs == (name == "priority")  # its ranks tie on the bridge
 
 
 def test_priority_takes_the_names_of_queues():

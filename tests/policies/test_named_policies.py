@@ -1,3 +1,5 @@
+"""The named policies on the bridge and on six classes, and functions as policies."""
+
 import itertools
 
 import numpy as np

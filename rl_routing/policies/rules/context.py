@@ -1,0 +1,75 @@
+"""What a rule reads when it decides, and what the table of rules says of it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_routing.engine import TopologyArrays, draw_smallest, inlined, rounded
+from rl_routing.network.model import Network, Topology
+from rl_routing.support.arrays import Integers, Reals
+
+_NO_REALS, _NO_INTEGERS = np.zeros(0), np.zeros(0, dtype=np.int64)
+
+
+class RuleParameters(NamedTuple):
+    """The constants of a pair of rules. What neither rule reads stays empty.
+
+    An array by queue has one more entry, for the exit.
+    """
+
+    probabilities: Reals  # by option: those of the network's draws
+    # Of routing rules.
+    split: Reals = _NO_REALS  # by option
+    cumulative_split: Reals = _NO_REALS  # within each junction
+    units: Reals = _NO_REALS  # by queue: of the servers that serve it
+    d: int = 0  # the options that `power_of_d` draws
+    speed: Reals = _NO_REALS  # by queue
+    is_step_back: Integers = _NO_INTEGERS  # by option
+    route_start: Integers = _NO_INTEGERS  # by option: where its servers begin in `route_servers`
+    route_servers: Integers = _NO_INTEGERS
+    turn_away_above: float = np.inf  # a queue's length
+    # Of scheduling rules.
+    rank: Reals = _NO_REALS  # by activity; the smallest is served first
+    rate: Reals = _NO_REALS  # by activity
+    cost: Reals = _NO_REALS  # by queue
+
+
+class Context(NamedTuple):
+    """All that a rule reads in one decision."""
+
+    net: TopologyArrays
+    parameters: RuleParameters
+    x: Integers  # the state
+    scores: Reals  # by choice; what follows them is scratch
+
+
+@inlined
+def choices(at: Context, decision: int) -> range:
+    """The numbers of a junction's options, or of a server's activities, as choices."""
+    return range(at.net.choice_start[decision], at.net.choice_start[decision + 1])
+
+
+@inlined
+def least(at: Context, decision: int, draw: float) -> int:
+    """The choice with the least score, with ties at random. An infinite score is never taken."""
+    return draw_smallest(at.net, decision, at.scores, draw)
+
+
+class RuleEntry(NamedTuple):
+    """A routing or scheduling rule, with what the simulator must know of it."""
+
+    # Of an option and the queue that it leads to, or of an activity and the queue that it serves.
+    # It is None if `pick` needs no scores.
+    score: Callable[[Context, int, int], float] | None
+    pick: Callable[[Context, int, float], int]  # a choice, from the decision and a uniform draw
+    parameters: Callable[[Network], dict[str, Any]] = lambda _: {}  # fields of `RuleParameters`
+    reads: Callable[[Topology], tuple[Integers, Integers] | None] = lambda _: None  # as `Rule`'s
+    follows_jobs: bool = False  # it reads more than the queues' lengths
+    may_idle: bool = False
+    is_random: bool = False  # nearly every answer depends on the draw
+
+
+def relative_rates(network: Network) -> Reals:
+    """Each activity's rate over the total arrival rate, so that no rule has a unit of time."""
+    return rounded(network.step_rates / network.arrival_rate)
