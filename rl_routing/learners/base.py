@@ -1,4 +1,4 @@
-"""What every learner is. The trainer owns the loop, the seeds, the clock and the scores."""
+"""The learners' base class. The trainer owns the loop, the seeds, the clock and the scores."""
 
 import math
 from abc import ABC, abstractmethod
@@ -29,16 +29,17 @@ class Sampling:
 
 
 class Learner(ABC):
-    """The constructor takes the keys of the learner's YAML file.
+    """An algorithm that improves a policy from one sample after another.
 
-    It is also given `topology`, `seed`, `device` and `threads` if it has parameters of those names.
+    The constructor takes the keys of the learner's YAML file. It is also given `topology`, `seed`,
+    `device` and `threads` if it has parameters of those names.
     """
 
     converged = False  # set it to end learning before the budget does
     device = "cpu"
     seconds_left = math.inf  # of `budget.seconds`; the trainer sets it before each update
     supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
-    needs: tuple[Need, ...] = ()  # of a network, beyond that
+    needs: tuple[Need, ...] = ()  # of a network, beyond its mechanisms
     needs_to_start: tuple[Need, ...] = ()  # a run that has begun goes on without these
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 
@@ -55,10 +56,11 @@ class Learner(ABC):
         """All that `update` changes, as numbers, text, arrays, tensors and containers of them."""
 
     @abstractmethod
-    def load_state(self, state: dict[str, Any]) -> None: ...
+    def load_state(self, state: dict[str, Any]) -> None:
+        """Take up what `state` returned."""
 
     def start_from(self, state: dict[str, Any]) -> None:
-        """For `init_from`: keep the policy, and drop what was measured at the other run's rates."""
+        """Keep another run's policy, and drop what was measured at its rates (`init_from`)."""
         self.load_state(state)
 
     def exploring_policy(self) -> Policy | PolicyFunction:
@@ -66,6 +68,7 @@ class Learner(ABC):
         return self.policy()
 
     def sampling(self) -> Sampling:
+        """The size of the next sample."""
         return Sampling()
 
     def parameters(self) -> dict[str, Any]:

@@ -3,11 +3,10 @@ import pytest
 import torch
 
 from rl_routing import InputError, evaluate, load_network, simulate
-from rl_routing.learners.nn_pi.banded import BandedCnn
 from rl_routing.learners.nn_pi.cnn import QueueCnn
-from rl_routing.learners.nn_pi.dense import DenseCnn, for_scoring
 from rl_routing.learners.nn_pi.regression import contrast_loss
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
+from rl_routing.learners.nn_pi.scoring import BandedCnn, DenseCnn, for_scoring
 from tests.helpers import new_run, trained
 
 TOPOLOGY = load_network("bridge").topology
@@ -67,7 +66,7 @@ def test_the_loss_weighs_differences_far_above_the_level():
     assert contrast_loss(torch.tensor([[3.0, -1.0]]), weight, decision, 0.01) == pytest.approx(12)
 
 
-def test_a_lasting_choice_is_credited_once_and_only_if_there_was_another():
+def test_a_choice_without_preemption_is_credited_once_and_only_if_there_was_another():
     queues = {name: {"served_by": "pool"} for name in "ab"}
     network = load_network(
         {

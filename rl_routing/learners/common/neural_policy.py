@@ -18,7 +18,6 @@ from rl_routing.engine import (
     row_layout_of,
 )
 from rl_routing.network.model import Topology
-from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.table import NO_TABLE, TABLE_BYTES, Table, TableRule, look_up
 from rl_routing.support.arrays import Integers, Reals
@@ -39,11 +38,11 @@ ON_GPU = Batching(120_000, 2**16, 2**20, 0, 4 * TABLE_BYTES)
 
 def inputs_of(topology: Topology, rows: Integers) -> Any:
     """What a module reads of the rows x: the jobs in each queue, and then the arrival factors."""
-    jobs = rows[:, : topology.n_buffers].astype(np.float32)
-    if not (varying := len(topology.varying_streams)):
+    jobs, factors = topology.layout.jobs.of(rows).astype(np.float32), topology.layout.rate_factors
+    if not factors.size:
         return jobs
-    factors = rows[:, row_layout_of(topology).factors :][:, :varying] / FACTOR_SCALE
-    return np.hstack([jobs, factors], dtype=np.float32)
+    # In a row, the column of the outside comes before the factors.
+    return np.hstack([jobs, factors.of(rows[:, 1:]) / factors.scale], dtype=np.float32)
 
 
 class Scorer:

@@ -1,4 +1,4 @@
-"""The least-squares fit of γ_p · Q_p(x) to the jobs' system times W.
+"""The least-squares fit of γ^k · Q_p(x) to the jobs' system times W.
 
 On one linear piece a row's prediction is γ^k · β^j · S, where S counts the jobs up to the
 bottleneck. So Σ (prediction − W)² needs only Σ S² and Σ S·W for each pair (k, j).
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from rl_routing.engine import Packed, TopologyArrays, arrays_of, compiled, view
+from rl_routing.engine import Packed, TopologyArrays, arrays_of, compiled
 from rl_routing.learners.gsp_pi.rows import JobRows
 from rl_routing.policies.gsp import GeneralisedShortestPath, GspTables, powers, route_cost
 from rl_routing.support.arrays import Integers, Reals
@@ -20,18 +20,12 @@ Bounds = tuple[float, float]
 
 @compiled
 def _active_pieces(
-    topology_arrays: int,
-    tables_address: int,
-    states: Integers,
-    routes: Integers,
-    streams: Integers,
-    out: Integers,
+    net: TopologyArrays, tables: GspTables, states: Integers, routes: Integers, out: Integers
 ) -> None:
-    """For each row: the rank k of its route, the step of its bottleneck, and S."""
-    net, tables = view(topology_arrays, TopologyArrays), view(tables_address, GspTables)
+    """Write, for each row, the rank k of its route, the step of its bottleneck, and S."""
     counted_in_row = np.full(tables.n_classes, -1)
     for row in range(len(routes)):
-        x, route, stream = states[row], routes[row], streams[routes[row]]
+        x, route, stream = states[row], routes[row], net.choice_decision[routes[row]]
         _, bottleneck = route_cost(net, tables, x, route)
         for rival in range(net.choice_start[stream], net.choice_start[stream + 1]):
             speed = tables.speed_class[route_cost(net, tables, x, rival)[1]]
@@ -48,11 +42,11 @@ class Partition:
     """The rows, grouped by the piece on which they lie under some policy."""
 
     piece_of_row: Integers
-    gamma_exponent: Integers  # by piece
-    beta_exponent: Integers
-    sum_ss: Reals
-    sum_sw: Reals
-    sum_ww: float
+    gamma_exponent: Integers  # k, by piece
+    beta_exponent: Integers  # j
+    sum_ss: Reals  # Σ S²
+    sum_sw: Reals  # Σ S·W
+    sum_ww: float  # Σ W², over all rows
 
     def squared_error(self, beta: float, gamma: float) -> tuple[float, Reals]:
         """The error as a share of Σ W², and its gradient in (β, γ)."""
@@ -64,26 +58,22 @@ class Partition:
 
 
 def partition(policy: GeneralisedShortestPath, rows: JobRows) -> Partition:
-    topology, tables, depth = (
-        policy.topology,
-        Packed(policy.tables()),
-        policy.topology.longest_route,
-    )
+    """The rows' partition into the linear pieces of γ^k · Q_p under a policy."""
+    net, tables = arrays_of(policy.topology), Packed(policy.tables())
     rank, step, jobs = found = np.zeros((3, len(rows.routes)), dtype=np.int64)
-    topology_arrays = arrays_of(topology)
-    _active_pieces(
-        topology_arrays.address,
-        tables.address,
-        rows.states,
-        rows.routes,
-        topology.route_stream,
-        found,
-    )
+    _active_pieces(net.reference, tables.reference, rows.states, rows.routes, found)
+    depth = policy.topology.longest_route
     piece = rank * depth + (depth - 1 - step)
     sum_ss, sum_sw = (np.bincount(piece, jobs * y).astype(float) for y in (jobs, rows.system_times))
     used = np.flatnonzero(sum_ss)
-    sum_ww = float((rows.system_times**2).sum())
-    return Partition(piece, used // depth, used % depth, sum_ss[used], sum_sw[used], sum_ww)
+    return Partition(
+        piece_of_row=piece,
+        gamma_exponent=used // depth,
+        beta_exponent=used % depth,
+        sum_ss=sum_ss[used],
+        sum_sw=sum_sw[used],
+        sum_ww=float((rows.system_times**2).sum()),
+    )
 
 
 def _minimise(error: Callable[[float], tuple[float, float]], start: float, bounds: Bounds) -> float:
@@ -121,6 +111,8 @@ def fit_beta(
 
 
 def fit_gamma(pieces: Partition, beta: float, gamma: float, bounds: Bounds) -> float:
+    """The γ within the bounds that minimises the squared error on a fixed partition."""
+
     def error(trial: float) -> tuple[float, float]:
         value, gradient = pieces.squared_error(beta, trial)
         return value, gradient[1]

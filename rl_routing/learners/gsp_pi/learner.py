@@ -21,6 +21,8 @@ BETA_WITHOUT_A_RANGE = 1.01
 
 
 class GspPiSettings(Section):
+    """The keys of `algorithm=gsp_pi`, which its YAML file explains."""
+
     events_per_iteration: Count
     tolerance: NonNegative
     partition_rounds: Count
@@ -29,6 +31,8 @@ class GspPiSettings(Section):
 
 
 class GspPolicyIteration(Learner):
+    """The GSP PI learner."""
+
     supports = GENERAL_TIMES
     needs = (needs.classic,)
 
@@ -42,10 +46,12 @@ class GspPolicyIteration(Learner):
         self.gamma = (1 + self.beta) / 2
 
     def policy(self) -> GeneralisedShortestPath:
+        """GSP with the current β and γ, and the estimated rates."""
         step_rates = self.rates.network().step_rates
         return GeneralisedShortestPath(self.topology, step_rates, self.beta, self.gamma)
 
     def sampling(self) -> Sampling:
+        """One long episode, so that few jobs are cut off."""
         return Sampling(self.settings.events_per_iteration, episodes=1, restart_at=100_000)
 
     @property
@@ -53,6 +59,7 @@ class GspPolicyIteration(Learner):
         return MARGIN * (self.range.beta_max - 1)
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        """Estimate the rates, move β and γ into Theorem 1's range, and fit them in turn."""
         self.rates.add(sample)
         self.range = theorem_range(self.rates.network())
         rows, metrics = job_rows(sample), {}
@@ -71,17 +78,12 @@ class GspPolicyIteration(Learner):
                 moved = max(abs(self.beta - before[0]), abs(self.gamma - before[1]))
                 self.converged = moved < self.settings.tolerance
                 metrics["fit_error"] = pieces.squared_error(self.beta, self.gamma)[0]
-        return (
-            metrics
-            | self.rates.metrics()
-            | {
-                "beta": self.beta,
-                "gamma": self.gamma,
-                "beta_max": self.range.beta_max,
-                "m": self.range.m,
-                "delta_g": self.range.delta_g,
-            }
-        )
+        return metrics | self.rates.metrics() | self._fitted()
+
+    def _fitted(self) -> dict[str, float]:
+        """The parameters, and what their range follows from."""
+        theorem = {key: getattr(self.range, key) for key in ("beta_max", "m", "delta_g")}
+        return {"beta": self.beta, "gamma": self.gamma} | theorem
 
     @property
     def _on_boundary(self) -> bool:
@@ -89,17 +91,11 @@ class GspPolicyIteration(Learner):
         return room < 2 * self._margin
 
     def parameters(self) -> dict[str, Any]:
-        return {
-            "beta": self.beta,
-            "gamma": self.gamma,
-            **self.rates.parameters(),
-            "m": self.range.m,
-            "delta_g": self.range.delta_g,
-            "beta_max": self.range.beta_max,
-            "on_boundary": self._on_boundary,
-        }
+        """β and γ, their range, and the estimated rates."""
+        return self._fitted() | self.rates.parameters() | {"on_boundary": self._on_boundary}
 
     def warnings(self) -> list[str]:
+        """A warning if nothing was fitted, or if the fit ended on the range's boundary."""
         if self.range.m <= 1:
             return ["The estimated rates overload the network, so beta and gamma were not fitted."]
         if not self._on_boundary:
@@ -110,13 +106,16 @@ class GspPolicyIteration(Learner):
         ]
 
     def state(self) -> dict[str, Any]:
+        """β, γ and the counts behind the estimated rates."""
         return {"beta": self.beta, "gamma": self.gamma, "rates": self.rates.state()}
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Take up what `state` returned."""
         self.beta, self.gamma = state["beta"], state["gamma"]
         self.rates.load_state(state["rates"])
         self.range = theorem_range(self.rates.network())
 
     def start_from(self, state: dict[str, Any]) -> None:
+        """Take up another run's β and γ, and its rates as a weak first guess."""
         self.load_state(state)
         self.rates.weaken()

@@ -16,9 +16,9 @@ from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.learners.nn_pi.credit import MOST_ENTRY
-from rl_routing.learners.nn_pi.dense import for_scoring
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
+from rl_routing.learners.nn_pi.scoring import for_scoring
 from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.sample import Sample
@@ -26,13 +26,13 @@ from rl_routing.support.arrays import Reals
 from rl_routing.support.errors import InputError
 from rl_routing.support.sections import KEY, Count, Fraction, NonNegative, Positive, Section, whole
 
-MOST_EVENTS, ENTRIES_A_SAMPLE = 2_000_000, 50_000_000  # the second is events × choices
+MOST_EVENTS, ENTRIES_A_SAMPLE = 2_000_000, 50_000_000  # of a sample; entries are events × choices
 EPISODES_ON_CPU, EPISODES_ON_GPU = 512, 2048
 TARGET_SCALE = 15  # Θ is in units of this many mean steps, which keeps it near 10
-FIRST_FIT_FACTOR = 3
+FIRST_FIT_FACTOR = 3  # the first fit takes this many times the usual steps
 HORIZONS_DROPPED = 4  # the returns of an episode's last steps are cut short
 LEAST_TAILS = 8  # an episode is this many times as long as what is dropped
-KEEP_OF_AVERAGE, KEPT_FROM = 0.85, 10  # iterations
+KEEP_OF_AVERAGE, KEPT_FROM = 0.85, 10  # what the averaged weights keep, from this iteration on
 # The network is trusted up to this share of the states that it saw, and of the way to a restart.
 SHARE_OF_STATES, SHARE_OF_RESTART = 0.99, 0.6
 
@@ -46,6 +46,8 @@ def _pair(value: object) -> object:
 
 
 class NnPiSettings(Section):
+    """The keys of `algorithm=nn_pi`, which its YAML file explains."""
+
     events_per_iteration: Count | None
     episodes: Annotated[int, whole(most=65536)] | None
     restart_at: Annotated[int, whole(least=2, most=MOST_ENTRY)] | None
@@ -64,6 +66,8 @@ class NnPiSettings(Section):
 
 
 class NeuralPolicyIteration(Learner):
+    """The NN PI learner. It explores with its latest weights, and is scored with their average."""
+
     method_version = 2
     supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
     needs_to_start = (few_choices,)
@@ -78,9 +82,9 @@ class NeuralPolicyIteration(Learner):
         )
         in_pools = int(topology.units.sum()) - topology.n_servers
         self._sampling = Sampling(
-            events,
-            min(episodes, events // (LEAST_TAILS * self.tail) + 1),
-            settings.restart_at or max(50, 10 * topology.n_servers) + 2 * in_pools,
+            events=events,
+            episodes=min(episodes, events // (LEAST_TAILS * self.tail) + 1),
+            restart_at=settings.restart_at or max(50, 10 * topology.n_servers) + 2 * in_pools,
         )
         self.table = self._empty_table()
         self.model = neural.seeded(
@@ -88,13 +92,13 @@ class NeuralPolicyIteration(Learner):
         )
         self.average, self.most_jobs = copy.deepcopy(self.model), math.inf
         self.regression = Regression(
-            self.model,
-            neural.adam(self.model, self.device),
-            self.device,
-            settings.batch_size,
-            settings.learning_rate,
-            settings.final_learning_rate,
-            settings.level_weight,
+            model=self.model,
+            optimiser=neural.adam(self.model, self.device),
+            device=self.device,
+            batch_size=settings.batch_size,
+            learning_rate=settings.learning_rate,
+            final_learning_rate=settings.final_learning_rate,
+            level_weight=settings.level_weight,
         )
         self.iteration = 0
         self.mean_step = 0.0  # measured in the first iteration; it removes the unit of time
@@ -104,6 +108,7 @@ class NeuralPolicyIteration(Learner):
 
     @property
     def epsilon(self) -> float:
+        """The probability ε of a random decision in this iteration."""
         final = self.settings.final_epsilon
         return final + (1 - final) * self.settings.epsilon_decay**self.iteration
 
@@ -113,12 +118,15 @@ class NeuralPolicyIteration(Learner):
         return CheapestChoice(scorer, self.topology.n_choices, likely, epsilon)
 
     def policy(self) -> CheapestChoice:
+        """The greedy policy of the averaged weights."""
         return self._policy(self.average, 0.0)
 
     def exploring_policy(self) -> CheapestChoice:
+        """The ε-greedy policy of the latest weights."""
         return self._policy(self.model, self.epsilon)
 
     def sampling(self) -> Sampling:
+        """The size of a sample, which is the same in every iteration."""
         return self._sampling
 
     def _step_costs(self, sample: Sample) -> Reals:
@@ -136,6 +144,7 @@ class NeuralPolicyIteration(Learner):
             mean.lerp_(newest, 1 - keep)
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        """Average the sample's returns into Θ, and fit the network to Θ."""
         deadline = time.perf_counter() + self.seconds_left
         self.mean_step = self.mean_step or float(sample.durations.mean())
         discount, restart_at = self.settings.discount, self._sampling.restart_at
@@ -158,6 +167,7 @@ class NeuralPolicyIteration(Learner):
         return metrics
 
     def state(self) -> dict[str, Any]:
+        """The table of Θ, both sets of weights, and the optimiser."""
         return {
             "iteration": self.iteration,
             "mean_step": self.mean_step,
@@ -168,12 +178,14 @@ class NeuralPolicyIteration(Learner):
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Take up what `state` returned."""
         self.iteration, self.mean_step = state["iteration"], state["mean_step"]
         self.table.load_state(state["table"])
         neural.load_training_state(self.model, self.regression.optimiser, state)
-        neural.load_weights(self.average, state.get("average", state["weights"]))
-        self.most_jobs = state.get("most_jobs", math.inf)
+        neural.load_weights(self.average, state["average"])
+        self.most_jobs = state["most_jobs"]
 
     def start_from(self, state: dict[str, Any]) -> None:
+        """Take up another run's weights, without its table of Θ."""
         self.load_state(state)
         self.table = self._empty_table()

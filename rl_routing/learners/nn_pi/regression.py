@@ -15,7 +15,7 @@ from rl_routing.learners.nn_pi.returns import ReturnTable
 def contrast_loss(
     residual: Tensor, weight: Tensor, decision: Tensor, level_weight: float
 ) -> Tensor:
-    """Weighted squared error, mostly of the differences between a decision's options.
+    """The weighted squared error, mostly of the differences between a decision's options.
 
     Only those differences move the policy, and they are small beside the level that the options
     share. `decision` is a one-hot matrix, [choices, decisions].
@@ -28,6 +28,8 @@ def contrast_loss(
 
 @dataclass(frozen=True)
 class Regression:
+    """A weighted least-squares fit of a network to the table of Θ."""
+
     model: nn.Module
     optimiser: torch.optim.Optimizer
     device: str
@@ -43,19 +45,19 @@ class Regression:
         deadline = time.perf_counter() + seconds
         visits = table.visits_by_state().astype(float)
         # Drawing by the square root shows rare states more often; the weights undo the bias.
-        chance = np.sqrt(visits) / np.sqrt(visits).sum()
-        drawn = rng.choice(len(table), (steps, self.batch_size), p=chance)
-        correction = 1 / (np.maximum(chance, 1e-30) * visits.sum())
+        probability = np.sqrt(visits) / np.sqrt(visits).sum()
+        drawn = rng.choice(len(table), (steps, self.batch_size), p=probability)
+        correction = 1 / (np.maximum(probability, 1e-30) * visits.sum())
         columns: list[np.ndarray] = [table.states, table.theta, table.visits, correction[:, None]]
         decision = torch.tensor(table.topology.decision_matrix).to(self.device)
-        units = torch.tensor(table.units).to(self.device)
+        scales = torch.tensor(table.scales).to(self.device)
         total_loss = torch.zeros((), device=self.device)
         span = self.learning_rate - self.final_learning_rate
         for step, (states, theta, counts, factor) in enumerate(
             minibatches(columns, drawn, self.device)
         ):
             loss = contrast_loss(
-                self.model(states / units) - theta, counts * factor, decision, self.level_weight
+                self.model(states / scales) - theta, counts * factor, decision, self.level_weight
             )
             cosine = (1 + math.cos(math.pi * step / steps)) / 2
             descend(self.optimiser, loss, self.final_learning_rate + span * cosine)

@@ -11,14 +11,14 @@ from rl_routing.network.model import Topology
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-Singles = NDArray[np.float32]
+Float32s = NDArray[np.float32]
 
 
 @compiled
 def discounted_returns(
     costs: Reals, restarts: Flags, discount: float, terminal_cost: float
 ) -> Reals:
-    """θ_t = (the cost of step t) + discount · θ_(t+1)."""
+    """The returns θ_t = (the cost of step t) + discount · θ_(t+1), [episodes, steps + 1]."""
     episodes, steps = costs.shape
     returns = np.zeros((episodes, steps + 1))
     for episode in range(episodes):
@@ -33,7 +33,7 @@ def discounted_returns(
 
 @compiled
 def _average_in(
-    tally: Reals, keep: float, theta: Singles, weight: Singles, visits: Singles
+    tally: Reals, keep: float, theta: Float32s, weight: Float32s, visits: Float32s
 ) -> None:
     for row in range(len(tally)):
         for choice in range(tally.shape[1]):
@@ -45,25 +45,26 @@ def _average_in(
                 visits[row, choice] += count
                 error = tally[row, choice, 1] / count - theta[row, choice]
                 theta[row, choice] += error / weight[row, choice]
-                tally[row, choice, 0], tally[row, choice, 1] = 0.0, 0.0
+                tally[row, choice, 0] = tally[row, choice, 1] = 0.0
 
 
 class ReturnTable:
-    """Θ += (θ − Θ) / i, where i counts the iterations that saw the pair.
+    """The table of Θ, by state and choice.
 
-    With `keep` below 1, an iteration's weight shrinks by that factor at each later one.
+    Θ += (θ − Θ) / i, where i counts the iterations that saw the pair. With `keep` below 1, an
+    iteration's weight shrinks by that factor at each later one.
     """
 
     def __init__(self, topology: Topology, most_bytes: int, keep: float) -> None:
         self.topology, self.keep = topology, keep
         capacity = most_bytes // (28 * topology.n_choices + 2 * topology.n_buffers + 64) + 2
-        factors = np.full(len(topology.varying_streams), PARTS_OF_A_FACTOR)
-        self.units = np.append(np.ones(topology.n_buffers), factors).astype(np.float32)
-        self.states = np.zeros((capacity, len(self.units)), dtype=np.int16)
+        sizes = topology.layout.jobs.size, topology.layout.rate_factors.size
+        self.scales = np.repeat(np.float32([1, PARTS_OF_A_FACTOR]), sizes)  # of a stored state
+        self.states = np.zeros((capacity, len(self.scales)), dtype=np.int16)
         shape = (capacity, topology.n_choices)
         self.theta, self.iterations, self.visits = np.zeros((3, *shape), dtype=np.float32)
         self._tally = np.zeros((*shape, 2))
-        self._index = new_state_index(len(self.units), capacity)
+        self._index = new_state_index(len(self.scales), capacity)
 
     def __len__(self) -> int:
         return int(self._index.fields.size[0])
@@ -78,18 +79,19 @@ class ReturnTable:
         _average_in(self._tally[: len(self)], self.keep, self.theta, self.iterations, self.visits)
 
     def visits_by_state(self) -> Reals:
+        """Each state's weighted visits, over all its choices."""
         return np.einsum("sc->s", self.visits[: len(self)])  # far faster than a sum of short rows
 
     def jobs_in_at_most(self, share: float) -> float:
-        """This share of the visits were to states with no more jobs."""
-        jobs = np.einsum("sb->s", self.states[: len(self), : self.topology.n_buffers])
+        """The quantile of the number of jobs, over the visits in the table."""
+        jobs = np.einsum("sb->s", self.topology.layout.jobs.of(self.states[: len(self)]))
         visits = np.bincount(jobs, self.visits_by_state()).cumsum()
         return float(np.searchsorted(visits, share * visits[-1]))
 
     def likeliest(self, most: int, least_visits: int) -> Integers | None:
-        """The states with the most visits, as the start of a rule's x."""
+        """The states with the most visits, as rows that a compiled rule reads."""
         topology, visits = self.topology, self.visits_by_state()
-        if topology.varying_streams:  # the factors have been rounded
+        if topology.layout.rate_factors.size:  # the factors have been rounded
             return None
         chosen = np.flatnonzero(visits >= least_visits)
         if len(chosen) > most:
@@ -104,12 +106,14 @@ class ReturnTable:
         self.load_state({name: values[kept] for name, values in self.state().items()})
 
     def state(self) -> dict[str, Any]:
+        """The filled rows of the table."""
         names = ("states", "theta", "iterations", "visits")
         return {name: getattr(self, name)[: len(self)] for name in names}
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Replace the table's rows with those that `state` returned."""
         size, before = len(state["states"]), len(self)
         for name in self.state():
             getattr(self, name)[:size], getattr(self, name)[size:before] = state[name], 0
-        self._index = new_state_index(len(self.units), len(self.states))
+        self._index = new_state_index(len(self.scales), len(self.states))
         add_states(self._index, self.states[:size].astype(np.int64))
