@@ -16,7 +16,7 @@ from benchmarks.verdicts import line
 from rl_routing import Network, Policy
 from rl_routing.network.analysis.summary import analyse
 from rl_routing.solver.optimum import solve
-from rl_routing.solver.policy import greedy_policy, values_in_use
+from rl_routing.solver.policy import greedy_policy
 
 FIXED = ("least_loaded", "backpressure", "bernoulli", "gsp", "priority", "ssp")
 JOBS, SEEDS = 3_000_000, 2
@@ -51,7 +51,7 @@ def known_values() -> Iterator[tuple[str, Network, Policy, float]]:
         yield f"bernoulli on {name}", network, rl_routing.fixed_policy(network, "bernoulli"), jobs
     network = rl_routing.load_network("criss_cross")
     found = solve(network, 1e-6, 10**7)
-    policy = greedy_policy(network, found.cap, values_in_use(network, found))
+    policy = greedy_policy(network, found.cap, found.values)
     yield "optimal on criss_cross", network, policy, found.cost
 
 

@@ -6,7 +6,7 @@ import time
 
 import rl_routing
 from rl_routing import Network
-from rl_routing.solver.limits import states_in
+from rl_routing.solver.limits import states_in, states_under
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from tests.solver.small_networks import SMALL_CALL_CENTRE
@@ -25,7 +25,7 @@ CRISS_CROSS = {
 }
 BRIDGE = 27.80 * 0.2  # the system time at which capped values level off, times the arrival rate
 # Optimal costs, computed for this project and not published.
-WIDER = {
+GENERAL = {
     "slow_server": ("slow_server", 1.2803),
     "small_call_centre": (SMALL_CALL_CENTRE, 18.936),
     "n_model": ("n_model", 46.16),
@@ -38,7 +38,7 @@ def criss_cross(arrival_rate: float, second_rate: float) -> Network:
 
 
 def main(names: list[str]) -> int:
-    cases = {name: (rl_routing.load_network(source), g) for name, (source, g) in WIDER.items()}
+    cases = {name: (rl_routing.load_network(source), g) for name, (source, g) in GENERAL.items()}
     cases |= {"bridge": (rl_routing.load_network("bridge"), BRIDGE)}
     cases |= {f"criss_cross {key}": (criss_cross(*key), jobs) for key, jobs in CRISS_CROSS.items()}
     settings, wrong = catalogue.algorithm("optimal"), 0
@@ -50,13 +50,14 @@ def main(names: list[str]) -> int:
         started, states = time.process_time(), states_in(settings["megabytes"], network.topology)
         found = solve(network, settings["tolerance"], states, settings["seconds"])
         seconds = time.process_time() - started
-        if name in WIDER:
+        if name in GENERAL:
             wrong += abs(found.cost / expected - 1) > 0.003 or seconds > 300
         else:
             wrong += abs(found.cost / expected - 1) > 0.005
+        solved = states_under(network.topology, found.cap or 0, states)
         print(
             f"{name}: cost {found.cost:.4f}, expected {expected:.5g}; cap {found.cap}, "
-            f"{len(found.values):,} states, {found.limited_by or 'settled'}, "
+            f"{solved:,} states, {found.limited_by or 'settled'}, "
             f"{seconds:.2f} s of CPU, "
             f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB so far",
             flush=True,

@@ -4,40 +4,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine import (
-    EVERYTHING,
-    UNKNOWN,
-    Rule,
-    TopologyArrays,
-    draw_by_weight,
-    draw_smallest,
-    inlined,
-    is_legal,
-    row_layout_of,
-)
+from rl_routing.engine import EVERYTHING, Rule, TopologyArrays, inlined, row_layout_of
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
-from rl_routing.policies.rules import routing, scheduling
-from rl_routing.policies.rules.policy import Rules, RulesSettings
-from rl_routing.policies.rules.situation import Known, Situation
+from rl_routing.policies.function import decide_by_table
+from rl_routing.policies.rules.context import RuleParameters
+from rl_routing.policies.rules.pair import RulePair, joined
 from rl_routing.policies.shield import Shielded
-from rl_routing.simulation.table import NO_TABLE, Table, TableRule, look_up
+from rl_routing.simulation.table import NO_TABLE, Table, TableRule
 from rl_routing.solver.general.counting import open_queues
-from rl_routing.solver.policy import Values, decide_greedily
+from rl_routing.solver.merged.greedy import Values, decide_greedily
 from rl_routing.support.arrays import Integers, Reals
 
-_decide_greedily = inlined(decide_greedily)
+MAX_PRESSURE = "least_delay", "max_pressure"  # its routing rule and its scheduling rule
+
+_by_max_pressure = inlined(joined(*MAX_PRESSURE))
+_by_values = inlined(decide_greedily)
+_by_table: Any = inlined(decide_by_table)
 
 
-def max_pressure(network: Network) -> Rules:
-    """`algorithm=max_pressure`: routing by least delay, and scheduling by pressure."""
-    return Rules(network, RulesSettings(routing="least_delay", scheduling="max_pressure", d=2))
+def max_pressure(network: Network) -> RulePair:
+    """The policy of `algorithm=max_pressure`."""
+    return RulePair(network, *MAX_PRESSURE)
 
 
 class _Above(NamedTuple):
     level: int
     is_open: Integers  # by queue; only these count towards the backlog
-    known: Known
+    rules: RuleParameters
 
 
 @inlined
@@ -46,19 +40,6 @@ def _is_above(above: _Above, x: Integers, net: TopologyArrays) -> bool:
     for queue in range(net.n_buffers):
         jobs += above.is_open[queue] * x[queue]
     return jobs > above.level
-
-
-@inlined
-def _decide_above(decision: int, at: Situation, draw: float) -> int:
-    net, scores = at.net, at.scratch
-    if decision < net.n_routings:
-        return routing.route(at, decision, draw)
-    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        scores[choice] = np.inf
-        if is_legal(net, at.x, choice):
-            rate = at.known.rate[choice - net.n_options]
-            scores[choice] = scheduling.max_pressure(at, net.move_source[choice], rate)
-    return draw_smallest(net, decision, scores, draw)
 
 
 class _WithValues(NamedTuple):
@@ -70,8 +51,8 @@ def _decide_by_values(
     decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, own: _WithValues
 ) -> int:
     if _is_above(own.above, x, net):
-        return _decide_above(decision, Situation(net, own.above.known, x, scores), draw)
-    return _decide_greedily(decision, x, scores, draw, net, own.values)
+        return _by_max_pressure(decision, x, scores, draw, net, own.above.rules)
+    return _by_values(decision, x, scores, draw, net, own.values)
 
 
 class _WithTable(NamedTuple):
@@ -83,13 +64,8 @@ def _decide_by_table(
     decision: int, x: Integers, weights: Reals, draw: float, net: TopologyArrays, own: _WithTable
 ) -> int:
     if _is_above(own.above, x, net):
-        return _decide_above(decision, Situation(net, own.above.known, x, weights), draw)
-    at = look_up(own.table, x)
-    if at < 0:
-        return UNKNOWN
-    for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        weights[choice] = own.table.answers[at + choice]
-    return draw_by_weight(net, decision, weights, draw)
+        return _by_max_pressure(decision, x, weights, draw, net, own.above.rules)
+    return _by_table(decision, x, weights, draw, net, own)
 
 
 class Handover(Policy):
@@ -109,14 +85,16 @@ class Handover(Policy):
         return self.solved.weights(row_layout_of(self.topology).states(rows))
 
     def rule(self) -> Rule:
-        topology, above = self.topology, _Above(self.level, self.is_open, self.fallback.known)
+        """One rule for both parts, which reads the solver's values or a table of its decisions."""
+        above = _Above(level=self.level, is_open=self.is_open, rules=self.fallback.rule_parameters)
         flags: Any = {"reads": EVERYTHING, "may_idle": True, "follows_jobs": True}
         if isinstance(values := self.solved.rule().parameters.fields, Values):
             return Rule(_decide_by_values, _WithValues(above, values), **flags)
         reader = Rule(_decide_by_table, _WithTable(above, NO_TABLE), **flags)
-        return TableRule(reader, topology, self._answers, topology.n_choices)
+        return TableRule(reader, self.topology, self._answers, self.topology.n_choices)
 
     def weights(self, states: Integers) -> Reals:
+        """The solver's weights in states up to the level, and those of `max_pressure` above."""
         weights = self.fallback.weights(states)
         if (within := self.topology.jobs(states) @ self.is_open <= self.level).any():
             weights[within] = self.solved.weights(np.ascontiguousarray(states[within]))

@@ -26,8 +26,9 @@ from rl_routing.solver.limits import (
     states_in,
     states_under,
 )
-from rl_routing.solver.optimum import FIRST_CAP, SolverSettings, handover, solve
-from rl_routing.solver.policy import greedy_policy, values_in_use
+from rl_routing.solver.optimum import FIRST_CAP, SolverSettings, solve
+from rl_routing.solver.policy import greedy_policy
+from rl_routing.solver.problem import handover
 from rl_routing.support.sections import Count
 
 FIRST_STATES = 2000
@@ -39,17 +40,21 @@ NEVER_FOLLOWED = -1  # a level of handover that leaves every decision to max_pre
 
 
 class ModelBasedSettings(SolverSettings):
+    """The keys of `algorithm=model_based`."""
+
     events_per_iteration: Count
 
 
 def _handed_over(solved: Policy, network: Network, level: int | None) -> Policy:
-    """A level of None keeps the solver's own handover, to back-pressure."""
+    """The solution up to a level, and `max_pressure` above. None keeps the solver's handover."""
     if level is None:
         return solved
     return max_pressure(network) if level == NEVER_FOLLOWED else Handover(solved, network, level)
 
 
 class ModelBased(Learner):
+    """The model-based learner, which is close to RL-QN of Liu, Xie and Modiano."""
+
     supports = MARKOVIAN | GENERAL_TIMES  # it solves the network with exponential times
     needs = (require_costly_waiting,)
     method_version = 2
@@ -66,17 +71,19 @@ class ModelBased(Learner):
         self.solved: dict[str, Any] = {}
 
     def policy(self) -> Policy:
+        """The last solution, with the handover that did best in the trials."""
         level = self.solved["handover"] if self.solved else None
         return _handed_over(self.exploring_policy(), self.estimates.network(), level)
 
     def exploring_policy(self) -> Policy:
-        """Only rates are learned, so samples keep back-pressure, which is sure to be stable."""
+        """The last solution with its handover to back-pressure, which is sure to be stable."""
         network = self.estimates.network()
         if not self.solved:
             return Fallback(network)
         return greedy_policy(network, self.solved["cap"], self.solved["values"])
 
     def sampling(self) -> Sampling:
+        """The size of a sample, from which only the rates are learned."""
         return Sampling(self.settings.events_per_iteration, restart_at=RESTART_AT)
 
     def _trial_cost(self, network: Network, policy: Policy, seed: int) -> float:
@@ -92,7 +99,7 @@ class ModelBased(Learner):
         return float(totals.cost(network.topology).sum() / totals.time.sum())
 
     def _best_handover(self, network: Network, rng: np.random.Generator) -> int | None:
-        """The level whose trial costs least.
+        """The level of handover whose trial costs least.
 
         An unsettled solution counts on losing jobs at the cap, so it may be poor far below it too.
         """
@@ -104,6 +111,7 @@ class ModelBased(Learner):
         )
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        """Estimate the rates again, and solve the estimated network with more states."""
         self.estimates.add(sample)
         network = self.estimates.network()
         if not capacity(network).stabilizable:
@@ -119,7 +127,7 @@ class ModelBased(Learner):
             "states": states,
             "cap": found.cap,
             "settled": settled,
-            "values": values_in_use(network, found),
+            "values": found.values,
         }
         self.solved["handover"] = None if settled else self._best_handover(network, rng)
         self.converged = settled or states >= most_states
@@ -129,22 +137,27 @@ class ModelBased(Learner):
         } | self.estimates.metrics()
 
     def parameters(self) -> dict[str, Any]:
+        """The solution's cap and handover, and the estimated rates."""
         return {
             key: self.solved.get(key) for key in ("cap", "settled", "handover")
         } | self.estimates.parameters()
 
     def warnings(self) -> list[str]:
+        """A warning if the solver's value has not settled."""
         if self.solved.get("settled"):
             return []
         return ["The solver's value had not settled, so a larger budget may give a better policy."]
 
     def state(self) -> dict[str, Any]:
+        """The counts behind the estimated rates, and the last solution."""
         return {"estimates": self.estimates.state(), "solved": self.solved}
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Take up what `state` returned."""
         self.estimates.load_state(state["estimates"])
         self.solved = state["solved"]
 
     def start_from(self, state: dict[str, Any]) -> None:
+        """Take up another run's solution, and its rates as a weak first guess."""
         self.load_state(state)
         self.estimates.weaken()

@@ -79,15 +79,6 @@ def _checkpoint_to_2(state: Contents, settings: Callable[[], Contents]) -> Conte
     return {"made_for": None, "method_versions": [1], "state": _with_integer_keys(state)}
 
 
-def _checkpoint_to_3(checkpoint: Contents, settings: Callable[[], Contents]) -> Contents:
-    """The model-based learner always left its solution's own handover to back-pressure in place."""
-    learner = checkpoint.get("state", {}).get("learner")
-    is_model_based = isinstance(learner, dict) and learner.keys() == {"estimates", "solved"}
-    if is_model_based and learner["solved"]:
-        learner["solved"]["handover"] = None
-    return checkpoint
-
-
 def _with_costs_stated(fields: Any) -> Any:
     if not isinstance(fields, dict):
         return fields  # building the network says what is wrong with it
@@ -126,7 +117,7 @@ STEPS: dict[str, dict[int, Callable[..., Contents]]] = {
     "settings.json": {2: settings_to_3},
     "network.json": {2: network_to_3},
     "policy_network.json": {2: network_to_3},
-    ".npz": {1: _checkpoint_to_2, 2: _checkpoint_to_3},
+    ".npz": {1: _checkpoint_to_2},
 }
 
 

@@ -6,40 +6,45 @@ import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.model.mechanisms import MARKOVIAN
-from rl_routing.solver.general import counting
-from rl_routing.solver.merged import state_space
+from rl_routing.network.model.mechanisms import Mechanism
+from rl_routing.solver.general.counting import fits_a_key, open_queues
+from rl_routing.solver.general.problem import GeneralProblem
+from rl_routing.solver.merged.value_iteration import MergedProblem
+from rl_routing.solver.problem import Problem
 from rl_routing.support.errors import NotApplicableError
 
 LEAST_USEFUL_CAP = 10
-BYTES_PER_STATE = 12  # of a classic network: one value, and the previous cap's
-# With other times, the best decision also depends on how long each has lasted.
-SUPPORTS = MARKOVIAN
+SOLVERS: tuple[type[Problem], ...] = (MergedProblem, GeneralProblem)  # the cheaper first
+SUPPORTS = SOLVERS[-1].supports
+
+
+def solver_for(topology: Topology) -> type[Problem]:
+    """The first solver that supports the topology, which `SUPPORTS` must allow."""
+    return next(solver for solver in SOLVERS if topology.mechanisms <= solver.supports)
 
 
 def states_in(megabytes: int, topology: Topology) -> int:
-    size = BYTES_PER_STATE if topology.is_classic else counting.bytes_per_state(topology)
-    return min(megabytes * 2**20 // size, 2**62 if topology.is_classic else 2**31 - 1)
+    """The most states of this topology that fit in so much memory."""
+    solver = solver_for(topology)
+    return min(megabytes * 2**20 // solver.bytes_per_state(topology), solver.most_states)
 
 
 def states_under(topology: Topology, cap: int, most_states: int) -> float:
-    """Beyond `most_states`, counting may stop and give infinity."""
-    if topology.is_classic:
-        return state_space.count_states(topology.n_merged, cap)
-    return counting.count_states(topology, cap, most_states)
+    """The states under a cap. Beyond `most_states`, counting may stop and give infinity."""
+    return solver_for(topology).count_states(topology, cap, most_states)
 
 
 def require_small(topology: Topology, cap: int, most_states: int) -> None:
+    """Refuse a topology that has more than `most_states` under this cap."""
     if (states := states_under(topology, cap, most_states)) <= most_states:
         return
-    parts = f"{topology.n_buffers:,} queues and {topology.units.sum():,} units"
-    jobs = f" for just {cap} jobs" if counting.open_queues(topology).any() else ""
+    parts = solver_for(topology).size_of(topology)
+    jobs = f" for just {cap} jobs" if open_queues(topology).any() else ""
     allowed = f"algorithm.megabytes allows {most_states:,}"
     if states != math.inf:
         shown = f"{states:,}" if states < 10**15 else f"about 1e{math.log10(states):.0f}"
-        parts = f"{topology.n_merged} distinct buffers" if topology.is_classic else parts
         reason = f"need {shown} states{jobs}, and {allowed}"
-    elif counting.fits_a_key(topology, cap):
+    elif fits_a_key(topology, cap):
         reason = f"need too many states{jobs}: {allowed}"
     else:
         reason = "have more states than the solver can number"
@@ -47,10 +52,10 @@ def require_small(topology: Topology, cap: int, most_states: int) -> None:
 
 
 def require_costly_waiting(network: Network) -> None:
-    """Otherwise jobs could be left to fill any cap, and the capped value would mean nothing."""
+    """Refuse an open queue where waiting is free, since its jobs could fill any cap."""
     topology = network.topology
     is_free = (topology.buffer_cost == 0) & (network.abandon_rates == 0)
-    if len(free := np.flatnonzero(is_free & counting.open_queues(topology))):
+    if len(free := np.flatnonzero(is_free & open_queues(topology))):
         raise NotApplicableError(
             "The solver needs a holding cost above 0, room or patience at "
             f"'{topology.queue_names[free[0]]}'. Without any, it costs nothing to leave jobs there "
@@ -61,13 +66,14 @@ def require_costly_waiting(network: Network) -> None:
 def _usual_jobs(network: Network) -> int:
     topology, found = network.topology, capacity(network)
     waiting = 1 / (1 - found.load) if found.stabilizable and not topology.can_lose.any() else 0
-    is_open = counting.open_queues(topology)[topology.activity_queue]
+    is_open = open_queues(topology)[topology.activity_queue]
     served = (found.flows.by_activity / network.step_rates)[is_open].sum() / max(found.load, 1)
-    return min(round(waiting if topology.is_classic else waiting + served), 10**6)
+    may_pool = Mechanism.POOLS in solver_for(topology).supports  # else few jobs are in service
+    return min(round(waiting + served if may_pool else waiting), 10**6)
 
 
 def require_solvable(network: Network, most_states: int) -> None:
-    network.require("algorithm=optimal", SUPPORTS)
+    """Refuse a network that is too large for a useful cap, or where waiting is free."""
     # First without the load, which takes long to find on a large network.
     require_small(network.topology, LEAST_USEFUL_CAP, most_states)
     require_small(network.topology, max(LEAST_USEFUL_CAP, _usual_jobs(network)), most_states)

@@ -13,10 +13,9 @@ from rl_routing.policies.rules import routing, scheduling
 from rl_routing.simulation.backends import backend_for
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.solver.general.handover import harm_above
-from rl_routing.solver.general.policy_iteration import WiderProblem
-from rl_routing.solver.merged.state_space import count_states
-from rl_routing.solver.merged.value_iteration import CappedProblem
-from rl_routing.solver.policy import greedy_policy, handover
+from rl_routing.solver.general.problem import GeneralProblem
+from rl_routing.solver.merged.value_iteration import MergedProblem
+from rl_routing.solver.policy import greedy_policy
 from tests.helpers import SMALL, random_queues, trained
 from tests.solver.small_networks import random_network
 
@@ -105,18 +104,19 @@ def control_variate():
 
 def solver():
     network = load_network("criss_cross")
-    problem = CappedProblem(network, 4, CappedProblem(network, 2))
+    problem = MergedProblem(network, 4, 0, MergedProblem(network, 2))
     problem.solve(0.1, 1, lambda: True)
     yield "solver", problem.values
-    values = problem.values[: count_states(problem.size, handover(4) + 1)]
+    values = problem.values_in_use()
     yield "optimal", path(network, greedy_policy(network, 4, values))
     yield "handover", path(network, Handover(greedy_policy(network, 4, values), network, 1))
     network = load_network(random_network(46))
-    problem = WiderProblem(network, 2, 0, WiderProblem(network, 1, 0))
+    problem = GeneralProblem(network, 2, 0, GeneralProblem(network, 1, 0))
     problem.solve(0.1, 1, lambda: True)
-    yield "wider solver", np.append(problem.values, harm_above(problem, 1, events=50))
+    harm = harm_above(network, problem.states, problem.values, 1, events=50)
+    yield "general solver", np.append(problem.values, harm)
     solved = greedy_policy(network, 2, problem.values)
-    yield "wider handover", simulate(network, Handover(solved, network, 0), 60).states()
+    yield "general handover", simulate(network, Handover(solved, network, 0), 60).states()
 
 
 def environment():

@@ -20,7 +20,7 @@ from rl_routing.policies.shield import shielded
 from rl_routing.simulation.backends import backend_for
 from rl_routing.simulation.simulator import Simulator
 from rl_routing.solver.optimum import solve
-from rl_routing.solver.policy import greedy_policy, values_in_use
+from rl_routing.solver.policy import greedy_policy
 from rl_routing.support.intervals import half_width
 from tests.helpers import T_QUANTILE, random_queues, single_server
 from tests.solver.small_networks import optimum_by_linear_programme, random_network
@@ -81,7 +81,7 @@ def test_it_covers_jacksons_product_form():
 def test_it_covers_the_optimum(always_used):
     network = load_network(random_network(100, bounded=True))
     assert network.topology.n_routings > network.topology.n_streams  # a choice after service
-    policy = greedy_policy(network, None, values_in_use(network, solve(network, 1e-7, 10**6)))
+    policy = greedy_policy(network, None, solve(network, 1e-7, 10**6).values)
     results = [evaluate(network, policy, 200_000, seed) for seed in range(12)]
     assert_covered(results, "cost", optimum_by_linear_programme(network))
 

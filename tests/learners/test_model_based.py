@@ -14,7 +14,7 @@ from tests.solver.small_networks import SMALL_CALL_CENTRE, random_network
 
 
 @pytest.mark.parametrize("source", ["slow_server", SMALL_CALL_CENTRE, random_network(4)])
-def test_it_finds_the_optimum_of_the_wider_model(source):
+def test_it_finds_the_optimum_with_pools_and_losses(source):
     network = load_network(source)
     trainer = trained("model_based", network, 6)
     result = evaluate(network, trainer.policy(), 5e5)

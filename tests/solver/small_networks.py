@@ -65,7 +65,7 @@ def random_network(seed, bounded=False, most_queues=3):
     return {"servers": servers, "queues": queues, "streams": streams}
 
 
-def optimum_by_linear_programme(network):
+def optimum_by_linear_program(network):
     """The largest g with g ≤ cost + Σ rate · Δh for all units and ways. Every queue has room."""
     topology = network.topology
     queues, activities, pools = topology.queues, topology.activities, topology.pools
@@ -115,8 +115,8 @@ def optimum_by_linear_programme(network):
                 else (here, queues[q].loss_cost)
                 for q in junction.options
             ]
-            chances = network.probabilities[topology.option_junction == n]
-            for mix in [chances] if junction.is_draw else np.eye(len(ways)):
+            probabilities = network.probabilities[topology.option_junction == n]
+            for mix in [probabilities] if junction.is_draw else np.eye(len(ways)):
                 terms = [(after, -chance) for (after, _), chance in zip(ways, mix)]
                 at_most(mix @ [fee for _, fee in ways], ((n, *here), 1), *terms)
     row, column, weight = zip(*((n, *term) for n, terms in enumerate(rows) for term in terms))

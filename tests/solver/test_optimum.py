@@ -1,3 +1,5 @@
+"""The merged solver, against closed forms, published optima and the simulator."""
+
 from unittest.mock import Mock
 
 import numpy as np
@@ -7,21 +9,21 @@ from scipy.sparse.linalg import spsolve
 
 from rl_routing import InputError, evaluate, fixed_policy, load_network
 from rl_routing.solver import policy
-from rl_routing.solver.merged.value_iteration import CappedProblem
+from rl_routing.solver.merged.value_iteration import MergedProblem
 from rl_routing.solver.optimum import solve
 from tests.helpers import T_QUANTILE, assert_agrees, new_run, random_description, single_server
 
 
 def capped(network, cap, threads=1, tolerance=1e-4):
-    problem = CappedProblem(network, cap)
+    problem = MergedProblem(network, cap)
     problem.solve(tolerance, threads, lambda: True)
     return problem
 
 
 def test_a_capped_single_server_is_m_m_1_k():
-    chances = 0.8 ** np.arange(8)
+    probabilities = 0.8 ** np.arange(8)
     problem = capped(single_server(0.8), 7, tolerance=1e-9)
-    assert problem.lower == pytest.approx(np.arange(8) @ chances / chances.sum())
+    assert problem.lower == pytest.approx(np.arange(8) @ probabilities / probabilities.sum())
 
 
 def shorter_queue_system_time(load, most=90):
@@ -33,9 +35,9 @@ def shorter_queue_system_time(load, most=90):
             if 0 <= i < most and 0 <= j < most:
                 rates[i * most + j, a * most + b] = rate
     balance = (rates - sparse.diags_array(rates.sum(axis=0))).tocsc()
-    chances = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
+    probabilities = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
     jobs = np.add.outer(np.arange(most), np.arange(most)).ravel()
-    return jobs @ chances / chances.sum() / (2 * load)
+    return jobs @ probabilities / probabilities.sum() / (2 * load)
 
 
 @pytest.mark.parametrize(("load", "expected"), [(0.5, 1.4263), (0.7, 2.1082), (0.9, 5.4749)])

@@ -35,7 +35,7 @@ class RuleParameters(NamedTuple):
     cost: Reals = _NO_REALS  # by queue
 
 
-class Context(NamedTuple):
+class RuleContext(NamedTuple):
     """All that a rule reads in one decision."""
 
     net: TopologyArrays
@@ -45,13 +45,13 @@ class Context(NamedTuple):
 
 
 @inlined
-def choices(at: Context, decision: int) -> range:
+def choices(at: RuleContext, decision: int) -> range:
     """The numbers of a junction's options, or of a server's activities, as choices."""
     return range(at.net.choice_start[decision], at.net.choice_start[decision + 1])
 
 
 @inlined
-def least(at: Context, decision: int, draw: float) -> int:
+def least(at: RuleContext, decision: int, draw: float) -> int:
     """The choice with the least score, with ties at random. An infinite score is never taken."""
     return draw_smallest(at.net, decision, at.scores, draw)
 
@@ -61,8 +61,8 @@ class RuleEntry(NamedTuple):
 
     # Of an option and the queue that it leads to, or of an activity and the queue that it serves.
     # It is None if `pick` needs no scores.
-    score: Callable[[Context, int, int], float] | None
-    pick: Callable[[Context, int, float], int]  # a choice, from the decision and a uniform draw
+    score: Callable[[RuleContext, int, int], float] | None
+    pick: Callable[[RuleContext, int, float], int]  # a choice, from the decision and a uniform draw
     parameters: Callable[[Network], dict[str, Any]] = lambda _: {}  # fields of `RuleParameters`
     reads: Callable[[Topology], tuple[Integers, Integers] | None] = lambda _: None  # as `Rule`'s
     follows_jobs: bool = False  # it reads more than the queues' lengths

@@ -11,41 +11,41 @@ counts only if the list confirms it, so nothing needs clearing.
 import numpy as np
 
 from rl_routing.engine import backlog, inlined
-from rl_routing.policies.rules.context import Context
+from rl_routing.policies.rules.context import RuleContext
 
 DELAY, PLACE, DONE, STACK, NEXT_OPTION, COUNT = range(1, 7)
 
 
 @inlined
-def _slot(at: Context, part: int, index: int) -> int:
+def _slot(at: RuleContext, part: int, index: int) -> int:
     return part * at.net.n_choices + index
 
 
 @inlined
-def forget_delays(at: Context) -> None:
+def forget_delays(at: RuleContext) -> None:
     """Empty the list of finished junctions, before a junction's options are scored."""
     at.scores[_slot(at, COUNT, 0)] = 0
 
 
 @inlined
-def _is_done(at: Context, junction: int) -> bool:
+def _is_done(at: RuleContext, junction: int) -> bool:
     place = at.scores[_slot(at, PLACE, junction)]
     is_listed = 0 <= place < at.scores[_slot(at, COUNT, 0)]
     return is_listed and at.scores[_slot(at, DONE, int(place))] == junction
 
 
 @inlined
-def _own_delay(at: Context, queue: int) -> float:
+def _own_delay(at: RuleContext, queue: int) -> float:
     return (backlog(at.net, at.x, queue) + 1) / at.parameters.speed[queue]
 
 
 @inlined
-def _leads_on(at: Context, option: int) -> bool:
+def _leads_on(at: RuleContext, option: int) -> bool:
     return at.net.option_queue[option] < at.net.n_buffers and not at.parameters.is_step_back[option]
 
 
 @inlined
-def _finish(at: Context, junction: int) -> None:
+def _finish(at: RuleContext, junction: int) -> None:
     net, least, mean = at.net, np.inf, 0.0
     for option in range(net.option_start[junction], net.option_start[junction + 1]):
         queue, delay = net.option_queue[option], 0.0
@@ -61,7 +61,7 @@ def _finish(at: Context, junction: int) -> None:
 
 
 @inlined
-def _delay_after(at: Context, queue: int) -> float:
+def _delay_after(at: RuleContext, queue: int) -> float:
     """The delay of the junction that follows a queue."""
     net, scratch, first = at.net, at.scores, at.net.next_junction[queue]
     depth = -1 if _is_done(at, first) else 0
@@ -84,6 +84,6 @@ def _delay_after(at: Context, queue: int) -> float:
     return scratch[_slot(at, DELAY, first)]
 
 
-def least_delay(at: Context, option: int, queue: int) -> float:
+def least_delay(at: RuleContext, option: int, queue: int) -> float:
     """The estimated delay of a job from joining a queue until it leaves the network."""
     return _own_delay(at, queue) + _delay_after(at, queue) if queue < at.net.n_buffers else 0.0

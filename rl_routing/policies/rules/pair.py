@@ -10,7 +10,7 @@ from rl_routing.engine import Rule, TopologyArrays, inlined, is_legal
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.rules import routing, scheduling
-from rl_routing.policies.rules.context import Context, RuleParameters, choices
+from rl_routing.policies.rules.context import RuleContext, RuleParameters, choices
 from rl_routing.policies.rules.delays import forget_delays
 from rl_routing.support.arrays import Integers, Reals
 
@@ -24,7 +24,7 @@ _pick_activity: Any = None
 def _decide(
     decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, own: RuleParameters
 ) -> Any:
-    at = Context(net, own, x, scores)
+    at = RuleContext(net, own, x, scores)
     if decision < net.n_routings:
         forget_delays(at)
         for option in choices(at, decision):

@@ -10,22 +10,22 @@ import numpy as np
 from rl_routing.engine import another_uniform, backlog, draw_from_cumulative, inlined, is_full
 from rl_routing.network.analysis.reach import steps_back
 from rl_routing.network.model import Network
-from rl_routing.policies.rules.context import Context, RuleEntry, choices, least, relative_rates
+from rl_routing.policies.rules.context import RuleContext, RuleEntry, choices, least, relative_rates
 from rl_routing.policies.rules.delays import least_delay
 from rl_routing.support.arrays import Reals
 
 
-def bernoulli(at: Context, option: int, queue: int) -> float:
+def bernoulli(at: RuleContext, option: int, queue: int) -> float:
     """The option's share of the split."""
     return at.parameters.split[option]
 
 
-def shortest_queue(at: Context, option: int, queue: int) -> float:
+def shortest_queue(at: RuleContext, option: int, queue: int) -> float:
     """The queue's backlog for each unit that serves it."""
     return backlog(at.net, at.x, queue) / at.parameters.units[queue]
 
 
-def least_loaded(at: Context, option: int, queue: int) -> float:
+def least_loaded(at: RuleContext, option: int, queue: int) -> float:
     """The jobs at the route's servers or, without routes, the queue's backlog."""
     net, start = at.net, at.parameters.route_start
     jobs = 0 if start[option + 1] else backlog(net, at.x, queue)
@@ -35,12 +35,12 @@ def least_loaded(at: Context, option: int, queue: int) -> float:
     return jobs
 
 
-def backpressure(at: Context, option: int, queue: int) -> float:
+def backpressure(at: RuleContext, option: int, queue: int) -> float:
     """The queue's length."""
     return at.x[queue]
 
 
-def ssp(at: Context, number: int, queue: int) -> float:
+def ssp(at: RuleContext, number: int, queue: int) -> float:
     """The jobs on the queue's route. It scores a server's activities in the same way."""
     net, route, jobs = at.net, at.net.buffer_route[queue], 0
     for step in range(net.route_start[route], net.route_start[route + 1]):
@@ -49,13 +49,13 @@ def ssp(at: Context, number: int, queue: int) -> float:
 
 
 @inlined
-def _by_split(at: Context, junction: int, draw: float) -> int:
+def _by_split(at: RuleContext, junction: int, draw: float) -> int:
     start, stop = at.net.choice_start[junction], at.net.choice_start[junction + 1]
     return draw_from_cumulative(at.parameters.cumulative_split, start, stop, draw)
 
 
 @inlined
-def _any_has_room(at: Context, junction: int) -> bool:
+def _any_has_room(at: RuleContext, junction: int) -> bool:
     """Whether an option of the junction would keep a job, or let it leave without a loss."""
     net, away = at.net, at.net.turning_away[junction]
     for option in choices(at, junction):
@@ -65,7 +65,7 @@ def _any_has_room(at: Context, junction: int) -> bool:
 
 
 @inlined
-def _admit(at: Context, junction: int, draw: float) -> int:
+def _admit(at: RuleContext, junction: int, draw: float) -> int:
     """The option with the least score, which is to turn the job away only if no queue has room.
 
     If `turn_away_above` is set, that is the score of turning away instead.
@@ -80,7 +80,7 @@ def _admit(at: Context, junction: int, draw: float) -> int:
 
 
 @inlined
-def _admit_with_room(at: Context, junction: int, draw: float) -> int:
+def _admit_with_room(at: RuleContext, junction: int, draw: float) -> int:
     """As `_admit`, but a full queue is avoided while another option has room."""
     if _any_has_room(at, junction):
         for option in choices(at, junction):
@@ -90,7 +90,7 @@ def _admit_with_room(at: Context, junction: int, draw: float) -> int:
 
 
 @inlined
-def _admit_among_d(at: Context, junction: int, draw: float) -> int:
+def _admit_among_d(at: RuleContext, junction: int, draw: float) -> int:
     """As `_admit`, among d different options that are drawn by Knuth's selection sampling."""
     net, away, to_draw = at.net, at.net.turning_away[junction], at.parameters.d
     left = net.choice_start[junction + 1] - net.choice_start[junction] - (away >= 0)

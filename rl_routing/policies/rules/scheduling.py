@@ -8,44 +8,44 @@ from rl_routing.engine import TIE_TOLERANCE, draw_by_weight, inlined, is_legal, 
 from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import routes_through_servers
-from rl_routing.policies.rules.context import Context, RuleEntry, choices, least, relative_rates
+from rl_routing.policies.rules.context import RuleContext, RuleEntry, choices, least, relative_rates
 from rl_routing.policies.rules.routing import ssp
 from rl_routing.support.arrays import Integers, Reals
 
 
-def fifo(at: Context, activity: int, queue: int) -> float:
+def fifo(at: RuleContext, activity: int, queue: int) -> float:
     """The time at which the queue's first waiting job came."""
     return at.scores[at.net.since_at + queue]
 
 
-def longest_queue(at: Context, activity: int, queue: int) -> float:
+def longest_queue(at: RuleContext, activity: int, queue: int) -> float:
     """Minus the waiting jobs."""
     return -float(waiting(at.net, at.x, queue))
 
 
-def rank(at: Context, activity: int, queue: int) -> float:
+def rank(at: RuleContext, activity: int, queue: int) -> float:
     """The activity's fixed rank."""
     return at.parameters.rank[activity]
 
 
-def max_weight(at: Context, activity: int, queue: int) -> float:
+def max_weight(at: RuleContext, activity: int, queue: int) -> float:
     """Minus cost × rate × length."""
     return -at.parameters.cost[queue] * at.parameters.rate[activity] * at.x[queue]
 
 
-def max_pressure(at: Context, activity: int, queue: int) -> float:
+def max_pressure(at: RuleContext, activity: int, queue: int) -> float:
     """Minus rate × pressure."""
     return -at.parameters.rate[activity] * _pressure(at, queue)
 
 
-def backpressure(at: Context, activity: int, queue: int) -> float:
+def backpressure(at: RuleContext, activity: int, queue: int) -> float:
     """Minus rate × pressure, where the pressure is positive."""
     pressure = _pressure(at, queue)
     return -at.parameters.rate[activity] * pressure if pressure > 0 else np.inf
 
 
 @inlined
-def _pressure(at: Context, queue: int) -> float:
+def _pressure(at: RuleContext, queue: int) -> float:
     """Cost × length, less that of the next queue: the least at a choice, the mean at a draw."""
     net, cost = at.net, at.parameters.cost
     junction, smallest, mean = net.next_junction[queue], np.inf, 0.0
@@ -57,7 +57,7 @@ def _pressure(at: Context, queue: int) -> float:
 
 
 @inlined
-def _in_proportion(at: Context, decision: int, draw: float) -> int:
+def _in_proportion(at: RuleContext, decision: int, draw: float) -> int:
     """An activity that is drawn in proportion to its queue's length."""
     for choice in choices(at, decision):
         at.scores[choice] = at.x[at.net.move_source[choice]] * is_legal(at.net, at.x, choice)
@@ -65,7 +65,7 @@ def _in_proportion(at: Context, decision: int, draw: float) -> int:
 
 
 @inlined
-def _earliest_of_least(at: Context, decision: int, draw: float) -> int:
+def _earliest_of_least(at: RuleContext, decision: int, draw: float) -> int:
     """The activity with the least score; among equals, the one whose job came first."""
     best = 1e300
     for choice in choices(at, decision):

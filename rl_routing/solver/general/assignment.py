@@ -3,7 +3,7 @@
 import numpy as np
 
 from rl_routing.engine import compiled, inlined
-from rl_routing.solver.general.counting import Wholes
+from rl_routing.solver.general.counting import Ints
 from rl_routing.support.arrays import Reals
 
 # Costs are whole numbers, since rounding could make a cycle of exchanges seem to pay for ever.
@@ -12,10 +12,11 @@ FAR = 2**62
 
 
 @inlined
-def _cheapest_path(
-    server: Wholes, queue: Wholes, n_servers: int, edges: Wholes, nodes: Wholes
-) -> int:
-    """From a free unit to a waiting job, by Bellman and Ford. Its end, or −1 if none pays."""
+def _cheapest_path(server: Ints, queue: Ints, n_servers: int, edges: Ints, nodes: Ints) -> int:
+    """The end of the cheapest path from a free unit to a waiting job, or −1 if none pays.
+
+    It is found by the Bellman-Ford method.
+    """
     cost, units, spare, distance, via = edges[0], edges[1], nodes[0], nodes[1], nodes[2]
     for node in range(len(spare)):
         distance[node], via[node] = 0 if node < n_servers and spare[node] > 0 else FAR, -1
@@ -36,8 +37,8 @@ def _cheapest_path(
 
 
 @inlined
-def _move_units(server: Wholes, queue: Wholes, end: int, edges: Wholes, nodes: Wholes) -> None:
-    """As many as the path can take."""
+def _move_units(server: Ints, queue: Ints, end: int, edges: Ints, nodes: Ints) -> None:
+    """Move as many units along the path as it can take."""
     units, spare, via = edges[1], nodes[0], nodes[2]
     start, amount = server[via[end]], spare[end]
     while via[start] >= 0:
@@ -58,13 +59,13 @@ def _move_units(server: Wholes, queue: Wholes, end: int, edges: Wholes, nodes: W
 @compiled
 def assign(
     drifts: Reals,
-    jobs: Wholes,
-    counts: Wholes,
-    server: Wholes,
-    queue: Wholes,
-    plan: Wholes,
-    edges: Wholes,
-    nodes: Wholes,
+    jobs: Ints,
+    counts: Ints,
+    server: Ints,
+    queue: Ints,
+    plan: Ints,
+    edges: Ints,
+    nodes: Ints,
 ) -> None:
     """Fill `plan` [activities, states] with the units that give the least Σ units × drift.
 

@@ -6,36 +6,38 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.network.model import Network
-from rl_routing.solver.general.counting import Wholes
+from rl_routing.solver.general.counting import Ints
 from rl_routing.solver.general.greedy import Decisions
 from rl_routing.solver.general.states import States
 from rl_routing.support.arrays import Reals
 
 
 class Chain(NamedTuple):
-    members: Wholes  # its states, among all
-    place: Wholes  # of every state's rest, among the members
-    start: Wholes  # of each member's moves
-    target: Wholes
+    """A continuous-time Markov chain, as sparse rows of moves."""
+
+    members: Ints  # the numbers of the states at rest
+    place: Ints  # by state: the member that is its rest
+    start: Ints  # by member: where its moves begin
+    target: Ints
     rate: Reals
 
 
 def _moves(
-    network: Network, states: States, decisions: Decisions, members: Wholes
-) -> Iterator[tuple[Wholes, Reals | float]]:
-    """For each kind of event: the state that it leads to, and its rate."""
+    network: Network, states: States, decisions: Decisions, members: Ints
+) -> Iterator[tuple[Ints, Reals | float]]:
+    """Yield, for each event, the state that it leads to from each member, and its rate."""
     topology, units = network.topology, decisions.units[:, members]
 
     def through(
-        junction: int, before: Wholes, rate: Reals | float
-    ) -> Iterator[tuple[Wholes, Reals | float]]:
+        junction: int, before: Ints, rate: Reals | float
+    ) -> Iterator[tuple[Ints, Reals | float]]:
         first, last = topology.option_start[junction : junction + 2]
         queues = topology.option_queue[first:last]
         if junction in decisions.routed:
             yield states.joined[queues[decisions.routed[junction][before]], before], rate
         else:
-            for queue, chance in zip(queues, network.probabilities[first:last]):
-                yield states.joined[queue][before], rate * chance
+            for queue, probability in zip(queues, network.probabilities[first:last]):
+                yield states.joined[queue][before], rate * probability
 
     for stream, rate in enumerate(network.arrival_rates):
         yield from through(stream, members, rate)
@@ -48,6 +50,7 @@ def _moves(
 
 
 def chain_of(network: Network, states: States, decisions: Decisions) -> Chain:
+    """The chain that these decisions give."""
     rests = decisions.rest == states.numbers
     members = np.flatnonzero(rests)
     place = (np.cumsum(rests, dtype=np.int32) - 1)[decisions.rest]
@@ -64,4 +67,4 @@ def chain_of(network: Network, states: States, decisions: Decisions) -> Chain:
         slots = filled[happens]
         targets[slots], rates[slots] = target, rate
         filled += happens
-    return Chain(members, place, start, targets, rates)
+    return Chain(members=members, place=place, start=start, target=targets, rate=rates)

@@ -1,8 +1,8 @@
-"""Correcting relative values so that a chain's drift becomes the same in all its states.
+"""Policy evaluation: the change of h that makes a chain's drift the same in all its states.
 
-Both ways follow the chain for a random time that does not depend on the state. So they work where
-it has several closed classes, as when a policy idles for ever at the cap, and the largest drift
-never rises.
+The *residual* is a state's drift less that of the empty network. Both methods follow the chain
+for a random time that does not depend on the state. So they work where it has several closed
+classes, as when a policy idles for ever at the cap, and the largest drift never rises.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import numpy as np
 
 from rl_routing.engine import compiled
 from rl_routing.solver.general.chain import Chain
-from rl_routing.solver.general.counting import Wholes
+from rl_routing.solver.general.counting import Ints
 from rl_routing.support.arrays import Reals
 
 # Some ticks change nothing, which keeps the chain that is seen at ticks aperiodic.
@@ -21,8 +21,8 @@ MOVES_BETWEEN_CHECKS = 20_000_000
 
 @compiled
 def _sweep(
-    start: Wholes,
-    target: Wholes,
+    start: Ints,
+    target: Ints,
     weight: Reals,
     own_weight: Reals,
     source: Reals,
@@ -37,20 +37,21 @@ def _sweep(
             change[state] = total
 
 
-def _origins(chain: Chain) -> Wholes:
+def _origins(chain: Chain) -> Ints:
     return np.repeat(np.arange(len(chain.members), dtype=np.int32), np.diff(chain.start))
 
 
-def by_sweeps(chain: Chain, excess: Reals, sweeps: int, keep_going: Callable[[], bool]) -> Reals:
-    """A sweep in place follows the chain up to a *tick*: a move to a later state, or a spare one.
+def by_sweeps(chain: Chain, residual: Reals, sweeps: int, keep_going: Callable[[], bool]) -> Reals:
+    """The change of h, by Gauss-Seidel sweeps.
 
-    Spare ticks make their rate the same in every state.
+    A sweep follows the chain up to a *tick*: a move to a later state, or a spare tick. Spare ticks
+    make the rate of ticks the same in every state.
     """
-    size, origin = len(excess), _origins(chain)
+    size, origin = len(residual), _origins(chain)
     rising = np.bincount(origin, chain.rate * (chain.target > origin), size)
     ticks = SPARE_TICKS * (rising.max() or chain.rate.max(initial=1.0))
     total = np.bincount(origin, chain.rate, size) - rising + ticks
-    terms = chain.rate / total[origin], (ticks - rising) / total, excess / total
+    terms = chain.rate / total[origin], (ticks - rising) / total, residual / total
     change, at_once = np.zeros(size), 1 + MOVES_BETWEEN_CHECKS // (size + len(origin))
     for done in range(0, sweeps, at_once):
         _sweep(chain.start, chain.target, *terms, change, min(at_once, sweeps - done))
@@ -59,24 +60,22 @@ def by_sweeps(chain: Chain, excess: Reals, sweeps: int, keep_going: Callable[[],
     return change
 
 
-def by_factoring(chain: Chain, excess: Reals, horizon: float) -> Reals:
-    """Follows the chain for an exponential time with the mean `horizon`."""
+def by_factoring(chain: Chain, residual: Reals, horizon: float) -> Reals:
+    """The change of h over an exponential time with the mean `horizon`, by sparse LU."""
     from scipy import sparse  # slow to import, and a mistyped key should not wait
     from scipy.sparse.linalg import splu
 
-    size = len(excess)
+    size = len(residual)
     rates = sparse.csr_array((chain.rate, chain.target, chain.start), shape=(size, size))
     matrix = (sparse.diags_array(rates.sum(axis=1) + 1 / horizon) - rates).tocsc()
     matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
     # The diagonal dominates, so no pivoting is needed, and the fill stays as it was planned.
     factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    return factors.solve(excess)
+    return factors.solve(residual)
 
 
 @compiled
-def _walk(
-    start: Wholes, target: Wholes, rate: Reals, state: int, draws: Reals, spent: Reals
-) -> None:
+def _walk(start: Ints, target: Ints, rate: Reals, state: int, draws: Reals, spent: Reals) -> None:
     for step in range(len(draws)):
         total = 0.0
         for move in range(start[state], start[state + 1]):
@@ -92,7 +91,7 @@ def _walk(
 
 
 def share_of_time(chain: Chain, events: int) -> Reals:
-    """By member, on one walk that starts with the empty network and is always the same."""
+    """Each member's share of the time, on one fixed walk that starts with the empty network."""
     draws, spent = np.random.default_rng(0).random(events), np.zeros(len(chain.members))
     _walk(chain.start, chain.target, chain.rate, int(chain.place[0]), draws, spent)
     return spent / spent.sum()

@@ -13,28 +13,30 @@ import numpy as np
 from rl_routing.engine import compiled
 from rl_routing.network.model import Network
 from rl_routing.solver.general.assignment import assign
-from rl_routing.solver.general.counting import Wholes, open_queues
+from rl_routing.solver.general.counting import Ints, open_queues
 from rl_routing.solver.general.states import States
 from rl_routing.support.arrays import Reals
 
 
 class Decisions(NamedTuple):
-    routed: dict[int, Wholes]  # by junction that is a choice, and state: the option's place in it
-    rest: Wholes  # by state: the one in which time passes, once the held units are placed
-    units: Wholes  # [activities, states], while time passes there
+    """The greedy decisions in every state, and the drift that they give."""
+
+    routed: dict[int, Ints]  # by junction that is a choice, and state: the option's place in it
+    rest: Ints  # by state: the one in which time passes, once the held units are placed
+    units: Ints  # [activities, states], while time passes there
     drift: Reals
 
 
 @compiled
-def _lower_by_placing(placed: Wholes, values: Reals) -> None:
+def _lower_by_placing(placed: Ints, values: Reals) -> None:
     for state in range(len(values) - 1, -1, -1):
         for activity in range(len(placed)):
             values[state] = min(values[state], values[placed[activity, state]])
 
 
 @compiled
-def _find_rests(placed: Wholes, values: Reals, drift: Reals, rest: Wholes) -> None:
-    """Ties go to the later state, so the rest does not depend on the order of placing."""
+def _find_rests(placed: Ints, values: Reals, drift: Reals, rest: Ints) -> None:
+    """Find each state's rest. Ties go to the later state, whatever the order of placing."""
     for state in range(len(values) - 1, -1, -1):
         for activity in range(len(placed)):
             other, best = rest[placed[activity, state]], rest[state]
@@ -44,7 +46,7 @@ def _find_rests(placed: Wholes, values: Reals, drift: Reals, rest: Wholes) -> No
 
 
 def on_joining(states: States, values: Reals, option: int) -> Reals:
-    """By state: the value once a job has taken an option, with any loss cost."""
+    """Each state's value once a job has taken an option, with any loss cost."""
     topology = states.topology
     joined, queue = states.joined[topology.option_queue[option]], topology.lost_at[option]
     value = values[joined]
@@ -56,27 +58,27 @@ def on_joining(states: States, values: Reals, option: int) -> Reals:
 
 def _at_junctions(
     network: Network, states: States, values: Reals
-) -> tuple[list[Reals], dict[int, Wholes]]:
-    """By junction and state: the value with one more job about to be routed, and its way."""
+) -> tuple[list[Reals], dict[int, Ints]]:
+    """The value with one more job to be routed, and its best option, by junction and state."""
     topology = network.topology
     routed, ahead = {}, []
     for number, junction in enumerate(topology.junctions):
         mean, least = np.zeros(len(states)), np.full(len(states), np.inf)
-        way = np.zeros(len(states), dtype=np.int16)
+        best = np.zeros(len(states), dtype=np.int16)
         for place, option in enumerate(range(*topology.option_start[number : number + 2])):
             value = on_joining(states, values, option)
             if junction.is_choice:
-                way[value < least] = place
+                best[value < least] = place
                 np.minimum(least, value, out=least)
             else:  # as a change, since probabilities sum to 1 only up to rounding
                 mean += network.probabilities[option] * (value - values)
         ahead.append(least if junction.is_choice else values + mean)
         if junction.is_choice:
-            routed[number] = way
+            routed[number] = best
     return ahead, routed
 
 
-def _preemptive_units(states: States, free: Wholes, drifts: Reals, jobs: Wholes) -> Wholes:
+def _preemptive_units(states: States, free: Ints, drifts: Reals, jobs: Ints) -> Ints:
     topology = states.topology
     units = np.empty(drifts.shape, dtype=np.int16)
     server, queue = topology.activity_server[free], topology.activity_queue[free]
@@ -87,7 +89,7 @@ def _preemptive_units(states: States, free: Wholes, drifts: Reals, jobs: Wholes)
 
 
 def decide(network: Network, states: States, values: Reals) -> Decisions:
-    """This lowers `values` in place."""
+    """The greedy decisions for these values, which it lowers in place."""
     topology, jobs = network.topology, states.without_held_unit()
     _lower_by_placing(states.placed, values)
     ahead, routed = _at_junctions(network, states, values)
@@ -121,4 +123,4 @@ def decide(network: Network, states: States, values: Reals) -> Decisions:
 
     rest = states.numbers.copy()
     _find_rests(states.placed, values, drift, rest)
-    return Decisions(routed, rest, units, drift)
+    return Decisions(routed=routed, rest=rest, units=units, drift=drift)

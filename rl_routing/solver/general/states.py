@@ -7,7 +7,7 @@ import numpy as np
 from rl_routing.network.analysis.reach import steps_back
 from rl_routing.network.model.topology import Topology
 from rl_routing.solver.general.counting import (
-    Wholes,
+    Ints,
     all_states,
     held_activities,
     largest_digits,
@@ -25,10 +25,11 @@ def _downstream_first(topology: Topology) -> list[int]:
     return list(TopologicalSorter(onward).static_order())
 
 
-def _strides(topology: Topology, largest: Wholes) -> Wholes:
-    """Queues nearer the exit count for less, so only an arrival or rework raises a key.
+def _strides(topology: Topology, largest: Ints) -> Ints:
+    """The weight of each digit in a key.
 
-    Each digit has a spare value, so that a step over either end gives no state's key.
+    Queues nearer the exit weigh less, so only an arrival or rework raises a key. Each digit has a
+    spare value, so that a step over either end gives no state's key.
     """
     order = [*range(topology.n_buffers, len(largest)), *_downstream_first(topology)]
     strides = np.empty_like(largest)
@@ -36,22 +37,22 @@ def _strides(topology: Topology, largest: Wholes) -> Wholes:
     return strides
 
 
-def find(keys: Wholes, wanted: Wholes) -> tuple[Wholes, Flags]:
+def find(keys: Ints, wanted: Ints) -> tuple[Ints, Flags]:
     """Each wanted key's place among the sorted `keys`, and whether it is there."""
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return places, keys[places] == wanted
 
 
 class States:
-    """As they are once the job that moved is routed, and the preemptive units are freed.
+    """The states under a cap, once the job that moved is routed and preemptive units are freed.
 
     State 0 is the empty network. A step that cannot be taken leads to the state itself.
     """
 
     def __init__(self, topology: Topology, cap: int) -> None:
         self.topology, self.held = topology, held_activities(topology)
-        # Of the digits, in a state as policies see it.
-        self.columns = np.append(np.arange(topology.n_buffers), topology.n_buffers + self.held)
+        layout = topology.layout  # `columns` are the digits' places in a state as policies see it
+        self.columns = np.append(np.arange(layout.jobs.size), layout.units.start + self.held)
         self.largest = largest_digits(topology, cap)
         self.strides = _strides(topology, self.largest)
         digits = all_states(topology, cap)
@@ -73,18 +74,19 @@ class States:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def keys_of(self, digits: Wholes) -> Wholes:
+    def keys_of(self, digits: Ints) -> Ints:
+        """The key of each column of digits."""
         return np.einsum("d,dn->n", self.strides, digits)
 
-    def _steps(self, changes: Wholes) -> Wholes:
+    def _steps(self, changes: Ints) -> Ints:
         steps = np.empty((len(changes), len(self)), dtype=np.int32)
         for row, change in zip(steps, changes):
             places, exists = find(self.keys, self.keys + change)
             row[:] = np.where(exists, places, self.numbers)
         return steps
 
-    def without_held_unit(self) -> Wholes:
-        """[queues, states]: the jobs that wait, or that preemptive units may take."""
+    def without_held_unit(self) -> Ints:
+        """The jobs that wait or that preemptive units may take, [queues, states]."""
         jobs = self.jobs.copy()
         for units, queue in zip(self.units, self.topology.activity_queue[self.held]):
             jobs[queue] -= units

@@ -1,1 +1,5 @@
-"""The solver for classic networks, on queues that are merged where their jobs are alike."""
+"""The solver for routes through single, preemptive servers that lose no jobs.
+
+Queues with the same remaining steps and holding cost are merged. K is the number of merged queues,
+and s_k the jobs in merged queues k and up.
+"""

@@ -1,11 +1,10 @@
-"""Numbering the states of a network's merged buffers, those with fewer jobs first.
+"""Numbering the states of a network's merged queues, those with fewer jobs first.
 
-With s_k the jobs in buffers k and up, a state's number is Σ_k C(s_k + K − 1 − k, K − k). It does
-not depend on the cap. Buffers nearer the exit come first, so every service lowers the number.
+A state's number is Σ_k C(s_k + K − 1 − k, K − k). It does not depend on the cap. Queues nearer the
+exit come first, so every service lowers the number.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +13,20 @@ from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers
 
 
-class Numbering(NamedTuple):
-    size: int  # K
-    terms: Integers  # [jobs, K]: buffer k's term of the number when s_k = jobs
-
-
 def count_states(size: int, cap: int) -> int:
+    """The ways to put at most `cap` jobs into `size` queues."""
     return math.comb(cap + size, size) if cap >= 0 else 0
 
 
-def numbering(size: int, cap: int) -> Numbering:
-    terms = [[count_states(size - k, jobs - 1) for k in range(size)] for jobs in range(cap + 2)]
-    return Numbering(size, np.array(terms))
+def numbering(size: int, cap: int) -> Integers:
+    """The terms of a state's number, [jobs, K]: that of queue k when s_k is so many jobs."""
+    return np.array(
+        [[count_states(size - k, jobs - 1) for k in range(size)] for jobs in range(cap + 2)]
+    )
 
 
-def solver_buffers(topology: Topology) -> Integers:
-    """Each buffer's merged buffer, those with fewer steps to go first; the outside is −1."""
+def merged_queues(topology: Topology) -> Integers:
+    """Each queue's merged queue, those with fewer steps to go first; the outside is −1."""
     steps_to_go = np.bincount(topology.buffer_route)[topology.buffer_route] - topology.buffer_step
     _, place = np.unique(
         steps_to_go * topology.n_buffers + topology.merged_buffer, return_inverse=True

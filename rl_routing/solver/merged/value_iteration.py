@@ -13,13 +13,15 @@ largest right-hand side enclose g.
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from rl_routing.engine import Packed, compiled, inlined, shifted, view
-from rl_routing.network.model import Network
-from rl_routing.solver.merged.state_space import count_states, next_state, numbering, solver_buffers
+from rl_routing.network.model import Network, Topology
+from rl_routing.network.model.mechanisms import Mechanisms
+from rl_routing.solver.merged.greedy import greedy_policy, states_in_use
+from rl_routing.solver.merged.state_space import count_states, merged_queues, next_state, numbering
 from rl_routing.support.arrays import Integers, Reals
 
 SWEEPS_BETWEEN_CHECKS = 24
@@ -27,53 +29,56 @@ BANDS = 16
 
 
 class _Model(NamedTuple):
-    """Merged buffers, with rates in units of the total arrival rate."""
+    """The merged queues and their rates, in units of the total arrival rate."""
 
     size: int
     cap: int
-    terms: Integers
+    terms: Integers  # see `numbering`
     cost: Reals
     n_streams: int
     stream_rate: Reals
     stream_start: Integers
-    entry: Integers  # each route's first buffer
+    entry: Integers  # each route's first queue
     n_servers: int
     server_start: Integers
-    buffer: Integers  # by server
-    target: Integers
+    queue: Integers  # each server's queues, in turn
+    target: Integers  # where a job goes from each of those
     rate: Reals
     fastest: float
     values: Reals
 
 
 def _model(network: Network, cap: int, values: Reals) -> _Model:
-    topology, merged = network.topology, solver_buffers(network.topology)
+    topology, merged = network.topology, merged_queues(network.topology)
     _, standing_for = np.unique(merged[:-1], return_index=True)
     by_server = np.sort(standing_for)
     _, server_start = np.unique(topology.buffer_server[by_server], return_index=True)
     size = len(standing_for)
     return _Model(
-        size,
-        cap,
-        numbering(size, cap).terms,
-        topology.buffer_cost[standing_for],
-        topology.n_streams,
-        network.arrival_rates / network.arrival_rate,
-        topology.choice_start[: topology.n_streams + 1],
-        merged[topology.first_buffer],
-        len(server_start),
-        np.append(server_start, size),
-        merged[by_server],
-        merged[topology.next_buffer[by_server]],
-        network.step_rates[by_server] / network.arrival_rate,
-        network.step_rates.max() / network.arrival_rate,
-        values,
+        size=size,
+        cap=cap,
+        terms=numbering(size, cap),
+        cost=topology.buffer_cost[standing_for],
+        n_streams=topology.n_streams,
+        stream_rate=network.arrival_rates / network.arrival_rate,
+        stream_start=topology.choice_start[: topology.n_streams + 1],
+        entry=merged[topology.first_buffer],
+        n_servers=len(server_start),
+        server_start=np.append(server_start, size),
+        queue=merged[by_server],
+        target=merged[topology.next_buffer[by_server]],
+        rate=network.step_rates[by_server] / network.arrival_rate,
+        fastest=network.step_rates.max() / network.arrival_rate,
+        values=values,
     )
 
 
 @inlined
 def _neighbours(model: _Model, suffix: Integers, down: Integers, up: Integers) -> float:
-    """How far the state's number moves when buffer k − 1 loses or gains a job. Returns the cost."""
+    """Fill `down` and `up`, and return the state's cost rate.
+
+    Their entry k is how far the state's number moves when queue k − 1 loses or gains a job.
+    """
     cost, size = 0.0, model.size
     for k in range(size):
         term = model.terms[suffix[k] * size + k]
@@ -106,13 +111,15 @@ def _best_service(
     for server in range(model.n_servers):
         best, second, rate = 0.0, np.inf, 0.0
         for option in range(model.server_start[server], model.server_start[server + 1]):
-            buffer = model.buffer[option]
-            has_job = suffix[buffer] > suffix[buffer + 1]
-            after = state - has_job * (down[buffer + 1] - down[model.target[option] + 1])
+            queue = model.queue[option]
+            has_job = suffix[queue] > suffix[queue + 1]
+            after = state - has_job * (down[queue + 1] - down[model.target[option] + 1])
             gain = model.rate[option] * (model.values[after] - here) + 1e300 * (1 - has_job)
             rate = model.rate[option] if gain < best else rate
             best, second = min(best, gain), min(second, max(best, gain))
-        drift, total_rate, lead = drift + best, total_rate + rate, min(lead, second - best)
+        drift += best
+        total_rate += rate
+        lead = min(lead, second - best)
     return drift, total_rate, lead
 
 
@@ -131,7 +138,8 @@ def _sweep(
     """
     model = view(address, _Model)
     suffix, down, up = _split(scratch, model.size + 1)
-    suffix[0], low, high, cost, top = first, np.inf, -np.inf, 0.0, model.size - 1
+    suffix[0] = first
+    low, high, cost, top = np.inf, -np.inf, 0.0, model.size - 1
     for state in range(model.terms[first * model.size], model.terms[last * model.size]):
         if top == 0 or suffix[top] == 0:
             cost = _neighbours(model, suffix, down, up)
@@ -155,7 +163,7 @@ def _sweep(
 
 @compiled
 def _extrapolate(address: int, jobs: int, scratch: Integers) -> None:
-    """A first guess for the states with this many jobs: on in a line along the longest buffer."""
+    """Guess the values of the states with this many jobs, in a line along the longest queue."""
     model = view(address, _Model)
     suffix, down, up = _split(scratch, model.size + 1)
     suffix[0] = jobs
@@ -178,14 +186,22 @@ def _bands(size: int, cap: int) -> list[tuple[int, int]]:
     )
 
 
-class CappedProblem:
-    def __init__(self, network: Network, cap: int, smaller: "CappedProblem | None" = None) -> None:
+class MergedProblem:
+    """The `Problem` on merged queues, solved by relative value iteration."""
+
+    supports: ClassVar[Mechanisms] = frozenset()
+    most_states: ClassVar[int] = 2**62
+    policy = staticmethod(greedy_policy)
+
+    def __init__(
+        self, network: Network, cap: int, most_states: int = 0, smaller: Any = None
+    ) -> None:
         self.cap, self.size = cap, network.topology.n_merged
         self.values = np.zeros(count_states(self.size, cap))
         self._model = Packed(_model(network, cap, self.values))
-        self.sweeps = 0
         self.average: float = smaller.average if smaller else 0.0  # the best guess at g
         self.lower, self.upper = 0.0, np.inf
+        self._can_stop = bool(smaller)  # the first cap is quick, and has no bound until solved
         if smaller:
             self.values[: len(smaller.values)] = smaller.values
             for jobs in range(smaller.cap + 1, cap + 1):
@@ -208,11 +224,33 @@ class CappedProblem:
                 for front in range(len(bands) + 2 * (SWEEPS_BETWEEN_CHECKS - 1)):
                     due = range(front, front - 2 * SWEEPS_BETWEEN_CHECKS, -2)
                     list(run(self._sweep, [bands[band] for band in due if 0 <= band < len(bands)]))
-                    if not keep_going():
+                    if self._can_stop and not keep_going():
                         return False
-                self.sweeps += SWEEPS_BETWEEN_CHECKS
                 self.values -= self.values[0]
                 lows, highs = zip(*run(lambda band: self._sweep(band, update=False), bands))
                 self.lower, self.upper = min(lows), max(highs)
                 self.average = self._sweep((0, 1), update=False)[0]
         return True
+
+    def handover_is_harmless(self, tolerance: float) -> bool:
+        """Always: with preemption and no losses, a settled value implies a rare handover."""
+        return True
+
+    def values_in_use(self) -> Reals:
+        """The values of the states that one event can reach from below the handover."""
+        return self.values[: states_in_use(self.size, self.cap)].copy()
+
+    @staticmethod
+    def bytes_per_state(topology: Topology) -> int:
+        """The memory for one value, and for its share of the previous cap's."""
+        return 12
+
+    @staticmethod
+    def count_states(topology: Topology, cap: int, most: int) -> float:
+        """The states under a cap, exactly."""
+        return count_states(topology.n_merged, cap)
+
+    @staticmethod
+    def size_of(topology: Topology) -> str:
+        """The number of merged queues, in words."""
+        return f"{topology.n_merged} distinct buffers"

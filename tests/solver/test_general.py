@@ -1,3 +1,5 @@
+"""The general solver, against closed forms, a linear program and the simulator."""
+
 import pickle
 import time
 from dataclasses import replace
@@ -10,9 +12,9 @@ from rl_routing.network.model.times import Distribution
 from rl_routing.policies.shield import Shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from rl_routing.solver.general.counting import count_states
-from rl_routing.solver.general.policy_iteration import WiderProblem
+from rl_routing.solver.general.problem import GeneralProblem
 from rl_routing.solver.general.states import States
-from rl_routing.solver.merged.value_iteration import CappedProblem
+from rl_routing.solver.merged.value_iteration import MergedProblem
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import Optimal, OptimalSettings
 from rl_routing.support import catalogue
@@ -21,7 +23,7 @@ from tests.helpers import assert_agrees
 from tests.processes import in_another_process
 from tests.solver.small_networks import (
     SMALL_CALL_CENTRE,
-    optimum_by_linear_programme,
+    optimum_by_linear_program,
     random_network,
 )
 
@@ -75,10 +77,12 @@ def test_reference_values(source, expected):
 def test_one_pool_is_its_birth_death_chain(queue, preemptive):
     jobs = np.arange(queue.get("room", 300) + 1)
     abandoning = np.maximum(jobs - 5, 0) / queue.get("patience", np.inf)
-    chances = np.cumprod([1, *(4 / (np.minimum(jobs, 5) + abandoning)[1:])])
-    chances /= chances.sum()
-    lost = abandoning @ chances + 4 * chances[-1]
-    expected = queue.get("holding_cost", 1) * jobs @ chances + queue.get("loss_cost", 0) * lost
+    probabilities = np.cumprod([1, *(4 / (np.minimum(jobs, 5) + abandoning)[1:])])
+    probabilities /= probabilities.sum()
+    lost = abandoning @ probabilities + 4 * probabilities[-1]
+    expected = (
+        queue.get("holding_cost", 1) * jobs @ probabilities + queue.get("loss_cost", 0) * lost
+    )
     found = solve(load_network(pool(5, 4, preemptive, **queue)), 1e-5, STATES)
     assert expected * (1 - 3e-5) < found.cost <= expected * (1 + 1e-9)
     assert (found.cap is None) == ("room" in queue)
@@ -102,7 +106,7 @@ def test_jacksons_product_form():
     assert found.parameters()["capped_system_time"] == pytest.approx(jobs / 0.35, rel=1e-3)
 
 
-def test_a_classic_network_written_as_queues():
+def test_both_solvers_agree_on_routes_written_as_queues():
     servers = {"a": 1, "b": 0.7, "c": 0.9}
     routes = {"servers": servers, "arrival_rate": 0.8, "routes": [["a", "b"], ["c", "a"]]}
     queues = {
@@ -112,18 +116,18 @@ def test_a_classic_network_written_as_queues():
         "a2": {"served_by": "a"},
     }
     streams = {"jobs": {"enters": ["a1", "c1"], "arrival_rate": 0.8}}
-    classic = CappedProblem(load_network(routes), 12)
+    merged = MergedProblem(load_network(routes), 12)
     as_queues = load_network({"servers": servers, "queues": queues, "streams": streams})
-    wider = WiderProblem(as_queues, 12, STATES)
-    for problem in (classic, wider):
+    general = GeneralProblem(as_queues, 12, STATES)
+    for problem in (merged, general):
         problem.solve(1e-7, 1, lambda: True)
-    assert wider.lower == pytest.approx(classic.lower, rel=1e-6)
+    assert general.lower == pytest.approx(merged.lower, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_it_agrees_with_a_linear_programme(seed):
+def test_it_agrees_with_a_linear_program(seed):
     network = load_network(random_network(seed, bounded=True))
-    expected = optimum_by_linear_programme(network)
+    expected = optimum_by_linear_program(network)
     assert solve(network, 1e-6, STATES).cost == pytest.approx(expected, rel=1e-6)
 
 
@@ -131,7 +135,7 @@ def test_it_agrees_with_a_linear_programme(seed):
 def test_the_capped_value_rises_and_states_are_counted(seed):
     network, problem, values = load_network(random_network(seed)), None, []
     for cap in (1, 2, 4, 7):
-        problem = WiderProblem(network, cap, STATES, problem)
+        problem = GeneralProblem(network, cap, STATES, problem)
         problem.solve(1e-7, 1, lambda: True)
         values.append(problem.lower)
         assert count_states(network.topology, cap, STATES) == len(problem.values)
@@ -228,14 +232,14 @@ def test_it_says_which_budget_ended_it():
 def test_all_is_compiled_before_the_clock_starts():
     code = """
 from rl_routing.network.files.description import build_network
-from rl_routing.solver.optimum import compile_for, solve
-from rl_routing.solver.general import evaluation, greedy, policy_iteration
+from rl_routing.solver.optimum import compile_kernels, solve
+from rl_routing.solver.general import evaluation, greedy, problem
 
 def signatures():
-    parts = [p for module in (evaluation, greedy, policy_iteration) for p in vars(module).values()]
+    parts = [p for module in (evaluation, greedy, problem) for p in vars(module).values()]
     return sum(len(getattr(part, "signatures", ())) for part in parts)
 
-compile_for(build_network(given[0], "random"))
+compile_kernels(problem.GeneralProblem)
 result = [signatures()]
 for description in given:
     solve(build_network(description, "random"), 1e-2, 10**6)
@@ -255,7 +259,7 @@ def steady(name):
 def test_what_it_cannot_solve_is_refused_at_once():
     started = time.process_time()
     for network, reason in [
-        ("five_by_five", "needs exponential service"),
+        ("five_by_five", "needs steady arrival rates"),
         ("grid", "too large"),
         ("hospital", "too large"),
         (steady("call_centre"), "too large"),

@@ -1,16 +1,21 @@
 """Policy iteration with at most `cap` jobs in the open queues; a job beyond that is lost free."""
 
 from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rl_routing.engine import compiled
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import MARKOVIAN, Mechanisms
 from rl_routing.solver.general.chain import Chain, chain_of
-from rl_routing.solver.general.counting import Wholes, bytes_per_state
+from rl_routing.solver.general.counting import Ints, bytes_per_state, count_states, size_of
 from rl_routing.solver.general.evaluation import by_factoring, by_sweeps
 from rl_routing.solver.general.greedy import decide
+from rl_routing.solver.general.handover import harm_above
+from rl_routing.solver.general.lookup import looked_up
 from rl_routing.solver.general.states import States, find
+from rl_routing.solver.problem import handover
 from rl_routing.support.arrays import Flags, Reals
 
 SWEEPS = 100  # for each improvement
@@ -22,10 +27,8 @@ ROUNDING = 16 * np.finfo(float).eps
 
 
 @compiled
-def _extrapolate(
-    served: Wholes, abandoned: Wholes, known: Flags, rise: Reals, values: Reals
-) -> None:
-    """A first guess for new states: a little more than the dearest with one job fewer."""
+def _extrapolate(served: Ints, abandoned: Ints, known: Flags, rise: Reals, values: Reals) -> None:
+    """Guess each new state's value: a little more than the dearest with one job fewer."""
     for state in range(len(values)):
         if not known[state]:
             dearest = -np.inf
@@ -36,14 +39,22 @@ def _extrapolate(
             values[state] = dearest + rise[state]
 
 
-class WiderProblem:
-    def __init__(
-        self, network: Network, cap: int, most_states: int, smaller: "WiderProblem | None" = None
-    ) -> None:
+class GeneralProblem:
+    """The `Problem` on all the states of a Markovian network, solved by policy iteration."""
+
+    # With other times, the best decision also depends on how long each has lasted.
+    supports: ClassVar[Mechanisms] = MARKOVIAN
+    most_states: ClassVar[int] = 2**31 - 1
+    policy = staticmethod(looked_up)
+    bytes_per_state = staticmethod(bytes_per_state)
+    count_states = staticmethod(count_states)
+    size_of = staticmethod(size_of)
+
+    def __init__(self, network: Network, cap: int, most_states: int, smaller: Any = None) -> None:
         topology = network.topology
         self.network, self.cap, self.states = network, cap, States(topology, cap)
         self.values = np.zeros(len(self.states))
-        self.lower, self.upper = 0.0, np.inf
+        self.lower = self.average = 0.0
         self._spare_bytes = (most_states - len(self.states)) * bytes_per_state(topology)
         if smaller:
             places, _ = find(self.states.keys, self.states.keys_of(smaller.states.digits))
@@ -52,15 +63,11 @@ class WiderProblem:
             rise = topology.buffer_cost @ self.states.jobs / network.arrival_rate
             _extrapolate(self.states.served, self.states.abandoned, known, rise, self.values)
 
-    @property
-    def average(self) -> float:
-        """The best guess at g."""
-        return self.lower
-
     def _factoring_pays(self, chain: Chain, swept: float) -> bool:
-        """If it fits, once sweeps have cost what a few factorings would. Work counts in moves.
+        """Whether an LU factorisation fits, and sweeps have cost what a few factorisations would.
 
-        The states with one number of jobs cut the chain in two, so their count decides the fill.
+        Work is counted in moves. The states with one number of jobs cut the chain in two, so their
+        count decides the fill-in.
         """
         size = len(chain.members)
         width = int(np.bincount(self.states.jobs.sum(axis=0)[chain.members]).max())
@@ -78,19 +85,33 @@ class WiderProblem:
             decisions = decide(network, self.states, self.values)
             chain = chain_of(network, self.states, decisions)
             drift = decisions.drift[chain.members]
-            self.lower = max(self.lower, float(decisions.drift.min()))
-            self.upper, gap = float(drift.max()), drift.max() - decisions.drift.min()
+            self.lower = self.average = max(self.lower, float(decisions.drift.min()))
+            gap = drift.max() - decisions.drift.min()
             del decisions
             noise = ROUNDING * np.abs(self.values).max() * chain.rate.max(initial=0)
             if gap <= tolerance / 10 * self.lower + noise:
                 return True
             if not keep_going():
                 return False
-            excess = drift - drift[chain.place[0]]
+            residual = drift - drift[chain.place[0]]
             if self._factoring_pays(chain, swept):
-                change = by_factoring(chain, excess, HORIZON / network.arrival_rate)
+                change = by_factoring(chain, residual, HORIZON / network.arrival_rate)
             else:
-                change = by_sweeps(chain, excess, SWEEPS, keep_going)
+                change = by_sweeps(chain, residual, SWEEPS, keep_going)
                 swept += SWEEPS * len(chain.rate) + 200 * len(self.states) + 1e6  # with deciding
             values = self.values[chain.members] + (change - change[chain.place[0]])
             self.values = values[chain.place]
+
+    def handover_is_harmless(self, tolerance: float) -> bool:
+        """Whether the handover is both rare and cheap.
+
+        Beside large loss costs, the value may barely rise while cheap jobs are left to fill the
+        cap. And even a rare handover is dear, if it ties a job to a very slow server.
+        """
+        harm = harm_above(self.network, self.states, self.values, handover(self.cap))
+        allowed = max(tolerance, 1e-4)
+        return harm.share <= 2 * allowed and harm.cost <= allowed * self.lower
+
+    def values_in_use(self) -> Reals:
+        """All the values, since the greedy decisions are found for all states at once."""
+        return self.values
