@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from rl_routing.network.analysis.paths import components
 from rl_routing.network.files.entries import CostKeys
@@ -14,6 +14,8 @@ from rl_routing.network.model import limits
 from rl_routing.network.model.graph import Graph
 from rl_routing.support.parsing import positive
 
+Demands = dict[tuple[str, str], float]  # the rate from each origin to each destination
+
 UNIFORM = "uniform"
 UNIFORM_LOAD = 0.7
 
@@ -22,14 +24,6 @@ class DemandKeys(ArrivalKeys, CostKeys):
     """A stream for each of many pairs. `arrival_rate` is their total; the rest holds for each."""
 
     demands: Any = None
-
-
-class Demand(NamedTuple):
-    """The rate of jobs from one node to another."""
-
-    origin: str
-    destination: str
-    rate: float
 
 
 def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
@@ -45,16 +39,16 @@ def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
     return list(names)
 
 
-def with_streams(top: Mapping[str, Any], demands: Sequence[Demand]) -> dict[str, Any]:
+def with_streams(top: Mapping[str, Any], demands: Demands) -> dict[str, Any]:
     """A description with a stream for each demand, in place of the `DemandKeys`."""
     scale = 1.0
     if given(top, "arrival_rate"):
         total = number_of(top["arrival_rate"], "arrival_rate", positive)
-        scale = scale if given(top, "load") else total / sum(demand.rate for demand in demands)
+        scale = scale if given(top, "load") else total / sum(demands.values())
     shared = {key: top[key] for key in keys_of(TimeKeys, CostKeys) if key in top}
     streams = {
         name: {"origin": origin, "destination": destination, "arrival_rate": scale * rate} | shared
-        for name, (origin, destination, rate) in zip(pair_names(d[:2] for d in demands), demands)
+        for name, ((origin, destination), rate) in zip(pair_names(demands), demands.items())
     }
     kept = {k: v for k, v in top.items() if k not in ("demands", "arrival_rate", *shared)}
     return kept | {"streams": streams}
@@ -95,4 +89,4 @@ def with_uniform_streams(top: dict[str, Any], zones: Sequence[str] = ()) -> dict
     ends = [Text(node) for node in nodes]
     for end in ends:
         end.place = "Under uniform demands"  # nobody typed the pair that a refusal names
-    return with_streams(top, [Demand(*pair, 1.0) for pair in itertools.permutations(ends, 2)])
+    return with_streams(top, dict.fromkeys(itertools.permutations(ends, 2), 1.0))

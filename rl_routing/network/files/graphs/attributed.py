@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rl_routing.network.files.graphs.headers import DEMANDS, LENGTHS, RATES, end_columns, plain_name
 from rl_routing.network.files.graphs.listing import Listing, PairRow, PairTable, check_size, node_id
@@ -14,15 +14,6 @@ from rl_routing.support.parsing import finite
 
 AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 GML_START = re.compile(r"(?im)^[ \t]*graph\s*\[")
-
-
-class Edge(NamedTuple):
-    """An edge as its file lists it."""
-
-    source: Any
-    target: Any
-    attributes: Mapping[Any, Any]
-    is_directed: bool
 
 
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -103,28 +94,30 @@ def _filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key): value for key, value in attributes.items() if value not in (None, "")}
 
 
+def edge_row(path: Path, is_directed: bool, source: Any, target: Any, attributes: Any) -> PairRow:
+    """The row of one edge."""
+    start, end = node_id(source), node_id(target)
+    place = f"{path}, the edge from {start} to {end}"
+    return PairRow(place, start, end, _filled(attributes), two_way=not is_directed)
+
+
 def listing_of(
-    path: Path, listed: Sequence[tuple[Any, Mapping[Any, Any]]], edges: Sequence[Edge], own: Any
+    path: Path, listed: Sequence[tuple[Any, Mapping[Any, Any]]], edges: list[PairRow], own: Any
 ) -> Listing:
     """A graph's listing, from its nodes' ids and attributes, its edges and its own attributes."""
     check_size(path, len(edges), len(listed))
     nodes = {node_id(node): _plain(_filled(attributes)) for node, attributes in listed}
     if "" in nodes or len(nodes) < len(listed):
         raise InputError(f"{path}: each node needs an id of its own.")
-    rows = []
-    for edge in edges:
-        start, end = node_id(edge.source), node_id(edge.target)
-        for node in (start, end):
-            if nodes and node not in nodes:
-                raise InputError(
-                    f"{path}: an edge names '{node}', which is not among its nodes. "
-                    "Check the spelling, or add that node."
-                )
-        place = f"{path}, the edge from {start} to {end}"
-        rows.append(PairRow(place, start, end, _filled(edge.attributes), not edge.is_directed))
+    for node in (node for row in edges for node in (row.start, row.end)):
+        if nodes and node not in nodes:
+            raise InputError(
+                f"{path}: an edge names '{node}', which is not among its nodes. "
+                "Check the spelling, or add that node."
+            )
     positions = {node: _position(attributes) for node, attributes in nodes.items()}
     demands = _own_demands(_plain(own).get("demands"), path)
-    return Listing(PairTable(path, rows, RATES, LENGTHS), positions, _names(nodes), demands)
+    return Listing(PairTable(path, edges, RATES, LENGTHS), positions, _names(nodes), demands)
 
 
 def read_gml(text: str, path: Path) -> Listing:
@@ -147,7 +140,7 @@ def read_gml(text: str, path: Path) -> Listing:
     with parsing(path, "GML"):
         graph = networkx.parse_gml(text, label=None)
     is_directed = is_true(graph.graph.get("is_directed"))
-    edges = [Edge(start, end, own, is_directed) for start, end, own in graph.edges.data()]
+    edges = [edge_row(path, is_directed, *edge) for edge in graph.edges.data()]
     return listing_of(path, list(graph.nodes.data()), edges, graph.graph)
 
 
@@ -169,7 +162,7 @@ def read_node_link(text: str, path: Path) -> Listing:
         data = _plain(json.loads(text))
         is_directed = is_true(data.get("directed"))
         edges = [
-            Edge._make((*taken(edge, "source", "target"), is_directed))
+            edge_row(path, is_directed, *taken(edge, "source", "target"))
             for edge in data.get("edges", data.get("links", []))
         ]
         nodes = [

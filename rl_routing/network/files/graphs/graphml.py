@@ -9,8 +9,8 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from rl_routing.network.files.graphs.attributed import Edge, is_true, listing_of, parsing
-from rl_routing.network.files.graphs.listing import Listing, check_size
+from rl_routing.network.files.graphs.attributed import edge_row, is_true, listing_of, parsing
+from rl_routing.network.files.graphs.listing import Listing, PairRow, check_size
 from rl_routing.support.errors import InputError
 
 
@@ -42,11 +42,12 @@ def _drawn(node: Element) -> dict[str, Any]:
     return position | {"label": node.findtext(".//{*}NodeLabel")}
 
 
-def _is_directed(edge: Element, graph: Element, path: Path) -> bool:
+def _edge(edge: Element, graph: Element, keys: _Keys, path: Path) -> PairRow:
     word = edge.get("directed", str(graph.get("edgedefault") == "directed"))
     if word.strip().lower() not in ("true", "1", "false", "0"):
         raise InputError(f"{path}: an edge's 'directed' must be true or false, but is '{word}'.")
-    return is_true(word)
+    ends = edge.attrib["source"], edge.attrib["target"]
+    return edge_row(path, is_true(word), *ends, keys.attributes(edge, "edge"))
 
 
 def read_graphml(data: bytes, path: Path) -> Listing:
@@ -68,14 +69,6 @@ def read_graphml(data: bytes, path: Path) -> Listing:
         listed_nodes, listed_edges = graph.findall("{*}node"), graph.findall("{*}edge")
         check_size(path, len(listed_edges), len(listed_nodes))
         nodes = [(n.attrib["id"], _drawn(n) | keys.attributes(n, "node")) for n in listed_nodes]
-        edges = [
-            Edge(
-                edge.attrib["source"],
-                edge.attrib["target"],
-                keys.attributes(edge, "edge"),
-                _is_directed(edge, graph, path),
-            )
-            for edge in listed_edges
-        ]
+        edges = [_edge(edge, graph, keys, path) for edge in listed_edges]
         own = keys.attributes(graph, "graph")
     return listing_of(path, nodes, edges, own)

@@ -11,7 +11,7 @@ from typing import Any
 
 from rl_routing.network.files.demands import (
     UNIFORM,
-    Demand,
+    Demands,
     pair_names,
     with_streams,
     with_uniform_streams,
@@ -87,8 +87,8 @@ def _nodes(listing: Listing) -> dict[str, Any]:
     return {name: nodes[name] for name in sorted(nodes, key=_in_order)}
 
 
-def _demands(table: PairTable, names: Mapping[str, str]) -> list[Demand]:
-    demands: dict[tuple[str, str], Demand] = {}
+def _demands(table: PairTable, names: Mapping[str, str]) -> Demands:
+    demands: Demands = {}
     for row, rate in zip(table.rows, demand_numbers(table, non_negative)):
         if rate == 0 or row.start == row.end:
             continue
@@ -98,10 +98,10 @@ def _demands(table: PairTable, names: Mapping[str, str]) -> list[Demand]:
                 f"{row.place}: the demand from '{origin}' to '{destination}' is given twice. "
                 "Keep one, or their sum."
             )
-        demands[origin, destination] = Demand(origin, destination, rate)
+        demands[origin, destination] = rate
     if not demands:
         raise InputError(f"{table.path} has no demand above 0 between two different nodes.")
-    return [demands[pair] for pair in sorted(demands, key=lambda pair: _in_order(*pair))]
+    return {pair: demands[pair] for pair in sorted(demands, key=lambda pair: _in_order(*pair))}
 
 
 def _file(name: Any, key: str) -> tuple[bytes, Path]:
