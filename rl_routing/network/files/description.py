@@ -1,5 +1,6 @@
 """From the description of a network, as a file or the configuration holds it, to the model."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,7 +44,7 @@ FORMS: dict[tuple[str, ...], tuple[type[Entry], ...]] = {
     ("streams",): (ServersKey, StreamsKey),
     ("routes",): (ServersKey, StreamOnRoutes),
 }
-TOP_GROUPS = [group for groups in FORMS.values() for group in (*groups, CommonKeys)]
+TOP_GROUPS: list[type[Entry]] = [CommonKeys, *itertools.chain(*FORMS.values())]
 ALL_KEYS = tuple(keys_of(*TOP_GROUPS))
 
 
