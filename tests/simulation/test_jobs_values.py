@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 
-from rl_routing import evaluate, fixed_policy, load_network
+from rl_routing import evaluate, fixed_policy, load_network, simulate
 from rl_routing.network.analysis.summary import analyse
 from tests.helpers import T_QUANTILE, assert_agrees
 
@@ -205,6 +205,15 @@ def test_first_come_first_served_across_streams_is_m_d_1():
     for preemptive in (True, False):
         desk = {"preemptive": preemptive, "servers": servers, "streams": {"a": stream, "b": stream}}
         assert_agrees(evaluate(desk, "rules", 2e6), 3)
+
+
+def test_a_service_that_ends_with_an_arrival_makes_room_for_it():
+    """Were rounding to order these events, a sixth of the jobs would be lost."""
+    steps = [{"server": "s", "rate": 1 / time} for time in (0.1, 0.2, 0.7)]
+    streams = {"a": {"arrival_rate": 1, "scv": 0, "routes": [steps]}}
+    network = {"servers": {"s": {"rate": 1, "scv": 0, "room": 1}}, "streams": streams}
+    totals = simulate(network, "rules", 200_000).totals
+    assert totals.lost.sum() < 0.03 * totals.moves[0, 0]
 
 
 def test_a_preempted_job_keeps_its_share_with_another_server():
