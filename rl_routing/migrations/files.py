@@ -76,6 +76,10 @@ def _with_integer_keys(value: Any) -> Any:
 def _checkpoint_to_2(state: Contents, settings: Callable[[], Contents]) -> Contents:
     for entry in state.get("history", ()):
         entry["score"] = entry["score"] and with_cost(entry["score"])
+    # Format 1 also stored the event loop's private fields, which loading now derives.
+    private = "jobs", "last_move", "next_watcher", "pending", "options", "option_sum", "calendar"
+    for name in private:
+        state.get("sampler", {}).pop(name, None)
     return {"made_for": None, "method_versions": [1], "state": _with_integer_keys(state)}
 
 

@@ -278,7 +278,7 @@ class Simulator(ABC):
         while True:
             self._kernel(task.address, cache, self._addresses, events, outcomes)
             if not (self._given_memory(outcomes) == groups.UNFINISHED).any():
-                return outcomes != groups.WAITING  # type: ignore[no-any-return]
+                return outcomes != groups.WAITING
 
     def _given_memory(self, outcomes: Integers) -> Integers:
         """The outcomes, once each episode that lacked memory has it and counts as unfinished."""

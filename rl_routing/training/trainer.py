@@ -40,7 +40,7 @@ class Trainer:
         self.learner, self.settings, self.topology = learner, settings, network.topology
         self.network, self.budget = network, settings.limits
         self.episodes = learner.sampling().episodes
-        self._saved_episodes: dict[str, Any] | None = None
+        self._restored: dict[str, Any] | None = None  # a state whose episodes are not loaded yet
         self._is_warm = False
         self.shield_rates = RateEstimates(network.topology)
         self.clock = LearningClock(str(learner.device))
@@ -143,10 +143,13 @@ class Trainer:
         self.history.append(Iteration(number, self.clock.seconds, events, metrics))
 
     def load_episodes(self) -> None:
-        sampler = self.sampler  # built here, where no clock is running
-        if self._saved_episodes is not None:
-            sampler.load_state(self._saved_episodes)
-            self._saved_episodes = None
+        if self._restored:
+            saved = self._restored["sampler"]
+            self.episodes = len(saved["now"])  # it may depend on the device and on the version
+            vars(self).pop("sampler", None)
+            self.sampler.load_state(saved)
+            self._restored = None
+        _ = self.sampler  # built here, where no clock is running
 
     def state(self) -> dict[str, Any]:
         self.load_episodes()
@@ -162,10 +165,7 @@ class Trainer:
     def load_state(self, state: dict[str, Any]) -> None:
         self.learner.load_state(state["learner"])
         self.learner.converged = state["converged"]
-        self._saved_episodes = state.get("sampler", {})
-        # Their number may depend on the device, and on the method's version.
-        self.episodes = len(state.get("sampler", {}).get("now", ())) or self.episodes
-        vars(self).pop("sampler", None)
+        self._restored = state
         self.shield_rates.load_state(state["shield_rates"])
         self.clock.parts = state["clock"]
         self.history = [Iteration(**entry) for entry in state["history"]]

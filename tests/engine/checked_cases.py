@@ -52,7 +52,7 @@ def policies():
     yield "percentiles", [result.system_time, *result.percentiles.values()]
 
 
-def wider():
+def followed_jobs():
     for seed in range(6):
         rules = {"routing": routing.NAMES[seed % 4], "scheduling": scheduling.NAMES[seed]}
         for unit in (1, 1000):
@@ -85,7 +85,7 @@ def wider():
 
 
 def control_variate():
-    for name, source in {"classic": "parallel", "wider": random_network(100, True)}.items():
+    for name, source in {"classic": "parallel", "general": random_network(100, True)}.items():
         network = load_network(source)
         controller = fixed_policy(network, "least_loaded").controller()
         episodes, rows = backend_for(network)(network, 2, np.random.SeedSequence(0)), []
@@ -155,5 +155,5 @@ def td_pi():
 
 
 def numbers():
-    groups = policies, wider, control_variate, solver, environment, learners, td_pi
+    groups = policies, followed_jobs, control_variate, solver, environment, learners, td_pi
     return {name: np.asarray(values) for group in groups for name, values in group()}

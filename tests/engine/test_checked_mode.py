@@ -69,6 +69,6 @@ def test_a_planted_mistake_raises():
 
 def test_bit_widths_follow_the_size():
     """Among 1,024 servers, the 1,000th is not taken for the 232nd."""
-    wide = {"arrival_rate": 0.5, "servers": dict.fromkeys(range(1024), 1), "routes": [[999]]}
+    many = {"arrival_rate": 0.5, "servers": dict.fromkeys(range(1024), 1), "routes": [[999]]}
     single = {"arrival_rate": 0.5, "servers": {"s": 1}, "routes": [["s"]]}
-    assert simulate(wide, "ssp", 50).moves.tolist() == simulate(single, "ssp", 50).moves.tolist()
+    assert simulate(many, "ssp", 50).moves.tolist() == simulate(single, "ssp", 50).moves.tolist()

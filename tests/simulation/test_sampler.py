@@ -8,6 +8,7 @@ import pytest
 from rl_routing import InputError, Sampling, fixed_policy, load_network
 from rl_routing.engine.episode_state import Episode
 from rl_routing.policies.shield import shielded
+from rl_routing.runs.checkpoint import load_checkpoint
 from rl_routing.simulation import simulator
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import Integers
@@ -57,6 +58,11 @@ def test_format_1_goes_on_as_with_its_own_private_fields():
     copied.simulator.load_state = lambda saved: None  # or drawing would derive them anew
     policy = fixed_policy(network, "ssp")
     assert digits(rebuilt, policy) == digits(copied, policy)
+
+
+def test_format_1_is_read_without_its_private_fields():
+    saved = load_checkpoint(ROOT / "tests/format1/td_pi/checkpoint.npz").state["sampler"]
+    assert saved.keys() == new_sampler(load_network("bridge")).state().keys()
 
 
 def test_a_new_private_field_leaves_a_stored_run_readable(monkeypatch):
