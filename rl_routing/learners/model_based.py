@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.handover import Handover, max_pressure
-from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN

@@ -9,7 +9,7 @@ import numpy as np
 
 from rl_routing.learners.base import Learner
 from rl_routing.learners.common.devices import warm_up
-from rl_routing.learners.rate_estimates import RateEstimates
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy

@@ -3,11 +3,11 @@ import pytest
 import torch
 
 from rl_routing import evaluate, load_network
+from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
 from rl_routing.learners.common.neural import weights_of
 from rl_routing.learners.ppo.batch import review_decisions, shifts_in
 from rl_routing.learners.ppo.learner import clipped_cost, log_ratios
 from rl_routing.learners.td_pi.gradient import gradient_of, room_for_pairs
-from rl_routing.learners.td_pi.policy import QuadraticPolicy
 from rl_routing.runs.folder import RunFolder
 from rl_routing.simulation.sampler import Sampler
 from tests.helpers import SMALL, new_run, trained

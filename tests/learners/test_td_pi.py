@@ -4,13 +4,13 @@ from scipy import sparse
 
 import rl_routing
 from rl_routing import InputError, evaluate, load_network
-from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.counts import counts_of
+from rl_routing.learners.common.actor_critic.aggregates import counts_of
+from rl_routing.learners.common.actor_critic.feature_sets import choose_products
+from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
+from rl_routing.learners.common.actor_critic.potential import curves
+from rl_routing.learners.common.actor_critic.visits import Outlook
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.gradient import gradient_of
-from rl_routing.learners.td_pi.policy import QuadraticPolicy
-from rl_routing.learners.td_pi.potential import curves
-from rl_routing.learners.td_pi.products import choose_products
-from rl_routing.learners.td_pi.workload import Outlook
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.solver.optimum import solve
 from tests.helpers import new_run, single_server, trained, without_clocks

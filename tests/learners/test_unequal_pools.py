@@ -7,8 +7,8 @@ from benchmarks.learning_curves import curve, is_worse
 from benchmarks.unequal_pools import random_pools, two_speeds
 from rl_routing import load_network
 from rl_routing.engine import row_layout_of
-from rl_routing.learners.td_pi.potential import curves
-from rl_routing.learners.td_pi.scaling import Scaling
+from rl_routing.learners.common.actor_critic.potential import curves
+from rl_routing.learners.common.actor_critic.ridge_solver import Scaling
 from tests.helpers import trained
 
 

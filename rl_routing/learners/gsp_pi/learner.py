@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.gsp_pi.fit import fit_beta, fit_gamma
 from rl_routing.learners.gsp_pi.rows import job_rows
-from rl_routing.learners.rate_estimates import RateEstimates
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Topology

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from rl_routing.engine import distinct_states, new_state_index
+from rl_routing.learners.common.actor_critic.gradient_sums import Ledger
+from rl_routing.learners.common.actor_critic.replay import Probed, Shifts
 from rl_routing.learners.common.neural_policy import Scorer, inputs_of
-from rl_routing.learners.td_pi.replay import Probed, Shifts
-from rl_routing.learners.td_pi.review import Ledger
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 

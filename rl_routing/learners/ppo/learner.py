@@ -9,6 +9,14 @@ from torch import Tensor, nn
 
 from rl_routing.learners.base import Sampling
 from rl_routing.learners.common import neural
+from rl_routing.learners.common.actor_critic.aggregates import distinct_queues, is_small
+from rl_routing.learners.common.actor_critic.critic import Critic
+from rl_routing.learners.common.actor_critic.feature_sets import MOST_ON_LARGE
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.learner import FEATURES_A_QUEUE, ActorCritic
+from rl_routing.learners.common.actor_critic.neighbours import may_idle
+from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
+from rl_routing.learners.common.actor_critic.visits import input_flows
 from rl_routing.learners.common.devices import resolve_device
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
@@ -16,14 +24,6 @@ from rl_routing.learners.ppo import released
 from rl_routing.learners.ppo.batch import Batch, draw_batch, entropy, review_decisions, shifts_in
 from rl_routing.learners.ppo.networks import PolicyNetwork
 from rl_routing.learners.ppo.policy import ShiftedPolicy
-from rl_routing.learners.td_pi.actor_critic import FEATURES_A_QUEUE, ActorCritic
-from rl_routing.learners.td_pi.counts import distinct_queues, is_small
-from rl_routing.learners.td_pi.critic import Critic
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.neighbours import may_idle
-from rl_routing.learners.td_pi.policy import QuadraticPolicy
-from rl_routing.learners.td_pi.products import MOST_ON_LARGE
-from rl_routing.learners.td_pi.workload import input_flows
 from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rl_routing.learners.td_pi.counts import distinct_queues
+from rl_routing.learners.common.actor_critic.aggregates import distinct_queues
 from rl_routing.network.model import Topology
 
 

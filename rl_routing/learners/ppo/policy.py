@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rl_routing.engine import UNKNOWN, Rule, TopologyArrays, shifted
+from rl_routing.learners.common.actor_critic.choice_scores import Actor
+from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy, choose
 from rl_routing.learners.common.neural_policy import NeuralPolicy, Scorer
-from rl_routing.learners.td_pi.policy import QuadraticPolicy, choose
-from rl_routing.learners.td_pi.scores import Actor
 from rl_routing.simulation.table import NO_TABLE, Table, look_up
 from rl_routing.support.arrays import Integers, Reals
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from rl_routing.learners.common.actor_critic.ridge_solver import Broad, Scaling
 from rl_routing.learners.td_pi.gradient import Gradient
-from rl_routing.learners.td_pi.scaling import Broad, Scaling
 from rl_routing.support.arrays import Integers, Reals
 
 RIDGE = 0.02  # a step that is free in rare states ends by starving a queue

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.replay import Probed
-from rl_routing.learners.td_pi.review import NO_LEDGER
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.gradient_sums import NO_LEDGER
+from rl_routing.learners.common.actor_critic.replay import Probed
 from rl_routing.support.arrays import Reals
 
 LEAST_PAIRS = 3000

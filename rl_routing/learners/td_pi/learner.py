@@ -6,18 +6,18 @@ from typing import Annotated, Any
 import numpy as np
 
 from rl_routing.learners.base import Sampling
+from rl_routing.learners.common.actor_critic.aggregates import distinct_queues
+from rl_routing.learners.common.actor_critic.critic import Critic
+from rl_routing.learners.common.actor_critic.feature_sets import MOST_ON_LARGE
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.learner import FEATURES_A_QUEUE, ActorCritic
+from rl_routing.learners.common.actor_critic.neighbours import may_idle
+from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
+from rl_routing.learners.common.actor_critic.ridge_solver import Scaling
+from rl_routing.learners.common.actor_critic.visits import input_flows
 from rl_routing.learners.td_pi import actor, released
-from rl_routing.learners.td_pi.actor_critic import FEATURES_A_QUEUE, ActorCritic
-from rl_routing.learners.td_pi.counts import distinct_queues
-from rl_routing.learners.td_pi.critic import Critic
-from rl_routing.learners.td_pi.features import Features
 from rl_routing.learners.td_pi.gradient import gradient_of, room_for_pairs
-from rl_routing.learners.td_pi.neighbours import may_idle
-from rl_routing.learners.td_pi.policy import QuadraticPolicy
-from rl_routing.learners.td_pi.products import MOST_ON_LARGE
 from rl_routing.learners.td_pi.rollback import Rollback
-from rl_routing.learners.td_pi.scaling import Scaling
-from rl_routing.learners.td_pi.workload import input_flows
 from rl_routing.network.model import Topology
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy

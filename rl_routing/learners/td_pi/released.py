@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.counts import n_inputs, summing
-from rl_routing.learners.td_pi.features import Features
+from rl_routing.learners.common.actor_critic.aggregates import n_inputs, summing
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers, Reals
 

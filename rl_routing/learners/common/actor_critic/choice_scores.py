@@ -14,7 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.engine import TopologyArrays, called, inlined, is_legal
-from rl_routing.learners.td_pi.potential import Layout, Stack, Sums, note, push, rise, undo
+from rl_routing.learners.common.actor_critic.potential import (
+    Layout,
+    Stack,
+    Sums,
+    note,
+    push,
+    rise,
+    undo,
+)
 from rl_routing.support.arrays import Integers, Reals
 
 WALL = 1000.0  # the score of each job above a ceiling

@@ -1,7 +1,7 @@
 """A preemptive unit's choice lasts only until the next event, so it counts by its share of time."""
 
 from rl_routing.engine import called, inlined
-from rl_routing.learners.td_pi.scratch import Scratch, activities, free_units
+from rl_routing.learners.common.actor_critic.lookahead import Scratch, activities, free_units
 
 
 @called

@@ -7,16 +7,21 @@ import numpy as np
 from scipy import signal, sparse
 
 from rl_routing.engine import Packed, row_layout_of
-from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.decisions import review_path
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.paths import Path, paths_of
-from rl_routing.learners.td_pi.plan import new_scratch
-from rl_routing.learners.td_pi.policy import QuadraticPolicy
-from rl_routing.learners.td_pi.probes import PHASE, TOTAL_RATE, probe_path, probe_states
-from rl_routing.learners.td_pi.review import Ledger, Review
-from rl_routing.learners.td_pi.scores import no_shifts
-from rl_routing.learners.td_pi.scratch import Scratch
+from rl_routing.learners.common.actor_critic.choice_scores import no_shifts
+from rl_routing.learners.common.actor_critic.decisions import review_path
+from rl_routing.learners.common.actor_critic.drift import (
+    PHASE,
+    TOTAL_RATE,
+    probe_path,
+    probe_states,
+)
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.gradient_sums import Ledger, Review
+from rl_routing.learners.common.actor_critic.lookahead import Scratch
+from rl_routing.learners.common.actor_critic.paths import Path, paths_of
+from rl_routing.learners.common.actor_critic.plan import new_scratch
+from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals

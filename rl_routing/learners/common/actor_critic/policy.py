@@ -17,11 +17,17 @@ from rl_routing.engine import (
     rule_cache,
     scratch_size,
 )
-from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.neighbours import nearby_queues
-from rl_routing.learners.td_pi.potential import Stack, commit, find_slope, push
-from rl_routing.learners.td_pi.scores import Actor, draw_choice, fill_scores, no_shifts, to_chances
+from rl_routing.learners.common.actor_critic.choice_scores import (
+    Actor,
+    draw_choice,
+    fill_scores,
+    no_shifts,
+    to_chances,
+)
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.neighbours import nearby_queues
+from rl_routing.learners.common.actor_critic.potential import Stack, commit, find_slope, push
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.support.arrays import Integers, Reals

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.probes import COST, PHASE, TOTAL_RATE
-from rl_routing.learners.td_pi.replay import Batch, centred
-from rl_routing.learners.td_pi.scaling import Broad, Scaling
+from rl_routing.learners.common.actor_critic.drift import COST, PHASE, TOTAL_RATE
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.replay import Batch, centred
+from rl_routing.learners.common.actor_critic.ridge_solver import Broad, Scaling
 from rl_routing.support.arrays import Integers, Reals
 
 BATCHES = 5  # that fill the rows

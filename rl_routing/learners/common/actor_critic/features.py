@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from rl_routing.engine import row_layout_of
-from rl_routing.learners.td_pi.counts import first_bases, n_inputs
-from rl_routing.learners.td_pi.potential import Layout, Sums, curves
-from rl_routing.learners.td_pi.scores import Moves
+from rl_routing.learners.common.actor_critic.aggregates import first_bases, n_inputs
+from rl_routing.learners.common.actor_critic.choice_scores import Moves
+from rl_routing.learners.common.actor_critic.potential import Layout, Sums, curves
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers, Reals
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.engine import called, inlined, row_layout_of
-from rl_routing.learners.td_pi.potential import commit, push
-from rl_routing.learners.td_pi.scratch import Scratch, count_jobs, put_units
+from rl_routing.learners.common.actor_critic.lookahead import Scratch, count_jobs, put_units
+from rl_routing.learners.common.actor_critic.potential import commit, push
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers
 

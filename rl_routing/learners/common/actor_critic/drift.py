@@ -4,9 +4,7 @@ That gives Lφ, the features' expected rate of change, and the TD error δ = cos
 """
 
 from rl_routing.engine import called, compiled
-from rl_routing.learners.td_pi.paths import Path, apply_changes, begin, follow_job, go_to
-from rl_routing.learners.td_pi.potential import Sums, spread, take_sums
-from rl_routing.learners.td_pi.scratch import (
+from rl_routing.learners.common.actor_critic.lookahead import (
     Scratch,
     abandon,
     activities,
@@ -19,7 +17,15 @@ from rl_routing.learners.td_pi.scratch import (
     total_rate,
     weigh,
 )
-from rl_routing.learners.td_pi.teams import free_team, to_shares, true_choice
+from rl_routing.learners.common.actor_critic.paths import (
+    Path,
+    apply_changes,
+    begin,
+    follow_job,
+    go_to,
+)
+from rl_routing.learners.common.actor_critic.potential import Sums, spread, take_sums
+from rl_routing.learners.common.actor_critic.teams import free_team, to_shares, true_choice
 from rl_routing.support.arrays import Integers, Reals
 
 COST, PHASE, TOTAL_RATE = range(3)  # a probe's readings

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from rl_routing.engine import row_layout_of
-from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.neighbours import onward
+from rl_routing.learners.common.actor_critic.neighbours import onward
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network
 from rl_routing.support.arrays import Reals

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.potential import curves
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.potential import curves
 from rl_routing.support.arrays import Integers, Reals
 
 LEAST_ROUGHNESS = 1e-3  # of the median

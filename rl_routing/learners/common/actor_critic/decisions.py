@@ -6,9 +6,8 @@ and matters to the path only if the service ends.
 """
 
 from rl_routing.engine import called, compiled, inlined
-from rl_routing.learners.td_pi.advantages import LASTING, add_advantages
-from rl_routing.learners.td_pi.paths import Path, apply_changes, begin, follow_job, keep, set_column
-from rl_routing.learners.td_pi.review import (
+from rl_routing.learners.common.actor_critic.advantages import LASTING, add_advantages
+from rl_routing.learners.common.actor_critic.gradient_sums import (
     NEGLIGIBLE,
     Review,
     add_outcome,
@@ -17,7 +16,7 @@ from rl_routing.learners.td_pi.review import (
     n_likelier,
     open_decision,
 )
-from rl_routing.learners.td_pi.scratch import (
+from rl_routing.learners.common.actor_critic.lookahead import (
     Scratch,
     activities,
     find_slopes,
@@ -29,7 +28,15 @@ from rl_routing.learners.td_pi.scratch import (
     total_rate,
     weigh,
 )
-from rl_routing.learners.td_pi.teams import free_team, to_shares, true_choice
+from rl_routing.learners.common.actor_critic.paths import (
+    Path,
+    apply_changes,
+    begin,
+    follow_job,
+    keep,
+    set_column,
+)
+from rl_routing.learners.common.actor_critic.teams import free_team, to_shares, true_choice
 from rl_routing.support.arrays import Reals
 
 AT_A_PROBE = -1  # in place of the activity that ends

@@ -1,8 +1,8 @@
 """The critic's part of the gradient: chance · (a choice's value − the mean value)."""
 
 from rl_routing.engine import called, inlined
-from rl_routing.learners.td_pi.review import NEGLIGIBLE, Review, choices
-from rl_routing.learners.td_pi.scratch import (
+from rl_routing.learners.common.actor_critic.gradient_sums import NEGLIGIBLE, Review, choices
+from rl_routing.learners.common.actor_critic.lookahead import (
     Scratch,
     abandon,
     activities,

@@ -3,14 +3,22 @@
 from typing import NamedTuple
 
 from rl_routing.engine import called, inlined, is_legal, shifted, uniform
-from rl_routing.learners.td_pi.potential import Stack, Sums, find_slope, note, push, rise, undo
-from rl_routing.learners.td_pi.scores import (
+from rl_routing.learners.common.actor_critic.choice_scores import (
     Actor,
     draw_choice,
     fill_scores,
     may_idle,
     push_way,
     to_chances,
+)
+from rl_routing.learners.common.actor_critic.potential import (
+    Stack,
+    Sums,
+    find_slope,
+    note,
+    push,
+    rise,
+    undo,
 )
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.support.arrays import Integers, Reals, UInt64s

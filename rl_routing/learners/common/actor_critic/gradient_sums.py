@@ -17,9 +17,9 @@ from rl_routing.engine import (
     new_state_index,
     uniform,
 )
-from rl_routing.learners.td_pi.potential import Sums, spread, take_sums
-from rl_routing.learners.td_pi.scores import draw_choice, score
-from rl_routing.learners.td_pi.scratch import Scratch
+from rl_routing.learners.common.actor_critic.choice_scores import draw_choice, score
+from rl_routing.learners.common.actor_critic.lookahead import Scratch
+from rl_routing.learners.common.actor_critic.potential import Sums, spread, take_sums
 from rl_routing.support.arrays import Integers, Reals
 
 NEGLIGIBLE = 1e-3  # a chance

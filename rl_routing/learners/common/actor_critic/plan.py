@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from rl_routing.engine import Packed, row_layout_of
-from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.neighbours import teams
-from rl_routing.learners.td_pi.policy import QuadraticPolicy
-from rl_routing.learners.td_pi.potential import Stack
-from rl_routing.learners.td_pi.scratch import Plan, Scratch
+from rl_routing.learners.common.actor_critic.lookahead import Plan, Scratch
+from rl_routing.learners.common.actor_critic.neighbours import teams
+from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
+from rl_routing.learners.common.actor_critic.potential import Stack
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Integers, Reals
 
 

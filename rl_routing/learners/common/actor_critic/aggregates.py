@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from rl_routing.engine import row_layout_of
-from rl_routing.learners.td_pi.neighbours import FEW_SERVERS, shares_a_queue
-from rl_routing.learners.td_pi.workload import Outlook
+from rl_routing.learners.common.actor_critic.neighbours import FEW_SERVERS, shares_a_queue
+from rl_routing.learners.common.actor_critic.visits import Outlook
 from rl_routing.network.model import Topology
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.support.arrays import Flags, Integers, Reals

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner
-from rl_routing.learners.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.counts import counts_of, is_small
-from rl_routing.learners.td_pi.critic import Critic
-from rl_routing.learners.td_pi.features import Features
-from rl_routing.learners.td_pi.products import choose_products
-from rl_routing.learners.td_pi.replay import Replay
-from rl_routing.learners.td_pi.start import first_form
-from rl_routing.learners.td_pi.workload import Outlook
+from rl_routing.learners.common.actor_critic.aggregates import counts_of, is_small
+from rl_routing.learners.common.actor_critic.critic import Critic
+from rl_routing.learners.common.actor_critic.feature_sets import choose_products
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.first_potential import first_form
+from rl_routing.learners.common.actor_critic.replay import Replay
+from rl_routing.learners.common.actor_critic.visits import Outlook
+from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.sample import Sample

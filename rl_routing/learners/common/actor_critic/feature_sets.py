@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from rl_routing.engine import row_layout_of
-from rl_routing.learners.td_pi.counts import NOWHERE, Counts, Kind, is_small
-from rl_routing.learners.td_pi.workload import Outlook
+from rl_routing.learners.common.actor_critic.aggregates import NOWHERE, Counts, Kind, is_small
+from rl_routing.learners.common.actor_critic.visits import Outlook
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 MOST_ON_SMALL, MOST_ON_LARGE = 2600, 6000

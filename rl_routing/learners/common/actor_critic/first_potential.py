@@ -3,9 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from rl_routing.learners.td_pi.counts import Counts, Kind, distinct_queues, is_small, summing
-from rl_routing.learners.td_pi.neighbours import may_idle
-from rl_routing.learners.td_pi.workload import Outlook
+from rl_routing.learners.common.actor_critic.aggregates import (
+    Counts,
+    Kind,
+    distinct_queues,
+    is_small,
+    summing,
+)
+from rl_routing.learners.common.actor_critic.neighbours import may_idle
+from rl_routing.learners.common.actor_critic.visits import Outlook
 from rl_routing.support.arrays import Reals
 
 STEEPNESS = 2.0

@@ -1,0 +1,1 @@
+"""The actor-critic that TD PI and PPO share."""
