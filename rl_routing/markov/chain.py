@@ -32,6 +32,7 @@ class Chain:
         self.network, self.controller, self.rng = network, controller, rng
         self.topology = network.topology
         self.jumps, self.clocks = jumps_of(self.topology), clocks_of(network)
+        self._packed = Packed(self.jumps), Packed(self.clocks)
 
     def _routing(self, rows: Integers, clock: int) -> Reals:
         """[rows, the clock's jumps]: the routing probabilities of the policy or its shield."""
@@ -57,10 +58,7 @@ class Chain:
             running = slice(None) if column == NONE else rows[:, column] > 0
             chosen.append(np.zeros((len(rows), clocks.stop_jump[clock] - clocks.first_jump[clock])))
             chosen[-1][running] = self._routing(rows[running], clock)
-        rates, tables = (
-            np.zeros((len(rows), self.jumps.count)),
-            (Packed(self.jumps), Packed(clocks)),
-        )
-        rows = np.ascontiguousarray(rows)
-        _add_rates(tables[0].reference, tables[1].reference, rows, np.hstack(chosen), rates)
+        rates = np.zeros((len(rows), self.jumps.count))
+        tables = self._packed[0].reference, self._packed[1].reference
+        _add_rates(*tables, np.ascontiguousarray(rows), np.hstack(chosen), rates)
         return rates

@@ -34,9 +34,8 @@ class Clocks(NamedTuple):
 def clock_events(topology: Topology) -> Integers:
     """By clock: its row in the topology's table of events."""
     events, abandons = topology.events, np.append(topology.impatient, False)
-    return events.clocks[
-        ((events.kind != EventKind.ABANDONMENT) | abandons[events.source])[events.clocks]
-    ]
+    can_ring = (events.kind != EventKind.ABANDONMENT) | abandons[events.source]
+    return events.clocks[can_ring[events.clocks]]
 
 
 def clocks_of(network: Network) -> Clocks:

@@ -74,10 +74,8 @@ def effects_of(topology: Topology) -> Any:
     """Sparse [changes, columns]: what each change adds to x, and to each server's busy units."""
     row, jumps, queues = row_layout_of(topology), jumps_of(topology), np.arange(topology.n_buffers)
     own = np.delete(np.arange(jumps.n_columns), topology.n_buffers)  # the outside stays at 0
-    units, (members, server_sets) = (
-        row.units + np.arange(topology.n_activities),
-        row.backlogs.nonzero(),
-    )
+    units = row.units + np.arange(topology.n_activities)
+    members, server_sets = row.backlogs.nonzero()
     groups: list[Any] = [  # a column, one that moves with it, and by how much
         (own, own, 1),
         (queues, row.waiting + queues, 1),

@@ -59,9 +59,7 @@ def shares_a_queue(topology: Topology) -> Flags:
 def _affected_clocks(topology: Topology) -> sparse.csr_array:
     """[activities, clocks]: what one more unit on an activity adds to each clock's multiplier."""
     jumps, columns = jumps_of(topology), row_layout_of(topology).multipliers[clock_events(topology)]
-    placements = effects_of(topology)[
-        jumps.count + jumps.units_at + np.arange(topology.n_activities)
-    ]
+    placements = effects_of(topology)[jumps.count + jumps.units_at :][: topology.n_activities]
     affected = sparse.csr_array(placements[:, columns] * (columns != NONE))
     affected.eliminate_zeros()
     return affected.sorted_indices()

@@ -107,12 +107,9 @@ def add_units(state: State, activity: int, units: int) -> None:
 @inlined
 def activities(state: State, server: int) -> range:
     """A server's activities."""
-    net = state.net
-    start, stop = (
-        net.choice_start[net.n_routings + server],
-        net.choice_start[net.n_routings + server + 1],
-    )
-    return range(start - net.n_options, stop - net.n_options)
+    starts, first = state.net.choice_start, state.net.n_options
+    decision = state.net.n_routings + server
+    return range(starts[decision] - first, starts[decision + 1] - first)
 
 
 @inlined
@@ -185,20 +182,18 @@ def actual_choice(state: State, server: int) -> int:
 
 @called
 def to_time_shares(
-    state: State, server: int, made: int, probabilities: Reals, idle: float, total_rate: float
-) -> float:
-    """Turn a preemptive unit's probabilities, by choice, into shares of time; return idling's.
+    state: State, server: int, made: int, probabilities: Reals, total_rate: float
+) -> None:
+    """Turn a preemptive unit's probabilities, by choice and last of idling, into shares of time.
 
     The unit keeps its choice for one step, and a fast service ends the step sooner. So a share is
     in proportion to probability / (the choice's rate + the rates of all other clocks). `total_rate`
     is that of all clocks, under the choice that was `made`.
     """
-    clocks, first = state.clocks, state.net.n_options
-    others = total_rate - (
-        service_rate(clocks, made - first) if made < state.net.n_choices else 0.0
-    )
+    clocks, first, idling = state.clocks, state.net.n_options, state.net.n_choices
+    others = total_rate - (0.0 if made == idling else service_rate(clocks, made - first))
     others = max(others, 1e-9 * total_rate)
-    total = idle / others
+    total = probabilities[idling] / others
     for activity in activities(state, server):
         own = probabilities[first + activity]
         share = own / (others + service_rate(clocks, activity)) if own > LEAST_PROBABILITY else 0.0
@@ -206,4 +201,4 @@ def to_time_shares(
         total += share
     for activity in activities(state, server):
         probabilities[first + activity] /= total
-    return idle / others / total
+    probabilities[idling] = probabilities[idling] / others / total

@@ -42,11 +42,9 @@ def test_exploration_is_spread_over_each_decisions_legal_choices():
     assert weights[0] == pytest.approx([0.8, 0.1, 0.1, 0.85, 0.15, 0, 0, 0, 0, 1])
 
 
-def test_ties_share_and_a_soft_policy_is_a_softmax():
+def test_ties_share():
     assert shortest_first()([[1, 0, 0, 0, 0, 0, 0]])[0, :3].sum() == 1
     assert shortest_first()([[0] * 7])[0, :3] == pytest.approx([1 / 3] * 3)
-    soft = policy_on(is_soft=True)([[0] * 7])[0, :3]
-    assert soft == pytest.approx(torch.softmax(-torch.arange(3.0), 0).tolist())
 
 
 def test_no_state_is_scored_twice_and_a_small_batch_is_filled_with_what_may_come_next():

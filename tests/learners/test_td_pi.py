@@ -4,13 +4,11 @@ from scipy import sparse
 
 import rl_routing
 from rl_routing import InputError, evaluate, load_network
-from rl_routing.learners.common.actor_critic.aggregates import counts_of
-from rl_routing.learners.common.actor_critic.feature_sets import choose_products
+from rl_routing.learners.common.actor_critic.feature_sets import BY_QUEUE
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
 from rl_routing.learners.common.actor_critic.potential import curves
-from rl_routing.learners.common.actor_critic.visits import Outlook
 from rl_routing.learners.common.rate_estimates import RateEstimates
-from rl_routing.learners.td_pi.gradient import gradient_of
+from rl_routing.learners.td_pi.actor import gradient_of
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.solver.optimum import solve
 from tests.helpers import new_run, single_server, trained, without_clocks
@@ -20,12 +18,12 @@ QUICK = {"events_per_iteration": 30_000}
 
 
 def values(features, jobs):
-    """φ, straight from its definition, on a network whose counts are of jobs alone."""
-    counts = jobs @ features.counts[:, : jobs.shape[1]].T
+    """φ, straight from its definition, on a network whose aggregates are of jobs alone."""
+    aggregates = jobs @ features.aggregates[:, : jobs.shape[1]].T
     z = np.ones((len(jobs), features.size))
-    z[:, features.first] = counts
+    z[:, features.first] = aggregates
     bent = features.first[features.curved]
-    z[:, bent + 1], z[:, bent + 2] = curves(counts[:, features.curved].astype(int))
+    z[:, bent + 1], z[:, bent + 2] = curves(aggregates[:, features.curved].astype(int))
     return z[:, features.pairs[:, 0]] * z[:, features.pairs[:, 1]]
 
 
@@ -74,14 +72,14 @@ def test_no_server_idles_above_the_ceiling_of_all_jobs():
 
 
 @pytest.mark.parametrize(("servers", "is_small"), [(10, True), (11, False)])
-def test_many_servers_with_a_queue_each_are_counted_by_server(servers, is_small):
+def test_many_servers_with_a_queue_each_get_features_by_server(servers, is_small):
     rates = {f"s{n}": 1 + n for n in range(servers)}
     network = load_network({"arrival_rate": 9, "servers": rates, "routes": [[s] for s in rates]})
     assert trained("td_pi", network, 1).learner.features.by_queue == is_small
 
 
-def test_the_rules_books_keep_up_with_the_simulator():
-    """It mends its sums after each event, where a call on a state starts afresh."""
+def test_the_rules_cache_keeps_up_with_the_simulator():
+    """It updates its sums after each event, where a call on a state starts afresh."""
     network = load_network("mesh", {"size": 3, "length_seed": 0})
     policy = trained("td_pi", network, 1, settings={}).policy()
     sample, topology = rl_routing.simulate(network, policy, 3000), network.topology
@@ -91,7 +89,7 @@ def test_the_rules_books_keep_up_with_the_simulator():
 
 @pytest.mark.parametrize("network", ["six_class", 4, 5, 15, 26], ids=str)
 def test_the_probes_see_the_true_drift(network):
-    """On a stationary path, each linear feature's mean drift is 0, and a fee's is the loss rate."""
+    """On a stationary path, a linear feature's mean drift is 0, or for losses their rate."""
     network = load_network(network if network == "six_class" else random_network(network))
     learner = trained("td_pi", network, 1, settings={"events_per_iteration": 10**6}).learner
     features, sampler = learner.features, Sampler(network, 16, np.random.SeedSequence(0))
@@ -100,14 +98,16 @@ def test_the_probes_see_the_true_drift(network):
     estimates.add(sample := sampler.draw(controller, 200_000, 1000))
     rng, size = np.random.default_rng(0), 20_000
     theta = learner.actor.theta
-    batch = learner.replay.probe(sample, estimates, theta, features.fees(), size, False, rng).batch
+    batch = learner.replay.probe(
+        sample, estimates, theta, features.loss_weights(), size, False, rng
+    ).batch
     batch.estimates.speeds = learner.estimates.speeds  # as the sampled policy had them
     readings, drifts = np.zeros((size, 3)), np.zeros((size, len(features)), np.float32)
     batch.fill(features, np.arange(size), readings, np.zeros((size, features.size), "f"), drifts)
-    time, is_fee = 1 / readings[:, 2], features.fees() != 0
+    time, is_loss = 1 / readings[:, 2], features.loss_weights() != 0
     linear = (features.pairs[:, 0] == 0) & np.isin(features.pairs[:, 1], features.first)
     loss_rate = sample.loss_costs().sum() / sample.totals.time.sum()
-    expected = (is_fee * loss_rate / (network.topology.loss_cost.max() or 1))[linear]
+    expected = (is_loss * loss_rate / (network.topology.loss_cost.max() or 1))[linear]
     terms = (drifts[:, linear] - expected) * time[:, None]
     error = 4 * terms.std(axis=0) / np.sqrt(size) + 0.1 * expected * time.mean()  # few are lost
     assert (np.abs(terms.mean(axis=0)) <= error).all()
@@ -123,24 +123,24 @@ def test_the_critic_finds_the_value_of_m_m_1():
 
 def test_the_critic_leaves_loss_costs_as_they_are_given():
     learner = trained("td_pi", load_network(SMALL_CALL_CENTRE), 4).learner
-    assert learner.critic.weights[learner.features.fees() != 0] == pytest.approx([20])
+    assert learner.critic.weights[learner.features.loss_weights() != 0] == pytest.approx([20])
 
 
 def exact_cost(learner, network, theta, cap=14):
-    """Of the soft policy on a network of three buffers, each cut off at the cap."""
+    """Of the soft policy on a network of three queues, each cut off at the cap."""
     topology = network.topology
     jobs = np.indices((cap + 1,) * 3).reshape(3, -1).T
-    chances, rates = soft_policy(learner, theta, jobs), network.move_rates
+    probabilities, rates = soft_policy(learner, theta, jobs), network.move_rates
     unit = np.eye(4, dtype=int)[:, :-1]
     generator = sparse.csr_array((len(jobs), len(jobs)))
-    # The first server draws one buffer for a whole step, which a fast service ends sooner.
+    # The first server draws one queue for a whole step, which a fast service ends sooner.
     first = topology.n_options + np.flatnonzero(topology.buffer_server == 0)
-    others = np.delete(chances * rates, first, axis=1).sum(axis=1, keepdims=True)
-    shares = chances[:, first] / (others + rates[first])
-    chances[:, first] = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    others = np.delete(probabilities * rates, first, axis=1).sum(axis=1, keepdims=True)
+    shares = probabilities[:, first] / (others + rates[first])
+    probabilities[:, first] = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
     for move, step in enumerate(unit[topology.move_target] - unit[topology.move_source]):
         after = np.ravel_multi_index((jobs + step).T, (cap + 1,) * 3, mode="clip")
-        flows = chances[:, move] * rates[move], (np.arange(len(jobs)), after)
+        flows = probabilities[:, move] * rates[move], (np.arange(len(jobs)), after)
         generator += sparse.csr_array(flows, generator.shape)
     balance = (generator - sparse.diags_array(generator.sum(axis=1))).T.tolil()
     balance[0] = 1
@@ -186,13 +186,13 @@ def test_the_policy_that_is_scored_follows_the_actor_slowly():
 
 
 def test_a_large_network_keeps_a_bounded_number_of_products():
-    outlook = Outlook(trained("td_pi", "grid", 1).learner.estimates)
-    assert len(choose_products(outlook, counts_of(outlook), 1000)) == 1000
+    estimates = trained("td_pi", "grid", 1).learner.estimates
+    assert len(BY_QUEUE.build(estimates, 1000)[0]) == 1000
     with pytest.raises(InputError, match="most_features"):
         new_run("td_pi", load_network("grid"), settings={"most_features": 50})
 
 
-def test_a_basis_that_would_not_fit_the_rules_books_is_refused(monkeypatch):
+def test_a_basis_that_would_not_fit_the_rules_cache_is_refused(monkeypatch):
     learner = trained("td_pi", "bridge", 1).learner
     monkeypatch.setattr(learner.features, "size", 10**4)
     with pytest.raises(InputError, match="too many queues and activities"):
@@ -215,7 +215,7 @@ def test_it_beats_the_c_mu_rule_by_far_on_six_classes():
     ["slow_server", SMALL_CALL_CENTRE, random_network(12), random_network(23)],
     ids=["it must idle", "pools", "a full room", "a slow preemptive server"],
 )
-def test_it_comes_near_the_optimum_of_the_wider_model(source):
+def test_it_comes_near_the_optimum_with_idling_pools_and_rooms(source):
     network = load_network(source)
     result = evaluate(network, trained("td_pi", network, 25, settings=QUICK).policy(), 5e5)
     assert result.cost - 2 * result.cost_ci95 < 1.015 * solve(network, 1e-3, 10**6).cost

@@ -8,17 +8,17 @@ from benchmarks.unequal_pools import random_pools, two_speeds
 from rl_routing import load_network
 from rl_routing.engine import row_layout_of
 from rl_routing.learners.common.actor_critic.potential import curves
-from rl_routing.learners.common.actor_critic.ridge_solver import Scaling
+from rl_routing.learners.common.actor_critic.ridge_solver import RidgeSolver
 from tests.helpers import trained
 
 
 def critic_value(learner, jobs, units):
-    features, inputs = learner.features, np.zeros(learner.features.counts.shape[1])
+    features, inputs = learner.features, np.zeros(learner.features.aggregates.shape[1])
     inputs[: len(jobs)] = jobs
     inputs[row_layout_of(learner.topology).units :][: len(units)] = units
-    counts, z = features.counts @ inputs + features.offsets, np.ones(features.size)
-    z[features.first], bent = counts, features.first[features.curved]
-    z[bent + 1], z[bent + 2] = curves(counts[features.curved].astype(int))
+    aggregates, z = features.aggregates @ inputs + features.offsets, np.ones(features.size)
+    z[features.first], bent = aggregates, features.first[features.curved]
+    z[bent + 1], z[bent + 2] = curves(aggregates[features.curved].astype(int))
     return z[features.pairs].prod(axis=1) @ learner.critic.weights
 
 
@@ -36,9 +36,9 @@ def test_a_job_at_an_empty_pool_costs_about_its_service_although_no_sample_has_t
         jobs[empty] = units[empty] = 0
         before = critic_value(learner, jobs.ravel(), units.ravel())
         jobs[empty, 1] = units[empty, 1] = 1
-        rise = critic_value(learner, jobs.ravel(), units.ravel()) - before
+        step = critic_value(learner, jobs.ravel(), units.ravel()) - before
         service = 10 if empty < 2 else 20
-        assert service / 2 < rise < 5 * service
+        assert service / 2 < step < 5 * service
 
 
 def test_one_episode_that_runs_away_raises_no_ceiling():
@@ -50,9 +50,9 @@ def test_one_episode_that_runs_away_raises_no_ceiling():
 
 
 def test_a_wild_solution_of_the_critics_equations_is_not_taken(monkeypatch):
-    trainer, solve = trained("td_pi", "bridge", 2), Scaling.solve
+    trainer, solve = trained("td_pi", "bridge", 2), RidgeSolver.solve
     with monkeypatch.context() as patch:
-        patch.setattr(Scaling, "solve", lambda *arguments: -100 * solve(*arguments))
+        patch.setattr(RidgeSolver, "solve", lambda *arguments: -100 * solve(*arguments))
         trainer.iterate()
     before = trainer.latest.metrics["learner/td_error"]
     trainer.iterate()

@@ -108,7 +108,6 @@ class NeuralPolicy(Policy):
 class _Cheapest(NamedTuple):
     table: Table
     epsilon: float
-    is_soft: int
 
 
 def _decide(
@@ -124,7 +123,7 @@ def _decide(
         least, legal = min(least, weights[choice]), legal + is_legal(net, x, choice)
     for choice in range(start, stop):
         above = weights[choice] - least if legal else np.inf
-        weights[choice] = np.exp(-above) if own.is_soft else 1.0 * (above == 0)
+        weights[choice] = 1.0 * (above == 0)
         total += weights[choice]
     for choice in range(start, stop):
         if is_legal(net, x, choice):
@@ -133,10 +132,7 @@ def _decide(
 
 
 class CheapestChoice(NeuralPolicy):
-    """The legal choice with the least output, or with the chance ε any legal one.
-
-    If it is soft, a choice's chance is in proportion to exp(−output) instead.
-    """
+    """The legal choice with the least output, or with the chance ε any legal one."""
 
     def __init__(
         self,
@@ -144,11 +140,10 @@ class CheapestChoice(NeuralPolicy):
         width: int,
         likely: Integers | None = None,
         epsilon: float = 0.0,
-        is_soft: bool = False,
     ) -> None:
         super().__init__(scorer, width, likely)
-        self.epsilon, self.is_soft = epsilon, is_soft
+        self.epsilon = epsilon
 
     def _reader(self) -> Rule:
-        own = _Cheapest(NO_TABLE, self.epsilon, self.is_soft)
-        return Rule(_decide, own, EVERYTHING, caches_decisions=not (self.epsilon or self.is_soft))
+        own = _Cheapest(NO_TABLE, self.epsilon)
+        return Rule(_decide, own, EVERYTHING, caches_decisions=not self.epsilon)

@@ -13,10 +13,11 @@ from rl_routing.support.arrays import Integers, Reals
 
 
 class RateEstimates:
-    """A service rate is completions / busy time, which is right under preemption too.
+    """Totals of events and of time, and the rates that they estimate.
 
-    A rate without a single observation is the given first guess, or else a typical observed one,
-    which keeps it in the network's unit of time.
+    A service rate is completions / busy time, which is right under preemption too. A rate without
+    a single observation is the given first guess, or else a typical observed one, which keeps it in
+    the network's unit of time.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class RateEstimates:
         self.routed = np.zeros(len(topology.option_queue))
 
     def add(self, sample: Sample) -> None:
+        """Add a sample's totals."""
         self.moves += sample.totals.moves.sum(axis=0)
         self.busy_time += sample.totals.busy_time.sum(axis=0)
         self.time += float(sample.totals.time.sum())
@@ -48,11 +50,12 @@ class RateEstimates:
 
     @property
     def mean_step(self) -> float:
-        """The time between two arrivals or services."""
+        """The mean time from one arrival or service to the next."""
         return float(self.time / max(self.moves.sum(), 1))
 
     @property
     def mean_jobs(self) -> float:
+        """The mean number of jobs in the network."""
         return float(self.job_time.sum() / self.time)
 
     def _abandon_rates(self) -> Reals:
@@ -76,7 +79,7 @@ class RateEstimates:
         return rates
 
     def pooled_rates(self) -> Reals:
-        """What is reported of each server: its rate over all its steps."""
+        """By server: its rate over all its activities."""
         return self._service_rates(self.topology.activity_server, self.topology.n_servers)
 
     def speeds(self) -> Reals:
@@ -113,16 +116,17 @@ class RateEstimates:
         )
 
     def probabilities(self) -> Reals:
-        """By option of a draw."""
+        """By option: the share of the draws that took it, or an even share where none is drawn."""
         junction = self.topology.option_junction
         return shares(junction, self.routed * self.topology.is_draw[junction])
 
     def events_in_a_stay(self, sample: Sample) -> float:
-        """Of a job in this sample, by Little's law."""
+        """The events that pass during a job's stay in this sample, by Little's law."""
         jobs = sample.totals.job_time.sum() / sample.totals.time.sum()
         return float(jobs * self.time / max(self._arrivals().sum(), 1) / self.mean_step)
 
     def parameters(self) -> dict[str, Any]:
+        """The rates, for `result.json`."""
         network = self.network()
         found = {
             "arrival_rate": network.arrival_rate,
@@ -133,17 +137,25 @@ class RateEstimates:
         return found
 
     def metrics(self) -> dict[str, float]:
+        """The rates, for TensorBoard."""
         network = self.network()
         rates = zip(self.topology.servers, self.pooled_rates().tolist())
         return {"arrival_rate": network.arrival_rate} | {f"service_rate/{s}": r for s, r in rates}
 
     def state(self) -> dict[str, Any]:
-        of_the_wider_model = () if self.topology.is_classic else ("abandoned", "job_time", "routed")
-        return {
-            key: getattr(self, key) for key in ("moves", "busy_time", "time", *of_the_wider_model)
-        }
+        """The totals that the rates need, for a checkpoint."""
+        more = () if self.topology.is_classic else ("abandoned", "job_time", "routed")
+        return {key: getattr(self, key) for key in ("moves", "busy_time", "time", *more)}
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Restore the totals."""
         self.time = state["time"]
         for key in self.state().keys() - {"time"}:
             getattr(self, key)[:] = state[key]
+
+    @classmethod
+    def from_state(cls, topology: Topology, state: dict[str, Any]) -> "RateEstimates":
+        """New estimates with a copy of these totals."""
+        estimates = cls(topology)
+        estimates.load_state(state)
+        return estimates

@@ -1,55 +1,105 @@
-"""The actor θ, moved along the natural gradient: θ += a · (F + ridge)⁻¹ G."""
+"""The actor's weights θ, and their step along the natural gradient."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rl_routing.learners.common.actor_critic.ridge_solver import Broad, Scaling
-from rl_routing.learners.td_pi.gradient import Gradient
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.gradient_sums import new_table
+from rl_routing.learners.common.actor_critic.replay import ProbedSample
+from rl_routing.learners.common.actor_critic.ridge_solver import BroadStates, RidgeSolver
 from rl_routing.support.arrays import Integers, Reals
 
-RIDGE = 0.02  # a step that is free in rare states ends by starving a queue
-BROAD = Broad(share=0.5, least=3)
+LEAST_PAIRS = 3000  # of draws, from which F is estimated
+RIDGE = 0.02  # without it, a step that is free in rare states ends by starving a queue
+BROAD_STATES = BroadStates(share=0.5, least=3)
 SOLVER_STEPS = 15
-MOST_SOFTENING = 0.75
+MOST_SOFTENING = 0.75  # the least factor on θ in one iteration
 
 
+@dataclass(frozen=True)
+class PolicyGradient:
+    """G and F, each a mean over the decisions that had more than one choice."""
+
+    vector: Reals  # G
+    differences: Reals  # [pairs, features]: d, the difference in ψ between two draws of a decision
+    weights: Reals  # by pair, so that F = Σ weight · d dᵀ
+    decisions: float
+
+    def fisher_times(self, vector: Reals) -> Reals:
+        """F times a vector."""
+        return (self.weights * (self.differences @ vector)).astype(np.float32) @ self.differences
+
+    @property
+    def gini_impurity(self) -> float:
+        """The probability that two draws of a decision differ."""
+        return float(2 * self.weights.sum())
+
+
+def room_for_pairs(features: Features) -> Any:
+    """An array for the differences, which is too large to make anew for each sample."""
+    return np.zeros((max(LEAST_PAIRS, len(features)), len(features)), np.float32)
+
+
+def gradient_of(probed: ProbedSample, decay: float, differences: Reals) -> PolicyGradient:
+    """G and F of a sample. `differences` is from `room_for_pairs`, and is overwritten."""
+    sums = probed.sum_advantages(decay, new_table(0, 0), differences)
+    (p, q), table = probed.features.pairs.T, sums.gradient.table
+    total = table[p, q] + table[q, p]
+    table[p, q] = table[q, p] = 0
+    pairs, decisions = sums.n_pairs[0], max(sums.n_decisions[0], 1)
+    kept = min(pairs, len(differences))
+    weights = sums.pair_weights[:kept] * pairs / (2 * max(kept, 1) * decisions)
+    return PolicyGradient(total / decisions, differences[:kept], weights, decisions)
+
+
+@dataclass(eq=False)
 class Actor:
-    def __init__(self, theta: Reals) -> None:
-        self.first = self.theta = self.previous = self.average = theta
-        self.ceilings: Integers | None = None
+    """θ, with the earlier values that its safeguards need. A checkpoint keeps these fields."""
 
-    def step(
-        self, gradient: Gradient, scaling: Scaling, mean_step: float, divergence: float
-    ) -> float:
-        """Returns the part of the divergence that falls on the decisions that were seen."""
-        ridge = RIDGE * mean_step
-        direction = scaling.solve(gradient.fisher_times, gradient.vector, ridge, SOLVER_STEPS)
-        if not (slope := direction @ gradient.vector) > 0:
-            return 0.0
-        change = np.sqrt(2 * divergence / slope) * direction
-        self.previous, self.theta = self.theta, self.theta + change
-        return float(change @ gradient.fisher_times(change.astype(np.float32)) / 2)
+    first: Reals
+    theta: Reals
+    previous: Reals  # before the last step
+    average: Reals  # a running one, for the policy that is scored
+    ceilings: Integers | None  # see choice_scores.py
 
-    def keep_exploring(self, doubt: float, least_doubt: float) -> None:
-        """A choice that is never tried is never corrected. The likeliest choices stay the same."""
-        self.theta = self.theta * np.clip(doubt / least_doubt, MOST_SOFTENING, 1)
-
-    def retreat(self) -> None:
-        """What lets a backlog run away has often built up over several steps."""
-        self.theta = self.previous = self.average = (self.previous + self.first) / 2
+    @classmethod
+    def starting_at(cls, theta: Reals) -> "Actor":
+        """An actor that has not moved."""
+        return cls(first=theta, theta=theta, previous=theta, average=theta, ceilings=None)
 
     @property
     def has_moved(self) -> bool:
+        """Whether there is a step that could be taken back."""
         return not np.array_equal(self.theta, self.previous)
 
-    def state(self) -> dict[str, Any]:
-        keys = "first", "theta", "previous", "average", "ceilings"
-        return {key: getattr(self, key) for key in keys}
+    def step(
+        self, gradient: PolicyGradient, solver: RidgeSolver, mean_step: float, divergence: float
+    ) -> float:
+        """Take a step of this KL divergence, and return the part that is F's and not the ridge's.
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Actor":
-        actor = cls(state["first"])
-        actor.theta, actor.previous = state["theta"], state["previous"]
-        actor.average, actor.ceilings = state["average"], state.get("ceilings")
-        return actor
+        R is a rate, so it is multiplied by `mean_step`, the time between two events.
+        """
+        ridge = RIDGE * mean_step
+        direction = solver.solve(gradient.fisher_times, gradient.vector, ridge, SOLVER_STEPS)
+        if not (gain := direction @ gradient.vector) > 0:
+            return 0.0
+        change = np.sqrt(2 * divergence / gain) * direction
+        self.previous, self.theta = self.theta, self.theta + change
+        return float(change @ gradient.fisher_times(change.astype(np.float32)) / 2)
+
+    def keep_exploring(self, impurity: float, least_impurity: float) -> None:
+        """Scale θ down if the policy is too sure: a choice that is never tried is never corrected.
+
+        The likeliest choices stay the same.
+        """
+        self.theta = self.theta * np.clip(impurity / least_impurity, MOST_SOFTENING, 1)
+
+    def retreat(self) -> None:
+        """Go back a step and then halfway to the start, since the fault often built up slowly."""
+        self.theta = self.previous = self.average = (self.previous + self.first) / 2
+
+    def state(self) -> dict[str, Any]:
+        """The fields, from which the constructor makes it again."""
+        return dict(vars(self))

@@ -1,4 +1,4 @@
-"""One iteration: sample under the soft policy, take one actor step, and update the critic."""
+"""One iteration of TD PI: sample under the softmax policy, fit the critic, and move the actor."""
 
 from dataclasses import asdict
 from typing import Annotated, Any
@@ -6,20 +6,16 @@ from typing import Annotated, Any
 import numpy as np
 
 from rl_routing.learners.base import Sampling
-from rl_routing.learners.common.actor_critic.aggregates import distinct_queues
+from rl_routing.learners.common.actor_critic.aggregates import distinct_queues, input_rates
 from rl_routing.learners.common.actor_critic.critic import Critic
-from rl_routing.learners.common.actor_critic.feature_sets import MOST_ON_LARGE
+from rl_routing.learners.common.actor_critic.feature_sets import feature_set_for, least_features
 from rl_routing.learners.common.actor_critic.features import Features
-from rl_routing.learners.common.actor_critic.learner import FEATURES_A_QUEUE, ActorCritic
-from rl_routing.learners.common.actor_critic.neighbours import may_idle
+from rl_routing.learners.common.actor_critic.learner import ActorCritic
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
-from rl_routing.learners.common.actor_critic.ridge_solver import Scaling
-from rl_routing.learners.common.actor_critic.visits import input_flows
-from rl_routing.learners.td_pi import actor, released
-from rl_routing.learners.td_pi.gradient import gradient_of, room_for_pairs
+from rl_routing.learners.common.actor_critic.ridge_solver import RidgeSolver
+from rl_routing.learners.td_pi.actor import BROAD_STATES, Actor, gradient_of, room_for_pairs
 from rl_routing.learners.td_pi.rollback import Rollback
 from rl_routing.network.model import Topology
-from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Reals
@@ -27,16 +23,17 @@ from rl_routing.support.errors import NotApplicableError
 from rl_routing.support.sections import Count, Fraction, Positive, Section, whole
 
 EPISODES = 16
-GROWING_ITERATIONS = 24
+GROWING_ITERATIONS = 24  # over which the samples grow to their full length
 RETREAT_AT = 1000  # jobs
-# The path's noise grows with the features. Beyond these, samples grow and steps shrink.
-QUIET_FEATURES = 800
-FEATURES_A_SAMPLE_ON_LARGE = 5000
-KEEP_OF_AVERAGE, KEPT_FROM = 0.8, 20  # iterations
-FIRST_DOUBT, DOUBT_HALVED_AFTER = 0.2, 6
+QUIET_FEATURES = 800  # by queue; beyond so many, samples grow and steps shrink against the noise
+FULL_SAMPLE_AT = 5000  # features by server; a sample's length is in proportion
+AVERAGING, AVERAGING_FROM = 0.8, 20  # the old average's weight, reached after so many iterations
+FIRST_IMPURITY, IMPURITY_HALVED_AFTER = 0.2, 6  # the least Gini impurity, and how fast that falls
 
 
 class TdPiSettings(Section):
+    """The keys of conf/algorithm/td_pi.yaml, which explains them."""
+
     events_per_iteration: Count
     divergence: Positive
     divergence_halved_after: Count
@@ -45,111 +42,107 @@ class TdPiSettings(Section):
 
 
 class TemporalDifferencePolicyIteration(ActorCritic):
+    """The learner `td_pi`."""
+
     method_version = 4
 
     def __init__(self, topology: Topology, settings: TdPiSettings) -> None:
-        queues, most = distinct_queues(topology).max() + 1, settings.most_features or MOST_ON_LARGE
-        if (needed := FEATURES_A_QUEUE * queues) > most:
+        super().__init__(topology)
+        self.settings, self.rollback = settings, Rollback()
+        self.feature_set = feature_set_for(topology)
+        self.most_features = most = settings.most_features or self.feature_set.most_features
+        if (needed := least_features(topology)) > most:
+            queues = distinct_queues(topology).max() + 1
             raise NotApplicableError(
                 f"td_pi needs {needed:,} features for this network's {queues:,} distinct queues, "
                 f"but algorithm.most_features allows {most:,}, and can be 10,000 at most."
             )
-        super().__init__(topology)
-        self.settings, self.rollback = settings, Rollback()
 
-    def _adopt(self, features: Features, first: Reals) -> None:
-        super()._adopt(features, first)
-        self.actor, self.differences = actor.Actor(first), room_for_pairs(features)
+    def _adopt(self, features: Features, first_theta: Reals) -> None:
+        super()._adopt(features, first_theta)
+        self.actor, self.differences = Actor.starting_at(first_theta), room_for_pairs(features)
 
     def _begin(self) -> None:
-        self._adopt(*self._first_potential(self.settings.most_features, may_idle(self.topology)))
+        self._adopt(*self.feature_set.build(self.estimates, self.most_features))
 
-    def policy(self) -> Policy:
-        if self.iteration == 0:
-            return Fallback(self.estimates.network())
-        own = self.actor
-        return QuadraticPolicy(self.features, own.average, self.estimates, True, own.ceilings)
-
-    def exploring_policy(self) -> Policy:
-        if self.iteration == 0:
-            return self.policy()
-        own = self.actor
-        return QuadraticPolicy(self.features, own.theta, self.estimates, False, own.ceilings)
-
-    @property
-    def _noise(self) -> float:
-        return max(len(self.features) / QUIET_FEATURES, 1) if self.features.by_queue else 1
-
-    def sampling(self) -> Sampling:
-        # Early steps are limited by the KL divergence, not by noise, so they need few events.
-        share = min((self.iteration + 3) / GROWING_ITERATIONS, 1)
-        if self.iteration and self.features.by_queue:
-            share *= self._noise**0.75
-        elif self.iteration:
-            share *= max(len(self.features) / FEATURES_A_SAMPLE_ON_LARGE, 0.5)
-        events = max(round(self.settings.events_per_iteration * share), 1)
-        room = 10 * self.topology.n_buffers + 2 * int(self.topology.units.sum())
-        return Sampling(events, EPISODES, RETREAT_AT + room)
+    def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        actor, critic, settings = self.actor, self.critic, self.settings
+        decay, rates = self._trace_decay(sample, settings.trace_decay), input_rates(self.estimates)
+        probed = self.replay.probe(
+            sample,
+            self.estimates,
+            actor.theta,
+            critic.weights,
+            critic.batch_size,
+            with_errors=bool(decay),
+            rng=rng,
+            ceilings=actor.ceilings,
+        )
+        if good_actor := self._better_actor(sample):
+            self.actor = Actor(**good_actor)
+            return critic.update(probed.batch, rates)  # so that it learns what went wrong
+        # G uses the critic from before this sample, whose errors are independent of its noise.
+        gradient = None if decay is None else gradient_of(probed, decay, self.differences)
+        metrics = critic.update(probed.batch, rates)
+        if gradient is not None:
+            epsilon = settings.divergence / self._noise
+            epsilon /= 1 + self.iteration / settings.divergence_halved_after
+            solver = RidgeSolver(self.features, critic.seen, rates, BROAD_STATES)
+            metrics["divergence"] = actor.step(gradient, solver, self.estimates.mean_step, epsilon)
+            metrics["doubt"] = gradient.gini_impurity
+            least_impurity = FIRST_IMPURITY / (1 + self.iteration / IMPURITY_HALVED_AFTER)
+            actor.keep_exploring(gradient.gini_impurity, least_impurity)
+            actor.ceilings = critic.ceilings()
+        old_weight = AVERAGING * min(self.iteration / AVERAGING_FROM, 1)
+        actor.average = actor.theta + old_weight * (actor.average - actor.theta)
+        return metrics
 
     def _better_actor(self, sample: Sample) -> dict[str, Any] | None:
         """The state of an earlier actor, if this sample shows that the present one is worse."""
         if self.topology.varying_streams:
             return None  # two samples cover different parts of a profile
-        own = self.actor
-        is_worse = self.rollback.check(sample, own.state(), own.has_moved)
+        is_worse = self.rollback.check(sample, self.actor.state(), self.actor.has_moved)
         return self.rollback.good_actor if is_worse else None
-
-    def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
-        own, critic, flows = self.actor, self.critic, input_flows(self.estimates)
-        decay = self._trace_decay(sample, self.settings.trace_decay)
-        probed = self.replay.probe(
-            sample,
-            self.estimates,
-            own.theta,
-            critic.weights,
-            critic.batch_size,
-            bool(decay),
-            rng,
-            own.ceilings,
-        )
-        if good_actor := self._better_actor(sample):
-            self.actor = actor.Actor.from_state(good_actor)
-            return critic.update(probed.batch, flows)  # so that it learns what went wrong
-        gradient = None if decay is None else gradient_of(probed, decay, self.differences)
-        metrics = critic.update(probed.batch, flows)
-        if gradient is not None:
-            wanted = self.settings.divergence / self._noise
-            wanted /= 1 + self.iteration / self.settings.divergence_halved_after
-            scaling = Scaling(self.features, critic.seen, flows, actor.BROAD)
-            metrics["divergence"] = own.step(gradient, scaling, self.estimates.mean_step, wanted)
-            metrics["doubt"] = gradient.doubt
-            own.keep_exploring(
-                gradient.doubt, FIRST_DOUBT / (1 + self.iteration / DOUBT_HALVED_AFTER)
-            )
-            own.ceilings = critic.ceilings()
-        keep = KEEP_OF_AVERAGE * min(self.iteration / KEPT_FROM, 1)
-        own.average = own.theta + keep * (own.average - own.theta)
-        return metrics
 
     def _retreat(self) -> bool:
         if has_moved := self.actor.has_moved:
             self.actor.retreat()
         return has_moved
 
+    @property
+    def _noise(self) -> float:
+        """How noisy the path's term of G is, as a multiple of what the settings are made for."""
+        return max(len(self.features) / QUIET_FEATURES, 1) if self.features.by_queue else 1
+
+    def sampling(self) -> Sampling:
+        """The next sample. Early ones are short, since ε and not noise limits their steps."""
+        share = min((self.iteration + 3) / GROWING_ITERATIONS, 1)
+        if self.has_begun and self.features.by_queue:
+            share *= self._noise**0.75
+        elif self.has_begun:
+            share *= max(len(self.features) / FULL_SAMPLE_AT, 0.5)
+        events = max(round(self.settings.events_per_iteration * share), 1)
+        room = 10 * self.topology.n_buffers + 2 * int(self.topology.units.sum())
+        return Sampling(events, EPISODES, restart_at=RETREAT_AT + room)
+
+    def _policy(self, greedy: bool) -> Policy:
+        theta = self.actor.average if greedy else self.actor.theta
+        return QuadraticPolicy(self.features, theta, self.estimates, greedy, self.actor.ceilings)
+
     def state(self) -> dict[str, Any]:
+        """The shared parts, the actor and the rollback's record."""
         if not self.has_begun:
             return super().state()
         return super().state() | {"actor": self.actor.state(), "rollback": asdict(self.rollback)}
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Restore all of `state`."""
         super().load_state(state)
-        self.rollback = Rollback(**state.get("rollback", {}))
         if "features" in state:
-            self.actor = actor.Actor.from_state(state["actor"])
-        elif self.iteration:
-            self._adopt(*released.converted(state, self.estimates))
+            self.actor, self.rollback = Actor(**state["actor"]), Rollback(**state["rollback"])
 
     def start_from(self, state: dict[str, Any]) -> None:
+        """Keep another run's θ, with a new critic and no ceilings."""
         super().start_from(state)
         self.rollback = Rollback()
         if self.has_begun:

@@ -8,10 +8,10 @@ import numpy as np
 from rl_routing.simulation.sample import Sample
 
 GOOD, WORSE = 1.0, 3.0  # standard errors above the usual cost
-LEAST_RISE = 0.02  # of the usual cost, to count as worse
+LEAST_INCREASE = 0.02  # of the usual cost, to count as worse
 # The usual cost rises slowly, or it would follow a slow decline of the policy. After a rollback it
 # rises fast, since the cause may be that the episodes are still filling up.
-FAST, SLOW = 0.5, 0.1
+FAST, SLOW = 0.5, 0.1  # a new sample's weight in the running averages
 
 
 def _cost_and_error(sample: Sample) -> tuple[float, float]:
@@ -35,11 +35,11 @@ class Rollback:
         if self.good_actor is None or not has_moved:
             self.cost, self.error, self.good_actor = cost, error, actor
             return False
-        rise = cost - self.cost
-        is_worse = rise > WORSE * self.error + LEAST_RISE * self.cost
-        if rise <= GOOD * self.error:
+        increase = cost - self.cost
+        is_worse = increase > WORSE * self.error + LEAST_INCREASE * self.cost
+        if increase <= GOOD * self.error:
             self.good_actor = actor
-        weight = FAST if is_worse or rise < 0 else SLOW
-        self.cost += weight * rise
+        weight = FAST if is_worse or increase < 0 else SLOW
+        self.cost += weight * increase
         self.error += weight * (error - self.error)
         return is_worse

@@ -1,1 +1,54 @@
-"""The actor-critic that TD PI and PPO share."""
+"""The actor-critic that TD PI and PPO share: features, a policy, a critic, and advantages.
+
+The aim is the least long-run average cost. The learner is given no rates. It estimates them, and
+takes the network to be the Markov chain with those rates (see `markov`).
+
+x     a state
+c(x)  the rate of holding cost in x
+g     the average cost, with the loss costs
+L     the estimated chain's generator: Lf(x) = Σ over the next events of  rate · Δf
+z(x)  the basis: 1, and a few functions of each *aggregate*, which is a weighted sum over x
+φ(x)  the features: products of two basis functions
+θ     the actor's weights; θ·φ is its *potential*, which its decisions try to lower
+w     the critic's weights; V = w·φ is the cost still to come, beyond the average
+δ(x)  the TD error c − g + LV, which is 0 in every state if V is right
+
+**The policy.** A *decision* routes a job at a junction, or places a server's free unit. Each of its
+*choices* i has a vector ψᵢ, which is about the change in φ that it leads to, and the probability
+
+    πᵢ ∝ exp(−θ·ψᵢ)
+
+**The critic** makes δ uncorrelated with the features: least-squares temporal differences, or LSTD
+(Bradtke and Barto, 1996). δ is an expectation over the next event, and not the difference along the
+one event that happened, so it has little noise. It is costly, so it is computed only at *probes*: a
+random few of a sample path's steps.
+
+**The advantages.** With qᵢ the critic's ΔV for the choice i, and e the integral of δ over the path
+after the decision, each choice gets the *weighted advantage*
+
+    aᵢ = πᵢ · (qᵢ − Σⱼ πⱼ qⱼ)  +  ([i was chosen] − πᵢ) · e
+
+The mean of e is the critic's error in the state that the decision led to. So the mean of aᵢ is πᵢ
+times the true advantage even if V is wrong, and a good V only makes e small. As in generalised
+advantage estimation (Schulman and others, 2016), e decays with each event, for less noise and some
+bias. Advantages are costs here: a positive one marks a bad choice.
+
+TD PI moves θ along Σ aᵢ ψᵢ. PPO keeps θ, and trains a neural network that shifts the scores θ·ψᵢ.
+
+Read in this order. Each file's first paragraph is enough on a first pass.
+
+    learner.py          what one iteration does, for both learners
+    aggregates.py       the aggregates
+    features.py         z and φ
+    feature_sets.py     which products are features, on a small network and on a large one
+    first_potential.py  the θ to start from; visits.py has the expected visits that it is made of
+    choice_scores.py    ψ and π; policy.py makes a rule for the simulator of them
+    replay.py           where the probes are, and e
+    drift.py            Lφ and δ at a probe
+    critic.py           the fit of w
+    advantages.py       aᵢ for one decision; decisions.py finds each decision on a path
+    gradient_sums.py    what the aᵢ are added up into
+
+Three more only make it fast: potential.py updates θ·φ and V for a small change of x, lookahead.py
+tries events on a state, and ridge_solver.py solves the linear equations.
+"""

@@ -1,4 +1,11 @@
-"""What is counted. On a small network the queues matter one by one; else each server's sums."""
+"""The aggregates: weighted sums over the state, which the features are made of.
+
+On a small network each queue matters by itself. On a large one, sums by server do most of the work.
+
+The sums run over *inputs*. Those are the columns of x, and then some events, which are 0 in every
+state and 1 just as they happen: for each activity, that a preemptive unit takes a job, and last
+that a loss cost is paid, as a share of the largest. So a potential can price these events.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -8,132 +15,157 @@ import numpy as np
 from scipy import sparse
 
 from rl_routing.engine import row_layout_of
-from rl_routing.learners.common.actor_critic.neighbours import FEW_SERVERS, shares_a_queue
-from rl_routing.learners.common.actor_critic.visits import Outlook
+from rl_routing.learners.common.actor_critic.visits import ExpectedVisits
+from rl_routing.learners.common.rate_estimates import RateEstimates
+from rl_routing.markov.servers import shares_a_queue
 from rl_routing.network.model import Topology
-from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-ALWAYS_SMALL, NEVER_SMALL = 10, 61  # distinct queues
-LEAST_SHARE = 0.05  # of a visit; every entry of a count costs time at every move
+LEAST_VISITS = 0.05  # a smaller weight is dropped, since every weight costs time at every jump
 NOWHERE = -1
 
 
 class Kind(IntEnum):
-    QUEUE = 0  # its jobs, but for those whose service cannot be interrupted
-    UNITS = 1  # on an activity that cannot be interrupted
-    TAKEN = 2  # an event: a preemptive unit takes a job that another server could have
-    FREE = 3  # units of a pool
+    """What an aggregate sums."""
+
+    QUEUE = 0  # a queue's jobs, but for those in non-preemptive service
+    UNITS = 1  # the units on a non-preemptive activity
+    TAKE = 2  # an event: a preemptive unit takes a job that another server could have taken
+    FREE_UNITS = 3  # of a non-preemptive pool
     FACTOR = 4  # of a stream's profile
-    FEE = 5  # an event: a loss cost is paid
-    HERE = 6  # the jobs that a server can serve
-    NEXT = 7  # those expected there after their present service
-    TO_COME = 8  # the services that all jobs are still expected to need there
-    TOTAL = 9
+    LOSS = 5  # an event: a loss cost is paid
+    BACKLOG = 6  # the jobs that a server can serve
+    NEXT = 7  # the jobs that are expected at a server after their present service
+    WORKLOAD = 8  # the services that all jobs are still expected to need at a server
+    TOTAL = 9  # all jobs
 
 
 @dataclass(frozen=True)
-class Counts:
-    weights: Any  # sparse [counts, inputs]
+class Aggregates:
+    """A list of aggregates. Each one's value is its weights times the inputs, plus its offset."""
+
+    weights: Any  # sparse [aggregates, inputs]
     offsets: Reals
-    curved: Flags
+    curved: Flags  # it has two more basis functions; see features.py
     kind: Integers
-    queue: Integers  # or `NOWHERE`
+    queue: Integers  # that it belongs to, or NOWHERE
     server: Integers
 
     @property
     def first(self) -> Integers:
-        """By count: its plain basis function."""
+        """By aggregate: the basis function that is its value."""
         return first_bases(self.curved)[:-1]
 
     @property
     def size(self) -> int:
+        """The number of basis functions."""
         return int(first_bases(self.curved)[-1])
 
 
 def first_bases(curved: Flags) -> Integers:
-    """By count, and then the size of the basis."""
+    """Each aggregate's first basis function, and then the number of basis functions."""
     return np.cumsum([1, *(1 + 2 * curved)])
 
 
 def n_inputs(topology: Topology) -> int:
-    """Counts are made of the state's columns in a rule's x, `TAKEN` by activity, and `FEE`."""
+    """The number of inputs."""
     return row_layout_of(topology).waiting + topology.n_activities + 1
 
 
+def input_rates(estimates: RateEstimates) -> Reals:
+    """By input: about how often it changes in a unit of time."""
+    topology, row = estimates.topology, row_layout_of(estimates.topology)
+    served = (estimates.moves[topology.n_options :] + 1) / estimates.time
+    served += 0.1 * served.mean()
+    rates = np.zeros(row.waiting)
+    rates[: topology.n_buffers] = np.bincount(topology.activity_queue, served)
+    rates[row.units :][: len(served)] = served
+    # The ridge grows with these rates. Losses have one feature and jobs many, so they get less.
+    return np.concatenate([rates, served, [0.01 * served.mean()]])
+
+
 def distinct_queues(topology: Topology) -> Integers:
-    """By queue: buffers whose jobs have the same way ahead count as one."""
+    """By queue: its number, if queues whose jobs have the same route ahead count as one."""
     return topology.merged_buffer if topology.is_classic else np.arange(topology.n_buffers)
 
 
-def is_small(topology: Topology) -> bool:
-    """Sums by server lose little where servers are many, or have a queue each."""
-    queues, servers = distinct_queues(topology).max() + 1, topology.n_servers
-    has_few_servers = servers < queues and servers <= FEW_SERVERS
-    return bool(queues <= ALWAYS_SMALL or (queues < NEVER_SMALL and has_few_servers))
-
-
 def summing(groups: Integers, count: int) -> Any:
-    """Sparse [count, members]."""
+    """Sparse [count, members]: the matrix that sums members by their groups."""
     members = np.arange(len(groups))
     return sparse.csr_array((np.ones(len(groups)), (groups, members)), (count, len(groups)))
 
 
-def _coarse(visits: Reals) -> Any:
-    """Multiples of 1/64 add up without rounding, however long the path."""
-    return sparse.csr_array(np.where(visits >= LEAST_SHARE, np.round(visits * 64) / 64, 0))
+class _Builder:
+    """Collects aggregates, starting with those that every network has."""
 
-
-def counts_of(outlook: Outlook) -> Counts:
-    topology = outlook.network.topology
-    columns, inputs = row_layout_of(topology), sparse.eye_array(n_inputs(topology), format="csr")
-    jobs, units = inputs[: topology.n_buffers], inputs[columns.units :][: topology.n_activities]
-    queue_of, server_of = topology.activity_queue, topology.activity_server
-    parts: list[tuple[Any, ...]] = []
+    def __init__(self, topology: Topology, curved_queues: bool) -> None:
+        row, inputs = row_layout_of(topology), sparse.eye_array(n_inputs(topology), format="csr")
+        self.parts: list[tuple[Any, ...]] = []
+        self.jobs, self.servers = inputs[: topology.n_buffers], np.arange(topology.n_servers)
+        self.backlogs = row.serves @ self.jobs
+        units, takes = inputs[row.units :][: topology.n_activities], inputs[row.waiting : -1]
+        queue_of, server_of = topology.activity_queue, topology.activity_server
+        distinct, non_preemptive = distinct_queues(topology), ~topology.preemptive[server_of]
+        self.examples = np.unique(distinct, return_index=True)[1]  # of each distinct queue
+        waiting = self.jobs - (summing(queue_of, topology.n_buffers) * non_preemptive) @ units
+        merged = summing(distinct, len(self.examples)) @ waiting
+        self.add(Kind.QUEUE, merged, queue=self.examples, curved=curved_queues)
+        self.add(Kind.UNITS, units * non_preemptive[:, None], queue=queue_of, server=server_of)
+        contested = ~non_preemptive & shares_a_queue(topology)[server_of]
+        self.add(Kind.TAKE, takes * contested[:, None], queue=queue_of, server=server_of)
+        in_pool = non_preemptive & (topology.units[server_of] > 1)
+        busy = (summing(server_of, topology.n_servers) * in_pool) @ units
+        self.add(Kind.FREE_UNITS, -busy, server=self.servers, curved=True, offsets=topology.units)
+        factors = topology.layout.rate_factors
+        self.add(Kind.FACTOR, inputs[row.factors :][: factors.size] / factors.scale)
+        self.add(Kind.LOSS, inputs[-1:] * float(topology.loss_cost.any()))
 
     def add(
-        kind: Kind, weights: Any, queue: Any, server: Any, curved: bool = False, offsets: Any = 0.0
+        self,
+        kind: Kind,
+        weights: Any,
+        queue: Any = NOWHERE,
+        server: Any = NOWHERE,
+        curved: bool = False,
+        offsets: Any = 0.0,
     ) -> None:
-        fields = np.broadcast_arrays(
-            np.zeros(weights.shape[0]), offsets, curved, kind, queue, server
-        )
+        """Add an aggregate for each row of weights that is not all 0."""
         used = np.flatnonzero(abs(weights).sum(axis=1))
-        parts.append((sparse.csr_array(weights)[used], *(field[used] for field in fields[1:])))
+        given = offsets, curved, kind, queue, server
+        fields = (np.broadcast_to(own, weights.shape[0])[used] for own in given)
+        self.parts.append((sparse.csr_array(weights)[used], *fields))
 
-    distinct, lasting = distinct_queues(topology), ~topology.preemptive[server_of]
-    examples = np.unique(distinct, return_index=True)[1]
-    waiting = jobs - (summing(queue_of, topology.n_buffers) * lasting) @ units
-    add(
-        Kind.QUEUE,
-        summing(distinct, len(examples)) @ waiting,
-        examples,
-        NOWHERE,
-        is_small(topology),
-    )
-    add(Kind.UNITS, units * lasting[:, None], queue_of, server_of)
-    contested = ~lasting & shares_a_queue(topology)[server_of]
-    add(Kind.TAKEN, inputs[columns.waiting : -1] * contested[:, None], queue_of, server_of)
-    servers = np.arange(topology.n_servers)
-    in_pool = lasting & (topology.units[server_of] > 1)
-    busy = (summing(server_of, len(servers)) * in_pool) @ units
-    add(Kind.FREE, -busy, NOWHERE, servers, True, topology.units)
-    factors = inputs[columns.factors :][: len(topology.varying_streams)]
-    add(Kind.FACTOR, factors / FACTOR_SCALE, NOWHERE, NOWHERE)
-    add(Kind.FEE, inputs[-1:] * float(topology.loss_cost.any()), NOWHERE, NOWHERE)
-    # With one queue, a server's count would repeat that queue's. A preemptive pool needs it even
-    # so, for its curves.
-    is_new = (columns.serves[:, examples].sum(axis=1) > 1) | (not is_small(topology))
-    is_new |= topology.preemptive & (topology.units > 1)
-    # A pool's value bends where its last unit is taken, so that job counts as the first. On a large
-    # network the first potential squares this count, which must therefore start at 0.
-    offsets = 1.0 - topology.units if is_small(topology) else 0.0
-    add(Kind.HERE, (columns.serves * is_new[:, None]) @ jobs, NOWHERE, servers, True, offsets)
-    if not is_small(topology):
-        ahead = (outlook.onward @ outlook.served_by).toarray()
-        add(Kind.NEXT, _coarse(ahead).T @ jobs, NOWHERE, servers)
-        is_fed = ahead.any(axis=0)  # or else it would repeat `HERE`
-        to_come = _coarse(outlook.to_come(outlook.work) * is_fed)
-        add(Kind.TO_COME, to_come.T @ jobs, NOWHERE, servers)
-        add(Kind.TOTAL, summing(np.zeros_like(distinct), 1) @ jobs, NOWHERE, NOWHERE)
-    weights, *fields = zip(*parts)
-    return Counts(sparse.vstack(weights, format="csr"), *map(np.concatenate, fields))
+    def build(self) -> Aggregates:
+        weights, *fields = zip(*self.parts)
+        return Aggregates(sparse.vstack(weights, format="csr"), *map(np.concatenate, fields))
+
+
+def aggregates_by_queue(visits: ExpectedVisits) -> Aggregates:
+    """The aggregates of a small network: each queue and each server's backlog, both curved."""
+    topology, own = visits.topology, _Builder(visits.topology, curved_queues=True)
+    # With one queue, a server's backlog would repeat that queue. A preemptive pool needs it even
+    # so, for its curves. They bend where the pool's last unit is taken, as its value does.
+    has_several = row_layout_of(topology).serves[:, own.examples].sum(axis=1) > 1
+    is_needed = has_several | topology.preemptive & (topology.units > 1)
+    backlogs, offsets = own.backlogs * is_needed[:, None], 1.0 - topology.units
+    own.add(Kind.BACKLOG, backlogs, server=own.servers, curved=True, offsets=offsets)
+    return own.build()
+
+
+def _coarse(visits: Reals) -> Any:
+    """The visits in multiples of 1/64, which add up without rounding however long the path is."""
+    return sparse.csr_array(np.where(visits >= LEAST_VISITS, np.round(visits * 64) / 64, 0))
+
+
+def aggregates_by_server(visits: ExpectedVisits) -> Aggregates:
+    """The aggregates of a large network: each queue, and three sums for each server."""
+    own = _Builder(visits.topology, curved_queues=False)
+    # The first potential squares the backlog, which therefore has no offset.
+    own.add(Kind.BACKLOG, own.backlogs, server=own.servers, curved=True)
+    ahead = (visits.routing @ visits.served_by).toarray()
+    own.add(Kind.NEXT, _coarse(ahead).T @ own.jobs, server=own.servers)
+    is_fed = ahead.any(axis=0)  # or else its workload would repeat its backlog
+    workloads = _coarse(visits.to_come(visits.work) * is_fed)
+    own.add(Kind.WORKLOAD, workloads.T @ own.jobs, server=own.servers)
+    own.add(Kind.TOTAL, own.jobs.sum(axis=0)[None])
+    return own.build()

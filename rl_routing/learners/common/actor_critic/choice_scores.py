@@ -1,11 +1,15 @@
-"""The actor's score of a choice, θ·ψ. A decision takes it with a chance ∝ exp(−score).
+"""A choice's score θ·ψ, and its probability π ∝ exp(−score).
 
-an option of a junction    ψ = Δφ(the job goes there)
-an activity                ψ = speed · Δφ(its service ends) + Δφ(a unit takes the job)
-idling                     ψ = 0
+    an option of a junction    ψ = Δφ(the job goes there)
+    an activity                ψ = Δφ(a unit takes the job) + speed · Δφ(its service ends)
+    idling                     ψ = 0
 
-θ means little in states that training never reached. There, back-pressure on the jobs above each
-queue's *ceiling* outweighs it, and no server idles while the whole backlog is above its own.
+An activity's speed is its rate over its server's mean rate. If the served job then has a choice of
+options, it is taken to go by the one with the least score.
+
+θ means little in states that training never reached, so each queue has a *ceiling*. Each job above
+it adds a large penalty to the potential, which amounts to back-pressure on those jobs. The number
+of all jobs has a ceiling too, above which no server idles.
 """
 
 import math
@@ -14,140 +18,117 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.engine import TopologyArrays, called, inlined, is_legal
-from rl_routing.learners.common.actor_critic.potential import (
-    Layout,
-    Stack,
-    Sums,
-    note,
-    push,
-    rise,
-    undo,
-)
+from rl_routing.learners.common.actor_critic import potential
+from rl_routing.learners.common.actor_critic.potential import BasisArrays, FeatureSums, Stack
+from rl_routing.markov.jumps import Jumps, outcome
 from rl_routing.support.arrays import Integers, Reals
 
-WALL = 1000.0  # the score of each job above a ceiling
-NEVER = 30  # a score this far above another has no chance
+PENALTY = 1000.0  # for each job above a ceiling
+NEVER = 30  # a choice whose score is this far above another's has the probability 0
 
 
-class Moves(NamedTuple):
-    """Where each kind of move is among the layout's. The first are the columns of a rule's x."""
+class ActorArrays(NamedTuple):
+    """A policy with fixed weights, for compiled code."""
 
-    n_columns: int
-    placing: Integers  # by activity
-    fee_at: int  # by queue, for a job that is lost there
-    way_at: Integers  # by queue: add an option of its junction
-    can_lose: int
-
-
-class Actor(NamedTuple):
     net: TopologyArrays
-    layout: Layout
-    moves: Moves
-    form: Reals
-    speed: Reals  # by activity: its rate over its server's mean
-    chance: Reals  # by option of a draw
+    jumps: Jumps
+    basis: BasisArrays
+    matrix: Reals  # of the potential θ·φ
+    n_columns: int  # of x that the policy reads
+    taking: Integers  # by activity: the change by which a unit takes a job
+    speed: Reals  # by activity
+    probability: Reals  # by option, where that is drawn and not chosen
     may_idle: Integers  # by server
     ceilings: Integers  # by queue, and then of all jobs
-    greedy: int
+    greedy: int  # it takes the choice with the least score, and draws none
 
 
 def no_shifts(n_choices: int) -> Reals:
+    """The shifts that leave every score as it is; see `fill_scores`."""
     return np.eye(1, n_choices + 1, n_choices)
 
 
 @inlined
-def finds_no_room(actor: Actor, x: Integers, source: int, target: int) -> bool:
-    """For a job that has yet to leave its source."""
-    net = actor.net
-    if not actor.moves.can_lose:
-        return False
-    server = net.buffer_server[target]
-    held = x[net.held_at + server] - (net.buffer_server[source] == server)
-    return x[target] - (source == target) >= net.room[target] or held >= net.server_room[server]
+def _penalty(actor: ActorArrays, x: Integers, source: int, target: int) -> float:
+    into, out_of = x[target] + 1 - actor.ceilings[target], x[source] - actor.ceilings[source]
+    return PENALTY * (max(into, 0) - max(out_of, 0))
 
 
 @called
-def push_way(actor: Actor, stack: Stack, x: Integers, source: int, option: int) -> int:
-    """A job leaves a queue, or the outside, by an option. Returns where it ends up."""
-    target, outside = actor.net.option_queue[option], actor.net.n_buffers
-    is_turned_away = target == outside and actor.net.lost_at[option] < outside
-    if is_turned_away or finds_no_room(actor, x, source, target):
-        push(actor.layout, stack, source, -1.0)
-        push(actor.layout, stack, actor.moves.fee_at + actor.net.lost_at[option], 1.0)
-        return outside
-    way = target if source == outside else actor.moves.way_at[source] + option
-    push(actor.layout, stack, way, 1.0)
-    return target
+def _push_jump(actor: ActorArrays, stack: Stack, x: Integers, source: int, option: int) -> int:
+    """Push a job's jump by an option, and return where the job ends up."""
+    jump = outcome(actor.jumps, x, actor.jumps.offset[source] + option)
+    potential.push(actor.basis, stack, jump, 1.0)
+    return actor.jumps.target[jump]
 
 
 @inlined
-def _pressure(actor: Actor, x: Integers, source: int, target: int) -> float:
-    into, out_of = x[target] + 1 - actor.ceilings[target], x[source] - actor.ceilings[source]
-    return WALL * (max(into, 0) - max(out_of, 0))
-
-
-@inlined
-def _take_back(
-    actor: Actor, stack: Stack, slope: Reals, mark: int, sums: Sums | None, weight: float
+def _pop_score(
+    actor: ActorArrays, stack: Stack, mark: int, sums: FeatureSums | None, weight: float
 ) -> float:
+    """Pop the changes above the mark. Return weight × θ·Δφ, or add weight × Δφ to the sums."""
     value = 0.0
     if sums is None:
-        value = weight * rise(actor.layout, stack, actor.form, slope, mark)
+        value = weight * potential.difference(
+            actor.basis, stack, actor.matrix, stack.gradient, mark
+        )
     else:
-        note(actor.layout, stack, sums, weight, mark)
-    undo(stack, mark)
+        potential.add_to_sums(actor.basis, stack, sums, weight, mark)
+    potential.pop(stack, mark)
     return value
 
 
 @called
 def score(
-    actor: Actor,
+    actor: ActorArrays,
     stack: Stack,
-    slope: Reals,
     x: Integers,
     source: int,
     choice: int,
-    sums: Sums | None,
+    sums: FeatureSums | None,
     weight: float,
 ) -> float:
-    """weight × θ·ψ; or, given `sums`, add weight × ψ to them. `source` is for routing."""
+    """weight × a choice's score. Given `sums`, it adds weight × ψ to them instead.
+
+    `source` is where a job that is being routed stands in x. Choices are numbered as in `Topology`,
+    and `n_choices` stands for idling.
+    """
     net, mark = actor.net, int(stack.top[0])
     if choice == net.n_choices:
         return 0.0
     if choice < net.n_options:
-        target = push_way(actor, stack, x, source, choice)
-        pressure = _pressure(actor, x, net.n_buffers, target)
-        return weight * pressure + _take_back(actor, stack, slope, mark, sums, weight)
+        penalty = _penalty(actor, x, net.n_buffers, _push_jump(actor, stack, x, source, choice))
+        return weight * penalty + _pop_score(actor, stack, mark, sums, weight)
     activity, queue = choice - net.n_options, net.move_source[choice]
-    push(actor.layout, stack, actor.moves.placing[activity], 1.0)
-    total = _take_back(actor, stack, slope, mark, sums, weight)
+    potential.push(actor.basis, stack, actor.taking[activity], 1.0)
+    total = _pop_score(actor, stack, mark, sums, weight)
     junction, weight = net.next_junction[queue], weight * actor.speed[activity]
     start, stop = net.option_start[junction], net.option_start[junction + 1]
     if stop - start > 1 and not net.is_draw[junction]:  # the job will take its best option
         least, best = np.inf, start
         for option in range(start, stop):
-            own = _pressure(actor, x, queue, push_way(actor, stack, x, queue, option))
-            own += _take_back(actor, stack, slope, mark, None, 1.0)
+            own = _penalty(actor, x, queue, _push_jump(actor, stack, x, queue, option))
+            own += _pop_score(actor, stack, mark, None, 1.0)
             if own < least:
                 least, best = own, option
         if sums is None:
             return total + weight * least
         start, stop = best, best + 1
     for option in range(start, stop):
-        share = actor.chance[option] if stop - start > 1 else 1.0
-        target = push_way(actor, stack, x, queue, option)
-        total += weight * share * _pressure(actor, x, queue, target)
-        total += _take_back(actor, stack, slope, mark, sums, weight * share)
+        share = weight * (actor.probability[option] if stop - start > 1 else 1.0)
+        total += share * _penalty(actor, x, queue, _push_jump(actor, stack, x, queue, option))
+        total += _pop_score(actor, stack, mark, sums, share)
     return total
 
 
 @inlined
-def may_idle(actor: Actor, decision: int) -> bool:
+def may_idle(actor: ActorArrays, decision: int) -> bool:
+    """Whether a decision is that of a server which may idle beside a waiting job."""
     return decision >= actor.net.n_routings and actor.may_idle[decision - actor.net.n_routings] > 0
 
 
 @called
-def _is_crowded(actor: Actor, x: Integers) -> bool:
+def _is_crowded(actor: ActorArrays, x: Integers) -> bool:
     jobs = 0
     for queue in range(actor.net.n_buffers):
         jobs += x[queue]
@@ -156,58 +137,56 @@ def _is_crowded(actor: Actor, x: Integers) -> bool:
 
 @inlined
 def fill_scores(
-    actor: Actor,
+    actor: ActorArrays,
     stack: Stack,
-    slope: Reals,
     x: Integers,
     source: int,
     decision: int,
     shifts: Reals,
     out: Reals,
 ) -> float:
-    """Infinite for an illegal choice. Returns the least of them and of idling's.
+    """Write each choice's score, infinite if it is illegal. Returns the least, with idling's.
 
-    `shifts` is for PPO: a number to add to each choice's score, and then a weight for θ·ψ.
+    `shifts` is PPO's: a number to add to each choice's score, and last a factor on θ·ψ.
     """
     net, least = actor.net, np.inf
     start, stop = net.choice_start[decision], net.choice_start[decision + 1]
     for choice in range(start, stop):
         out[choice] = np.inf
         if is_legal(net, x, choice):
-            own = score(actor, stack, slope, x, source, choice, None, 1.0)
+            own = score(actor, stack, x, source, choice, None, 1.0)
             out[choice] = shifts[net.n_choices] * own + shifts[choice]
             least = min(least, out[choice])
     if not may_idle(actor, decision):
         return least
     if -NEVER < least < np.inf and _is_crowded(actor, x):
-        for choice in range(start, stop):
+        for choice in range(start, stop):  # so far below idling's 0 that it is never chosen
             out[choice] -= least + NEVER
         return -NEVER
     return min(least, 0.0)
 
 
 @inlined
-def to_chances(actor: Actor, decision: int, least: float, scores: Reals) -> float:
-    """Returns the chance of idling."""
+def softmax(actor: ActorArrays, decision: int, least: float, scores: Reals) -> None:
+    """Turn a decision's scores into probabilities. That of idling goes to the place `n_choices`."""
     start, stop = actor.net.choice_start[decision], actor.net.choice_start[decision + 1]
     total = idle = math.exp(least) if may_idle(actor, decision) and least > -NEVER else 0.0
     for choice in range(start, stop):
         above = scores[choice] - least
         scores[choice] = 1.0 if above == 0 else math.exp(-above) if above < NEVER else 0.0
         total += scores[choice]
-    if total == 0:
-        return 1.0
+    if total == 0:  # no choice is legal
+        total = idle = 1.0
+    scores[actor.net.n_choices] = idle / total
     for choice in range(start, stop):
         scores[choice] /= total
-    return idle / total
 
 
 @inlined
-def draw_choice(
-    net: TopologyArrays, decision: int, chances: Reals, idle: float, draw: float
-) -> int:
-    chosen, left = net.n_choices, draw - idle
+def draw_choice(net: TopologyArrays, decision: int, probabilities: Reals, draw: float) -> int:
+    """The choice on which a uniform draw falls."""
+    chosen, left = net.n_choices, draw - probabilities[net.n_choices]
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
-        if left >= 0 and chances[choice] > 0:
-            chosen, left = choice, left - chances[choice]
+        if left >= 0 and probabilities[choice] > 0:
+            chosen, left = choice, left - probabilities[choice]
     return chosen

@@ -1,7 +1,13 @@
-"""The critic V = w·φ, by least-squares temporal differences on the newest probes.
+"""The critic V = w·φ, fitted by least-squares temporal differences on the newest probes.
 
-It asks for E[(φ − τ·Lφ) · δ] = 0, with states weighted by time / (1 + cost). With τ = 0 that is
-LSTD(0); τ leans it towards small errors δ, which are the noise of the actor's gradient.
+With δ = c − g + w·Lφ, each update takes half a step towards the w for which
+
+    E[(φ − τ·Lφ) · δ] = 0
+
+With τ = 0 that is LSTD(0), and as τ grows it turns into least squares on δ. A τ between the two
+keeps δ small, which is the noise of the actor's gradient. φ − τ·Lφ are the *instruments*. The mean
+weights each state by its time over (c + a job's mean holding cost), so that the few states with
+long queues do not govern the fit.
 """
 
 from typing import Any
@@ -11,55 +17,62 @@ from scipy import sparse
 
 from rl_routing.learners.common.actor_critic.drift import COST, PHASE, TOTAL_RATE
 from rl_routing.learners.common.actor_critic.features import Features
-from rl_routing.learners.common.actor_critic.replay import Batch, centred
-from rl_routing.learners.common.actor_critic.ridge_solver import Broad, Scaling
+from rl_routing.learners.common.actor_critic.replay import CriticBatch, centred
+from rl_routing.learners.common.actor_critic.ridge_solver import BroadStates, RidgeSolver
 from rl_routing.support.arrays import Integers, Reals
 
-BATCHES = 5  # that fill the rows
-LEANING, LEANING_OF_A_STAY = 25, 0.1  # τ: so many events, or this share of a job's stay if less
+BATCHES = 5  # of as many iterations, which fill the rows
+MOST_TAU, TAU_OF_A_STAY = 25, 0.1  # τ is so many events, or this share of a job's stay if less
 STEP = 0.5
-MOST_RISE, HALVINGS = 1.25, 8  # a step is halved while it would multiply the TD error by more
-BROAD = Broad(share=0.01, least=1)
+MOST_GROWTH, HALVINGS = 1.25, 8  # a step is halved while it would multiply the TD error by more
+BROAD_STATES = BroadStates(share=0.01, least=1)
 SOLVER_STEPS = 22
-CHUNK = 64  # rows
-CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # over the longest queue seen, which may so grow
+CHUNK = 64  # rows at a time, which fit in the CPU's cache
+CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # over the longest queue seen, so that it can still grow
 EPISODE_GROUPS = 16
 RUNAWAY = 1.5  # times the median episode's largest backlog
 
 
 class Critic:
+    """The weights w, and a row for each of the newest probes.
+
+    w starts as a fitted multiple of `shape`, so that V rises in the states that it never sees. The
+    weight of the loss feature is the known loss cost, and is not fitted.
+    """
+
     def __init__(self, features: Features, shape: Reals) -> None:
-        """It starts as a multiple of `shape`, and stays so in the states that it never sees."""
-        self.features, self.weights, self.fits = features, features.fees(), 0
-        self.shape = (shape * (features.fees() == 0)).astype(np.float32)
+        self.features, self.weights, self.fits = features, features.loss_weights(), 0
+        self.is_fitted = self.weights == 0
+        self.shape = (shape * self.is_fitted).astype(np.float32)
         self.n_rows = int(max(min(max(10 * len(features), 4000), 9000), 1.25 * len(features)))
         # The rows are a ring. They are too large to save, so a loaded critic computes them again.
-        self.bases: Any = np.zeros((self.n_rows, features.size), np.float32)
-        self.drifts: Any = np.zeros((self.n_rows, len(features)), np.float32)
+        self.bases: Any = np.zeros((self.n_rows, features.size), np.float32)  # z
+        self.drifts: Any = np.zeros((self.n_rows, len(features)), np.float32)  # Lφ
         self.instruments = np.zeros_like(self.drifts)
         self.readings = np.zeros((self.n_rows, 3))
-        self.batches: list[Batch] = []
+        self.batches: list[CriticBatch] = []
         self.rows_written, self._batches_written = 0, 0
 
     @property
     def batch_size(self) -> int:
+        """The number of probes that it wants of each sample."""
         return self.n_rows // BATCHES
 
     @property
     def seen(self) -> Reals:
-        """z of the rows in use."""
+        """The basis z of each row in use."""
         return self.bases[: self.rows_written]
 
     def _states(self) -> Any:
         return sparse.vstack([batch.states for batch in self.batches], format="csr")
 
     def states(self) -> Integers | None:
-        """Of its rows, as the start of a rule's x."""
+        """The states of its rows, as the first columns of x."""
         width = self.features.topology.n_columns + 1
         return self._states()[:, :width].toarray() if self.batches else None
 
     def ceilings(self) -> Integers:
-        """The ceilings of each queue, and then of all jobs.
+        """The actor's ceilings, for each queue and then for all jobs: a little above those seen.
 
         States far above most episodes' backlogs are left out. Otherwise one episode that runs away
         would raise, in each iteration, the ceilings that are there to stop it.
@@ -75,75 +88,69 @@ class Critic:
         longest = np.append(jobs.max(axis=0).toarray(), jobs.sum(axis=1).max())
         return (CEILING_FACTOR * longest).astype(np.int64) + CEILING_MARGIN
 
-    def _write(self, batch: Batch, start: int) -> None:
+    def _write(self, batch: CriticBatch, start: int) -> None:
         rows, (p, q) = (start + np.arange(len(batch))) % self.n_rows, self.features.pairs.T
         batch.fill(self.features, rows, self.readings, self.bases, self.drifts)
-        is_free = self.features.fees() == 0  # a loss cost is given, and must not be fitted
-        events = min(LEANING, LEANING_OF_A_STAY * batch.stay)
-        leaning = (events * batch.estimates.mean_step * is_free).astype(np.float32)
+        events = min(MOST_TAU, TAU_OF_A_STAY * batch.stay)
+        # The loss feature is 0 in every state, so with τ = 0 it has no equation.
+        tau = (events * batch.estimates.mean_step * self.is_fitted).astype(np.float32)
         for part in np.array_split(rows, len(rows) // CHUNK + 1):
             z = self.bases[part]
-            self.instruments[part] = z.take(p, 1) * z.take(q, 1) - leaning * self.drifts[part]
+            self.instruments[part] = z.take(p, 1) * z.take(q, 1) - tau * self.drifts[part]
 
-    def _add(self, batch: Batch) -> None:
+    def _add(self, batch: CriticBatch) -> None:
         self.batches.append(batch)
         self.rows_written += len(batch)
         for place in range(self._batches_written, len(self.batches)):
-            self._write(
-                self.batches[place], self.rows_written - sum(map(len, self.batches[place:]))
-            )
+            start = self.rows_written - sum(map(len, self.batches[place:]))
+            self._write(self.batches[place], start)
         while sum(map(len, self.batches[1:])) >= self.n_rows:
             del self.batches[0]
         self._batches_written = len(self.batches)
 
-    def update(self, batch: Batch, flows: Reals) -> dict[str, float]:
+    def update(self, batch: CriticBatch, input_rates: Reals) -> dict[str, float]:
+        """Replace the oldest rows by a batch, take one step, and return metrics from before it."""
         self._add(batch)
-        used = slice(self.rows_written)
-        readings, drifts, instruments = (
-            self.readings[used],
-            self.drifts[used],
-            self.instruments[used],
-        )
+        readings, drifts = self.readings[: self.rows_written], self.drifts[: self.rows_written]
         cost, phase = readings[:, COST], np.unique(readings[:, PHASE], return_inverse=True)[1]
         time = 1 / readings[:, TOTAL_RATE]
         weight = time / (cost + (self.features.topology.buffer_cost.mean() or 1))
         weight /= weight.sum()
 
-        def projected(errors: Reals) -> Reals:
-            return np.asarray(
-                (weight * centred(errors, weight, phase)).astype(np.float32) @ instruments
-            )
+        def moments(errors: Reals) -> Reals:
+            """E[instruments · δ], given c + LV."""
+            delta = (weight * centred(errors, weight, phase)).astype(np.float32)
+            return np.asarray(delta @ self.instruments[: self.rows_written])
 
-        def spread(errors: Reals) -> float:
+        def root_mean_square(errors: Reals) -> float:
             return float(np.sqrt(weight @ centred(errors, weight, phase) ** 2))
 
         errors = cost + drifts @ self.weights.astype(np.float32)
-        if self.fits == 0 and (pull := -projected(drifts @ self.shape) @ self.shape) > 0:
-            self.weights = self.weights + max(projected(errors) @ self.shape / pull, 0) * self.shape
+        # The first fit begins by solving the same equation along `shape` alone.
+        if self.fits == 0 and (slope := -moments(drifts @ self.shape) @ self.shape) > 0:
+            self.weights = self.weights + max(moments(errors) @ self.shape / slope, 0) * self.shape
             errors = cost + drifts @ self.weights.astype(np.float32)
-        ridge = max(0.1 * (len(self.features) / len(cost)) ** 2, 1e-3)
-        scaling = Scaling(self.features, self.seen, flows, BROAD)
-        change = scaling.solve(
-            lambda w: -projected(drifts @ w), projected(errors), ridge, SOLVER_STEPS
-        )
+        ridge = max(0.1 * (len(self.features) / len(cost)) ** 2, 1e-3)  # on the change in w
+        solver = RidgeSolver(self.features, self.seen, input_rates, BROAD_STATES)
+        change = solver.solve(lambda w: -moments(drifts @ w), moments(errors), ridge, SOLVER_STEPS)
         # The equations can be nearly singular, and their solution then fits far worse than before.
         step, effect = STEP if self.fits else 1.0, drifts @ change.astype(np.float32)
+        td_error = root_mean_square(errors)
         for _ in range(HALVINGS):
-            if spread(errors + step * effect) <= MOST_RISE * spread(errors):
+            if root_mean_square(errors + step * effect) <= MOST_GROWTH * td_error:
                 break
             step /= 2
         self.weights = self.weights + step * change
         self.fits += 1
-        return {
-            "average_cost": float(np.average(errors, weights=time)),
-            "td_error": spread(errors),
-        }
+        return {"average_cost": float(np.average(errors, weights=time)), "td_error": td_error}
 
     def state(self) -> dict[str, Any]:
+        """What a checkpoint keeps."""
         numbers = {key: getattr(self, key) for key in ("weights", "fits", "rows_written")}
         return numbers | {"batches": [batch.state() for batch in self.batches]}
 
     def load_state(self, state: dict[str, Any]) -> None:
-        self.weights, self.fits = state["weights"], state["fits"]
-        self.batches = [Batch.from_state(self.features.topology, own) for own in state["batches"]]
+        """Restore it. The next update computes the rows again."""
+        self.weights, self.fits, topology = state["weights"], state["fits"], self.features.topology
+        self.batches = [CriticBatch.from_state(topology, own) for own in state["batches"]]
         self.rows_written, self._batches_written = state["rows_written"], 0

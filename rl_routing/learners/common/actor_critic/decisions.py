@@ -1,204 +1,170 @@
-"""Goes along a path, and reviews each decision in the state in which it was made.
+"""Replaying a path, to sum the advantages of each decision in the state in which it was made.
 
-Routing lasts, and so does a unit's choice where service cannot be interrupted. A preemptive unit's
-choice holds only until the next event. It counts by time, so it is looked at when a probe is taken,
-and matters to the path only if the service ends.
+A route, or a placement outside a preemptive group, is visited when it happens. A preemptive group's
+decisions are visited at each probe, and when one of its services ends; see advantages.py. Decisions
+that the shield made, and those with only one possible choice, are passed over.
 """
 
-from rl_routing.engine import called, compiled, inlined
-from rl_routing.learners.common.actor_critic.advantages import LASTING, add_advantages
-from rl_routing.learners.common.actor_critic.gradient_sums import (
-    NEGLIGIBLE,
-    Review,
-    add_outcome,
-    close,
-    draw_pair,
-    n_likelier,
-    open_decision,
-)
-from rl_routing.learners.common.actor_critic.lookahead import (
-    Scratch,
-    activities,
-    find_slopes,
-    go_back,
-    has_free_unit,
-    list_asked,
-    marks,
-    put_units,
-    total_rate,
-    weigh,
-)
-from rl_routing.learners.common.actor_critic.paths import (
-    Path,
-    apply_changes,
-    begin,
-    follow_job,
-    keep,
-    set_column,
-)
-from rl_routing.learners.common.actor_critic.teams import free_team, to_shares, true_choice
+from rl_routing.engine import called, compiled
+from rl_routing.learners.common.actor_critic import advantages, gradient_sums, lookahead
+from rl_routing.learners.common.actor_critic.drift import ProbedPath
+from rl_routing.learners.common.actor_critic.gradient_sums import GradientSums
+from rl_routing.learners.common.actor_critic.lookahead import Lookahead, keep
+from rl_routing.markov import paths
+from rl_routing.markov import state as chain
+from rl_routing.markov.clocks import total_rate
+from rl_routing.markov.jumps import NONE
+from rl_routing.markov.paths import EpisodePath
 from rl_routing.support.arrays import Reals
 
-AT_A_PROBE = -1  # in place of the activity that ends
-
 
 @called
-def _review_lasting(
-    s: Scratch,
-    review: Review,
+def _visit_decision(
+    look: Lookahead,
+    sums: GradientSums,
     source: int,
     decision: int,
-    choice: int,
+    made: int,
     place: int,
-    error: float,
-    rows: Reals,
+    e: float,
+    differences: Reals,
 ) -> None:
-    idle = weigh(s, source, decision)
-    if n_likelier(s, decision, idle, 0.0) > 1:
-        open_decision(s, review, decision, idle)
-        draw_pair(s, review, source, decision, choice, idle, 1.0, rows)
-        add_outcome(s, review, decision, choice, error)
-        if n_likelier(s, decision, idle, NEGLIGIBLE) > 1:
-            add_advantages(s, review, source, decision, idle, place, LASTING, 1.0)
-        close(s, review, source, decision)
-
-
-@inlined
-def _expect_ends(s: Scratch, review: Review, server: int, error: float) -> None:
-    """Take away the mean of what `add_outcome` adds when a service ends."""
-    first, mean_rate = s.actor.net.n_options, 0.0
-    for activity in activities(s, server):
-        mean_rate += s.chances[first + activity] * s.plan.rate[activity]
-    for activity in activities(s, server):
-        excess = s.chances[first + activity] * (s.plan.rate[activity] - mean_rate)
-        if abs(excess) > NEGLIGIBLE * mean_rate:
-            review.excess[first + activity] -= excess * error
+    """Visit a decision that is made once. `place` is the next of the deciding servers."""
+    lookahead.fill_probabilities(look, source, decision)
+    if advantages.n_likelier(look, decision, 0.0) > 1:
+        gradient_sums.open_decision(look, sums, decision)
+        gradient_sums.add_fisher_pair(look, sums, source, decision, made, 1.0, differences)
+        advantages.add_path_term(look, sums, decision, made, e)
+        advantages.add_critic_term(look, sums, source, decision, place, False, 1.0)
+        gradient_sums.close_decision(look, sums, source, decision)
 
 
 @called
-def _review_team(
-    s: Scratch,
-    review: Review,
+def _visit_group(
+    look: Lookahead,
+    sums: GradientSums,
     first: int,
-    fired: int,
-    gap: float,
-    rate: float,
-    error: float,
-    rows: Reals,
+    served: int,
+    time: float,
+    all_clocks: float,
+    e: float,
+    differences: Reals,
 ) -> None:
-    """Place its units again: for a probe's `gap`, or as the activity `fired` ends.
+    """Place the units of a server's preemptive group again, as they were, and visit each decision.
 
-    `rate` is that of all clocks.
+    That is at a probe which stands for so much `time`, with `served` NONE; or else as a service of
+    that activity ends. `all_clocks` is the total rate.
     """
-    net, plan, before, outside = s.actor.net, s.plan, marks(s), s.actor.net.n_buffers
-    free_team(s, first)
-    for place in range(plan.team_start[first], plan.team_stop[first]):
-        server = plan.team[place]
-        decision, events = net.n_routings + server, gap / rate * plan.mean_rate[server]
-        while has_free_unit(s, server):
-            choice = true_choice(s, server)
-            is_due = fired in (AT_A_PROBE, choice - net.n_options)
-            idle = weigh(s, outside, decision) if is_due else 0.0
-            if is_due and n_likelier(s, decision, idle, 0.0) > 1:
-                idle = to_shares(s, server, choice, idle, rate)
-                open_decision(s, review, decision, idle)
-                if fired == AT_A_PROBE:
-                    _expect_ends(s, review, server, error * gap / rate)
-                    draw_pair(s, review, outside, decision, choice, idle, events, rows)
-                    if n_likelier(s, decision, idle, NEGLIGIBLE) > 1:
-                        add_advantages(s, review, outside, decision, idle, place, first, events)
-                else:
-                    add_outcome(s, review, decision, choice, error / s.true_units[fired])
-                close(s, review, outside, decision)
-            if choice == net.n_choices:
+    state, net, before, outside = (
+        look.state,
+        look.actor.net,
+        lookahead.mark(look),
+        look.actor.net.n_buffers,
+    )
+    chain.free_group(state, first)
+    for place in range(state.servers.member_start[first], state.servers.member_stop[first]):
+        server = state.servers.member[place]
+        decision = net.n_routings + server
+        weight = time * look.mean_rate[server]  # one mean service counts as one decision
+        while chain.has_free_unit(state, server):
+            made = chain.actual_choice(state, server)
+            is_due = served in (NONE, made - net.n_options)
+            if is_due:
+                lookahead.fill_probabilities(look, outside, decision)
+            if is_due and advantages.n_likelier(look, decision, 0.0) > 1:
+                chain.to_time_shares(state, server, made, look.probabilities, all_clocks)
+                gradient_sums.open_decision(look, sums, decision)
+                if served == NONE:
+                    advantages.subtract_path_terms_mean(look, sums, server, e * time)
+                    gradient_sums.add_fisher_pair(
+                        look, sums, outside, decision, made, weight, differences
+                    )
+                    advantages.add_critic_term(look, sums, outside, decision, place, True, weight)
+                else:  # any of the activity's units may be the one that ended
+                    advantages.add_path_term(
+                        look, sums, decision, made, e / state.actual_units[served]
+                    )
+                gradient_sums.close_decision(look, sums, outside, decision)
+            if made == net.n_choices:
                 break
-            put_units(s, choice - net.n_options, 1)
-    go_back(s, before)
+            chain.add_units(state, made - net.n_options, 1)
+    lookahead.go_back(look, before)
 
 
 @called
-def _review_event(
-    s: Scratch, review: Review, path: Path, step: int, error: float, rows: Reals
+def _visit_event(
+    look: Lookahead, sums: GradientSums, path: EpisodePath, step: int, e: float, differences: Reals
 ) -> None:
-    net, plan, source, option = s.actor.net, s.plan, path.sources[step], path.options[step]
-    activity, is_own = path.moves[step] - net.n_options, path.is_own[step]
-    if 0 <= activity < net.n_choices - net.n_options:
-        if not plan.preemptive[plan.server[activity]]:
-            put_units(s, activity, -1)
-            keep(s, True)
-        elif is_own and error and plan.is_fleeting[plan.server[activity]]:
-            _review_team(
-                s, review, plan.server[activity], activity, 0.0, total_rate(s), error, rows
-            )
-    if is_own and 0 <= option < net.n_options and not net.is_draw[net.choice_decision[option]]:
-        junction = net.choice_decision[option]
-        _review_lasting(s, review, source, junction, option, 0, error, rows)
-    follow_job(s, path, step, True)
+    """Visit the end of a service and the routing of its job, or of an arrival, and move the job."""
+    state, net, served, option = look.state, look.actor.net, path.served[step], path.options[step]
+    chain.release_unit(state, served)
+    keep(look, True)
+    if path.unshielded[step]:
+        if e and served != NONE:
+            server = state.servers.of_activity[served]
+            if state.servers.in_preemptive_group[server]:
+                all_clocks = total_rate(state.clocks, state.x)
+                _visit_group(look, sums, server, served, 0.0, all_clocks, e, differences)
+        if 0 <= option < net.n_options and not net.is_draw[net.choice_decision[option]]:
+            junction = net.choice_decision[option]
+            _visit_decision(look, sums, path.sources[step], junction, option, 0, e, differences)
+    paths.move_job(state, path, step)
 
 
 @called
-def _review_placements(
-    s: Scratch, review: Review, path: Path, step: int, error: float, rows: Reals
+def _visit_placements(
+    look: Lookahead, sums: GradientSums, path: EpisodePath, step: int, e: float, differences: Reals
 ) -> None:
-    net = s.actor.net
-    list_asked(s, path.sources[step], path.targets[step])
-    keep(s, True)
-    for place in range(s.n_asked[0]):
-        server, choice = s.asked[place], 0
-        while has_free_unit(s, server) and choice < net.n_choices:
-            choice = true_choice(s, server)
-            if path.is_own[step + 1]:
-                decision = net.n_routings + server
-                _review_lasting(s, review, net.n_buffers, decision, choice, place, error, rows)
-            if choice < net.n_choices:
-                put_units(s, choice - net.n_options, 1)
-                keep(s, True)
-
-
-@inlined
-def _look_ahead(s: Scratch, review: Review, path: Path, step: int) -> None:
-    """Take up the units and the factors of the next step."""
-    net, at = s.actor.net, path.next_change[0]
-    while path.changes[at] <= step + 1:
-        activity = path.changes[at + 1] - s.plan.units_at
-        if 0 <= activity < net.n_choices - net.n_options:
-            s.true_units[activity] = path.changes[at + 2]
-        else:
-            set_column(s, path.changes[at + 1], path.changes[at + 2], True)
-        at += 3
+    """Visit, and make, the placements that follow a step's event outside preemptive groups."""
+    state, net = look.state, look.actor.net
+    chain.list_deciding(state, path.sources[step], path.targets[step])
+    for place in range(state.n_deciding[0]):
+        server = state.deciding[place]
+        while chain.has_free_unit(state, server):
+            made, decision = chain.actual_choice(state, server), net.n_routings + server
+            keep(look, True)
+            if path.unshielded[step + 1]:
+                _visit_decision(look, sums, net.n_buffers, decision, made, place, e, differences)
+            if made == net.n_choices:
+                break
+            chain.add_units(state, made - net.n_options, 1)
 
 
 @compiled
-def review_path(
-    s: Scratch,
-    review: Review,
-    path: Path,
+def sum_advantages(
+    look: Lookahead,
+    sums: GradientSums,
+    own: ProbedPath,
     gap: float,
     total_rates: Reals,
-    errors: Reals,
-    from_probes: Reals,
-    rows: Reals,
+    e_before: Reals,
+    e_at: Reals,
+    differences: Reals,
 ) -> None:
-    """e for an event is `errors` of the next probe, and for a probe's own step `from_probes`."""
-    net, plan, number = s.actor.net, s.plan, 0
-    begin(s, path)
-    find_slopes(s)
-    for activity in range(net.n_choices - net.n_options):
-        s.true_units[activity] = s.x[plan.units_at + activity]
+    """Add all the decisions of one episode to the sums.
+
+    A probe stands for `gap` steps. By probe, `e_before` is e for the events since the one before,
+    and `e_at` is e for its own step. `differences` is for `add_fisher_pair`.
+    """
+    state, path, probe = look.state, own.path, 0
+    paths.start(state, path)
+    keep(look, False)
+    lookahead.find_gradients(look)
+    look.shifts_at[0] = own.shifts_at[0]
     for step in range(path.n_steps - 1):
-        while path.probes[number] == step:
-            error = from_probes[number]
-            for server in range(net.n_servers * path.is_own[step]):
-                if plan.leads[server]:
-                    _review_team(
-                        s, review, server, AT_A_PROBE, gap, total_rates[number], error, rows
-                    )
-            number += 1
-        _review_event(s, review, path, step, errors[number], rows)
-        _look_ahead(s, review, path, step)
+        while own.probes[probe] == step:
+            rate, e = total_rates[probe], e_at[probe]
+            for server in range(state.net.n_servers):
+                if path.unshielded[step] and state.servers.opens_group[server]:
+                    _visit_group(look, sums, server, NONE, gap / rate, rate, e, differences)
+            probe += 1
+        _visit_event(look, sums, path, step, e_before[probe], differences)
+        look.shifts_at[0] = own.shifts_at[step + 1]
+        paths.read_ahead(state, path, step + 1)
         if not path.restarts[step]:
-            _review_placements(s, review, path, step, errors[number], rows)
-        apply_changes(s, path, step + 1, True)
-        activity = path.moves[step] - net.n_options
-        if 0 <= activity < net.n_choices - net.n_options:
-            set_column(s, plan.units_at + activity, s.true_units[activity], True)
+            _visit_placements(look, sums, path, step, e_before[probe], differences)
+        paths.update_columns(state, path, step + 1)
+        served = path.served[step]
+        if served != NONE:  # the path lists no update if a released unit took the same activity
+            paths.set_column(state, state.jumps.units_at + served, state.actual_units[served])
+        keep(look, True)

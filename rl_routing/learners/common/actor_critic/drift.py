@@ -1,112 +1,110 @@
-"""At random steps of a path, every clock is fired on the scratch state, at its estimated rate.
+"""The drift Lφ = Σ over the clocks of  rate · Δφ, and the TD error, at the probes.
 
-That gives Lφ, the features' expected rate of change, and the TD error δ = cost + w·Lφ.
+w·Lφ includes the expected rate of loss costs, since V rises by each one as it is paid.
 """
 
+from typing import NamedTuple
+
 from rl_routing.engine import called, compiled
-from rl_routing.learners.common.actor_critic.lookahead import (
-    Scratch,
-    abandon,
-    activities,
-    arrival_rate,
-    find_slopes,
-    fire,
-    go_back,
-    marks,
-    serve,
-    total_rate,
-    weigh,
-)
-from rl_routing.learners.common.actor_critic.paths import (
-    Path,
-    apply_changes,
-    begin,
-    follow_job,
-    go_to,
-)
-from rl_routing.learners.common.actor_critic.potential import Sums, spread, take_sums
-from rl_routing.learners.common.actor_critic.teams import free_team, to_shares, true_choice
+from rl_routing.learners.common.actor_critic import lookahead
+from rl_routing.learners.common.actor_critic.lookahead import Lookahead, keep
+from rl_routing.learners.common.actor_critic.potential import FeatureSums, complete_sums, take_sums
+from rl_routing.markov import paths
+from rl_routing.markov import state as chain
+from rl_routing.markov.clocks import clock_rate, phase, service_rate, total_rate
 from rl_routing.support.arrays import Integers, Reals
 
-COST, PHASE, TOTAL_RATE = range(3)  # a probe's readings
+COST, PHASE, TOTAL_RATE = range(3)  # a probe's *readings*: c, a profile's phase, all clocks' rate
+
+
+class ProbedPath(NamedTuple):
+    """An episode's path, with its probes."""
+
+    path: paths.EpisodePath
+    probes: Integers  # their steps, in order; the last is past the end
+    shifts_at: Integers  # by step, and one more; see `Lookahead`
 
 
 @called
-def _average_unit(s: Scratch, server: int, rate: float) -> None:
-    """Replace its choice by its shares. The noise of that draw in δ would swamp the gradient."""
-    net, before = s.actor.net, marks(s)
-    free_team(s, server)
-    to_shares(
-        s, server, true_choice(s, server), weigh(s, net.n_buffers, net.n_routings + server), rate
-    )
-    for activity in activities(s, server):
-        s.mean_units[activity] = s.chances[net.n_options + activity]
-    go_back(s, before)
+def _average_over_choices(look: Lookahead, server: int, all_clocks: float) -> None:
+    """Give a lone preemptive unit's clocks their mean rates, in place of those of its one draw.
+
+    The noise of that draw in δ would swamp the gradient.
+    """
+    state, net, before = look.state, look.actor.net, lookahead.mark(look)
+    chain.free_group(state, server)
+    lookahead.fill_probabilities(look, net.n_buffers, net.n_routings + server)
+    made = chain.actual_choice(state, server)
+    chain.to_time_shares(state, server, made, look.probabilities, all_clocks)
+    for activity in chain.activities(state, server):
+        rate = look.probabilities[net.n_options + activity] * service_rate(state.clocks, activity)
+        look.rates[state.clocks.services_at + activity] = rate
+    lookahead.go_back(look, before)
 
 
 @called
-def _drift(s: Scratch, is_own: int, rate: float, sums: Sums | None) -> float:
-    """w·Lφ, with the loss costs. `rate` is that of all clocks."""
-    net, plan, total = s.actor.net, s.plan, 0.0
-    find_slopes(s)
-    for activity in range(net.n_choices - net.n_options):
-        s.mean_units[activity] = s.x[plan.units_at + activity]
-    for server in range(net.n_servers * is_own):
-        if plan.stands_alone[server]:
-            _average_unit(s, server, rate)
-    for stream in range(net.n_streams):
-        total += fire(s, -1, stream, sums, arrival_rate(s, stream))
-    for activity in range(net.n_choices - net.n_options):
-        if s.mean_units[activity]:
-            total += serve(s, activity, sums, s.mean_units[activity])
-    for queue in range(net.n_buffers * s.actor.moves.can_lose):
-        giving_up = plan.abandon_rate[queue] * s.x[plan.waiting_at + queue]
-        if giving_up:
-            total += abandon(s, queue, sums, giving_up)
+def _drift(look: Lookahead, unshielded: int, all_clocks: float, sums: FeatureSums | None) -> float:
+    """LV in the present state. It adds Lφ to any sums. `all_clocks` is the total rate."""
+    state, total = look.state, 0.0
+    lookahead.find_gradients(look)
+    for clock in range(state.clocks.count):
+        look.rates[clock] = clock_rate(state.clocks, state.x, clock)
+    for server in range(state.net.n_servers):
+        if unshielded and state.servers.is_lone_unit[server]:
+            _average_over_choices(look, server, all_clocks)
+    for clock in range(state.clocks.count):
+        if look.rates[clock]:
+            total += lookahead.try_clock(look, clock, sums, look.rates[clock])
     return total
 
 
 @called
-def _read(s: Scratch, readings: Reals, row: int) -> None:
-    cost = phase = 0.0
-    for queue in range(s.actor.net.n_buffers):
-        cost += s.plan.holding_cost[queue] * s.x[queue]
-    for stream in range(s.actor.net.n_streams):
-        column = s.plan.factor_column[stream]
-        if column >= 0:
-            phase += s.x[column] / (stream + 2**0.5)  # one number for each set of factors
-    readings[row, COST], readings[row, PHASE] = cost, phase
-    readings[row, TOTAL_RATE] = total_rate(s)
+def _read(look: Lookahead, readings: Reals, row: int) -> None:
+    state, cost = look.state, 0.0
+    for queue in range(state.net.n_buffers):
+        cost += look.holding_cost[queue] * state.x[queue]
+    readings[row, COST] = cost
+    readings[row, PHASE] = phase(state.clocks, state.x)
+    readings[row, TOTAL_RATE] = total_rate(state.clocks, state.x)
 
 
 @compiled
 def probe_path(
-    s: Scratch, path: Path, readings: Reals, errors: Reals, kept_as: Integers, states: Integers
+    look: Lookahead,
+    own: ProbedPath,
+    readings: Reals,
+    errors: Reals,
+    kept_as: Integers,
+    states: Integers,
 ) -> None:
-    """Fill the readings and, unless it is empty, δ. A probe that is `kept_as` a row leaves there
-    its state and then whether the shield was off.
+    """Replay a path, and write each probe's readings and, unless `errors` is empty, its c + LV.
+
+    A probe that is `kept_as` a row of `states` writes its x there, and then `unshielded`.
     """
-    number = 0
-    begin(s, path)
+    state, path, probe = look.state, own.path, 0
+    paths.start(state, path)
     for step in range(path.n_steps):
-        while path.probes[number] == step:
-            _read(s, readings, number)
+        keep(look, False)
+        look.shifts_at[0] = own.shifts_at[step]
+        while own.probes[probe] == step:
+            _read(look, readings, probe)
             if len(errors):
-                drift = _drift(s, path.is_own[step], readings[number, TOTAL_RATE], None)
-                errors[number] = readings[number, COST] + drift
-            if kept_as[number] >= 0:
-                for column in range(s.plan.waiting_at):
-                    states[kept_as[number], column] = s.x[column]
-                states[kept_as[number], s.plan.waiting_at] = path.is_own[step]
-            number += 1
-        follow_job(s, path, step, False)
-        apply_changes(s, path, step + 1, False)
+                drift = _drift(look, path.unshielded[step], readings[probe, TOTAL_RATE], None)
+                errors[probe] = readings[probe, COST] + drift
+            if kept_as[probe] >= 0:
+                for column in range(state.jumps.n_columns):
+                    states[kept_as[probe], column] = state.x[column]
+                states[kept_as[probe], state.jumps.n_columns] = path.unshielded[step]
+            probe += 1
+        paths.move_job(state, path, step)
+        paths.update_columns(state, path, step + 1)
+    keep(look, False)
 
 
 @compiled
 def probe_states(
-    s: Scratch,
-    sums: Sums,
+    look: Lookahead,
+    sums: FeatureSums,
     states: Integers,
     shifts_at: Integers,
     rows: Integers,
@@ -114,14 +112,15 @@ def probe_states(
     bases: Reals,
     drifts: Reals,
 ) -> None:
-    """Leave the readings, z and Lφ of each state in its row."""
-    layout = s.actor.layout
+    """Write the readings, z and Lφ of each kept state to its row of the three arrays."""
+    basis, last = look.actor.basis, look.state.jumps.n_columns
     for number in range(len(rows)):
-        row, s.shifts_at[0] = rows[number], shifts_at[number]
-        go_to(s, states[number])
-        _read(s, readings, row)
-        _drift(s, states[number, s.plan.waiting_at], readings[row, TOTAL_RATE], sums)
-        spread(layout, s.stack, sums)
-        take_sums(layout, sums, drifts, row)
-        for p in range(layout.size):
-            bases[row, p] = s.stack.z[p]
+        row, look.shifts_at[0] = rows[number], shifts_at[number]
+        paths.go_to(look.state, states[number])
+        keep(look, False)
+        _read(look, readings, row)
+        _drift(look, states[number, last], readings[row, TOTAL_RATE], sums)
+        complete_sums(basis, look.stack, sums)
+        take_sums(basis, sums, drifts, row)
+        for p in range(basis.size):
+            bases[row, p] = look.stack.z[p]

@@ -1,90 +1,185 @@
-"""Which products of basis functions are features, the most useful first."""
+"""The two sets of features: `BY_QUEUE` for a small network, and `BY_SERVER` for a large one.
+
+Sums by server leave out too much on a re-entrant line, and products of single queues grow as the
+square of their number, so both are needed. Each ranks the products of its basis functions, and the
+first so many are the features.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from rl_routing.engine import row_layout_of
-from rl_routing.learners.common.actor_critic.aggregates import NOWHERE, Counts, Kind, is_small
-from rl_routing.learners.common.actor_critic.visits import Outlook
+from rl_routing.learners.common.actor_critic import first_potential
+from rl_routing.learners.common.actor_critic.aggregates import (
+    NOWHERE,
+    Aggregates,
+    Kind,
+    aggregates_by_queue,
+    aggregates_by_server,
+    distinct_queues,
+)
+from rl_routing.learners.common.actor_critic.features import Features
+from rl_routing.learners.common.actor_critic.visits import ExpectedVisits
+from rl_routing.learners.common.rate_estimates import RateEstimates
+from rl_routing.markov.servers import shares_a_queue
+from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-MOST_ON_SMALL, MOST_ON_LARGE = 2600, 6000
-NEVER = 99
+FEW_QUEUES, MOST_QUEUES, FEW_SERVERS = 10, 60, 24
+LEAST_FEATURES_PER_QUEUE = 4
+NEVER = 99  # the tier of a product that is no feature
 
 
-class _Basis:
-    """By basis function. The first is the constant, of no kind."""
+class _Labels:
+    """Each basis function's aggregate, with its kind, queue and server. The constant has none."""
 
-    def __init__(self, counts: Counts) -> None:
-        count = np.repeat(np.arange(len(counts.kind)), 1 + 2 * counts.curved)
-        self.count, self.kind, self.queue, self.server = (
+    def __init__(self, aggregates: Aggregates) -> None:
+        own = np.repeat(np.arange(len(aggregates.kind)), 1 + 2 * aggregates.curved)
+        self.aggregate, self.kind, self.queue, self.server = (
             np.append(NOWHERE, field)
-            for field in (count, counts.kind[count], counts.queue[count], counts.server[count])
+            for field in (own, aggregates.kind[own], aggregates.queue[own], aggregates.server[own])
         )
-        self.is_plain = np.isin(np.arange(counts.size), counts.first)
+        self.is_linear = np.isin(np.arange(aggregates.size), aggregates.first)  # and not a curve
 
     def of(self, *kinds: Kind) -> Flags:
         return np.isin(self.kind, kinds)
 
 
-def _both(one: Flags, other: Flags | None = None) -> Flags:
-    """[basis, basis], in either order."""
+class _Ranking(NamedTuple):
+    """An order of the products: some squares, each basis function alone, and then the tiers."""
+
+    squared: Flags  # by basis function
+    tiers: list[Flags]  # each [basis, basis]
+    distances: Reals  # [basis, basis]; within a tier, the least comes first
+
+
+def _products(one: Flags, other: Flags | None = None) -> Flags:
+    """[basis, basis]: the pairs of one and the other, in either order; or of one and itself."""
     pairs = np.outer(one, one if other is None else other)
     return pairs | pairs.T
 
 
-def _distances(outlook: Outlook, basis: _Basis) -> Reals:
-    """The fewest steps, of both counts' jobs together, after which they are at the same server."""
-    topology = outlook.network.topology
-    steps = sparse.csgraph.shortest_path(outlook.onward, unweighted=True, indices=basis.queue)
-    steps[basis.queue == NOWHERE] = np.inf
+def _distances(visits: ExpectedVisits, labels: _Labels) -> Reals:
+    """The fewest steps, of two aggregates' jobs together, after which they are at one server."""
+    topology = visits.topology
+    steps = sparse.csgraph.shortest_path(visits.routing, unweighted=True, indices=labels.queue)
+    steps[labels.queue == NOWHERE] = np.inf
     distances = np.full((len(steps),) * 2, np.inf)
     for server in np.unique(topology.activity_server):
         own = steps[:, topology.activity_queue[topology.activity_server == server]].min(axis=1)
-        own[basis.server == server], own[basis.of(Kind.FACTOR)] = 0, 1
+        own[labels.server == server], own[labels.of(Kind.FACTOR)] = 0, 1
         distances = np.minimum(distances, own[:, None] + own)
-    return np.where(basis.count[:, None] == basis.count, -1, distances)
+    return np.where(labels.aggregate[:, None] == labels.aggregate, -1, distances)
 
 
-def _tiers_on_small(basis: _Basis, distances: Reals) -> list[Flags]:
-    here = basis.of(Kind.HERE)
-    meeting = _both(basis.is_plain) & np.isfinite(distances)
-    return [meeting | _both(here, here | basis.is_plain), np.ones_like(meeting)]
+def _ranking_by_queue(visits: ExpectedVisits, labels: _Labels) -> _Ranking:
+    """First the aggregates whose jobs can meet, and the products with a backlog; then the rest."""
+    backlog, distances = labels.of(Kind.BACKLOG), _distances(visits, labels)
+    meeting = _products(labels.is_linear) & np.isfinite(distances)
+    tiers = [meeting | _products(backlog, backlog | labels.is_linear), np.ones_like(meeting)]
+    return _Ranking(labels.is_linear, tiers, distances)
 
 
-def _tiers_on_large(outlook: Outlook, basis: _Basis) -> list[Flags]:
-    serves = row_layout_of(outlook.network.topology).serves
-    feeds = (outlook.onward @ serves.T).toarray() > 0  # [queues, servers]
+def _ranking_by_server(visits: ExpectedVisits, labels: _Labels) -> _Ranking:
+    """Each server's own sums, all workloads, neighbours' backlogs, and a queue with the next's."""
+    serves = row_layout_of(visits.topology).serves
+    feeds = (visits.routing @ serves.T).toarray() > 0  # [queues, servers]
     adjacent = serves @ (feeds + serves.T) > 0
-    sums = basis.of(Kind.FREE, Kind.HERE, Kind.NEXT, Kind.TO_COME)
-    overall, here = (
-        basis.of(Kind.TOTAL, Kind.FACTOR),
-        basis.of(Kind.HERE, Kind.FREE) & basis.is_plain,
-    )
-    feeding = np.outer(basis.queue != NOWHERE, here) & feeds[basis.queue][:, basis.server]
-    return [
-        _both(sums) & (basis.server[:, None] == basis.server) | _both(overall, overall | sums),
-        _both(basis.of(Kind.TO_COME)),
-        _both(here) & (adjacent | adjacent.T)[basis.server][:, basis.server],
+    sums = labels.of(Kind.FREE_UNITS, Kind.BACKLOG, Kind.NEXT, Kind.WORKLOAD)
+    overall = labels.of(Kind.TOTAL, Kind.FACTOR)
+    backlog = labels.of(Kind.BACKLOG, Kind.FREE_UNITS) & labels.is_linear
+    feeding = np.outer(labels.queue != NOWHERE, backlog) & feeds[labels.queue][:, labels.server]
+    at_one_server = labels.server[:, None] == labels.server
+    tiers = [
+        _products(sums) & at_one_server | _products(overall, overall | sums),
+        _products(labels.of(Kind.WORKLOAD)),
+        _products(backlog) & (adjacent | adjacent.T)[labels.server][:, labels.server],
         feeding | feeding.T,
     ]
+    squared = labels.is_linear & labels.of(Kind.BACKLOG, Kind.WORKLOAD)
+    return _Ranking(squared, tiers, np.broadcast_to(0.0, feeding.shape))
 
 
-def choose_products(outlook: Outlook, counts: Counts, most: int | None) -> Integers:
+def _best_products(labels: _Labels, ranking: _Ranking, most: int) -> Integers:
     """[features, 2]: pairs p ≤ q of basis functions."""
-    basis, small = _Basis(counts), is_small(outlook.network.topology)
-    distances = _distances(outlook, basis) if small else None
-    later = (
-        _tiers_on_large(outlook, basis) if distances is None else _tiers_on_small(basis, distances)
-    )
-    constant, everything = basis.kind == NOWHERE, np.ones(counts.size, dtype=bool)
-    squares = np.diag(basis.is_plain & (small | basis.of(Kind.HERE, Kind.TO_COME)))
-    # The arrival factor alone is part of the average cost, and two events never coincide.
-    useless = _both(constant | basis.of(Kind.FACTOR)) | _both(basis.of(Kind.TAKEN))
-    useless |= _both(basis.of(Kind.FEE), ~constant)
-    conditions = [useless, squares, _both(constant, everything), *later]
-    tier = np.select(conditions, np.array([NEVER, *range(len(later) + 2)], np.int8), NEVER)
+    constant = labels.kind == NOWHERE
+    # No event changes a function of the factors alone, two units never take a job at once, and a
+    # loss costs the same in every state.
+    useless = _products(constant | labels.of(Kind.FACTOR)) | _products(labels.of(Kind.TAKE))
+    useless |= _products(labels.of(Kind.LOSS), ~constant)
+    tiers = [np.diag(ranking.squared), _products(constant, ~constant), *ranking.tiers]
+    tier = np.select([useless, *tiers], np.array([NEVER, *range(len(tiers))], np.int8), NEVER)
     p, q = np.nonzero(np.triu(tier < NEVER))
-    order = np.lexsort((np.zeros(len(p)) if distances is None else distances[p, q], tier[p, q]))
-    kept = np.sort(order[: most or (MOST_ON_SMALL if small else MOST_ON_LARGE)])
+    kept = np.sort(np.lexsort((ranking.distances[p, q], tier[p, q]))[:most])
     return np.column_stack([p[kept], q[kept]])
+
+
+def _may_idle(topology: Topology) -> Flags:
+    """By server: whether waiting could pay, for a better server, a costlier job or room ahead.
+
+    Among many servers, idling for the sake of others costs more exploration than it gains.
+    """
+    costs_differ = topology.can_lose.any() or np.ptp(topology.buffer_cost) > 0
+    return shares_a_queue(topology) | (costs_differ and topology.n_servers <= FEW_SERVERS)
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    """A recipe for the features and for the first θ."""
+
+    by_queue: bool
+    most_features: int  # by default
+    aggregates: Callable[[ExpectedVisits], Aggregates]
+    ranking: Callable[[ExpectedVisits, _Labels], _Ranking]
+    squared_workloads: Callable[[ExpectedVisits, Aggregates], Reals]
+
+    def build(
+        self, estimates: RateEstimates, most: int, whole_potential: bool = False
+    ) -> tuple[Features, Reals]:
+        """At most so many features, and the first θ on them.
+
+        With `whole_potential`, every product in the first potential is a feature too.
+        """
+        topology, visits = estimates.topology, ExpectedVisits(estimates)
+        own, may_idle = self.aggregates(visits), _may_idle(topology)
+        matrix = first_potential.matrix(visits, own, self.squared_workloads(visits, own), may_idle)
+        labels = _Labels(own)
+        pairs = _best_products(labels, self.ranking(visits, labels), most)
+        if whole_potential:
+            pairs = np.unique(np.vstack([pairs, np.argwhere(np.triu(matrix))]), axis=0)
+        basis = own.weights, own.offsets, own.curved
+        features = Features(topology, *basis, pairs, may_idle, self.by_queue)
+        return features, features.weights(matrix)
+
+
+BY_QUEUE = FeatureSet(
+    by_queue=True,
+    most_features=2600,
+    aggregates=aggregates_by_queue,
+    ranking=_ranking_by_queue,
+    squared_workloads=first_potential.squares_by_queue,
+)
+BY_SERVER = FeatureSet(
+    by_queue=False,
+    most_features=6000,
+    aggregates=aggregates_by_server,
+    ranking=_ranking_by_server,
+    squared_workloads=first_potential.squares_by_server,
+)
+
+
+def feature_set_for(topology: Topology) -> FeatureSet:
+    """The set for a network. Sums lose little where servers are many, or have a queue each."""
+    queues, servers = distinct_queues(topology).max() + 1, topology.n_servers
+    has_few_servers = servers < queues and servers <= FEW_SERVERS
+    is_small = queues <= FEW_QUEUES or (queues <= MOST_QUEUES and has_few_servers)
+    return BY_QUEUE if is_small else BY_SERVER
+
+
+def least_features(topology: Topology) -> int:
+    """The number of features that a network needs at least."""
+    return LEAST_FEATURES_PER_QUEUE * int(distinct_queues(topology).max() + 1)

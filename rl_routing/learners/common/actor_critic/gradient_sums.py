@@ -1,132 +1,119 @@
-"""What the decisions on a path add up to: the gradient, and rows for the Fisher matrix.
+"""What the decisions on a path add up to.
 
-A decision adds Σ excess · ψ over its choices, where the excesses sum to 0. PPO's ψ is not known
-here, so its excesses go into a ledger instead.
+For TD PI that is G = Σ aᵢ ψᵢ over all decisions and their choices, and a sample for the Fisher
+matrix. PPO's gradient runs through its neural network, so its aᵢ go into a table instead.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine import (
-    StateIndex,
-    called,
-    find,
-    find_or_add,
-    inlined,
-    new_state_index,
-    uniform,
-)
-from rl_routing.learners.common.actor_critic.choice_scores import draw_choice, score
-from rl_routing.learners.common.actor_critic.lookahead import Scratch
-from rl_routing.learners.common.actor_critic.potential import Sums, spread, take_sums
+from rl_routing.engine import StateIndex, called, find, find_or_add, new_state_index, uniform
+from rl_routing.learners.common.actor_critic.choice_scores import score
+from rl_routing.learners.common.actor_critic.lookahead import Lookahead, choices, draw
+from rl_routing.learners.common.actor_critic.potential import FeatureSums, complete_sums, take_sums
 from rl_routing.support.arrays import Integers, Reals
 
-NEGLIGIBLE = 1e-3  # a chance
-DECISIONS, PAIRS = range(2)
 
+class AdvantageTable(NamedTuple):
+    """PPO's sums. A row is one decision in one state, summed over the visits to it."""
 
-class Ledger(NamedTuple):
-    """Sums over the visits to a decision in a state."""
-
-    most_rows: int
-    width: int  # the widest decision's choices, and then idling
-    numbers: StateIndex
-    row: Integers  # of the decision under review, or below 0 if there is no room for it
+    most_rows: int  # decisions beyond these are left out
+    width: int  # the most choices of a decision, and then idling
+    numbers: StateIndex  # of the rows
+    row: Integers  # of the present decision, or below 0 if it is left out
     shifts_at: Integers  # by row; it names the state
     decisions: Integers
-    chances: Reals  # [rows, width]
-    excess: Reals
+    probabilities: Reals  # [rows, width]
+    advantages: Reals  # the weighted advantages aᵢ; idling's is left at 0
 
 
-NO_LEDGER = Ledger._make((0, 0, new_state_index(2, 1).fields, *np.zeros((5, 1))))
+def new_table(most_rows: int, width: int) -> AdvantageTable:
+    """An empty table."""
+    return AdvantageTable(
+        most_rows=most_rows,
+        width=width,
+        numbers=new_state_index(2, max(most_rows, 1)).fields,
+        row=np.zeros(1, np.int64),
+        shifts_at=np.zeros(most_rows, np.int64),
+        decisions=np.zeros(most_rows, np.int64),
+        probabilities=np.zeros((most_rows, width)),
+        advantages=np.zeros((most_rows, width)),
+    )
 
 
-class Review(NamedTuple):
-    gradient: Sums
-    pair: Sums
-    totals: Reals
-    most_rows: int
-    weights: Reals  # by row
-    excess: Reals  # by choice
-    chances: Reals
-    ledger: Ledger
+class GradientSums(NamedTuple):
+    """The sums of one sample. G is summed if the table has no rows."""
 
-
-@inlined
-def choices(s: Scratch, decision: int) -> range:
-    return range(s.actor.net.choice_start[decision], s.actor.net.choice_start[decision + 1])
-
-
-@inlined
-def n_likelier(s: Scratch, decision: int, idle: float, than: float) -> int:
-    count = int(idle > than)
-    for choice in choices(s, decision):
-        count += s.chances[choice] > than
-    return count
+    table: AdvantageTable
+    gradient: FeatureSums  # G
+    n_decisions: Reals  # the total weight of those that had more than one choice
+    # For the Fisher matrix; see `add_fisher_pair`.
+    pair: FeatureSums
+    n_pairs: Integers
+    most_pairs: int
+    pair_weights: Reals
+    # By choice of the present decision.
+    advantages: Reals
+    probabilities: Reals
 
 
 @called
-def open_decision(s: Scratch, review: Review, decision: int, idle: float) -> None:
-    ledger, first = review.ledger, s.actor.net.choice_start[decision]
-    if not ledger.most_rows:
+def open_decision(look: Lookahead, sums: GradientSums, decision: int) -> None:
+    """Find a decision's row in any table, and add its probabilities there."""
+    table, numbers, first = sums.table, sums.table.numbers, look.actor.net.choice_start[decision]
+    if not table.most_rows:
         return
-    numbers = ledger.numbers
-    key = s.shifts_at[0] * numbers.multipliers[0] + decision * numbers.multipliers[1]
-    row = find_or_add(numbers, key) if numbers.size[0] < ledger.most_rows else find(numbers, key)
-    ledger.row[0] = row
+    key = look.shifts_at[0] * numbers.multipliers[0] + decision * numbers.multipliers[1]
+    row = find_or_add(numbers, key) if numbers.size[0] < table.most_rows else find(numbers, key)
+    table.row[0] = row
     if row >= 0:
-        ledger.shifts_at[row], ledger.decisions[row] = s.shifts_at[0], decision
-        ledger.chances[(row + 1) * ledger.width - 1] += idle
-        for choice in choices(s, decision):
-            ledger.chances[row * ledger.width + choice - first] += s.chances[choice]
+        table.shifts_at[row], table.decisions[row] = look.shifts_at[0], decision
+        idle = look.probabilities[look.actor.net.n_choices]
+        table.probabilities[(row + 1) * table.width - 1] += idle
+        for choice in choices(look, decision):
+            table.probabilities[row * table.width + choice - first] += look.probabilities[choice]
 
 
 @called
-def add_outcome(s: Scratch, review: Review, decision: int, made: int, error: float) -> None:
-    """The path's part: ([it was made] − its chance) · the TD errors that followed."""
-    for choice in choices(s, decision):
-        surprise = (choice == made) - s.chances[choice]
-        if abs(surprise) > NEGLIGIBLE:
-            review.excess[choice] += surprise * error
+def close_decision(look: Lookahead, sums: GradientSums, source: int, decision: int) -> None:
+    """Move a decision's aᵢ into the table, or else add Σ aᵢ ψᵢ to G."""
+    table, first = sums.table, look.actor.net.choice_start[decision]
+    for choice in choices(look, decision):
+        advantage, sums.advantages[choice] = sums.advantages[choice], 0.0
+        if table.most_rows and table.row[0] >= 0:
+            table.advantages[table.row[0] * table.width + choice - first] += advantage
+        elif advantage and not table.most_rows:
+            score(look.actor, look.stack, look.state.x, source, choice, sums.gradient, advantage)
+    complete_sums(look.actor.basis, look.stack, sums.gradient)
 
 
 @called
-def close(s: Scratch, review: Review, source: int, decision: int) -> None:
-    ledger, first = review.ledger, s.actor.net.choice_start[decision]
-    for choice in choices(s, decision):
-        excess, review.excess[choice] = review.excess[choice], 0.0
-        if ledger.most_rows and ledger.row[0] >= 0:
-            ledger.excess[ledger.row[0] * ledger.width + choice - first] += excess
-        elif excess and not ledger.most_rows:
-            score(s.actor, s.stack, s.slope, s.x, source, choice, review.gradient, excess)
-    spread(s.actor.layout, s.stack, review.gradient)
-
-
-@called
-def draw_pair(
-    s: Scratch,
-    review: Review,
+def add_fisher_pair(
+    look: Lookahead,
+    sums: GradientSums,
     source: int,
     decision: int,
     made: int,
-    idle: float,
     weight: float,
-    rows: Reals,
+    differences: Reals,
 ) -> None:
-    """With d the difference in ψ to a second draw, F = ½ E[d dᵀ]. An even sample of d is kept."""
-    review.totals[DECISIONS] += weight
-    second = draw_choice(s.actor.net, decision, s.chances, idle, uniform(s.generator))
-    if second == made or not review.most_rows:
+    """Draw the decision a second time, and note the difference d in ψ if the choices differ.
+
+    The Fisher matrix is Cov(ψ) = ½ E[d dᵀ]. The rows of `differences` are a reservoir sample of d.
+    """
+    sums.n_decisions[0] += weight
+    second = draw(look, decision)
+    if second == made or not sums.most_pairs:
         return
-    review.totals[PAIRS] += 1
-    row = int(review.totals[PAIRS]) - 1
-    if row >= review.most_rows:
-        row = int(uniform(s.generator) * review.totals[PAIRS])
-        if row >= review.most_rows:
+    row = sums.n_pairs[0]
+    sums.n_pairs[0] += 1
+    if row >= sums.most_pairs:
+        row = int(uniform(look.generator) * sums.n_pairs[0])
+        if row >= sums.most_pairs:
             return
-    score(s.actor, s.stack, s.slope, s.x, source, made, review.pair, 1.0)
-    score(s.actor, s.stack, s.slope, s.x, source, second, review.pair, -1.0)
-    spread(s.actor.layout, s.stack, review.pair)
-    take_sums(s.actor.layout, review.pair, rows, row)
-    review.weights[row] = weight
+    score(look.actor, look.stack, look.state.x, source, made, sums.pair, 1.0)
+    score(look.actor, look.stack, look.state.x, source, second, sums.pair, -1.0)
+    complete_sums(look.actor.basis, look.stack, sums.pair)
+    take_sums(look.actor.basis, sums.pair, differences, row)
+    sums.pair_weights[row] = weight

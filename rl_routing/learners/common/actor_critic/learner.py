@@ -1,33 +1,36 @@
-"""What TD PI and PPO share: features, the critic, and when an actor may move or must retreat."""
+"""The steps of an iteration that TD PI and PPO share.
+
+The first sample is drawn under back-pressure, which is stable without knowing the rates. It fixes
+the features and the first actor. Each later one is drawn under the actor. It improves the critic
+and the actor, unless its backlog ran away, in which case the actor retreats.
+"""
 
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
+from rl_routing import markov
 from rl_routing.learners.base import Learner
-from rl_routing.learners.common.actor_critic.aggregates import counts_of, is_small
 from rl_routing.learners.common.actor_critic.critic import Critic
-from rl_routing.learners.common.actor_critic.feature_sets import choose_products
 from rl_routing.learners.common.actor_critic.features import Features
-from rl_routing.learners.common.actor_critic.first_potential import first_form
 from rl_routing.learners.common.actor_critic.replay import Replay
-from rl_routing.learners.common.actor_critic.visits import Outlook
 from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
+from rl_routing.network.model.mechanisms import GENERAL_TIMES
+from rl_routing.policies.backpressure import Fallback
+from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
-from rl_routing.support.arrays import Flags, Reals
+from rl_routing.support.arrays import Reals
 
-FITS_BEFORE_A_STEP = 3
-FEATURES_A_QUEUE = 4  # at least
-RETREAT_AT_COST = 2  # times the highest so far
+FITS_BEFORE_A_STEP = 3  # of the critic, before the actor first moves
+RETREAT_AT_COST = 2  # times the highest cost of any earlier sample
 
 
 class ActorCritic(Learner):
-    """The first sample is under back-pressure, which is stable without knowing the rates."""
+    """A learner with the shared features and critic. A subclass adds the actor."""
 
-    supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+    supports = markov.SUPPORTS | GENERAL_TIMES  # which it takes to be exponential
 
     def __init__(self, topology: Topology) -> None:
         self.topology, self.estimates = topology, RateEstimates(topology)
@@ -35,49 +38,51 @@ class ActorCritic(Learner):
 
     @abstractmethod
     def _begin(self) -> None:
-        """Choose the features and the first actor."""
+        """Choose the features and the first actor, and `_adopt` them."""
 
     @abstractmethod
-    def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]: ...
+    def _improve(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        """Update the actor and the critic, and return metrics."""
 
     @abstractmethod
     def _retreat(self) -> bool:
-        """Take back the last step and more. False if there was none."""
+        """Take back the actor's last step and more. Returns False if there was no step."""
 
-    def _first_potential(
-        self, most: int | None, may_idle: Flags, is_whole: bool = False
-    ) -> tuple[Features, Reals]:
-        """If it `is_whole`, all its products are features, even beyond the most."""
-        topology, outlook = self.topology, Outlook(self.estimates)
-        counts = counts_of(outlook)
-        basis, form = (counts.weights, counts.offsets, counts.curved), first_form(outlook, counts)
-        pairs = choose_products(outlook, counts, most)
-        if is_whole:
-            pairs = np.unique(np.vstack([pairs, np.argwhere(np.triu(form))]), axis=0)
-        features = Features(topology, *basis, pairs, may_idle, is_small(topology))
-        return features, features.weights(form)
+    @abstractmethod
+    def _policy(self, greedy: bool) -> Policy:
+        """The actor's policy."""
 
-    def _adopt(self, features: Features, first: Reals) -> None:
-        self.features, self.critic, self.has_begun = features, Critic(features, first), True
-        self.replay = Replay(features)
+    def policy(self) -> Policy:
+        """The policy that is scored, which takes each decision's likeliest choice."""
+        return self._policy(greedy=True) if self.has_begun else Fallback(self.estimates.network())
+
+    def exploring_policy(self) -> Policy:
+        """The softmax policy, under which the samples are drawn."""
+        return self._policy(greedy=False) if self.has_begun else self.policy()
+
+    def _adopt(self, features: Features, first_theta: Reals) -> None:
+        self.features, self.critic = features, Critic(features, first_theta)
+        self.replay, self.has_begun = Replay(features), True
 
     def _trace_decay(self, sample: Sample, most: float) -> float | None:
-        """A decision is held to account for about as many events as pass while a job stays.
+        """The decay of e for each event, or None while the critic is too new to move the actor.
 
-        None while the critic is too new for the actor to move.
+        e covers about as many events as pass during a job's stay. A decay of 0 leaves it out.
         """
         if self.critic.fits < FITS_BEFORE_A_STEP:
             return None
         if not self.features.by_queue:
-            return 0.0  # the noise would outweigh what the critic gets wrong
+            return 0.0  # on a large network, the noise of e outweighs the critic's error
         return min(most, 1 - 1 / (4 + self.estimates.events_in_a_stay(sample)))
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        """Add the sample to the rate estimates, and then begin, improve or retreat."""
         self.estimates.add(sample)
         metrics: dict[str, float] = {}
         cost = float(sample.totals.cost(self.topology).sum() / sample.totals.time.sum())
         has_run_away = sample.restarts.any() or cost > RETREAT_AT_COST * self.highest_cost > 0
-        if not (self.has_begun and has_run_away and self._retreat()):
+        has_retreated = self.has_begun and has_run_away and self._retreat()
+        if not has_retreated:
             self.highest_cost = max(self.highest_cost, cost)
             if self.has_begun:
                 metrics = self._improve(sample, rng)
@@ -87,23 +92,27 @@ class ActorCritic(Learner):
         return metrics | self.estimates.metrics()
 
     def parameters(self) -> dict[str, Any]:
+        """The number of features, and the estimated rates."""
         features = len(self.features) if self.has_begun else 0
         return {"features": features, **self.estimates.parameters()}
 
     def state(self) -> dict[str, Any]:
+        """The shared parts. A subclass adds `actor`, with its first θ under `first`."""
         parts = ("estimates", "features", "critic") if self.has_begun else ("estimates",)
         numbers = {"iteration": self.iteration, "highest_cost": self.highest_cost}
         return {name: getattr(self, name).state() for name in parts} | numbers
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Restore the shared parts."""
         self.estimates.load_state(state["estimates"])
-        self.iteration, self.highest_cost = state["iteration"], state.get("highest_cost", 0.0)
+        self.iteration, self.highest_cost = state["iteration"], state["highest_cost"]
         if "features" in state:
             features = Features.from_state(self.topology, state["features"])
             self._adopt(features, state["actor"]["first"])
             self.critic.load_state(state["critic"])
 
     def start_from(self, state: dict[str, Any]) -> None:
+        """Keep another run's policy, with its rates as a guess, and take large steps again."""
         self.load_state(state)
         self.estimates.weaken()
-        self.iteration, self.highest_cost = min(self.iteration, 1), 0.0  # the steps are large again
+        self.iteration, self.highest_cost = min(self.iteration, 1), 0.0

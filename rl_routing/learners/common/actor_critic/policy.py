@@ -1,90 +1,87 @@
-"""The actor's rule. It keeps z and the slope between calls, and mends them for what has changed."""
+"""The actor as a policy that the simulator can run.
 
+Its rule keeps z and the potential's gradient between calls, and updates them for what has changed.
+"""
+
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine import (
-    EVERYTHING,
-    NO_COLUMN,
-    Rule,
-    TopologyArrays,
-    arrays_of,
-    called,
-    draw_smallest,
-    inlined,
-    next_change,
-    rule_cache,
-    scratch_size,
-)
-from rl_routing.learners.common.actor_critic.choice_scores import (
-    Actor,
-    draw_choice,
-    fill_scores,
-    no_shifts,
-    to_chances,
-)
+from rl_routing import engine
+from rl_routing.engine import Rule, TopologyArrays, called, inlined, row_layout_of, rule_cache
+from rl_routing.learners.common.actor_critic import choice_scores, potential
+from rl_routing.learners.common.actor_critic.aggregates import summing
+from rl_routing.learners.common.actor_critic.choice_scores import ActorArrays
 from rl_routing.learners.common.actor_critic.features import Features
-from rl_routing.learners.common.actor_critic.neighbours import nearby_queues
-from rl_routing.learners.common.actor_critic.potential import Stack, commit, find_slope, push
+from rl_routing.learners.common.actor_critic.potential import Stack
+from rl_routing.learners.common.actor_critic.visits import routing_matrix
 from rl_routing.learners.common.rate_estimates import RateEstimates
+from rl_routing.markov.jumps import jumps_of
+from rl_routing.markov.servers import connected_groups
+from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import NotApplicableError
 
-IS_KEPT, TOP, SEEN = range(3)  # in the rule_cache; after `SEEN` come z, the slope and the stack
-BASES_IN_CACHE = 8  # the stack's three arrays are each twice as long as z
+# The rule's cache holds a flag, the stack's top, the x last seen, z, the gradient, and the stack's
+# three arrays, which are each twice as long as z.
+IS_VALID, TOP, SEEN = range(3)
+CACHE_PER_BASIS_FUNCTION = 8
 
 
 @called
-def _catch_up(actor: Actor, stack: Stack, slope: Reals, x: Integers, scratch: Reals) -> None:
-    net, layout = actor.net, actor.layout
-    is_kept, seen = rule_cache(net, scratch, IS_KEPT), rule_cache(net, scratch, SEEN)
-    if not is_kept[0]:
-        for p in range(layout.size):
-            stack.z[p] = layout.empty[p]
-        for column in range(actor.moves.n_columns):
+def _catch_up(actor: ActorArrays, stack: Stack, x: Integers, scratch: Reals) -> None:
+    """Bring z and the gradient from the x last seen to this one."""
+    net, basis, columns_at = actor.net, actor.basis, actor.jumps.count
+    is_valid, seen = rule_cache(net, scratch, IS_VALID), rule_cache(net, scratch, SEEN)
+    if not is_valid[0]:
+        for p in range(basis.size):
+            stack.z[p] = basis.empty[p]
+        for column in range(actor.n_columns):
             seen[column], stack.top[0] = x[column], 0
-            push(layout, stack, column, seen[column])
-        is_kept[0], stack.top[0] = 1, 0
-        find_slope(layout, stack, actor.form, slope)
+            potential.push(basis, stack, columns_at + column, seen[column])
+        is_valid[0], stack.top[0] = 1, 0
+        potential.find_gradient(basis, stack, actor.matrix, stack.gradient)
     while True:
-        column = next_change(net, scratch)
-        if column == NO_COLUMN:
+        column = engine.next_change(net, scratch)
+        if column == engine.NO_COLUMN:
             return
-        if column < actor.moves.n_columns and seen[column] != x[column]:
-            push(layout, stack, column, x[column] - seen[column])
-            commit(layout, stack, actor.form, slope)
-            seen[column] = x[column]
+        if column < actor.n_columns and seen[column] != x[column]:
+            potential.push(basis, stack, columns_at + column, x[column] - seen[column])
+            potential.update_gradient(basis, stack, actor.matrix, stack.gradient)
+            seen[column], stack.top[0] = x[column], 0
 
 
 @inlined
 def choose(
-    actor: Actor, decision: int, x: Integers, scores: Reals, draw: float, shifts: Reals
+    actor: ActorArrays, decision: int, x: Integers, scores: Reals, draw: float, shifts: Reals
 ) -> int:
-    net = actor.net
-    at, size = SEEN + actor.moves.n_columns, actor.layout.size
-    slope = rule_cache(net, scores, at + size)
+    """The choice of a decision in the state x. `scores` is the rule's scratch, with its cache."""
+    net, at, size = actor.net, SEEN + actor.n_columns, actor.basis.size
     stack = Stack(
-        rule_cache(net, scores, at),
-        rule_cache(net, scores, TOP),
-        rule_cache(net, scores, at + 2 * size),
-        rule_cache(net, scores, at + 4 * size),
-        rule_cache(net, scores, at + 6 * size),
+        z=rule_cache(net, scores, at),
+        gradient=rule_cache(net, scores, at + size),
+        top=rule_cache(net, scores, TOP),
+        basis=rule_cache(net, scores, at + 2 * size),
+        step=rule_cache(net, scores, at + 4 * size),
+        before=rule_cache(net, scores, at + 6 * size),
     )
-    _catch_up(actor, stack, slope, x, scores)
-    least = fill_scores(actor, stack, slope, x, net.n_buffers, decision, shifts, scores)
+    _catch_up(actor, stack, x, scores)
+    # The simulator has already taken a job that is being routed out of its queue.
+    least = choice_scores.fill_scores(actor, stack, x, net.n_buffers, decision, shifts, scores)
     if not actor.greedy:
-        return draw_choice(net, decision, scores, to_chances(actor, decision, least, scores), draw)
-    if decision >= net.n_routings and actor.may_idle[decision - net.n_routings]:
+        choice_scores.softmax(actor, decision, least, scores)
+        return choice_scores.draw_choice(net, decision, scores, draw)
+    if choice_scores.may_idle(actor, decision):  # it idles rather than take a score above 0
         for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
             scores[choice] = np.inf if scores[choice] > 0 else scores[choice]
-    return draw_smallest(net, decision, scores, draw)
+    return engine.draw_smallest(net, decision, scores, draw)
 
 
 class _Parameters(NamedTuple):
-    actor: Actor
+    actor: ActorArrays
     shifts: Reals
 
 
@@ -94,7 +91,18 @@ def _decide(
     return choose(own.actor, decision, x, scores, draw, own.shifts)
 
 
+@lru_cache(maxsize=16)
+def _nearby_queues(topology: Topology) -> tuple[Integers, Integers]:
+    """Pairs of a server and a queue: its connected servers' queues, and the next servers'."""
+    serves, group = row_layout_of(topology).serves, connected_groups(topology)
+    own = summing(group, group.max() + 1) @ serves
+    ahead = own @ routing_matrix(topology, np.ones(len(topology.option_queue))) @ serves.T @ serves
+    return (own + ahead)[group].nonzero()
+
+
 class QuadraticPolicy(Policy):
+    """The policy of the weights θ: the softmax, or if it is `greedy` the likeliest choice."""
+
     def __init__(
         self,
         features: Features,
@@ -104,22 +112,34 @@ class QuadraticPolicy(Policy):
         ceilings: Integers | None = None,
     ) -> None:
         super().__init__(topology := features.topology)
-        room = scratch_size(topology) - arrays_of(topology).fields.rule_cache_at
-        if SEEN + features.moves.n_columns + BASES_IN_CACHE * features.size > room:
+        jumps, n_columns = jumps_of(topology), row_layout_of(topology).key_width
+        room = engine.scratch_size(topology) - jumps.net.rule_cache_at
+        if SEEN + n_columns + CACHE_PER_BASIS_FUNCTION * features.size > room:
             raise NotApplicableError(
                 f"This network has too many queues and activities for td_pi: they make "
                 f"{features.size:,} basis functions."
             )
-        parts = arrays_of(topology).fields, features.layout, features.moves, features.form(theta)
-        if ceilings is None:
-            ceilings = np.full(topology.n_buffers + 1, NO_LIMIT)
-        rates = estimates.speeds(), estimates.probabilities()
-        self.actor = Actor(*parts, *rates, features.may_idle.astype(int), ceilings, greedy)
+        # A non-preemptive unit stays in the state. A preemptive one's take is only an event.
+        is_preemptive = topology.preemptive[topology.activity_server]
+        taking_at = jumps.count + np.where(is_preemptive, jumps.n_columns, jumps.units_at)
         self.by_queue = features.by_queue
+        self.actor = ActorArrays(
+            net=jumps.net,
+            jumps=jumps,
+            basis=features.basis,
+            matrix=features.matrix(theta),
+            n_columns=n_columns,
+            taking=taking_at + np.arange(topology.n_activities),
+            speed=estimates.speeds(),
+            probability=estimates.probabilities(),
+            may_idle=features.may_idle.astype(int),
+            ceilings=np.full(topology.n_buffers + 1, NO_LIMIT) if ceilings is None else ceilings,
+            greedy=greedy,
+        )
 
     def rule(self) -> Rule:
-        # On a large network, a server thinks again only after an event nearby.
-        reads: Any = EVERYTHING if self.by_queue else nearby_queues(self.topology)
+        """The compiled rule. On a large network a server reacts only to events nearby."""
+        reads: Any = engine.EVERYTHING if self.by_queue else _nearby_queues(self.topology)
         idles, greedy = bool(self.actor.may_idle.any()), bool(self.actor.greedy)
-        own = _Parameters(self.actor, no_shifts(self.topology.n_choices))
-        return Rule(_decide, own, reads, idles, greedy, has_cache=True)
+        own = _Parameters(self.actor, choice_scores.no_shifts(self.topology.n_choices))
+        return Rule(_decide, own, reads, may_idle=idles, caches_decisions=greedy, has_cache=True)

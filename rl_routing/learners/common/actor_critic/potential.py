@@ -1,7 +1,12 @@
-"""A potential ½ zᵀ M z of the basis z, and how a move changes it.
+"""Fast updates of a potential, such as θ·φ or V, for a small change of the state.
 
-A move changes a few basis functions, by δ. With the slope g = M z, the potential then rises by
-δᵀg + ½ δᵀM δ. Moves are pushed on a stack, so that they can be tried and undone.
+A potential is a quadratic form ½ zᵀ M z in the basis z, with the gradient M z. A change of the
+state moves only a few basis functions, by Δz, and the potential by
+
+    ΔV = Δzᵀ (M z) + ½ Δzᵀ M Δz
+
+So with the gradient at hand, ΔV costs only the square of those few. Changes are pushed on a stack,
+so that they can be tried and popped again. A *mark* is an earlier height of the stack.
 """
 
 from typing import NamedTuple
@@ -11,24 +16,28 @@ import numpy as np
 from rl_routing.engine import called, inlined
 from rl_routing.support.arrays import Integers, Reals
 
-SATURATED = 255  # beyond this count, both exponentials are 0
+SATURATED = 255  # beyond this value of an aggregate, both of its curves are 1
 FAST, SLOW = 1 - np.exp(-np.arange(SATURATED + 1) / np.array([[1.0], [4.0]]))
 
 
-def curves(counts: Integers) -> tuple[Reals, Reals]:
-    """The two exponentials of each count. Both are 0 for a count below 0."""
-    counts = np.clip(counts, 0, SATURATED)
-    return FAST[counts], SLOW[counts]
+def curves(values: Integers) -> tuple[Reals, Reals]:
+    """1 − exp(−n) and 1 − exp(−n / 4) for each value n, and 0 for a value below 0."""
+    values = np.clip(values, 0, SATURATED)
+    return FAST[values], SLOW[values]
 
 
-class Layout(NamedTuple):
-    size: int  # of the basis. M is a table of size × size, of which only the runs are read.
+class BasisArrays(NamedTuple):
+    """The basis and the features, for compiled code. M is a flat table of size × size."""
+
+    size: int
     empty: Reals  # z without any job
-    is_curved: Integers  # by basis function: it is a count, and its two exponentials follow
-    move_start: Integers  # in the next two
-    move_basis: Integers
-    move_step: Reals
-    run_start: Integers  # by basis function, in the next two: the stretches of its partners
+    is_curved: Integers  # by basis function: it is an aggregate, and its two curves follow it
+    # Row by row, the sparse matrix of what each change adds to the aggregates.
+    change_start: Integers
+    change_basis: Integers
+    change_step: Reals
+    # By basis function: runs of adjacent partners, which cover all those that it has products with.
+    run_start: Integers
     run_from: Integers
     run_to: Integers
     n_features: int
@@ -37,21 +46,46 @@ class Layout(NamedTuple):
 
 
 class Stack(NamedTuple):
-    z: Reals  # with all that is on the stack
-    top: Reals
-    basis: Reals
+    """The basis z after some changes, with an entry for each step that a basis function took."""
+
+    z: Reals
+    gradient: Reals  # the actor's, at the bottom of the stack
+    top: Reals  # the number of entries; all are floats, since a rule's cache holds nothing else
+    basis: Reals  # by entry
     step: Reals
     before: Reals
 
 
-class Sums(NamedTuple):
-    """Of weight × Δφ. A feature's sum lies in two cells of the table, once it is `spread`."""
+def new_stack(basis: BasisArrays, most_changes: int) -> Stack:
+    """An empty stack, in the state without jobs."""
+    entries = np.zeros((3, most_changes * (3 * int(np.diff(basis.change_start).max()) + 1)))
+    z, gradient = basis.empty.copy(), np.zeros(basis.size)
+    return Stack(z, gradient, top=np.zeros(1), basis=entries[0], step=entries[1], before=entries[2])
+
+
+class FeatureSums(NamedTuple):
+    """Sums of weight × Δφ. After `complete_sums`, that of z_p · z_q is the cells pq plus qp.
+
+    Δ(z_p z_q) = Δz_p Δz_q + z_p Δz_q + z_q Δz_p. The last two terms cost most, so Δz is first
+    summed over all the changes from one state, and multiplied by z once.
+    """
 
     table: Reals
-    drift: Reals  # by basis function: Σ weight × δ
+    pending: Reals  # by basis function: Σ weight × Δz, not yet multiplied
     is_listed: Integers
-    listed: Integers
+    listed: Integers  # those that have something pending
     n_listed: Integers
+
+
+def new_sums(size: int) -> FeatureSums:
+    """Sums of 0, for a basis of this size."""
+    return FeatureSums(
+        table=np.zeros((size, size)),
+        pending=np.zeros(size),
+        is_listed=np.zeros(size, np.int64),
+        listed=np.zeros(size, np.int64),
+        n_listed=np.zeros(1, np.int64),
+    )
 
 
 @inlined
@@ -62,92 +96,100 @@ def _set(stack: Stack, top: int, p: int, value: float) -> int:
 
 
 @called
-def push(layout: Layout, stack: Stack, move: int, times: float) -> None:
+def push(basis: BasisArrays, stack: Stack, change: int, amount: float) -> None:
+    """Update z for `amount` times a change."""
     top = int(stack.top[0])
-    for entry in range(layout.move_start[move], layout.move_start[move + 1]):
-        p = layout.move_basis[entry]
-        top = _set(stack, top, p, stack.z[p] + times * layout.move_step[entry])
-        if layout.is_curved[p]:
-            count = min(max(int(stack.z[p]), 0), SATURATED)
-            top = _set(stack, _set(stack, top, p + 1, FAST[count]), p + 2, SLOW[count])
+    for entry in range(basis.change_start[change], basis.change_start[change + 1]):
+        p = basis.change_basis[entry]
+        top = _set(stack, top, p, stack.z[p] + amount * basis.change_step[entry])
+        if basis.is_curved[p]:
+            n = min(max(int(stack.z[p]), 0), SATURATED)
+            top = _set(stack, _set(stack, top, p + 1, FAST[n]), p + 2, SLOW[n])
     stack.top[0] = top
 
 
 @inlined
-def undo(stack: Stack, mark: int) -> None:
+def pop(stack: Stack, mark: int) -> None:
+    """Take back the changes above the mark."""
     for place in range(int(stack.top[0]) - 1, mark - 1, -1):
         stack.z[int(stack.basis[place])] = stack.before[place]
     stack.top[0] = mark
 
 
 @called
-def rise(layout: Layout, stack: Stack, form: Reals, slope: Reals, mark: int) -> float:
-    """By what lies above the mark. The slope is that at the bottom of the stack."""
+def difference(
+    basis: BasisArrays, stack: Stack, matrix: Reals, gradient: Reals, mark: int
+) -> float:
+    """ΔV for the changes above the mark. The gradient is that at the bottom of the stack."""
     total = 0.0
     for place in range(mark, int(stack.top[0])):
         p = int(stack.basis[place])
-        row, halfway = p * layout.size, slope[p]
+        row, partial = p * basis.size, gradient[p]
         for below in range(place):
-            halfway += stack.step[below] * form[row + int(stack.basis[below])]
-        total += stack.step[place] * (halfway + 0.5 * stack.step[place] * form[row + p])
+            partial += stack.step[below] * matrix[row + int(stack.basis[below])]
+        total += stack.step[place] * (partial + 0.5 * stack.step[place] * matrix[row + p])
     return total
 
 
 @called
 def _add_runs(
-    layout: Layout, p: int, times: float, values: Reals, at: int, out: Reals, out_at: int
+    basis: BasisArrays, p: int, times: float, values: Reals, at: int, out: Reals, out_at: int
 ) -> None:
-    for run in range(layout.run_start[p], layout.run_start[p + 1]):
-        for q in range(layout.run_from[run], layout.run_to[run]):
+    """out[out_at + q] += times · values[at + q], for each partner q of p."""
+    for run in range(basis.run_start[p], basis.run_start[p + 1]):
+        for q in range(basis.run_from[run], basis.run_to[run]):
             out[out_at + q] += times * values[at + q]
 
 
 @inlined
-def commit(layout: Layout, stack: Stack, form: Reals, slope: Reals) -> None:
-    """Empty the stack into the slope."""
+def update_gradient(basis: BasisArrays, stack: Stack, matrix: Reals, gradient: Reals) -> None:
+    """Add M Δz, for all that is on the stack. The caller then empties the stack."""
     for place in range(int(stack.top[0])):
         p = int(stack.basis[place])
-        _add_runs(layout, p, stack.step[place], form, p * layout.size, slope, 0)
-    stack.top[0] = 0
+        _add_runs(basis, p, stack.step[place], matrix, p * basis.size, gradient, 0)
 
 
 @called
-def find_slope(layout: Layout, stack: Stack, form: Reals, slope: Reals) -> None:
-    for p in range(layout.size):
-        slope[p] = 0.0
-    for p in range(layout.size):
+def find_gradient(basis: BasisArrays, stack: Stack, matrix: Reals, gradient: Reals) -> None:
+    """Compute M z afresh."""
+    for p in range(basis.size):
+        gradient[p] = 0.0
+    for p in range(basis.size):
         if stack.z[p] != 0:
-            _add_runs(layout, p, stack.z[p], form, p * layout.size, slope, 0)
+            _add_runs(basis, p, stack.z[p], matrix, p * basis.size, gradient, 0)
 
 
 @called
-def note(layout: Layout, stack: Stack, sums: Sums, weight: float, mark: int) -> None:
-    """Add weight × Δφ, of what lies above the mark."""
+def add_to_sums(
+    basis: BasisArrays, stack: Stack, sums: FeatureSums, weight: float, mark: int
+) -> None:
+    """Add weight × Δφ, for the changes above the mark."""
     for place in range(mark, int(stack.top[0])):
         p, step = int(stack.basis[place]), weight * stack.step[place]
         for below in range(mark, place):
-            sums.table[p * layout.size + int(stack.basis[below])] += step * stack.step[below]
-        sums.table[p * layout.size + p] += 0.5 * step * stack.step[place]
-        sums.drift[p] += step
+            sums.table[p * basis.size + int(stack.basis[below])] += step * stack.step[below]
+        sums.table[p * basis.size + p] += 0.5 * step * stack.step[place]
+        sums.pending[p] += step
         if not sums.is_listed[p]:
             sums.is_listed[p], sums.listed[sums.n_listed[0]] = 1, p
             sums.n_listed[0] += 1
 
 
 @called
-def spread(layout: Layout, stack: Stack, sums: Sums) -> None:
-    """In the state from which the noted moves started."""
+def complete_sums(basis: BasisArrays, stack: Stack, sums: FeatureSums) -> None:
+    """Multiply what is pending by z. Call it in the state from which those changes started."""
     for place in range(sums.n_listed[0]):
         p = sums.listed[place]
-        _add_runs(layout, p, sums.drift[p], stack.z, 0, sums.table, p * layout.size)
-        sums.drift[p], sums.is_listed[p] = 0.0, 0
+        _add_runs(basis, p, sums.pending[p], stack.z, 0, sums.table, p * basis.size)
+        sums.pending[p], sums.is_listed[p] = 0.0, 0
     sums.n_listed[0] = 0
 
 
 @inlined
-def take_sums(layout: Layout, sums: Sums, out: Reals, row: int) -> None:
-    for feature in range(layout.n_features):
-        p, q = layout.first[feature], layout.second[feature]
-        one, other = p * layout.size + q, q * layout.size + p
+def take_sums(basis: BasisArrays, sums: FeatureSums, out: Reals, row: int) -> None:
+    """Move each feature's completed sum to a row of `out`."""
+    for feature in range(basis.n_features):
+        p, q = basis.first[feature], basis.second[feature]
+        one, other = p * basis.size + q, q * basis.size + p
         out[row, feature] = sums.table[one] + sums.table[other]
         sums.table[one] = sums.table[other] = 0.0

@@ -1,7 +1,12 @@
-"""Linear equations over the features, solved in coordinates in which those are about orthonormal.
+"""Solving (A + ridge · R) u = b for a change u of the weights, without forming the matrix A.
 
-The ridge is a feature's roughness, the rate at which it changes, on a mix of the states that were
-seen and of *broad states*, whose queues are longer.
+Raw features are nearly collinear, so the basis is first standardised: each aggregate is centred and
+scaled, and its curves are made orthonormal to it. The products of the new functions are then about
+orthonormal, and a few steps of GMRES are enough.
+
+R is diagonal in the new features. Its entry is a feature's *roughness*: the mean of rate · (Δφ)²
+over the events. All means are over a mix of the states that were seen and of *broad states*, whose
+queues are longer. So a change that is small where samples go, but large just beyond, is not free.
 """
 
 from collections.abc import Callable
@@ -15,23 +20,23 @@ from rl_routing.learners.common.actor_critic.potential import curves
 from rl_routing.support.arrays import Integers, Reals
 
 LEAST_ROUGHNESS = 1e-3  # of the median
-SHARE_NEAR_BEND = 0.2  # of a curved count's distribution, which is put on the values around 0
+SHARE_NEAR_BEND = 0.2  # of a curved aggregate's distribution, which is put on the values around 0
 
 
-class Broad(NamedTuple):
-    """Each count is geometric there, with twice its own mean, or twice `least` typical means."""
+class BroadStates(NamedTuple):
+    """States in which each aggregate is geometric, with about twice the mean that was seen."""
 
-    share: float
-    least: float
+    share: float  # of the mix
+    least: float  # a mean that was seen counts as at least so many times the typical one
 
 
 def _orthonormal(
     seen: Integers, lowest: int, broad_mean: float, broad_share: float
 ) -> tuple[Reals, Reals]:
-    """[3, 4]: three mixes of 1 and a curved count's functions. And their mean squared steps.
+    """[3, 4]: orthonormal mixes of 1, an aggregate and its curves. And their mean squared steps.
 
-    The curves bend only near 0. If the count is seldom there, a huge jump at 0 would be almost free
-    of the ridge, and a few samples would set it. So the distribution always has mass near 0.
+    The curves bend only near 0. If the aggregate is seldom there, a huge jump at 0 would be almost
+    free of the ridge, and a few samples would set it. So the distribution always has mass near 0.
     """
     histogram = np.bincount(seen - lowest, minlength=int(8 * broad_mean) + 16 - lowest)
     n = np.arange(len(histogram)) + lowest
@@ -43,29 +48,29 @@ def _orthonormal(
     return mixes, np.diff(mixes @ raw) ** 2 @ law[:-1]
 
 
-def _standard_basis(features: Features, bases: Reals, broad: Broad) -> tuple[Any, Reals]:
-    """Sparse [new, old], and each new function's mean squared step when its count moves by 1."""
+def _standard_basis(features: Features, bases: Reals, broad: BroadStates) -> tuple[Any, Reals]:
+    """Sparse [new, old] basis. And each new function's mean squared step as its aggregate moves."""
     first, seen = features.first, bases[:, features.first]
     lowest = np.minimum(features.offsets, 0).astype(np.int64)
     seen_mean = seen.mean(axis=0, dtype=float) - lowest
-    wide = 2 * np.maximum(seen_mean, broad.least * seen_mean[features.curved].mean()) + 1
-    mean = (1 - broad.share) * seen_mean + broad.share * wide
+    broad_mean = 2 * np.maximum(seen_mean, broad.least * seen_mean[features.curved].mean()) + 1
+    mean = (1 - broad.share) * seen_mean + broad.share * broad_mean
     square = (1 - broad.share) * (seen.var(axis=0, dtype=float) + seen_mean**2)
-    variance = square + broad.share * wide * (1 + 2 * wide) - mean**2
+    variance = square + broad.share * broad_mean * (1 + 2 * broad_mean) - mean**2
     mean += lowest
     mean[features.is_event], variance[features.is_event] = 0, 1
     mixes, steps = sparse.eye_array(features.size, format="lil"), np.zeros(features.size)
     mixes[first, first], mixes[first, 0] = variance**-0.5, -mean * variance**-0.5
     steps[first] = 1 / variance
-    for count in np.flatnonzero(features.curved):
-        p = first[count]
-        own = _orthonormal(bases[:, p].astype(np.int64), lowest[count], wide[count], broad.share)
-        mixes[p : p + 3, [0, p, p + 1, p + 2]], steps[p : p + 3] = own
+    for own in np.flatnonzero(features.curved):
+        p = first[own]
+        found = _orthonormal(bases[:, p].astype(int), lowest[own], broad_mean[own], broad.share)
+        mixes[p : p + 3, [0, p, p + 1, p + 2]], steps[p : p + 3] = found
     return sparse.csr_array(mixes), steps
 
 
-def _products(features: Features, mixes: Any) -> Any:
-    """Sparse [features, new features]: each product of new functions, multiplied out."""
+def _multiplied_out(features: Features, mixes: Any) -> Any:
+    """Sparse [features, new features]: each product of new functions, in terms of the old ones."""
     (p, q), size = features.pairs.T, features.size
     left = mixes[p].tocoo()
     both = mixes[q][left.row].tocoo()
@@ -76,20 +81,23 @@ def _products(features: Features, mixes: Any) -> Any:
     return sparse.csr_array((values[exists], (row[exists], column[exists])), (len(p), len(p)))
 
 
-class Scaling:
-    def __init__(self, features: Features, bases: Reals, flows: Reals, broad: Broad) -> None:
-        """`bases` holds z of the states that were seen. `flows` is how often each input changes."""
+class RidgeSolver:
+    """The coordinates in which R is the identity, for the basis z of the states that were seen."""
+
+    def __init__(
+        self, features: Features, bases: Reals, input_rates: Reals, broad: BroadStates
+    ) -> None:
         mixes, steps = _standard_basis(features, bases, broad)
-        steps[1:] *= np.repeat(features.counts.power(2) @ flows, 1 + 2 * features.curved)
+        steps[1:] *= np.repeat(features.aggregates.power(2) @ input_rates, 1 + 2 * features.curved)
         p, q = features.pairs.T
         roughness = (steps[p] + steps[q]) * (1 + (p == q))
         roughness = np.maximum(roughness, LEAST_ROUGHNESS * np.median(roughness))
-        self.to_raw = _products(features, mixes) @ sparse.diags_array(roughness**-0.5)
+        self.to_raw = _multiplied_out(features, mixes) @ sparse.diags_array(roughness**-0.5)
 
     def solve(
         self, times: Callable[[Reals], Reals], right: Reals, ridge: float, steps: int
     ) -> Reals:
-        """(matrix + ridge · roughness) · x = right, by GMRES."""
+        """u, after at most so many steps of GMRES. `times` multiplies by A, and `right` is b."""
         back = self.to_raw.T.tocsr()
 
         def product(vector: Reals) -> Reals:

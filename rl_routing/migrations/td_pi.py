@@ -1,10 +1,11 @@
-"""Opens a checkpoint of method version 1, as features and an actor that decide as it did.
+"""TD PI's states in formats 1 and 2.
 
-Its basis was three functions of each merged buffer, and no server idled. It saved neither its
-pairs nor their limit, so they are chosen again, as many as it has weights.
+In method version 1 the basis was three functions of each merged queue, and no server idled. Such a
+run gets features and an actor that decide as it did, and a new critic. It saved neither its pairs
+nor their limit, so they are chosen again, as many as it has weights.
 """
 
-from typing import Any
+from dataclasses import asdict
 
 import numpy as np
 from scipy import sparse
@@ -12,19 +13,22 @@ from scipy import sparse
 from rl_routing.learners.common.actor_critic.aggregates import n_inputs, summing
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.rate_estimates import RateEstimates
-from rl_routing.network.model import Topology
+from rl_routing.learners.td_pi.actor import Actor
+from rl_routing.learners.td_pi.rollback import Rollback
+from rl_routing.migrations.actor_critic import State, with_later_keys, with_new_critic
+from rl_routing.network.model import Network, Topology
 from rl_routing.support.arrays import Integers, Reals
 
-KINDS = 3  # of basis function for each buffer; the first is x itself
+KINDS = 3  # of basis function for each queue; the first is its length
 
 
 def _steps_to_pass(topology: Topology) -> Reals:
     """[merged, merged]: in how many steps a job in the first is in the second; else infinity."""
     steps = np.full((topology.n_merged, topology.n_merged), np.inf)
-    for buffers in topology.route_buffers:
-        merged = topology.merged_buffer[buffers]
-        for position, buffer in enumerate(merged):
-            steps[buffer, merged[position:]] = np.arange(len(merged) - position)
+    for queues in topology.route_buffers:
+        merged = topology.merged_buffer[queues]
+        for position, queue in enumerate(merged):
+            steps[queue, merged[position:]] = np.arange(len(merged) - position)
     return steps
 
 
@@ -45,7 +49,7 @@ def _products(topology: Topology, most: int) -> Integers:
     p, q = (index[1:] for index in np.triu_indices(1 + KINDS * size))
     (first, first_kind), (second, second_kind) = np.divmod(p - 1, KINDS), np.divmod(q - 1, KINDS)
     distance = np.where(first == second, -1, _distances(topology)[first, second])
-    # First what one buffer needs, then plain products of buffers that meet, then all the rest.
+    # First what one queue needs, then plain products of queues that meet, then all the rest.
     plain = (first_kind == 0) & (second_kind == 0)
     tier = np.select(
         [(p == 0) | (plain & (first == second)), plain & np.isfinite(distance)], [0, 1], 2
@@ -54,11 +58,25 @@ def _products(topology: Topology, most: int) -> Integers:
     return np.column_stack([p[kept], q[kept]])
 
 
-def converted(state: dict[str, Any], estimates: RateEstimates) -> tuple[Features, Reals]:
-    topology, theta = estimates.topology, state["actor"]["theta"]
+def _from_version_1(state: State, topology: Topology) -> State:
     size, jobs = topology.n_merged, sparse.eye_array(topology.n_buffers, n_inputs(topology))
-    basis = summing(topology.merged_buffer, size) @ jobs, np.zeros(size), np.ones(size, dtype=bool)
-    no_idling = np.zeros(topology.n_servers, dtype=bool)
-    features = Features(topology, *basis, _products(topology, len(theta)), no_idling, True)
+    features = Features(
+        topology=topology,
+        aggregates=summing(topology.merged_buffer, size) @ jobs,
+        offsets=np.zeros(size),
+        curved=np.ones(size, dtype=bool),
+        pairs=_products(topology, len(state["actor"]["theta"])),
+        may_idle=np.zeros(topology.n_servers, dtype=bool),
+        by_queue=True,
+    )
     # Its scores were multiplied by rates, in events for each mean step.
-    return features, theta * state["mean_step"] * estimates.pooled_rates().mean()
+    rates = RateEstimates.from_state(topology, state["estimates"]).pooled_rates()
+    theta = state["actor"]["theta"] * state["mean_step"] * rates.mean()
+    return with_new_critic(state, features) | {"actor": Actor.starting_at(theta).state()}
+
+
+def upgraded(state: State, network: Network) -> State:
+    """The state in today's form."""
+    if state["iteration"] and "features" not in state:
+        state = _from_version_1(state, network.topology)
+    return with_later_keys({"rollback": asdict(Rollback())} | state)
