@@ -59,7 +59,7 @@ class ReturnTable:
         self.topology, self.keep = topology, keep
         capacity = most_bytes // (28 * topology.n_choices + 2 * topology.n_buffers + 64) + 2
         sizes = topology.layout.jobs.size, topology.layout.rate_factors.size
-        self.scales = np.repeat(np.float32([1, PARTS_OF_A_FACTOR]), sizes)  # of a stored state
+        self.scales = np.repeat([1, PARTS_OF_A_FACTOR], sizes).astype(np.float32)  # of `states`
         self.states = np.zeros((capacity, len(self.scales)), dtype=np.int16)
         shape = (capacity, topology.n_choices)
         self.theta, self.iterations, self.visits = np.zeros((3, *shape), dtype=np.float32)

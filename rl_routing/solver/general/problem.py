@@ -1,13 +1,13 @@
 """Policy iteration with at most `cap` jobs in the open queues; a job beyond that is lost free."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from rl_routing.engine import compiled
 from rl_routing.network.model import Network
-from rl_routing.network.model.mechanisms import MARKOVIAN, Mechanisms
+from rl_routing.network.model.mechanisms import MARKOVIAN
 from rl_routing.solver.general.chain import Chain, chain_of
 from rl_routing.solver.general.counting import Ints, bytes_per_state, count_states, size_of
 from rl_routing.solver.general.evaluation import by_factoring, by_sweeps
@@ -15,7 +15,7 @@ from rl_routing.solver.general.greedy import decide
 from rl_routing.solver.general.handover import harm_above
 from rl_routing.solver.general.lookup import looked_up
 from rl_routing.solver.general.states import States, find
-from rl_routing.solver.problem import handover
+from rl_routing.solver.problem import Problem, handover
 from rl_routing.support.arrays import Flags, Reals
 
 SWEEPS = 100  # for each improvement
@@ -39,12 +39,12 @@ def _extrapolate(served: Ints, abandoned: Ints, known: Flags, rise: Reals, value
             values[state] = dearest + rise[state]
 
 
-class GeneralProblem:
+class GeneralProblem(Problem):
     """The `Problem` on all the states of a Markovian network, solved by policy iteration."""
 
     # With other times, the best decision also depends on how long each has lasted.
-    supports: ClassVar[Mechanisms] = MARKOVIAN
-    most_states: ClassVar[int] = 2**31 - 1
+    supports = MARKOVIAN
+    most_states = 2**31 - 1
     policy = staticmethod(looked_up)
     bytes_per_state = staticmethod(bytes_per_state)
     count_states = staticmethod(count_states)

@@ -13,15 +13,15 @@ largest right-hand side enclose g.
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rl_routing.engine import Packed, compiled, inlined, shifted, view
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.model.mechanisms import Mechanisms
 from rl_routing.solver.merged.greedy import greedy_policy, states_in_use
 from rl_routing.solver.merged.state_space import count_states, merged_queues, next_state, numbering
+from rl_routing.solver.problem import Problem
 from rl_routing.support.arrays import Integers, Reals
 
 SWEEPS_BETWEEN_CHECKS = 24
@@ -186,11 +186,11 @@ def _bands(size: int, cap: int) -> list[tuple[int, int]]:
     )
 
 
-class MergedProblem:
+class MergedProblem(Problem):
     """The `Problem` on merged queues, solved by relative value iteration."""
 
-    supports: ClassVar[Mechanisms] = frozenset()
-    most_states: ClassVar[int] = 2**62
+    supports = frozenset()
+    most_states = 2**62
     policy = staticmethod(greedy_policy)
 
     def __init__(
