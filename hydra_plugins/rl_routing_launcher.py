@@ -1,6 +1,6 @@
-"""How rl-routing hears of a sweeper's jobs. Hydra takes launchers only from this package.
+"""The launcher that hands a sweeper's jobs to rl-routing. Hydra looks for launchers only here.
 
-Every Hydra application on the machine imports it, so it imports nothing of rl-routing.
+Every Hydra application on the machine imports this module, so it imports nothing of rl-routing.
 """
 
 from collections.abc import Sequence
@@ -13,11 +13,12 @@ from omegaconf import DictConfig
 
 
 class RunFolderLauncher(Launcher):
-    """Stands before the user's launcher; `rl_routing/cli/launching/sweep.py` does the work."""
+    """A stand-in for the user's launcher. `rl_routing/cli/launching/sweep.py` does the work."""
 
     def setup(
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
     ) -> None:
+        """Find the command's sweep, and put the user's launcher back in the config."""
         application: Any = hydra_context.config_loader
         self.sweep, self.callbacks = application.batch, hydra_context.callbacks
         config.hydra.launcher = self.sweep.launcher  # for multirun.yaml
@@ -25,4 +26,5 @@ class RunFolderLauncher(Launcher):
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
     ) -> Sequence[JobReturn]:
+        """Run a batch of the sweeper's jobs."""
         return self.sweep.launch(job_overrides, initial_job_idx, self.callbacks)

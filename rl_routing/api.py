@@ -52,12 +52,11 @@ log = logging.getLogger(__name__)
 
 
 def load_network(source: NetworkSource, overrides: Mapping[str, Any] | None = None) -> Network:
-    """A built-in network, a network file, or a dictionary in a file's form.
+    """Read a built-in network, a network file, or a dictionary in a file's form.
 
     `overrides` are the command line's `network.*` keys, such as `{"load": 0.9}`.
     """
-    description, name = description_of(source)
-    return read_network(description, name, overrides or {})[0]
+    return read_network(*description_of(source), overrides or {})[0]
 
 
 def _network(network: Network | NetworkSource) -> Network:
@@ -87,28 +86,31 @@ def load_policy(folder: str | PathLike[str], *, trust: bool = False, device: str
     run = RunFolder(Path(folder).expanduser())
     require_saved_policy(run)
     require_device(device_name(device))
-    return Run.from_folder(run, trust=trust, device=device, only_decides=True).policy()
+    return Run.from_folder(run, trust=trust, device=device).policy()
 
 
 @dataclass(frozen=True)
 class FinishedRun:
-    """What `train` and `resume` return. Each part is read from the folder on first use."""
+    """A run that `train` or `resume` has finished. Each part is read on first use."""
 
     folder: Path
     _trusted: bool
 
     @cached_property
     def result(self) -> dict[str, Any]:
+        """The contents of `result.json`."""
         return {"format": FORMAT} | RunFolder(self.folder).result().model_dump(mode="json")
 
     @cached_property
     def curve(self) -> "DataFrame":
+        """The learning curve, as a pandas table."""
         from rl_routing.reporting.data.frames import curve_frame
 
         return curve_frame(RunFolder(self.folder).curve())
 
     @cached_property
     def policy(self) -> Policy:
+        """The policy that the run ended with."""
         return load_policy(self.folder, trust=self._trusted)
 
     def __repr__(self) -> str:
@@ -123,7 +125,7 @@ def train(
     folder: str | PathLike[str] | None = None,
     progress: bool = True,
 ) -> FinishedRun:
-    """One run, as `rl-routing train` makes it. `overrides` are the command line's keys.
+    """Make one run, as `rl-routing train` does. `overrides` are the command line's keys.
 
     `algorithm` is a name, your own class, or a whole config from Hydra's `compose`.
     """
@@ -140,7 +142,8 @@ def resume(
     progress: bool = True,
 ) -> FinishedRun | list[FinishedRun]:
     """Finish a run, or all the runs under a folder, as `rl-routing resume` does."""
-    root, changes = Path(folder).expanduser(), from_python.by_key(overrides)
+    root = Path(folder).expanduser()
+    changes = from_python.by_key(overrides)
     require_device(check_changes(changes).device)
     folders, unfinished, failures = reopen_runs(root, changes, trust)
     is_one = [run.path for run in folders] == [root]
@@ -197,7 +200,7 @@ def evaluate(
     percentiles: bool = False,
     control_variate: bool | None = None,
 ) -> Evaluation:
-    """Score a policy exactly as a run's final evaluation does. None takes that one's default.
+    """Score a policy exactly as a run's final evaluation does. None stands for a run's default.
 
     `percentiles` need every job to be followed, which is a little slower.
     """
@@ -211,13 +214,10 @@ def evaluate(
         "initial_backlog": initial_backlog,
         "control_variate": control_variate,
     }
-    settings = catalogue.defaults()["evaluation"] | {
-        k: v for k, v in given.items() if v is not None
-    }
-    horizon, threads = (
-        final_horizon(EvaluationSettings.parse(settings, "evaluation."), network),
-        whole(threads, "threads"),
-    )
+    given = {key: value for key, value in given.items() if value is not None}
+    settings = EvaluationSettings.parse(catalogue.defaults()["evaluation"] | given, "evaluation.")
+    horizon = final_horizon(settings, network)
+    threads = whole(threads, "threads")
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
     controller = _policy(network, policy, shield).controller()
     announce_if_longer("The evaluation", horizon, network)
@@ -239,7 +239,8 @@ def simulate(
     shield: int | None = None,
 ) -> Sample:
     """One sample path from the empty state. The same seed gives every policy the same arrivals."""
-    network, events = _network(network), whole(events, "events")
+    network = _network(network)
+    events = whole(events, "events")
     sampler = Sampler(network, 1, seed_for(Purpose.SAMPLING, whole(seed, "seed", 0, MOST_SEED)))
     whole(events, "events", most=sampler.most_events)
     return sampler.draw(_policy(network, policy, shield).controller(), events, NO_LIMIT)
@@ -252,11 +253,10 @@ def _env_settings(
     require_stabilizable(network)
     if lack := priced_losses(network):
         raise InputError(f"The reward is minus the cost, so the environment needs {lack}.")
-    cap = (
-        default_cap(usual_backlog(network))
-        if backlog_cap is None
-        else whole(backlog_cap, "backlog_cap")
-    )
+    if backlog_cap is None:
+        cap = default_cap(usual_backlog(network))
+    else:
+        cap = whole(backlog_cap, "backlog_cap")
     return EnvSettings(network, whole(jobs, "jobs"), cap, bool(idling))
 
 
@@ -267,7 +267,7 @@ def make_environment(
     idling: bool = False,
     render_mode: None = None,
 ) -> RoutingEnv:
-    """What `gymnasium.make("rl_routing/Routing-v0", ...)` calls."""
+    """The environment that `gymnasium.make("rl_routing/Routing-v0", ...)` gives."""
     return RoutingEnv(_env_settings(network, jobs, backlog_cap, idling))
 
 
@@ -281,10 +281,8 @@ def make_vector_environment(
     autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
     max_episode_steps: int | None = None,
 ) -> RoutingVectorEnv:
-    """What `gymnasium.make_vec("rl_routing/Routing-v0", ...)` calls."""
-    settings, count = (
-        _env_settings(network, jobs, backlog_cap, idling),
-        whole(num_envs, "num_envs", most=100_000),
-    )
+    """The environment that `gymnasium.make_vec("rl_routing/Routing-v0", ...)` gives."""
+    settings = _env_settings(network, jobs, backlog_cap, idling)
+    count = whole(num_envs, "num_envs", most=100_000)
     steps = None if max_episode_steps is None else whole(max_episode_steps, "max_episode_steps")
     return RoutingVectorEnv(settings, count, AutoresetMode(autoreset_mode), steps)

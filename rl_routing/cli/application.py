@@ -25,11 +25,13 @@ if TYPE_CHECKING:
 
 
 class _LaunchedError(Exception):
-    """Ends `hydra.main`, which would run a single job here whatever the launcher."""
+    """The way out of `hydra.main`, which would run a single job here whatever the launcher."""
 
 
 class Application(Composer):
-    batch: "Batch | None" = None  # once it has begun; the launcher plug-in looks for it here
+    """The config loader that `hydra.main` is given. It also starts the command's runs."""
+
+    batch: "Batch | None" = None  # the command's runs; the launcher plug-in looks for them here
 
     def __init__(self, search_path: ConfigSearchPath, only_shows: bool) -> None:
         super().__init__(search_path)
@@ -43,7 +45,9 @@ class Application(Composer):
         from_shell: bool = True,
         validate_sweep_overrides: bool = True,
     ) -> DictConfig:
-        self.config_name, self.command_line = config_name, parse_overrides(overrides, multirun=True)
+        """The config that Hydra asks for. Unless it is only shown, this makes the output folder."""
+        self.config_name = config_name
+        self.command_line = parse_overrides(overrides, multirun=True)
         require_one_network(self.command_line)
         if self.batch:  # `hydra.verbose` asks again
             return copy.deepcopy(self.batch.config)
@@ -59,7 +63,7 @@ class Application(Composer):
         chosen = self.choose_network(config, own)
         if self.only_shows:
             return config
-        from rl_routing.cli.launching.batch import SingleRun  # a mistyped key does not wait for it
+        from rl_routing.cli.launching.batch import SingleRun  # late, so that errors come fast
 
         self.batch = run = SingleRun(self, config, own)
         if run.start(chosen):
@@ -69,12 +73,13 @@ class Application(Composer):
     def load_sweep_config(
         self, master_config: DictConfig, sweep_overrides: list[str]
     ) -> DictConfig:
-        """Only a sweeper's check comes here. It would end the sweep at its first bad run."""
+        """The config unchanged. Only a sweeper's check calls this, which no bad run may fail."""
         return master_config
 
     def compute_defaults_list(
         self, config_name: Any, overrides: list[str], run_mode: RunMode
     ) -> Any:
+        """Hydra's defaults list, for the overrides that Hydra handles itself."""
         own = self.for_hydra(parse_overrides(overrides, multirun=True))
         return super().compute_defaults_list(config_name, own, run_mode)
 
@@ -93,7 +98,7 @@ def _command_line(arguments: Sequence[str]) -> Iterator[None]:
 def run_application(
     options: Namespace, make: Callable[[ConfigSearchPath, bool], Application] = Application
 ) -> "Batch | None":
-    """Returns the runs that it made, if any."""
+    """Run `hydra.main` on the command's arguments, and return the runs that it made, if any."""
     made: list[Application] = []
 
     def loader(search_path: ConfigSearchPath) -> Application:

@@ -51,10 +51,11 @@ OF_TRAIN: dict[str, dict[str, Any]] = {
 
 def _parser(command: str) -> argparse.ArgumentParser:
     summary, example, keys = COMMANDS[command]
+    epilog = f"example:\n  rl-routing {command} {example}"
     parser = argparse.ArgumentParser(
         f"rl-routing {command}",
         description=summary[0].upper() + summary[1:] + ".",
-        epilog=f"example:\n  rl-routing {command} {example}" + f"\n\nkeys:\n  {keys}" * bool(keys),
+        epilog=f"{epilog}\n\nkeys:\n  {keys}" if keys else epilog,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         add_help=command != "train",
     )
@@ -88,13 +89,13 @@ def _choose_command(arguments: Sequence[str]) -> str:
 
 
 def _hydras_flags(given: dict[str, Any]) -> tuple[list[str], bool]:
-    """And whether they only show something."""
+    """The checked flags to pass on to Hydra, and whether they only print something."""
     if given.get("experimental_rerun"):
         raise InputError(
             "--experimental-rerun would load a pickle. To run a run again, give "
             "--config-path RUN/.hydra --config-name config."
         )
-    for key in ("config_dir", "config_path"):  # Hydra would take the second from its own file
+    for key in ("config_dir", "config_path"):  # or Hydra would not take them as relative to here
         if (path := given.get(key)) and "://" not in path:
             if not Path(path).expanduser().is_dir():
                 raise InputError(f"--{key.replace('_', '-')}: {path} is not a folder.")
@@ -108,11 +109,13 @@ def _hydras_flags(given: dict[str, Any]) -> tuple[list[str], bool]:
     values = {f"--{key.replace('_', '-')}": value for key, value in given.items() if value}
     shows = any(flags.split()[0] in values for flags in SHOWING)
     names = [flags.split()[0] for flags in SHOWING | OF_TRAIN] + ["--config-dir"]
-    names += ["--multirun"] * (not shows)
+    if not shows:
+        names.append("--multirun")
     return [n if values[n] is True else f"{n}={values[n]}" for n in names if n in values], shows
 
 
 def parse_arguments(arguments: Sequence[str]) -> tuple[str, argparse.Namespace]:
+    """The command's name and its options."""
     if arguments[:1] and arguments[0] in ("-sc", "--shell-completion"):  # as the shell calls it
         arguments = ["train", *arguments]
     command = _choose_command(arguments)

@@ -14,13 +14,15 @@ _prefix = ContextVar("prefix", default="")
 
 
 def say(message: str) -> None:
+    """Print a message on standard error, above any progress bar."""
     tqdm.write(_prefix.get() + message, file=sys.stderr)
 
 
 class Console(logging.Handler):
-    """The handler that `conf/hydra/` names."""
+    """The logging handler for the terminal, which `conf/hydra/` names."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print a record, with its level if it is a warning or worse."""
         level = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
         if not getattr(record, ONLY_IN_FILES, False):
             say(level + self.format(record))
@@ -28,6 +30,7 @@ class Console(logging.Handler):
 
 @contextmanager
 def prefixed(prefix: str) -> Iterator[None]:
+    """Put a prefix before every message that is printed inside the block."""
     token = _prefix.set(prefix)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Arguments in, an exit status out. A command is imported only once it is chosen."""
+"""The entry point of `rl-routing`. A command's module is imported only once it is chosen."""
 
 import atexit
 import gc
@@ -16,6 +16,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     if arguments is None:
         arguments = sys.argv[1:]
         # Collecting PyTorch's and Numba's objects at exit takes seconds, and Ctrl-C should not.

@@ -1,4 +1,7 @@
-"""Reading older formats. Each step takes one file's contents to the next format, in memory only."""
+"""The JSON files and checkpoints of older formats.
+
+Each step takes one file's contents to the next format, in memory only.
+"""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -31,34 +34,32 @@ Contents = dict[str, Any]
 
 
 class NewerFormatError(InputError):
-    pass
+    """A file was written by a later release."""
 
 
-def likely_kind(settings: Mapping[str, Any], result: Mapping[str, Any]) -> Any:
-    """For a run that does not say: one in format 1, or one that has not started."""
-    algorithm = settings.get("algorithm")
-    algorithm = algorithm if isinstance(algorithm, Mapping) else {}
-    if settings.get("evaluated_run"):
-        return "evaluation"
-    if result.get("stopped_by") or result.get("iterations") or "default_iterations" in algorithm:
-        return "learner"
-    is_solver = algorithm.get("_target_") == "optimal"
-    return "solver" if is_solver else "fixed"
+def format_of(contents: Mapping[str, Any]) -> Any:
+    """The format that a file states, unchecked. Not every file of format 1 states it."""
+    return contents.get("format", 1)
 
 
 def with_cost(scores: Contents) -> Contents:
-    """In format 1 no job could be lost, so the cost was the holding cost."""
+    """Scores with a cost and a share lost. In format 1 no job could be lost, and it has neither."""
     holding = scores.get("holding_cost")
     return {"cost": holding, "loss_share": None if holding is None else 0.0} | scores
 
 
 def _result_to_2(result: Contents, settings: Callable[[], Contents]) -> Contents:
-    costs = {"cost_ci95": result.get("holding_cost_ci95")}
-    return (
-        with_cost(result)
-        | costs
-        | {"kind": likely_kind(settings(), result), "method_versions": [1]}
-    )
+    """Format 1 did not record a run's kind, and all its methods were in their first version."""
+    values = settings()
+    algorithm = values["algorithm"] if isinstance(values.get("algorithm"), Mapping) else {}
+    if values.get("evaluated_run"):
+        kind = "evaluation"
+    elif result.get("stopped_by") or result.get("iterations") or "default_iterations" in algorithm:
+        kind = "learner"
+    else:
+        kind = "solver" if algorithm.get("_target_") == "optimal" else "fixed"
+    added = {"cost_ci95": result.get("holding_cost_ci95"), "kind": kind, "method_versions": [1]}
+    return with_cost(result) | added
 
 
 def _with_integer_keys(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """Checkpoints: nested containers as one NPZ file of arrays and JSON. Loading runs no code.
 
-What JSON lacks is written as a dictionary with a marker for its first key, so that every value
+A type that JSON lacks is written as a dictionary whose first key is a marker, so that every value
 comes back with the type that it had.
 """
 
@@ -8,30 +8,33 @@ import json
 import sys
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rl_routing.migrations.files import FORMAT, upgraded
+from rl_routing.migrations.files import FORMAT, format_of, upgraded
 from rl_routing.runs.files import replacing
 from rl_routing.support.errors import DamagedRunError
 
-ARRAY, SCALAR, TENSOR, TUPLE, ITEMS = MARKERS = (
-    *("__array__", "__scalar__", "__tensor__", "__tuple__", "__items__"),
-)
+MARKERS = ("__array__", "__scalar__", "__tensor__", "__tuple__", "__items__")
+ARRAY, SCALAR, TENSOR, TUPLE, ITEMS = MARKERS
 
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """The saved state of a trainer or a policy, and what it may be loaded into."""
+
     state: dict[str, Any]
-    made_for: str | None  # a digest of the algorithm and the network; format 1 has none
+    made_for: str | None  # a digest of the algorithm and the network, if one was stored
     method_versions: list[int]
     format: int = FORMAT  # in which it was stored
 
 
 class _Encoder:
+    """Turns a state into plain JSON values, and collects the arrays that those refer to."""
+
     def __init__(self) -> None:
         self.arrays: dict[str, Any] = {}
 
@@ -52,7 +55,8 @@ class _Encoder:
             self.arrays[name := f"array{len(self.arrays)}"] = value
             return {ARRAY: name}
         if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
-            # As bytes in memory's order: NumPy lacks some types, and a fused Adam needs strides.
+            # Stored as raw bytes, since NumPy lacks some of PyTorch's types. The order of the axes
+            # in memory is kept, since a fused Adam needs its state to have its parameters' strides.
             order = sorted(range(value.dim()), key=lambda axis: -value.stride(axis))
             dense = value.detach().cpu().permute(order).contiguous()
             return {
@@ -78,6 +82,7 @@ def _tensor(saved: dict[str, Any], device: str) -> Any:
 
 
 def save_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    """Write a checkpoint, which replaces the old file only once it is complete."""
     encode = _Encoder()
     tree = np.frombuffer(json.dumps(encode(vars(checkpoint))).encode(), dtype=np.uint8)
     with replacing(path) as file:
@@ -85,7 +90,7 @@ def save_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
 
 
 def load_checkpoint(path: Path, device: str = "cpu") -> Checkpoint:
-    """Tensors that were on a GPU go to `device`."""
+    """Read a checkpoint. Tensors that were on a GPU go to `device`."""
 
     def decode(value: dict[str, Any]) -> Any:
         if ARRAY in value:
@@ -100,11 +105,11 @@ def load_checkpoint(path: Path, device: str = "cpu") -> Checkpoint:
 
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            version = int(arrays.get("format", 1))
+            version = int(format_of(arrays))
             contents = dict(json.loads(arrays["tree"].tobytes(), object_hook=decode))
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise DamagedRunError(path, getattr(error, "strerror", error)) from error
     try:
-        return replace(Checkpoint(**upgraded(path, contents, version)), format=version)
+        return Checkpoint(**upgraded(path, contents, version) | {"format": version})
     except TypeError as error:
         raise DamagedRunError(path, error) from error

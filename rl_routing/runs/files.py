@@ -33,12 +33,13 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace a file with this text."""
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))
 
 
 def strict(value: Any) -> Any:
-    """Plain JSON values: NumPy's become Python's, and NaN and infinity become null."""
+    """A value in plain JSON types: NumPy's become Python's, and NaN and infinity become None."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -49,10 +50,12 @@ def strict(value: Any) -> Any:
 
 
 def write_json(path: Path, value: Mapping[str, Any]) -> None:
+    """Replace a file with strict JSON."""
     write_text(path, json.dumps(strict(value), indent=2, ensure_ascii=False) + "\n")
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Replace a file with these columns of the rows."""
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
@@ -61,6 +64,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """The mapping in a run's JSON file. Anything else there raises `DamagedRunError`."""
     try:
         value = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError, RecursionError) as error:
@@ -71,7 +75,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_numbers(path: Path) -> list[dict[str, Any]]:
-    """A CSV file of numbers; an empty cell is None."""
+    """The rows of a CSV file of numbers. An empty cell is None."""
     try:
         with path.open(encoding="utf-8", newline="") as file:
             header, *rows = csv.reader(file)
@@ -84,11 +88,12 @@ def read_numbers(path: Path) -> list[dict[str, Any]]:
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
+    """The error for an output folder that cannot be written."""
     return InputError(f"Cannot write to the output folder {path}: {error.strerror}.")
 
 
 def make_folder(path: Path, exist_ok: bool = True) -> bool:
-    """False if it had to be new, and was not."""
+    """Make a folder and its parents. Returns False if it exists and `exist_ok` is false."""
     try:
         path.mkdir(parents=True, exist_ok=exist_ok)
     except OSError as error:
@@ -99,6 +104,6 @@ def make_folder(path: Path, exist_ok: bool = True) -> bool:
 
 
 def make_numbered_folder(path: Path) -> Path:
-    """A new folder, with a number behind its name if that is taken."""
+    """Make a new folder and return it. If the name is taken, a number is appended."""
     numbered = (path.with_name(f"{path.name}_{number}") for number in itertools.count(2))
     return next(p for p in itertools.chain([path], numbered) if make_folder(p, exist_ok=False))

@@ -12,22 +12,13 @@ from weakref import WeakValueDictionary
 
 from pydantic import ValidationError
 
-from rl_routing.migrations.files import FORMAT, upgraded, with_cost
+from rl_routing.migrations.files import FORMAT, format_of, upgraded
+from rl_routing.migrations.tables import upgraded_row
 from rl_routing.network.files.description import build_network
 from rl_routing.network.files.saving import describe_in_order
 from rl_routing.network.model import Network
-from rl_routing.runs import files
-from rl_routing.runs.results import (
-    CURVE_PROGRESS,
-    EPISODE_COLUMNS,
-    SCORES,
-    Environment,
-    Period,
-    Record,
-    Result,
-    Status,
-    expected_kind,
-)
+from rl_routing.runs import files, results
+from rl_routing.runs.results import Environment, Period, Record, Result, Status
 from rl_routing.runs.settings import with_defaults
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import DamagedRunError, InputError
@@ -47,27 +38,30 @@ TRACEBACK = "error.txt"
 Stored = TypeVar("Stored", bound=Record)
 Rows = list[dict[str, Any]]
 
-
 _networks = WeakValueDictionary[str, Network]()  # by description, as it is written today
 
 
 @lru_cache(maxsize=4096)
 def _shared_network(description: str) -> Network:
-    """Equal networks become one object, so that identity tells whether two runs share one."""
+    """The network of a description. Equal networks become one object, so `is` compares them."""
     network = build_network(json.loads(description), "network")
     return _networks.setdefault(json.dumps(describe_in_order(network)), network)
 
 
 @dataclass(frozen=True)
 class RunFolder:
+    """The files of one run, each read and written by its type."""
+
     path: Path
 
     def has(self, name: str) -> bool:
+        """Whether the folder has this file."""
         return (self.path / name).is_file()
 
     def _read(self, name: str) -> dict[str, Any]:
-        contents = files.read_json(self.path / name)
-        return upgraded(self.path / name, contents, contents.pop("format", 1), self.settings)
+        stored = files.read_json(self.path / name)
+        contents = {key: value for key, value in stored.items() if key != "format"}
+        return upgraded(self.path / name, contents, format_of(stored), self.settings)
 
     def _record(self, name: str, kind: type[Stored]) -> Stored:
         try:
@@ -77,40 +71,40 @@ class RunFolder:
             cause = ": ".join([*map(str, first["loc"]), first["msg"]])
             raise DamagedRunError(self.path / name, cause) from error
 
-    def _rows(self, name: str, numbers: Sequence[str], optional: Sequence[str] = ()) -> Rows:
-        unknown = dict.fromkeys(
-            optional[2:]
-        )  # every run has the system time; older ones lack others
-        rows = [unknown | with_cost(row) for row in files.read_numbers(self.path / name)]
+    def _rows(self, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Rows:
+        """The rows of a CSV file. Each column must be there, but an optional one may be empty."""
+        rows = [upgraded_row(name, row) for row in files.read_numbers(self.path / name)]
         for row in rows:
-            for key in (*numbers, *optional):
+            for key in (*required, *optional):
                 value = row.get(key, math.nan)
-                if key in numbers if value is None else not math.isfinite(value):
+                if (key in required) if value is None else not math.isfinite(value):
                     raise DamagedRunError(self.path / name, f"a row has no {key}")
         return rows
 
     def settings(self) -> dict[str, Any]:
-        """With defaults filled in, but unchecked: a run may have failed because of them."""
+        """The settings, with defaults filled in. They are unchecked: a failed run's may be bad."""
         return with_defaults(self._read(SETTINGS))
 
     def write_settings(self, values: Mapping[str, Any]) -> None:
-        """An older run's networks are upgraded first, since the settings give their format."""
+        """Write the settings in today's format.
+
+        Their format number also holds for the stored networks, so those are rewritten first.
+        """
         if self._network_format() != FORMAT:
             for name in filter(self.has, (NETWORK, POLICY_NETWORK)):
                 files.write_json(self.path / name, self._description(name))
         files.write_json(self.path / SETTINGS, {"format": FORMAT, **values})
 
     def _network_format(self) -> object:
-        """A stored network is an ordinary network file, so it has no number of its own."""
-        if not self.has(SETTINGS):
-            return FORMAT
-        return files.read_json(self.path / SETTINGS).get("format", 1)
+        """The format of the settings. A stored network is a plain network file, and states none."""
+        return format_of(files.read_json(self.path / SETTINGS)) if self.has(SETTINGS) else FORMAT
 
     def _description(self, name: str) -> dict[str, Any]:
         path = self.path / name
         return upgraded(path, files.read_json(path), self._network_format())
 
     def network(self, name: str = NETWORK) -> Network:
+        """A stored network. Equal networks of different runs are the same object."""
         description = json.dumps(self._description(name))
         try:
             return _shared_network(description)
@@ -122,6 +116,7 @@ class RunFolder:
         return self.network(POLICY_NETWORK if self.has(POLICY_NETWORK) else NETWORK)
 
     def result(self) -> Result:
+        """The result. A run that has not started gets one from its settings."""
         if self.has(RESULT):
             return self._record(RESULT, Result)
         settings = self.settings()
@@ -130,37 +125,45 @@ class RunFolder:
             algorithm=str(settings.get("algorithm_name") or "unknown"),
             network=str(settings.get("network") or "unknown"),
             seed=settings["seed"],
-            kind=expected_kind(settings),
+            kind=results.expected_kind(settings),
         )
 
     def write_result(self, result: Result) -> None:
+        """Write `result.json`."""
         files.write_json(self.path / RESULT, {"format": FORMAT, **result.model_dump()})
 
     def set_status(self, status: Status, error: str | None = None) -> None:
+        """Change the result's status, and drop its scores."""
         self.write_result(self.result().with_status(status, error))
 
     def curve(self) -> Rows:
-        return self._rows(CURVE, CURVE_PROGRESS, SCORES)
+        """The points of the learning curve. A score that is not known is None."""
+        return self._rows(CURVE, results.CURVE_PROGRESS, results.SCORES)
 
     def write_curve(self, rows: Iterable[Mapping[str, Any]]) -> None:
-        files.write_csv(self.path / CURVE, (*CURVE_PROGRESS, *SCORES), rows)
+        """Write `curve.csv`."""
+        files.write_csv(self.path / CURVE, (*results.CURVE_PROGRESS, *results.SCORES), rows)
 
     def episodes(self) -> Rows:
-        """Those of a run that has a score."""
+        """The episodes of the final evaluation, for a run that has a score."""
         return self._rows(EPISODES, ("system_time", "holding_cost"))
 
     def write_episodes(self, columns: Mapping[str, Sequence[Any]]) -> None:
+        """Write `episodes.csv` from its columns."""
         rows = (dict(zip(columns, row), episode=n) for n, row in enumerate(zip(*columns.values())))
-        files.write_csv(self.path / EPISODES, EPISODE_COLUMNS, rows)
+        files.write_csv(self.path / EPISODES, results.EPISODE_COLUMNS, rows)
 
     def periods(self) -> list[Period]:
+        """The machine and the times of each start or resume."""
         return self._record(ENVIRONMENT, Environment).periods
 
     def write_periods(self, periods: list[Period]) -> None:
+        """Write `environment.json`."""
         files.write_json(self.path / ENVIRONMENT, Environment(periods=periods).model_dump())
 
 
 def require_saved_policy(folder: RunFolder) -> None:
+    """Refuse a folder that holds no policy, and warn if its run is unfinished."""
     if not folder.has(SETTINGS):
         raise InputError(f"{folder.path} is not a run's folder: it has no {SETTINGS}.")
     if not folder.has(CHECKPOINT):
@@ -173,7 +176,8 @@ def find_runs(root: Path) -> list[RunFolder]:
     """Every run at or under `root`, started or not."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder.")
-    runs, seen = [], set()
+    runs = []
+    seen = set()  # a link may lead back to a folder above it
     for parent, folders, names in os.walk(root, followlinks=True):
         if (real := os.path.realpath(parent)) in seen:
             folders.clear()

@@ -1,4 +1,8 @@
-"""One process at a time works on a run, and a killed one does not keep it."""
+"""The lock that lets one process at a time work on a run, and that a killed process gives up.
+
+It is the system's own lock where the file system has one. Elsewhere it is a lease: a file that
+names its owner, and that goes stale unless the owner keeps touching it.
+"""
 
 import errno
 import json
@@ -21,11 +25,13 @@ RELEASED = "released"
 
 
 class BusyError(InputError):
+    """Another process is working on the run."""
+
     pass
 
 
 def _has_system_locks(folder: Path) -> bool:
-    """Some network file systems have none, and filelock's stand-in outlives a killed process."""
+    """Whether `flock` works here. Some network file systems lack it."""
     if os.name == "nt":
         return True
     import fcntl
@@ -41,7 +47,7 @@ def _has_system_locks(folder: Path) -> bool:
 
 
 def _has_ended(lease: Path) -> bool:
-    """Whether its owner released it, died on this host, or has long given no sign of life."""
+    """Whether a lease's owner released it, died on this host, or stopped touching it long ago."""
     age, text = time.time() - lease.stat().st_mtime, lease.read_text()
     try:
         with suppress(ValueError, PermissionError):  # it names no owner, or another user's process
@@ -54,11 +60,11 @@ def _has_ended(lease: Path) -> bool:
 
 
 def _next_lease(leases: Path) -> Path:
-    """Create the file with the next number, if all before it have ended.
+    """Create the lease with the next number, if all before it have ended.
 
     No lease is ever deleted, so of several processes that find one stale, only one can create its
-    successor. filelock's `SoftFileLease` takes a lease over by exchanging two names atomically,
-    which NFS cannot do, so there a killed process would keep its lease for ever.
+    successor. filelock's `SoftFileLease` cannot be used here: it takes over a stale lease only by
+    RENAME_EXCHANGE, which NFS lacks, so there a killed process would keep its lease for ever.
     """
     leases.mkdir(exist_ok=True)
     number = 0
@@ -77,7 +83,7 @@ def _next_lease(leases: Path) -> Path:
 
 @contextmanager
 def _lease(leases: Path) -> Iterator[None]:
-    """Hold a file that names its owner, who keeps touching it."""
+    """Hold a lease, and touch it from a thread so that it does not go stale."""
     path = _next_lease(leases)
     released = threading.Event()
 
@@ -97,6 +103,7 @@ def _lease(leases: Path) -> Iterator[None]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
+    """Hold the lock of a run's folder, or raise `BusyError` at once."""
     with ExitStack() as held:
         if not _has_system_locks(folder):
             held.enter_context(_lease(folder / ".leases"))

@@ -14,6 +14,8 @@ EPISODE_COLUMNS = ("episode", *(metric.name for metric in OVERALL), "arrivals", 
 
 
 class Status(StrEnum):
+    """How far a run has got, or why it has stopped."""
+
     NOT_STARTED = "not started"  # never stored: such a run has no result yet
     RUNNING = "running"
     INTERRUPTED = "interrupted"
@@ -24,6 +26,8 @@ class Status(StrEnum):
 
 
 class Kind(StrEnum):
+    """Where a run's policy comes from."""
+
     LEARNER = "learner"
     FIXED = "fixed"
     SOLVER = "solver"
@@ -31,7 +35,7 @@ class Kind(StrEnum):
 
 
 def expected_kind(settings: Mapping[str, Any]) -> Kind:
-    """The kind of run that these settings ask for, as far as it shows without their algorithm."""
+    """The kind of run that these settings ask for, judged without importing the algorithm."""
     algorithm = settings.get("algorithm")
     algorithm = algorithm if isinstance(algorithm, Mapping) else {}
     if settings.get("evaluated_run"):
@@ -42,19 +46,21 @@ def expected_kind(settings: Mapping[str, Any]) -> Kind:
 
 
 class Record(BaseModel):
+    """The base of the immutable contents of a JSON file."""
+
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class Progress(Record):
-    """What stays true of a run while it goes on."""
+    """The part of a result that a run has before it is scored."""
 
     algorithm: str | None = None
     network: str | None = None
-    seed: Any = None  # a run may have failed because of it
+    seed: Any = None  # unchecked, since a bad seed may be why the run failed
     label: str | None = None
     init_from: str | None = None
     kind: Kind | None = None
-    method_versions: list[int] | None = None  # more than one if it was resumed under a newer one
+    method_versions: list[int] | None = None  # several if it was resumed under a newer version
     status: Status
     error: str | None = None
     device: str | None = None
@@ -83,7 +89,7 @@ class Result(_WithScores):
     stopped_by: Literal["convergence", "iterations", "events", "seconds"] | None = None
     stability: Literal["stable", "undetermined", "diverged"] | None = None
     controlled: list[str] | None = None  # the scores that the control variate has tightened
-    plain: dict[str, float] | None = None  # all of them without it
+    plain: dict[str, float] | None = None  # every score and interval without the control variate
     streams: dict[str, dict[str, float | None]] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     warnings: list[str] = Field(default_factory=list)
@@ -99,35 +105,39 @@ class Result(_WithScores):
 
     @property
     def finished(self) -> bool:
+        """Whether the run went through to its final evaluation."""
         return self.status == Status.FINISHED
 
     @property
     def why_skipped(self) -> str | None:
-        """Why there is nothing to run, which in a multirun is no failure."""
+        """The reason why there is nothing to run, if any. In a multirun it is no failure."""
         return self.not_applicable or self.overloaded
 
     @property
     def has_score(self) -> bool:
+        """Whether the run finished, and its policy did not diverge."""
         return self.finished and self.stability != "diverged"
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        needed = ["stability", "learning_time", "iterations", "events"] * self.finished
-        scores = ["system_time", "system_time_ci95", "mean_jobs", "holding_cost"]
-        for key in needed + [*scores, "holding_cost_ci95"] * self.has_score:
+        needed = ["stability", "learning_time", "iterations", "events"] if self.finished else []
+        if self.has_score:  # not every metric, since a stored run lacks those added after it
+            needed += ["system_time", "system_time_ci95", "mean_jobs"]
+            needed += ["holding_cost", "holding_cost_ci95"]
+        for key in needed:
             if getattr(self, key) is None:
                 raise ValueError(f"a finished run needs {key}")
         return self
 
     def with_status(self, status: Status, cause: str | None = None) -> "Result":
-        """Without the scores, which are about to be out of date."""
+        """A copy with another status, and without the scores, which would be out of date."""
         progress = {key: getattr(self, key) for key in Progress.model_fields}
         key = str(status) if status in (Status.NOT_APPLICABLE, Status.OVERLOADED) else "error"
         return Result.model_validate(progress | {"status": status, "error": None, key: cause})
 
 
 class Period(Record):
-    """One start or resume; each may be on another machine."""
+    """The machine and the times of one start or resume of a run."""
 
     host: str | None = None
     cpu: str | None = None
@@ -141,4 +151,6 @@ class Period(Record):
 
 
 class Environment(Record):
+    """The contents of `environment.json`."""
+
     periods: list[Period]

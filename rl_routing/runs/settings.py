@@ -1,14 +1,15 @@
 """What `settings.json` holds: the keys of `conf/config.yaml`, and where the run came from."""
 
-import hashlib
 import json
 import re
 from collections.abc import Mapping
+from hashlib import sha256
 from typing import Annotated, Any, Self
 
 import yaml
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
 
+from rl_routing.migrations.digests import as_in_format_2
 from rl_routing.support import catalogue, parsing
 from rl_routing.support.errors import InputError
 from rl_routing.support.keys import flattened
@@ -27,6 +28,7 @@ MOST_SEED = 2**64 - 1
 
 
 def device_name(name: object) -> str:
+    """A checked value of `device`."""
     if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", name):
         raise InputError(f"device must be auto, cpu, mps, cuda or cuda:N, but is '{name}'.")
     return name
@@ -41,12 +43,16 @@ ShareOrJobs = Annotated[
 
 
 class Budget(Section):
+    """The limits on learning. The first that is reached ends it."""
+
     iterations: CountFromZero | None = None
     events: Count | None = None
     seconds: Positive | None = None
 
 
 class EvaluationSettings(Section):
+    """The `evaluation.*` keys; docs/configuration.md explains them."""
+
     jobs: Count | None
     episodes: Annotated[int, whole(least=2, most=100_000)]
     warmup: ShareOrJobs
@@ -65,12 +71,12 @@ class EvaluationSettings(Section):
 
 
 class Provenance(Section):
-    """Where a run came from. None of it is part of the experiment, so none splits a group."""
+    """The settings that say where a run came from. A report pools runs that differ in these."""
 
     format: int | None = None
     algorithm_name: str
     algorithm_yaml: str | None = None  # where JSON cannot hold `algorithm`: infinity, integer keys
-    network: str | None = None  # its name
+    network: str | None = None  # the name only; the network itself is in network.json
     network_file: Any = None
     network_warnings: list[str] = []  # noqa: RUF012
     label: Annotated[str, BeforeValidator(str)] | None = None
@@ -84,6 +90,8 @@ class Provenance(Section):
 
 
 class Settings(Provenance):
+    """The checked contents of `settings.json`."""
+
     model_config = ConfigDict(extra="allow")  # as Hydra does, for keys that are added with `+`
 
     algorithm: dict[str, Any]
@@ -99,11 +107,12 @@ class Settings(Provenance):
     def _names_an_algorithm(self) -> Self:
         if not isinstance(self.algorithm.get("_target_"), str):
             raise InputError(f"The algorithm '{self.algorithm_name}' needs a _target_.")
-        self.limits  # noqa: B018
+        self.limits  # noqa: B018 - reading it checks `default_iterations`
         return self
 
     @property
     def target(self) -> str:
+        """The name of a built-in algorithm, or the import path of a user's."""
         return str(self.algorithm["_target_"])
 
     @property
@@ -115,7 +124,7 @@ class Settings(Provenance):
 
     @property
     def limits(self) -> Budget:
-        """The budget, or the algorithm's own if it sets no limit."""
+        """The budget, or the algorithm's default number of iterations if it sets no limit."""
         if any(limit is not None for _, limit in self.budget):
             return self.budget
         iterations = self.algorithm.get("default_iterations", ITERATIONS_IF_UNSTATED)
@@ -123,11 +132,12 @@ class Settings(Provenance):
 
     @property
     def evaluation_seed(self) -> int:
+        """The seed of the curve and of the final evaluation."""
         return self.seed if self.evaluation.seed is None else self.evaluation.seed
 
 
 def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
-    """A key that is missing, as in a run from before that key, gets its default."""
+    """The settings, with a default for each key that is missing."""
     defaults = catalogue.defaults()
     if isinstance(algorithm := values.get("algorithm"), Mapping):
         defaults["algorithm"] = catalogue.algorithm_defaults(algorithm.get("_target_"))
@@ -140,7 +150,7 @@ def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def parse_settings(values: Mapping[str, Any]) -> Settings:
-    """The settings that hold now: those of the last resume replace the first."""
+    """The checked settings. Those that the last resume changed replace the original ones."""
     values = with_defaults(values)
     if values.get("error"):
         raise InputError(values["error"])
@@ -150,22 +160,22 @@ def parse_settings(values: Mapping[str, Any]) -> Settings:
 
 
 def experiment_settings(values: Mapping[str, Any]) -> dict[str, Any]:
-    """By dotted key, all that may change a result but for the seed. They need not be valid."""
+    """The settings that may change a result, but for the seed, by dotted key and unchecked."""
     own = {k: v for k, v in values.items() if k not in (*Provenance.model_fields, "seed")}
     own["network"] = own.pop("network_overrides", {})
     return {key: value for key, value in flattened(own).items() if key != "network.name"}
 
 
 def swept_value(value: Any, as_text: bool) -> Any:
-    """A value for `swept`. A key that takes more than numbers is stored as text in all its runs."""
+    """A value for `swept`. It is text in every run, unless all the key's values are numbers."""
     return (value if isinstance(value, str) else json.dumps(value)) if as_text else value
 
 
 def origin_of(values: Mapping[str, Any], network: Mapping[str, Any]) -> str:
-    """A short name for a run's training, which its other seeds share wherever they are stored."""
+    """The `started_from` of runs that start from this one: a name that its other seeds share."""
     settings = experiment_settings(values)
     changes = [f"{k[8:]}={v}" for k, v in settings.items() if k.startswith("network.")]
     ignored = ("evaluation.", "network.", "device", "threads")
     trained = {k: v for k, v in settings.items() if v is not None and not k.startswith(ignored)}
-    digest = hashlib.sha256(json.dumps([trained, network], sort_keys=True).encode()).hexdigest()
-    return ",".join([network["name"], *changes]) + f"#{digest[:6]}"
+    text = json.dumps([as_in_format_2(trained), as_in_format_2(network)], sort_keys=True)
+    return ",".join([network["name"], *changes]) + "#" + sha256(text.encode()).hexdigest()[:6]

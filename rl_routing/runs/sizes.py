@@ -1,4 +1,4 @@
-"""How much a network is evaluated unless the user says. It depends on the network alone."""
+"""The default length of an evaluation, which depends on the network alone."""
 
 import math
 from functools import lru_cache
@@ -11,13 +11,15 @@ from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.analysis.relaxation import least_batch, mixed_scv, peak_load, periods
 from rl_routing.network.model import Network, Topology
 
-MOST_JOBS, LEAST_JOBS_A_UNIT = 12_000_000, 10_000
-# With more choices a neural policy meets more new states, and takes longer over each.
+MOST_JOBS = 12_000_000
+LEAST_JOBS_A_UNIT = 10_000  # for each unit of a server
+# The events that an evaluation may take fall with the square of the choices: with more choices, a
+# neural policy meets more new states, and takes longer over each.
 EVENTS_TIMES_SQUARED_CHOICES = 9e10
 MOST_EVERY = 10
-EPISODES, BATCHES = 40, 16  # by default, and in each episode
+EPISODES, BATCHES = 40, 16  # an evaluation's default episodes, and the batches in each
 PERIODS_A_BATCH = 4
-MOST_RAISE = 10  # a load or a profile multiplies the jobs by up to this
+MOST_RAISE = 10  # the largest factor by which a heavy load or a long profile raises the jobs
 
 
 class Sizes(NamedTuple):
@@ -28,6 +30,7 @@ class Sizes(NamedTuple):
 
 
 def _jobs_for_shape(topology: Topology) -> float:
+    """The jobs that the network's size asks for and allows, whatever its load."""
     steps = np.append(steps_to_go(topology), 0)
     starts = topology.junctions[: topology.n_streams]
     events_a_job = 1 + np.mean([steps[list(start.options)].min() for start in starts])
@@ -36,7 +39,10 @@ def _jobs_for_shape(topology: Topology) -> float:
 
 
 def _batch_for_verdict(network: Network, longest: float) -> float:
-    """Twice the least, so that most runs are decided; 0 if even the least is over `longest`."""
+    """The jobs in a batch: twice the least that a verdict needs, so that most runs get one.
+
+    It is at most `longest`, and 0 if even the least is longer than that.
+    """
     found = capacity(network)
     scv = mixed_scv(network)[found.flows.loads.argmax()]
     batch = 2 * least_batch(network, found.load, scv)
@@ -53,13 +59,10 @@ def _batch_for_verdict(network: Network, longest: float) -> float:
 
 @lru_cache(maxsize=64)
 def sizes_for(network: Network) -> Sizes:
-    """From the network's shape, and more where its load or a profile needs more for a verdict."""
+    """The default sizes for a network. A heavy load or a long profile raises the jobs."""
     for_shape = _jobs_for_shape(network.topology)
-    for_verdict = (
-        EPISODES
-        * BATCHES
-        * _batch_for_verdict(network, MOST_RAISE * for_shape / (EPISODES * BATCHES))
-    )
+    batches = EPISODES * BATCHES
+    for_verdict = batches * _batch_for_verdict(network, MOST_RAISE * for_shape / batches)
     jobs = int(float(f"{max(for_shape, for_verdict):.2g}"))
     # A point of the curve usually has a twentieth of the jobs, but two periods in each episode.
     for_point = max(jobs / 20, 2 * EPISODES * (periods(network) or (0,))[0])
@@ -68,6 +71,6 @@ def sizes_for(network: Network) -> Sizes:
 
 
 def sized_settings(network: Network | None) -> dict[str, int]:
-    """By dotted key."""
+    """The default sizes by dotted key, or nothing without a network."""
     sizes = sizes_for(network)._asdict() if network else {}
     return {f"evaluation.{key}": value for key, value in sizes.items()}

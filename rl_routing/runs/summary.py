@@ -15,6 +15,7 @@ def _shows_losses(result: Result) -> bool:
 
 
 def result_line(result: Result) -> str:
+    """A run's main scores and its learning time, in one line."""
     if result.system_time is None:
         line = "diverged"
     else:
@@ -39,11 +40,11 @@ def _short(value: Any) -> str:
 
 
 def result_text(result: Result) -> str:
+    """What the command prints of a run: its main scores, then a line for each detail."""
     details: dict[str, Any] = {**(result.percentiles or {}), **result.parameters}
-    for name, own in list((result.streams or {}).items())[:MOST_STREAMS_SHOWN]:
-        if own["system_time"] is not None and (
-            _shows_losses(result) or len(result.streams or ()) > 1
-        ):
+    streams = result.streams or {}
+    for name, own in list(streams.items())[:MOST_STREAMS_SHOWN]:
+        if own["system_time"] is not None and (_shows_losses(result) or len(streams) > 1):
             times = f"system time {own['system_time']:.4g}, waiting {own['waiting_time']:.4g}"
             if _shows_losses(result):
                 times += f", {percent(own['loss_share'] or 0, own['loss_share_ci95'])} lost"

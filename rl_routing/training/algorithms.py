@@ -43,7 +43,8 @@ BUILT_IN = {
 }
 OFFERED = ("topology", "seed", "device", "threads", "network", "budget_seconds")
 
-# What `rl_routing.train` was given in this process. None: it can be imported, perhaps redefined.
+# The classes and functions that `rl_routing.train` was given in this process, by `_target_`. One
+# that can be imported is None here, and is looked up anew, since a notebook may have redefined it.
 _given: dict[str, Factory | None] = {}
 
 
@@ -53,7 +54,7 @@ def _imported(target: str) -> Factory:
 
 
 def settings_of_own(factory: Factory) -> dict[str, Any]:
-    """What a YAML file would hold for a class or function that has none."""
+    """The `algorithm` settings of a user's class or function that has no YAML file."""
     if not (inspect.isclass(factory) or inspect.isfunction(factory)):
         raise InputError(
             f"An algorithm is a name, a class or a config, not a {type(factory).__name__} object."
@@ -80,9 +81,9 @@ def _targets_in(config_dir: str) -> list[str]:
 def trusted_imports(
     settings: Settings, trust: bool, config_dir: str | None = None
 ) -> dict[str, Any]:
-    """Without trust, a folder can name only code that is built in, or that the user has named.
+    """Refuse a folder that names outside code, unless the user trusts it or has named that code.
 
-    Returns the settings that change with a `config_dir`.
+    Returns the settings that a `config_dir` changes.
     """
     target = settings.target
     if target in catalogue.targets() or target in _given:
@@ -98,6 +99,7 @@ def trusted_imports(
 
 
 def locate(settings: Settings, trust: bool) -> Factory:
+    """The class or function that the settings name, imported if `trusted_imports` allows it."""
     trusted_imports(settings, trust)
     target = settings.target
     if target not in catalogue.targets() and target not in _given:
@@ -112,30 +114,33 @@ def locate(settings: Settings, trust: bool) -> Factory:
 
 
 def is_learner(factory: Factory) -> bool:
+    """Whether the factory is a learner's class."""
     return inspect.isclass(factory) and issubclass(factory, Learner)
 
 
-def _require_support(algorithm: object, settings: Settings, network: Network) -> None:
-    """A function that lists no mechanisms is taken for a fixed policy."""
-    supports = getattr(algorithm, "supports", Policy.supports)
-    network.require(f"algorithm={settings.algorithm_name}", supports)
+def _require_applicable(algorithm: object, settings: Settings, network: Network) -> None:
+    """Refuse a network that a factory, or what it has built, does not support.
 
-
-def _require_priced_losses(kind: Factory, settings: Settings, network: Network) -> None:
-    """Of what minimises the cost. Scoring a saved policy minimises nothing."""
-    minimises = inspect.isclass(kind) and issubclass(kind, Learner | Optimal)
-    if minimises and settings.evaluated_run is None:
-        needs.require(settings.algorithm_name, network, needs.priced_losses)
+    A function that lists no mechanisms is taken for a fixed policy.
+    """
+    name = settings.algorithm_name
+    network.require(f"algorithm={name}", getattr(algorithm, "supports", Policy.supports))
+    needs.require(name, network, *getattr(algorithm, "needs", ()))
+    kind = algorithm if inspect.isclass(algorithm) else type(algorithm)
+    # These minimise the cost, unless a saved policy is only being scored.
+    if issubclass(kind, Learner | Optimal) and settings.evaluated_run is None:
+        needs.require(name, network, needs.priced_losses)
 
 
 def takes_a_device(factory: Factory) -> bool:
+    """Whether the factory has a `device` parameter."""
     return "device" in inspect.signature(factory).parameters
 
 
 def _own_arguments(
     signature: inspect.Signature, options: dict[str, Any], offered: list[str]
 ) -> dict[str, Any]:
-    """A built-in algorithm takes its keys as one typed class, and a user's one by one."""
+    """The `algorithm.*` keys as arguments: one typed class if built in, and else one by one."""
     wanted = signature.parameters
     typed = wanted["settings"].annotation if "settings" in wanted else None
     if inspect.isclass(typed) and issubclass(typed, Section):
@@ -149,7 +154,10 @@ def _own_arguments(
 
 
 def arguments_for(factory: Factory, settings: Settings, network: Network) -> dict[str, Any]:
-    """The factory gets what it has parameters for. A learner is never offered the rates."""
+    """The checked arguments of a factory. It gets only what it has parameters for.
+
+    A learner is never offered the network, which holds the rates.
+    """
     offered = {
         "topology": network.topology,
         "seed": settings.seed,
@@ -158,9 +166,7 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
     }
     if not is_learner(factory):
         offered |= {"network": network, "budget_seconds": settings.budget.seconds}
-    _require_support(factory, settings, network)
-    needs.require(settings.algorithm_name, network, *getattr(factory, "needs", ()))
-    _require_priced_losses(factory, settings, network)
+    _require_applicable(factory, settings, network)
     signature = inspect.signature(factory)
     arguments = _own_arguments(signature, settings.options, list(offered))
     arguments |= {key: value for key, value in offered.items() if key in signature.parameters}
@@ -172,9 +178,9 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
 
 
 def build_algorithm(factory: Factory, settings: Settings, network: Network) -> Algorithm:
+    """The learner or policy that a factory makes for this network."""
     algorithm = factory(**arguments_for(factory, settings, network))
-    _require_support(algorithm, settings, network)  # a function may have made it
-    _require_priced_losses(type(algorithm), settings, network)
+    _require_applicable(algorithm, settings, network)  # a function does not say what it builds
     if isinstance(algorithm, Learner):
         return algorithm
     if not callable(algorithm):

@@ -1,25 +1,28 @@
 """Which built-in algorithms apply to a network, for the refusal of one that does not."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.network import needs
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.runs.settings import parse_settings
 from rl_routing.support import catalogue
 from rl_routing.support.cautions import collected_warnings
 from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.training.algorithms import arguments_for, build_algorithm, locate
 
-NEURAL = ("nn_pi", "ppo")  # importing their classes would import PyTorch
+# The `supports` of the learners whose classes would import PyTorch. A test holds the two equal.
+NEURAL = dict.fromkeys(("nn_pi", "ppo"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES})
 SLOW_TO_BUILD = ("bernoulli",)  # it searches for the best split, and refuses nothing on the way
 
 
 def _check(name: str, network: Network) -> None:
-    """Raise what the start of a run with default settings would."""
+    """Raise what the start of a run with default settings would raise."""
     if name in NEURAL:
+        network.require(name, NEURAL[name])
         return needs.require(name, network, needs.priced_losses, few_choices)
     settings = parse_settings({"algorithm_name": name, "algorithm": catalogue.algorithm(name)})
     factory = locate(settings, trust=False)
@@ -27,19 +30,14 @@ def _check(name: str, network: Network) -> None:
     needs.require(name, network, *getattr(factory, "needs_to_start", ()))
 
 
-def _applies(name: str, network: Network) -> bool:
-    try:
-        with collected_warnings(quiet=True):
-            _check(name, network)
-    except InputError:
-        return False
-    return True
-
-
 @lru_cache(maxsize=32)
 def alternatives(network: Network) -> str:
     """A sentence that lists the algorithms that apply to the network with their defaults."""
-    names = [name for name in catalogue.names("algorithm") if _applies(name, network)]
+    names = []
+    for name in catalogue.names("algorithm"):
+        with suppress(InputError), collected_warnings(quiet=True):
+            _check(name, network)
+            names.append(name)
     return f"These algorithms apply to this network: {', '.join(names)}."
 
 

@@ -1,18 +1,19 @@
-"""TensorBoard events, written without PyTorch, with no step twice."""
+"""A run's TensorBoard log, written without PyTorch. No tag has the same step twice."""
 
 import re
-import struct
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.compat.tensorflow_stub import errors, pywrap_tensorflow
 from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from rl_routing.metrics import BY_STREAM
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import SCORES, Kind, Result
@@ -21,14 +22,14 @@ from rl_routing.support.errors import InputError
 from rl_routing.training.trainer import Iteration
 
 MOST_STREAMS = 64
-ON_CURVES = ("system_time", "cost")  # against each measure of effort
+ON_CURVES = ("system_time", "cost")  # drawn against each measure of effort
 LEVEL_TAGS = ("curve/", "score/")
 # How far a fixed policy's line goes without a budget: about as far as a learner's defaults.
 USUAL_REACH = {"iterations": 60, "seconds": 10.0, "events": 30_000_000}
 
 
 def _own_logs(folder: Path) -> list[Path]:
-    """A user's learner may keep logs of its own beside them."""
+    """The logs that a `Board` wrote, oldest first. A user's learner may keep others beside them."""
     paths = folder.glob("events.out.tfevents.*")
     return sorted(p for p in paths if re.fullmatch(r"events\.out\.tfevents\.\d+\.\d+", p.name))
 
@@ -36,25 +37,30 @@ def _own_logs(folder: Path) -> list[Path]:
 def read_events(folder: Path) -> Iterator[Any]:
     """The events in a folder, up to any that a killed run left unfinished."""
     for path in _own_logs(folder):
-        data, start = path.read_bytes(), 0
-        while start + 12 <= len(data):
-            end = start + 16 + struct.unpack_from("<Q", data, start)[0]
-            if end > len(data) or end == start + 16:
-                break
-            yield Event.FromString(data[start + 12 : end - 4])
-            start = end
+        # This is the reader under TensorBoard's loader, which would import TensorFlow if it could.
+        reader = pywrap_tensorflow.PyRecordReader_New(str(path))
+        with suppress(errors.OutOfRangeError, errors.DataLossError):
+            while True:
+                reader.GetNext()
+                yield Event.FromString(reader.record())
 
 
 def reach_of(budget: Budget) -> Iteration:
+    """The point at which a fixed policy's level line ends under this budget."""
     limits = USUAL_REACH | {key: limit for key, limit in budget if limit}
     return Iteration(int(limits["iterations"]), limits["seconds"], int(limits["events"]))
 
 
-class Board:
-    """Opening it copies the log but for `outdated` tags, of which TensorBoard keeps the first."""
+class Board(AbstractContextManager["Board"]):
+    """An open log, which starts as a copy of the folder's earlier one.
+
+    Tags that start with one of `outdated` are not copied, since TensorBoard would go on showing
+    their first values.
+    """
 
     def __init__(self, folder: Path, outdated: tuple[str, ...]) -> None:
-        earlier, events = _own_logs(folder), list(read_events(folder))
+        earlier = _own_logs(folder)
+        events = list(read_events(folder))
         # Unbuffered, so that curves appear while the run goes on.
         self._file = (folder / f"events.out.tfevents.{time.time():.6f}").open("xb", buffering=0)
         self._records = RecordWriter(self._file)
@@ -67,9 +73,9 @@ class Board:
                 if not value.tag.startswith(outdated):
                     self._add(value, event.step, event.wall_time)
         for path in earlier:
-            path.write_bytes(b"")  # if it were gone, that TensorBoard would never read on
+            path.write_bytes(b"")  # a running TensorBoard stops reading if a log is deleted
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         self._file.close()
 
     def _write(self, event: Any) -> None:
@@ -86,6 +92,7 @@ class Board:
             self._add(Summary.Value(tag=tag, simple_value=value), step)
 
     def log_settings(self, settings: Mapping[str, Any]) -> None:
+        """Log the run's row of the HParams tab."""
         start = plugin_data_pb2.SessionStartInfo(start_time_secs=time.time())
         for key, value in settings.items():
             if isinstance(value, int | float):
@@ -97,6 +104,7 @@ class Board:
         self._add(Summary.Value(tag=metadata.SESSION_START_INFO_TAG, metadata=summary), 0)
 
     def log_iteration(self, entry: Iteration) -> None:
+        """Log an iteration's metrics, and its point of the curve if it has one."""
         for tag, value in entry.metrics.items():
             self._scalar(tag, value, entry.iteration)
         if entry.score:
@@ -112,22 +120,22 @@ class Board:
             for name in SCORES:
                 if name not in ON_CURVES:
                     self._scalar(f"score/{name}", entry.score.get(name), entry.iteration)
-            self._scalar(
-                "score/diverged", float(entry.score["system_time"] is None), entry.iteration
-            )
+            diverged = entry.score["system_time"] is None
+            self._scalar("score/diverged", float(diverged), entry.iteration)
 
     def log_level(self, score: dict[str, Any], reach: Iteration) -> None:
-        """A policy that does not learn, as a level line."""
+        """Log a policy that does not learn, as a level line that ends at `reach`."""
         self.log_iteration(Iteration(0, 0.0, 0, score=score))
         self.log_iteration(Iteration(reach.iteration, reach.learning_time, reach.events, {}, score))
 
     def log_result(self, scores: Mapping[str, Any], last: Iteration) -> None:
+        """Log the final scores, overall and by stream."""
         for name in SCORES:
             self._scalar(f"final/{name}", scores[name], last.iteration)
         self._scalar("final/learning_time", last.learning_time, last.iteration)
         for stream, own in list((scores["streams"] or {}).items())[:MOST_STREAMS]:
-            for name in (key for key in own if not key.endswith("_ci95")):
-                self._scalar(f"stream/{name}/{stream}", own[name], last.iteration)
+            for metric in BY_STREAM:
+                self._scalar(f"stream/{metric.name}/{stream}", own.get(metric.name), last.iteration)
 
 
 def fit_level_lines(folders: Sequence[RunFolder]) -> None:
@@ -143,9 +151,5 @@ def fit_level_lines(folders: Sequence[RunFolder]) -> None:
     reach = Iteration(*(max(getattr(result, key) for result in learned) for key in keys))
     for path, result in results.items():
         if result.finished and result.kind != Kind.LEARNER:
-            with (
-                suppress(InputError, OSError),
-                locked(path),
-                closing(Board(path, LEVEL_TAGS)) as board,
-            ):
+            with suppress(InputError, OSError), locked(path), Board(path, LEVEL_TAGS) as board:
                 board.log_level(dict(result), reach)

@@ -12,6 +12,8 @@ PARTS = ("simulation", "inference", "update")
 
 
 class LearningClock:
+    """A stopwatch that keeps its seconds by part, and leaves out Numba's compilation."""
+
     def __init__(self, device: str) -> None:
         self.device = device
         self.parts = dict.fromkeys(PARTS, 0.0)
@@ -26,10 +28,12 @@ class LearningClock:
 
     @property
     def seconds(self) -> float:
+        """The time of all parts, including one that is being timed now."""
         return sum(self.parts.values()) + self._running_time()
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:
+        """Time a block as this part. It waits for the GPU at both ends."""
         synchronize(self.device)
         # Numba holds this lock while it compiles and while it loads from its cache.
         self._compiling = event.TimingListener()
@@ -43,6 +47,7 @@ class LearningClock:
                 self._started = None
 
     def reassign(self, seconds: float, source: str, target: str) -> None:
+        """Move seconds from one part to another."""
         seconds = min(seconds, self.parts[source])
         self.parts[source] -= seconds
         self.parts[target] += seconds

@@ -1,4 +1,4 @@
-"""A configuration in which `network` is the network that runs, so that `${network.*}` is true."""
+"""Configs and their values. Their `network` is the one that runs, so `${network.*}` is right."""
 
 import math
 import os
@@ -12,7 +12,7 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from rl_routing.migrations.files import network_to_3
+from rl_routing.migrations.configs import upgraded_network
 from rl_routing.network.files.description import build_network
 from rl_routing.network.files.loading import read_network
 from rl_routing.network.files.overrides import as_recorded
@@ -25,6 +25,8 @@ from rl_routing.support.errors import InputError
 
 @dataclass(frozen=True)
 class ChosenNetwork:
+    """A run's network, with the overrides that made it and the warnings from reading it."""
+
     network: Network
     overrides: dict[str, Any]
     warnings: list[str]
@@ -32,6 +34,7 @@ class ChosenNetwork:
 
 @contextmanager
 def config_errors() -> Iterator[None]:
+    """Turn OmegaConf's errors into an `InputError` that names the key."""
     try:
         yield
     except OmegaConfBaseException as error:
@@ -40,6 +43,7 @@ def config_errors() -> Iterator[None]:
 
 
 def plain(config: Any, resolve: bool = True) -> Any:
+    """A config as dictionaries and lists. Any other value is returned as it is."""
     if not OmegaConf.is_config(config):
         return config
     with config_errors():
@@ -57,12 +61,12 @@ def _each(value: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def escaped(value: Any) -> Any:
-    """So that a configuration gives text back as it is, and does not interpolate it."""
+    """A value with `${` escaped in all its text, so that a config does not interpolate it."""
     return _each(value, lambda x: re.sub(r"(\\*)\$\{", r"\1\1\\${", x) if isinstance(x, str) else x)
 
 
 def as_settings(value: Any) -> Any:
-    """A caller's paths, arrays and configs, as a config file would give them."""
+    """A Python caller's value, with paths, arrays and configs as a config file would give them."""
 
     def simple(x: Any) -> Any:
         if isinstance(x, os.PathLike):
@@ -73,30 +77,32 @@ def as_settings(value: Any) -> Any:
 
 
 def as_json(value: Any) -> Any:
-    """Infinity and NaN become text. As null they would pass for a setting that was not given."""
+    """A value for `settings.json`. Infinity and NaN become text, since null means not given."""
     return strict(
         _each(value, lambda x: str(x) if isinstance(x, float) and not math.isfinite(x) else x)
     )
 
 
 def resolved(config: DictConfig, key: str, value: Any) -> Any:
-    """What `value` would be at `key`."""
+    """A value with its interpolations resolved as if it stood at `key` in the config."""
     with config_errors():
         return plain(OmegaConf.create({key: value}, parent=config))[key]
 
 
 def _with_its_own_rates(description: Mapping[str, Any], network: Network) -> Network:
-    """A saved config holds its load and the rates that it gave. Scaling twice would round them."""
+    """The network with the description's own rates, if those already give its load.
+
+    A stored config holds both, and scaling the rates a second time would change their last digits.
+    """
     unscaled = build_network({**description, "load": None}, network.name)
     is_scaled = np.allclose(unscaled.arrival_rates, network.arrival_rates, rtol=1e-12, atol=0)
     return unscaled if is_scaled else network
 
 
 def _is_of_a_run(config: DictConfig, description: Any) -> bool:
-    """Whether a run's folder gave both. A network file gives `Fields`, or else names a graph."""
-    return (
-        "network_overrides" in config and type(description) is dict and "graph" not in description
-    )
+    """Whether both come from a run's folder. A network file gives `Fields`, or names a graph."""
+    is_plain = type(description) is dict and "graph" not in description
+    return is_plain and "network_overrides" in config
 
 
 def choose_network(
@@ -108,8 +114,8 @@ def choose_network(
     overrides = {key: resolved(config, f"network.{key}", v) for key, v in overrides.items()}
     was_saved = type(description) is dict and "load" in description
     is_stored = _is_of_a_run(config, description)
-    if is_stored and "format" not in config:  # a run's config has that key from format 3 on
-        description = network_to_3(description)
+    if is_stored:
+        description = upgraded_network(description, config)
     with collected_warnings(quiet=True) as warnings:
         network, description = read_network(description, name, overrides, is_stored)
     if was_saved and not overrides and "demands" not in description:

@@ -1,7 +1,6 @@
 """Carrying a run through to its result, so that it can be stopped at any moment and resumed."""
 
 import math
-from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
@@ -9,8 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from rl_routing.evaluation.doubts import STEP_UP
 from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
+from rl_routing.evaluation.horizon import Horizon
 from rl_routing.learners.common.devices import torch_threads
 from rl_routing.network import needs
+from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import Kind, Result, Status
@@ -19,24 +20,20 @@ from rl_routing.runs.sizes import sizes_for
 from rl_routing.support.cautions import log, warn
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
+from rl_routing.training import horizons
 from rl_routing.training.board import LEVEL_TAGS, Board, reach_of
 from rl_routing.training.forecast import Forecast
-from rl_routing.training.horizons import (
-    Purpose,
-    announce_if_longer,
-    curve_horizon,
-    final_horizon,
-    seed_for,
-)
+from rl_routing.training.horizons import Purpose
 from rl_routing.training.machine import EnvironmentLog
 from rl_routing.training.run import Run
 from rl_routing.training.trainer import Iteration, Trainer
 
-# An untrained policy often diverges, and a lower cap finds that sooner.
-CURVE_CAP_MARGIN = 20
+# An untrained policy often diverges, and a lower backlog cap finds that sooner.
+FOR_CURVE = {"details": False, "cap_margin": 20}
 
 
 def _curve_warning(last: dict[str, Any] | None, final: Evaluation, jobs: int) -> str | None:
+    """A warning if the curve's last point differs from the final score by more than noise."""
     if not last or not last["system_time"] or not final.system_time:
         return None
     noise = 2 * math.hypot(last["system_time_ci95"], final.system_time_ci95 or 0)
@@ -50,14 +47,11 @@ def _curve_warning(last: dict[str, Any] | None, final: Evaluation, jobs: int) ->
 
 
 def _hyperparameters(run: Run) -> dict[str, Any]:
-    """The same keys for every algorithm, because TensorBoard takes its columns from one run.
+    """A run's row of TensorBoard's HParams tab.
 
-    A column has one type in all runs, or a filter on it would drop the values of the other.
+    Every algorithm has the same keys, because TensorBoard takes its columns from one run. A column
+    has one type in all runs, or a filter on it would drop the values of the other type.
     """
-
-    def listed(values: dict[str, Any]) -> str:
-        return ", ".join(f"{key}={value}" for key, value in values.items() if value is not None)
-
     settings = run.settings
     swept = {key: value for key, value in settings.swept.items() if value is not None}
     return swept | {
@@ -67,19 +61,22 @@ def _hyperparameters(run: Run) -> dict[str, Any]:
         "arrival_rate": run.network.arrival_rate,
         "shield": swept_value(settings.shield, as_text=True),
         "threads": settings.threads,
-        "budget": listed(dict(settings.budget)),
+        "budget": ", ".join(f"{k}={limit}" for k, limit in settings.budget if limit is not None),
         "overrides": " ".join(settings.overrides),
         "label": settings.label or "",
     }
 
 
 class _Execution:
+    """One start or resume of a run, which writes to the folder as it goes."""
+
     def __init__(self, run: Run, folder: RunFolder, board: Board) -> None:
-        self.run, self.folder, self.board, self.settings = run, folder, board, run.settings
+        self.run, self.folder, self.board = run, folder, board
+        self.settings = run.settings
         self.trainer = run.trainer if run.kind == Kind.LEARNER else None
         self.environment = EnvironmentLog(folder, run.device, run.settings.threads)
-        self.final = final_horizon(run.settings.evaluation, run.network)
-        self.curve = curve_horizon(run.settings.evaluation, run.network)
+        self.final = horizons.final_horizon(run.settings.evaluation, run.network)
+        self.curve = horizons.curve_horizon(run.settings.evaluation, run.network)
         self.every = run.settings.evaluation.every or sizes_for(run.network).every
 
     @property
@@ -110,42 +107,37 @@ class _Execution:
         return result
 
     def log(self, history: list[Iteration], newest: int) -> None:
+        """Write the whole curve, and log the `newest` iterations to TensorBoard."""
         self.folder.write_curve(vars(entry) | entry.score for entry in history if entry.score)
         for entry in history[-newest:]:
             self.board.log_iteration(entry)
 
-    def evaluate(self, purpose: Purpose) -> Evaluation:
-        settings, controller = self.settings, self.run.policy().controller()
-        network, seed = self.run.network, seed_for(purpose, settings.evaluation_seed)
-        if purpose is Purpose.FINAL:
-            return evaluate_controller(network, controller, self.final, seed, settings.threads)
-        return evaluate_controller(
-            network,
-            controller,
-            self.curve,
-            seed,
-            settings.threads,
-            details=False,
-            cap_margin=CURVE_CAP_MARGIN,
-        )
+    def evaluate(self, purpose: Purpose, horizon: Horizon, **options: Any) -> Evaluation:
+        controller = self.run.policy().controller()
+        seed = horizons.seed_for(purpose, self.settings.evaluation_seed)
+        threads = self.settings.threads
+        return evaluate_controller(self.run.network, controller, horizon, seed, threads, **options)
 
     def learn(self, trainer: Trainer) -> str:
-        if trainer.latest.iteration == 0:  # a resumed run was not checked as a new one is
+        """Iterate until a limit is reached or the learner converges, and return which it was."""
+        if trainer.latest.iteration == 0:  # a resumed run has not been through `Plan.check`
             needs.require(
                 self.settings.algorithm_name, self.run.network, *trainer.learner.needs_to_start
             )
         self.run.restore_episodes(self.folder)
         if not trainer.stopped_by():
-            self.run.go_on_under_todays_method()
+            self.run.record_method_version()
         self.run.save(self.folder)
         self.log(trainer.history, newest=len(trainer.history))
-        status, forecast = "", Forecast(trainer, self.final.jobs / self.curve.jobs)
+        forecast = Forecast(trainer, self.final.jobs / self.curve.jobs)
+        status = ""
         with progress("Learning") as advance:
             while True:
-                latest, stopped_by = trainer.latest, trainer.stopped_by()
+                latest = trainer.latest
+                stopped_by = trainer.stopped_by()
                 if not latest.score and (stopped_by or latest.iteration % self.every == 0):
                     with forecast.at_a_point():
-                        latest.score = self.evaluate(Purpose.CURVE).scores
+                        latest.score = self.evaluate(Purpose.CURVE, self.curve, **FOR_CURVE).scores
                     time = latest.score["system_time"]
                     status = "diverged" if time is None else f"system time {time:.4g}"
                 # The checkpoint comes first, so the logs never hold what a resumed run does again.
@@ -167,14 +159,14 @@ class _Execution:
             log.info("Jobs may take detours to %s", ", ".join(graph.detours))
         for caution in self.settings.network_warnings:
             warn(caution)
-        announce_if_longer("The final evaluation", self.final, self.run.network)
+        horizons.announce_if_longer("The final evaluation", self.final, self.run.network)
         if self.trainer:
-            announce_if_longer("Each point of the curve", self.curve, self.run.network)
+            horizons.announce_if_longer("Each point of the curve", self.curve, self.run.network)
         stopped_by = self.learn(self.trainer) if self.trainer else None
         if self.run.kind in (Kind.FIXED, Kind.SOLVER):
             self.run.policy()
             self.run.save(self.folder)
-        evaluation = self.evaluate(Purpose.FINAL)
+        evaluation = self.evaluate(Purpose.FINAL, self.final)
         raise_if_interrupted()
         if not self.trainer:
             self.folder.write_curve([vars(self.latest) | evaluation.scores])
@@ -182,15 +174,12 @@ class _Execution:
         scores = asdict(evaluation)
         scores |= scores.pop("scores")
         self.folder.write_episodes(scores.pop("episodes"))
-        has_only_ends = (self.settings.evaluation.every or 0) > max(self.latest.iteration, 1)
-        curve_warning = (
-            None
-            if has_only_ends
-            else _curve_warning(self.latest.score, evaluation, self.curve.jobs)
-        )
-        for warning in [*self.run.algorithm.warnings(), evaluation.warning, curve_warning]:
-            if warning:
-                warn(warning)
+        cautions = [*self.run.algorithm.warnings(), evaluation.warning]
+        # A user who asks for no points between the curve's ends does not care how it reads.
+        if (self.settings.evaluation.every or 0) <= max(self.latest.iteration, 1):
+            cautions.append(_curve_warning(self.latest.score, evaluation, self.curve.jobs))
+        for caution in filter(None, cautions):
+            warn(caution)
         self.board.log_result(scores, self.latest)
         return self.write_result(
             Status.FINISHED,
@@ -206,10 +195,11 @@ def execute(run: Run, folder: RunFolder, warnings: list[str]) -> Result:
 
     `warnings` is the list in which the caller collects what is logged.
     """
+    require_stabilizable(run.network)
     outdated = ("_hparams_", "final/", "stream/", *(() if run.kind == Kind.LEARNER else LEVEL_TAGS))
-    # BLAS's last digits depend on its threads, which launchers change.
+    # BLAS's last digits depend on its number of threads, which launchers change.
     with (
-        closing(Board(folder.path, outdated)) as board,
+        Board(folder.path, outdated) as board,
         threadpool_limits(1, user_api="blas"),
         torch_threads(run.settings.threads),
     ):

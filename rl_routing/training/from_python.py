@@ -32,6 +32,7 @@ LOG_FORMAT = "[%(asctime)s][%(name)s][%(levelname)s] - %(message)s"
 
 
 def _start(algorithm: AlgorithmSource) -> dict[str, Any]:
+    """The settings before any override."""
     if isinstance(algorithm, Mapping):
         return catalogue.defaults() | plain(OmegaConf.create(algorithm), resolve=False)  # type: ignore[call-overload]
     if isinstance(algorithm, str):
@@ -42,8 +43,9 @@ def _start(algorithm: AlgorithmSource) -> dict[str, Any]:
 def _split(
     values: dict[str, Any], overrides: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The overrides of the network, and the others."""
-    known, of_network, others = flattened(values), {}, {}
+    """The checked overrides in two parts: those of the network, and the others."""
+    known = flattened(values)
+    of_network, others = {}, {}
     for key, value in overrides.items():
         bare = key.lstrip("+~")
         if bare.startswith("network."):
@@ -62,7 +64,10 @@ def _split(
 
 
 def _network_in(config: DictConfig) -> tuple[NetworkSource, dict[str, Any]]:
-    """Beside a `network_file`, Hydra's `compose` gives the default network with the overrides."""
+    """The network that a composed config asks for, and its overrides.
+
+    Beside a `network_file`, Hydra's `compose` has merged the overrides into the default network.
+    """
     inline, file = plain(config.get("network")), config.get("network_file")
     if file is None or "network_overrides" in config:
         return inline or catalogue.DEFAULT_NETWORK, {}
@@ -75,6 +80,7 @@ def _network_in(config: DictConfig) -> tuple[NetworkSource, dict[str, Any]]:
 
 
 def by_key(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A caller's overrides by dotted key."""
     if not isinstance(overrides, Mapping | None):
         raise InputError('overrides must be a dictionary, such as {"budget.seconds": 5}.')
     return {key: as_settings(value) for key, value in flattened(overrides or {}).items()}
@@ -85,7 +91,9 @@ def plan(
     network: Network | NetworkSource | None,
     overrides: Mapping[str, Any] | None,
 ) -> Plan:
-    values, overrides = _start(algorithm), by_key(overrides)
+    """The plan of the run that `rl_routing.train` is asked for."""
+    values = _start(algorithm)
+    overrides = by_key(overrides)
     of_network, others = _split(values, overrides)
     with config_errors():
         config = OmegaConf.create(with_changes(values, others))
@@ -94,29 +102,27 @@ def plan(
         of_network = in_config | of_network
     else:
         config.pop("network_overrides", None)
-    description, name = description_of(
-        describe_in_order(network, as_stated=True) if isinstance(network, Network) else network
-    )
-    chosen = choose_network(config, description, name, of_network)
-    if isinstance(network, Network):  # `load_network` has warned, and knew more
+    source = describe_in_order(network, as_stated=True) if isinstance(network, Network) else network
+    chosen = choose_network(config, *description_of(source), of_network)
+    if isinstance(network, Network):  # `load_network` has already given its warnings
         chosen = replace(chosen, warnings=[])
     typed = [f"{key}={'null' if value is None else value}" for key, value in overrides.items()]
     return plan_training(config, chosen, typed, [os.getcwd()])
 
 
 def create(planned: Plan, folder: str | os.PathLike[str] | None) -> RunFolder:
+    """Check a plan and write its folder, by default `outputs/DATE/TIME`."""
     planned.check()
     if folder is None:
-        folder = make_numbered_folder(
-            Path("outputs", *f"{datetime.now():%Y-%m-%d %H-%M-%S}".split())
-        )
+        folder = make_numbered_folder(Path(f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S}"))
     return planned.create(Path(folder).expanduser())
 
 
 @contextmanager
 def _also_logged_in(path: Path) -> Iterator[logging.Handler]:
-    """Whatever the caller's logging lets through. Its levels and handlers stay as they are."""
-    root, file = logging.getLogger(), logging.FileHandler(path, encoding="utf-8")
+    """Copy to a file what the caller's logging lets through, without changing its levels."""
+    root = logging.getLogger()
+    file = logging.FileHandler(path, encoding="utf-8")
     file.setFormatter(logging.Formatter(LOG_FORMAT))
     # Python prints warnings by itself only while there is no handler.
     added = [file] + ([] if root.handlers or not logging.lastResort else [logging.lastResort])
@@ -132,6 +138,7 @@ def _also_logged_in(path: Path) -> Iterator[logging.Handler]:
 
 
 def run(folder: RunFolder, progress: bool) -> None:
+    """Carry out a folder's run in this process, with its log in `train.log`."""
     with _also_logged_in(folder.path / LOG) as file, showing_progress(progress):
         line = result_line(carry_out(folder))
         file.handle(logging.LogRecord("rl_routing", logging.INFO, "", 0, line, None, None))

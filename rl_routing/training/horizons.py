@@ -11,14 +11,14 @@ from rl_routing.runs.settings import EvaluationSettings
 from rl_routing.runs.sizes import sizes_for
 from rl_routing.support.cautions import log
 
-CURVE_SHARE = 20
+CURVE_SHARE = 20  # a point of the curve has 1/20 of the final evaluation's jobs
 LEAST_CURVE_JOBS = 200_000
-# An evaluation is announced if it is this many times as long as was asked, and not over at once.
-MUCH_LONGER, WORTH_SAYING = 2, 1_000_000
+MUCH_LONGER = 2  # an evaluation is announced if it is this many times as long as was asked ...
+WORTH_SAYING = 1_000_000  # ... and has this many arrivals
 
 
 class Purpose(IntEnum):
-    """Each has its own random streams, so that evaluation never feeds back into learning."""
+    """A use of random numbers. Each has its own streams, so evaluation never affects learning."""
 
     SAMPLING = 0
     UPDATE = 1
@@ -27,10 +27,12 @@ class Purpose(IntEnum):
 
 
 def seed_for(purpose: Purpose, seed: int, iteration: int = 0) -> np.random.SeedSequence:
+    """The random streams for one purpose and iteration of a run with this seed."""
     return np.random.SeedSequence(seed, spawn_key=(purpose, iteration))
 
 
 def final_horizon(settings: EvaluationSettings, network: Network) -> Horizon:
+    """The horizon of the final evaluation."""
     return Horizon(
         settings.jobs or sizes_for(network).jobs,
         settings.episodes,
@@ -42,7 +44,10 @@ def final_horizon(settings: EvaluationSettings, network: Network) -> Horizon:
 
 
 def curve_horizon(settings: EvaluationSettings, network: Network) -> Horizon:
-    """Short episodes from empty read too low, so the curve's shrink only so far."""
+    """The horizon of a point of the curve.
+
+    It is shorter than the final one, but only so far: short episodes from empty read too low.
+    """
     final = final_horizon(settings, network)
     jobs = settings.curve_jobs or min(final.jobs, max(final.jobs // CURVE_SHARE, LEAST_CURVE_JOBS))
     if jobs >= final.jobs:
@@ -51,7 +56,7 @@ def curve_horizon(settings: EvaluationSettings, network: Network) -> Horizon:
 
 
 def announce_if_longer(what: str, horizon: Horizon, network: Network) -> None:
-    """Say before an evaluation starts that whole periods make it much longer than was asked."""
+    """Warn if running whole periods of a profile makes an evaluation much longer than was asked."""
     actual = horizon.on(network)
     if actual.total_arrivals > max(MUCH_LONGER * horizon.total_arrivals, WORTH_SAYING):
         log.warning(

@@ -15,6 +15,7 @@ PACKAGES = ("rl-routing", "numpy", "scipy", "numba", "torch", "hydra-core")
 
 
 def cpu_name() -> str:
+    """The model name of this machine's CPU."""
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return found.group(1) if found else platform.processor() or platform.machine()
@@ -28,6 +29,8 @@ def _version(package: str) -> str | None:
 
 
 class EnvironmentLog:
+    """The writer of `environment.json`, which adds this start or resume to the earlier ones."""
+
     def __init__(self, folder: RunFolder, device: str, threads: int) -> None:
         self.folder = folder
         self.earlier = folder.periods() if folder.has(ENVIRONMENT) else []
@@ -44,5 +47,6 @@ class EnvironmentLog:
         )
 
     def write(self) -> None:
+        """Write the file, with the present period ending now."""
         so_far = self.period.model_copy(update={"end": time.time()})
         self.folder.write_periods([*self.earlier, so_far])

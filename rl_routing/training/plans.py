@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from rl_routing.migrations.files import FORMAT, settings_to_3
+from rl_routing.migrations.configs import upgraded_config
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.saving import describe, describe_in_order
 from rl_routing.network.model import Network
@@ -38,6 +38,7 @@ def overload_of(network: Network) -> str | None:
 
 
 def require_free(path: Path) -> None:
+    """Refuse a folder that already holds a run."""
     if any((path / name).exists() for name in (HYDRA_FOLDER, files.SETTINGS, files.RESULT)):
         raise InputError(
             f"{path} already holds a run, which is never overwritten. "
@@ -47,8 +48,10 @@ def require_free(path: Path) -> None:
 
 @dataclass
 class Plan:
+    """All that is needed to write a run's folder."""
+
     values: dict[str, Any]  # what settings.json will hold
-    config: dict[str, Any] = field(default_factory=dict)  # what would run it again
+    config: dict[str, Any] = field(default_factory=dict)  # what .hydra/config.yaml will hold
     network: Network | None = None
     source: files.RunFolder | None = None  # the run that it evaluates, or starts from
     error: InputError | None = None  # in a multirun, a bad value fails only its own run
@@ -59,11 +62,11 @@ class Plan:
 
     @cached_property
     def overload(self) -> str | None:
-        """Why no policy can keep its network stable, if none can."""
+        """The reason why no policy can keep the network stable, if none can."""
         return overload_of(self.network) if self.network else None
 
     def check(self, device: str | None = None) -> None:
-        """Raise what the run would. `device` stands in for one that is on another machine."""
+        """Raise what the run's start would. `device` stands in for one on another machine."""
         if self.error or not self.network:
             raise self.error or AssertionError
         values = self.values | ({"resumed_with": {"device": device}} if device else {})
@@ -94,11 +97,11 @@ class Plan:
 
     def _write(self, folder: files.RunFolder) -> None:
         path = folder.path
-        if self.source:
-            copy = path / (files.CHECKPOINT if self._evaluates else files.INITIAL_CHECKPOINT)
-            shutil.copyfile(self.source.path / files.CHECKPOINT, copy)
         if self.source and self._evaluates:
+            shutil.copyfile(self.source.path / files.CHECKPOINT, path / files.CHECKPOINT)
             write_json(path / files.POLICY_NETWORK, describe_in_order(self.source.policy_network()))
+        elif self.source:
+            shutil.copyfile(self.source.path / files.CHECKPOINT, path / files.INITIAL_CHECKPOINT)
         if self.network:
             write_json(path / files.NETWORK, describe_in_order(self.network))
         folder.write_settings(self.values | ({"error": str(self.error)} if self.error else {}))
@@ -107,9 +110,9 @@ class Plan:
         elif self.overload:
             folder.set_status(Status.OVERLOADED, self.overload)
 
-    def create(self, path: Path, hydra: Mapping[str, Any] | None = None) -> files.RunFolder:
-        """Write all that is needed to start the run, so that `resume` can do so too."""
-        folder, hydra = files.RunFolder(path), hydra or {}
+    def create(self, path: Path, hydra: Mapping[str, Any] = {}) -> files.RunFolder:
+        """Write the run's folder, with all that is needed to start it, even by `resume`."""
+        folder = files.RunFolder(path)
         require_free(path)
         make_folder(path)
         try:
@@ -126,25 +129,18 @@ class Plan:
 def _plan(config: DictConfig, chosen: ChosenNetwork, overrides: Sequence[str]) -> Plan:
     with config_errors():
         names = [str(key) for key in config if key != "hydra"]
-        settings = settings_to_3({name: plain(config[name]) for name in names})
+        settings = upgraded_config({name: plain(config[name]) for name in names})
     if not isinstance(settings.get("algorithm"), dict):
         raise InputError("algorithm must name an algorithm.")
     earlier = settings.get("network_overrides", {})
     if chosen.overrides and settings["network"]["load"] is None:
         earlier.pop("load", None)  # it was applied to the old rates, and no longer holds
     settings["network_overrides"] = earlier | chosen.overrides
-    settings["format"] = FORMAT
     origins = {"network_warnings": chosen.warnings, "overrides": list(overrides)}
     values = as_json(settings) | origins | {"network": chosen.network.name}
     if values["algorithm"] != settings["algorithm"]:
         values["algorithm_yaml"] = yaml.safe_dump(settings["algorithm"])
     return Plan(values, settings, chosen.network)
-
-
-def _source(path: object) -> files.RunFolder:
-    source = files.RunFolder(Path(str(path)).expanduser())
-    files.require_saved_policy(source)
-    return source
 
 
 def plan_training(
@@ -154,6 +150,7 @@ def plan_training(
     import_paths: Sequence[str],
     algorithm_name: str | None = None,
 ) -> Plan:
+    """The plan of a run of `train`."""
     if "evaluated_run" in config:
         raise InputError("This is the config of an evaluation. Use `rl-routing evaluate`.")
     plan = _plan(config, chosen, overrides)
@@ -163,7 +160,8 @@ def plan_training(
     if target not in catalogue.targets():
         plan.values["import_paths"] = list(import_paths)
     if plan.values.get("init_from") is not None:
-        plan.source = _source(plan.values["init_from"])
+        plan.source = files.RunFolder(Path(str(plan.values["init_from"])).expanduser())
+        files.require_saved_policy(plan.source)
         result, saved = plan.source.result(), plan.source.settings()
         if result.kind != Kind.LEARNER or saved["algorithm"].get("_target_") != target:
             raise InputError(
@@ -178,7 +176,7 @@ def plan_training(
 def settings_to_evaluate(
     source: files.RunFolder, trust: bool, config_dir: str | None
 ) -> dict[str, Any]:
-    """Those that a policy was saved with, for scoring it again."""
+    """The settings for scoring a saved policy again: those that it was saved with."""
     from rl_routing.training.algorithms import trusted_imports
 
     files.require_saved_policy(source)
@@ -188,13 +186,14 @@ def settings_to_evaluate(
     dropped = ("resumed_with", "overrides", "swept", "network_warnings")
     return {"trained_on": trained_on, "network_overrides": {}} | {
         **{key: value for key, value in saved.items() if key not in dropped},
-        "format": FORMAT,  # the folder gives its network upgraded
+        "format": files.FORMAT,  # the folder gives its network in today's format
         "device": "auto",  # the policy may have been trained on a GPU that this machine lacks
         "evaluated_run": str(source.path.resolve()),
     }
 
 
 def plan_evaluation(config: DictConfig, chosen: ChosenNetwork, overrides: Sequence[str]) -> Plan:
+    """The plan of a run of `evaluate`."""
     plan = _plan(config, chosen, overrides)
     plan.source = files.RunFolder(Path(plan.values["evaluated_run"]))
     return plan

@@ -19,17 +19,20 @@ CHANGEABLE = ("budget.iterations", "budget.events", "budget.seconds", "device", 
 
 
 def check_changes(changes: Mapping[str, Any]) -> Settings:
+    """Refuse changes that `resume` cannot make, and return default settings with them applied."""
     require_keys(changes, CHANGEABLE, "resume")
     any_run = {"algorithm_name": "ssp", "algorithm": catalogue.algorithm("ssp")}
     return parse_settings(with_changes(any_run, changes))
 
 
 def _is_within(result: Result, limits: Budget) -> bool:
+    """Whether the run has reached none of these limits."""
     spent = {**dict(result), "seconds": result.learning_time}
     return all(limit is None or limit > spent[key] for key, limit in limits)
 
 
 def _has_budget_left(result: Result, before: Budget, after: Budget) -> bool:
+    """Whether the limit that stopped a run has been raised, and no other limit is reached."""
     if result.stopped_by in (None, "convergence"):
         return False
     was, limit = (getattr(budget, str(result.stopped_by)) for budget in (before, after))
@@ -37,7 +40,8 @@ def _has_budget_left(result: Result, before: Budget, after: Budget) -> bool:
 
 
 def _changed(settings: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    # Where a run goes on is kept apart from what it is, so that its seeds stay one group.
+    """A run's stored settings with the changes of a resume."""
+    # A new device or number of threads is stored apart, so that a report still pools the seeds.
     placed = {k if k.startswith("budget.") else f"resumed_with.{k}": v for k, v in changes.items()}
     kept = [text for text in settings.get("overrides", []) if text.split("=")[0] not in changes]
     swept = dict(settings.get("swept", {}))
@@ -71,7 +75,7 @@ def _reopen(
     changed |= trusted_imports(parse_settings(changed), trust, config_dir)
     with locked(folder.path):
         if result.finished:
-            load_checkpoint(folder.path / CHECKPOINT)  # keep the result if that is damaged
+            load_checkpoint(folder.path / CHECKPOINT)  # fails before the result is given up
             folder.set_status(Status.INTERRUPTED)
         folder.write_settings(changed)
     return True
@@ -80,8 +84,12 @@ def _reopen(
 def reopen_runs(
     root: Path, changes: Mapping[str, Any], trust: bool, config_dir: str | None = None
 ) -> tuple[list[RunFolder], list[RunFolder], dict[Path, str]]:
-    """All runs at or under `root`, those with work left, and why others cannot go on."""
-    folders, unfinished, failures = find_runs(root), [], {}
+    """Prepare the runs at or under `root` to go on.
+
+    Returns all of them, those with work left, and the reasons why others cannot go on.
+    """
+    folders = find_runs(root)
+    unfinished, failures = [], {}
     for folder in folders:
         try:
             if _reopen(folder, changes, trust, config_dir):

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from rl_routing.evaluation.measurement import require_room
 from rl_routing.learners.base import Learner
 from rl_routing.learners.common.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.migrations.algorithms import upgraded_state
-from rl_routing.migrations.files import TARGETS_IN_FORMAT_2, NewerFormatError
+from rl_routing.migrations.digests import upgraded_digest
+from rl_routing.migrations.files import NewerFormatError
 from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.model import Network
@@ -33,7 +35,7 @@ from rl_routing.training.trainer import Trainer
 
 
 def _digest(target: str, network: Network) -> str:
-    """What a checkpoint is good for. It is stored, so it must stay the same for old networks."""
+    """A checkpoint's `made_for`. Checkpoints store it, so a network's digest must never change."""
     topology = network.topology
     shape = [
         topology.activity_server.tolist(),
@@ -49,6 +51,7 @@ def _digest(target: str, network: Network) -> str:
 
 @contextmanager
 def _loading(path: Path) -> Iterator[None]:
+    """Report any error from loading a state as a fault of the checkpoint at `path`."""
     try:
         yield
     except (DamagedRunError, NewerFormatError):
@@ -65,7 +68,7 @@ def _loading(path: Path) -> Iterator[None]:
 def require_runnable(
     values: Mapping[str, Any], network: Network, source: RunFolder | None
 ) -> Settings:
-    """All that can be checked of a new run without building its algorithm."""
+    """Check all of a new run that needs no built algorithm, and return its settings."""
     settings = parse_settings(values)
     if source:
         require_same_shape(source.policy_network().topology, network.topology)
@@ -79,7 +82,11 @@ def require_runnable(
 
 
 class Run:
-    """Building one checks all its input. `policy_network` is what a saved policy was made for."""
+    """A run's settings, network and algorithm, and the trainer if that is a learner.
+
+    `policy_network` is the network that the policy is made for. It differs from `network` where a
+    saved policy is scored on other rates.
+    """
 
     def __init__(
         self,
@@ -89,13 +96,11 @@ class Run:
         *,
         trust: bool,
         gpu_turn: int | None = None,
-        only_decides: bool = False,
     ) -> None:
-        self.values, self.settings = values, parse_settings(values)
-        self.network, self.policy_network = network, policy_network or network
+        self.settings = parse_settings(values)
+        self.network = network
+        self.policy_network = policy_network or network
         require_same_shape(self.policy_network.topology, network.topology)
-        if not only_decides:  # an older release ran on networks that are now refused
-            require_stabilizable(network)
         require_room(network, final_horizon(self.settings.evaluation, network))
         factory = locate(self.settings, trust)
         if takes_a_device(factory):  # the other runs of its sweep may be on nodes without a GPU
@@ -110,21 +115,14 @@ class Run:
 
     @classmethod
     def from_folder(
-        cls,
-        folder: RunFolder,
-        *,
-        trust: bool,
-        device: str | None = None,
-        gpu_turn: int | None = None,
-        only_decides: bool = False,
+        cls, folder: RunFolder, *, trust: bool, device: str = "", gpu_turn: int | None = None
     ) -> "Run":
-        """`device` holds for this process only."""
+        """The run in a folder, at its last checkpoint. `device` holds for this process only."""
         values = folder.settings()
         if device:
             values["resumed_with"] = values.get("resumed_with", {}) | {"device": device}
         parse_settings(values)  # a run with a bad network has none, and its settings say why
-        networks = folder.network(), folder.policy_network()
-        run = cls(values, *networks, trust=trust, gpu_turn=gpu_turn, only_decides=only_decides)
+        run = cls(values, folder.network(), folder.policy_network(), trust=trust, gpu_turn=gpu_turn)
         if folder.has(CHECKPOINT) or run.kind == Kind.EVALUATION:
             run.restore(folder.path / CHECKPOINT)
         elif run.settings.init_from is not None:
@@ -133,6 +131,7 @@ class Run:
 
     @property
     def kind(self) -> Kind:
+        """Where the policy comes from."""
         if self.settings.evaluated_run is not None:
             return Kind.EVALUATION
         if self.trainer:
@@ -141,15 +140,18 @@ class Run:
 
     @property
     def device(self) -> str:
+        """The device that the learner uses."""
         return str(self.trainer.learner.device) if self.trainer else "cpu"
 
     def policy(self) -> Policy:
+        """The current policy, inside its shield if the run has one."""
         if self.trainer:
             return self.trainer.policy()
         assert isinstance(self.algorithm, Policy)
         return shielded(self.algorithm.ready(), self.network, self.settings.shield)
 
-    def go_on_under_todays_method(self) -> None:
+    def record_method_version(self) -> None:
+        """Record it, with a warning, if the run goes on under another version of its method."""
         if (last := self.method_versions[-1]) != (now := self.algorithm.method_version):
             self.method_versions = [*self.method_versions, now]
             warn(
@@ -158,6 +160,7 @@ class Run:
             )
 
     def save(self, folder: RunFolder) -> None:
+        """Write the checkpoint."""
         made_for = _digest(self.settings.target, self.policy_network)
         state = (self.trainer or self.algorithm).state()
         save_checkpoint(folder.path / CHECKPOINT, Checkpoint(state, made_for, self.method_versions))
@@ -166,10 +169,12 @@ class Run:
         return upgraded_state(self.settings.target, state, saved.format, self.policy_network)
 
     def restore(self, path: Path) -> None:
+        """Load a checkpoint, which must have been made for this algorithm and network."""
         with _loading(path):
             saved = load_checkpoint(path, self.device)
-            targets = self.settings.target, TARGETS_IN_FORMAT_2.get(self.settings.target, "")
-            if saved.made_for not in (None, *(_digest(t, self.policy_network) for t in targets)):
+            target = self.settings.target
+            digest_of = partial(_digest, network=self.policy_network)
+            if upgraded_digest(saved.made_for, target, digest_of) != digest_of(target):
                 raise DamagedRunError(path, "it was made for another algorithm or network")
             if self.trainer:
                 learner = self._upgraded(saved.state["learner"], saved)
@@ -179,7 +184,7 @@ class Run:
         self.method_versions = saved.method_versions
 
     def start_from(self, path: Path) -> None:
-        """Take up what another run has learned. The clock, the curve and the episodes are new."""
+        """Load what another run has learned. The clock, the curve and the episodes are new."""
         assert isinstance(self.algorithm, Learner)
         saved = load_checkpoint(path, self.device)
         try:
@@ -193,7 +198,7 @@ class Run:
         self.algorithm.converged = False
 
     def restore_episodes(self, folder: RunFolder) -> None:
-        """Only learning needs them, so a policy loads without the simulator."""
+        """Load the training episodes. They are kept apart, so that a policy loads without them."""
         assert self.trainer is not None
         with _loading(folder.path / CHECKPOINT):
             self.trainer.load_episodes()

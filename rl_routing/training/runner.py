@@ -1,6 +1,5 @@
 """Running one prepared folder, and recording in it whatever goes wrong."""
 
-import logging
 import traceback
 from contextlib import suppress
 
@@ -15,14 +14,13 @@ from rl_routing.training.applicable import listing_alternatives
 from rl_routing.training.execution import execute
 from rl_routing.training.run import Run
 
-log = logging.getLogger(__name__)
-
 
 class CannotStartError(InputError):
     """Bad input that was found before any work."""
 
 
 def explain(error: BaseException, folder: RunFolder) -> str:
+    """The message for an error of a run. The traceback of an unexpected one goes to the folder."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:
@@ -50,10 +48,10 @@ def _open(folder: RunFolder, gpu_turn: int | None) -> Run:
 
 
 def carry_out(folder: RunFolder, gpu_turn: int | None = None) -> Result:
-    """From a folder's settings, and its checkpoint if it has one, to its result.
+    """Take a folder from its settings, and its checkpoint if it has one, to its result.
 
     The command, Python, every launcher and `resume` all come here, once they trust the folder.
-    Runs that start side by side get a `gpu_turn` each.
+    Runs that start side by side each get a `gpu_turn`, which spreads them over the GPUs.
     """
     with locked(folder.path), collected_warnings() as warnings:
         try:
@@ -63,14 +61,10 @@ def carry_out(folder: RunFolder, gpu_turn: int | None = None) -> Result:
                 return execute(_open(folder, gpu_turn), folder, warnings)
             except (Exception, SystemExit) as error:  # a user's code may call sys.exit
                 raise_if_interrupted()  # an import or a compiler turns Ctrl-C into another error
-                applies = not isinstance(error, NotApplicableError)
-                _record(
-                    folder,
-                    Status.FAILED if applies else Status.NOT_APPLICABLE,
-                    explain(error, folder),
-                )
-                if applies:
+                if not isinstance(error, NotApplicableError):
+                    _record(folder, Status.FAILED, explain(error, folder))
                     raise
+                _record(folder, Status.NOT_APPLICABLE, str(error))
                 with listing_alternatives(folder.network()):  # the folder keeps only the reason
                     raise
         except KeyboardInterrupt:

@@ -21,7 +21,7 @@ from rl_routing.support.arrays import PolicyFunction
 from rl_routing.training.clock import LearningClock
 from rl_routing.training.horizons import Purpose, final_horizon, seed_for
 
-MOST_GROWTH = 4  # of an iteration's length over that of the one before
+MOST_GROWTH = 4  # the largest factor by which an iteration is expected to outlast the last
 
 
 @dataclass
@@ -36,9 +36,12 @@ class Iteration:
 
 
 class Trainer:
+    """A learner with its training episodes, its clock, its budget and its history."""
+
     def __init__(self, learner: Learner, network: Network, settings: Settings) -> None:
-        self.learner, self.settings, self.topology = learner, settings, network.topology
-        self.network, self.budget = network, settings.limits
+        self.learner, self.network, self.settings = learner, network, settings
+        self.topology = network.topology
+        self.budget = settings.limits
         self.episodes = learner.sampling().episodes
         self._restored: dict[str, Any] | None = None  # a state whose episodes are not loaded yet
         self._is_warm = False
@@ -48,12 +51,14 @@ class Trainer:
 
     @cached_property
     def sampler(self) -> Sampler:
+        """The training episodes, which go on from one iteration to the next."""
         seed = seed_for(Purpose.SAMPLING, self.settings.seed)
         network = final_horizon(self.settings.evaluation, self.network).scored_network(self.network)
         return Sampler(network, self.episodes, seed, self.settings.threads)
 
     @property
     def latest(self) -> Iteration:
+        """The last iteration."""
         return self.history[-1]
 
     def _with_shield(self, policy: Policy | PolicyFunction) -> Policy:
@@ -61,17 +66,21 @@ class Trainer:
         return shielded(policy, self.shield_rates.network(), self.settings.shield)
 
     def policy(self) -> Policy:
+        """The learner's policy, inside a shield that knows only the estimated rates."""
         return self._with_shield(self.learner.policy())
 
     def _expected_seconds(self) -> float:
-        """Of the next iteration."""
+        """The expected length of the next iteration, from the last three and their growth."""
         if not len(recent := np.diff([entry.learning_time for entry in self.history[-4:]])):
             return 0.0
         growth = np.clip(recent[-1] / recent[-2], 1, MOST_GROWTH) if len(recent) > 1 else 1
         return float(1.1 * max(recent.max(), growth * recent[-1]))
 
     def _out_of_time(self) -> Callable[[], bool] | None:
-        """Nothing tells how long the first sample takes, or the first under a learned policy."""
+        """A test that ends a sample early, for the first two iterations under `budget.seconds`.
+
+        Nothing foretells how long the first sample takes, or the first under a learned policy.
+        """
         if not self.budget.seconds or self.latest.iteration > 1:
             return None
         now = self.clock.seconds
@@ -79,6 +88,7 @@ class Trainer:
         return lambda: self.clock.seconds > deadline
 
     def stopped_by(self) -> str | None:
+        """The reason why learning must stop now, or None."""
         budget, latest = self.budget, self.latest
         if self.learner.converged:
             return "convergence"
@@ -92,38 +102,34 @@ class Trainer:
         return None
 
     def share_of_budget(self) -> float:
+        """The largest share that has been spent of any limit."""
         budget, latest = self.budget, self.latest
         spent = (latest.iteration, latest.events, latest.learning_time)
         limits = (budget.iterations, budget.events, budget.seconds)
         return max((used / limit for used, limit in zip(spent, limits) if limit), default=1.0)
 
     def _sample(self) -> Sample:
-        budget, wanted = self.budget, self.learner.sampling()
-        events = (
-            min(wanted.events, budget.events - self.latest.events)
-            if budget.events
-            else wanted.events
-        )
+        wanted = self.learner.sampling()
+        events = wanted.events
+        if self.budget.events:
+            events = min(events, self.budget.events - self.latest.events)
         with self.clock.timing("simulation"):
             policy = as_policy(self.topology, self.learner.exploring_policy())
             inference_before = policy.seconds_in_function
-            sample = self.sampler.draw(
-                self._with_shield(policy).controller(),
-                events,
-                wanted.restart_at,
-                self._out_of_time(),
-            )
-        self.clock.reassign(
-            policy.seconds_in_function - inference_before, "simulation", "inference"
-        )
+            controller = self._with_shield(policy).controller()
+            sample = self.sampler.draw(controller, events, wanted.restart_at, self._out_of_time())
+        inference = policy.seconds_in_function - inference_before
+        self.clock.reassign(inference, "simulation", "inference")
         return sample
 
     def iterate(self) -> None:
+        """Draw a sample, update the learner, and add the iteration to the history."""
         self.load_episodes()
         if not self._is_warm:
             warm_up(str(self.learner.device))
             self._is_warm = True
-        number, sample = self.latest.iteration + 1, self._sample()
+        sample = self._sample()
+        number = self.latest.iteration + 1
         rng = np.random.default_rng(seed_for(Purpose.UPDATE, self.settings.seed, number))
         if self.budget.seconds:
             self.learner.seconds_left = max(self.budget.seconds - self.clock.seconds, 1e-3)
@@ -143,6 +149,7 @@ class Trainer:
         self.history.append(Iteration(number, self.clock.seconds, events, metrics))
 
     def load_episodes(self) -> None:
+        """Build the sampler, and give it the episodes that `load_state` has set aside."""
         if self._restored:
             saved = self._restored["sampler"]
             self.episodes = len(saved["now"])  # it may depend on the device and on the version
@@ -152,6 +159,7 @@ class Trainer:
         _ = self.sampler  # built here, where no clock is running
 
     def state(self) -> dict[str, Any]:
+        """All that a checkpoint needs for the run to go on as an unbroken one."""
         self.load_episodes()
         return {
             "learner": self.learner.state(),
@@ -163,6 +171,7 @@ class Trainer:
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
+        """Load a state, but set its episodes aside until they are needed."""
         self.learner.load_state(state["learner"])
         self.learner.converged = state["converged"]
         self._restored = state

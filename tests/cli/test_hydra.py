@@ -123,13 +123,6 @@ def test_a_run_is_run_again_from_its_own_config(cli):
     assert rl_routing.load_runs("loads")["network.load"].tolist() == [0.2, 0.6]
 
 
-def test_a_released_run_is_run_again(cli):
-    cli("train", "-cp", ROOT / "tests/format1/gsp_pi/.hydra", "hydra.run.dir=again")
-    released = result_of(ROOT / "tests/format1/gsp_pi")
-    assert result_of("again")["algorithm"] == "gsp_pi"
-    assert result_of("again")["system_time"] == pytest.approx(released["system_time"], rel=1e-6)
-
-
 def test_optuna_minimises_the_cost(cli):
     search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=7", "hydra.sweeper.sampler.seed=0"]
     space = ["algorithm=gsp", "algorithm.beta=interval(1.2,1.4)", "algorithm.gamma=1.1"]

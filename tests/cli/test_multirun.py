@@ -1,7 +1,6 @@
 import csv
 import os
 import signal
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -11,7 +10,7 @@ import yaml
 
 from rl_routing.runs.folder import RunFolder
 from tests.forked import command
-from tests.helpers import COMMAND, FEW_STATES, QUICK, plug_in, result_of, stop_when, without_clocks
+from tests.helpers import FEW_STATES, QUICK, plug_in, result_of, stop_when, without_clocks
 
 THREE_RUNS = ["train", "-m", "algorithm=gsp_pi,td_pi,ssp", "seed=1", "budget.events=3e4", *QUICK]
 
@@ -84,10 +83,7 @@ def test_every_launcher_gives_the_same_numbers(cli):
     cli(*THREE_RUNS, "hydra.sweep.dir=basic")
     assert len(set(system_times("basic").values())) == 3
     for launcher in ("joblib", "submitit_local"):
-        subprocess.run(
-            [*COMMAND, *THREE_RUNS, f"hydra/launcher={launcher}", f"hydra.sweep.dir={launcher} é"],
-            check=True,
-        )
+        command(*THREE_RUNS, f"hydra/launcher={launcher}", f"hydra.sweep.dir={launcher} é")
         assert system_times(f"{launcher} é") == system_times("basic")
 
 

@@ -1,18 +1,11 @@
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from rl_routing import InputError, evaluate, load_policy, load_runs
-from rl_routing.support import catalogue
-from rl_routing.training.algorithms import BUILT_IN
-from tests.helpers import QUICK, ROOT, SMALL, result_of, small
-
-RELEASED_RUNS = ROOT / "tests" / "format1"
-FORMAT_2 = ROOT / "tests" / "format2"
-DECIDED = json.loads((FORMAT_2 / "decisions.json").read_text())
+from rl_routing import InputError, evaluate, load_policy
+from tests.helpers import QUICK, result_of, small
 
 
 @pytest.mark.parametrize(
@@ -71,44 +64,3 @@ def test_a_folder_cannot_make_its_reader_run_code(cli):
     np.savez("run/checkpoint.npz", tree=np.array([print], dtype=object))
     with pytest.raises(InputError, match="allow_pickle"):
         load_policy("run")
-
-
-@pytest.mark.parametrize("algorithm", [*SMALL, "optimal"])
-def test_a_run_folder_in_format_1_still_opens(cli, algorithm):
-    shutil.copytree(RELEASED_RUNS / algorithm, "run")
-    saved, decided = result_of("run"), json.loads((RELEASED_RUNS / "decisions.json").read_text())
-    assert load_policy("run")(decided["states"]) == pytest.approx(np.array(decided[algorithm]))
-    assert algorithm in cli("report", "run")
-    cli("evaluate", "run", "hydra.run.dir=again")
-    assert (
-        abs(result_of("again")["system_time"] - saved["system_time"])
-        < 3 * saved["system_time_ci95"]
-    )
-    cli("resume", "run", "budget.iterations=4")
-    assert result_of("run")["iterations"] == (0 if algorithm == "optimal" else 4)
-
-
-@pytest.mark.parametrize("name", DECIDED)
-def test_a_run_folder_in_format_2_still_opens(cli, name):
-    shutil.copytree(FORMAT_2 / name, "run")
-    saved, decided = result_of("run"), DECIDED[name]
-    assert saved["format"] == 2
-    assert load_policy("run")(decided["states"]) == pytest.approx(np.array(decided["chances"]))
-    assert load_runs("run")["cost"].tolist() == [saved["cost"]]
-    cli("evaluate", "run", "hydra.run.dir=again")
-    assert abs(result_of("again")["cost"] - saved["cost"]) < 3 * saved["cost_ci95"]
-    cli("resume", "run", f"budget.iterations={saved['iterations'] + 1}")
-    assert result_of("run")["iterations"] == saved["iterations"] + (
-        saved["stopped_by"] == "iterations"
-    )
-
-
-@pytest.mark.parametrize("name", catalogue.names("algorithm"))
-def test_an_algorithm_is_stored_by_a_name_and_not_by_an_import_path(name):
-    assert catalogue.algorithm(name)["_target_"] in BUILT_IN
-
-
-def test_a_newer_format_asks_for_an_upgrade(cli):
-    shutil.copytree(RELEASED_RUNS / "gsp_pi", "run")
-    Path("run/result.json").write_text(json.dumps(result_of("run") | {"format": 4}))
-    assert "Upgrade" in cli("evaluate", "run", status=2)

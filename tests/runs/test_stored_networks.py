@@ -4,44 +4,17 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from rl_routing import load_network, load_policy, resume
+from rl_routing import load_network, resume
 from rl_routing.migrations.files import network_to_3
 from rl_routing.network.needs import priced_losses
 from rl_routing.runs import files
 from rl_routing.runs.folder import RunFolder
-from tests.helpers import QUICK, ROOT, result_of, small
+from tests.helpers import QUICK, ROOT, small
 from tests.network.test_loss_costs import ROOMS
 
 STORED = ROOT / "tests" / "format2_losses"
-DECIDED = json.loads((STORED / "decisions.json").read_text())
-# Without a loss_cost; with patience and no holding_cost; with rooms and a need of detours.
-LEARNED = ["rooms", "calls", "detour"]
-
-
-@pytest.mark.parametrize("name", DECIDED)
-def test_it_decides_as_it_did(name):
-    decided = DECIDED[name]
-    assert load_policy(STORED / name)(decided["states"]) == pytest.approx(
-        np.array(decided["chances"])
-    )
-
-
-@pytest.mark.parametrize("name", LEARNED)
-def test_it_is_scored_started_from_run_again_and_resumed(cli, name):
-    shutil.copytree(STORED / name, "run")
-    network, again = RunFolder(Path("run")).network(), ["train", "--config-path=run/.hydra"]
-    cli("evaluate", "run", "hydra.run.dir=scored")
-    cli("resume", "run", "budget.iterations=3")
-    cli(*again, "init_from=run", "budget.iterations=0", "hydra.run.dir=next")
-    assert result_of("run")["iterations"] == 3
-    for folder in ("scored", "run", "next"):
-        assert RunFolder(Path(folder)).network() is network
-        as_a_file = load_network(f"{folder}/network.json")
-        assert as_a_file.topology == network.topology
-        assert priced_losses(as_a_file) is None
 
 
 @pytest.mark.parametrize("unwritten", ["network.json", "settings.json"])

@@ -22,7 +22,7 @@ def test_a_new_key_does_not_split_old_seeds_from_new(cli):
     cli("resume", "s", "budget.iterations=2")
 
 
-def test_a_released_run_pools_with_a_new_seed(cli):
+def test_a_run_of_format_1_pools_with_a_new_seed(cli):
     shutil.copytree(ROOT / "tests/format1/gsp_pi", "s/old")
     overrides = yaml.safe_load(Path("s/old/.hydra/overrides.yaml").read_text())
     cli("train", *overrides, "seed=5", "hydra.run.dir=s/new")

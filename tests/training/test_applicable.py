@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 import yaml
@@ -10,7 +11,8 @@ import yaml
 import rl_routing
 from rl_routing.learners.common import neural_needs
 from rl_routing.support import catalogue
-from rl_routing.training import from_python
+from rl_routing.training import applicable, from_python
+from rl_routing.training.algorithms import BUILT_IN
 from tests.helpers import plug_in
 
 POOL = {"arrival_rate": 1, "servers": {"s": {"rate": 1, "count": 2}}, "routes": [["s"]]}
@@ -48,6 +50,13 @@ def test_the_list_holds_just_those_that_start(
     assert included <= set(names)
     assert excluded.isdisjoint(names)
     assert names == [name for name in catalogue.names("algorithm") if starts(name, network)]
+
+
+@pytest.mark.parametrize("name", applicable.NEURAL)
+def test_a_neural_learner_is_listed_only_for_the_mechanisms_that_it_supports(name, monkeypatch):
+    assert applicable.NEURAL[name] == resolve_name(BUILT_IN[name]).supports
+    monkeypatch.setitem(applicable.NEURAL, name, frozenset())
+    assert name not in listed(applicable.alternatives.__wrapped__(rl_routing.load_network(POOL)))
 
 
 def test_every_way_to_start_an_algorithm_gives_the_list(cli):

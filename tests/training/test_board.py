@@ -1,9 +1,11 @@
 from pathlib import Path
 
+import pytest
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams import metadata
 
-from rl_routing.training.board import read_events
+from rl_routing.training.board import Board, read_events
+from rl_routing.training.trainer import Iteration
 from tests.helpers import QUICK, result_of, small, table_of
 
 AXES = ("iteration", "learning_time_ms", "events")
@@ -67,3 +69,15 @@ def test_a_running_tensorboard_follows_a_resume(cli):
     running.Reload()
     assert [e.step for e in running.Tensors("curve/system_time_by_iteration")] == [0, 1, 2, 3]
     assert [e.step for e in running.Tensors("final/cost")] == [3]
+
+
+@pytest.mark.parametrize(("written", "zeros"), [(5, 0), (20, 0), (20, 100), (0, 100)])
+def test_a_record_that_a_killed_run_left_unfinished_is_passed_over(written, zeros):
+    with Board(Path(), outdated=()) as board:
+        board.log_iteration(Iteration(1, 0.0, 0, {"learner/loss": 2.0}))
+    (log,) = Path().glob("events.*")
+    whole = log.read_bytes()
+    log.write_bytes(whole + whole[:written] + bytes(zeros))
+    with Board(Path(), outdated=()) as board:
+        board.log_iteration(Iteration(2, 0.0, 0, {"learner/loss": 3.0}))
+    assert points(".", "learner/loss") == {1: 2, 2: 3}

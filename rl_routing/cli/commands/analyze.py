@@ -1,3 +1,5 @@
+"""`rl-routing analyze`: what can be said of a network without simulating."""
+
 import re
 from argparse import Namespace
 
@@ -11,7 +13,7 @@ KEYS = ("network", "network.*", "network_file", "experiment", *FOLDER_KEYS, "hyd
 
 
 def _may_matter(item: Override, composer: Composer, overrides: list[Override]) -> bool:
-    """Whether it may change the network: itself, as a user's own group, or by interpolation."""
+    """Whether an override may change the network: itself, as a config group, or if interpolated."""
     top = re.split(r"[./]", item.key)[0]
     if top in ("algorithm", "hydra"):
         return False
@@ -19,6 +21,7 @@ def _may_matter(item: Override, composer: Composer, overrides: list[Override]) -
 
 
 def run(options: Namespace) -> int:
+    """Print and save the analysis of a network."""
     composer = Composer.without_an_application(options.config_dir)
     overrides = parse_overrides(options.overrides)
     require_one_network(overrides)

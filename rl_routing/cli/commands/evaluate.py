@@ -1,10 +1,11 @@
+"""`rl-routing evaluate`: a saved policy's score, as a new run."""
+
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from hydra.core.config_search_path import ConfigSearchPath
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from rl_routing.cli.application import Application, run_application
@@ -26,20 +27,15 @@ def _has_another_network(overrides: Sequence[Override]) -> bool:
 
 
 class _Evaluation(Application):
-    """The saved settings take the place of the defaults."""
+    """An application in which a run's saved settings take the place of the defaults."""
 
-    def __init__(
-        self,
-        source: RunFolder,
-        saved: dict[str, Any],
-        search_path: ConfigSearchPath,
-        only_shows: bool,
-    ) -> None:
-        super().__init__(search_path, only_shows)
+    def __init__(self, source: RunFolder, saved: dict[str, Any], *arguments: Any) -> None:
+        super().__init__(*arguments)
         self.source, self.saved = source, saved
 
     def compose(self, overrides: Sequence[Override], number: int = 0) -> DictConfig:
-        config, saved = super().compose(overrides, number), dict(self.saved)
+        config = super().compose(overrides, number)
+        saved = dict(self.saved)
         name = saved.pop("network")
         if _has_another_network(overrides):
             saved |= {"network_file": None, "network_overrides": {}}
@@ -66,7 +62,9 @@ class _Evaluation(Application):
 
 
 def run(options: Namespace) -> int:
-    source, overrides = RunFolder(options.folder), parse_overrides(options.overrides, True)
+    """Score a saved policy."""
+    source = RunFolder(options.folder)
+    overrides = parse_overrides(options.overrides, multirun=True)
     known = [*flattened(catalogue.defaults()["evaluation"], "evaluation."), *NETWORK_KEYS]
     known = [key for key in known if key not in CURVE_KEYS]
     known += ["seed", "shield", "device", "threads", "label"]

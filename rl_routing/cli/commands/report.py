@@ -1,3 +1,5 @@
+"""`rl-routing report`: tables and figures for a folder of runs."""
+
 from argparse import Namespace
 
 from rl_routing.cli.console import say
@@ -5,6 +7,7 @@ from rl_routing.reporting.report import write_report
 
 
 def run(options: Namespace) -> int:
+    """Write the report, and print its summary."""
     page, summary, cautions = write_report(options.folder)
     print(f"\n{summary}\n", flush=True)
     for caution in cautions:

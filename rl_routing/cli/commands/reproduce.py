@@ -1,9 +1,12 @@
+"""`rl-routing reproduce`: an experiment's multirun, then its report."""
+
 from argparse import Namespace
 
 from rl_routing.cli.application import run_application
 
 
 def run(options: Namespace) -> int:
+    """Run the experiment, by default the paper's, and report on it."""
     options.overrides.insert(0, "experiment=paper")
     options.for_hydra.append("--multirun")
     batch = run_application(options)

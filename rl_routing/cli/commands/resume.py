@@ -1,3 +1,5 @@
+"""`rl-routing resume`: the rest of an interrupted run or multirun."""
+
 import copy
 import os
 from argparse import Namespace
@@ -15,17 +17,13 @@ from rl_routing.support.errors import InputError
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.resuming import check_changes, reopen_runs
 
-FOR_NEW_RUNS = (
-    "hydra/sweeper",
-    "hydra.sweeper.",
-    "hydra.sweep.",
-    "hydra.run.",
-    "hydra.output_subdir",
-)
+FOR_NEW_RUNS = ("hydra/sweeper", "hydra.sweep", "hydra.run.", "hydra.output_subdir")  # prefixes
 
 
 def run(options: Namespace) -> int:
-    root, overrides = options.folder, parse_overrides(options.overrides)
+    """Finish the runs that have work left."""
+    root = options.folder
+    overrides = parse_overrides(options.overrides)
     for item in overrides:
         if item.key.startswith(FOR_NEW_RUNS):
             raise InputError(
@@ -48,8 +46,9 @@ def run(options: Namespace) -> int:
     try:
         with hydra_errors():
             for number, folder in enumerate(unfinished):
-                own, subfolder = copy.deepcopy(config), os.path.relpath(folder.path, root)
+                own = copy.deepcopy(config)
                 own.hydra.job.num = number
+                subfolder = os.path.relpath(folder.path, root)
                 jobs.append(Job.at(root, subfolder, own, folder.settings()))
             failures |= launch_without_a_sweeper(config, jobs, announce=True)
     except KeyboardInterrupt:

@@ -1,3 +1,5 @@
+"""`rl-routing train`: one run or a multirun."""
+
 import os
 import re
 from argparse import Namespace
@@ -11,7 +13,7 @@ from rl_routing.support.errors import InputError
 
 
 def _complete(options: Namespace) -> None:
-    """Hydra completes the overrides, but knows nothing of the command before them."""
+    """Print the shell's completions. Hydra completes overrides, but knows nothing of commands."""
     words = re.split(r"\s+", os.environ.get("COMP_LINE", "").lstrip(), maxsplit=2)
     if len(words) < 3:
         print("\n".join(name for name in COMMANDS if name.startswith(words[-1])))
@@ -23,6 +25,7 @@ def _complete(options: Namespace) -> None:
 
 
 def run(options: Namespace) -> int:
+    """Make the runs, or answer the shell's request for completions."""
     if options.shell_completion and any(text.startswith("query=") for text in options.overrides):
         _complete(options)
         return 0

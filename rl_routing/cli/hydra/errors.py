@@ -12,10 +12,13 @@ from rl_routing.support.errors import InputError, suggestion
 
 
 class UnknownKeyError(InputError):
+    """An override names a key that the config lacks."""
+
     pass
 
 
 def unknown_choice(group: str, name: str, options: list[str]) -> InputError:
+    """The error for a name that a config group lacks."""
     is_path = group == "network" and re.search(r"[./]", name)
     hint = "To read a file, write network_file=PATH." if is_path else suggestion(name, options)
     return InputError(f"Unknown {group or 'config'} '{name}'. {hint}")
@@ -28,13 +31,14 @@ def _unknown_key(error: OmegaConfBaseException) -> InputError:
     if not known and prefix == "algorithm.":
         name = section._target_
         return UnknownKeyError(f"Unknown key {key}: the algorithm '{name}' has no settings.")
-    return UnknownKeyError(
-        f"Unknown key {key}. {suggestion(key, known + ['experiment'] * (not prefix))}"
-    )
+    if not prefix:
+        known.append("experiment")
+    return UnknownKeyError(f"Unknown key {key}. {suggestion(key, known)}")
 
 
 @contextmanager
 def hydra_errors() -> Iterator[None]:
+    """Turn the errors of Hydra, OmegaConf and YAML into an `InputError` of one line."""
     try:
         yield
     except InputError:
@@ -46,10 +50,8 @@ def hydra_errors() -> Iterator[None]:
         if isinstance(error.__cause__, ConfigAttributeError | ConfigKeyError):
             raise _unknown_key(error.__cause__) from error
         lines = [str(cause).strip().split("\n")[0] for cause in (error, error.__cause__) if cause]
+        if isinstance(error, YAMLError):  # its later lines say where
+            lines = [" ".join(str(error).split())]
+        text = ": ".join(filter(None, lines))
         key = getattr(error, "full_key", None)
-        text = (
-            " ".join(str(error).split())
-            if isinstance(error, YAMLError)
-            else ": ".join(filter(None, lines))
-        )
         raise InputError(f"{key}: {text}" if key else text) from error

@@ -1,4 +1,4 @@
-"""Overrides in Hydra's syntax, widened to any path or name, and with exact ranges."""
+"""Overrides in Hydra's syntax, extended to any path or name, and with exact ranges."""
 
 import itertools
 import math
@@ -31,10 +31,9 @@ MOST_RUNS = 100_000
 
 @lru_cache(maxsize=1024)
 def _parsed(key: str, text: str, loader: ConfigLoader | None = None) -> ParsedOverride:
+    line = f"{key if loader else 'key'}={text}"  # the key matters only to a glob, with its loader
     try:
-        return OverridesParser.create(loader).parse_overrides(
-            [f"{key if loader else 'key'}={text}"]
-        )[0]
+        return OverridesParser.create(loader).parse_overrides([line])[0]
     except HydraException as error:
         raise InputError(
             f"{key}: cannot read the value {text}. Close every bracket, and put text with unusual "
@@ -43,7 +42,10 @@ def _parsed(key: str, text: str, loader: ConfigLoader | None = None) -> ParsedOv
 
 
 def _exact_range(found: re.Match[str]) -> str:
-    """Hydra's own gives 0.7999999999999999, overshoots its end, and is wrong when reversed."""
+    """A range as a choice of exact values.
+
+    Hydra's own range gives 0.7999999999999999, overshoots its end, and is wrong when reversed.
+    """
     given: Any = _parsed("range", found[0]).value()
     start, stop, step = (Decimal(str(x)) for x in (given.start, given.stop, given.step))
     count = math.ceil((stop - start) / step) if step else 0
@@ -55,41 +57,49 @@ def _exact_range(found: re.Match[str]) -> str:
 
 @dataclass(frozen=True)
 class Override:
+    """One `KEY=VALUE` of the command line."""
+
     prefix: str  # Hydra's +, ++ or ~
     key: str
     text: str
 
     def __str__(self) -> str:
         is_bare = self.prefix == "~" and self.text in ("", "null")
-        return f"{self.prefix}{self.key}" + f"={self.text}" * (not is_bare)
+        return f"~{self.key}" if is_bare else f"{self.prefix}{self.key}={self.text}"
 
     @property
     def value(self) -> Any:
+        """The parsed value, or None if the override deletes its key."""
         return _parsed(self.key, self.text).value() if self.prefix != "~" else None
 
     @property
     def is_hydra(self) -> bool:
+        """Whether it sets one of Hydra's own keys."""
         return self.key.startswith(("hydra.", "hydra/"))
 
     @property
     def is_network(self) -> bool:
+        """Whether it changes a field of the network."""
         return self.key.startswith("network.")
 
     @property
     def is_sweep(self) -> bool:
+        """Whether it gives several values."""
         return _parsed(self.key, self.text).is_sweep_override()
 
     @property
     def is_interval(self) -> bool:
+        """Whether it gives an interval for a sweeper to search."""
         return _parsed(self.key, self.text).is_interval_sweep()
 
     def with_exact_range(self) -> "Override":
+        """The override with any `range` replaced by a list of its values."""
         if not _parsed(self.key, self.text).is_range_sweep():
             return self
         return replace(self, text=re.sub(r"range\s*\([^()]*\)", _exact_range, self.text))
 
     def values(self, loader: ConfigLoader) -> list["Override"]:
-        """One for each value of a sweep; of an interval, its ends."""
+        """An override for each value of a sweep, or for both ends of an interval."""
         if not self.is_sweep:
             return [self]
         parsed: Any = _parsed(self.key, self.text, None if self.is_network else loader)
@@ -102,6 +112,8 @@ class Override:
 
 
 def _as_text(key: str, text: str, multirun: bool) -> str:
+    """The value in quotes, if the key takes text that Hydra's grammar would not read as such."""
+
     def quoted(part: str) -> str:
         if re.fullmatch(r"[\w./-]+", part, re.A) and _parsed(key, part).value() in (part, None):
             return part
@@ -114,7 +126,7 @@ def _as_text(key: str, text: str, multirun: bool) -> str:
 
 
 def parse_overrides(arguments: Iterable[str], multirun: bool = False) -> list[Override]:
-    """A later override of a key replaces an earlier one."""
+    """The checked overrides of a command line. A later one of a key replaces an earlier one."""
     found: dict[str, Override] = {}
     for argument in arguments:
         match = re.fullmatch(r"(~|\+{0,2})([^=]+)(?:=(.*))?", argument, re.DOTALL)

@@ -25,7 +25,7 @@ __all__ = ["Callbacks", "Loader", "create_config_search_path", "loading_with", "
 
 
 class _Repository(ConfigRepository):
-    """Hydra copies all its sources, and reads every file again, for each run of a sweep."""
+    """A repository that reads each file once. Hydra's reads them again for each run of a sweep."""
 
     def __init__(self, search_path: ConfigSearchPath) -> None:
         super().__init__(search_path)
@@ -42,6 +42,8 @@ class _Repository(ConfigRepository):
 
 
 class Loader(ConfigLoaderImpl):
+    """Hydra's config loader, which remembers the files that it has read."""
+
     def __init__(self, search_path: ConfigSearchPath) -> None:
         super().__init__(search_path)
         self.repository: _Repository = _Repository(search_path)
@@ -54,6 +56,7 @@ class Loader(ConfigLoaderImpl):
 
 @contextmanager
 def loading_with(make_loader: Callable[[Any], Loader]) -> Iterator[None]:
+    """Make `hydra.main` use another config loader inside the block."""
     names = vars(application)
     names["ConfigLoaderImpl"] = lambda config_search_path: make_loader(config_search_path)
     try:

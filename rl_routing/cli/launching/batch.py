@@ -28,7 +28,7 @@ from rl_routing.training.plans import Plan
 def configured_folder(
     config: DictConfig, key: str, overrides: Sequence[Override]
 ) -> tuple[Path, bool]:
-    """`hydra.run.dir` or `hydra.sweep.dir`, whichever is set, and whether either is."""
+    """The folder of `hydra.run.dir` or `hydra.sweep.dir`, and whether either was given."""
     as_current(config)
     given = [k for k in (key, "run", "sweep") if any(o.key == f"hydra.{k}.dir" for o in overrides)]
     with config_errors():
@@ -36,14 +36,17 @@ def configured_folder(
 
 
 def has_basic_sweeper(config: DictConfig) -> bool:
+    """Whether the sweeper runs a plain grid, and does not search."""
     return str(config.hydra.sweeper._target_).endswith(".BasicSweeper")
 
 
 def say_how_to_resume(path: Path) -> None:
+    """Print the command that goes on with interrupted runs."""
     say(f"To go on from the last checkpoint: rl-routing resume {shlex.quote(str(path))}")
 
 
 def conclude(root: Path, paths: Sequence[Path], failures: Mapping[Path, str]) -> int:
+    """Print how the runs ended, and return the exit status."""
     runs = len(paths)
     counts = Counter(RunFolder(path).result().status for path in paths if path not in failures)
     summary = f"{counts[Status.FINISHED]} of {runs} runs finished"
@@ -59,23 +62,27 @@ def conclude(root: Path, paths: Sequence[Path], failures: Mapping[Path, str]) ->
 
 
 class Batch:
+    """The runs of one command, and their output folder."""
+
     def __init__(self, config: DictConfig, key: str, overrides: Sequence[Override]) -> None:
-        """Makes the output folder. A default that is taken gets a number."""
-        self.config, self.paths = config, list[Path]()
+        """Make the output folder. A default folder that is taken gets a number."""
+        self.config = config
+        self.paths: list[Path] = []
         self.failures: dict[Path, str] = {}
         self.wanted, is_given = configured_folder(config, key, overrides)
         new_parents = [path for path in self.wanted.parents if not path.exists()]
         self.root = self.wanted if is_given else make_numbered_folder(self.wanted)
         is_new = not is_given or make_folder(self.root, exist_ok=False)
-        self._made = [self.root] * is_new + new_parents
+        self._made = [self.root, *new_parents] if is_new else new_parents
 
     def check(self, plan: Plan, config: DictConfig) -> None:
+        """Raise what the run's start would, under its job's environment variables."""
         with env_override(plain(config.hydra.job.env_set)):
             gpus_are_elsewhere = launcher_of(config) == Launcher.SLURM
             plan.check("cpu" if gpus_are_elsewhere else None)
 
     def give_up(self, error: BaseException) -> None:
-        """Bad input leaves nothing behind."""
+        """Clean up after an error, so that bad input leaves no folder behind."""
         if self.paths and isinstance(error, KeyboardInterrupt):
             say_how_to_resume(self.root)
         for path in [] if self.paths else self._made:
@@ -83,10 +90,13 @@ class Batch:
                 path.rmdir()
 
     def conclude(self) -> int:
+        """Print how the runs ended, and return the exit status."""
         return conclude(self.root, self.paths, self.failures)
 
 
 class SingleRun(Batch):
+    """The one run of a command without `-m`."""
+
     def __init__(
         self, composer: Composer, config: DictConfig, overrides: Sequence[Override]
     ) -> None:
@@ -102,7 +112,7 @@ class SingleRun(Batch):
         self.composer = composer
 
     def start(self, chosen: ChosenNetwork) -> bool:
-        """Write the folder. Returns whether a launcher has run it; if not, Hydra is to."""
+        """Write the folder, and return whether a launcher has run it. If not, Hydra will."""
         config = self.config
         config.hydra.runtime.output_dir = os.path.abspath(self.root)
         configure_log(config.hydra.hydra_logging, config.hydra.verbose)
@@ -118,6 +128,7 @@ class SingleRun(Batch):
         return True
 
     def conclude(self) -> int:
+        """Print the result or the error, and return the exit status."""
         for error in self.failures.values():
             say(f"Error: {error}")
             return 1

@@ -1,4 +1,4 @@
-"""A run's folder, with the config under which Hydra starts it."""
+"""Hydra's jobs: a run's folder, with the config under which Hydra starts it."""
 
 import os
 from collections.abc import Mapping
@@ -15,12 +15,15 @@ from rl_routing.training.plans import Plan
 
 
 def launcher_of(config: DictConfig) -> Launcher:
+    """The kind of launcher that a config chooses."""
     name = str(config.hydra.launcher._target_).rpartition(".")[2]
     return Launcher(name) if name in set(Launcher) else Launcher.OTHER
 
 
 @dataclass(frozen=True)
 class Job:
+    """A run's folder, and the config that its launcher gets."""
+
     folder: RunFolder
     config: DictConfig
 
@@ -28,7 +31,7 @@ class Job:
     def at(
         cls, base: Path, subfolder: str, config: DictConfig, settings: Mapping[str, Any]
     ) -> Self:
-        """Changes `config` so that it means the same on any machine, under any job number."""
+        """The job of a folder. `config` is changed to mean the same on any machine."""
         hydra = config.hydra
         hydra.job.env_set = escaped(plain(hydra.job.env_set))
         hydra.run.dir = hydra.sweep.dir = escaped(os.path.abspath(base))
@@ -39,6 +42,7 @@ class Job:
 
     @classmethod
     def create(cls, plan: Plan, config: DictConfig, base: Path, subfolder: str) -> Self:
+        """Write a plan's folder, and return its job."""
         job = cls.at(base, subfolder, config, plan.config)
         plan.create(job.folder.path, plain(config.hydra, resolve=False))
         return job

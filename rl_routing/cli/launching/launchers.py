@@ -39,7 +39,7 @@ class _Ticket(str):
 
 
 class _Tickets:
-    """The loader that a launcher is given."""
+    """The config loader that a launcher is given. It takes each job's config from its ticket."""
 
     def load_sweep_config(self, _: DictConfig, overrides: list[_Ticket]) -> DictConfig:
         return copy.deepcopy(overrides[0].config)
@@ -66,14 +66,17 @@ class Launch:
     """One call of a launcher."""
 
     def __init__(self, jobs: Sequence[Job], settings: dict[str, Any], callbacks: Any) -> None:
-        self.jobs, self.config = jobs, copy.deepcopy(jobs[0].config)
+        self.jobs = jobs
+        self.config = copy.deepcopy(jobs[0].config)
         self.config.hydra.launcher = escaped(settings)
-        self.task, self.cause = Task(launcher_of(self.config)), ""
+        self.task = Task(launcher_of(self.config))
+        self.cause = ""  # the error that ended the launcher, if one did
         loader: Any = _Tickets()
         context = HydraContext(loader, callbacks)
         self.launcher = Plugins.instance().instantiate_launcher(context, self.task, self.config)
 
     def run(self) -> None:
+        """Hand the jobs to the launcher, and wait. An error of the launcher is kept in `cause`."""
         tickets = [_Ticket(job.folder.path.name) for job in self.jobs]
         for ticket, job in zip(tickets, self.jobs):
             ticket.config = job.config
@@ -83,27 +86,30 @@ class Launch:
             self.cause = " ".join(str(error).split())[:300] or type(error).__name__
 
     def record_losses(self) -> None:
+        """Mark as failed the runs that the launcher has left unfinished."""
         cause = self.cause or "its process ended without a result"
         _mark(self.jobs, UNFINISHED, Status.FAILED, f"The launcher lost this run: {cause}")
 
 
 def _launcher_settings(job: Job) -> dict[str, Any]:
-    """Each run asks for what it needs itself."""
-    settings, config = parse_settings(job.folder.settings()), copy.deepcopy(job.config)
+    """The launcher's settings for one job, which ask for the cores and GPU that it needs."""
+    settings = parse_settings(job.folder.settings())
+    config = copy.deepcopy(job.config)
     with open_dict(config):
         config.threads, config.device = settings.threads, settings.device
         if launcher_of(config) == Launcher.SLURM:
-            config.device = (
-                "cuda" if submissions.needs_a_gpu(settings, config.hydra.launcher) else "cpu"
-            )
+            needs_a_gpu = submissions.needs_a_gpu(settings, config.hydra.launcher)
+            config.device = "cuda" if needs_a_gpu else "cpu"
     return dict(plain(config.hydra.launcher))
 
 
 def _side_by_side(jobs: list[Job], settings: dict[str, Any], callbacks: Any) -> None:
+    """Run jobs under a launcher such as joblib's, and retry those that a killed worker stopped."""
     batches = [jobs]
     while batches:
         batch = batches.pop()
-        # An idle worker would not notice a killed parent; with one, joblib would use this process.
+        # No more workers than jobs, since an idle one would not notice a killed parent. But at
+        # least two, or joblib would run the job in this process.
         most = max(len(batch), 2)
         workers = {"n_jobs": most} if settings.get("n_jobs", 0) > most else {}
         call = Launch(batch, settings | workers, callbacks)
@@ -118,9 +124,8 @@ def _side_by_side(jobs: list[Job], settings: dict[str, Any], callbacks: Any) -> 
 
 
 def _in_other_processes(jobs: list[Job], callbacks: Any) -> None:
-    _mark(
-        jobs, (Status.FAILED, Status.NOT_APPLICABLE, Status.RUNNING), Status.INTERRUPTED
-    )  # any now are from this launch
+    # Reset the statuses of earlier attempts, so that any found later are from this launch.
+    _mark(jobs, (Status.FAILED, Status.NOT_APPLICABLE, Status.RUNNING), Status.INTERRUPTED)
     alike: dict[str, list[Job]] = {}
     for job in jobs:
         try:
@@ -137,10 +142,12 @@ def _in_other_processes(jobs: list[Job], callbacks: Any) -> None:
 
 
 def launch(jobs: Sequence[Job], callbacks: Any, announce: bool = True) -> dict[Path, str]:
-    """Returns the failures."""
-    failures, errors, advised = {}, dict[Path, str](), set[Network]()
+    """Run the jobs, and return the causes of those that failed, by folder."""
+    failures = {}
+    errors: dict[Path, str] = {}
+    advised: set[Network] = set()  # the networks whose applicable algorithms have been listed
     if elsewhere := [job for job in jobs if launcher_of(job.config) != Launcher.BASIC]:
-        log.info("Launching %d run%s", len(elsewhere), "s" * (len(elsewhere) > 1))
+        log.info("Launching %d run%s", len(elsewhere), "s" if len(elsewhere) > 1 else "")
         try:
             _in_other_processes(elsewhere, callbacks)
         except KeyboardInterrupt:
@@ -170,8 +177,10 @@ def launch(jobs: Sequence[Job], callbacks: Any, announce: bool = True) -> dict[P
 def launch_without_a_sweeper(
     config: DictConfig, jobs: Sequence[Job], announce: bool = False
 ) -> dict[Path, str]:
+    """Run jobs as `launch` does, between the callbacks that a sweeper would call."""
     configure_log(config.hydra.hydra_logging, config.hydra.verbose)
-    callbacks, name = Callbacks(config), config.hydra.job.config_name
+    callbacks = Callbacks(config)
+    name = config.hydra.job.config_name
     callbacks.on_multirun_start(config=config, config_name=name)
     failures = launch(jobs, callbacks, announce)
     callbacks.on_multirun_end(config=config, config_name=name)

@@ -28,7 +28,7 @@ def _output(*command: str) -> str | None:
 
 
 def _option(launcher: Mapping[str, Any], name: str) -> Any:
-    """The value that `sbatch` will take. Its variables win over the lines of a script."""
+    """The value that `sbatch` will take. Its environment variables win over a script's lines."""
     added = {key.replace("-", "_"): v for key, v in launcher["additional_parameters"].items()}
     return os.environ.get(f"SBATCH_{name.upper()}") or added.get(name, launcher.get(name))
 

@@ -26,6 +26,7 @@ SECONDS_FOR_FILES = 60.0  # a shared file system may show a result well after it
 
 
 def needs_a_gpu(settings: Settings, launcher: Any) -> bool:
+    """Whether a run should ask SLURM for a GPU."""
     from rl_routing.training.algorithms import locate, takes_a_device
 
     if settings.device == "auto":
@@ -37,14 +38,14 @@ def needs_a_gpu(settings: Settings, launcher: Any) -> bool:
 
 
 def _is_running(child: str) -> bool:
-    """This reaps a child that has ended. submitit needs only its files, not its exit status."""
+    """Whether a child process is running. One that has ended is reaped, which submitit allows."""
     with suppress(ChildProcessError):
         return os.waitpid(int(child), os.WNOHANG)[0] == 0
     return False
 
 
 class _Submission:
-    """One array. It has a folder of its own, where submitit's files give its jobs' ids."""
+    """One job array. It has a folder of its own, where submitit's files give its jobs' ids."""
 
     def __init__(
         self, jobs: Sequence[Job], settings: dict[str, Any], make: Callable[..., "Launch"]
@@ -58,9 +59,10 @@ class _Submission:
         self.thread = threading.Thread(target=self.call.run, daemon=True)
 
     def _ids(self) -> list[str]:
-        """Once all are submitted."""
+        """The ids of the jobs, once all are submitted."""
         while True:
-            is_over, files = not self.thread.is_alive(), self.folder.rglob("*_submitted.pkl")
+            is_over = not self.thread.is_alive()  # read first, so that no later file is missed
+            files = self.folder.rglob("*_submitted.pkl")
             ids = [path.name.removesuffix("_submitted.pkl") for path in files]
             if is_over or len(ids) >= len(self.call.jobs):
                 return sorted({job.partition("_")[0] for job in ids})  # an array's, not its tasks'
@@ -89,7 +91,7 @@ class _Submission:
 def submit_and_wait(
     groups: Sequence[tuple[list[Job], dict[str, Any]]], make: Callable[..., "Launch"]
 ) -> None:
-    """The groups run side by side. A long one's arrays follow each other."""
+    """Submit groups of jobs side by side, and wait. A long group goes as arrays in sequence."""
     for first in range(0, max((len(jobs) for jobs, _ in groups), default=0), MOST_IN_AN_ARRAY):
         parts = [(jobs[first : first + MOST_IN_AN_ARRAY], settings) for jobs, settings in groups]
         arrays = [_Submission(jobs, settings, make) for jobs, settings in parts if jobs]

@@ -1,4 +1,4 @@
-"""A multirun. Any sweeper may choose the runs; each batch has its folders before it starts."""
+"""A multirun. Any sweeper may choose the runs, and their folders are written before they start."""
 
 import math
 import os
@@ -50,6 +50,8 @@ def _is_number(override: Override) -> bool:
 
 @dataclass
 class _Draft:
+    """A run of the sweep whose folder is not yet written."""
+
     plan: Plan
     config: DictConfig
     base: Path
@@ -61,8 +63,11 @@ class _Draft:
 
 
 class Sweep(Batch):
+    """The runs of a command with `-m`. The sweeper hands them to `launch` in batches."""
+
     def __init__(self, composer: Composer, overrides: list[Override]) -> None:
-        self.composer, self.names = composer, Counter(["report"])
+        self.composer = composer
+        self.names = Counter(["report"])  # of the folders that are taken
         self.of_hydra = [item for item in overrides if item.is_hydra]
         try:
             config = composer.compose([item for item in overrides if not item.is_sweep])
@@ -101,13 +106,15 @@ class Sweep(Batch):
         config.hydra.overrides.task = list(map(str, axes))
         if params:
             config.hydra.sweeper.params = None
-        self.launcher, config.hydra.launcher = config.hydra.launcher, OUR_LAUNCHER
+        self.launcher = config.hydra.launcher
+        config.hydra.launcher = OUR_LAUNCHER
 
     def _require_an_objective(self, network: Network) -> None:
         if self.is_search and (lack := priced_losses(network)):
             raise InputError(f"hydra/sweeper minimises the cost, so it needs {lack}.")
 
     def give_up(self, error: BaseException) -> None:
+        """Clean up after an error, and restore an earlier sweep's `multirun.yaml`."""
         if not self.paths:  # the sweeper writes its record before anything can be refused
             self._record.unlink(missing_ok=True)
             if self._earlier_record:
@@ -115,17 +122,17 @@ class Sweep(Batch):
         super().give_up(error)
 
     def _names(self, runs: list[list[Override]], first: int) -> list[str]:
-        """Made from what differs."""
+        """The names of the runs' folders, made from the settings that differ."""
         names = []
         for number, run in enumerate(runs, first):
             parts = [_name_part(o, self.is_search) for o in run if o.key not in self.fixed]
-            name = "_".join([f"trial-{number}"] * self.is_search + parts)
+            name = "_".join([f"trial-{number}", *parts] if self.is_search else parts)
             names.append(name.encode()[:200].decode(errors="ignore") or "run")
         self.names.update(name.lower() for name in names)
         return [n if self.names[n.lower()] == 1 else f"{n}_{k}" for k, n in enumerate(names, first)]
 
     def _subfolder(self, config: DictConfig, name: str) -> str:
-        """In `hydra.sweep.subdir`, the made name stands for a job's name that was not set."""
+        """`hydra.sweep.subdir`, with `name` as the job's name unless the user has set one."""
         job, own = config.hydra.job, config.hydra.job.name
         written = plain(config.hydra.sweep, resolve=False)["subdir"]
         if own == "train" or written == "${hydra.job.name}":
@@ -136,7 +143,7 @@ class Sweep(Batch):
         return subfolder
 
     def _failed(self, config: DictConfig | None, run: list[Override], error: InputError) -> Plan:
-        """With all that is known of the run, so that a report lists it beside the others."""
+        """The plan of a run with bad settings. It keeps what is known, for a report to list it."""
         given = {**(config or self.config).hydra.runtime.choices, **{o.key: o.value for o in run}}
         values: dict[str, Any] = {"algorithm_name": given.get("algorithm")}
         with suppress(InputError), config_errors():
@@ -171,7 +178,7 @@ class Sweep(Batch):
         return _Draft(plan, config or self.config, base, subfolder)
 
     def _refuse_if_all_are_bad_alike(self, drafts: list[_Draft]) -> None:
-        """A mistake that every run shares is bad input, and no work should start."""
+        """Refuse a mistake that every run shares, before any work starts."""
         messages = set()
         # An overload is found before other mistakes, and would hide that they are shared.
         for draft in [draft for draft in drafts if not draft.plan.overload] or drafts:
@@ -186,6 +193,7 @@ class Sweep(Batch):
         raise InputError(messages.pop())
 
     def launch(self, batch: Sequence[Sequence[str]], first: int, callbacks: Any) -> list[JobReturn]:
+        """Write the folders of a batch of runs, run them, and return their costs to the sweeper."""
         runs = [parse_overrides(overrides) for overrides in batch]
         names = self._names(runs, first)
         drafts = [self._draft(run, first + n, names[n]) for n, run in enumerate(runs)]
@@ -206,21 +214,20 @@ class Sweep(Batch):
             else:
                 jobs.append(Job.create(draft.plan, draft.config, draft.base, draft.subfolder))
             self.paths.append(draft.path)
-        from rl_routing.cli.launching.launchers import (
-            launch,  # a mistake does not wait for the simulator
-        )
+        from rl_routing.cli.launching.launchers import launch  # late, so that errors come fast
 
         self.failures |= launch(jobs, callbacks)
         return [self._job_return(draft, overrides) for draft, overrides in zip(drafts, batch)]
 
     def _job_return(self, draft: _Draft, overrides: Sequence[str]) -> JobReturn:
-        """A run with no score has an infinite cost, or a sweeper would give up the other runs."""
+        """A run's cost, or infinity if it has none: on an error the sweeper would give up."""
         returned = JobReturn(overrides, working_dir=str(draft.path), status=JobStatus.COMPLETED)
         failed = draft.path in self.failures
         returned.return_value = math.inf if failed else cost_of(RunFolder(draft.path).result())
         return returned
 
     def conclude(self) -> int:
+        """Fit the level lines in TensorBoard, print how the runs ended, and return the status."""
         from rl_routing.training.board import fit_level_lines
 
         fit_level_lines(list(map(RunFolder, self.paths)))

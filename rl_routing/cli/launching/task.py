@@ -34,6 +34,8 @@ GPUS = "CUDA_VISIBLE_DEVICES"
 
 
 class Launcher(StrEnum):
+    """The launchers that get treatment of their own, by the names of their classes."""
+
     BASIC = "BasicLauncher"
     JOBLIB = "JoblibLauncher"
     LOCAL = "LocalLauncher"
@@ -42,12 +44,13 @@ class Launcher(StrEnum):
 
 
 def cost_of(result: "Result") -> float:
+    """The value that a sweeper minimises: the cost, or infinity if the run has none."""
     return math.inf if result.cost is None else result.cost
 
 
 @cache
 def _end_with(parent: int) -> None:
-    """joblib's workers would outlive a parent that was killed."""
+    """End this worker when its parent ends. joblib's workers would outlive a killed parent."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -60,7 +63,7 @@ def _end_with(parent: int) -> None:
 
 @contextmanager
 def _requeued_on_timeout() -> Iterator[None]:
-    """On its signal submitit requeues the job and exits. To the run that is an interruption."""
+    """Interrupt the run cleanly when submitit, on its signal, requeues the job and exits."""
     number = getattr(signal, "SIG" + os.environ.get("SUBMITIT_PREEMPT_SIGNAL", "USR2"))
     requeue: Any = signal.getsignal(number)
     statuses = []
@@ -85,12 +88,15 @@ def _requeued_on_timeout() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Task:
+    """The function that Hydra calls for each job, in whichever process the launcher chose."""
+
     launcher: Launcher = Launcher.BASIC
     parent: int = field(default_factory=os.getpid)
     visible_gpus: str | None = field(default_factory=lambda: os.environ.get(GPUS))
-    errors: dict[Path, str] = field(default_factory=dict)  # a full disk cannot record them
+    errors: dict[Path, str] = field(default_factory=dict)  # kept here too, in case the disk is full
 
     def _gpu_turn(self, hydra: Any) -> int | None:
+        """This job's place among those that share the machine's GPUs, or None if it is alone."""
         if self.launcher == Launcher.JOBLIB:  # by worker, so that two never share while one is free
             return int(re.sub(r"\D", "", multiprocessing.current_process().name) or 1) - 1
         if self.launcher != Launcher.LOCAL:
@@ -101,14 +107,15 @@ class Task:
         return int(hydra.job.num)
 
     def __call__(self, _: DictConfig) -> float:
-        """The settings are in the folder. Returns the cost, for a sweeper to minimise."""
+        """Carry out the run in the job's folder, and return its cost for a sweeper to minimise."""
         if self.launcher == Launcher.JOBLIB:
             _end_with(self.parent)
         from rl_routing.runs.folder import RunFolder
         from rl_routing.runs.summary import result_line
         from rl_routing.training.runner import CannotStartError, carry_out, explain
 
-        hydra, alone = HydraConfig.get(), self.launcher == Launcher.BASIC
+        hydra = HydraConfig.get()
+        alone = self.launcher == Launcher.BASIC
         folder = RunFolder(Path(hydra.runtime.output_dir))
         by_submitit = self.launcher in (Launcher.LOCAL, Launcher.SLURM)
         with (
@@ -121,10 +128,8 @@ class Task:
             except (Exception, SystemExit) as error:
                 self.errors[folder.path] = message = explain(error, folder)
                 log.error("%s", message, extra={ONLY_IN_FILES: alone})
-                raise (
-                    error
-                    if isinstance(error, CannotStartError | NotApplicableError)
-                    else RunFailedError(message)
-                ) from None
+                if isinstance(error, CannotStartError | NotApplicableError):
+                    raise error from None
+                raise RunFailedError(message) from None
             log.info("%s", result_line(result), extra={ONLY_IN_FILES: alone})
         return cost_of(result)

@@ -1,3 +1,5 @@
+"""The commands on networks with pools, shared queues, losses and general times."""
+
 from pathlib import Path
 
 import pytest
@@ -56,36 +58,17 @@ def test_results_by_stream_reach_the_report_and_tensorboard(cli):
 
 
 def test_ones_own_learner_trains_under_a_shield_and_resumes():
-    learner, settings = drifting(), SHORT | {"shield": 15, "network.queues.urgent.loss_cost": 0}
-    unbroken = rl_routing.train(
-        learner,
-        "call_centre",
-        settings
-        | {
-            "budget.iterations": 3,
-            "evaluation.every": 9,
-            "evaluation.episodes": 2,
-            "evaluation.jobs": 2000,
-        },
-    )
-    rl_routing.train(
-        learner,
-        "call_centre",
-        settings
-        | {
-            "budget.iterations": 0,
-            "evaluation.every": 9,
-            "evaluation.episodes": 2,
-            "evaluation.jobs": 2000,
-        },
-        folder="run",
-    )
+    learner = drifting()
+    settings = SHORT | {"shield": 15, "network.queues.urgent.loss_cost": 0}
+    settings |= {"evaluation.every": 9, "evaluation.episodes": 2, "evaluation.jobs": 2000}
+    unbroken = rl_routing.train(learner, "call_centre", settings | {"budget.iterations": 3})
+    rl_routing.train(learner, "call_centre", settings | {"budget.iterations": 0}, folder="run")
     rl_routing.resume("run", {"budget.iterations": 3})
     assert without_clocks("run") == without_clocks(unbroken.folder)
     assert 0 < unbroken.result["shield_share"] < 1
 
 
-def test_a_released_learner_runs_on_gaps_that_are_not_exponential():
+def test_td_pi_resumes_on_gaps_that_are_not_exponential():
     settings = SHORT | {
         "network.times": "hyperexponential",
         "network.load": 0.5,
