@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rl_routing.evaluation.evaluate import Evaluation
     from rl_routing.learners.base import Learner, Sampling
     from rl_routing.network.model import Network, Topology
+    from rl_routing.network.model.mechanisms import Mechanism
     from rl_routing.policies.base import Policy
     from rl_routing.reporting.data.frames import load_curves, load_runs
     from rl_routing.reporting.report import plot_curves
@@ -31,6 +32,7 @@ __all__ = [
     "FinishedRun",
     "InputError",
     "Learner",
+    "Mechanism",
     "Network",
     "NotApplicableError",
     "Policy",
@@ -55,6 +57,7 @@ _MODULES = {
     "Evaluation": "evaluation.evaluate",
     "InputError": "support.errors",
     "Learner": "learners.base",
+    "Mechanism": "network.model.mechanisms",
     "Network": "network.model",
     "NotApplicableError": "support.errors",
     "Policy": "policies.base",

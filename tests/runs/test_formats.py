@@ -79,7 +79,7 @@ def test_a_stored_run_decides_reports_scores_runs_again_and_resumes(cli, name):
 )
 def test_a_run_that_starts_from_a_stored_one_pools_with_those_of_format_2(cli, name, origin):
     """`origin` is the `started_from` that format 2 gave such a run."""
-    start = [f"--config-path={TESTS / name}/.hydra", f"init_from={TESTS / name}"]
+    start = [f"--config-path={TESTS / name}/.hydra", f"++init_from={TESTS / name}"]
     cli("train", *start, "budget.iterations=0", "hydra.run.dir=run")
     assert RunFolder(Path("run")).settings()["started_from"] == origin
     assert_has_the_network_of(name, "run")
