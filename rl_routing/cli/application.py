@@ -18,7 +18,7 @@ from rl_routing.cli.hydra.errors import hydra_errors
 from rl_routing.cli.hydra.overrides import parse_overrides
 from rl_routing.cli.hydra.private import loading_with, with_any_name
 from rl_routing.cli.hydra.unread import require_one_network
-from rl_routing.cli.launching.task import Task
+from rl_routing.cli.launching.task import RunTask
 
 if TYPE_CHECKING:
     from rl_routing.cli.launching.batch import Batch
@@ -105,7 +105,7 @@ def run_application(
         made.append(make(search_path, options.only_shows))
         return made[0]
 
-    task = Task()
+    task = RunTask()
     try:
         with (
             loading_with(loader),

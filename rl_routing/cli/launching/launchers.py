@@ -17,7 +17,7 @@ from omegaconf import DictConfig, open_dict
 from rl_routing.cli.hydra.private import Callbacks
 from rl_routing.cli.launching import submissions
 from rl_routing.cli.launching.job import Job, launcher_of
-from rl_routing.cli.launching.task import Launcher, Task
+from rl_routing.cli.launching.task import Launcher, RunTask
 from rl_routing.network.model import Network
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import Result, Status
@@ -69,7 +69,7 @@ class Launch:
         self.jobs = jobs
         self.config = copy.deepcopy(jobs[0].config)
         self.config.hydra.launcher = escaped(settings)
-        self.task = Task(launcher_of(self.config))
+        self.task = RunTask(launcher_of(self.config))
         self.cause = ""  # the error that ended the launcher, if one did
         loader: Any = _Tickets()
         context = HydraContext(loader, callbacks)

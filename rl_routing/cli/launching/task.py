@@ -87,7 +87,7 @@ def _requeued_on_timeout() -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Task:
+class RunTask:
     """The function that Hydra calls for each job, in whichever process the launcher chose."""
 
     launcher: Launcher = Launcher.BASIC
