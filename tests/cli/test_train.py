@@ -252,7 +252,6 @@ def test_a_terminal_gets_a_progress_bar():
 def test_only_neural_learners_import_pytorch():
     script = f"""
 import sys
-import termios
 from rl_routing.cli.main import main
 assert main(["train", "-m", "algorithm=gsp_pi,td_pi,ssp", "budget.iterations=1", *{QUICK}]) == 0
 assert "torch" not in sys.modules
@@ -264,7 +263,7 @@ def test_it_runs_without_a_writable_cache():
     Path("file").touch()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(Path("file/cache").resolve())}
     done = subprocess.run(
-        [*COMMAND, "train", "algorithm=ssp", *QUICK],
+        [*COMMAND, "train", "algorithm=ssp", *QUICK, "evaluation.control_variate=false"],
         env=environment,
         capture_output=True,
         text=True,
