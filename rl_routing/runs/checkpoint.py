@@ -8,7 +8,7 @@ import json
 import sys
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -110,6 +110,6 @@ def load_checkpoint(path: Path, device: str = "cpu") -> Checkpoint:
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise DamagedRunError(path, getattr(error, "strerror", error)) from error
     try:
-        return Checkpoint(**upgraded(path, contents, version) | {"format": version})
+        return replace(Checkpoint(**upgraded(path, contents, version)), format=version)
     except TypeError as error:
         raise DamagedRunError(path, error) from error

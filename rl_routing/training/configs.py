@@ -78,9 +78,8 @@ def as_settings(value: Any) -> Any:
 
 def as_json(value: Any) -> Any:
     """A value for `settings.json`. Infinity and NaN become text, since null means not given."""
-    return strict(
-        _each(value, lambda x: str(x) if isinstance(x, float) and not math.isfinite(x) else x)
-    )
+    finite = _each(value, lambda x: str(x) if isinstance(x, float) and not math.isfinite(x) else x)
+    return strict(finite)
 
 
 def resolved(config: DictConfig, key: str, value: Any) -> Any:

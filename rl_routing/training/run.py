@@ -37,11 +37,8 @@ from rl_routing.training.trainer import Trainer
 def _digest(target: str, network: Network) -> str:
     """A checkpoint's `made_for`. Checkpoints store it, so a network's digest must never change."""
     topology = network.topology
-    shape = [
-        topology.activity_server.tolist(),
-        topology.activity_queue.tolist(),
-        topology.option_queue.tolist(),
-    ]
+    indices = topology.activity_server, topology.activity_queue, topology.option_queue
+    shape = [array.tolist() for array in indices]
     rates = network.arrival_rates, network.step_rates, network.abandon_rates, network.probabilities
     sizes = topology.units, topology.preemptive, topology.buffer_room, topology.server_room
     parts = np.concatenate([*rates, *sizes, network.scv, topology.buffer_cost, topology.loss_cost])
