@@ -20,7 +20,7 @@ def replay_with_trials(state, path, rows):
     paths.start(state, path)
     for step in range(path.n_steps):
         state.n_logged[0] = 0
-        for clock in range(clocks.count):
+        for clock in range(clocks.size):
             for jump in range(clocks.first_jump[clock], clocks.stop_jump[clock]):
                 release_unit(state, clocks.activity[clock])
                 make_jump(state, jump)

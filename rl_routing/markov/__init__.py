@@ -18,12 +18,12 @@ Read in this order:
 
     jumps.py    the jumps, what each adds to x, and what happens to a job that finds no room
     clocks.py   the clocks and their rates
-    chain.py    every jump's rate in a batch of states, under any policy; for the control variate
+    rates.py    every jump's rate in a batch of states, under any policy; for the control variate
     servers.py  which servers decide after a jump, and which decide together
     state.py    one state, on which compiled code tries events and undoes them; for the learners
     paths.py    replaying a sample path on that state
 
-A new mechanism is a row in the first two tables, and a member of one of the sets below.
+A new mechanism adds its jumps and clocks to the first two tables, and joins a set below.
 """
 
 from rl_routing.network.model.mechanisms import MARKOVIAN, Mechanism, Mechanisms

@@ -16,7 +16,7 @@ from rl_routing.support.arrays import Integers, Reals
 class Clocks(NamedTuple):
     """The table of clocks: the streams', the activities', and those of queues that jobs abandon."""
 
-    count: int
+    size: int
     services_at: int  # the first activity's clock
     factors_at: int  # the columns of x that hold the profiles' present factors
     n_factors: int
@@ -51,7 +51,7 @@ def clocks_of(network: Network) -> Clocks:
     scales = np.ones(row.width)
     scales[1 : topology.layout.width + 1] = topology.layout.scales  # x has the outside's column too
     return Clocks(
-        count=len(rows),
+        size=len(rows),
         services_at=topology.n_streams,
         factors_at=row.factors,
         n_factors=topology.layout.rate_factors.size,
@@ -76,7 +76,7 @@ def clock_rate(clocks: Clocks, x: Integers, clock: int) -> float:
 def total_rate(clocks: Clocks, x: Integers) -> float:
     """The sum of all clocks' rates. The chain stays in x for 1 over this, on average."""
     total = 0.0
-    for clock in range(clocks.count):
+    for clock in range(clocks.size):
         total += clock_rate(clocks, x, clock)
     return total
 

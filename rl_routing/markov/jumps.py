@@ -18,11 +18,11 @@ class Jumps(NamedTuple):
 
     First come the options that a job may take from each source, then the same for a job that finds
     no room there, and last the abandonments. Changes are numbered likewise, and the change
-    `count + c` adds 1 to the column c of x.
+    `size + c` adds 1 to the column c of x.
     """
 
     net: TopologyArrays
-    count: int
+    size: int
     n_columns: int  # the columns of x from which all its others follow
     units_at: int  # the column of the first activity's units
     offset: Integers  # by source: its jump by an option is this plus the option
@@ -57,7 +57,7 @@ def jumps_of(topology: Topology) -> Jumps:
     if_full[blocked] = len(source) + np.arange(len(blocked))
     return Jumps(
         net=arrays_of(topology).fields,
-        count=len(if_full),
+        size=len(if_full),
         n_columns=row.waiting,
         units_at=row.units,
         offset=offset,

@@ -59,7 +59,7 @@ def paths_of(sample: Sample) -> Iterator[EpisodePath]:
 def set_column(state: State, column: int, value: int) -> None:
     """Give a column of x a value, and keep the columns that follow from it right."""
     if value != state.x[column]:
-        apply(state, state.jumps.count + column, value - state.x[column])
+        apply(state, state.jumps.size + column, value - state.x[column])
 
 
 @inlined
@@ -96,7 +96,7 @@ def move_job(state: State, path: EpisodePath, step: int) -> None:
     if path.targets[step] < outside:
         apply(state, jumps.offset[source] + path.options[step], 1)
     elif source < outside:
-        apply(state, jumps.count + source, -1)
+        apply(state, jumps.size + source, -1)
     if path.restarts[step]:
         for queue in range(outside):
             set_column(state, queue, 0)

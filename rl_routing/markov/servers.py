@@ -59,7 +59,7 @@ def shares_a_queue(topology: Topology) -> Flags:
 def _affected_clocks(topology: Topology) -> sparse.csr_array:
     """[activities, clocks]: what one more unit on an activity adds to each clock's multiplier."""
     jumps, columns = jumps_of(topology), row_layout_of(topology).multipliers[clock_events(topology)]
-    placements = effects_of(topology)[jumps.count + jumps.units_at :][: topology.n_activities]
+    placements = effects_of(topology)[jumps.size + jumps.units_at :][: topology.n_activities]
     affected = sparse.csr_array(placements[:, columns] * (columns != NONE))
     affected.eliminate_zeros()
     return affected.sorted_indices()
@@ -93,8 +93,8 @@ def servers_of(controller: Controller, may_idle: Flags) -> Servers:
         of_activity=topology.activity_server,
         busy_at=row.width,
         units=topology.units,
-        preemptive=preemptive,
-        in_preemptive_group=in_preemptive_group,
+        preemptive=preemptive.astype(int),
+        in_preemptive_group=in_preemptive_group.astype(int),
         opens_group=opens_group,
         is_lone_unit=opens_group & is_one_unit & (other_clocks == 0),
         member_start=start,

@@ -101,7 +101,7 @@ def units_on(state: State, activity: int) -> int:
 @inlined
 def add_units(state: State, activity: int, units: int) -> None:
     """Place units on an activity, or with a negative number free them."""
-    apply(state, state.jumps.count + state.jumps.units_at + activity, units)
+    apply(state, state.jumps.size + state.jumps.units_at + activity, units)
 
 
 @inlined

@@ -8,7 +8,7 @@ from rl_routing import evaluate, fixed_policy, load_network, simulate
 from rl_routing.evaluation.control_variate.basis import Basis
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.learners.handover import Handover
-from rl_routing.markov.chain import Chain
+from rl_routing.markov.rates import Chain
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.simulation.backends import backend_for
 from rl_routing.simulation.sampler import Sampler

@@ -13,7 +13,7 @@ from rl_routing.evaluation.control_variate.basis import LONGEST, Basis
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.scores import Score
-from rl_routing.markov.chain import Chain
+from rl_routing.markov.rates import Chain
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.rules import routing
 from rl_routing.policies.shield import shielded

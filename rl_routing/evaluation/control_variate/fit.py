@@ -12,7 +12,7 @@ from rl_routing.evaluation.control_variate.basis import SCALES, Basis, feature_c
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.markov import EXACT
-from rl_routing.markov.chain import Chain
+from rl_routing.markov.rates import Chain
 from rl_routing.network.model import Network
 from rl_routing.simulation.backends import simulator_for
 from rl_routing.simulation.controller import Controller

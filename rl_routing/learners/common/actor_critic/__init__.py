@@ -1,7 +1,8 @@
 """The actor-critic that TD PI and PPO share: features, a policy, a critic, and advantages.
 
 The aim is the least long-run average cost. The learner is given no rates. It estimates them, and
-takes the network to be the Markov chain with those rates (see `markov`).
+takes the network to be the Markov chain with those rates (see `markov`). docs/model.md defines a
+junction, a unit and an activity. A path's *step* is a stay in a state and the event that ends it.
 
 x     a state
 c(x)  the rate of holding cost in x
@@ -11,7 +12,8 @@ z(x)  the basis: 1, and a few functions of each *aggregate*, which is a weighted
 φ(x)  the features: products of two basis functions
 θ     the actor's weights; θ·φ is its *potential*, which its decisions try to lower
 w     the critic's weights; V = w·φ is the cost still to come, beyond the average
-δ(x)  the TD error c − g + LV, which is 0 in every state if V is right
+δ(x)  the TD error c − g + LV, which is 0 in every state if V is right. LV counts each loss cost
+      as a change of V, so δ includes their expected rate.
 
 **The policy.** A *decision* routes a job at a junction, or places a server's free unit. Each of its
 *choices* i has a vector ψᵢ, which is about the change in φ that it leads to, and the probability
@@ -31,7 +33,7 @@ after the decision, each choice gets the *weighted advantage*
 The mean of e is the critic's error in the state that the decision led to. So the mean of aᵢ is πᵢ
 times the true advantage even if V is wrong, and a good V only makes e small. As in generalised
 advantage estimation (Schulman and others, 2016), e decays with each event, for less noise and some
-bias. Advantages are costs here: a positive one marks a bad choice.
+bias. On a large network it is left out. Advantages are costs here: a positive one is a bad choice.
 
 TD PI moves θ along Σ aᵢ ψᵢ. PPO keeps θ, and trains a neural network that shifts the scores θ·ψᵢ.
 

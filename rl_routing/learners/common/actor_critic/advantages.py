@@ -43,12 +43,8 @@ def _group_drift(look: Lookahead, choice: int, place: int) -> float:
     server's mean services.
     """
     state, servers, net = look.state, look.state.servers, look.actor.net
-    server, starts, before, total = (
-        servers.member[place],
-        servers.affected_start,
-        lookahead.mark(look),
-        0.0,
-    )
+    server, starts = servers.member[place], servers.affected_start
+    before, total = lookahead.mark(look), 0.0
     if choice < net.n_choices:
         chain.add_units(state, choice - net.n_options, 1)
     for later in range(place + (choice == net.n_choices), servers.member_stop[server]):

@@ -2,7 +2,8 @@
 
 A route, or a placement outside a preemptive group, is visited when it happens. A preemptive group's
 decisions are visited at each probe, and when one of its services ends; see advantages.py. Decisions
-that the shield made, and those with only one possible choice, are passed over.
+with only one possible choice are passed over. So are those of the *shield*, the stable policy that
+a run may put in charge above a backlog.
 """
 
 from rl_routing.engine import called, compiled
@@ -55,12 +56,8 @@ def _visit_group(
     That is at a probe which stands for so much `time`, with `served` NONE; or else as a service of
     that activity ends. `all_clocks` is the total rate.
     """
-    state, net, before, outside = (
-        look.state,
-        look.actor.net,
-        lookahead.mark(look),
-        look.actor.net.n_buffers,
-    )
+    state, net, outside = look.state, look.actor.net, look.actor.net.n_buffers
+    before = lookahead.mark(look)
     chain.free_group(state, first)
     for place in range(state.servers.member_start[first], state.servers.member_stop[first]):
         server = state.servers.member[place]
@@ -81,9 +78,8 @@ def _visit_group(
                     )
                     advantages.add_critic_term(look, sums, outside, decision, place, True, weight)
                 else:  # any of the activity's units may be the one that ended
-                    advantages.add_path_term(
-                        look, sums, decision, made, e / state.actual_units[served]
-                    )
+                    share = e / state.actual_units[served]
+                    advantages.add_path_term(look, sums, decision, made, share)
                 gradient_sums.close_decision(look, sums, outside, decision)
             if made == net.n_choices:
                 break

@@ -47,13 +47,13 @@ def _drift(look: Lookahead, unshielded: int, all_clocks: float, sums: FeatureSum
     """LV in the present state. It adds Lφ to any sums. `all_clocks` is the total rate."""
     state, total = look.state, 0.0
     lookahead.find_gradients(look)
-    for clock in range(state.clocks.count):
+    for clock in range(state.clocks.size):
         look.rates[clock] = clock_rate(state.clocks, state.x, clock)
     for server in range(state.net.n_servers):
         if unshielded and state.servers.is_lone_unit[server]:
             _average_over_choices(look, server, all_clocks)
-    for clock in range(state.clocks.count):
-        if look.rates[clock]:
+    for clock in range(state.clocks.size):
+        if look.rates[clock] or clock < state.clocks.services_at:  # a stream is always tried
             total += lookahead.try_clock(look, clock, sums, look.rates[clock])
     return total
 

@@ -62,7 +62,7 @@ def new_lookahead(
             holding_cost=topology.buffer_cost,
             mean_rate=estimates.pooled_rates(),
             probabilities=np.zeros(topology.n_choices + 1),
-            rates=np.zeros(state.clocks.count),
+            rates=np.zeros(state.clocks.size),
             generator=np.array([seed], np.uint64),
             shifts=shifts,
             shifts_at=np.zeros(1, np.int64),

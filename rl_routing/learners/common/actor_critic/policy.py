@@ -34,7 +34,7 @@ CACHE_PER_BASIS_FUNCTION = 8
 @called
 def _catch_up(actor: ActorArrays, stack: Stack, x: Integers, scratch: Reals) -> None:
     """Bring z and the gradient from the x last seen to this one."""
-    net, basis, columns_at = actor.net, actor.basis, actor.jumps.count
+    net, basis, columns_at = actor.net, actor.basis, actor.jumps.size
     is_valid, seen = rule_cache(net, scratch, IS_VALID), rule_cache(net, scratch, SEEN)
     if not is_valid[0]:
         for p in range(basis.size):
@@ -121,7 +121,7 @@ class QuadraticPolicy(Policy):
             )
         # A non-preemptive unit stays in the state. A preemptive one's take is only an event.
         is_preemptive = topology.preemptive[topology.activity_server]
-        taking_at = jumps.count + np.where(is_preemptive, jumps.n_columns, jumps.units_at)
+        taking_at = jumps.size + np.where(is_preemptive, jumps.n_columns, jumps.units_at)
         self.by_queue = features.by_queue
         self.actor = ActorArrays(
             net=jumps.net,

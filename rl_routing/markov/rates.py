@@ -15,7 +15,7 @@ def _add_rates(jumps: Jumps, clocks: Clocks, rows: Integers, chosen: Reals, rate
     """`chosen` has a column of probabilities for each jump of each clock that has a decision."""
     for row in range(len(rows)):
         x, column = shifted(rows, row * rows.shape[1]), 0
-        for clock in range(clocks.count):
+        for clock in range(clocks.size):
             rate = clock_rate(clocks, x, clock)
             for jump in range(clocks.first_jump[clock], clocks.stop_jump[clock]):
                 probability = clocks.probability[jump]
@@ -42,7 +42,7 @@ class Chain:
         draws = self.rng.random(len(rows))
         if activity != NONE:  # the rule sees the state that the served job has left
             left = np.array([topology.activity_queue[activity], jumps.units_at + activity])
-            rows = rows - effects_of(topology)[jumps.count + left].sum(axis=0)[: rows.shape[1]]
+            rows = rows - effects_of(topology)[jumps.size + left].sum(axis=0)[: rows.shape[1]]
         if not is_shielded.any():
             return routing_probabilities(controller.rule, topology, rows, junction, draws)
         found = np.empty((len(rows), len(topology.junctions[junction].options)))
@@ -53,12 +53,12 @@ class Chain:
     def rates(self, rows: Integers) -> Reals:
         """[rows, jumps]: each jump's rate, in states x whose servers have placed their units."""
         clocks, chosen = self.clocks, [np.zeros((len(rows), 0))]
-        for clock in np.flatnonzero(clocks.decision != NONE):
+        for clock in np.flatnonzero(clocks.decision != NONE).tolist():
             column = clocks.multiplier[clock]
             running = slice(None) if column == NONE else rows[:, column] > 0
             chosen.append(np.zeros((len(rows), clocks.stop_jump[clock] - clocks.first_jump[clock])))
             chosen[-1][running] = self._routing(rows[running], clock)
-        rates = np.zeros((len(rows), self.jumps.count))
+        rates = np.zeros((len(rows), self.jumps.size))
         tables = self._packed[0].reference, self._packed[1].reference
         _add_rates(*tables, np.ascontiguousarray(rows), np.hstack(chosen), rates)
         return rates
