@@ -19,7 +19,7 @@ from rl_routing.learners.common.devices import torch_threads
 from rl_routing.support import catalogue
 from rl_routing.training.run import Run
 
-SEEDS, RANDOM_NETWORKS = (200, 201, 202), range(200, 205)
+SEEDS, RANDOM_NETWORKS = (400, 401, 402), range(400, 405)
 EVERY, JOBS, EPISODES = 3, 200_000, 10
 
 

@@ -68,3 +68,12 @@ def test_an_actor_whose_sample_is_clearly_worse_is_taken_back():
     assert np.array_equal(learner.actor.theta, good["theta"])
     assert np.array_equal(learner.actor.average, good["average"])
     assert learner.critic.fits == fits + 1
+
+
+def test_the_first_actor_gives_a_larger_pool_more_jobs():
+    servers = {"small": {"count": 2, "rate": 1}, "large": {"count": 12, "rate": 1}}
+    network = load_network(
+        {"arrival_rate": 10, "servers": servers, "routes": [["small"], ["large"]]}
+    )
+    policy = trained("td_pi", network, 1).policy()
+    assert policy([[2, 6, 2, 6]])[0, :2].tolist() == [0, 1]  # only the large one has a free unit

@@ -35,16 +35,21 @@ def _by_basis(aggregates: Aggregates, to_come: Reals, present: Reals | None = No
 
 
 def squares_by_queue(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
-    """The squared workloads of each queue, by its cost, and of each server's unshared queues."""
+    """The squared workloads of each queue, by its cost, and of each server's unshared queues.
+
+    Each is divided by its server's units, so that a larger pool is given more jobs.
+    """
     topology = visits.topology
     cost = topology.buffer_cost + topology.loss_cost * visits.network.abandon_rates
     examples = aggregates.queue[aggregates.kind == Kind.QUEUE]
-    weight = cost[examples] / (cost.mean() or 1) + LEAST_WEIGHT
+    units = np.zeros(topology.n_buffers)  # of the largest pool that serves the queue
+    np.maximum.at(units, topology.activity_queue, topology.units[topology.activity_server])
+    weight = (cost[examples] / (cost.mean() or 1) + LEAST_WEIGHT) / units[examples]
     own_queue = summing(distinct_queues(topology), len(weight)).T
     queues = _by_basis(aggregates, visits.to_come(own_queue), own_queue.toarray())
     is_unshared = topology.only_server < topology.n_servers
     servers = _by_basis(aggregates, visits.to_come(visits.served_by * is_unshared[:, None]))
-    return queues * weight @ queues.T + servers @ servers.T
+    return queues * weight @ queues.T + servers / topology.units @ servers.T
 
 
 def squares_by_server(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
