@@ -17,7 +17,7 @@ class Task(NamedTuple):
     topology_arrays: int  # an address, as are the next two
     dynamics: int
     jobs_parameters: int  # 0 unless single jobs are followed
-    decision_bits: int
+    decision_bits: int  # each event has 2**this places in the sequence of the decisions' draws
     arrival_limit: int
     event_limit: int
     job_limit: int

@@ -18,8 +18,3 @@ TIE_BITS = 8
 def clock_mask(clocks: int) -> int:
     """The last bits of a time in the calendar, which give way to its clock's number."""
     return (1 << max((clocks - 1).bit_length(), TIE_BITS)) - 1
-
-
-def decision_bits(decisions: int) -> int:
-    """The bits that give each decision of an event its own place in the sequence of draws."""
-    return max((decisions - 1).bit_length(), 11)

@@ -15,7 +15,6 @@ from rl_routing.engine.dynamics import dynamics_of
 from rl_routing.engine.episode_state import Episode, Probes, Task
 from rl_routing.engine.job_log import N_BINS, new_job_logs
 from rl_routing.engine.memory import PackedRows
-from rl_routing.engine.widths import decision_bits
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import Mechanisms
 from rl_routing.simulation.controller import NO_LIMIT, Controller
@@ -182,7 +181,7 @@ class Simulator(ABC):
             topology_arrays=self._net.address,
             dynamics=self._dynamics.address,
             jobs_parameters=self._jobs_parameters,
-            decision_bits=decision_bits(self.topology.n_decisions),
+            decision_bits=(self.topology.n_decisions - 1).bit_length(),
             arrival_limit=arrivals,
             event_limit=events,
             job_limit=jobs,

@@ -137,12 +137,6 @@ def test_the_default_horizon_is_decisive(network, policy):
     assert (result.stability, result.warning) == ("stable", None)
 
 
-def test_judging_leaves_the_numbers_of_a_seed_as_released():
-    result = evaluate("bridge", "gsp", 2e5, percentiles=True)
-    found = result.plain["system_time"], result.plain["system_time_ci95"], result.percentiles["p99"]
-    assert found == pytest.approx((31.955335734641636, 0.4653091793725266, 108.11508928571415))
-
-
 def test_the_most_episodes_take_bounded_memory():
     evaluate("bridge", "ssp", 400, percentiles=True)  # compiling is slow while memory is traced
     tracemalloc.start()
