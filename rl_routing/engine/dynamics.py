@@ -16,6 +16,9 @@ from rl_routing.network.model.events import EventKind
 from rl_routing.network.model.times import Profile
 from rl_routing.support.arrays import Integers, Reals
 
+# A constant or measured service is shortened by this share, which is far above any rounding. So
+# one that should end at the moment of an arrival ends first, and makes room for it.
+HEAD_START = 1e-10
 CLOCK_RESET = 1024.0
 STEADY = Profile((1.0,), (math.inf,), repeats=False)
 KINDS = {"lognormal": LOGNORMAL, "hyperexponential": HYPEREXPONENTIAL, "empirical": EMPIRICAL}
@@ -61,11 +64,13 @@ def dynamics_of(network: Network, follows_jobs: bool) -> Packed[Dynamics]:
     poisson[clocked] = 0
     clocks = int(topology.units.sum() + topology.impatient.sum()) + len(clocked)
     total = float(poisson.sum())
+    can_tie = np.array([own.scv == 0 or own.kind == "empirical" for own in network.services])
+    shortened = 1 - HEAD_START * can_tie[topology.activity_server]
     dynamics = Dynamics(
         n_streams=topology.n_streams,
         stream_cumulative=rounded(np.cumsum(poisson) / (total or 1)),
         mean_gap=float(f"{network.arrival_rate / total:.12g}") if total else math.inf,
-        mean_service=rounded(network.arrival_rate / network.step_rates),
+        mean_service=rounded(network.arrival_rate / network.step_rates) * shortened,
         shape=shape[topology.activity_server],
         shapes=shapes.address,
         n_clocks=clocks,

@@ -10,8 +10,8 @@ CLASSIC_CHOICE_BITS = MAX_CLASSIC_CHOICES.bit_length()
 # Of the moves and queues in a classic network's sample path.
 TRACE_TYPE = np.dtype(np.int16 if CLASSIC_CHOICE_BITS < 16 else np.int32)
 
-# Times that differ only in so many last bits are a tie, which the lower clock wins. So a constant
-# service that should end at the moment of an arrival nearly always ends first, despite rounding.
+# Times that differ only in so many last bits are a tie, which the lower clock wins. So rounding
+# seldom decides the order of two constant services that should end together.
 TIE_BITS = 8
 
 

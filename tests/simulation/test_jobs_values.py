@@ -213,7 +213,7 @@ def test_a_service_that_ends_with_an_arrival_makes_room_for_it():
     streams = {"a": {"arrival_rate": 1, "scv": 0, "routes": [steps]}}
     network = {"servers": {"s": {"rate": 1, "scv": 0, "room": 1}}, "streams": streams}
     totals = simulate(network, "rules", 200_000).totals
-    assert totals.lost.sum() < 0.03 * totals.moves[0, 0]
+    assert totals.lost.sum() == 0 < totals.moves[0, 0]
 
 
 def test_a_preempted_job_keeps_its_share_with_another_server():
