@@ -26,6 +26,7 @@ def has_nvidia_gpu() -> bool:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
+    """Whether an error says that the memory of the machine or of a GPU ran out."""
     return isinstance(error, MemoryError) or "out of memory" in str(error).lower()
 
 
@@ -63,6 +64,7 @@ def _mps_problem() -> str | None:
 
 
 def require_device(name: str) -> None:
+    """Refuse a device that this machine cannot use, with the reason."""
     if name in ("auto", "cpu"):
         return
     if problem := _mps_problem() if name == "mps" else _cuda_problem(name):
@@ -70,6 +72,7 @@ def require_device(name: str) -> None:
 
 
 def resolve_device(name: str) -> str:
+    """The device to use. `auto` takes a CUDA GPU that works, and else the CPU."""
     if name != "auto":
         return name
     import torch
@@ -137,6 +140,7 @@ def synchronize(device: str) -> None:
 
 
 def gpu_name(device: str) -> str | None:
+    """The name of the device's GPU, or None for the CPU."""
     if not device.startswith("cuda"):
         return "Apple MPS" if device == "mps" else None
     import torch

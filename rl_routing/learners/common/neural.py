@@ -25,6 +25,7 @@ def seeded(build: Callable[[], Module], seed: int, device: str) -> Module:
 
 
 def adam(module: nn.Module, device: str) -> torch.optim.Adam:
+    """An Adam optimiser for the module, fused where the device allows."""
     return torch.optim.Adam(module.parameters(), fused=device.startswith(("cpu", "cuda")))
 
 
@@ -42,6 +43,7 @@ def minibatches(
 
 
 def descend(optimiser: torch.optim.Optimizer, loss: Tensor, learning_rate: float) -> None:
+    """Take one step of the optimiser down the loss, at this learning rate."""
     optimiser.param_groups[0]["lr"] = learning_rate
     optimiser.zero_grad()
     loss.backward()
@@ -57,15 +59,17 @@ def _tensors(arrays: dict[str, np.ndarray]) -> dict[str, Tensor]:
 
 
 def weights_of(module: nn.Module) -> dict[str, np.ndarray]:
+    """The module's weights, as NumPy arrays."""
     return _arrays(module.state_dict())
 
 
 def load_weights(module: nn.Module, weights: dict[str, np.ndarray]) -> None:
+    """Set the weights that `weights_of` gave."""
     module.load_state_dict(_tensors(weights))
 
 
 def training_state(module: nn.Module, optimiser: torch.optim.Optimizer) -> dict[str, Any]:
-    """NumPy arrays name no device and need no pickle, so a checkpoint opens anywhere."""
+    """The weights and Adam's moments, as NumPy arrays, so that a checkpoint opens anywhere."""
     moments = optimiser.state_dict()["state"]
     return {
         "weights": weights_of(module),
@@ -76,6 +80,7 @@ def training_state(module: nn.Module, optimiser: torch.optim.Optimizer) -> dict[
 def load_training_state(
     module: nn.Module, optimiser: torch.optim.Optimizer, state: dict[str, Any]
 ) -> None:
+    """Restore what `training_state` gave."""
     load_weights(module, state["weights"])
     moments = {int(index): _tensors(entry) for index, entry in state["moments"].items()}
     for index, parameter in enumerate(module.parameters()):

@@ -25,6 +25,8 @@ from rl_routing.support.errors import InputError
 
 
 class Batching(NamedTuple):
+    """The sizes of a device's batches of states, and of its table of outputs."""
+
     least_entries: int  # states × choices; a smaller batch takes no less time
     most_states: int
     most_likely: int  # states that are scored before any is met ...
@@ -69,7 +71,10 @@ class Scorer:
 
 
 class NeuralPolicy(Policy):
-    """`likely` are rows x that will probably be met, and are scored first, in one batch."""
+    """A policy that reads a module's outputs from a table.
+
+    `likely` are rows x that will probably be met, and are scored first, in one batch.
+    """
 
     def __init__(self, scorer: Scorer, width: int, likely: Integers | None) -> None:
         super().__init__(scorer.topology)
@@ -81,6 +86,7 @@ class NeuralPolicy(Policy):
 
     @property
     def seconds_in_function(self) -> float:
+        """The time spent in the module."""
         return self.scorer.seconds
 
     @abstractmethod
@@ -88,6 +94,7 @@ class NeuralPolicy(Policy):
         """The rule that reads the table."""
 
     def rule(self) -> Rule:
+        """The rule that reads the table, which fills as new states are met."""
         if self._table is None:
             sizes, topology = self.scorer.batching, self.topology
             batch = sizes.least_entries // topology.n_choices
@@ -100,6 +107,7 @@ class NeuralPolicy(Policy):
         return self._table
 
     def weights(self, states: Any) -> Reals:
+        """The choices' weights, once the module has scored these states."""
         rows = row_layout_of(self.topology).rows(states)[:, : self.topology.n_columns + 1]
         self.rule().supply(np.ascontiguousarray(rows))
         return super().weights(states)

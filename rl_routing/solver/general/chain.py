@@ -12,7 +12,7 @@ from rl_routing.solver.general.states import States
 from rl_routing.support.arrays import Reals
 
 
-class Chain(NamedTuple):
+class PolicyChain(NamedTuple):
     """A continuous-time Markov chain, as sparse rows of moves."""
 
     members: Ints  # the numbers of the states at rest
@@ -49,7 +49,7 @@ def _moves(
         yield states.abandoned[queue][members], network.abandon_rates[queue] * waiting
 
 
-def chain_of(network: Network, states: States, decisions: Decisions) -> Chain:
+def chain_of(network: Network, states: States, decisions: Decisions) -> PolicyChain:
     """The chain that these decisions give."""
     rests = decisions.rest == states.numbers
     members = np.flatnonzero(rests)
@@ -67,4 +67,4 @@ def chain_of(network: Network, states: States, decisions: Decisions) -> Chain:
         slots = filled[happens]
         targets[slots], rates[slots] = target, rate
         filled += happens
-    return Chain(members=members, place=place, start=start, target=targets, rate=rates)
+    return PolicyChain(members=members, place=place, start=start, target=targets, rate=rates)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rl_routing.engine import compiled
-from rl_routing.solver.general.chain import Chain
+from rl_routing.solver.general.chain import PolicyChain
 from rl_routing.solver.general.counting import Ints
 from rl_routing.support.arrays import Reals
 
@@ -37,11 +37,13 @@ def _sweep(
             change[state] = total
 
 
-def _origins(chain: Chain) -> Ints:
+def _origins(chain: PolicyChain) -> Ints:
     return np.repeat(np.arange(len(chain.members), dtype=np.int32), np.diff(chain.start))
 
 
-def by_sweeps(chain: Chain, residual: Reals, sweeps: int, keep_going: Callable[[], bool]) -> Reals:
+def by_sweeps(
+    chain: PolicyChain, residual: Reals, sweeps: int, keep_going: Callable[[], bool]
+) -> Reals:
     """The change of h, by Gauss-Seidel sweeps.
 
     A sweep follows the chain up to a *tick*: a move to a later state, or a spare tick. Spare ticks
@@ -60,7 +62,7 @@ def by_sweeps(chain: Chain, residual: Reals, sweeps: int, keep_going: Callable[[
     return change
 
 
-def by_factoring(chain: Chain, residual: Reals, horizon: float) -> Reals:
+def by_factoring(chain: PolicyChain, residual: Reals, horizon: float) -> Reals:
     """The change of h over an exponential time with the mean `horizon`, by sparse LU."""
     from scipy import sparse  # slow to import, and a mistyped key should not wait
     from scipy.sparse.linalg import splu
@@ -90,7 +92,7 @@ def _walk(start: Ints, target: Ints, rate: Reals, state: int, draws: Reals, spen
         state = target[move]
 
 
-def share_of_time(chain: Chain, events: int) -> Reals:
+def share_of_time(chain: PolicyChain, events: int) -> Reals:
     """Each member's share of the time, on one fixed walk that starts with the empty network."""
     draws, spent = np.random.default_rng(0).random(events), np.zeros(len(chain.members))
     _walk(chain.start, chain.target, chain.rate, int(chain.place[0]), draws, spent)

@@ -8,7 +8,7 @@ import numpy as np
 from rl_routing.engine import compiled
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import MARKOVIAN
-from rl_routing.solver.general.chain import Chain, chain_of
+from rl_routing.solver.general.chain import PolicyChain, chain_of
 from rl_routing.solver.general.counting import Ints, bytes_per_state, count_states, size_of
 from rl_routing.solver.general.evaluation import by_factoring, by_sweeps
 from rl_routing.solver.general.greedy import decide
@@ -63,7 +63,7 @@ class GeneralProblem(Problem):
             rise = topology.buffer_cost @ self.states.jobs / network.arrival_rate
             _extrapolate(self.states.served, self.states.abandoned, known, rise, self.values)
 
-    def _factoring_pays(self, chain: Chain, swept: float) -> bool:
+    def _factoring_pays(self, chain: PolicyChain, swept: float) -> bool:
         """Whether an LU factorisation fits, and sweeps have cost what a few factorisations would.
 
         Work is counted in moves. The states with one number of jobs cut the chain in two, so their

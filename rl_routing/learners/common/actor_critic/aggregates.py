@@ -25,7 +25,7 @@ LEAST_VISITS = 0.05  # a smaller weight is dropped, since every weight costs tim
 NOWHERE = -1
 
 
-class Kind(IntEnum):
+class AggregateKind(IntEnum):
     """What an aggregate sums."""
 
     QUEUE = 0  # a queue's jobs, but for those in non-preemptive service
@@ -109,20 +109,28 @@ class _Builder:
         self.examples = np.unique(distinct, return_index=True)[1]  # of each distinct queue
         waiting = self.jobs - (summing(queue_of, topology.n_buffers) * non_preemptive) @ units
         merged = summing(distinct, len(self.examples)) @ waiting
-        self.add(Kind.QUEUE, merged, queue=self.examples, curved=curved_queues)
-        self.add(Kind.UNITS, units * non_preemptive[:, None], queue=queue_of, server=server_of)
+        self.add(AggregateKind.QUEUE, merged, queue=self.examples, curved=curved_queues)
+        self.add(
+            AggregateKind.UNITS, units * non_preemptive[:, None], queue=queue_of, server=server_of
+        )
         contested = ~non_preemptive & shares_a_queue(topology)[server_of]
-        self.add(Kind.TAKE, takes * contested[:, None], queue=queue_of, server=server_of)
+        self.add(AggregateKind.TAKE, takes * contested[:, None], queue=queue_of, server=server_of)
         in_pool = non_preemptive & (topology.units[server_of] > 1)
         busy = (summing(server_of, topology.n_servers) * in_pool) @ units
-        self.add(Kind.FREE_UNITS, -busy, server=self.servers, curved=True, offsets=topology.units)
+        self.add(
+            AggregateKind.FREE_UNITS,
+            -busy,
+            server=self.servers,
+            curved=True,
+            offsets=topology.units,
+        )
         factors = topology.layout.rate_factors
-        self.add(Kind.FACTOR, inputs[row.factors :][: factors.size] / factors.scale)
-        self.add(Kind.LOSS, inputs[-1:] * float(topology.loss_cost.any()))
+        self.add(AggregateKind.FACTOR, inputs[row.factors :][: factors.size] / factors.scale)
+        self.add(AggregateKind.LOSS, inputs[-1:] * float(topology.loss_cost.any()))
 
     def add(
         self,
-        kind: Kind,
+        kind: AggregateKind,
         weights: Any,
         queue: Any = NOWHERE,
         server: Any = NOWHERE,
@@ -148,7 +156,7 @@ def aggregates_by_queue(visits: ExpectedVisits) -> Aggregates:
     has_several = row_layout_of(topology).serves[:, own.examples].sum(axis=1) > 1
     is_needed = has_several | topology.preemptive & (topology.units > 1)
     backlogs, offsets = own.backlogs * is_needed[:, None], 1.0 - topology.units
-    own.add(Kind.BACKLOG, backlogs, server=own.servers, curved=True, offsets=offsets)
+    own.add(AggregateKind.BACKLOG, backlogs, server=own.servers, curved=True, offsets=offsets)
     return own.build()
 
 
@@ -161,11 +169,11 @@ def aggregates_by_server(visits: ExpectedVisits) -> Aggregates:
     """The aggregates of a large network: each queue, and three sums for each server."""
     own = _Builder(visits.topology, curved_queues=False)
     # The first potential squares the backlog, which therefore has no offset.
-    own.add(Kind.BACKLOG, own.backlogs, server=own.servers, curved=True)
+    own.add(AggregateKind.BACKLOG, own.backlogs, server=own.servers, curved=True)
     ahead = (visits.routing @ visits.served_by).toarray()
-    own.add(Kind.NEXT, _coarse(ahead).T @ own.jobs, server=own.servers)
+    own.add(AggregateKind.NEXT, _coarse(ahead).T @ own.jobs, server=own.servers)
     is_fed = ahead.any(axis=0)  # or else its workload would repeat its backlog
     workloads = _coarse(visits.to_come(visits.work) * is_fed)
-    own.add(Kind.WORKLOAD, workloads.T @ own.jobs, server=own.servers)
-    own.add(Kind.TOTAL, own.jobs.sum(axis=0)[None])
+    own.add(AggregateKind.WORKLOAD, workloads.T @ own.jobs, server=own.servers)
+    own.add(AggregateKind.TOTAL, own.jobs.sum(axis=0)[None])
     return own.build()

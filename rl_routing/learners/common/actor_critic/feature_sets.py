@@ -17,7 +17,7 @@ from rl_routing.learners.common.actor_critic import first_potential
 from rl_routing.learners.common.actor_critic.aggregates import (
     NOWHERE,
     Aggregates,
-    Kind,
+    AggregateKind,
     aggregates_by_queue,
     aggregates_by_server,
     distinct_queues,
@@ -45,7 +45,7 @@ class _Labels:
         )
         self.is_linear = np.isin(np.arange(aggregates.size), aggregates.first)  # and not a curve
 
-    def of(self, *kinds: Kind) -> Flags:
+    def of(self, *kinds: AggregateKind) -> Flags:
         return np.isin(self.kind, kinds)
 
 
@@ -71,14 +71,14 @@ def _distances(visits: ExpectedVisits, labels: _Labels) -> Reals:
     distances = np.full((len(steps),) * 2, np.inf)
     for server in np.unique(topology.activity_server):
         own = steps[:, topology.activity_queue[topology.activity_server == server]].min(axis=1)
-        own[labels.server == server], own[labels.of(Kind.FACTOR)] = 0, 1
+        own[labels.server == server], own[labels.of(AggregateKind.FACTOR)] = 0, 1
         distances = np.minimum(distances, own[:, None] + own)
     return np.where(labels.aggregate[:, None] == labels.aggregate, -1, distances)
 
 
 def _ranking_by_queue(visits: ExpectedVisits, labels: _Labels) -> _Ranking:
     """First the aggregates whose jobs can meet, and the products with a backlog; then the rest."""
-    backlog, distances = labels.of(Kind.BACKLOG), _distances(visits, labels)
+    backlog, distances = labels.of(AggregateKind.BACKLOG), _distances(visits, labels)
     meeting = _products(labels.is_linear) & np.isfinite(distances)
     tiers = [meeting | _products(backlog, backlog | labels.is_linear), np.ones_like(meeting)]
     return _Ranking(labels.is_linear, tiers, distances)
@@ -89,18 +89,20 @@ def _ranking_by_server(visits: ExpectedVisits, labels: _Labels) -> _Ranking:
     serves = row_layout_of(visits.topology).serves
     feeds = (visits.routing @ serves.T).toarray() > 0  # [queues, servers]
     adjacent = serves @ (feeds + serves.T) > 0
-    sums = labels.of(Kind.FREE_UNITS, Kind.BACKLOG, Kind.NEXT, Kind.WORKLOAD)
-    overall = labels.of(Kind.TOTAL, Kind.FACTOR)
-    backlog = labels.of(Kind.BACKLOG, Kind.FREE_UNITS) & labels.is_linear
+    sums = labels.of(
+        AggregateKind.FREE_UNITS, AggregateKind.BACKLOG, AggregateKind.NEXT, AggregateKind.WORKLOAD
+    )
+    overall = labels.of(AggregateKind.TOTAL, AggregateKind.FACTOR)
+    backlog = labels.of(AggregateKind.BACKLOG, AggregateKind.FREE_UNITS) & labels.is_linear
     feeding = np.outer(labels.queue != NOWHERE, backlog) & feeds[labels.queue][:, labels.server]
     at_one_server = labels.server[:, None] == labels.server
     tiers = [
         _products(sums) & at_one_server | _products(overall, overall | sums),
-        _products(labels.of(Kind.WORKLOAD)),
+        _products(labels.of(AggregateKind.WORKLOAD)),
         _products(backlog) & (adjacent | adjacent.T)[labels.server][:, labels.server],
         feeding | feeding.T,
     ]
-    squared = labels.is_linear & labels.of(Kind.BACKLOG, Kind.WORKLOAD)
+    squared = labels.is_linear & labels.of(AggregateKind.BACKLOG, AggregateKind.WORKLOAD)
     return _Ranking(squared, tiers, np.broadcast_to(0.0, feeding.shape))
 
 
@@ -109,8 +111,10 @@ def _best_products(labels: _Labels, ranking: _Ranking, most: int) -> Integers:
     constant = labels.kind == NOWHERE
     # No event changes a function of the factors alone, two units never take a job at once, and a
     # loss costs the same in every state.
-    useless = _products(constant | labels.of(Kind.FACTOR)) | _products(labels.of(Kind.TAKE))
-    useless |= _products(labels.of(Kind.LOSS), ~constant)
+    useless = _products(constant | labels.of(AggregateKind.FACTOR)) | _products(
+        labels.of(AggregateKind.TAKE)
+    )
+    useless |= _products(labels.of(AggregateKind.LOSS), ~constant)
     tiers = [np.diag(ranking.squared), _products(constant, ~constant), *ranking.tiers]
     tier = np.select([useless, *tiers], np.array([NEVER, *range(len(tiers))], np.int8), NEVER)
     p, q = np.nonzero(np.triu(tier < NEVER))

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from rl_routing.learners.common.actor_critic.aggregates import (
     Aggregates,
-    Kind,
+    AggregateKind,
     distinct_queues,
     summing,
 )
@@ -27,9 +27,9 @@ def _by_basis(aggregates: Aggregates, to_come: Reals, present: Reals | None = No
     For a job in non-preemptive service, the `present` visit is left out.
     """
     out = np.zeros((aggregates.size, to_come.shape[1]))
-    for kind in (Kind.QUEUE, Kind.UNITS):
+    for kind in (AggregateKind.QUEUE, AggregateKind.UNITS):
         own = aggregates.kind == kind
-        values = to_come if kind == Kind.QUEUE or present is None else to_come - present
+        values = to_come if kind == AggregateKind.QUEUE or present is None else to_come - present
         out[aggregates.first[own]] = values[aggregates.queue[own]]
     return out
 
@@ -41,7 +41,7 @@ def squares_by_queue(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
     """
     topology = visits.topology
     cost = topology.buffer_cost + topology.loss_cost * visits.network.abandon_rates
-    examples = aggregates.queue[aggregates.kind == Kind.QUEUE]
+    examples = aggregates.queue[aggregates.kind == AggregateKind.QUEUE]
     units = np.zeros(topology.n_buffers)  # of the largest pool that serves the queue
     np.maximum.at(units, topology.activity_queue, topology.units[topology.activity_server])
     weight = (cost[examples] / (cost.mean() or 1) + LEAST_WEIGHT) / units[examples]
@@ -55,7 +55,7 @@ def squares_by_queue(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
 def squares_by_server(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
     """The squares of each server's backlog and workload, over its capacity."""
     capacity = visits.topology.units * visits.estimates.pooled_rates()
-    own = np.isin(aggregates.kind, (Kind.BACKLOG, Kind.WORKLOAD))
+    own = np.isin(aggregates.kind, (AggregateKind.BACKLOG, AggregateKind.WORKLOAD))
     servers, squared = aggregates.server[own], np.zeros(aggregates.size)
     squared[aggregates.first[own]] = 1 / capacity[servers] / np.bincount(servers)[servers]
     return np.diag(squared)
@@ -76,7 +76,9 @@ def matrix(
     """The first potential: the scaled squares, and in row 0 terms against idling and loss."""
     topology = visits.topology
     # Where queues are long, a switching curve has far to go, and a steep one would move slowly.
-    mean_queue = visits.estimates.mean_jobs / np.count_nonzero(aggregates.kind == Kind.QUEUE)
+    mean_queue = visits.estimates.mean_jobs / np.count_nonzero(
+        aggregates.kind == AggregateKind.QUEUE
+    )
     steepness = STEEPNESS / (1 + mean_queue)
     found = squares * (steepness / _curvature(visits, aggregates, squares))
     work = visits.work @ sparse.csr_array(may_idle[:, None].astype(float))
@@ -86,5 +88,5 @@ def matrix(
     services = topology.loss_cost.max() / cost_of_service if cost_of_service else 1.0
     # An arrival is at first turned away if waiting for the jobs ahead costs more than its loss.
     per_service = steepness if topology.turns_away.any() else REWARD_OF_SERVICE
-    found[0, aggregates.first[aggregates.kind == Kind.LOSS]] = per_service * services
+    found[0, aggregates.first[aggregates.kind == AggregateKind.LOSS]] = per_service * services
     return found
