@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from rl_routing.network.files.graphs.headers import DEMANDS, LENGTHS, RATES, end_columns, plain_name
+from rl_routing.network.files.graphs.headers import end_columns, plain_name
 from rl_routing.network.files.graphs.listing import Listing, PairRow, PairTable, check_size, node_id
 from rl_routing.support.errors import InputError
 from rl_routing.support.parsing import finite
@@ -23,11 +23,9 @@ def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
 def _position(node: dict[str, Any]) -> dict[str, float]:
     if isinstance(node.get("graphics"), Mapping):
         node = _plain(node["graphics"]) | node
-    listed = node.get("pos")
-    pairs: list[Any] = [
-        re.findall(r"[^\s,()\[\]!]+", listed) if isinstance(listed, str) else listed
-    ]
-    for pair in [[node.get(x), node.get(y)] for x, y in AXES] + pairs:
+    if isinstance(listed := node.get("pos", ()), str):
+        listed = re.findall(r"[^\s,()\[\]!]+", listed)
+    for pair in [*((node.get(x), node.get(y)) for x, y in AXES), listed]:
         with suppress(TypeError, ValueError, LookupError):  # a position only changes the map
             return {"x": finite(pair[0], "x"), "y": finite(pair[1], "y")}
     return {}
@@ -70,7 +68,7 @@ def _own_demands(listed: Any, path: Path) -> PairTable | None:
             f"{path}: its 'demands' must give a rate by origin and destination, as in "
             '{"A": {"B": 2.5}}. Or remove them, and name a file with network.demands.'
         ) from None
-    return PairTable(path, rows, DEMANDS) if rows else None
+    return PairTable(path, rows) if rows else None
 
 
 @contextmanager
@@ -117,7 +115,7 @@ def listing_of(
             )
     positions = {node: _position(attributes) for node, attributes in nodes.items()}
     demands = _own_demands(_plain(own).get("demands"), path)
-    return Listing(PairTable(path, edges, RATES, LENGTHS), positions, _names(nodes), demands)
+    return Listing(PairTable(path, edges), positions, _names(nodes), demands)
 
 
 def read_gml(text: str, path: Path) -> Listing:

@@ -138,22 +138,20 @@ def read_edge_list(text: str, path: Path) -> Listing:
         )
     # GMNS, the General Modeling Network Specification, gives the capacity of one lane.
     is_gmns = not {"fromnodeid", "directed"}.isdisjoint(map(plain_name, layout.header))
-    return Listing(
-        PairTable(path, with_directions(rows), RATES, LENGTHS, table.decimal_mark, is_gmns or None)
-    )
+    links = with_directions(rows)
+    return Listing(PairTable(path, links, table.decimal_mark, capacity_is_per_lane=is_gmns or None))
 
 
 def read_demands(text: str, path: Path) -> PairTable:
     """The demands in a CSV file, without those of 0."""
     table = table_of(*_lines(text, path, "demand", "origin,destination,rate"), path)
-    demands = PairTable(path, [], DEMANDS, decimal_mark=table.decimal_mark)
     first_rows = table.cells.head(FIRST_LINES)
     columns = [
         name
         for name in _other_columns(table)
         if plain_name(name) in DEMANDS or any(map(is_value, first_rows[name]))
     ]
-    column = demand_column(demands, columns)
-    table = replace(table, cells=table.cells[~table.cells[column].map(is_zero).astype(bool)])
-    check_demands(path, len(table.cells))
-    return replace(demands, rows=_rows(table, [column]))
+    column = demand_column(path, columns)
+    above_zero = replace(table, cells=table.cells[~table.cells[column].map(is_zero).astype(bool)])
+    check_demands(path, len(above_zero.cells))
+    return PairTable(path, _rows(above_zero, [column]), table.decimal_mark)

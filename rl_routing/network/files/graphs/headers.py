@@ -1,10 +1,9 @@
-"""Finding a column of links or demands under its usual names, and reading its numbers."""
+"""Finding a column of links or demands under its usual names."""
 
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
-from rl_routing.network.files.graphs.listing import PairRow, PairTable
-from rl_routing.network.files.table.numerals import Parse, numbers
 from rl_routing.support.errors import InputError
 
 _UNIT = r"\s*[(\[].*|[\s_]+(k?m|mi|miles|ft|m?s|min|h|[kmg]?bps|vph)$"
@@ -51,33 +50,11 @@ def end_columns(columns: Sequence[str]) -> list[list[int]]:
     return [[n for n, name in enumerate(names) if name == wanted] for wanted in likeliest]
 
 
-def numbers_in(
-    table: PairTable, rows: Sequence[PairRow], columns: Sequence[str], parse: Parse
-) -> list[float]:
-    """The number of each row, from its own column."""
-    import pandas as pd
-
-    def place(n: int) -> str:
-        return f"{rows[n].place}: '{columns[n]}'"
-
-    cells = [row.cells.get(column, "") for row, column in zip(rows, columns)]
-    texts = [str(cell).strip() for cell in cells]
-    return numbers(pd.Series(texts, dtype=object), place, parse, table.decimal_mark).tolist()
-
-
-def demand_column(table: PairTable, columns: Sequence[str]) -> str:
+def demand_column(path: Path, columns: Sequence[str]) -> str:
     """The column with a usual name for demands, or else the only one."""
-    if len(found := matching(columns, table.rate_columns) or columns) != 1:
+    if len(found := matching(columns, DEMANDS) or columns) != 1:
         raise InputError(
-            f"{table.path}: one column must hold the demands, and it has "
+            f"{path}: one column must hold the demands, and it has "
             f"{', '.join(map(repr, found)) or 'none'}. Keep one, named 'rate'."
         )
     return found[0]
-
-
-def demand_numbers(table: PairTable, parse: Parse) -> list[float]:
-    """The demand of each row."""
-    if not table.rows:
-        return []
-    column = demand_column(table, list(table.rows[0].cells))
-    return numbers_in(table, table.rows, [column] * len(table.rows), parse)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rl_routing.network.files.graphs.headers import LENGTHS, matching, numbers_in, plain_name
+from rl_routing.network.files.graphs.headers import LENGTHS, matching, plain_name
 from rl_routing.network.files.graphs.listing import PairRow, PairTable
 from rl_routing.network.files.schema import Entry, Name, NonNegative, Positive
 from rl_routing.network.files.table.numerals import Parse, is_value
@@ -64,13 +64,14 @@ def _candidates(
 def _unit_factors(table: PairTable, rows: Sequence[PairRow], column: str, what: str) -> list[float]:
     """By row, what a column of units such as `LinkSpeedUnits` multiplies its number by."""
     names = [plain_name(column) + ending for ending in ("units", "unit")]
-    unit_column = next(iter(matching(_columns(table), names)), "")
-    units = [str(row.cells.get(unit_column, "")).strip() for row in rows] if unit_column else [""]
+    if not (unit_column := next(iter(matching(_columns(table), names)), None)):
+        return [1.0] * len(rows)
+    units = [str(row.cells.get(unit_column, "")).strip() for row in rows]
     is_prefix = what == "rate" and units[0].lower() in PREFIXES
     if len(set(units)) == 1 and not is_prefix:
         return [1.0] * len(rows)
     factors = []
-    for row, unit in zip(rows, units if unit_column else [""] * len(rows)):
+    for row, unit in zip(rows, units):
         known = re.fullmatch(r"([kKmMgGtT]?)(bps|b/s|bit/s)?", unit)
         if not known or what != "rate" or (not unit and any(units)):
             raise InputError(
@@ -97,7 +98,7 @@ def _lanes(
             f"'{lanes[0]}'. For a link's, set network.rate_from={column}. For a lane's, name the "
             "column 'capacity_per_lane'."
         )
-    return numbers_in(table, rows, lanes[:1] * len(rows), positive)
+    return table.numbers(rows, lanes[0], positive)
 
 
 def _link_numbers(
@@ -110,7 +111,7 @@ def _link_numbers(
     for column in filter(None, dict.fromkeys(columns)):
         own = [n for n, other in enumerate(columns) if other == column]
         rows = [table.rows[n] for n in own]
-        read = numbers_in(table, rows, [column] * len(rows), parse)
+        read = table.numbers(rows, column, parse)
         factors = _unit_factors(table, rows, column, what)
         lanes = _lanes(table, rows, column, "rate_from" in keys.typed) if what == "rate" else None
         values |= {n: value * factor for n, value, factor in zip(own, read, factors)}

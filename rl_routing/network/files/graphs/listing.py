@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from rl_routing.network.files.fields import check_limit
+from rl_routing.network.files.graphs.headers import LENGTHS, RATES, demand_column
+from rl_routing.network.files.table.numerals import Parse, numbers
 from rl_routing.network.model import limits
 from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import non_negative
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,28 @@ class PairTable:
 
     path: Path
     rows: list[PairRow]
-    rate_columns: Sequence[str]  # by `plain_name`, the likeliest first
-    length_columns: Sequence[str] = ()
     decimal_mark: str | None = None  # for a column that shows none
+    # Only for links. The columns are given by `plain_name`, the likeliest first.
+    rate_columns: Sequence[str] = RATES
+    length_columns: Sequence[str] = LENGTHS
     capacity_is_per_lane: bool | None = False  # None where the file leaves it open
+
+    def numbers(self, rows: Sequence[PairRow], column: str, parse: Parse) -> list[float]:
+        """The numbers that some of the rows have in a column."""
+        import pandas as pd  # slow to import
+
+        def place(n: int) -> str:
+            return f"{rows[n].place}: '{column}'"
+
+        texts = pd.Series([str(row.cells.get(column, "")).strip() for row in rows], dtype=object)
+        return numbers(texts, place, parse, self.decimal_mark).tolist()
+
+    def demands(self) -> list[float]:
+        """The demand of each row."""
+        if not self.rows:
+            return []
+        column = demand_column(self.path, list(self.rows[0].cells))
+        return self.numbers(self.rows, column, non_negative)
 
 
 @dataclass(frozen=True)

@@ -19,12 +19,10 @@ from rl_routing.network.files.demands import (
 from rl_routing.network.files.document import named_path, read_bytes, read_text
 from rl_routing.network.files.fields import Text, error_at, field_name, given, name_of
 from rl_routing.network.files.graphs import recognition, tntp
-from rl_routing.network.files.graphs.headers import demand_numbers
 from rl_routing.network.files.graphs.link_numbers import GraphFileKeys, link_lengths, link_rates
 from rl_routing.network.files.graphs.listing import Listing, PairRow, PairTable, check_size
 from rl_routing.network.files.schema import keys_of
 from rl_routing.support.errors import InputError
-from rl_routing.support.parsing import non_negative
 
 PAIR = ("origin", "destination")
 
@@ -48,7 +46,6 @@ def _names_for(ends: Sequence[str], names: Mapping[str, str]) -> Mapping[str, st
 def _parallel_links(rows: Sequence[PairRow]) -> int:
     """How many rows repeat the ends of an earlier one. Each is a link of its own."""
     seen: dict[tuple[str, str], bool] = {}  # whether any of these rows is two-way
-    rows = [row for row in rows if row.start != row.end]
     for row in rows:
         if (back := seen.get((row.end, row.start))) is not None and (back or row.two_way):
             raise InputError(
@@ -61,10 +58,10 @@ def _parallel_links(rows: Sequence[PairRow]) -> int:
 
 
 def _links(listing: Listing, keys: GraphFileKeys) -> tuple[dict[str, Any], str]:
-    table, names = listing.links, listing.names
+    listed, names = listing.links.rows, listing.names
+    table = replace(listing.links, rows=[row for row in listed if row.start != row.end])
     parallel = _parallel_links(table.rows)
-    check_size(table.path, sum(1 + row.two_way for row in table.rows), len(listing.nodes))
-    table = replace(table, rows=[row for row in table.rows if row.start != row.end])
+    check_size(table.path, sum(1 + row.two_way for row in listed), len(listing.nodes))
     if not table.rows:
         raise InputError(f"{table.path} has no links.")
     (rates, of_rates), (lengths, of_lengths) = link_rates(table, keys), link_lengths(table, keys)
@@ -89,7 +86,7 @@ def _nodes(listing: Listing) -> dict[str, Any]:
 
 def _demands(table: PairTable, names: Mapping[str, str]) -> Demands:
     demands: Demands = {}
-    for row, rate in zip(table.rows, demand_numbers(table, non_negative)):
+    for row, rate in zip(table.rows, table.demands()):
         if rate == 0 or row.start == row.end:
             continue
         origin, destination = (_named(node, names, row.place) for node in (row.start, row.end))
@@ -144,8 +141,6 @@ def _with_own_demands(top: dict[str, Any], listing: Listing, table: PairTable) -
 
 
 def _with_demands_read(top: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
-    if not names_demands(top):
-        return top
     table = recognition.demands_in(*_file(top["demands"], "demands"))
     ends = [node for row in table.rows for node in (row.start, row.end)]
     return _with_demands(top, table, _names_for(ends, names))
@@ -157,7 +152,10 @@ def names_demands(top: Mapping[str, Any]) -> bool:
 
 
 def with_graph_read(top: dict[str, Any]) -> dict[str, Any]:
-    """A description with links, nodes and demands in place of the names of their files."""
+    """A description with links, nodes and demands in place of the names of their files.
+
+    It must name a file of a graph, or one of demands.
+    """
     if "graph" not in top:
         return _with_demands_read(top, {})
     data, path = _file(top["graph"], "graph")

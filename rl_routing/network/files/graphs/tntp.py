@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rl_routing.network.files.document import is_within, read_text
-from rl_routing.network.files.graphs.headers import demand_numbers, plain_name
+from rl_routing.network.files.graphs.headers import plain_name
 from rl_routing.network.files.graphs.listing import (
     Listing,
     PairRow,
@@ -19,7 +18,7 @@ from rl_routing.network.files.graphs.listing import (
     node_id,
 )
 from rl_routing.support.errors import InputError
-from rl_routing.support.parsing import finite, non_negative, whole
+from rl_routing.support.parsing import finite, whole
 
 COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
 TOTAL_TOLERANCE = 1e-3  # the trips are rounded one by one
@@ -122,7 +121,7 @@ def read_links(text: str, path: Path) -> Listing:
     }
     last_zone = whole(tags.get("numberofzones", 0), f"{path}: <NUMBER OF ZONES>", 0)
     zones = sorted((node for node in nodes if 0 < int(node) <= last_zone), key=int)
-    links = PairTable(path, rows, ["capacity"], ["freeflowtime"])
+    links = PairTable(path, rows, rate_columns=["capacity"], length_columns=["freeflowtime"])
     return Listing(links, nodes, has_trips_file=True, zones=zones)
 
 
@@ -142,13 +141,12 @@ def read_trips(text: str, path: Path) -> PairTable:
             if not is_zero(trips):
                 rows.append(PairRow(place, origin, _node(destination, place), {"trips": trips}))
         check_demands(path, len(rows))
-    table = PairTable(path, rows, ["trips"])
     if stated := _tags(text).get("totalodflow"):
         header = PairRow(f"{path}, <TOTAL OD FLOW>", "", "", {"trips": stated})
-        *trips_read, total = demand_numbers(replace(table, rows=[*rows, header]), non_negative)
+        *trips_read, total = PairTable(path, [*rows, header]).demands()
         if sum(trips_read) < (1 - TOTAL_TOLERANCE) * total:
             raise InputError(
                 f"The trips in {path} sum to {sum(trips_read):g}, but its header says {total:g}. "
                 "If the file is not cut short, correct <TOTAL OD FLOW>."
             )
-    return table
+    return PairTable(path, rows)
