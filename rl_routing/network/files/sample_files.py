@@ -14,10 +14,8 @@ from rl_routing.network.files.fields import (
     respelt,
 )
 from rl_routing.network.files.schema import Entry, Name
-from rl_routing.network.files.table.column import read_column
-from rl_routing.network.model.limits import MAX_SAMPLES
+from rl_routing.network.files.table.column import read_times
 from rl_routing.support.errors import InputError
-from rl_routing.support.parsing import non_negative
 
 
 class SampleFileEntry(Entry):
@@ -33,8 +31,7 @@ def _read_samples(source: SampleFileEntry, time_unit: str | None) -> Items:
     name, column = source.file, source.column
     path, example = named_path(name, "samples"), f"'samples: {{file: {name}, column: NAME}}'"
     try:
-        found = read_column(path, "sample file", column, example, MAX_SAMPLES)
-        samples = Items(found.times(non_negative, time_unit).tolist())
+        samples = Items(read_times(path, column, example, time_unit).tolist())
         if not samples:
             raise InputError(f"{path} holds no samples.")
     except InputError as error:

@@ -1,7 +1,6 @@
-"""One column of values from a file: the column that is named, or the only one with data."""
+"""One column of measured times from a file: the column that is named, or the only one with data."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,6 @@ from rl_routing.network.files.fields import check_limit, field_name
 from rl_routing.network.files.table.cells import TextTable, data_lines, is_sum, table_of
 from rl_routing.network.files.table.numerals import (
     SECONDS,
-    Parse,
     clock_seconds,
     has_clock_times,
     is_value,
@@ -29,7 +27,9 @@ from rl_routing.network.files.table.structure import (
     layout_by_header,
     layout_by_values,
 )
+from rl_routing.network.model.limits import MAX_SAMPLES
 from rl_routing.support.errors import InputError, suggestion
+from rl_routing.support.parsing import non_negative
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,52 +46,40 @@ _UNITS = {
 }
 
 
-@dataclass(frozen=True)
-class Column:
-    """The cells of one column that are not blank."""
-
-    path: Path
-    cells: "pd.Series"
-    lines: np.ndarray  # of each cell, in the file
-    label: str  # the header and the unit under it
-    decimal_mark: str | None
-
-    def place(self, row: int) -> str:
-        """The start of a message about a cell."""
-        return f"{self.path}, line {self.lines[row]}: the value"
-
-    def numbers(self, parse: Parse) -> np.ndarray:
-        """The cells as numbers that `parse` accepts."""
-        values = numbers(self.cells, self.place, parse, self.decimal_mark)
-        if len(values) > LEAST_SUMMED and values[-1] > values[:-1].max() and is_sum(values):
-            raise InputError(
-                f"{self.place(-1)} '{self.cells.iloc[-1]}' is the sum of those before it, so it "
-                "may be a total. Remove it, or move it up if it is none."
-            )
-        return values
-
-    def times(self, parse: Parse, time_unit: str | None) -> np.ndarray:
-        """The cells as lengths of time, in `time_unit` where the file shows their own unit."""
-        if has_clock_times(self.cells):
-            seconds = clock_seconds(self.cells, self.place)
-            if time_unit is None:
-                raise InputError(
-                    f"{self.place(0)} '{self.cells.iloc[0]}' is a clock time. Give the unit of the "
-                    "network's rates at the top of its file, as in 'time_unit: minutes'."
-                )
-            return seconds / SECONDS[time_unit]
-        values = self.numbers(parse)
-        if time_unit and (seconds_each := _seconds_in_unit_of(self.label)):
-            return values * seconds_each / SECONDS[time_unit]
-        return values
-
-
 def _seconds_in_unit_of(label: str) -> float | None:
     """The seconds in the unit of a header such as `Talk (min)`, but not of `Last 30 days`."""
     words = re.findall(r"[^\W_]+", label.lower())
     if not words or re.fullmatch(r"\d+|per|an?|one|last|all|the", "".join(words[-2:-1])):
         return None
     return next((size for unit, size in _UNITS.items() if re.fullmatch(unit, words[-1])), None)
+
+
+def _as_times(
+    by_line: "pd.Series", path: Path, label: str, decimal_mark: str | None, time_unit: str | None
+) -> np.ndarray:
+    """A column's cells as lengths of time. `label` is its header, with the unit under it."""
+    cells = by_line.reset_index(drop=True)  # several may share a line
+
+    def place(row: int) -> str:
+        return f"{path}, line {by_line.index[row]}: the value"
+
+    if has_clock_times(cells):
+        seconds = clock_seconds(cells, place)
+        if time_unit is None:
+            raise InputError(
+                f"{place(0)} '{cells.iloc[0]}' is a clock time. Give the unit of the "
+                "network's rates at the top of its file, as in 'time_unit: minutes'."
+            )
+        return seconds / SECONDS[time_unit]
+    values = numbers(cells, place, non_negative, decimal_mark)
+    if len(values) > LEAST_SUMMED and values[-1] > values[:-1].max() and is_sum(values):
+        raise InputError(
+            f"{place(-1)} '{cells.iloc[-1]}' is the sum of those before it, so it "
+            "may be a total. Remove it, or move it up if it is none."
+        )
+    if time_unit and (seconds_each := _seconds_in_unit_of(label)):
+        return values * seconds_each / SECONDS[time_unit]
+    return values
 
 
 def is_index(table: TextTable, name: str) -> bool:
@@ -142,8 +130,8 @@ def _in_one_row(data: dict[int, str], layout: TableLayout, path: Path) -> list[s
     return cells if re.search(r"\d", cells[0]) else cells[1:]
 
 
-def read_column(path: Path, kind: str, name: str | None, example: str, most: int) -> Column:
-    """The column `name` of a file of this `kind`, with at most `most` values.
+def read_times(path: Path, name: str | None, example: str, time_unit: str | None) -> np.ndarray:
+    """The times in the column `name` of a file, in `time_unit` where the file shows their unit.
 
     A file of several columns needs a name, and its refusal shows `example`.
     """
@@ -152,13 +140,13 @@ def read_column(path: Path, kind: str, name: str | None, example: str, most: int
     def names_it(cells: list[str]) -> bool:
         return field_name(name) in map(field_name, cells) and not is_value(str(name))
 
-    lines = read_text(path, kind).split("\n")
+    lines = read_text(path, "sample file").split("\n")
     layout = name and layout_by_header(lines, names_it)
     layout = layout or layout_by_values(lines, path)
     data = data_lines(lines, layout)
     if layout.separator is None:  # here a comment needs no space after its sign
         data = {n: line for n, line in data.items() if line[0].isdigit() or not is_remark(line)}
-        check_limit(len(data), "values", most, start=f"{path} has")
+        check_limit(len(data), "values", MAX_SAMPLES, start=f"{path} has")
     if name is None and (row := _in_one_row(data, layout, path)):
         cells = pd.Series(row, index=[*data] * len(row), dtype=object)
         label, mark = "".join(layout.header), "," if layout.separator == ";" else None
@@ -170,5 +158,5 @@ def read_column(path: Path, kind: str, name: str | None, example: str, most: int
     else:
         cells, label, mark = pd.Series([], dtype=object), "", None
     cells = cells[cells != ""]
-    check_limit(len(cells), "values", most, start=f"{path} has")
-    return Column(path, cells.reset_index(drop=True), cells.index.to_numpy(), label, mark)
+    check_limit(len(cells), "values", MAX_SAMPLES, start=f"{path} has")
+    return _as_times(cells, path, label, mark, time_unit)
