@@ -28,11 +28,6 @@ class Capacity:
     flows: Flows  # under which no server's load is above `load`
 
     @property
-    def split(self) -> Reals:
-        """The split of these flows, by option that is a choice."""
-        return self.flows.split
-
-    @property
     def stabilizable(self) -> bool:
         """Whether the load is below 1."""
         return self.load < FULL_LOAD

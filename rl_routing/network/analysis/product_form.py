@@ -149,7 +149,7 @@ def best_flows(network: Network) -> Flows:
         gradient += 2 * (totals - 1)[groups]
         return np.log(jobs) + ((totals - 1) ** 2).sum(), gradient[is_free]
 
-    start = np.append(feasible.split, feasible.flows.activity_shares)
+    start = np.append(feasible.flows.split, feasible.flows.activity_shares)
     if topology.n_routings > topology.n_streams:  # a junction that gets no job could not improve
         start = shares(groups, start + 0.01 * (1 - feasible.load) * is_kept)
     solution = minimize(

@@ -49,10 +49,7 @@ def draft_with_routes(
 ) -> Draft:
     """The draft with a queue for each step of each route."""
     index = {server: number for number, server in enumerate(servers)}
-    routes = tuple(
-        Route(stream, tuple(index[s] for s, _ in steps), tuple(r is not None for _, r in steps))
-        for stream, steps in listed
-    )
+    routes = tuple(Route(stream, tuple(index[s] for s, _ in steps)) for stream, steps in listed)
     queues = {(route, step): n for n, (_, route, step) in enumerate(route_steps(routes))}
     draft, entries = Draft(servers, routes=routes), list(streams.values())
     for route, step in queues:

@@ -57,7 +57,7 @@ def _add_routes(
         names = [topology.servers[server] for server in route.servers]
         steps = [
             {"server": name, "rate": float(network.step_rates[queue])} if own else name
-            for name, queue, own in zip(names, queues, route.own_rate)
+            for name, queue, own in zip(names, queues, topology.own_rate[queues])
         ]
         streams[route.stream].update(costs[queues[0]])
         streams[route.stream].setdefault("routes", []).append(steps)

@@ -31,13 +31,12 @@ def _resembles(node: str, others: set[str]) -> bool:
     return bool(difflib.get_close_matches(node.lower(), names, n=1, cutoff=0.7))
 
 
-def _stray_links(links: Links, used: Collection[int]) -> list[int]:
+def _stray_links(links: Links, on_route: set[str]) -> list[int]:
     """The unused links that suggest a misspelt node.
 
     The way back along a two-way street is on no loop-free path, and nor is a side street. But
     either can be reached from a route, and leads back to one.
     """
-    on_route = {node for link in used for node in links[link]}
     after = reachable(on_route, lambda node: [end for start, end in links if start == node])
     before = reachable(on_route, lambda node: [start for start, end in links if end == node])
     connected = after & before
@@ -62,9 +61,7 @@ def _is_one_slip_apart(name: str, other: str) -> bool:
     return is_slip and _letters(_LABEL.sub("", name)) != _letters(_LABEL.sub("", other))
 
 
-def _misspelt(
-    links: Links, used: Collection[int], meant: Collection[str]
-) -> tuple[str, str] | None:
+def _misspelt(links: Links, on_route: set[str], meant: Collection[str]) -> tuple[str, str] | None:
     """A node that is not `meant`, and another node that it seems to stand for."""
     neighbours, alike = defaultdict(set), defaultdict(list)
     for start, end in links:
@@ -72,7 +69,7 @@ def _misspelt(
         neighbours[end].add(start)
     for node in neighbours:
         alike[_letters(node)].append(node)
-    on_route, known = {node for link in used for node in links[link]}, set(links)
+    known = set(links)
 
     def would_add_a_link(node: str, other: str) -> bool:
         renamed = [
@@ -92,9 +89,9 @@ def _misspelt(
     return None
 
 
-def _refuse_misspelt_nodes(keys: GraphKeys, links: Links, used: Collection[int]) -> None:
+def _refuse_misspelt_nodes(keys: GraphKeys, links: Links, on_route: set[str]) -> None:
     """A link's end needs no declaring, so a misspelt one would silently cut that link off."""
-    if found := _misspelt(links, used, keys.nodes or ()):
+    if found := _misspelt(links, on_route, keys.nodes or ()):
         ends = (end for link in keys.links.values() for end in (link.from_, link.to))
         raise error_at(
             next(end for end in ends if str(end) == found[0]),
@@ -116,9 +113,10 @@ def check_unused_parts(description: Any, network: Network, check_spelling: bool)
     elif "links" in top:
         keys = GraphKeys.among(top)
         links = keys.servers_and_graph()[1].ends
+        on_route = {node for link in used for node in links[link]}
         if check_spelling:
-            _refuse_misspelt_nodes(keys, links, used)
-        unused = _stray_links(links, used)
+            _refuse_misspelt_nodes(keys, links, on_route)
+        unused = _stray_links(links, on_route)
     names = [topology.servers[server] for server in unused]
     if not topology.has_routes:
         names += [topology.queue_names[q] for q in np.flatnonzero(first_stream(topology) == NEVER)]

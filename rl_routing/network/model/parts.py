@@ -56,4 +56,3 @@ class Route:
 
     stream: int
     servers: tuple[int, ...]
-    own_rate: tuple[bool, ...]  # the steps that do not run at their server's rate
