@@ -16,8 +16,8 @@ from rl_routing.engine import row_layout_of
 from rl_routing.learners.common.actor_critic import first_potential
 from rl_routing.learners.common.actor_critic.aggregates import (
     NOWHERE,
-    Aggregates,
     AggregateKind,
+    Aggregates,
     aggregates_by_queue,
     aggregates_by_server,
     distinct_queues,

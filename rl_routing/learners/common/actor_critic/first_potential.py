@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from rl_routing.learners.common.actor_critic.aggregates import (
-    Aggregates,
     AggregateKind,
+    Aggregates,
     distinct_queues,
     summing,
 )
