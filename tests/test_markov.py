@@ -40,7 +40,12 @@ def test_a_replayed_path_has_the_simulators_states_whatever_is_tried_on_the_way(
     state = Packed(empty_state(network, policy.controller(), no_idling))
     path = Packed(next(paths.paths_of(sample)))
     replay_with_trials(state.reference, path.reference, rows)
-    assert np.array_equal(rows, layout.rows(sample.states()))
+    states, topology = sample.states(), network.topology
+    assert np.array_equal(layout.states(rows), states)
+    assert np.array_equal(rows[:, layout.held :], layout.rows(states)[:, layout.held :])
+    in_service = np.eye(topology.n_buffers)[topology.activity_queue]
+    in_service = rows[:, layout.units :][:, : topology.n_activities] @ in_service
+    assert np.array_equal(rows[:, layout.waiting : layout.held], topology.jobs(states) - in_service)
 
 
 def test_times_that_are_not_exponential_have_no_clocks():

@@ -103,7 +103,8 @@ def test_the_formulas(mechanism):
 def test_the_control_variate(mechanism, monkeypatch):
     monkeypatch.setattr(evaluation, "MOST_SPREAD", np.inf)  # also where it gains little
     network = network_with(mechanism)
-    result = evaluate(network, fixed_policy(network, "rules", routing="bernoulli"), JOBS)
+    jobs = 5 * JOBS // 4  # a lost job is one event, and it is tried only with enough events
+    result = evaluate(network, fixed_policy(network, "rules", routing="bernoulli"), jobs)
     assert bool(result.controlled) == (mechanism not in NOT_MARKOVIAN)
     assert_close(result.cost, by_job_kernel(mechanism), half=result.cost_ci95)
 

@@ -23,7 +23,7 @@ from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import greedy_policy
 from rl_routing.support.intervals import half_width
 from tests.helpers import T_QUANTILE, random_queues, single_server
-from tests.solver.small_networks import optimum_by_linear_programme, random_network
+from tests.solver.small_networks import optimum_by_linear_program, random_network
 
 SCORES = ["system_time", "mean_jobs", "holding_cost", "cost", "loss_share"]
 DESK = {
@@ -83,7 +83,7 @@ def test_it_covers_the_optimum(always_used):
     assert network.topology.n_routings > network.topology.n_streams  # a choice after service
     policy = greedy_policy(network, None, solve(network, 1e-7, 10**6).values)
     results = [evaluate(network, policy, 200_000, seed) for seed in range(12)]
-    assert_covered(results, "cost", optimum_by_linear_programme(network))
+    assert_covered(results, "cost", optimum_by_linear_program(network))
 
 
 def probed(network, controller, seed, events):
