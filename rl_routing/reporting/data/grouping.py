@@ -160,7 +160,7 @@ def _order(group: Group) -> tuple[Any, ...]:
 
 def _evidence(run: RunRecord) -> Hashable:
     """A key that two runs of a group share if one only repeats the other."""
-    return run.name if run.outcome == "failed" else (shown_value(run.seed), run.source)
+    return run.name if run.outcome == "failed" else (shown_value(run.result.seed), run.source)
 
 
 def _by_method(runs: list[RunRecord]) -> dict[str | None, list[RunRecord]]:

@@ -32,24 +32,6 @@ class Estimate:
     interval: float | None
 
 
-def _estimate(runs: list[RunRecord], metric: Metric, stream: str | None) -> Estimate | None:
-    scores = [run.scores(stream) for run in runs]
-    values: list[Any] = [score.get(metric.name) for score in scores]
-    if not values or None in values:
-        return None
-    own = [score.get(metric.interval) or 0.0 for score in scores]
-    if len(values) == 1:
-        return Estimate(mean=float(values[0]), interval=own[0] or None)
-    interval = half_width(values) or 0.0
-    have_same_arrivals = len({run.evaluation_seed for run in runs}) < len(runs)
-    if have_same_arrivals or np.ptp(values) < SHARED_ERROR_SPREAD * max(own):
-        interval = math.hypot(interval, max(own))
-    elif metric.counts_losses and any(run.result.loss_share_ci95 for run in runs):
-        # All the seeds may have missed a rare loss, which only their own intervals allow for.
-        interval = max(interval, math.hypot(*own) / len(own))
-    return Estimate(mean=float(np.mean(values)), interval=interval)
-
-
 def network_overrides(settings: dict[str, Any]) -> dict[str, Any]:
     """The `network.*` keys among the settings."""
     return {key: value for key, value in settings.items() if key.startswith("network.")}
@@ -215,7 +197,21 @@ class Group:
         the runs that stored results by stream.
         """
         runs = [run for run in self.scored if stream is None or run.result.streams]
-        return _estimate(runs, metric, stream)
+        scores = [run.scores(stream) for run in runs]
+        values: list[Any] = [score.get(metric.name) for score in scores]
+        if not values or None in values:
+            return None
+        own = [score.get(metric.interval) or 0.0 for score in scores]
+        if len(values) == 1:
+            return Estimate(mean=float(values[0]), interval=own[0] or None)
+        interval = half_width(values) or 0.0
+        have_same_arrivals = len({run.evaluation_seed for run in runs}) < len(runs)
+        if have_same_arrivals or np.ptp(values) < SHARED_ERROR_SPREAD * max(own):
+            interval = math.hypot(interval, max(own))
+        elif metric.counts_losses and any(run.result.loss_share_ci95 for run in runs):
+            # All the seeds may have missed a rare loss, which only their own intervals allow for.
+            interval = max(interval, math.hypot(*own) / len(own))
+        return Estimate(mean=float(np.mean(values)), interval=interval)
 
     def columns(self, metrics: Iterable[Metric], stream: str | None = None) -> dict[str, Any]:
         """Each metric's estimate and interval, under the names of their CSV columns."""

@@ -57,15 +57,10 @@ class RunRecord:
         return self.result.network or "unknown"
 
     @property
-    def seed(self) -> Any:
-        """The run's seed, as it was given."""
-        return self.result.seed
-
-    @property
     def evaluation_seed(self) -> Any:
         """The seed of the arrivals in the final evaluation."""
         given = self.settings.get("evaluation.seed")
-        return self.seed if given is None else given
+        return self.result.seed if given is None else given
 
     @property
     def outcome(self) -> str:
@@ -99,7 +94,7 @@ class RunRecord:
     def names(self) -> dict[str, Any]:
         """The columns that identify the run."""
         names = {"folder": self.name, "algorithm": self.algorithm, "network": self.network_name}
-        return names | {"seed": self.seed}
+        return names | {"seed": self.result.seed}
 
     def setting_columns(self) -> dict[str, Any]:
         """The settings in effect, with the load that the rates give and the device in use."""

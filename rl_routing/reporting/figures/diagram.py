@@ -10,7 +10,7 @@ from matplotlib.patches import Arc, Circle, FancyArrowPatch, Patch, Rectangle
 
 from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.model import Network
-from rl_routing.reporting.figures.flow_chart import FlowChart, exit_node, flow_chart
+from rl_routing.reporting.figures.flow_chart import Arrows, chart_arrows, chart_positions, exit_node
 from rl_routing.reporting.figures.graph_map import map_figure
 from rl_routing.reporting.figures.style import fitted, text_width, wrapped
 from rl_routing.support.arrays import Reals
@@ -43,22 +43,22 @@ def _bend(start: Reals, end: Reals, obstacles: list[Reals], radius: float) -> fl
 
 
 def _draw_flows(
-    axes: Axes, chart: FlowChart, nodes: dict[int, Patch], radius: float
+    axes: Axes, arrows: Arrows, positions: dict[int, Reals], nodes: dict[int, Patch], radius: float
 ) -> list[Reals]:
     """Draw the arrows with their labels, and return their middles."""
-    largest = max(chart.arrows.values()) or 1.0
-    centres = np.array([(chart.positions[a] + chart.positions[b]) / 2 for a, b in chart.arrows])
+    largest = max(arrows.values()) or 1.0
+    centres = np.array([(positions[a] + positions[b]) / 2 for a, b in arrows])
     middles = []
-    for (a, b), flow in sorted(chart.arrows.items(), key=lambda item: -item[1])[:MOST_ARROWS]:
-        start, end = chart.positions[a], chart.positions[b]
+    for (a, b), flow in sorted(arrows.items(), key=lambda item: -item[1])[:MOST_ARROWS]:
+        start, end = positions[a], positions[b]
         colour = "#4A6F8A" if flow > 1e-4 * largest else "0.8"
         style: dict[str, Any] = {"linewidth": 0.5 + 3 * flow / largest, "color": colour}
         if a == b:
             axes.add_patch(Arc((start[0], start[1] + radius), 0.3, 0.4, zorder=0, **style))
             middle = start + np.array([0, radius + 0.3])
         else:
-            others = [at for node, at in chart.positions.items() if node not in (a, b)]
-            bend = 0.3 if (b, a) in chart.arrows else _bend(start, end, others, radius)
+            others = [at for node, at in positions.items() if node not in (a, b)]
+            bend = 0.3 if (b, a) in arrows else _bend(start, end, others, radius)
             style |= {"patchA": nodes[a], "patchB": nodes[b], "connectionstyle": f"arc3,rad={bend}"}
             axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), **ARROW_HEAD, **style))
             # Two arrows that cross in the middle would hide each other's label there.
@@ -66,7 +66,7 @@ def _draw_flows(
             along = 0.36 if crossed and not bend else 0.5
             middle = start + along * (end - start) + bend / 2 * (end - start)[::-1] * [1, -1]
         middles.append(middle)
-        if len(chart.arrows) <= MOST_FLOW_LABELS:
+        if len(arrows) <= MOST_FLOW_LABELS:
             axes.text(middle[0], middle[1], f"{flow:.3g}", size=7.5, bbox=FLOW_BOX, **CENTRED)
     return middles
 
@@ -103,8 +103,8 @@ def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Fig
     if split.network.graph:
         return map_figure(split.network, split.network.graph, loads, title)
     topology = split.network.topology
-    chart = flow_chart(split, served)
-    positions = chart.positions
+    arrows = chart_arrows(split, served)
+    positions = chart_positions(topology, arrows, served)
     figure = Figure()
     if len(positions) > MOST_NODES:
         excuse = f"With {len(positions):,} nodes, this network is too large to draw."
@@ -129,7 +129,7 @@ def network_figure(split: Flows, served: Reals, loads: Reals, title: str) -> Fig
         text, needed = labels[node]
         axes.add_patch(nodes[node])
         axes.text(x, y, text, size=TEXT_SIZE * scale * min(radius / needed, 1), **CENTRED)
-    points = np.array([*positions.values(), *_draw_flows(axes, chart, nodes, radius)])
+    points = np.array([*positions.values(), *_draw_flows(axes, arrows, positions, nodes, radius)])
     margin = radius + 0.11
     left, bottom = points.min(axis=0) - margin
     right, top = points.max(axis=0) + margin

@@ -5,7 +5,6 @@ with routes is drawn without its queues, which are only its steps.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -23,20 +22,13 @@ Arrows = dict[tuple[int, int], float]  # jobs for each unit of time, from one no
 Places = tuple[dict[int, int], dict[int, float]]  # each node's column, and its height for sorting
 
 
-@dataclass(frozen=True)
-class FlowChart:
-    """The arrows of a drawing, and the position of each node."""
-
-    arrows: Arrows
-    positions: dict[int, Reals]
-
-
 def exit_node(topology: Topology) -> int:
     """The number of the node at which jobs leave."""
     return topology.n_servers + topology.n_streams
 
 
-def _arrows(flows: Flows, served: Reals) -> Arrows:
+def chart_arrows(flows: Flows, served: Reals) -> Arrows:
+    """The arrows of a network's flows. `served` is each activity's throughput."""
     topology = flows.network.topology
     leaving = exit_node(topology)
     boxes = leaving + 1 + np.arange(topology.n_buffers)
@@ -105,18 +97,15 @@ def _by_depth(topology: Topology, arrows: Arrows, served: Reals) -> Places:
     return column, height
 
 
-def flow_chart(flows: Flows, served: Reals) -> FlowChart:
-    """The chart of a network's flows. `served` is each activity's throughput."""
-    topology = flows.network.topology
-    arrows = _arrows(flows, served)
+def chart_positions(topology: Topology, arrows: Arrows, served: Reals) -> dict[int, Reals]:
+    """The position of each node that is drawn."""
     column, height = (
         _along_routes(topology) if topology.has_routes else _by_depth(topology, arrows, served)
     )
     column[exit_node(topology)] = max(column.values()) + 1
     in_order = sorted(column, key=lambda node: height.get(node, 0))
-    positions = {
+    return {
         node: np.array([COLUMN * column[node], (len(nodes) - 1) / 2 - row])
         for nodes in grouped(in_order, column.get)
         for row, node in enumerate(nodes)
     }
-    return FlowChart(arrows=arrows, positions=positions)
