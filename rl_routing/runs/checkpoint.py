@@ -32,44 +32,39 @@ class Checkpoint:
     format: int = FORMAT  # in which it was stored
 
 
-class _Encoder:
-    """Turns a state into plain JSON values, and collects the arrays that those refer to."""
-
-    def __init__(self) -> None:
-        self.arrays: dict[str, Any] = {}
-
-    def __call__(self, value: Any) -> Any:
-        if isinstance(value, np.generic) and value.dtype.kind in "biuf":
-            return {SCALAR: value.item(), "dtype": value.dtype.name}
-        if value is None or isinstance(value, str | int | float):
-            return value
-        if isinstance(value, list):
-            return [self(item) for item in value]
-        if isinstance(value, tuple):
-            return {TUPLE: [self(item) for item in value]}
-        if isinstance(value, Mapping):
-            if all(isinstance(key, str) and key not in MARKERS for key in value):
-                return {key: self(item) for key, item in value.items()}
-            return {ITEMS: [[self(key), self(item)] for key, item in value.items()]}
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            self.arrays[name := f"array{len(self.arrays)}"] = value
-            return {ARRAY: name}
-        if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
-            # Stored as raw bytes, since NumPy lacks some of PyTorch's types. The order of the axes
-            # in memory is kept, since a fused Adam needs its state to have its parameters' strides.
-            order = sorted(range(value.dim()), key=lambda axis: -value.stride(axis))
-            dense = value.detach().cpu().permute(order).contiguous()
-            return {
-                TENSOR: self(dense.flatten().view(torch.uint8).numpy()),
-                "dtype": str(value.dtype).removeprefix("torch."),
-                "shape": list(dense.shape),
-                "order": order,
-                "on_device": value.device.type != "cpu",
-            }
-        raise TypeError(
-            f"A checkpoint cannot hold a {type(value).__name__}. `state()` must give numbers, "
-            "text, NumPy arrays, tensors, and lists, tuples and dictionaries of them."
-        )
+def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
+    """A state as plain JSON values. The arrays that those refer to are added to `arrays`."""
+    if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+        return {SCALAR: value.item(), "dtype": value.dtype.name}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list):
+        return [_encoded(item, arrays) for item in value]
+    if isinstance(value, tuple):
+        return {TUPLE: [_encoded(item, arrays) for item in value]}
+    if isinstance(value, Mapping):
+        if all(isinstance(key, str) and key not in MARKERS for key in value):
+            return {key: _encoded(item, arrays) for key, item in value.items()}
+        return {ITEMS: [_encoded(list(pair), arrays) for pair in value.items()]}
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays[name := f"array{len(arrays)}"] = value
+        return {ARRAY: name}
+    if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+        # Stored as raw bytes, since NumPy lacks some of PyTorch's types. The order of the axes
+        # in memory is kept, since a fused Adam needs its state to have its parameters' strides.
+        order = sorted(range(value.dim()), key=lambda axis: -value.stride(axis))
+        dense = value.detach().cpu().permute(order).contiguous()
+        return {
+            TENSOR: _encoded(dense.flatten().view(torch.uint8).numpy(), arrays),
+            "dtype": str(value.dtype).removeprefix("torch."),
+            "shape": list(dense.shape),
+            "order": order,
+            "on_device": value.device.type != "cpu",
+        }
+    raise TypeError(
+        f"A checkpoint cannot hold a {type(value).__name__}. `state()` must give numbers, "
+        "text, NumPy arrays, tensors, and lists, tuples and dictionaries of them."
+    )
 
 
 def _tensor(saved: dict[str, Any], device: str) -> Any:
@@ -83,10 +78,10 @@ def _tensor(saved: dict[str, Any], device: str) -> Any:
 
 def save_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     """Write a checkpoint, which replaces the old file only once it is complete."""
-    encode = _Encoder()
-    tree = np.frombuffer(json.dumps(encode(vars(checkpoint))).encode(), dtype=np.uint8)
+    arrays: dict[str, Any] = {}
+    tree = np.frombuffer(json.dumps(_encoded(vars(checkpoint), arrays)).encode(), dtype=np.uint8)
     with replacing(path) as file:
-        np.savez(file, format=FORMAT, tree=tree, **encode.arrays)
+        np.savez(file, format=FORMAT, tree=tree, **arrays)
 
 
 def load_checkpoint(path: Path, device: str = "cpu") -> Checkpoint:

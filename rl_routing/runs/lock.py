@@ -27,8 +27,6 @@ RELEASED = "released"
 class BusyError(InputError):
     """Another process is working on the run."""
 
-    pass
-
 
 def _has_system_locks(folder: Path) -> bool:
     """Whether `flock` works here. Some network file systems lack it."""

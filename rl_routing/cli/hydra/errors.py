@@ -14,8 +14,6 @@ from rl_routing.support.errors import InputError, suggestion
 class UnknownKeyError(InputError):
     """An override names a key that the config lacks."""
 
-    pass
-
 
 def unknown_choice(group: str, name: str, options: list[str]) -> InputError:
     """The error for a name that a config group lacks."""
