@@ -25,6 +25,7 @@ from rl_routing.support.sections import (
 
 ITERATIONS_IF_UNSTATED = 30  # for a learner without `default_iterations`
 MOST_SEED = 2**64 - 1
+CURVE_KEYS = ("evaluation.every", "evaluation.curve_jobs")  # only a learner's curve reads them
 
 
 def device_name(name: object) -> str:

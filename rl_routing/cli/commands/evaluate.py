@@ -13,13 +13,13 @@ from rl_routing.cli.hydra.composer import network_changes
 from rl_routing.cli.hydra.overrides import Override, parse_overrides
 from rl_routing.network.files.saving import describe_in_order
 from rl_routing.runs.folder import RunFolder
+from rl_routing.runs.settings import CURVE_KEYS
 from rl_routing.support import catalogue
 from rl_routing.support.keys import flattened, require_keys
 from rl_routing.training.configs import ChosenNetwork, choose_network, escaped, plain
 from rl_routing.training.plans import Plan, plan_evaluation, settings_to_evaluate
 
 NETWORK_KEYS = ("network", "network_file")
-CURVE_KEYS = ("evaluation.every", "evaluation.curve_jobs")  # an evaluation draws no curve
 
 
 def _has_another_network(overrides: Sequence[Override]) -> bool:

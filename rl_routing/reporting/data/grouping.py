@@ -16,11 +16,11 @@ from rl_routing.reporting.data.groups import (
 )
 from rl_routing.reporting.data.runs import RunRecord
 from rl_routing.runs.results import Kind, expected_kind
+from rl_routing.runs.settings import CURVE_KEYS
 from rl_routing.runs.sizes import sized_settings
 from rl_routing.support import catalogue
 
-ONLY_FOR_CURVES = ("evaluation.every", "evaluation.curve_jobs")
-ONLY_FOR_LEARNING = ("budget.", "threads", *ONLY_FOR_CURVES)
+ONLY_FOR_LEARNING = ("budget.", "threads", *CURVE_KEYS)
 MAKE_THE_POLICY = ("algorithm.", "method", "shield", "started_from")
 
 
