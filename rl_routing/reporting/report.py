@@ -80,10 +80,10 @@ def _write(root: Path) -> tuple[str, list[str]]:
     networks = by_network(groups)
     cautions += timing_cautions(runs)
     if repeats:
-        cautions.append(
-            f"{len(repeats)} runs, such as {repeats[0].name}, repeat the settings and the seed of "
-            "another. Each seed counts once."
-        )
+        name = repeats[0].name
+        several = f"{len(repeats)} runs, such as {name}, repeat"
+        start = several if len(repeats) > 1 else f"The run {name} repeats"
+        cautions.append(f"{start} the settings and the seed of another. Each seed counts once.")
     statements = _time_statements(networks) + [f"Hardware: {line}." for line in hardware(runs)]
     if len(networks) > (drawn := gallery.MOST_NETWORKS_DRAWN):
         statements.append(f"The figures show {drawn} of the {len(networks)} networks.")

@@ -16,6 +16,7 @@ from rl_routing.reporting.data.grouping import group_runs
 from rl_routing.reporting.data.runs import read_runs
 from rl_routing.reporting.figures.looks import Looks
 from rl_routing.reporting.figures.sweeps import sweep_figure
+from rl_routing.reporting.report import write_report
 from rl_routing.support.intervals import with_interval
 from tests.helpers import QUICK, ROOT, result_of
 
@@ -133,6 +134,17 @@ def test_one_diverged_seed_leaves_no_mean(cli):
     cli("report", "s")
     assert [(row["status"], row["system_time"]) for row in rows()] == [("2 stable, 1 diverged", "")]
     assert Path("s/report/backlog.png").exists()
+
+
+@pytest.mark.usefixtures("_without_figures")
+@pytest.mark.parametrize(
+    ("copies", "start"), [("ab", "The run b repeats"), ("abc", "2 runs, such as b, repeat")]
+)
+def test_the_caution_on_repeated_runs_agrees_with_their_number(tmp_path, copies, start):
+    for name in copies:
+        shutil.copytree(ROOT / "tests/format2/gsp_pi", tmp_path / name)
+    *_, cautions = write_report(tmp_path)
+    assert f"{start} the settings and the seed of another. Each seed counts once." in cautions
 
 
 @pytest.mark.usefixtures("_without_figures")
