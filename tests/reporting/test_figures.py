@@ -107,6 +107,26 @@ def test_very_small_results_are_written_out_on_the_axis():
     assert "3e-07" in [label.get_text() for label in axes.get_yticklabels()]
 
 
+def test_an_interval_that_reaches_below_zero_runs_off_a_logarithmic_axis():
+    runs = [run("ssp", score, {"network.load": load}) for load, score in ((0.5, 2), (0.9, 100))]
+    runs += [run("ssp", score, {"network.load": 0.7}, seed=score) for score in (8, 12)]
+    groups = groups_of(*runs)
+    (axes,) = sweep_figure(groups, "network.load", Looks(groups)).axes
+    (bars,) = axes.collections
+    bar = bars.get_segments()[1]
+    assert axes.get_yscale() == "log"
+    assert bar[0, 1] < 0
+    drawn = axes.transData.transform(bar)
+    assert np.isfinite(drawn).all()  # Matplotlib leaves out a line with an end that is not
+    assert drawn[0, 1] < axes.bbox.y0 < drawn[1, 1] < axes.bbox.y1
+
+
+def test_a_backlog_on_a_logarithmic_axis_leaves_out_its_empty_start(figures):
+    (axes,) = figures["backlog"].axes
+    assert axes.get_yscale() == "log"
+    assert not np.isfinite(axes.transData.transform(axes.lines[0].get_xydata())[0, 1])
+
+
 def lab(sight):
     rgb = np.array([to_rgb(colour) for colour in COLOURS])
     linear = np.where(rgb < 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)

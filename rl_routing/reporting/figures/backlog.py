@@ -33,7 +33,7 @@ def backlog_figure(networks: list[list[Group]], looks: Looks) -> Figure | None:
         axes.plot(arrivals, jobs, markevery=1 + len(jobs) // 10, **look.style())
         heights += jobs[arrivals > 0].tolist()
         row.add_key(group.title(), look, [runs[group].outcome, f"ends at {rounded(jobs[-1])}"])
-    set_heights(axes, heights)
+    set_heights(axes, heights, nonpositive="mask")  # an episode may start empty
     axes.set(xlim=(0, None), xlabel="Arrivals in an episode", ylabel="Jobs, mean over episodes")
     axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter=EngFormatter(sep=""))
     return arrange(figure, [row])

@@ -37,15 +37,21 @@ def plain_ticks(axis: Any) -> None:
     axis.set_minor_formatter(lambda value, _: "")
 
 
-def set_heights(axes: Axes, needed: Iterable[float], wanted: Iterable[float] = ()) -> None:
-    """Set the vertical axis to show all of `needed`, and those of `wanted` that lie near."""
+def set_heights(
+    axes: Axes, needed: Iterable[float], wanted: Iterable[float] = (), nonpositive: str = "clip"
+) -> None:
+    """Set the vertical axis to show all of `needed`, and those of `wanted` that lie near.
+
+    On a logarithmic axis, a line or band to 0 or below runs off the bottom, unless `nonpositive`
+    is "mask", which leaves it out.
+    """
     values = [value for value in needed if math.isfinite(value)] or [0.0, 1.0]
     low, high = min(values), max(values)
     reach = max(high - low, 0.3 * high)
     values += [value for value in wanted if max(low - reach, low / 2) < value < high + reach]
     low, high = min(values), max(values)
     if 0 < LOGARITHMIC_FROM * low < high:
-        axes.set_yscale("log", nonpositive="mask")
+        axes.set_yscale("log", nonpositive=nonpositive)
         axes.set_ylim(low / 1.15, high * 1.15)
         plain_ticks(axes.yaxis)
     else:
