@@ -1,7 +1,8 @@
 """The features φ, and their drift Lφ = Σ over the jumps of  rate · (φ after − φ before).
 
 The basis ψ is up to three functions of each queue's length, and then the constant 1. The features
-are all the products ψᵢψⱼ with j ≤ i, and such a product has the number i (i + 1) / 2 + j.
+are all the products ψᵢψⱼ with j ≤ i, and such a product has the index i (i + 1) / 2 + j. They are
+not the learners' features, and in the learners ψ means something else.
 """
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from rl_routing.engine import compiled
 from rl_routing.support.arrays import Integers, Reals
 
-# By the number of functions of a queue. The first is its length n. Each share s here adds the
-# function exp(−n / (1 + s · the queue's mean length)).
+# The key is the number of functions of each queue. The first function is always its length n. Each
+# scale s in the value adds the function exp(−n / (1 + s · the queue's mean length)).
 SCALES = {1: (), 2: (0.5,), 3: (0.25, 1.0)}
 LONGEST = 1024  # the exponentials are tabulated up to this length, and constant beyond
 
@@ -100,7 +101,7 @@ class Basis:
         self.count = feature_count(jobs.shape[1], per_queue)
         means, lengths = jobs.mean(axis=0), np.arange(LONGEST + 1)
         self.table = np.zeros((len(means), len(lengths), per_queue))  # [queue, length, function]
-        self.table[:, 0, 0] = means  # the length needs no table, but for the mean that centres it
+        self.table[:, 0, 0] = means  # the length's column holds only the mean that centres it
         for k, share in enumerate(SCALES[per_queue], 1):
             values = np.exp(-lengths / (1 + share * means[:, None]))
             seen = np.take_along_axis(values, np.minimum(jobs.T, LONGEST), axis=1)

@@ -37,7 +37,7 @@ class ControlledScores:
         self._sums += [np.bincount(episode, durations * own, count) for own in integrands.T]
 
     def _missed(self, measured: Totals) -> Costs:
-        """A bound on each mean's error, should the probes have missed every rare loss."""
+        """An upper confidence limit on each mean's error, if the probes missed every rare loss."""
         bursts, topology = rare_events.loss_bursts(self.episodes.network), self.episodes.topology
         is_rare = (bursts > 0) & (measured.lost.sum(axis=0) < RARE_LOSSES)
         if not is_rare.any():
@@ -50,9 +50,10 @@ class ControlledScores:
         return Costs(*((own + losses * self.values.largest_step) / measured.time.sum()))
 
     def sums(self, measured: Totals) -> Sums:
-        """Each episode's controlled sums for one unit of time, since the end of the warm-up.
+        """Each episode's controlled means since the warm-up, as sums over one unit of time.
 
-        Each `Sum` carries the bound on what the probes may have missed, which widens its interval.
+        They stand in for the plain sums of `evaluation/sums.py`, whose ratios are the scores. Each
+        `Sum` carries the limit on what the probes may have missed, which widens its interval.
         """
         self.prober.hand_on()
         change = self.values.at(self.episodes.rows) - self._at_start

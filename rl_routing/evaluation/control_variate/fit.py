@@ -19,13 +19,14 @@ from rl_routing.simulation.controller import Controller
 from rl_routing.support.arrays import Integers, Reals
 
 MEAN_GAP = 24  # events between an evaluation's probes
-# An episode's mean over its probes is a ratio, whose bias falls with their number. It must stay far
-# below the interval, which narrows with the number of episodes.
+# An episode's mean over its probes is a ratio, whose bias falls with their number. The bias must
+# stay far below the interval, which narrows with the number of episodes. So each episode needs at
+# least 400 probes, and at least 10 times as many probes as there are episodes.
 LEAST_PROBES, LEAST_PROBES_PER_EPISODE = 400, 10
 
 EPISODES = 20  # of the fit
 SHARE = 0.1  # the fit's jobs, as a share of the evaluation's
-PILOT = 0.1  # a first run with this share of the fit's jobs counts the events for each job
+PILOT = 0.1  # a first run with this share of the fit's jobs warms up, and counts the events per job
 PROBES_PER_FEATURE = 60
 WORK_PER_EVENT = 750  # multiplications that take about as long as one simulated event
 MOST_FEATURES = 1000
@@ -68,9 +69,9 @@ class ValueFunction:
     chain: Chain
     basis: Basis
     weights: Reals  # [features, distinct costs]
-    column: Integers  # by `Costs`: its weights; equal costs share them, and so stay equal
-    relaxation_time: float = np.inf  # in which the start's effect on the mean of V falls by e
-    # By `Costs`: the largest ΔV for one more job in a queue, where that queue was longest.
+    column: Integers  # by `Costs`: its column of `weights`; equal costs share one, so stay equal
+    relaxation_time: float = np.inf  # over which the start's effect on V's mean falls by a factor e
+    # By `Costs`: the largest |ΔV| for one more job in a queue, at the probe where it was longest.
     largest_step: Reals | float = 0.0
 
     def at(self, rows: Integers) -> Reals:
@@ -86,7 +87,7 @@ class ValueFunction:
     def start_is_forgotten(self, horizon: Horizon) -> bool:
         """Whether the episodes start empty, and the warm-up leaves no bias that could show.
 
-        A bias that the plain interval hides may be far beyond the narrow one.
+        A bias that is small beside the plain interval may be large beside the controlled one.
         """
         warmup = horizon.warmup_jobs / self.chain.network.arrival_rate
         return not horizon.initial_backlog and warmup >= RELAXATIONS * self.relaxation_time
@@ -95,8 +96,8 @@ class ValueFunction:
 def _functions_per_queue(queues: int, events: float) -> int:
     """The most functions of each queue that an evaluation of so many events can afford, or 0.
 
-    The fit takes features² multiplications for each probe, and must not take longer than the
-    evaluation. It also cannot have more probes than events.
+    The fit has `PROBES_PER_FEATURE` probes for each feature, and takes features² multiplications
+    for each probe. It must not take longer than the evaluation, or have more probes than events.
     """
     most = min(
         (events * WORK_PER_EVENT / PROBES_PER_FEATURE) ** (1 / 3),
@@ -135,7 +136,8 @@ def _solve(chain: Chain, rows: Integers, per_queue: int) -> ValueFunction:
     fullest = jobs[jobs.argmax(axis=0)]  # a row for each queue
     steps = values.at(fullest + np.eye(len(fullest), dtype=np.int64)) - values.at(fullest)
     values = replace(values, largest_step=np.abs(steps).max(axis=0))
-    # For the jobs, LV = −(jobs − g). So V returns to its mean at the rate Cov(V, jobs) / Var V.
+    # With c the number of jobs, LV = g − c. Regressing that on V shows that V returns to its mean
+    # at about the rate Cov(V, c) / Var V. The relaxation time is 1 over this rate.
     variance, covariance = np.cov(values.at(rows)[:, 0], costs[:, 0], aweights=share)[0]
     return replace(values, relaxation_time=variance / covariance) if covariance > 0 else values
 
@@ -150,8 +152,8 @@ def fit_values(
 ) -> ValueFunction | None:
     """V for an evaluation with this horizon, or None if the control variate is not to be tried.
 
-    It is not if the generator is inexact, if an episode reaches `cap` jobs, or if the evaluation
-    is too short to pay for the fit.
+    It is not tried if the generator is inexact, if the queues are too many, if an episode reaches
+    `cap` jobs, or if the evaluation is too short to pay for the fit or to have enough probes.
     """
     queues = network.topology.n_buffers
     if not network.mechanisms <= EXACT or feature_count(queues, 1) > MOST_FEATURES:

@@ -9,7 +9,7 @@ from rl_routing.support.arrays import Flags, Integers
 
 
 class Prober:
-    """A simulator under one controller, whose probes go to `take` with the episode of each."""
+    """Runs a simulator, and passes its probes on by calling `take(states, their episodes)`."""
 
     def __init__(
         self,
