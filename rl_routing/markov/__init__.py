@@ -23,12 +23,13 @@ Read in this order:
     state.py    one state, on which compiled code tries events and undoes them; for the learners
     paths.py    replaying a sample path on that state
 
-A new mechanism adds its jumps and clocks to the first two tables, and joins a set below.
+A new mechanism (see docs/model.md) adds its jumps to jumps.py and its clocks to clocks.py, and is
+then listed in `EXACT` or `SUPPORTS`.
 """
 
 from rl_routing.network.model.mechanisms import MARKOVIAN, Mechanism, Mechanisms
 
-# With these, the clocks are all that changes the state, so L is exact.
+# With only these mechanisms, nothing but the clocks changes the state, so L is exact.
 EXACT: Mechanisms = MARKOVIAN
 # A profile's phase ends at a fixed time and not by a clock, so L holds within each phase.
 SUPPORTS: Mechanisms = EXACT | {Mechanism.PROFILES}

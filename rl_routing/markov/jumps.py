@@ -38,7 +38,8 @@ class Jumps(NamedTuple):
 def jumps_of(topology: Topology) -> Jumps:
     """The table of a topology's jumps."""
     outside, row = topology.n_buffers, row_layout_of(topology)
-    # A rule routes a served job that has left its queue, so every choice is open from the outside.
+    # A rule routes a served job after it has left its queue, as if it came from the outside. So the
+    # outside has a jump for every option that a policy can choose.
     starts = np.append(topology.option_start[topology.next_junction], 0)
     sizes = np.append(np.diff(topology.option_start)[topology.next_junction], topology.n_options)
     offset = np.cumsum(sizes) - sizes - starts

@@ -27,8 +27,8 @@ class EpisodePath(NamedTuple):
     sources: Integers
     options: Integers
     targets: Integers
-    restarts: Integers
-    unshielded: Integers
+    restarts: Integers  # the episode held too many jobs, and starts again empty
+    unshielded: Integers  # the learner's own policy decided, and not the shield that backs it up
     # Triples of a step, a column of x and its new value. The last is past the path's end.
     updates: Integers
     next_update: Integers

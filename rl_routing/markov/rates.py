@@ -26,7 +26,11 @@ def _add_rates(jumps: Jumps, clocks: Clocks, rows: Integers, chosen: Reals, rate
 
 
 class Chain:
-    """A network under a policy. `rng` is for a rule whose probabilities are right on average."""
+    """A network under a policy.
+
+    `rng` gives the uniform draw that a rule takes. If a rule's routing probabilities depend on that
+    draw, the rates are right on average over it.
+    """
 
     def __init__(self, network: Network, controller: Controller, rng: np.random.Generator) -> None:
         self.network, self.controller, self.rng = network, controller, rng

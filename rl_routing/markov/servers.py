@@ -21,7 +21,12 @@ from rl_routing.support.arrays import Flags, Integers
 
 
 class Servers(NamedTuple):
-    """The table of servers. A field `a_start` says where each one's entries begin in `a`."""
+    """The table of servers.
+
+    `member`, `watcher` and `affected` are lists laid end to end, and each `_start` field says where
+    they begin. A *lone unit* is the only unit of a preemptive group, if its placement changes no
+    rate but that of its own service. It would change another if waiting jobs could abandon.
+    """
 
     of_activity: Integers
     busy_at: int  # the column of x with the first server's busy units
@@ -29,8 +34,8 @@ class Servers(NamedTuple):
     units: Integers
     preemptive: Integers
     in_preemptive_group: Integers
-    opens_group: Integers  # it is the first server of a preemptive group, and has several actions
-    is_lone_unit: Integers  # and it is that group's only unit, which bears on no clock but its own
+    opens_group: Integers  # it is the first server of a preemptive group, and has several choices
+    is_lone_unit: Integers  # it opens a group, and its one unit is a lone unit
     member_start: Integers  # the preemptive servers of its group
     member_stop: Integers
     member: Integers

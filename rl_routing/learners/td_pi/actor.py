@@ -11,11 +11,11 @@ from rl_routing.learners.common.actor_critic.replay import ProbedSample
 from rl_routing.learners.common.actor_critic.ridge_solver import BroadStates, RidgeSolver
 from rl_routing.support.arrays import Integers, Reals
 
-LEAST_PAIRS = 3000  # of draws, from which F is estimated
-RIDGE = 0.02  # without it, a step that is free in rare states ends by starving a queue
+LEAST_PAIRS = 3000  # F is estimated from up to this many pairs of draws, or one for each feature
+RIDGE = 0.02  # F alone does not limit a step in rarely seen states, where it can starve a queue
 BROAD_STATES = BroadStates(share=0.5, least=3)
 SOLVER_STEPS = 15
-MOST_SOFTENING = 0.75  # the least factor on θ in one iteration
+MOST_SOFTENING = 0.75  # the smallest factor by which `keep_exploring` multiplies θ
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class PolicyGradient:
     vector: Reals  # G
     differences: Reals  # [pairs, features]: d, the difference in ψ between two draws of a decision
     weights: Reals  # by pair, so that F = Σ weight · d dᵀ
-    decisions: float
+    decisions: float  # their number; a preemptive unit makes one in each mean service time
 
     def fisher_times(self, vector: Reals) -> Reals:
         """F times a vector."""
@@ -77,9 +77,10 @@ class Actor:
     def step(
         self, gradient: PolicyGradient, solver: RidgeSolver, mean_step: float, divergence: float
     ) -> float:
-        """Take a step of this KL divergence, and return the part that is F's and not the ridge's.
+        """Take a step with ε = `divergence`, and return its KL divergence on the sampled decisions.
 
-        R is a rate, so it is multiplied by `mean_step`, the time between two events.
+        That is ½ Δθᵀ F Δθ, which is below ε since the ridge takes up the rest. R is per unit of
+        time, so it is multiplied by `mean_step`, the mean time between two events.
         """
         ridge = RIDGE * mean_step
         direction = solver.solve(gradient.fisher_times, gradient.vector, ridge, SOLVER_STEPS)
@@ -90,9 +91,9 @@ class Actor:
         return float(change @ gradient.fisher_times(change.astype(np.float32)) / 2)
 
     def keep_exploring(self, impurity: float, least_impurity: float) -> None:
-        """Scale θ down if the policy is too sure: a choice that is never tried is never corrected.
+        """Scale θ down if the policy's Gini impurity is too low, which makes it more random.
 
-        The likeliest choices stay the same.
+        A choice that is never tried is never corrected. The likeliest choices stay the same.
         """
         self.theta = self.theta * np.clip(impurity / least_impurity, MOST_SOFTENING, 1)
 

@@ -23,12 +23,16 @@ from rl_routing.support.errors import NotApplicableError
 from rl_routing.support.sections import Count, Fraction, Positive, Section, whole
 
 EPISODES = 16
-GROWING_ITERATIONS = 24  # over which the samples grow to their full length
-RETREAT_AT = 1000  # jobs
-QUIET_FEATURES = 800  # by queue; beyond so many, samples grow and steps shrink against the noise
-FULL_SAMPLE_AT = 5000  # features by server; a sample's length is in proportion
-AVERAGING, AVERAGING_FROM = 0.8, 20  # the old average's weight, reached after so many iterations
-FIRST_IMPURITY, IMPURITY_HALVED_AFTER = 0.2, 6  # the least Gini impurity, and how fast that falls
+GROWING_ITERATIONS = 24  # a sample has (iteration + 3) / this of its full length, at most all
+RETREAT_AT = 1000  # a backlog this far above an allowance for the network's size has run away
+# On a small network, more features than this make G noisy, so samples grow and steps shrink.
+QUIET_FEATURES = 800
+# On a large network, a sample's length is scaled by the features over this, and at least by a half.
+FULL_SAMPLE_AT = 5000
+# In the running average of θ, the old average's weight rises to 0.8 over the first 20 iterations.
+AVERAGING, AVERAGING_FROM = 0.8, 20
+# θ is scaled down while the policy's Gini impurity is below 0.2 / (1 + iteration / 6).
+FIRST_IMPURITY, IMPURITY_HALVED_AFTER = 0.2, 6
 
 
 class TdPiSettings(Section):
@@ -80,8 +84,9 @@ class TemporalDifferencePolicyIteration(ActorCritic):
         )
         if good_actor := self._better_actor(sample):
             self.actor = Actor(**good_actor)
-            return critic.update(probed.batch, rates)  # so that it learns what went wrong
-        # G uses the critic from before this sample, whose errors are independent of its noise.
+            return critic.update(probed.batch, rates)  # the critic still learns from this sample
+        # G uses the critic from before this sample, so that the critic's errors are independent of
+        # the sample's noise.
         gradient = None if decay is None else gradient_of(probed, decay, self.differences)
         metrics = critic.update(probed.batch, rates)
         if gradient is not None:
@@ -100,7 +105,7 @@ class TemporalDifferencePolicyIteration(ActorCritic):
     def _better_actor(self, sample: Sample) -> dict[str, Any] | None:
         """The state of an earlier actor, if this sample shows that the present one is worse."""
         if self.topology.varying_streams:
-            return None  # two samples cover different parts of a profile
+            return None  # samples cover different parts of a profile, so their costs differ anyway
         is_worse = self.rollback.check(sample, self.actor.state(), self.actor.has_moved)
         return self.rollback.good_actor if is_worse else None
 
@@ -111,11 +116,11 @@ class TemporalDifferencePolicyIteration(ActorCritic):
 
     @property
     def _noise(self) -> float:
-        """How noisy the path's term of G is, as a multiple of what the settings are made for."""
+        """How much noisier e makes G than it is with `QUIET_FEATURES`. A large network has no e."""
         return max(len(self.features) / QUIET_FEATURES, 1) if self.features.by_queue else 1
 
     def sampling(self) -> Sampling:
-        """The next sample. Early ones are short, since ε and not noise limits their steps."""
+        """The next sample's size. Early ones are short, as ε limits progress more than noise."""
         share = min((self.iteration + 3) / GROWING_ITERATIONS, 1)
         if self.has_begun and self.features.by_queue:
             share *= self._noise**0.75

@@ -7,10 +7,13 @@ import numpy as np
 
 from rl_routing.simulation.sample import Sample
 
-GOOD, WORSE = 1.0, 3.0  # standard errors above the usual cost
-LEAST_INCREASE = 0.02  # of the usual cost, to count as worse
-# The usual cost rises slowly, or it would follow a slow decline of the policy. After a rollback it
-# rises fast, since the cause may be that the episodes are still filling up.
+# The *usual cost* is a running average of the samples' costs. An actor is good if its sample is at
+# most GOOD standard errors above that. It is worse if it is over WORSE standard errors, plus the
+# share LEAST_INCREASE of the usual cost, above it.
+GOOD, WORSE = 1.0, 3.0
+LEAST_INCREASE = 0.02
+# The usual cost falls fast but rises slowly, or it would hide a slow decline of the policy. After a
+# rollback it rises fast, since the cause may be that the episodes are still filling up.
 FAST, SLOW = 0.5, 0.1  # a new sample's weight in the running averages
 
 
@@ -23,7 +26,7 @@ def _cost_and_error(sample: Sample) -> tuple[float, float]:
 
 @dataclass
 class Rollback:
-    """Running averages of the samples' cost and its error, and the last actor that kept to them."""
+    """Running averages of the samples' cost and its standard error, and the last good actor."""
 
     cost: float = 0.0
     error: float = 0.0

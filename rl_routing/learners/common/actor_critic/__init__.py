@@ -2,38 +2,45 @@
 
 The aim is the least long-run average cost. The learner is given no rates. It estimates them, and
 takes the network to be the Markov chain with those rates (see `markov`). docs/model.md defines a
-junction, a unit and an activity. A path's *step* is a stay in a state and the event that ends it.
+junction, a unit, an activity, preemption and a profile. A *pool* is a server with several units. A
+*sample* is a few simulated episodes, and each one's path is a sequence of *steps*: a stay in a
+state, and the event that ends it. Δf is the change in f that an event or a choice makes.
 
 x     a state
 c(x)  the rate of holding cost in x
-g     the average cost, with the loss costs
+g     the long-run average cost per unit of time, which includes the costs of lost jobs
 L     the estimated chain's generator: Lf(x) = Σ over the next events of  rate · Δf
 z(x)  the basis: 1, and a few functions of each *aggregate*, which is a weighted sum over x
 φ(x)  the features: products of two basis functions
 θ     the actor's weights; θ·φ is its *potential*, which its decisions try to lower
-w     the critic's weights; V = w·φ is the cost still to come, beyond the average
-δ(x)  the TD error c − g + LV, which is 0 in every state if V is right. LV counts each loss cost
-      as a change of V, so δ includes their expected rate.
+w     the critic's weights; V = w·φ estimates the relative value: the cost still to come, beyond g
+δ(x)  the TD error c − g + LV, which is 0 in every state if V is right (Poisson's equation). LV
+      counts each loss cost as a change of V, so δ includes their expected rate.
 
 **The policy.** A *decision* routes a job at a junction, or places a server's free unit. Each of its
-*choices* i has a vector ψᵢ, which is about the change in φ that it leads to, and the probability
+*choices* i has a vector ψᵢ, which is roughly the Δφ that it leads to, and the probability
 
     πᵢ ∝ exp(−θ·ψᵢ)
 
-**The critic** makes δ uncorrelated with the features: least-squares temporal differences, or LSTD
-(Bradtke and Barto, 1996). δ is an expectation over the next event, and not the difference along the
-one event that happened, so it has little noise. It is costly, so it is computed only at *probes*: a
-random few of a sample path's steps.
+**The critic** is fitted by a variant of least-squares temporal differences, or LSTD, which makes δ
+uncorrelated with the features (Bradtke and Barto, "Linear least-squares algorithms for temporal
+difference learning", 1996). δ is an expectation over the next event, and not the difference along
+the one event that happened, so it has little noise. It is costly, so it is computed only at
+*probes*: a random few of a sample path's steps.
 
 **The advantages.** With qᵢ the critic's ΔV for the choice i, and e the integral of δ over the path
 after the decision, each choice gets the *weighted advantage*
 
     aᵢ = πᵢ · (qᵢ − Σⱼ πⱼ qⱼ)  +  ([i was chosen] − πᵢ) · e
 
-The mean of e is the critic's error in the state that the decision led to. So the mean of aᵢ is πᵢ
-times the true advantage even if V is wrong, and a good V only makes e small. As in generalised
-advantage estimation (Schulman and others, 2016), e decays with each event, for less noise and some
-bias. On a large network it is left out. Advantages are costs here: a positive one is a bad choice.
+where [i was chosen] is 1 or 0. Advantages are costs here: a positive one is a bad choice.
+
+Up to a constant, the mean of the whole integral is the true relative value less V, in the state
+that the decision led to. With it, the mean of aᵢ would be πᵢ times the estimated chain's true
+advantage even if V is wrong, and a good V would only lessen the noise. But e discounts δ with each
+event, for less noise and some bias, as in generalised advantage estimation (Schulman and others,
+"High-dimensional continuous control using generalized advantage estimation", 2016). On a large
+network e is left out, so there the advantages are only as good as V.
 
 TD PI moves θ along Σ aᵢ ψᵢ. PPO keeps θ, and trains a neural network that shifts the scores θ·ψᵢ.
 

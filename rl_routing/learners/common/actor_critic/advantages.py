@@ -11,6 +11,8 @@ So it counts by time, at the probes. πᵢ is then the share of time on i, and q
 that the group causes under i, times the time that the probe stands for. On the path, the choice
 shows only when a service ends. The path's term is added there, and its mean is subtracted at the
 probes.
+
+Idling has ψ = 0, so its aᵢ is not needed and is not kept.
 """
 
 from rl_routing.engine import called, inlined
@@ -25,7 +27,7 @@ NEGLIGIBLE = 1e-3  # a probability
 
 @called
 def _value_change(look: Lookahead, source: int, choice: int, place: int) -> float:
-    """ΔV for a choice that is made once. `place` is the next of the deciding servers."""
+    """ΔV for a choice that is made once, and for the decisions of `state.deciding[place:]`."""
     state, net, before = look.state, look.actor.net, lookahead.mark(look)
     if choice < net.n_options:
         chain.make_jump(state, state.jumps.offset[source] + choice)
@@ -37,10 +39,12 @@ def _value_change(look: Lookahead, source: int, choice: int, place: int) -> floa
 
 @called
 def _group_drift(look: Lookahead, choice: int, place: int) -> float:
-    """The drift of V that a preemptive group's units cause, once all have followed this choice.
+    """The drift of V that a preemptive group's units cause, if one makes this choice.
 
-    `place` is that of the choosing server among the members. The drift is measured over one of that
-    server's mean services.
+    The group's later units draw their choices from π.
+
+    `place` is the choosing server's index in `servers.member`. The drift is multiplied by that
+    server's mean service time, which counts as one decision.
     """
     state, servers, net = look.state, look.state.servers, look.actor.net
     server, starts = servers.member[place], servers.affected_start

@@ -2,9 +2,10 @@
 
 On a small network each queue matters by itself. On a large one, sums by server do most of the work.
 
-The sums run over *inputs*. Those are the columns of x, and then some events, which are 0 in every
-state and 1 just as they happen: for each activity, that a preemptive unit takes a job, and last
-that a loss cost is paid, as a share of the largest. So a potential can price these events.
+The sums run over *inputs*: the columns of x, and then some events. An event's input is 0 in every
+state and counts only in the Δφ of that event, so that a potential can put a price on it. For each
+activity, one such input is 1 when a preemptive unit takes a job. The last input, which makes the
+*loss feature*, is the cost of a job that is being lost, over the largest loss cost.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from rl_routing.markov.servers import shares_a_queue
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-LEAST_VISITS = 0.05  # a smaller weight is dropped, since every weight costs time at every jump
+LEAST_VISITS = 0.05  # fewer expected visits count as 0, since every weight costs time at every jump
 NOWHERE = -1
 
 
@@ -30,9 +31,9 @@ class AggregateKind(IntEnum):
 
     QUEUE = 0  # a queue's jobs, but for those in non-preemptive service
     UNITS = 1  # the units on a non-preemptive activity
-    TAKE = 2  # an event: a preemptive unit takes a job that another server could have taken
+    TAKE = 2  # an event: a preemptive server that shares a queue with another takes a job
     FREE_UNITS = 3  # of a non-preemptive pool
-    FACTOR = 4  # of a stream's profile
+    FACTOR = 4  # a stream's present arrival rate over its mean, under a profile
     LOSS = 5  # an event: a loss cost is paid
     BACKLOG = 6  # the jobs that a server can serve
     NEXT = 7  # the jobs that are expected at a server after their present service
@@ -80,7 +81,8 @@ def input_rates(estimates: RateEstimates) -> Reals:
     rates = np.zeros(row.waiting)
     rates[: topology.n_buffers] = np.bincount(topology.activity_queue, served)
     rates[row.units :][: len(served)] = served
-    # The ridge grows with these rates. Losses have one feature and jobs many, so they get less.
+    # The ridge grows with these rates. The loss input, which is last, gets a small one, since it
+    # has a single feature where a queue has many.
     return np.concatenate([rates, served, [0.01 * served.mean()]])
 
 
@@ -152,7 +154,7 @@ def aggregates_by_queue(visits: ExpectedVisits) -> Aggregates:
     """The aggregates of a small network: each queue and each server's backlog, both curved."""
     topology, own = visits.topology, _Builder(visits.topology, curved_queues=True)
     # With one queue, a server's backlog would repeat that queue. A preemptive pool needs it even
-    # so, for its curves. They bend where the pool's last unit is taken, as its value does.
+    # so, for its curves. The offset makes them bend where the pool's last unit is taken, as V does.
     has_several = row_layout_of(topology).serves[:, own.examples].sum(axis=1) > 1
     is_needed = has_several | topology.preemptive & (topology.units > 1)
     backlogs, offsets = own.backlogs * is_needed[:, None], 1.0 - topology.units

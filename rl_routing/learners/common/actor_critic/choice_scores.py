@@ -7,9 +7,9 @@
 An activity's speed is its rate over its server's mean rate. If the served job then has a choice of
 options, it is taken to go by the one with the least score.
 
-θ means little in states that training never reached, so each queue has a *ceiling*. Each job above
-it adds a large penalty to the potential, which amounts to back-pressure on those jobs. The number
-of all jobs has a ceiling too, above which no server idles.
+θ means little in states that training never reached, so each queue has a *ceiling*. The k-th job
+above it adds k times a large penalty to the potential, which amounts to back-pressure on those
+jobs. The number of all jobs has a ceiling too, above which no server idles.
 """
 
 import math
@@ -23,7 +23,7 @@ from rl_routing.learners.common.actor_critic.potential import BasisArrays, Featu
 from rl_routing.markov.jumps import Jumps, outcome
 from rl_routing.support.arrays import Integers, Reals
 
-PENALTY = 1000.0  # for each job above a ceiling
+PENALTY = 1000.0  # for the first job above a ceiling
 NEVER = 30  # a choice whose score is this far above another's has the probability 0
 
 

@@ -1,13 +1,16 @@
 """The critic V = w·φ, fitted by least-squares temporal differences on the newest probes.
 
-With δ = c − g + w·Lφ, each update takes half a step towards the w for which
+With δ = c − g + w·Lφ, each update but the first moves w halfway to the solution of
 
     E[(φ − τ·Lφ) · δ] = 0
 
-With τ = 0 that is LSTD(0), and as τ grows it turns into least squares on δ. A τ between the two
-keeps δ small, which is the noise of the actor's gradient. φ − τ·Lφ are the *instruments*. The mean
-weights each state by its time over (c + a job's mean holding cost), so that the few states with
-long queues do not govern the fit.
+τ is a time. With τ = 0 this is LSTD(0), and as τ grows it turns into minimising E[δ²]. A τ between
+the two keeps δ small, and so the noise of the actor's gradient. φ − τ·Lφ are the *instruments*, as
+in instrumental-variable regression. g is not a weight: it is the mean of c + w·Lφ.
+
+The means are over the probes of the last few samples, each with the Lφ of the policy that drew it.
+A probe's weight is its mean duration / (c + a job's mean holding cost), so that the few states with
+long queues do not govern the fit. A ridge on the change in w keeps the equations solvable.
 """
 
 from typing import Any
@@ -21,23 +24,25 @@ from rl_routing.learners.common.actor_critic.replay import CriticBatch, centred
 from rl_routing.learners.common.actor_critic.ridge_solver import BroadStates, RidgeSolver
 from rl_routing.support.arrays import Integers, Reals
 
-BATCHES = 5  # of as many iterations, which fill the rows
-MOST_TAU, TAU_OF_A_STAY = 25, 0.1  # τ is so many events, or this share of a job's stay if less
+BATCHES = 5  # the fit uses one batch of probes from each of this many iterations
+MOST_TAU, TAU_OF_A_STAY = 25, 0.1  # τ is a tenth of a job's stay, and at most the time of 25 events
 STEP = 0.5
-MOST_GROWTH, HALVINGS = 1.25, 8  # a step is halved while it would multiply the TD error by more
+# A step is halved, up to 8 times, while it would multiply the root mean square of δ by over 1.25.
+MOST_GROWTH, HALVINGS = 1.25, 8
 BROAD_STATES = BroadStates(share=0.01, least=1)
 SOLVER_STEPS = 22
 CHUNK = 64  # rows at a time, which fit in the CPU's cache
-CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # over the longest queue seen, so that it can still grow
-EPISODE_GROUPS = 16
-RUNAWAY = 1.5  # times the median episode's largest backlog
+CEILING_FACTOR, CEILING_MARGIN = 1.25, 3  # a ceiling is 1.25 times the longest queue seen, plus 3
+EPISODE_GROUPS = 16  # a batch is cut into this many equal parts, which stand for its episodes
+RUNAWAY = 1.5  # a backlog over this many times the median episode's largest raises no ceiling
 
 
 class Critic:
     """The weights w, and a row for each of the newest probes.
 
-    w starts as a fitted multiple of `shape`, so that V rises in the states that it never sees. The
-    weight of the loss feature is the known loss cost, and is not fitted.
+    w starts as a fitted multiple of `shape`, the actor's first θ, so that V rises with the queues
+    even in states that it never sees. The weight of the loss feature (see aggregates.py) is the
+    known loss cost, and is not fitted.
     """
 
     def __init__(self, features: Features, shape: Reals) -> None:
@@ -45,11 +50,11 @@ class Critic:
         self.is_fitted = self.weights == 0
         self.shape = (shape * self.is_fitted).astype(np.float32)
         self.n_rows = int(max(min(max(10 * len(features), 4000), 9000), 1.25 * len(features)))
-        # The rows are a ring. They are too large to save, so a loaded critic computes them again.
+        # The rows are a ring buffer. They are too large to save, so a loaded critic redoes them.
         self.bases: Any = np.zeros((self.n_rows, features.size), np.float32)  # z
         self.drifts: Any = np.zeros((self.n_rows, len(features)), np.float32)  # Lφ
         self.instruments = np.zeros_like(self.drifts)
-        self.readings = np.zeros((self.n_rows, 3))
+        self.readings = np.zeros((self.n_rows, 3))  # see drift.py
         self.batches: list[CriticBatch] = []
         self.rows_written, self._batches_written = 0, 0
 
@@ -92,7 +97,8 @@ class Critic:
         rows, (p, q) = (start + np.arange(len(batch))) % self.n_rows, self.features.pairs.T
         batch.fill(self.features, rows, self.readings, self.bases, self.drifts)
         events = min(MOST_TAU, TAU_OF_A_STAY * batch.stay)
-        # The loss feature is 0 in every state, so with τ = 0 it has no equation.
+        # The loss feature gets τ = 0. As it is 0 in every state, its instrument is then 0 too, and
+        # its weight is not fitted.
         tau = (events * batch.estimates.mean_step * self.is_fitted).astype(np.float32)
         for part in np.array_split(rows, len(rows) // CHUNK + 1):
             z = self.bases[part]

@@ -30,7 +30,10 @@ def _visit_decision(
     e: float,
     differences: Reals,
 ) -> None:
-    """Visit a decision that is made once. `place` is the next of the deciding servers."""
+    """Visit a route, or a placement outside a preemptive group, whose choice was `made`.
+
+    The servers in `state.deciding` from the index `place` on have yet to place their units.
+    """
     lookahead.fill_probabilities(look, source, decision)
     if advantages.n_likelier(look, decision, 0.0) > 1:
         gradient_sums.open_decision(look, sums, decision)
@@ -53,8 +56,8 @@ def _visit_group(
 ) -> None:
     """Place the units of a server's preemptive group again, as they were, and visit each decision.
 
-    That is at a probe which stands for so much `time`, with `served` NONE; or else as a service of
-    that activity ends. `all_clocks` is the total rate.
+    At a probe, `served` is NONE and `time` is the time that the probe stands for. Otherwise a
+    service of the activity `served` has just ended. `all_clocks` is the total rate.
     """
     state, net, outside = look.state, look.actor.net, look.actor.net.n_buffers
     before = lookahead.mark(look)
@@ -139,8 +142,8 @@ def sum_advantages(
 ) -> None:
     """Add all the decisions of one episode to the sums.
 
-    A probe stands for `gap` steps. By probe, `e_before` is e for the events since the one before,
-    and `e_at` is e for its own step. `differences` is for `add_fisher_pair`.
+    A probe stands for `gap` steps. `e_before[k]` is e for the events between the probes k − 1 and
+    k, and `e_at[k]` is e from the start of probe k's step. `differences` is for `add_fisher_pair`.
     """
     state, path, probe = look.state, own.path, 0
     paths.start(state, path)

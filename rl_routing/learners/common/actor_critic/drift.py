@@ -14,22 +14,24 @@ from rl_routing.markov import state as chain
 from rl_routing.markov.clocks import clock_rate, phase, service_rate, total_rate
 from rl_routing.support.arrays import Integers, Reals
 
-COST, PHASE, TOTAL_RATE = range(3)  # a probe's *readings*: c, a profile's phase, all clocks' rate
+# A probe's *readings* are c, a label for the profiles' phase, and the sum of all clocks' rates.
+COST, PHASE, TOTAL_RATE = range(3)
 
 
 class ProbedPath(NamedTuple):
     """An episode's path, with its probes."""
 
     path: paths.EpisodePath
-    probes: Integers  # their steps, in order; the last is past the end
-    shifts_at: Integers  # by step, and one more; see `Lookahead`
+    probes: Integers  # the steps that are probed, in order, and then a sentinel past the path's end
+    shifts_at: Integers  # `Lookahead.shifts_at` at each step, and one entry of padding
 
 
 @called
 def _average_over_choices(look: Lookahead, server: int, all_clocks: float) -> None:
-    """Give a lone preemptive unit's clocks their mean rates, in place of those of its one draw.
+    """Average the service rates of a lone preemptive unit over its choices, by their time shares.
 
-    The noise of that draw in δ would swamp the gradient.
+    The state holds only the one choice that was drawn, whose noise in δ would swamp the gradient.
+    `markov.servers` defines a lone unit. `all_clocks` is the total rate.
     """
     state, net, before = look.state, look.actor.net, lookahead.mark(look)
     chain.free_group(state, server)
@@ -79,7 +81,8 @@ def probe_path(
 ) -> None:
     """Replay a path, and write each probe's readings and, unless `errors` is empty, its c + LV.
 
-    A probe that is `kept_as` a row of `states` writes its x there, and then `unshielded`.
+    `kept_as` gives each probe's row in `states`, or −1 if it is not kept for the critic. That row
+    gets the probe's x, and then its step's `unshielded` flag.
     """
     state, path, probe = look.state, own.path, 0
     paths.start(state, path)

@@ -1,8 +1,8 @@
 """The two sets of features: `BY_QUEUE` for a small network, and `BY_SERVER` for a large one.
 
 Sums by server leave out too much on a re-entrant line, and products of single queues grow as the
-square of their number, so both are needed. Each ranks the products of its basis functions, and the
-first so many are the features.
+square of their number, so both are needed. Each set ranks the products of its basis functions, and
+takes as many of the first as it is allowed features.
 """
 
 from collections.abc import Callable
@@ -64,7 +64,10 @@ def _products(one: Flags, other: Flags | None = None) -> Flags:
 
 
 def _distances(visits: ExpectedVisits, labels: _Labels) -> Reals:
-    """The fewest steps, of two aggregates' jobs together, after which they are at one server."""
+    """[basis, basis]: the fewest moves that bring a job of each of two aggregates to one server.
+
+    The moves of both jobs count. Two functions of the same aggregate get −1, and so come first.
+    """
     topology = visits.topology
     steps = sparse.csgraph.shortest_path(visits.routing, unweighted=True, indices=labels.queue)
     steps[labels.queue == NOWHERE] = np.inf
@@ -85,7 +88,11 @@ def _ranking_by_queue(visits: ExpectedVisits, labels: _Labels) -> _Ranking:
 
 
 def _ranking_by_server(visits: ExpectedVisits, labels: _Labels) -> _Ranking:
-    """Each server's own sums, all workloads, neighbours' backlogs, and a queue with the next's."""
+    """Four tiers of products.
+
+    First come those of one server's sums, and those with all jobs or a profile's factor. Then those
+    of two workloads, of two neighbours' backlogs, and of a queue and a backlog that it feeds.
+    """
     serves = row_layout_of(visits.topology).serves
     feeds = (visits.routing @ serves.T).toarray() > 0  # [queues, servers]
     adjacent = serves @ (feeds + serves.T) > 0

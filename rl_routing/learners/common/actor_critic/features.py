@@ -18,13 +18,13 @@ from rl_routing.markov.jumps import effects_of, jumps_of
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers, Reals
 
-LONGEST_GAP = 8  # a run of partners may pass over fewer basis functions than this
+LONGEST_GAP = 8  # between two partners in one range; see `BasisArrays`
 SAVED = ("offsets", "curved", "pairs", "may_idle", "by_queue")
 
 
 @dataclass(eq=False)
 class Features:
-    """The features of one run, with what else its policy keeps from the start."""
+    """The features of one run, and which servers may idle. The first sample fixes both."""
 
     topology: Topology
     aggregates: Any  # sparse [aggregates, inputs]: their weights
@@ -112,7 +112,7 @@ class Features:
 
     @cached_property
     def sums(self) -> tuple[FeatureSums, FeatureSums]:
-        """Two tables to work in. Whoever uses one leaves the features' cells at 0."""
+        """Two scratch tables. A caller must set the features' cells back to 0 after using one."""
         return potential.new_sums(self.size), potential.new_sums(self.size)
 
     def state(self) -> dict[str, Any]:

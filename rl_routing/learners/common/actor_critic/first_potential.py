@@ -35,9 +35,10 @@ def _by_basis(aggregates: Aggregates, to_come: Reals, present: Reals | None = No
 
 
 def squares_by_queue(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
-    """The squared workloads of each queue, by its cost, and of each server's unshared queues.
+    """The sum of each queue's squared workload, weighted by its cost, and of each server's.
 
-    Each is divided by its server's units, so that a larger pool is given more jobs.
+    A server's workload counts only the queues that it does not share. Each square is divided by its
+    server's units, so that a larger pool is given more jobs.
     """
     topology = visits.topology
     cost = topology.buffer_cost + topology.loss_cost * visits.network.abandon_rates
@@ -73,9 +74,13 @@ def _curvature(visits: ExpectedVisits, aggregates: Aggregates, squares: Reals) -
 def matrix(
     visits: ExpectedVisits, aggregates: Aggregates, squares: Reals, may_idle: Flags
 ) -> Reals:
-    """The first potential: the scaled squares, and in row 0 terms against idling and loss."""
+    """The first potential: the scaled squares, and linear terms that discourage idling and loss.
+
+    The linear terms are in row 0, that of the constant. Only the upper triangle is meant.
+    """
     topology = visits.topology
-    # Where queues are long, a switching curve has far to go, and a steep one would move slowly.
+    # Where queues are long, learning must move the switching curves far, and under a steep
+    # potential a step of a given KL divergence moves them only a little.
     mean_queue = visits.estimates.mean_jobs / np.count_nonzero(
         aggregates.kind == AggregateKind.QUEUE
     )
@@ -83,7 +88,7 @@ def matrix(
     found = squares * (steepness / _curvature(visits, aggregates, squares))
     work = visits.work @ sparse.csr_array(may_idle[:, None].astype(float))
     found[0] = REWARD_OF_SERVICE * _by_basis(aggregates, visits.to_come(work), work.toarray())[:, 0]
-    # A loss weighs as much as the services during which a job would run up the same cost.
+    # `services` is the largest loss cost, in units of a job's holding cost over one mean service.
     cost_of_service = topology.buffer_cost.mean() / visits.network.step_rates.mean()
     services = topology.loss_cost.max() / cost_of_service if cost_of_service else 1.0
     # An arrival is at first turned away if waiting for the jobs ahead costs more than its loss.

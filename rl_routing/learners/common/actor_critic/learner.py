@@ -2,7 +2,7 @@
 
 The first sample is drawn under back-pressure, which is stable without knowing the rates. It fixes
 the features and the first actor. Each later one is drawn under the actor. It improves the critic
-and the actor, unless its backlog ran away, in which case the actor retreats.
+and the actor, unless its backlog or its cost ran away, in which case the actor retreats.
 """
 
 from abc import abstractmethod
@@ -30,7 +30,7 @@ RETREAT_AT_COST = 2  # times the highest cost of any earlier sample
 class ActorCritic(Learner):
     """A learner with the shared features and critic. A subclass adds the actor."""
 
-    supports = markov.SUPPORTS | GENERAL_TIMES  # which it takes to be exponential
+    supports = markov.SUPPORTS | GENERAL_TIMES  # it treats general times as exponential
 
     def __init__(self, topology: Topology) -> None:
         self.topology, self.estimates = topology, RateEstimates(topology)
@@ -65,9 +65,10 @@ class ActorCritic(Learner):
         self.replay, self.has_begun = Replay(features), True
 
     def _trace_decay(self, sample: Sample, most: float) -> float | None:
-        """The decay of e for each event, or None while the critic is too new to move the actor.
+        """The factor that discounts e with each event, or None while the critic is too new to use.
 
-        e covers about as many events as pass during a job's stay. A decay of 0 leaves it out.
+        e covers about as many events as pass during a job's stay, or fewer if the factor would be
+        above `most`. A factor of 0 leaves e out.
         """
         if self.critic.fits < FITS_BEFORE_A_STEP:
             return None

@@ -1,7 +1,8 @@
 """Trying events under the actor, to find the change ΔV that each would make to the critic's value.
 
-A `Lookahead` is a `markov` state with the basis z, which follows that state's log. An event
-includes the decisions that it leads to: each likely route is followed, and placements are drawn.
+A `Lookahead` holds a `markov` state, and keeps its basis z up to date from the state's log of
+changes. An event includes the decisions that it leads to: ΔV is averaged over the likely routes,
+and the placements of units are drawn once.
 """
 
 from typing import NamedTuple
@@ -38,7 +39,7 @@ class Lookahead(NamedTuple):
     rates: Reals  # by clock
     generator: UInt64s  # of random numbers
     shifts: Reals  # PPO's, [states, choices + 1]; see `fill_scores`
-    shifts_at: Integers  # where the present state's begin; they stand for its neighbours' too
+    shifts_at: Integers  # the start of the present state's shifts, which tried events use too
 
 
 def new_lookahead(
@@ -80,7 +81,10 @@ def find_gradients(look: Lookahead) -> None:
 
 @called
 def keep(look: Lookahead, with_gradients: bool) -> None:
-    """Make the logged changes final, and update z and perhaps the gradients. Not within a trial."""
+    """Make the logged changes final, and update z and perhaps the gradients.
+
+    Do not call it between a `mark` and its `go_back`.
+    """
     state, basis, stack = look.state, look.actor.basis, look.stack
     for entry in range(state.n_logged[0]):
         potential.push(basis, stack, state.logged_change[entry], float(state.logged_amount[entry]))

@@ -36,7 +36,7 @@ class BasisArrays(NamedTuple):
     change_start: Integers
     change_basis: Integers
     change_step: Reals
-    # By basis function: runs of adjacent partners, which cover all those that it has products with.
+    # By basis function: ranges that cover its *partners*, those with which it forms a feature.
     run_start: Integers
     run_from: Integers
     run_to: Integers
@@ -64,7 +64,9 @@ def new_stack(basis: BasisArrays, most_changes: int) -> Stack:
 
 
 class FeatureSums(NamedTuple):
-    """Sums of weight × Δφ. After `complete_sums`, that of z_p · z_q is the cells pq plus qp.
+    """Sums of weight × Δφ, for each feature.
+
+    After `complete_sums`, the sum for the feature z_p · z_q is table[p, q] + table[q, p].
 
     Δ(z_p z_q) = Δz_p Δz_q + z_p Δz_q + z_q Δz_p. The last two terms cost most, so Δz is first
     summed over all the changes from one state, and multiplied by z once.

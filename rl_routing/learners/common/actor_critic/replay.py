@@ -28,7 +28,7 @@ from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 
 LEAST_GAP = 4.0
-CLOCKS_PER_EVENT = 3.5  # that the probes try, at most, for each event of the sample
+CLOCKS_PER_EVENT = 3.5  # probes are spaced to try at most this many clocks for each sampled event
 MOST_PROBES = 65_000
 
 
@@ -100,7 +100,7 @@ class ProbedSample:
     def _later_errors(self, decay: float) -> tuple[Reals, Reals]:
         """e = Σ over later probes of  decay^(events until then) · δ · the probe's time.
 
-        Returns it for the events before each probe and after the last, and for each probe's step.
+        Returns `e_before` and `e_at` for each episode; see `decisions.sum_advantages`.
         """
         gap, rates = self.gap, self.readings[..., TOTAL_RATE]
         before, at = np.zeros((len(rates), rates.shape[1] + 1)), np.zeros(rates.shape)
@@ -109,9 +109,11 @@ class ProbedSample:
             delta = centred(self.errors.ravel(), 1 / rates.ravel(), phase).reshape(rates.shape)
             terms = gap / rates * delta
             before[:, -2::-1] = signal.lfilter([1.0], [1.0, -(decay**gap)], terms[:, ::-1])
-            at = before[:, 1:] + terms / (2 * gap)  # with half of the probe's own step
-            # Seen from one probe, the other of its stratum must estimate that stratum's TD error
-            # alone. So it counts twice, if it comes later.
+            # A probe lies at a uniform point within its step, so on average the later probes cover
+            # half of that step. This adds the other half.
+            at = before[:, 1:] + terms / (2 * gap)
+            # Given one probe, the other in its stratum is the only random point there, and stands
+            # for the whole stratum. So the second probe counts twice in the first one's e.
             at[:, ::2] += terms[:, 1::2]
         return before, at
 

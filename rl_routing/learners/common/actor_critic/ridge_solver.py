@@ -1,12 +1,14 @@
 """Solving (A + ridge · R) u = b for a change u of the weights, without forming the matrix A.
 
+A is the Fisher matrix for the actor, and the matrix of the LSTD equations for the critic.
+
 Raw features are nearly collinear, so the basis is first standardised: each aggregate is centred and
 scaled, and its curves are made orthonormal to it. The products of the new functions are then about
 orthonormal, and a few steps of GMRES are enough.
 
 R is diagonal in the new features. Its entry is a feature's *roughness*: the mean of rate · (Δφ)²
 over the events. All means are over a mix of the states that were seen and of *broad states*, whose
-queues are longer. So a change that is small where samples go, but large just beyond, is not free.
+queues are longer. So R also penalises a change that is small where samples go but large beyond.
 """
 
 from collections.abc import Callable
@@ -27,16 +29,17 @@ class BroadStates(NamedTuple):
     """States in which each aggregate is geometric, with about twice the mean that was seen."""
 
     share: float  # of the mix
-    least: float  # a mean that was seen counts as at least so many times the typical one
+    least: float  # a mean that was seen is raised to this many times the curved aggregates' average
 
 
 def _orthonormal(
     seen: Integers, lowest: int, broad_mean: float, broad_share: float
 ) -> tuple[Reals, Reals]:
-    """[3, 4]: orthonormal mixes of 1, an aggregate and its curves. And their mean squared steps.
+    """Three orthonormal functions of a curved aggregate n, and their mean squared steps to n + 1.
 
-    The curves bend only near 0. If the aggregate is seldom there, a huge jump at 0 would be almost
-    free of the ridge, and a few samples would set it. So the distribution always has mass near 0.
+    The functions are [3, 4] coefficients on 1, n and its two curves. The curves bend only near 0.
+    If n is seldom there, the ridge would hardly penalise a huge jump at 0, and a few samples would
+    set it. So the distribution always has mass near 0.
     """
     histogram = np.bincount(seen - lowest, minlength=int(8 * broad_mean) + 16 - lowest)
     n = np.arange(len(histogram)) + lowest
@@ -82,7 +85,7 @@ def _multiplied_out(features: Features, mixes: Any) -> Any:
 
 
 class RidgeSolver:
-    """The coordinates in which R is the identity, for the basis z of the states that were seen."""
+    """Solves in coordinates in which R is the identity. `bases` is z in each state seen."""
 
     def __init__(
         self, features: Features, bases: Reals, input_rates: Reals, broad: BroadStates

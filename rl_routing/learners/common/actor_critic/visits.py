@@ -18,7 +18,7 @@ def routing_matrix(topology: Topology, probabilities: Reals) -> Any:
 
 
 class ExpectedVisits:
-    """Estimated flows, as sparse matrices. Each option and service gets one extra count."""
+    """Estimated flows, as sparse matrices. Every count is raised by 1, so that no share is 0."""
 
     def __init__(self, estimates: RateEstimates) -> None:
         self.estimates, self.network = estimates, estimates.network()
