@@ -51,3 +51,13 @@ def test_a_report_pools_a_curriculums_seeds_and_keeps_them_from_plain_runs(cli):
     rows = sorted((row["label"].partition("#")[0], row["seeds"]) for row in table_of("s"))
     assert rows == [("gsp_pi", "2"), ("gsp_pi started_from=bridge,load=0.3", "2")]
     assert result_of("s/curriculum/seed-1")["init_from"].endswith("seed-1")
+
+
+def test_td_pi_resumes_from_the_weights_that_it_started_with(cli):
+    train = ["train", "algorithm=td_pi", *QUICK]
+    cli(*train, "network.load=0.3", "budget.iterations=8", "hydra.run.dir=light")
+    heavier = [*train, "init_from=light"]
+    cli(*heavier, "budget.iterations=0", "hydra.run.dir=run")
+    cli(*heavier, "budget.iterations=8", "hydra.run.dir=unbroken")
+    cli("resume", "run", "budget.iterations=8")
+    assert without_clocks("run") == without_clocks("unbroken")

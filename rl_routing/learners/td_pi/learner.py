@@ -147,8 +147,9 @@ class TemporalDifferencePolicyIteration(ActorCritic):
             self.actor, self.rollback = Actor(**state["actor"]), Rollback(**state["rollback"])
 
     def start_from(self, state: dict[str, Any]) -> None:
-        """Keep another run's θ, with a new critic and no ceilings."""
+        """Take another run's θ as the first, with a new critic and no ceilings."""
         super().start_from(state)
         self.rollback = Rollback()
         if self.has_begun:
-            self.critic, self.actor.ceilings = Critic(self.features, self.actor.theta), None
+            self.actor.first, self.actor.ceilings = self.actor.theta, None
+            self.critic = Critic(self.features, self.actor.first)
