@@ -86,7 +86,8 @@ def test_it_does_not_depend_on_the_unit_of_time(learner):
 def test_the_shield_holds_in_training_with_estimated_rates(learner):
     trainer = trained(learner, "six_class", 3, shield=3)
     assert 0.5 < trainer.latest.metrics["sample/shield_share"] < 1
-    estimated, true = trainer.policy().fallback.step_rates, load_network("six_class").step_rates
+    estimated = trainer.policy().fallback.rule_parameters.rate
+    true = load_network("six_class").step_rates
     assert not np.array_equal(estimated, true)
     completions = trainer.shield_rates.moves[2:]
     assert (np.abs(estimated / true - 1) < 4 / np.sqrt(completions)).all()

@@ -162,7 +162,7 @@ RING = {
 def test_fixed_policies_carry_each_pair_over_its_links(name, routing):
     network = load_network(RING, {"routing": routing})
     if routing == "hop_by_hop" and name in ("ssp", "gsp"):
-        with pytest.raises(NotApplicableError, match=r"set network\.routing=paths"):
+        with pytest.raises(NotApplicableError, match=r"Set network\.routing=paths"):
             rl_routing.fixed_policy(network, name)
         return
     result = rl_routing.evaluate(network, rl_routing.fixed_policy(network, name), 100_000)
