@@ -77,3 +77,19 @@ def test_the_first_actor_gives_a_larger_pool_more_jobs():
     )
     policy = trained("td_pi", network, 1).policy()
     assert policy([[2, 6, 2, 6]])[0, :2].tolist() == [0, 1]  # only the large one has a free unit
+
+
+def test_the_first_actor_seldom_idles_beside_long_jobs():
+    """Otherwise its samples fill up, and the critic teaches it to idle more."""
+    queues = {
+        name: {"served_by": {"one": rate, "other": rate / 2}}
+        for name, rate in {"short": 1, "long": 0.05}.items()
+    }
+    streams = {
+        name: {"arrival_rate": rate, "enters": name}
+        for name, rate in {"short": 3, "long": 0.2}.items()
+    }
+    servers = {"one": {"count": 8}, "other": {"count": 4}}
+    network = load_network({"servers": servers, "queues": queues, "streams": streams})
+    policy = trained("ppo", network, 1).learner.exploring_policy()
+    assert policy.weights(np.array([[0, 3, 0, 0, 0, 0]]))[0, 3] > 0.85

@@ -48,7 +48,8 @@ class Critic:
     def __init__(self, features: Features, shape: Reals) -> None:
         self.features, self.weights, self.fits = features, features.loss_weights(), 0
         self.is_fitted = self.weights == 0
-        self.shape = (shape * self.is_fitted).astype(np.float32)
+        of_state = ~np.isin(features.pairs, features.first[features.is_event]).any(axis=1)
+        self.shape = (shape * of_state).astype(np.float32)
         self.n_rows = int(max(min(max(10 * len(features), 4000), 9000), 1.25 * len(features)))
         # The rows are a ring buffer. They are too large to save, so a loaded critic redoes them.
         self.bases: Any = np.zeros((self.n_rows, features.size), np.float32)  # z

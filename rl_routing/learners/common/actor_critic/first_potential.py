@@ -7,6 +7,7 @@ expected to make. Each function here gives a potential as its matrix M; see pote
 import numpy as np
 from scipy import sparse
 
+from rl_routing.engine import row_layout_of
 from rl_routing.learners.common.actor_critic.aggregates import (
     AggregateKind,
     Aggregates,
@@ -88,6 +89,12 @@ def matrix(
     found = squares * (steepness / _curvature(visits, aggregates, squares))
     work = visits.work @ sparse.csr_array(may_idle[:, None].astype(float))
     found[0] = REWARD_OF_SERVICE * _by_basis(aggregates, visits.to_come(work), work.toarray())[:, 0]
+    # A preemptive unit earns that reward times its activity's speed. A take makes up the rest, or a
+    # pool would idle half the time beside long jobs.
+    takes = aggregates.kind == AggregateKind.TAKE
+    activity = aggregates.weights[takes].nonzero()[1] - row_layout_of(topology).waiting
+    shortfall = np.maximum(1 - visits.estimates.speeds()[activity], 0)
+    found[0, aggregates.first[takes]] = -REWARD_OF_SERVICE * shortfall
     # `services` is the largest loss cost, in units of a job's holding cost over one mean service.
     cost_of_service = topology.buffer_cost.mean() / visits.network.step_rates.mean()
     services = topology.loss_cost.max() / cost_of_service if cost_of_service else 1.0
