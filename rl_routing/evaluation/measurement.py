@@ -14,8 +14,8 @@ from rl_routing.evaluation.sums import Sums
 from rl_routing.evaluation.windows import Windows
 from rl_routing.network.model import Network
 from rl_routing.simulation.backends import simulator_for
+from rl_routing.simulation.backends.compiled import CompiledSimulator
 from rl_routing.simulation.controller import NO_LIMIT, Controller
-from rl_routing.simulation.simulator import Simulator
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.support.arrays import Flags, Integers
 from rl_routing.support.errors import InputError
@@ -38,7 +38,7 @@ MOST_FOLLOWED_JOBS = 2**26  # at 16 bytes each
 class Measurements:
     """What an evaluation's episodes gave, before any score is worked out."""
 
-    simulator: Simulator
+    simulator: CompiledSimulator
     windows: Windows
     backlog_curve: list[list[float]] = field(default_factory=list)
     measured: Totals | None = None  # after the warm-up; None if an episode reached the cap

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.handover import Handover, max_pressure
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
@@ -18,6 +17,7 @@ from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.backends import simulator_for
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.solver.limits import (
     LEAST_USEFUL_CAP,

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.ppo.learner import critic_features
 from rl_routing.migrations.actor_critic import State, with_later_keys, with_new_critic
 from rl_routing.network.model import Network
+from rl_routing.simulation.rate_estimates import RateEstimates
 
 
 def _actor_of_version_1(state: State) -> State:

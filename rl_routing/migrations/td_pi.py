@@ -12,11 +12,11 @@ from scipy import sparse
 
 from rl_routing.learners.common.actor_critic.aggregates import n_inputs, summing
 from rl_routing.learners.common.actor_critic.features import Features
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.actor import Actor
 from rl_routing.learners.td_pi.rollback import Rollback
 from rl_routing.migrations.actor_critic import State, with_later_keys, with_new_critic
 from rl_routing.network.model import Network, Topology
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Integers, Reals
 
 KINDS = 3  # of basis function for each queue; the first is its length

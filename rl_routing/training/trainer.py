@@ -9,12 +9,12 @@ import numpy as np
 
 from rl_routing.learners.base import Learner
 from rl_routing.learners.common.devices import warm_up
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.settings import Settings
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import PolicyFunction

@@ -18,7 +18,7 @@ from rl_routing.policies.function import as_policy
 from rl_routing.policies.rules import routing
 from rl_routing.policies.shield import shielded
 from rl_routing.simulation.backends import backend_for
-from rl_routing.simulation.simulator import Simulator
+from rl_routing.simulation.backends.compiled import CompiledSimulator
 from rl_routing.solver.optimum import solve
 from rl_routing.solver.policy import greedy_policy
 from rl_routing.support.intervals import half_width
@@ -233,13 +233,13 @@ def test_it_is_dropped_where_its_mean_disagrees_with_the_plain_one(shift):
 
 
 def test_its_fit_sees_none_of_the_episodes_that_are_scored(monkeypatch):
-    generators, build = [], Simulator.__init__
+    generators, build = [], CompiledSimulator.__init__
 
     def noting(episodes, *arguments):
         build(episodes, *arguments)
         generators.extend(episodes._episodes.arrival_generator.ravel().tolist())
 
-    monkeypatch.setattr(Simulator, "__init__", noting)
+    monkeypatch.setattr(CompiledSimulator, "__init__", noting)
     evaluate("parallel", "ssp", 1000)
     assert len(set(generators)) == 40 + fit.EPISODES
 

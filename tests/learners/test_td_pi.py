@@ -7,8 +7,8 @@ from rl_routing import InputError, evaluate, load_network
 from rl_routing.learners.common.actor_critic.feature_sets import BY_QUEUE
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
 from rl_routing.learners.common.actor_critic.potential import curves
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.td_pi.actor import gradient_of
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.solver.optimum import solve
 from tests.helpers import new_run, single_server, trained, without_clocks

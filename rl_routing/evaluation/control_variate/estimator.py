@@ -6,7 +6,7 @@ from rl_routing.evaluation import rare_events
 from rl_routing.evaluation.control_variate.fit import MEAN_GAP, Costs, ValueFunction, cost_rates
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.sums import Sum, Sums
-from rl_routing.simulation.simulator import Simulator
+from rl_routing.simulation.backends.compiled import CompiledSimulator
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Integers
 
@@ -20,7 +20,7 @@ class ControlledScores:
     Make it when the warm-up ends, and run the episodes by its `prober` from then on.
     """
 
-    def __init__(self, values: ValueFunction, episodes: Simulator) -> None:
+    def __init__(self, values: ValueFunction, episodes: CompiledSimulator) -> None:
         self.values, self.episodes = values, episodes
         self.prober = Prober(episodes, values.chain.controller, MEAN_GAP, self._add)
         self._at_start = values.at(episodes.rows)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from rl_routing.simulation.backends.compiled import CompiledSimulator
 from rl_routing.simulation.controller import Controller
-from rl_routing.simulation.simulator import Simulator
 from rl_routing.support.arrays import Flags, Integers
 
 
@@ -13,7 +13,7 @@ class Prober:
 
     def __init__(
         self,
-        simulator: Simulator,
+        simulator: CompiledSimulator,
         controller: Controller,
         mean_gap: int,
         take: Callable[[Integers, Integers], None],
@@ -22,7 +22,7 @@ class Prober:
         simulator.start_probes(mean_gap)
 
     def run(self, **limits: Any) -> Flags:
-        """Run as `Simulator.run` does. Call `hand_on` after the last run."""
+        """Run as `CompiledSimulator.run` does. Call `hand_on` after the last run."""
         while True:
             is_full = self.simulator.run(self.controller, **limits)
             if not self.simulator.probes_are_full:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.gsp_pi.fit import fit_beta, fit_gamma
 from rl_routing.learners.gsp_pi.rows import job_rows
 from rl_routing.network import needs
@@ -13,6 +12,7 @@ from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES
 from rl_routing.policies.gsp import GeneralisedShortestPath
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.sections import Count, NonNegative, Positive, Section
 

@@ -18,7 +18,6 @@ from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
 from rl_routing.learners.common.devices import resolve_device
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.learners.common.neural_policy import Scorer
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.learners.ppo.batch import (
     DecisionBatch,
     advantage_table,
@@ -29,6 +28,7 @@ from rl_routing.learners.ppo.batch import (
 from rl_routing.learners.ppo.policy import ARCHITECTURES, LAST_LAYER, ShiftedPolicy
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.sections import Count, Fraction, Positive, Section, whole

@@ -6,7 +6,12 @@ import numpy as np
 
 from rl_routing.engine import counts, loop
 from rl_routing.network.model.mechanisms import Mechanism
-from rl_routing.simulation.simulator import SAVED_FIELDS, Simulator, State, require_shapes
+from rl_routing.simulation.backends.compiled import (
+    SAVED_FIELDS,
+    CompiledSimulator,
+    State,
+    require_shapes,
+)
 from rl_routing.simulation.totals import StreamTotals
 from rl_routing.support.arrays import Integers
 
@@ -14,7 +19,7 @@ WORK_FIELDS = ("work", "next_work", "work_drawn")
 SAVED = (*SAVED_FIELDS, *WORK_FIELDS, "x", "serving", "due")
 
 
-class CountsSimulator(Simulator):
+class CountsSimulator(CompiledSimulator):
     """The simulator for routes through single preemptive servers, with Poisson arrivals."""
 
     supports = frozenset({Mechanism.GENERAL_SERVICE})

@@ -12,8 +12,13 @@ from rl_routing.engine.jobs.state import NONE, NOT_DRAWN, JobsState, Slots
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
+from rl_routing.simulation.backends.compiled import (
+    SAVED_FIELDS,
+    CompiledSimulator,
+    State,
+    require_shapes,
+)
 from rl_routing.simulation.sample import Sample
-from rl_routing.simulation.simulator import SAVED_FIELDS, Simulator, State, require_shapes
 from rl_routing.simulation.totals import StreamTotals
 from rl_routing.support.arrays import Integers, Reals
 
@@ -28,7 +33,7 @@ SAVED_OF_JOBS_STATE = (
 )
 
 
-class JobsSimulator(Simulator):
+class JobsSimulator(CompiledSimulator):
     """The simulator for any network, and for rules that read more than the queues' lengths."""
 
     supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}

@@ -17,9 +17,9 @@ from scipy import sparse
 
 from rl_routing.engine import row_layout_of
 from rl_routing.learners.common.actor_critic.visits import ExpectedVisits
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.markov.servers import shares_a_queue
 from rl_routing.network.model import Topology
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 LEAST_VISITS = 0.05  # fewer expected visits count as 0, since every weight costs time at every jump

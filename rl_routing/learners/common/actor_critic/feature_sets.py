@@ -24,9 +24,9 @@ from rl_routing.learners.common.actor_critic.aggregates import (
 )
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.visits import ExpectedVisits
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.markov.servers import shares_a_queue
 from rl_routing.network.model import Topology
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 FEW_QUEUES, MOST_QUEUES, FEW_SERVERS = 10, 60, 24

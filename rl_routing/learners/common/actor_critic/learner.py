@@ -15,11 +15,11 @@ from rl_routing.learners.base import Learner
 from rl_routing.learners.common.actor_critic.critic import Critic
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.replay import Replay
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Reals
 

@@ -14,9 +14,9 @@ from rl_routing.learners.common.actor_critic import choice_scores, potential
 from rl_routing.learners.common.actor_critic.choice_scores import ActorArrays
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
 from rl_routing.learners.common.actor_critic.potential import FeatureSums, Stack, new_stack
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.markov import state as chain
 from rl_routing.markov.jumps import NONE
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Integers, Reals, UInt64s
 
 LEAST_PROBABILITY = 0.01  # of a route that is followed

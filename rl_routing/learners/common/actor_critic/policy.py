@@ -16,12 +16,12 @@ from rl_routing.learners.common.actor_critic.choice_scores import ActorArrays
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.potential import Stack
 from rl_routing.learners.common.actor_critic.visits import routing_matrix
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.markov.jumps import jumps_of
 from rl_routing.markov.servers import connected_groups
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import NO_LIMIT
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import NotApplicableError
 

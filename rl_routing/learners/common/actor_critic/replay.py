@@ -19,11 +19,11 @@ from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.gradient_sums import AdvantageTable, GradientSums
 from rl_routing.learners.common.actor_critic.lookahead import Lookahead, new_lookahead
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.markov.clocks import clock_events
 from rl_routing.markov.jumps import jumps_of
 from rl_routing.markov.paths import paths_of
 from rl_routing.network.model import Topology
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from scipy import sparse
 
-from rl_routing.learners.common.rate_estimates import RateEstimates
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Topology
+from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Reals
 
 

@@ -67,7 +67,7 @@ def _times_and_costs(addresses: Integers, holding_cost: Reals, unit: float, out:
         out[0, row], out[1, row] = unit * (ep.epoch[0] + ep.now[0]), unit * cost
 
 
-class Simulator(ABC):
+class CompiledSimulator(ABC):
     """`count` episodes of a network. A subclass is a back end, and `backend_for` chooses one.
 
     Each episode has its own generators, so no result depends on threads or on the other episodes.
