@@ -6,8 +6,8 @@ import torch
 from threadpoolctl import threadpool_limits
 
 import rl_routing
-from rl_routing.learners.common.devices import gpu_name, require_device, torch_threads
 from rl_routing.support import catalogue
+from rl_routing.support.devices import gpu_name, require_device, torch_threads
 from rl_routing.training.run import Run
 
 ITERATIONS = {"nn_pi": 2, "ppo": 8}

@@ -21,9 +21,9 @@ from threadpoolctl import threadpool_limits
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy
-from rl_routing.learners.common.devices import torch_threads
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
+from rl_routing.support.devices import torch_threads
 from rl_routing.training.machine import cpu_name
 from rl_routing.training.run import Run
 from rl_routing.training.trainer import Trainer

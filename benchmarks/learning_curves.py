@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 import rl_routing
 from benchmarks.unequal_pools import random_pools, two_speeds
 from rl_routing import Evaluation, Network
-from rl_routing.learners.common.devices import torch_threads
 from rl_routing.support import catalogue
+from rl_routing.support.devices import torch_threads
 from rl_routing.training.run import Run
 
 SEEDS, RANDOM_NETWORKS = (400, 401, 402), range(400, 405)

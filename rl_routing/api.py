@@ -13,7 +13,6 @@ from gymnasium.vector import AutoresetMode
 from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
 from rl_routing.evaluation.stability import backlog_cap as default_cap
 from rl_routing.evaluation.stability import usual_backlog
-from rl_routing.learners.common.devices import require_device, torch_threads
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.loading import read_network
 from rl_routing.network.files.sources import NetworkSource, description_of
@@ -34,6 +33,7 @@ from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
+from rl_routing.support.devices import require_device, torch_threads
 from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 from rl_routing.support.parsing import whole
 from rl_routing.training import from_python

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from numba.core import event
 
-from rl_routing.learners.common.devices import synchronize
+from rl_routing.support.devices import synchronize
 
 PARTS = ("simulation", "inference", "update")
 

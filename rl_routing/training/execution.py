@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from rl_routing.evaluation.doubts import STEP_UP
 from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
 from rl_routing.evaluation.horizon import Horizon
-from rl_routing.learners.common.devices import torch_threads
 from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.runs.files import strict
@@ -18,6 +17,7 @@ from rl_routing.runs.results import Kind, Result, Status
 from rl_routing.runs.settings import swept_value
 from rl_routing.runs.sizes import sizes_for
 from rl_routing.support.cautions import log, warn
+from rl_routing.support.devices import torch_threads
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
 from rl_routing.training import horizons

@@ -7,9 +7,9 @@ import time
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from rl_routing.learners.common.devices import gpu_name
 from rl_routing.runs.folder import ENVIRONMENT, RunFolder
 from rl_routing.runs.results import Period
+from rl_routing.support.devices import gpu_name
 
 PACKAGES = ("rl-routing", "numpy", "scipy", "numba", "torch", "hydra-core")
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from rl_routing.evaluation.measurement import require_room
 from rl_routing.learners.base import Learner
-from rl_routing.learners.common.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.migrations.algorithms import upgraded_state
 from rl_routing.migrations.digests import upgraded_digest
 from rl_routing.migrations.files import NewerFormatError
@@ -28,6 +27,7 @@ from rl_routing.runs.results import Kind
 from rl_routing.runs.settings import Settings, parse_settings
 from rl_routing.solver.policy import Optimal
 from rl_routing.support.cautions import warn
+from rl_routing.support.devices import is_out_of_memory, require_device, share_of_gpus
 from rl_routing.support.errors import DamagedRunError, InputError
 from rl_routing.training.algorithms import arguments_for, build_algorithm, locate, takes_a_device
 from rl_routing.training.horizons import final_horizon

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner
-from rl_routing.learners.common.devices import warm_up
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
@@ -18,6 +17,7 @@ from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import PolicyFunction
+from rl_routing.support.devices import warm_up
 from rl_routing.training.clock import LearningClock
 from rl_routing.training.horizons import Purpose, final_horizon, seed_for
 

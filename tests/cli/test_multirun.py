@@ -38,7 +38,7 @@ def make(network):
 
 TWO_GPUS = """
 import pathlib, time, torch, rl_routing
-from rl_routing.learners.common import devices
+from rl_routing.support import devices
 torch.cuda.is_available, torch.cuda.device_count = lambda: True, lambda: 2
 devices._cuda_problem = lambda name: None
 def make(network, device, seed):

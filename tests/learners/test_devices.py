@@ -10,9 +10,10 @@ import pytest
 import torch
 
 from rl_routing import InputError, evaluate, load_network
-from rl_routing.learners.common import devices, neural
+from rl_routing.learners.common import neural
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.runs.folder import RunFolder
+from rl_routing.support import devices
 from rl_routing.training import clock, trainer
 from tests.helpers import SMALL, new_run
 from tests.learners.stand_in_device import NAME, StandInDevice, learners_on

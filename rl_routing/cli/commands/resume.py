@@ -12,7 +12,7 @@ from rl_routing.cli.launching.batch import conclude, say_how_to_resume
 from rl_routing.cli.launching.job import Job, launcher_of
 from rl_routing.cli.launching.launchers import launch_without_a_sweeper
 from rl_routing.cli.launching.task import Launcher
-from rl_routing.learners.common.devices import require_device
+from rl_routing.support.devices import require_device
 from rl_routing.support.errors import InputError
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.resuming import check_changes, reopen_runs

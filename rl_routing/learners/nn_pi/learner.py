@@ -11,7 +11,6 @@ from pydantic import BeforeValidator, Field
 
 from rl_routing.learners.base import Learner, Sampling
 from rl_routing.learners.common import neural
-from rl_routing.learners.common.devices import resolve_device
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
 from rl_routing.learners.nn_pi.cnn import QueueCnn
@@ -23,6 +22,7 @@ from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Reals
+from rl_routing.support.devices import resolve_device
 from rl_routing.support.errors import InputError
 from rl_routing.support.sections import KEY, Count, Fraction, NonNegative, Positive, Section, whole
 

@@ -15,7 +15,6 @@ from rl_routing.learners.common.actor_critic.feature_sets import feature_set_for
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.learner import ActorCritic
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
-from rl_routing.learners.common.devices import resolve_device
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.learners.common.neural_policy import Scorer
 from rl_routing.learners.ppo.batch import (
@@ -31,6 +30,7 @@ from rl_routing.policies.base import Policy
 from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.devices import resolve_device
 from rl_routing.support.sections import Count, Fraction, Positive, Section, whole
 
 MOST_EVENTS, MOST_ENTRIES = 150_000, 15_000_000  # of a sample; its entries are events × choices
