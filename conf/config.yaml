@@ -10,6 +10,7 @@ seed: 0
 label: null  # the run's name in tables and figures
 init_from: null  # a run folder whose learner this run starts from
 device: auto  # of a PyTorch learner: auto, cpu, mps, cuda, cuda:1, ...
+simulator: compiled  # or torch: a neural learner then draws its samples on its device
 threads: 1
 shield: null  # back-pressure takes over above this many jobs
 

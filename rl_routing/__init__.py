@@ -19,12 +19,15 @@ if TYPE_CHECKING:
     )
     from rl_routing.evaluation.evaluate import Evaluation
     from rl_routing.learners.base import Learner, Sampling
+    from rl_routing.learners.pathwise.loss import pathwise_loss
     from rl_routing.network.model import Network, Topology
     from rl_routing.network.model.mechanisms import Mechanism
     from rl_routing.policies.base import Policy
     from rl_routing.reporting.data.frames import load_curves, load_runs
     from rl_routing.reporting.report import plot_curves
     from rl_routing.simulation.sample import Sample
+    from rl_routing.simulation.tensor.rollout import Rollout
+    from rl_routing.simulation.tensor.simulator import TensorSimulator
     from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 
 __all__ = [
@@ -36,9 +39,11 @@ __all__ = [
     "Network",
     "NotApplicableError",
     "Policy",
+    "Rollout",
     "RunFailedError",
     "Sample",
     "Sampling",
+    "TensorSimulator",
     "Topology",
     "evaluate",
     "fixed_policy",
@@ -46,6 +51,7 @@ __all__ = [
     "load_network",
     "load_policy",
     "load_runs",
+    "pathwise_loss",
     "plot_curves",
     "report",
     "resume",
@@ -61,12 +67,15 @@ _MODULES = {
     "Network": "network.model",
     "NotApplicableError": "support.errors",
     "Policy": "policies.base",
+    "Rollout": "simulation.tensor.rollout",
     "RunFailedError": "support.errors",
     "Sample": "simulation.sample",
     "Sampling": "learners.base",
+    "TensorSimulator": "simulation.tensor.simulator",
     "Topology": "network.model",
     "load_curves": "reporting.data.frames",
     "load_runs": "reporting.data.frames",
+    "pathwise_loss": "learners.pathwise.loss",
     "plot_curves": "reporting.report",
 }
 

@@ -23,7 +23,7 @@ from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.folder import FORMAT, RunFolder, require_saved_policy
-from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, device_name, parse_settings
+from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, parse_settings
 from rl_routing.runs.summary import result_line
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.gym.environment import RoutingEnv
@@ -35,7 +35,7 @@ from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.support.devices import require_device, torch_threads
 from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
-from rl_routing.support.parsing import whole
+from rl_routing.support.parsing import device_name, whole
 from rl_routing.training import from_python
 from rl_routing.training.algorithms import build_algorithm, is_learner, locate
 from rl_routing.training.applicable import listing_alternatives

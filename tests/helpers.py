@@ -27,6 +27,7 @@ SMALL = {
     "nn_pi": {"events_per_iteration": 20_000, "fit_steps": 8},
     "td_pi": {"events_per_iteration": 60_000, "most_features": 400},
     "ppo": {"events_per_iteration": 8000, "steps": 6, "batch_size": 128, "hidden": 16},
+    "pathwise": {"events_per_iteration": 8192, "episodes": 64, "rollout_steps": 32},
     "model_based": {"events_per_iteration": 20_000},
 }
 CLASSIC = [
@@ -126,7 +127,7 @@ def random_description(seed, most_servers=6, most_steps=4, own_rates=False, load
 
 
 def random_queues(seed, time_unit=1.0, markov=False):
-    """A small network that mixes all that the wider model has."""
+    """A small network that mixes every mechanism."""
     rng = np.random.default_rng(seed)
     shapes = [{}, {"scv": 0.5}, {"distribution": "lognormal", "scv": 2}, {"samples": [1, 2.2, 7]}]
     shapes = [{}] if markov else [*shapes, {"distribution": "hyperexponential", "scv": 3}]

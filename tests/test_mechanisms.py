@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import torch
 
-from rl_routing import NotApplicableError, evaluate, fixed_policy, load_network
+from rl_routing import NotApplicableError, TensorSimulator, evaluate, fixed_policy, load_network
 from rl_routing.evaluation import evaluate as evaluation
 from rl_routing.evaluation.control_variate.fit import fit_values
 from rl_routing.evaluation.horizon import Horizon
@@ -53,6 +54,7 @@ NOT_MARKOVIAN = (Mechanism.PROFILES, Mechanism.GENERAL_SERVICE, Mechanism.GENERA
 REFUSED = {
     "gsp_pi": set(Mechanism) - {Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS},
     "model_based": {Mechanism.PROFILES},
+    "pathwise": {Mechanism.POOLS, Mechanism.SHARED_QUEUES, Mechanism.NO_PREEMPTION, *NOT_MARKOVIAN},
 }
 every_mechanism = pytest.mark.parametrize("mechanism", [None, *Mechanism], ids=str)
 
@@ -85,6 +87,24 @@ def test_the_counts_kernel(mechanism):
         return
     counted = evaluate(network, "bernoulli", JOBS, control_variate=False)
     assert_close(counted.cost, by_job_kernel(mechanism), half=counted.cost_ci95)
+
+
+@every_mechanism
+def test_the_tensor_simulator(mechanism):
+    network = network_with(mechanism)
+    if mechanism in REFUSED["pathwise"]:
+        with pytest.raises(NotApplicableError, match="tensor simulator needs"):
+            TensorSimulator(network)
+        return
+    policy = fixed_policy(network, "rules", routing="bernoulli")
+    module = torch.nn.Linear(2, network.topology.n_choices)
+    module.weight.data[:], module.bias.data[:] = 0, torch.tensor(policy([[1, 1]])[0])
+    simulator = TensorSimulator(network, 512)
+    _, rollout = simulator.run(module, 150), simulator.run(module, 300)
+    costs, times = rollout.costs.sum(1).numpy(), rollout.durations.sum(1).numpy()
+    cost = costs.sum() / times.sum()
+    half = half_width((costs - cost * times) / times.mean())
+    assert_close(cost, by_job_kernel(mechanism), half=half)
 
 
 @every_mechanism
@@ -132,9 +152,14 @@ def test_the_learners(name, mechanism):
         return
     trainer = trained(name, network, 1)
     result = evaluate(network, trainer.learner.exploring_policy(), 20_000, control_variate=False)
-    sample = trainer.sampler.draw(trainer.learner.exploring_policy().controller(), 100_000, 10**6)
-    costs = (sample.holding_costs() * sample.durations + sample.loss_costs()).sum(axis=1)
-    costs /= sample.durations.sum(axis=1)
+    if name == "pathwise":
+        sample = trainer.sampler.simulator.run(trainer.learner.model, 1000)
+        costs = (sample.costs.sum(1) / sample.durations.sum(1)).double().numpy()
+    else:
+        controller = trainer.learner.exploring_policy().controller()
+        sample = trainer.sampler.draw(controller, 100_000, 10**6)
+        costs = (sample.holding_costs() * sample.durations + sample.loss_costs()).sum(axis=1)
+        costs /= sample.durations.sum(axis=1)
     # One long episode, as GSP PI's, has about the error of the evaluation, which is as long.
     error = np.hypot(half_width(costs) or result.cost_ci95, result.cost_ci95)
     assert abs(costs.mean() - result.cost) < 2 * error
@@ -151,7 +176,7 @@ def test_a_mechanism_that_is_only_in_the_enum_is_refused_everywhere():
     assert fit_values(network, controller, Horizon(10**6, 40, 0.1), seed, 1, 1000) is None
     assert not is_exact(network)
     users = [lambda: backend_for(network)(network, 1, seed), lambda: solve(network, 1e-3, 10**6)]
-    users += [lambda: capacity.__wrapped__(network)]
+    users += [lambda: capacity.__wrapped__(network), lambda: TensorSimulator(network)]
     for name in catalogue.names("algorithm"):
         settings = parse_settings({"algorithm_name": name, "algorithm": catalogue.algorithm(name)})
         users.append(partial(build_algorithm, locate(settings, False), settings, network))

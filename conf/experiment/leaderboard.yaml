@@ -25,6 +25,6 @@ hydra:
         bridge,bridge_90,counterexample,criss_cross,grid,lu_kumar,six_class,
         abilene,call_centre,cluster,five_by_five,mesh,n_model,slow_server
       algorithm: >-
-        optimal,td_pi,ppo,model_based,nn_pi,gsp_pi,gsp,ssp,bernoulli,least_loaded,backpressure,
-        priority,least_delay,last_buffer_first,max_weight,max_pressure
+        optimal,td_pi,pathwise,ppo,model_based,nn_pi,gsp_pi,gsp,ssp,bernoulli,least_loaded,
+        backpressure,priority,least_delay,last_buffer_first,max_weight,max_pressure
       seed: 0,1,2

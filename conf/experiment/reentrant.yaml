@@ -21,4 +21,4 @@ hydra:
       network: reentrant_1,reentrant_2
       network.times: exponential,hyperexponential
       network.stations: 2,4,7,10
-      algorithm: td_pi,priority,last_buffer_first
+      algorithm: td_pi,pathwise,priority,last_buffer_first

@@ -22,9 +22,12 @@ class Sampling:
     events: int = 200_000
     episodes: int = 16
     restart_at: int = 1000  # an episode that holds this many jobs starts again, empty
+    # With this, the events come as `Rollout`s of so many steps, and `update` is called for each.
+    rollout_steps: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("events", "episodes", "restart_at"):
+        optional = () if self.rollout_steps is None else ("rollout_steps",)
+        for name in ("events", "episodes", "restart_at", *optional):
             object.__setattr__(self, name, whole(getattr(self, name), f"Sampling.{name}"))
 
 

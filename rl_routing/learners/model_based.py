@@ -112,7 +112,7 @@ class ModelBased(Learner):
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         """Estimate the rates again, and solve the estimated network with more states."""
-        self.estimates.add(sample)
+        self.estimates.add(sample.totals)
         network = self.estimates.network()
         if not capacity(network).stabilizable:
             return self.estimates.metrics()

@@ -1,5 +1,7 @@
 """Back-pressure: join the shortest queue, and serve where the most pressure is released."""
 
+from typing import Any
+
 from rl_routing.network.model import Network
 from rl_routing.policies.rules.pair import RulePair
 
@@ -22,3 +24,9 @@ class Fallback(RulePair):
     def __init__(self, network: Network) -> None:
         long = LONG_QUEUE + float(network.topology.units.sum()) + 0.5
         super().__init__(network, "backpressure", "backpressure", turn_away_above=long)
+
+    def module(self, device: str) -> Any:
+        """The same rules, for the tensor simulator."""
+        from rl_routing.policies.modules import BackPressureModule  # it imports PyTorch
+
+        return BackPressureModule(self.topology, self.rule_parameters, device)

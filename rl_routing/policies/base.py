@@ -1,7 +1,7 @@
 """The base class of all policies."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,10 @@ from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechan
 from rl_routing.network.needs import Need
 from rl_routing.simulation.controller import Controller
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.errors import InputError
+from rl_routing.support.errors import InputError, NotApplicableError
+
+if TYPE_CHECKING:
+    from torch import nn
 
 MOST_JOBS = 2**53  # beyond this a float does not hold every whole number
 
@@ -67,6 +70,13 @@ class Policy(ABC):
     def controller(self) -> Controller:
         """The rule, ready for the simulator's loop."""
         return Controller(self.topology, self.rule())
+
+    def module(self, device: str) -> "nn.Module":
+        """The same policy as a PyTorch module on a device, for the tensor simulator."""
+        raise NotApplicableError(
+            "simulator=torch needs a learner whose policy is a torch.nn.Module, and this one's is "
+            "not. Use simulator=compiled."
+        )
 
     def weights(self, states: Any) -> Reals:
         """The choices' weights in each state, [n, choices]: not negative, and 0 if illegal."""

@@ -2,8 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from types import MethodType
@@ -27,25 +26,10 @@ from rl_routing.policies.purity import Repeats
 from rl_routing.simulation.table import NO_TABLE, Table, TableRule, look_up
 from rl_routing.support.arrays import Integers, PolicyFunction, Reals
 from rl_routing.support.errors import InputError
+from rl_routing.support.modules import evaluation_mode
 
 # Two answers that differ by less, as shares of a decision's largest weight, differ by rounding.
 NOISE = 1e-3
-
-
-@contextmanager
-def _evaluation_mode(module: Any) -> Iterator[None]:
-    """Turn off a module's dropout and fix its BatchNorm. Each part then gets its own mode back."""
-    modes = {part: part.training for part in module.modules()}
-    if not any(modes.values()):
-        yield
-        return
-    module.eval()
-    try:
-        yield
-    finally:
-        module.train(modes[module])
-        for part, training in modes.items():
-            part.training = training
 
 
 def _call(function: PolicyFunction, states: Integers) -> Reals:
@@ -56,7 +40,7 @@ def _call(function: PolicyFunction, states: Integers) -> Reals:
     in_module = torch and isinstance(owner, torch.nn.Module)
     with (
         torch.no_grad() if torch else nullcontext(),
-        _evaluation_mode(owner) if in_module else nullcontext(),
+        evaluation_mode(owner) if in_module else nullcontext(),
     ):
         if torch and isinstance(function, torch.nn.Module):
             like = next(function.parameters(), torch.zeros(0))
@@ -221,6 +205,12 @@ class FunctionPolicy(Policy):
             reader = Rule(decide_by_table, TableOnly(NO_TABLE), EVERYTHING, self.may_idle)
             self._table = TableRule(reader, topology, self._checked.of_rows, topology.n_choices)
         return self._table
+
+    def module(self, device: str) -> Any:
+        """The function itself, if it is a module."""
+        torch, function = sys.modules.get("torch"), self._checked.function
+        is_module = torch and isinstance(function, torch.nn.Module)
+        return function if is_module else super().module(device)
 
     def weights(self, states: Integers) -> Reals:
         """The function's weights, as shares of each decision's largest."""

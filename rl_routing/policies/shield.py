@@ -1,5 +1,7 @@
 """The shield: any policy while the network holds few enough jobs, and back-pressure above."""
 
+from typing import Any
+
 import numpy as np
 
 from rl_routing.engine import Rule
@@ -34,6 +36,13 @@ class Shielded(Policy):
     def controller(self) -> Controller:
         """The policy's rule and back-pressure's, with the level between them."""
         return Controller(self.topology, self.rule(), self.fallback.rule(), self.level)
+
+    def module(self, device: str) -> Any:
+        """The policy's module and back-pressure's, with the level between them."""
+        from rl_routing.policies.modules import ShieldModule  # it imports PyTorch
+
+        parts = self.policy.module(device), self.fallback.module(device)
+        return ShieldModule(self.topology, *parts, self.level, device)
 
     def weights(self, states: Integers) -> Reals:
         """The policy's weights in states up to the level, and back-pressure's in the others."""

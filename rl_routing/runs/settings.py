@@ -1,10 +1,9 @@
 """What `settings.json` holds: the keys of `conf/config.yaml`, and where the run came from."""
 
 import json
-import re
 from collections.abc import Mapping
 from hashlib import sha256
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import yaml
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
@@ -28,16 +27,9 @@ MOST_SEED = 2**64 - 1
 CURVE_KEYS = ("evaluation.every", "evaluation.curve_jobs")  # only a learner's curve reads them
 
 
-def device_name(name: object) -> str:
-    """A checked value of `device`."""
-    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", name):
-        raise InputError(f"device must be auto, cpu, mps, cuda or cuda:N, but is '{name}'.")
-    return name
-
-
 Seed = Annotated[int, whole(least=0, most=MOST_SEED)]
 Threads = Annotated[int, whole(most=1024)]
-Device = Annotated[str, BeforeValidator(device_name)]
+Device = Annotated[str, BeforeValidator(parsing.device_name)]
 ShareOrJobs = Annotated[
     NonNegative, AfterValidator(lambda x: x if x < 1 else parsing.whole(x, KEY))
 ]
@@ -99,6 +91,7 @@ class Settings(Provenance):
     network_overrides: dict[str, Any] = {}  # noqa: RUF012
     seed: Seed
     device: Device
+    simulator: Literal["compiled", "torch"]
     threads: Threads
     shield: CountFromZero | None
     budget: Budget
@@ -178,5 +171,9 @@ def origin_of(values: Mapping[str, Any], network: Mapping[str, Any]) -> str:
     changes = [f"{k[8:]}={v}" for k, v in settings.items() if k.startswith("network.")]
     ignored = ("evaluation.", "network.", "device", "threads")
     trained = {k: v for k, v in settings.items() if v is not None and not k.startswith(ignored)}
+    if (
+        trained.get("simulator") == "compiled"
+    ):  # so the name is the same as in a run without the key
+        del trained["simulator"]
     text = json.dumps([as_in_format_2(trained), as_in_format_2(network)], sort_keys=True)
     return ",".join([network["name"], *changes]) + "#" + sha256(text.encode()).hexdigest()[:6]

@@ -9,6 +9,7 @@ from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.times import Distribution, Profile
 from rl_routing.simulation.sample import Sample
+from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Integers, Reals
 
 
@@ -34,14 +35,14 @@ class RateEstimates:
         self.abandoned, self.job_time = np.zeros((2, topology.n_buffers))
         self.routed = np.zeros(len(topology.option_queue))
 
-    def add(self, sample: Sample) -> None:
+    def add(self, totals: Totals) -> None:
         """Add a sample's totals."""
-        self.moves += sample.totals.moves.sum(axis=0)
-        self.busy_time += sample.totals.busy_time.sum(axis=0)
-        self.time += float(sample.totals.time.sum())
-        self.abandoned += sample.totals.abandoned.sum(axis=0)
-        self.job_time += sample.totals.job_time.sum(axis=0)
-        self.routed += sample.totals.routed.sum(axis=0)
+        self.moves += totals.moves.sum(axis=0)
+        self.busy_time += totals.busy_time.sum(axis=0)
+        self.time += float(totals.time.sum())
+        self.abandoned += totals.abandoned.sum(axis=0)
+        self.job_time += totals.job_time.sum(axis=0)
+        self.routed += totals.routed.sum(axis=0)
 
     def _arrivals(self) -> Reals:
         topology = self.topology

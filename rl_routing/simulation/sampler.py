@@ -6,10 +6,10 @@ import numpy as np
 
 from rl_routing.network.model import Network
 from rl_routing.simulation.backends import backend_for
-from rl_routing.simulation.backends.compiled import State
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.recorder import event_bytes
 from rl_routing.simulation.sample import Sample
+from rl_routing.simulation.simulator import State
 from rl_routing.support.errors import InputError
 
 SAMPLE_BYTES = 300 * 2**20

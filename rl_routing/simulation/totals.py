@@ -11,6 +11,9 @@ from rl_routing.support.arrays import Integers, Reals
 
 @dataclass(frozen=True)
 class _Sums:
+    def __add__(self, later: Self) -> Self:
+        return type(self)(*(getattr(self, f.name) + getattr(later, f.name) for f in fields(self)))
+
     def __sub__(self, earlier: Self) -> Self:
         return type(self)(*(getattr(self, f.name) - getattr(earlier, f.name) for f in fields(self)))
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 
 from rl_routing.support.cautions import warn
 from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import device_name
 
 CUDA_HELP = "See 'On a GPU' in docs/multiruns.md."
 OLDER_BUILD = (
@@ -82,6 +83,12 @@ def resolve_device(name: str) -> str:
     if has_nvidia_gpu() or torch.cuda.is_available():
         warn(f"There is a GPU, but the run uses the CPU: {problem}")
     return "cpu"
+
+
+def usable_device(name: str) -> str:
+    """The device that a name stands for. One that this machine cannot use is refused."""
+    require_device(device_name(name))
+    return resolve_device(name)
 
 
 def share_of_gpus(name: str, turn: int) -> str:

@@ -75,3 +75,10 @@ def whole(value: object, key: str, least: int = 1, most: int = 2**62) -> int:
         raise InputError(f"{key} must be at most {most:,}, but is {_shown(value)}.")
     # A float would round a seed above 2^53.
     return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def device_name(name: object) -> str:
+    """A checked value of `device`."""
+    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", name):
+        raise InputError(f"device must be auto, cpu, mps, cuda or cuda:N, but is '{name}'.")
+    return name

@@ -14,6 +14,7 @@ import yaml
 from rl_routing.learners.base import Learner
 from rl_routing.network import needs
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import IN_TENSORS
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.runs.settings import Settings
@@ -35,6 +36,7 @@ BUILT_IN = {
     "model_based": "rl_routing.learners.model_based.ModelBased",
     "nn_pi": "rl_routing.learners.nn_pi.learner.NeuralPolicyIteration",
     "optimal": "rl_routing.solver.policy.Optimal",
+    "pathwise": "rl_routing.learners.pathwise.learner.PathwiseGradient",
     "ppo": "rl_routing.learners.ppo.learner.ProximalPolicyOptimisation",
     "priority": "rl_routing.policies.priority.Priority",
     "rules": "rl_routing.policies.pairs.chosen_pair",
@@ -132,6 +134,19 @@ def _require_applicable(algorithm: object, settings: Settings, network: Network)
         needs.require(name, network, needs.priced_losses)
 
 
+def _require_simulator(factory: Factory, settings: Settings, network: Network) -> None:
+    """Refuse `simulator=torch` where a learner cannot use it. Nothing else reads that key."""
+    if settings.simulator != "torch" or not is_learner(factory) or settings.evaluated_run:
+        return
+    if settings.target in BUILT_IN and not takes_a_device(factory):
+        raise InputError(
+            f"simulator=torch needs a learner whose policy is a PyTorch module, and that of "
+            f"{settings.algorithm_name} is not. Use simulator=compiled."
+        )
+    if lack := network.lack(IN_TENSORS):
+        raise InputError(f"simulator=torch needs {lack}. Use simulator=compiled.")
+
+
 def takes_a_device(factory: Factory) -> bool:
     """Whether the factory has a `device` parameter."""
     return "device" in inspect.signature(factory).parameters
@@ -167,6 +182,7 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
     if not is_learner(factory):
         offered |= {"network": network, "budget_seconds": settings.budget.seconds}
     _require_applicable(factory, settings, network)
+    _require_simulator(factory, settings, network)
     signature = inspect.signature(factory)
     arguments = _own_arguments(signature, settings.options, list(offered))
     arguments |= {key: value for key, value in offered.items() if key in signature.parameters}

@@ -7,7 +7,7 @@ from functools import lru_cache
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.network import needs
 from rl_routing.network.model import Network
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, IN_TENSORS, MARKOVIAN, Mechanism
 from rl_routing.runs.settings import parse_settings
 from rl_routing.support import catalogue
 from rl_routing.support.cautions import collected_warnings
@@ -16,6 +16,7 @@ from rl_routing.training.algorithms import arguments_for, build_algorithm, locat
 
 # The `supports` of the learners whose classes would import PyTorch. A test holds the two equal.
 NEURAL = dict.fromkeys(("nn_pi", "ppo"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES})
+NEURAL["pathwise"] = IN_TENSORS
 SLOW_TO_BUILD = ("bernoulli",)  # it searches for the best split, and refuses nothing on the way
 
 
@@ -23,7 +24,8 @@ def _check(name: str, network: Network) -> None:
     """Raise what the start of a run with default settings would raise."""
     if name in NEURAL:
         network.require(name, NEURAL[name])
-        return needs.require(name, network, needs.priced_losses, few_choices)
+        limits = () if name == "pathwise" else (few_choices,)
+        return needs.require(name, network, needs.priced_losses, *limits)
     settings = parse_settings({"algorithm_name": name, "algorithm": catalogue.algorithm(name)})
     factory = locate(settings, trust=False)
     (arguments_for if name in SLOW_TO_BUILD else build_algorithm)(factory, settings, network)

@@ -1,6 +1,8 @@
 """The one loop that every learner runs in: sample, update, and read the clock."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,7 +13,7 @@ from rl_routing.learners.base import Learner
 from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
-from rl_routing.policies.shield import shielded
+from rl_routing.policies.shield import Shielded
 from rl_routing.runs.settings import Settings
 from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
@@ -35,6 +37,25 @@ class Iteration:
     score: dict[str, Any] | None = None  # its point of the curve
 
 
+class _Tally:
+    """What the samples of one iteration add up to, and the learner's metrics after each."""
+
+    def __init__(self) -> None:
+        self.events = self.restarts = 0
+        self.time = self.shield_time = self.holding_cost = 0.0
+        self.metrics: dict[str, list[float]] = defaultdict(list)
+
+    def add(self, sample: Sample, metrics: dict[str, float]) -> None:
+        totals = sample.totals
+        self.events += sample.events
+        self.restarts += int(sample.restarts.sum())
+        self.time += float(totals.time.sum())
+        self.shield_time += float(totals.shield_time.sum())
+        self.holding_cost += float((totals.job_time * sample.topology.buffer_cost).sum())
+        for name, value in metrics.items():
+            self.metrics[name].append(float(value))
+
+
 class Trainer:
     """A learner with its training episodes, its clock, its budget and its history."""
 
@@ -42,19 +63,25 @@ class Trainer:
         self.learner, self.network, self.settings = learner, network, settings
         self.topology = network.topology
         self.budget = settings.limits
-        self.episodes = learner.sampling().episodes
+        self.device, wanted = str(learner.device), learner.sampling()
+        self.episodes = wanted.episodes
+        self.on_tensors = settings.simulator == "torch" or bool(wanted.rollout_steps)
         self._restored: dict[str, Any] | None = None  # a state whose episodes are not loaded yet
         self._is_warm = False
         self.shield_rates = RateEstimates(network.topology)
-        self.clock = LearningClock(str(learner.device))
+        self.clock = LearningClock(self.device)
         self.history = [Iteration(0, 0.0, 0)]
 
     @cached_property
-    def sampler(self) -> Sampler:
+    def sampler(self) -> Any:
         """The training episodes, which go on from one iteration to the next."""
         seed = seed_for(Purpose.SAMPLING, self.settings.seed)
         network = final_horizon(self.settings.evaluation, self.network).scored_network(self.network)
-        return Sampler(network, self.episodes, seed, self.settings.threads)
+        if not self.on_tensors:
+            return Sampler(network, self.episodes, seed, self.settings.threads)
+        from rl_routing.simulation.tensor.sampler import TensorSampler  # it imports PyTorch
+
+        return TensorSampler(network, self.episodes, seed, self.device)
 
     @property
     def latest(self) -> Iteration:
@@ -63,7 +90,8 @@ class Trainer:
 
     def _with_shield(self, policy: Policy | PolicyFunction) -> Policy:
         policy = as_policy(self.topology, policy)
-        return shielded(policy, self.shield_rates.network(), self.settings.shield)
+        level = self.settings.shield
+        return policy if level is None else Shielded(policy, self.shield_rates.network(), level)
 
     def policy(self) -> Policy:
         """The learner's policy, inside a shield that knows only the estimated rates."""
@@ -108,51 +136,67 @@ class Trainer:
         limits = (budget.iterations, budget.events, budget.seconds)
         return max((used / limit for used, limit in zip(spent, limits) if limit), default=1.0)
 
-    def _sample(self) -> Sample:
-        wanted = self.learner.sampling()
+    @contextmanager
+    def _simulating(self) -> Iterator[Any]:
+        """Time a simulation, and give it the exploring policy in the form that it runs."""
+        with self.clock.timing("simulation"):
+            policy = as_policy(self.topology, self.learner.exploring_policy())
+            inference_before, shielded = policy.seconds_in_function, self._with_shield(policy)
+            yield shielded.module(self.device) if self.on_tensors else shielded.controller()
+        inference = policy.seconds_in_function - inference_before
+        self.clock.reassign(inference, "simulation", "inference")
+
+    def _samples(self) -> Iterator[Any]:
+        """The iteration's one sample, or its rollouts. Each is drawn when it is asked for."""
+        wanted, out_of_time = self.learner.sampling(), self._out_of_time()
         events = wanted.events
         if self.budget.events:
             events = min(events, self.budget.events - self.latest.events)
-        with self.clock.timing("simulation"):
-            policy = as_policy(self.topology, self.learner.exploring_policy())
-            inference_before = policy.seconds_in_function
-            controller = self._with_shield(policy).controller()
-            sample = self.sampler.draw(controller, events, wanted.restart_at, self._out_of_time())
-        inference = policy.seconds_in_function - inference_before
-        self.clock.reassign(inference, "simulation", "inference")
-        return sample
+        if not wanted.rollout_steps:
+            with self._simulating() as policy:
+                sample = self.sampler.draw(policy, events, wanted.restart_at, out_of_time)
+            yield sample
+            return
+        steps = min(wanted.rollout_steps, max(events // self.episodes, 1))
+        for _ in range(max(events // (steps * self.episodes), 1)):
+            with self._simulating() as module:
+                rollout = self.sampler.simulator.run(module, steps, True, wanted.restart_at)
+            yield rollout
+            if out_of_time and out_of_time():
+                return
 
     def iterate(self) -> None:
-        """Draw a sample, update the learner, and add the iteration to the history."""
+        """Draw samples, update the learner with each, and add the iteration to the history."""
         self.load_episodes()
         if not self._is_warm:
-            warm_up(str(self.learner.device))
+            warm_up(self.device)
             self._is_warm = True
-        sample = self._sample()
-        number = self.latest.iteration + 1
+        number, tally = self.latest.iteration + 1, _Tally()
         rng = np.random.default_rng(seed_for(Purpose.UPDATE, self.settings.seed, number))
-        if self.budget.seconds:
-            self.learner.seconds_left = max(self.budget.seconds - self.clock.seconds, 1e-3)
-        with self.clock.timing("update"):
-            self.shield_rates.add(sample)
-            own_metrics = self.learner.update(sample, rng) or {}
+        for sample in self._samples():
+            if self.budget.seconds:
+                self.learner.seconds_left = max(self.budget.seconds - self.clock.seconds, 1e-3)
+            with self.clock.timing("update"):
+                self.shield_rates.add(sample.totals)
+                own_metrics = self.learner.update(sample, rng) or {}
+            tally.add(sample, own_metrics)
         metrics = {
-            **{f"learner/{name}": float(value) for name, value in own_metrics.items()},
+            **{f"learner/{name}": float(np.mean(seen)) for name, seen in tally.metrics.items()},
             **{f"time/{part}": seconds for part, seconds in self.clock.parts.items()},
-            "sample/holding_cost": sample.mean_holding_cost,
-            "sample/restarts": float(np.count_nonzero(sample.restarts)),
+            "sample/holding_cost": tally.holding_cost / tally.time,
+            "sample/restarts": float(tally.restarts),
         }
         if self.settings.shield is not None:
-            share = sample.totals.shield_time.sum() / sample.totals.time.sum()
-            metrics["sample/shield_share"] = float(share)
-        events = self.latest.events + sample.events
+            metrics["sample/shield_share"] = tally.shield_time / tally.time
+        events = self.latest.events + tally.events
         self.history.append(Iteration(number, self.clock.seconds, events, metrics))
 
     def load_episodes(self) -> None:
         """Build the sampler, and give it the episodes that `load_state` has set aside."""
         if self._restored:
             saved = self._restored["sampler"]
-            self.episodes = len(saved["now"])  # it may depend on the device and on the version
+            # Their number may depend on the device and on the version.
+            self.episodes = len(saved["jobs" if self.on_tensors else "now"])
             vars(self).pop("sampler", None)
             self.sampler.load_state(saved)
             self._restored = None

@@ -8,6 +8,7 @@ from rl_routing import evaluate, fixed_policy, load_network, simulate
 from rl_routing.evaluation.control_variate.basis import Basis
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.learners.handover import Handover
+from rl_routing.learners.pathwise.policy import PerceptronPolicy
 from rl_routing.markov.rates import Chain
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.simulation.backends import backend_for
@@ -17,7 +18,8 @@ from rl_routing.solver.general.problem import GeneralProblem
 from rl_routing.solver.merged.value_iteration import MergedProblem
 from rl_routing.solver.policy import greedy_policy
 from tests.helpers import SMALL, random_queues, trained
-from tests.solver.small_networks import random_network
+from tests.learners.test_pathwise import random_perceptron
+from tests.solver.small_networks import random_network, random_single_servers
 
 FIXED = ["backpressure", "bernoulli", "gsp", "least_loaded", "priority", "rules", "ssp"]
 
@@ -146,6 +148,15 @@ def learners():
     yield "nn_pi with pools", np.append(table.states[: len(table)], table.theta[: len(table)])
 
 
+def pathwise():
+    for name, source in {"classic": "bridge", "idling": random_single_servers(1)}.items():
+        network = load_network(source)
+        module = random_perceptron(network.topology)
+        for greedy in (True, False):
+            policy = PerceptronPolicy(network.topology, module, greedy, idles_up_to=3)
+            yield f"pathwise, {name}, {greedy}", simulate(network, policy, 60).states()
+
+
 def td_pi():
     """With non-preemptive and preemptive choices, rooms, patience and a profile."""
     settings = {"events_per_iteration": 600, "most_features": 40}
@@ -155,5 +166,14 @@ def td_pi():
 
 
 def numbers():
-    groups = policies, followed_jobs, control_variate, solver, environment, learners, td_pi
+    groups = (
+        policies,
+        followed_jobs,
+        control_variate,
+        solver,
+        environment,
+        learners,
+        pathwise,
+        td_pi,
+    )
     return {name: np.asarray(values) for group in groups for name, values in group()}

@@ -12,7 +12,9 @@ from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_a
 from torch.utils._pytree import tree_leaves, tree_map
 
 from rl_routing.learners.nn_pi import learner as nn_pi
+from rl_routing.learners.pathwise import learner as pathwise
 from rl_routing.learners.ppo import learner as ppo
+from rl_routing.simulation.tensor import simulator
 
 NAME = "lazy"  # a device type that PyTorch knows, and of which a CPU build expects little
 aten = torch.ops.aten
@@ -39,7 +41,7 @@ class Remote(torch.Tensor):
 
 
 class StandInDevice(TorchDispatchMode):
-    transfers = round_trips = 0
+    transfers = round_trips = operations = 0  # a view counts as an operation too
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         kwargs = dict(kwargs or {})
@@ -53,6 +55,7 @@ class StandInDevice(TorchDispatchMode):
             return function(*args, **kwargs)
         if from_device and from_host and function is not aten.copy_.default:
             raise RuntimeError(f"{function} mixes tensors of two devices")
+        self.operations += 1
         reads_back = not to_device or function is aten._local_scalar_dense.default
         self.transfers += from_host or reads_back
         self.round_trips += reads_back
@@ -71,6 +74,8 @@ def learners_on(device):
     with (
         patch.object(nn_pi, "resolve_device", lambda name: device),
         patch.object(ppo, "resolve_device", lambda name: device),
+        patch.object(pathwise, "resolve_device", lambda name: device),
+        patch.object(simulator, "usable_device", lambda name: device),
         StandInDevice() if device == NAME else contextlib.nullcontext() as mode,
     ):
         yield mode

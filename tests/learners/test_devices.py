@@ -1,5 +1,6 @@
 """These run on a stand-in device, and under `make test-gpu` on a real one."""
 
+import copy
 import os
 import re
 from pathlib import Path
@@ -9,14 +10,16 @@ import numpy as np
 import pytest
 import torch
 
-from rl_routing import InputError, evaluate, load_network
+from rl_routing import InputError, TensorSimulator, evaluate, load_network, pathwise_loss
 from rl_routing.learners.common import neural
 from rl_routing.learners.nn_pi.cnn import QueueCnn
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import devices
 from rl_routing.training import clock, trainer
-from tests.helpers import SMALL, new_run
+from tests.helpers import SMALL, new_run, trained
 from tests.learners.stand_in_device import NAME, StandInDevice, learners_on
+from tests.simulation.test_tensor_simulator import assert_same_rates, mlp
+from tests.solver.small_networks import random_single_servers
 
 DEVICES = [
     NAME,
@@ -54,7 +57,7 @@ def test_the_stand_in_catches_what_cuda_would():
 
 
 @pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize("learner", ["nn_pi", "ppo"])
+@pytest.mark.parametrize("learner", ["nn_pi", "ppo", "pathwise"])
 def test_training_stays_on_the_device_and_its_checkpoint_opens_on_the_cpu(
     learner, device, tmp_path
 ):
@@ -74,6 +77,43 @@ def test_training_stays_on_the_device_and_its_checkpoint_opens_on_the_cpu(
             expected, abs=1e-3
         )
         opened.trainer.iterate()
+
+
+@pytest.mark.parametrize("device", DEVICES[1:])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_tensor_simulator_and_its_gradient_agree_with_the_cpu(seed, device):
+    network = load_network(random_single_servers(seed))
+    module, gradients, samples = mlp(network.topology), [], []
+    for name in ("cpu", device):
+        simulator, own = TensorSimulator(network, 1024, name), copy.deepcopy(module).to(name)
+        samples.append(simulator.record(own, 200, 25))
+        for _ in range(3):
+            pathwise_loss(own, simulator.run(own, 64, share=True, restart_at=25)).backward()
+        gradients.append(own[2].bias.grad.cpu())
+    assert_same_rates(*samples)
+    assert torch.cosine_similarity(*gradients, dim=0) > 0.9
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs cuda")
+def test_a_rollout_never_waits_for_cuda():
+    network = load_network(random_single_servers(1))
+    module, simulator = mlp(network.topology).cuda(), TensorSimulator(network, device="cuda")
+    torch.cuda.set_sync_debug_mode("error")
+    try:
+        costs = simulator.run(module, 16).costs
+    finally:
+        torch.cuda.set_sync_debug_mode("default")
+    assert costs.isfinite().all()
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("learner", ["nn_pi", "ppo", "pathwise"])
+def test_a_learner_samples_on_the_device_inside_a_shield(learner, device):
+    network = load_network(random_single_servers(1))
+    settings = SMALL[learner] | {"events_per_iteration": 128}
+    with learners_on(device):
+        trainer = trained(learner, network, 2, settings=settings, simulator="torch", shield=4)
+        assert trainer.sampler.simulator.states.device.type == device
 
 
 @pytest.mark.parametrize(("learner", "key"), [("nn_pi", "fit_steps"), ("ppo", "steps")])

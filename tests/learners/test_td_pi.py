@@ -95,7 +95,7 @@ def test_the_probes_see_the_true_drift(network):
     features, sampler = learner.features, Sampler(network, 16, np.random.SeedSequence(0))
     controller, estimates = learner.exploring_policy().controller(), RateEstimates(network.topology)
     sampler.draw(controller, 50_000, 1000)
-    estimates.add(sample := sampler.draw(controller, 200_000, 1000))
+    estimates.add((sample := sampler.draw(controller, 200_000, 1000)).totals)
     rng, size = np.random.default_rng(0), 20_000
     theta = learner.actor.theta
     batch = learner.replay.probe(

@@ -65,6 +65,40 @@ def random_network(seed, bounded=False, most_queues=3):
     return {"servers": servers, "queues": queues, "streams": streams}
 
 
+def random_single_servers(seed):
+    """What the tensor simulator supports, at a load that makes the decisions matter."""
+    rng = np.random.default_rng([26, seed])
+    names = [f"q{n}" for n in range(rng.integers(2, 5))]
+    servers = [f"s{n}" for n in range(rng.integers(1, 4))]
+
+    def some(options, size):
+        return [str(option) for option in rng.choice(options, min(size, len(options)), False)]
+
+    queues = {}
+    for number, name in enumerate(names):
+        queue = queues[name] = {
+            "served_by": {some(servers, 1)[0]: rng.uniform(0.5, 2)},
+            "holding_cost": rng.uniform(0.5, 3),
+            "loss_cost": rng.uniform(2, 20),
+        }
+        queue |= {"room": int(rng.integers(1, 7))} if rng.random() < 0.4 else {}
+        queue |= {"patience": rng.uniform(1, 8)} if rng.random() < 0.3 else {}
+        if (kind := rng.random()) < 0.3:
+            queue["next"] = {target: rng.uniform(0.1, 0.35) for target in some(names, 2)}
+        elif kind < 0.7 and names[number + 1 :]:
+            queue["next"] = some(names[number + 1 :], 2)
+    used = sorted({server for queue in queues.values() for server in queue["served_by"]})
+    rooms = {
+        name: {"room": int(rng.integers(3, 8))} if rng.random() < 0.25 else {} for name in used
+    }
+    away = ["exit"] if rng.random() < 0.4 else []
+    streams = {
+        "chosen": {"enters": some(names, 2) + away, "arrival_rate": rng.uniform(0.5, 1.5)},
+        "drawn": {"enters": dict.fromkeys(names, 1 / len(names)), "arrival_rate": 1},
+    }
+    return {"servers": rooms, "queues": queues, "streams": streams, "load": rng.uniform(0.6, 0.85)}
+
+
 def optimum_by_linear_program(network):
     """The largest g with g ≤ cost + Σ rate · Δh for all units and ways. Every queue has room."""
     topology = network.topology

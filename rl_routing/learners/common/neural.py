@@ -24,9 +24,10 @@ def seeded(build: Callable[[], Module], seed: int, device: str) -> Module:
     return module.to(device, memory_format=layout)  # type: ignore[call-overload]
 
 
-def adam(module: nn.Module, device: str) -> torch.optim.Adam:
+def adam(module: nn.Module, device: str, **options: Any) -> torch.optim.Adam:
     """An Adam optimiser for the module, fused where the device allows."""
-    return torch.optim.Adam(module.parameters(), fused=device.startswith(("cpu", "cuda")))
+    fused = device.startswith(("cpu", "cuda"))
+    return torch.optim.Adam(module.parameters(), fused=fused, **options)
 
 
 def minibatches(
@@ -48,6 +49,13 @@ def descend(optimiser: torch.optim.Optimizer, loss: Tensor, learning_rate: float
     optimiser.zero_grad()
     loss.backward()
     optimiser.step()
+
+
+@torch.no_grad()
+def move_towards(average: nn.Module, newest: nn.Module, share: float) -> None:
+    """Move one module's weights by this share of the way to another's."""
+    for mean, weights in zip(average.parameters(), newest.parameters()):
+        mean.lerp_(weights, share)
 
 
 def _arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:

@@ -17,9 +17,11 @@ from rl_routing.engine import (
     is_legal,
     row_layout_of,
 )
+from rl_routing.learners.common.tensor_decisions import TensorDecisions
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.table import NO_TABLE, TABLE_BYTES, Table, TableRule, look_up
+from rl_routing.simulation.tensor.modules import PolicyModule
 from rl_routing.support.arrays import Integers, Reals
 from rl_routing.support.errors import InputError
 
@@ -139,6 +141,21 @@ def _decide(
     return draw_by_weight(net, decision, weights, draw)
 
 
+class _CheapestModule(PolicyModule):
+    """`CheapestChoice`, for the tensor simulator."""
+
+    def __init__(self, scorer: Scorer, epsilon: float) -> None:
+        super().__init__()
+        self.network, self.epsilon = scorer.module, epsilon
+        self._decisions = TensorDecisions(scorer.topology, scorer.device)
+
+    def forward(self, states: torch.Tensor) -> torch.Tensor:
+        decisions, legal = self._decisions, self._decisions.legal(states.T)
+        scores = decisions.only_legal(self.network(states.contiguous()).T.contiguous(), legal)
+        cheapest = scores.eq_(decisions.by_choice(decisions.least(scores)))
+        return decisions.normalised(cheapest).lerp_(decisions.normalised(legal), self.epsilon).T
+
+
 class CheapestChoice(NeuralPolicy):
     """The legal choice with the least output, or with the chance ε any legal one."""
 
@@ -151,6 +168,10 @@ class CheapestChoice(NeuralPolicy):
     ) -> None:
         super().__init__(scorer, width, likely)
         self.epsilon = epsilon
+
+    def module(self, device: str) -> nn.Module:
+        """The same policy, for the tensor simulator."""
+        return _CheapestModule(self.scorer, self.epsilon)
 
     def _reader(self) -> Rule:
         own = _Cheapest(NO_TABLE, self.epsilon)

@@ -60,7 +60,7 @@ class GspPolicyIteration(Learner):
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         """Estimate the rates, move β and γ into Theorem 1's range, and fit them in turn."""
-        self.rates.add(sample)
+        self.rates.add(sample.totals)
         self.range = theorem_range(self.rates.network())
         rows, metrics = job_rows(sample), {}
         if self.range.m > 1:

@@ -15,6 +15,7 @@ from rl_routing.learners.common.actor_critic.aggregates import distinct_queues
 from rl_routing.learners.common.actor_critic.choice_scores import ActorArrays
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy, choose
 from rl_routing.learners.common.neural_policy import NeuralPolicy, Scorer
+from rl_routing.learners.ppo.module import ShiftedModule
 from rl_routing.network.model import Topology
 from rl_routing.simulation.table import NO_TABLE, Table, look_up
 from rl_routing.support.arrays import Integers, Reals
@@ -100,6 +101,12 @@ class ShiftedPolicy(NeuralPolicy):
     def __init__(self, potential: QuadraticPolicy, scorer: Scorer, likely: Integers | None) -> None:
         super().__init__(scorer, potential.topology.n_choices + 1, likely)
         self.potential = potential
+
+    def module(self, device: str) -> nn.Module:
+        """The softmax policy, for the tensor simulator."""
+        if (actor := self.potential.actor).greedy:
+            return super().module(device)
+        return ShiftedModule(self.topology, actor, self.scorer.module, device)
 
     def _reader(self) -> Rule:
         own = _Parameters(self.potential.actor, NO_TABLE)

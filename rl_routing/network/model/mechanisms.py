@@ -38,3 +38,7 @@ MARKOVIAN: Mechanisms = frozenset(
     }
 )
 GENERAL_TIMES: Mechanisms = frozenset({Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS})
+# With no others, the jobs in each queue are the whole state, as the tensor simulator needs.
+IN_TENSORS: Mechanisms = frozenset(
+    {Mechanism.JUNCTIONS, Mechanism.ROOMS, Mechanism.PATIENCE, Mechanism.TURNING_AWAY}
+)

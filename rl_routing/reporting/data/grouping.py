@@ -20,7 +20,7 @@ from rl_routing.runs.settings import CURVE_KEYS
 from rl_routing.runs.sizes import sized_settings
 from rl_routing.support import catalogue
 
-ONLY_FOR_LEARNING = ("budget.", "threads", *CURVE_KEYS)
+ONLY_FOR_LEARNING = ("budget.", "simulator", "threads", *CURVE_KEYS)
 MAKE_THE_POLICY = ("algorithm.", "method", "shield", "started_from")
 
 

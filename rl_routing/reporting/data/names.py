@@ -9,6 +9,7 @@ PAPER_NAMES = {
     "nn_pi": "NN PI",
     "td_pi": "TD PI",
     "ppo": "PPO",
+    "pathwise": "Pathwise",
     "model_based": "Model-based",
     "optimal": "Optimal",
     "gsp": "GSP",

@@ -18,7 +18,7 @@ DASHES = ((4, 2), (1, 1.5), (6, 1.5, 1, 1.5), (8, 3), (3, 1.2, 1, 1.2, 1, 1.2))
 # These have the same look in every report in which they are one series.
 USUAL = (
     *("gsp_pi", "nn_pi", "td_pi", "ppo", "ssp", "model_based"),
-    *("least_loaded", "gsp", "bernoulli", "backpressure", "priority"),
+    *("least_loaded", "gsp", "bernoulli", "backpressure", "priority", "pathwise"),
 )
 
 

@@ -1,8 +1,8 @@
-"""The simulator: independent episodes of one network, run side by side."""
+"""What the two compiled back ends share: the episodes' memory, and the calls of a kernel."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
 from typing import Any, ClassVar
@@ -16,10 +16,10 @@ from rl_routing.engine.episode_state import Episode, Probes, Task
 from rl_routing.engine.job_log import N_BINS, new_job_logs
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.model import Network
-from rl_routing.network.model.mechanisms import Mechanisms
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.recorder import Recorder
 from rl_routing.simulation.sample import Sample
+from rl_routing.simulation.simulator import Simulator
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.support.arrays import Flags, Integers, Reals
 
@@ -31,8 +31,6 @@ FIRST_PART, GROWTH = 256, 1.25  # see `_marks`
 PROBE_ENTRIES = 2**20  # of all the probes that are held at one time
 LEAST_PROBES = 4  # that one episode can hold
 
-State = Mapping[str, np.ndarray]
-
 # The fields of an `Episode` that every back end saves. The names and the shapes of all saved
 # arrays are part of the run format. Any other field is private, and loading derives it.
 SAVED_FIELDS = (
@@ -40,13 +38,6 @@ SAVED_FIELDS = (
     *("arrival_generator", "service_generator", "decision_generator"),
     *("arrivals", "events", "move_count", "job_time", "shield_time"),
 )
-
-
-def require_shapes(saved: State, shapes: Mapping[str, tuple[int, ...]]) -> None:
-    """Raise a ValueError unless the saved arrays have these shapes."""
-    for name, shape in shapes.items():
-        if (found := np.shape(saved[name])) != shape:
-            raise ValueError(f"the episodes' '{name}' has the shape {found}, not {shape}")
 
 
 def _marks(steps: int) -> Iterator[int]:
@@ -67,14 +58,13 @@ def _times_and_costs(addresses: Integers, holding_cost: Reals, unit: float, out:
         out[0, row], out[1, row] = unit * (ep.epoch[0] + ep.now[0]), unit * cost
 
 
-class CompiledSimulator(ABC):
-    """`count` episodes of a network. A subclass is a back end, and `backend_for` chooses one.
+class CompiledSimulator(Simulator[Controller]):
+    """A back end in compiled code, on the CPU. `backend_for` chooses one.
 
     Each episode has its own generators, so no result depends on threads or on the other episodes.
     Without `has_rule_cache` an episode is far smaller, but cannot run a rule that keeps a cache.
     """
 
-    supports: ClassVar[Mechanisms]
     follows_jobs: ClassVar[bool]
     _kernel: Callable[..., None]
     _jobs_parameters = 0  # their address
@@ -87,10 +77,8 @@ class CompiledSimulator(ABC):
         threads: int = 1,
         has_rule_cache: bool = True,
     ) -> None:
-        network.require("The simulator", self.supports)
-        self.network, self.topology, self.count = network, network.topology, count
+        super().__init__(network, count)
         self.threads, self.has_rule_cache = threads, has_rule_cache
-        self.time_unit = 1 / network.arrival_rate
         self._net, self._columns = arrays_of(self.topology), row_layout_of(self.topology)
         self._dynamics = dynamics_of(network, self.follows_jobs)
         self._packed = PackedRows(Episode, count, self._sizes())
@@ -323,10 +311,7 @@ class CompiledSimulator(ABC):
         restart_at: int,
         out_of_time: Callable[[], bool] | None = None,
     ) -> Sample:
-        """The path of each episode's next `steps` events, or of fewer once `out_of_time`.
-
-        An episode restarts empty when it holds `restart_at` jobs.
-        """
+        """The path of each episode's next `steps` events."""
         self.start(which=np.flatnonzero(self.backlogs >= restart_at))
         # The policy may be new, so every server decides again.
         self._episodes.last_move[:] = self.topology.n_choices
@@ -396,13 +381,3 @@ class CompiledSimulator(ABC):
         episodes = np.arange(self.count).repeat(probes.taken[:, 0])
         probes.taken[:] = 0
         return np.concatenate(rows).reshape(-1, width), episodes
-
-    # Saving.
-
-    @abstractmethod
-    def state(self) -> dict[str, np.ndarray]:
-        """All that episodes need to go on, just after an event, however the loop keeps it."""
-
-    @abstractmethod
-    def load_state(self, saved: State) -> None:
-        """Go on from a saved state. One that does not fit raises a ValueError."""

@@ -6,12 +6,8 @@ import numpy as np
 
 from rl_routing.engine import counts, loop
 from rl_routing.network.model.mechanisms import Mechanism
-from rl_routing.simulation.backends.compiled import (
-    SAVED_FIELDS,
-    CompiledSimulator,
-    State,
-    require_shapes,
-)
+from rl_routing.simulation.backends.compiled import SAVED_FIELDS, CompiledSimulator
+from rl_routing.simulation.simulator import State, require_shapes
 from rl_routing.simulation.totals import StreamTotals
 from rl_routing.support.arrays import Integers
 

@@ -12,13 +12,9 @@ from rl_routing.engine.jobs.state import NONE, NOT_DRAWN, JobsState, Slots
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
-from rl_routing.simulation.backends.compiled import (
-    SAVED_FIELDS,
-    CompiledSimulator,
-    State,
-    require_shapes,
-)
+from rl_routing.simulation.backends.compiled import SAVED_FIELDS, CompiledSimulator
 from rl_routing.simulation.sample import Sample
+from rl_routing.simulation.simulator import State, require_shapes
 from rl_routing.simulation.totals import StreamTotals
 from rl_routing.support.arrays import Integers, Reals
 

@@ -78,7 +78,7 @@ class ActorCritic(Learner):
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         """Add the sample to the rate estimates, and then begin, improve or retreat."""
-        self.estimates.add(sample)
+        self.estimates.add(sample.totals)
         metrics: dict[str, float] = {}
         cost = float(sample.totals.cost(self.topology).sum() / sample.totals.time.sum())
         has_run_away = sample.restarts.any() or cost > RETREAT_AT_COST * self.highest_cost > 0

@@ -3,7 +3,6 @@
 Its rule keeps z and the potential's gradient between calls, and updates them for what has changed.
 """
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +10,11 @@ import numpy as np
 from rl_routing import engine
 from rl_routing.engine import Rule, TopologyArrays, called, inlined, row_layout_of, rule_cache
 from rl_routing.learners.common.actor_critic import choice_scores, potential
-from rl_routing.learners.common.actor_critic.aggregates import summing
 from rl_routing.learners.common.actor_critic.choice_scores import ActorArrays
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.potential import Stack
-from rl_routing.learners.common.actor_critic.visits import routing_matrix
+from rl_routing.learners.common.neighbours import nearby_queues
 from rl_routing.markov.jumps import jumps_of
-from rl_routing.markov.servers import connected_groups
-from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.rate_estimates import RateEstimates
@@ -91,15 +87,6 @@ def _decide(
     return choose(own.actor, decision, x, scores, draw, own.shifts)
 
 
-@lru_cache(maxsize=16)
-def _nearby_queues(topology: Topology) -> tuple[Integers, Integers]:
-    """Pairs of a server and a queue: its connected servers' queues, and the next servers'."""
-    serves, group = row_layout_of(topology).serves, connected_groups(topology)
-    own = summing(group, group.max() + 1) @ serves
-    ahead = own @ routing_matrix(topology, np.ones(len(topology.option_queue))) @ serves.T @ serves
-    return (own + ahead)[group].nonzero()
-
-
 class QuadraticPolicy(Policy):
     """The policy of the weights θ: the softmax, or if it is `greedy` the likeliest choice."""
 
@@ -139,7 +126,7 @@ class QuadraticPolicy(Policy):
 
     def rule(self) -> Rule:
         """The compiled rule. On a large network a server reacts only to events nearby."""
-        reads: Any = engine.EVERYTHING if self.by_queue else _nearby_queues(self.topology)
+        reads: Any = engine.EVERYTHING if self.by_queue else nearby_queues(self.topology)
         idles, greedy = bool(self.actor.may_idle.any()), bool(self.actor.greedy)
         own = _Parameters(self.actor, choice_scores.no_shifts(self.topology.n_choices))
         return Rule(_decide, own, reads, may_idle=idles, caches_decisions=greedy, has_cache=True)
