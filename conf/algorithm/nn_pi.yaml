@@ -1,6 +1,6 @@
 _target_: nn_pi
 default_iterations: 26
-events_per_iteration: null  # 2 million, or 50 million divided by the choices if that is fewer
+events_per_iteration: null  # growing to 2 million, or to 50 million divided by the choices if that is fewer
 episodes: null  # whose new states are scored in one batch; 512 on the CPU and 2,048 on a GPU
 restart_at: null  # jobs; 10 for each server, 50 at least, and 2 more for each further unit of a pool
 discount: 0.98  # for each event

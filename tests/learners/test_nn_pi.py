@@ -3,7 +3,9 @@ import pytest
 import torch
 
 from rl_routing import InputError, evaluate, load_network, simulate
+from rl_routing.learners.nn_pi import long_queues
 from rl_routing.learners.nn_pi.cnn import QueueCnn
+from rl_routing.learners.nn_pi.credit import Scaling
 from rl_routing.learners.nn_pi.regression import contrast_loss
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.learners.nn_pi.scoring import BandedCnn, DenseCnn, for_scoring
@@ -162,3 +164,31 @@ def test_a_small_budget_beats_ssp_and_recovers_from_a_backlog():
     assert min(trainer.clock.parts.values()) > 0
     # 33.63 is what ssp scores in an independent simulation made for this project.
     assert evaluate("bridge", trainer.policy(), 3e5, initial_backlog=100).system_time < 33.63
+
+
+def test_a_large_state_is_credited_to_a_smaller_one_without_its_excess():
+    sample = simulate("bridge_90", "bernoulli", 5000)
+    jobs, table = sample.states().sum(axis=1), ReturnTable(TOPOLOGY, 10**7, 1.0)
+    excess = np.where(jobs > 12, 3.0, 0.0)[None]
+    table.add(sample, np.full((1, 5001), 5.0), 0.0, 5000, Scaling(12, excess))
+    states, visits = table.states[: len(table)], table.visits[: len(table)]
+    assert jobs.max() > 24
+    assert states.sum(axis=1).max() <= 12 + 3  # each of the 7 queues is rounded
+    assert visits[:, :3].sum() == (sample.moves < 3).sum()
+    seen = table.theta[: len(table)][visits > 0]
+    assert (seen.min(), seen.max()) == (2, 5)
+
+
+def test_only_the_jobs_beyond_a_short_queue_cost_extra():
+    sample, holding = simulate("bridge_90", "bernoulli", 5000), np.arange(1.0, 8)
+    beyond = np.maximum(sample.states() - 1 - long_queues.SHORT, 0)
+    expected = long_queues.SLOPE * (beyond * (beyond + 1) / 2) @ holding
+    assert 0 == expected.min() < expected.max()
+    assert long_queues.extra_costs(sample, holding)[0] == pytest.approx(expected)
+
+
+def test_it_does_not_let_the_cheap_queue_of_the_n_model_run_away():
+    """The cμ rule does, and it is the best policy for the next 50 events."""
+    policy = trained("nn_pi", "n_model", 6, settings={"events_per_iteration": 400_000}).policy()
+    helper_on_cheap = policy([[dear, 200, 1, 0, 0] for dear in (2, 3, 5, 10, 20)])[:, 4]
+    assert helper_on_cheap.all()

@@ -1,5 +1,6 @@
 """Crediting each decision of a sample path with the return that followed it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from rl_routing.engine import (
     row_layout_of,
     view,
 )
+from rl_routing.network.model import Topology
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.simulation.replay import Paths, apply_event
 from rl_routing.simulation.sample import Sample
@@ -24,6 +26,25 @@ from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
 PARTS_OF_A_FACTOR = 100  # the table holds whole numbers
 MOST_ENTRY = np.iinfo(np.int16).max
+# The table's largest states have at least so many jobs, and there are at most so many of them.
+LEAST_JOBS, MOST_STATES = 8, 25_000
+
+
+def largest_credited(topology: Topology) -> float:
+    """The most jobs in a state of the table, so that its largest states are met repeatedly.
+
+    There is no limit if no queue can run away, or if the queues are too many for a useful one.
+    """
+    queues, in_pools = topology.n_buffers, int(topology.units.sum()) - topology.n_servers
+    sizes = [n for n in range(LEAST_JOBS, 999) if math.comb(n + queues - 1, n) <= MOST_STATES]
+    return sizes[-1] + in_pools if sizes and not topology.can_lose.all() else math.inf
+
+
+class Scaling(NamedTuple):
+    """How a visit to a large state is credited to a smaller one, with the same proportions."""
+
+    most_jobs: float
+    excess: Reals  # [episodes, steps]: what the return owes to the jobs that are left out
 
 
 class _Walk(NamedTuple):
@@ -33,6 +54,8 @@ class _Walk(NamedTuple):
     factors_at: int
     is_non_preemptive: Integers  # by activity
     x: Integers  # the jobs, the factors, and one spare element
+    most_jobs: float  # a state with more is credited to a smaller one
+    key: Integers  # like x: the state that is credited
     units: Integers  # by activity
     held_over: Integers  # those of them that were placed in an earlier step, and must stay
     in_service: Integers  # by queue
@@ -48,6 +71,20 @@ def _row(index: StateIndex, x: Integers, states: Any) -> int:
         for column in range(index.width):
             states[row, column] = x[column]
     return row
+
+
+@inlined
+def _credited_state(net: TopologyArrays, walk: _Walk, width: int) -> Integers:
+    """The state, or the nearest one with the same proportions and `most_jobs` jobs."""
+    jobs = 0
+    for queue in range(net.n_buffers):
+        jobs += walk.x[queue]
+    if jobs <= walk.most_jobs:
+        return walk.x
+    for column in range(width):
+        scale = walk.most_jobs / jobs if column < net.n_buffers else 1.0
+        walk.key[column] = int(walk.x[column] * scale + 0.5)
+    return walk.key
 
 
 @inlined
@@ -83,7 +120,7 @@ def _credit_decisions(
     groups: tuple[int, int, int],
     paths: Paths,
     episode: int,
-    by_step: tuple[Integers, Flags, Reals],
+    by_step: tuple[Integers, Flags, Reals, Reals],
     changes: Integers,
     terminal_cost: float,
     states: Int16s,
@@ -92,7 +129,7 @@ def _credit_decisions(
     """Add every visit's return to `tally`, for the decisions that had more than one option."""
     net, index = view(groups[0], TopologyArrays), view(groups[1], StateIndex)
     walk = view(groups[2], _Walk)
-    options, credited, returns = by_step
+    options, credited, returns, excess = by_step
     moves, restarts = paths.moves[episode], paths.restarts[episode]
     change = 0
     for step in range(len(credited)):
@@ -105,14 +142,17 @@ def _credit_decisions(
             junction = net.choice_decision[option]
             several = net.choice_start[junction + 1] > net.choice_start[junction] + 1
             routed = several and not net.is_draw[junction]
-        row = _row(index, walk.x, states) if (count or routed) and credited[step] else -1
+        row = -1
+        if (count or routed) and credited[step]:
+            row = _row(index, _credited_state(net, walk, index.width), states)
         for entry in range(count if row >= 0 else 0):
             tally[row, walk.taken[entry], 0] += 1
-            tally[row, walk.taken[entry], 1] += returns[step]
+            tally[row, walk.taken[entry], 1] += returns[step] - excess[step]
         if routed and row >= 0:
             # A route is chosen at the end of the step, so only later costs follow from it.
             tally[row, option, 0] += 1
-            tally[row, option, 1] += terminal_cost if restarts[step] else returns[step + 1]
+            later = terminal_cost if restarts[step] else returns[step + 1]
+            tally[row, option, 1] += later - excess[step]
         if net.n_options <= moves[step] < net.n_choices:
             served = moves[step] - net.n_options
             walk.held_over[served] -= walk.is_non_preemptive[served]
@@ -130,6 +170,7 @@ def credit_decisions(
     index: Packed[StateIndex],
     states: Int16s,
     tally: Reals,
+    scaling: Scaling | None,
 ) -> None:
     """Add the decisions of each episode's first `steps` steps to `tally`.
 
@@ -138,11 +179,14 @@ def credit_decisions(
     """
     topology, columns = sample.topology, row_layout_of(sample.topology)
     n_factors, n_activities = topology.layout.rate_factors.size, topology.n_activities
+    most_jobs, excess = scaling or (np.inf, np.zeros(sample.moves.shape))
     start = _Walk(
         units_at=columns.units,
         factors_at=columns.factors,
         is_non_preemptive=(~topology.preemptive[topology.activity_server]).astype(np.int64),
         x=np.zeros(topology.n_buffers + n_factors + 1, dtype=np.int64),
+        most_jobs=float(most_jobs),
+        key=np.zeros(topology.n_buffers + n_factors, dtype=np.int64),
         units=np.zeros(n_activities, dtype=np.int64),
         held_over=np.zeros(n_activities, dtype=np.int64),
         in_service=np.zeros(topology.n_buffers, dtype=np.int64),
@@ -152,7 +196,8 @@ def credit_decisions(
     groups, first = (net.address, index.address, walk.address), columns.rows(sample.first_states)
     factors = np.rint(first[:, columns.factors :][:, :n_factors] * PARTS_OF_A_FACTOR / FACTOR_SCALE)
     first_keys = np.hstack([topology.jobs(first), np.minimum(factors, MOST_ENTRY)])
-    for episode, by_step in enumerate(zip(sample.options, sample.unshielded()[:, :steps], returns)):
+    by_episode = zip(sample.options, sample.unshielded()[:, :steps], returns, excess)
+    for episode, by_step in enumerate(by_episode):
         start.x[:-1] = first_keys[episode]
         start.units[:] = first[episode, columns.units :][:n_activities]
         start.held_over[:] = start.units * start.is_non_preemptive

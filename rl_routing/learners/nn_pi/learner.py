@@ -3,10 +3,10 @@
 import copy
 import math
 import time
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
-import torch
 from pydantic import BeforeValidator, Field
 
 from rl_routing.learners.base import Learner, Sampling
@@ -14,7 +14,8 @@ from rl_routing.learners.common import neural
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
 from rl_routing.learners.nn_pi.cnn import QueueCnn
-from rl_routing.learners.nn_pi.credit import MOST_ENTRY
+from rl_routing.learners.nn_pi.credit import MOST_ENTRY, Scaling, largest_credited
+from rl_routing.learners.nn_pi.long_queues import extra_costs
 from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.learners.nn_pi.scoring import for_scoring
@@ -27,6 +28,7 @@ from rl_routing.support.errors import InputError
 from rl_routing.support.sections import KEY, Count, Fraction, NonNegative, Positive, Section, whole
 
 MOST_EVENTS, ENTRIES_A_SAMPLE = 2_000_000, 50_000_000  # of a sample; entries are events × choices
+GROWING_ITERATIONS = 16  # a sample has (iteration + 3) / this of its full length, at most all
 EPISODES_ON_CPU, EPISODES_ON_GPU = 512, 2048
 TARGET_SCALE = 15  # Θ is in units of this many mean steps, which keeps it near 10
 FIRST_FIT_FACTOR = 3  # the first fit takes this many times the usual steps
@@ -68,7 +70,7 @@ class NnPiSettings(Section):
 class NeuralPolicyIteration(Learner):
     """The NN PI learner. It explores with its latest weights, and is scored with their average."""
 
-    method_version = 2
+    method_version = 3
     supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
     needs_to_start = (few_choices,)
 
@@ -86,6 +88,7 @@ class NeuralPolicyIteration(Learner):
             episodes=min(episodes, events // (LEAST_TAILS * self.tail) + 1),
             restart_at=settings.restart_at or max(50, 10 * topology.n_servers) + 2 * in_pools,
         )
+        self.largest = min(largest_credited(topology), SHARE_OF_RESTART * self._sampling.restart_at)
         self.table = self._empty_table()
         self.model = neural.seeded(
             lambda: QueueCnn(topology, settings.channels, settings.hidden), seed, self.device
@@ -126,22 +129,26 @@ class NeuralPolicyIteration(Learner):
         return self._policy(self.model, self.epsilon)
 
     def sampling(self) -> Sampling:
-        """The size of a sample, which is the same in every iteration."""
-        return self._sampling
+        """The next sample. By default the first are short, as their policies are soon replaced."""
+        if self.settings.events_per_iteration:
+            return self._sampling
+        share = min((self.iteration + 3) / GROWING_ITERATIONS, 1)
+        return replace(self._sampling, events=round(share * self._sampling.events))
 
-    def _step_costs(self, sample: Sample) -> Reals:
+    def _returns(self, sample: Sample, terminal_cost: float) -> tuple[Reals, Scaling]:
+        """The returns θ, and how those of the large states are credited."""
         holding, loss = self.topology.buffer_cost, self.topology.loss_cost
         unit = TARGET_SCALE * (holding.mean() * self.mean_step or loss.max() or 1)
-        costs = sample.weighted_jobs(holding / unit) * sample.durations
+        horizon = self.mean_step / (1 - self.settings.discount)  # in units of time
+        held, extra = sample.weighted_jobs(holding / unit), extra_costs(sample, holding / unit)
+        costs = (held + extra) * sample.durations
+        costs[sample.restarts] += horizon * extra[sample.restarts]  # as if the queues had stayed
         if loss.any():  # in the next step, so that it follows from the route that was chosen
             costs[:, 1:] += sample.loss_costs()[:, :-1] / unit
-        return costs
-
-    @torch.no_grad()
-    def _average_in(self) -> None:
-        keep = KEEP_OF_AVERAGE * min(self.iteration / KEPT_FROM, 1)
-        for mean, newest in zip(self.average.parameters(), self.model.parameters()):
-            mean.lerp_(newest, 1 - keep)
+        returns = discounted_returns(costs, sample.restarts, self.settings.discount, terminal_cost)
+        jobs = sample.weighted_jobs(np.ones(self.topology.n_buffers))
+        kept = np.minimum(self.largest / np.maximum(jobs, 1), 1)
+        return returns, Scaling(self.largest, horizon * (extra + (1 - kept) * held))
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         """Average the sample's returns into Θ, and fit the network to Θ."""
@@ -149,20 +156,19 @@ class NeuralPolicyIteration(Learner):
         self.mean_step = self.mean_step or float(sample.durations.mean())
         discount, restart_at = self.settings.discount, self._sampling.restart_at
         terminal_cost = restart_at / (TARGET_SCALE * (1 - discount))
-        returns = discounted_returns(
-            self._step_costs(sample), sample.restarts, discount, terminal_cost
-        )
+        returns, scaling = self._returns(sample, terminal_cost)
         steps = sample.moves.shape[1]
-        self.table.add(sample, returns, terminal_cost, steps - min(self.tail, steps // 2))
+        self.table.add(sample, returns, terminal_cost, steps - min(self.tail, steps // 2), scaling)
         metrics = {"epsilon": self.epsilon, "table_states": len(self.table)}
         if self.table.visits[: len(self.table)].any():
             fit_steps = self.settings.fit_steps * (FIRST_FIT_FACTOR if self.iteration == 0 else 1)
             metrics["loss"] = self.regression.fit(
                 self.table, fit_steps, rng, deadline - time.perf_counter()
             )
-            self._average_in()
+            keep = KEEP_OF_AVERAGE * min(self.iteration / KEPT_FROM, 1)
+            neural.move_towards(self.average, self.model, 1 - keep)
             seen = self.table.jobs_in_at_most(SHARE_OF_STATES)
-            self.most_jobs = max(min(seen, SHARE_OF_RESTART * restart_at), 1.0)
+            self.most_jobs = max(min(seen, self.largest), 1.0)
         self.iteration += 1
         return metrics
 

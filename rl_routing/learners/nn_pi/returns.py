@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rl_routing.engine import add_states, compiled, new_state_index
-from rl_routing.learners.nn_pi.credit import PARTS_OF_A_FACTOR, credit_decisions
+from rl_routing.learners.nn_pi.credit import PARTS_OF_A_FACTOR, Scaling, credit_decisions
 from rl_routing.network.model import Topology
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Flags, Integers, Reals
@@ -69,12 +69,19 @@ class ReturnTable:
     def __len__(self) -> int:
         return int(self._index.fields.size[0])
 
-    def add(self, sample: Sample, returns: Reals, terminal_cost: float, steps: int) -> None:
+    def add(
+        self,
+        sample: Sample,
+        returns: Reals,
+        terminal_cost: float,
+        steps: int,
+        scaling: Scaling | None = None,
+    ) -> None:
         """Average in the returns of each episode's first `steps` steps."""
         if len(self) > 0.9 * len(self.states):
             self._forget_rare_states()
         credit_decisions(
-            sample, returns, terminal_cost, steps, self._index, self.states, self._tally
+            sample, returns, terminal_cost, steps, self._index, self.states, self._tally, scaling
         )
         _average_in(self._tally[: len(self)], self.keep, self.theta, self.iterations, self.visits)
 
