@@ -61,5 +61,6 @@ benchmark: install
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.mesh
 	$(BIN)/python -m benchmarks.neural
+	$(BIN)/python -m benchmarks.tensors
 	$(BIN)/python -m benchmarks.environments
 	$(BIN)/python -m benchmarks.control_variate

@@ -16,23 +16,32 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from threadpoolctl import threadpool_limits
 
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy
+from rl_routing.reporting.published.reentrant import FEWEST_STATIONS, THEIR_BEST
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
 from rl_routing.support.devices import torch_threads
 from rl_routing.training.machine import cpu_name
 from rl_routing.training.run import Run
 from rl_routing.training.trainer import Trainer
-from tests.solver.small_networks import SMALL_CALL_CENTRE, random_network
+from tests.solver.small_networks import SMALL_CALL_CENTRE, random_network, random_single_servers
 
 SEEDS, EPISODES = (100, 101, 102), 10
 FIXED = ("least_loaded", "priority", "bernoulli", "gsp", "ssp", "backpressure")
 SCHEDULING = ("fifo", "longest_queue", "c_mu", "last_buffer_first", "max_weight", "max_pressure")
 SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.0002, 20_000_000, 45
+
+BRIDGE_OPTIMUM = 5.558  # its source is in benchmarks/optima.py
+# The re-entrant lines are scored as by `experiment=reentrant`.
+AS_PUBLISHED = {"episodes": 100, "warmup": 0}
+JOBS_BY_STATIONS = yaml.safe_load((catalogue.CONF / "experiment/reentrant.yaml").read_text())[
+    "jobs_by_stations"
+]
 
 FIFTY_SERVERS = {
     "arrival_rate": 1,
@@ -50,6 +59,7 @@ class Case:
     jobs: float  # to evaluate
     yardstick: float | str  # a known cost, "solve", a fixed policy, or "fixed" for the best
     budget: dict[str, Any] = field(default_factory=dict)
+    scoring: dict[str, Any] = field(default_factory=lambda: {"episodes": EPISODES})
 
 
 def random_bridge(number: int) -> Network:
@@ -59,7 +69,7 @@ def random_bridge(number: int) -> Network:
     return rl_routing.load_network("bridge", overrides | {"load": rng.uniform(0.5, 0.7)})
 
 
-def wider() -> list[Case]:
+def td_pi_beyond_routes() -> list[Case]:
     def case(
         name: str, jobs: float, yardstick: float | str, source: Any = None, **keys: Any
     ) -> Case:
@@ -83,20 +93,54 @@ def wider() -> list[Case]:
     ]
 
 
+def pathwise() -> list[Case]:
+    named, lines = rl_routing.load_network, []
+    for name in ("reentrant_1", "reentrant_2"):
+        for stations in (7, 10):
+            line, jobs = named(name, {"stations": stations}), JOBS_BY_STATIONS[name][stations]
+            best = THEIR_BEST[name, "exponential"][stations - FEWEST_STATIONS]
+            lines.append(
+                Case(
+                    f"pathwise {name} {stations}",
+                    "pathwise",
+                    line,
+                    jobs,
+                    best,
+                    {"seconds": 120},
+                    AS_PUBLISHED,
+                )
+            )
+    return [
+        Case("pathwise bridge", "pathwise", named("bridge"), 1e7, BRIDGE_OPTIMUM, {"seconds": 15}),
+        Case("pathwise grid", "pathwise", named("grid"), 2e6, "priority", {"seconds": 45}),
+        Case("pathwise abilene", "pathwise", named("abilene"), 1e6, "fixed"),
+        *(
+            Case(
+                f"pathwise random small {n}",
+                "pathwise",
+                named(random_single_servers(n)),
+                2e6,
+                "solve",
+            )
+            for n in range(100, 110)
+        ),
+        *lines,
+    ]
+
+
 def cases() -> list[Case]:
-    # The optima's sources are in benchmarks/optima.py.
-    named, bridge_optimum, minute = rl_routing.load_network, 5.558, {"seconds": 60}
+    named, minute = rl_routing.load_network, {"seconds": 60}
     crossings = dict(zip(CRISS_CROSS, [1e7, 1e7, 2.5e7, 2.5e7, 4.5e8, 1.6e8]))  # jobs to evaluate
     return [
-        Case("td_pi bridge, 5 s", "td_pi", named("bridge"), 5e7, bridge_optimum, {"seconds": 5}),
-        Case("model_based bridge", "model_based", named("bridge"), 3e7, bridge_optimum),
+        Case("td_pi bridge, 5 s", "td_pi", named("bridge"), 5e7, BRIDGE_OPTIMUM, {"seconds": 5}),
+        Case("model_based bridge", "model_based", named("bridge"), 3e7, BRIDGE_OPTIMUM),
         *(
             Case(f"{learner} classic {name}", learner, named(name), 6e6, "priority")
             for learner in ("td_pi", "ppo")
             for name in ("bridge", "bridge_90", "counterexample", "six_class")
         ),
         Case("td_pi grid", "td_pi", named("grid"), 3e5, "priority"),
-        *wider(),
+        *td_pi_beyond_routes(),
         *(
             Case(f"td_pi criss_cross {key}", "td_pi", criss_cross(*key), jobs, CRISS_CROSS[key])
             for key, jobs in crossings.items()
@@ -115,14 +159,17 @@ def cases() -> list[Case]:
         Case("ppo grid", "ppo", named("grid"), 3e5, "priority"),
         Case("ppo n_model", "ppo", named("n_model"), 1e7, "fixed"),
         Case("ppo call_centre", "ppo", named("call_centre"), 2e6, "fixed"),
-        Case("nn_pi bridge", "nn_pi", named("bridge"), 1e7, bridge_optimum),
+        Case("nn_pi bridge", "nn_pi", named("bridge"), 1e7, BRIDGE_OPTIMUM),
         Case("nn_pi heavy bridge_90", "nn_pi", named("bridge_90"), 1e6, "least_loaded", minute),
         Case("nn_pi counterexample", "nn_pi", named("counterexample"), 2e6, "least_loaded", minute),
+        *pathwise(),
     ]
 
 
-def train(algorithm: str, network: Network, seed: int, budget: dict[str, Any]) -> Trainer:
-    settings = {"algorithm_name": algorithm, "algorithm": catalogue.algorithm(algorithm)}
+def train(
+    algorithm: str, network: Network, seed: int, budget: dict[str, Any], **settings: Any
+) -> Trainer:
+    settings |= {"algorithm_name": algorithm, "algorithm": catalogue.algorithm(algorithm)}
     trainer = Run(settings | {"seed": seed, "budget": budget}, network, trust=False).trainer
     with threadpool_limits(1, user_api="blas"), torch_threads(1):
         while not trainer.stopped_by():
@@ -175,7 +222,7 @@ def measure(case: Case) -> bool:
         policies[seed] = trainer.policy()
         seconds.append(trainer.latest.learning_time)
         del trainer  # or the memory would be that of two
-    score = partial(rl_routing.evaluate, case.network, episodes=EPISODES)
+    score = partial(rl_routing.evaluate, case.network, **case.scoring)
     scores = {seed: score(policies[seed], case.jobs, seed) for seed in SEEDS}
     seed = sorted(scores, key=lambda seed: scores[seed].cost or np.inf)[1]
     if (median := scores[seed]).stability == "diverged":
