@@ -68,7 +68,7 @@ def streams_that_can_lose(topology: Topology) -> Flags:
     while True:
         options = np.append(at_risk, False)[topology.option_queue]
         junctions = np.bincount(topology.option_junction, options) > 0
-        wider = at_risk | junctions[topology.next_junction]
-        if (wider == at_risk).all():
+        upstream = at_risk | junctions[topology.next_junction]
+        if (upstream == at_risk).all():
             return junctions[: topology.n_streams]
-        at_risk = wider
+        at_risk = upstream

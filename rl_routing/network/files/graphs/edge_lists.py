@@ -23,7 +23,7 @@ from rl_routing.network.files.graphs.listing import (
     is_zero,
     node_id,
 )
-from rl_routing.network.files.table.cells import TextTable, data_lines, table_of
+from rl_routing.network.files.table.cells import FileTable, data_lines, table_of
 from rl_routing.network.files.table.column import is_index
 from rl_routing.network.files.table.numerals import first_true, is_value
 from rl_routing.network.files.table.structure import (
@@ -88,7 +88,7 @@ def _node(cell: str, column: str, place: str) -> str:
     return node_id(cell)
 
 
-def _rows(table: TextTable, columns: Sequence[str]) -> list[PairRow]:
+def _rows(table: FileTable, columns: Sequence[str]) -> list[PairRow]:
     ends, rows = _ends(table.layout), []
     for line, cells in zip(table.cells.index, table.cells[[*ends, *columns]].to_numpy()):
         place = table.place(line)
@@ -97,7 +97,7 @@ def _rows(table: TextTable, columns: Sequence[str]) -> list[PairRow]:
     return rows
 
 
-def _other_columns(table: TextTable) -> list[str]:
+def _other_columns(table: FileTable) -> list[str]:
     """The columns that are neither an end nor an index."""
     ends = _ends(table.layout)
     return [

@@ -31,7 +31,7 @@ _TOTAL = re.compile(
 
 
 @dataclass(frozen=True)
-class TextTable:
+class FileTable:
     """The data of a file, without titles, units, totals, comments and blank rows."""
 
     path: Path
@@ -84,7 +84,7 @@ def _too_wide(place: str, separator: str | None) -> InputError:
     )
 
 
-def _refuse_spilt_numbers(table: TextTable, unnamed: "pd.Series") -> None:
+def _refuse_spilt_numbers(table: FileTable, unnamed: "pd.Series") -> None:
     """A last column with no name may hold remarks or an index, but not the decimals of a number."""
     is_whole = unnamed.str.isdecimal().astype(bool)
     if is_whole.any() and not (len(unnamed) > 2 and counts_up(unnamed.tolist())):
@@ -121,7 +121,7 @@ def _parsed(data: dict[int, str], separator: str, width: int, path: Path) -> "pd
     return cells.set_axis(line_numbers[starts])
 
 
-def table_of(data: dict[int, str], layout: TableLayout, path: Path) -> TextTable:
+def table_of(data: dict[int, str], layout: TableLayout, path: Path) -> FileTable:
     """The table in these lines, which `data_lines` gives."""
     import pandas as pd
 
@@ -141,12 +141,12 @@ def table_of(data: dict[int, str], layout: TableLayout, path: Path) -> TextTable
     cells = pd.DataFrame(
         {name: cells[column].str.strip() for name, column in zip(names, cells)}, dtype=object
     )
-    table = TextTable(path, layout, cells)
+    table = FileTable(path, layout, cells)
     if len(header) > 1 and not header[-1]:
         _refuse_spilt_numbers(table, cells[names[-1]])
     # A row of totals may have no label.
     if len(cells) and not cells.iloc[-1, 0]:
         filled = [name for name in names if cells[name].iloc[-1]]
         if filled and all(table.ends_with_sum(cells[name]) for name in filled):
-            return TextTable(path, layout, cells.iloc[:-1])
+            return FileTable(path, layout, cells.iloc[:-1])
     return table

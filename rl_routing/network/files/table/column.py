@@ -8,7 +8,7 @@ import numpy as np
 
 from rl_routing.network.files.document import MIXED_COMMAS, has_mixed_commas, read_text
 from rl_routing.network.files.fields import check_limit, field_name
-from rl_routing.network.files.table.cells import TextTable, data_lines, is_sum, table_of
+from rl_routing.network.files.table.cells import FileTable, data_lines, is_sum, table_of
 from rl_routing.network.files.table.numerals import (
     SECONDS,
     clock_seconds,
@@ -82,7 +82,7 @@ def _as_times(
     return values
 
 
-def is_index(table: TextTable, name: str) -> bool:
+def is_index(table: FileTable, name: str) -> bool:
     """Whether a column only numbers the rows."""
     cells, header = table.cells[name].head(FIRST_LINES).tolist(), table.layout.header
     position = table.names.index(name)
@@ -92,7 +92,7 @@ def is_index(table: TextTable, name: str) -> bool:
     return position == 0 and counts_up(cells) and len(cells) >= (LEAST_INDEX_ROWS if header else 2)
 
 
-def _only_column(table: TextTable, example: str) -> str:
+def _only_column(table: FileTable, example: str) -> str:
     """The name of the only column of data. An index is no data, and nor are remarks."""
     first_rows = table.cells.head(FIRST_LINES)
     filled = [name for name in table.names if (table.cells[name] != "").any()]
@@ -109,7 +109,7 @@ def _only_column(table: TextTable, example: str) -> str:
     return names[0] if names else table.names[0]
 
 
-def _named_column(table: TextTable, name: str) -> str:
+def _named_column(table: FileTable, name: str) -> str:
     names = table.names
     found = [name] if name in names else [n for n in names if field_name(n) == field_name(name)]
     if len(names) == 1 and field_name(name) in map(field_name, table.layout.units):
