@@ -100,3 +100,10 @@ def test_a_newer_format_asks_for_an_upgrade(cli):
     shutil.copytree(TESTS / "format1/gsp_pi", "run")
     edit_json("run/result.json", lambda result: result.update(format=4))
     assert "Upgrade" in cli("evaluate", "run", status=2)
+
+
+def test_a_stored_runs_own_key_named_simulator_is_not_taken_for_the_setting():
+    shutil.copytree(TESTS / "format2/ppo", "run")
+    edit_json("run/settings.json", lambda settings: settings.update(simulator="ciw"))
+    load_policy("run")
+    assert load_runs("run").loc[0, ["simulator", "own_simulator"]].tolist() == ["compiled", "ciw"]
