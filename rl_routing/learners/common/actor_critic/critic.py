@@ -135,7 +135,8 @@ class Critic:
         errors = cost + drifts @ self.weights.astype(np.float32)
         # The first fit begins by solving the same equation along `shape` alone.
         if self.fits == 0 and (slope := -moments(drifts @ self.shape) @ self.shape) > 0:
-            self.weights = self.weights + max(moments(errors) @ self.shape / slope, 0) * self.shape
+            along = float(moments(errors) @ self.shape / slope)
+            self.weights = self.weights + max(along, 0) * self.shape
             errors = cost + drifts @ self.weights.astype(np.float32)
         ridge = max(0.1 * (len(self.features) / len(cost)) ** 2, 1e-3)  # on the change in w
         solver = RidgeSolver(self.features, self.seen, input_rates, BROAD_STATES)
