@@ -89,6 +89,9 @@ def run_python(text, variables):
 
 def assert_sound(folder):
     result, network = folder.result(), folder.network()
+    if result.algorithm == "pathwise" and (network.scv != 1).any():
+        assert result.status == "not_applicable"
+        return
     assert result.finished
     if result.has_score:
         times = [row["system_time"] for row in folder.episodes()]

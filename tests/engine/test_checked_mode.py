@@ -11,7 +11,8 @@ def test_the_checked_mode_gives_the_compiled_numbers():
     checked, compiled = in_another_process(code, NUMBA_DISABLE_JIT="1"), checked_cases.numbers()
     assert checked.keys() == compiled.keys()
     for name, expected in compiled.items():
-        assert checked[name] == pytest.approx(expected, rel=1e-9, nan_ok=True), name
+        tolerance = 1e-6 if name in ("nn_pi", "ppo") else 1e-9  # their metrics are in float32
+        assert checked[name] == pytest.approx(expected, rel=tolerance, nan_ok=True), name
         if name.endswith(" in 1000"):
             assert checked[name] == pytest.approx(checked[name.removesuffix("000")], rel=1e-7), name
 

@@ -37,7 +37,7 @@ def test_without_a_warmup_the_first_rates_are_scored():
 @pytest.mark.parametrize(("warmup", "rate"), [(0.1, 160), (0, 100)])
 def test_a_learner_trains_on_the_rates_that_it_is_scored_on(warmup, rate):
     trainer = new_run("td_pi", STEP, evaluation={"warmup": warmup}).trainer
-    totals = trainer._sample().totals
+    totals = next(trainer._samples()).totals
     arrivals = totals.moves[:, 0].sum()
     assert abs(arrivals - rate * totals.time.sum()) < 4 * arrivals**0.5
 

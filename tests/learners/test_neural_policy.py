@@ -5,7 +5,7 @@ import torch
 from rl_routing import InputError, evaluate, load_network, simulate
 from rl_routing.learners.common import neural_policy
 from rl_routing.learners.common.neural_policy import CheapestChoice, Scorer
-from rl_routing.simulation import simulator
+from rl_routing.simulation.backends import compiled
 from rl_routing.simulation.sampler import Sampler
 
 BRIDGE = load_network("bridge")
@@ -73,7 +73,7 @@ def test_a_table_that_keeps_filling_up_changes_no_decision(monkeypatch):
 
 def test_the_batches_depend_on_neither_timing_nor_threads(monkeypatch):
     def batches(seconds, threads):
-        monkeypatch.setattr(simulator, "SECONDS_PER_CALL", seconds)
+        monkeypatch.setattr(compiled, "SECONDS_PER_CALL", seconds)
         policy, sampler = shortest_first(), Sampler(BRIDGE, 8, np.random.SeedSequence(0), threads)
         sampler.simulator._events_per_call = 1e6 * seconds
         sampler.draw(policy.controller(), 4000, 100)

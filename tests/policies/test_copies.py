@@ -11,6 +11,7 @@ from rl_routing.support import catalogue
 from tests.helpers import ROOT, SMALL, trained
 from tests.processes import in_another_process
 
+FORMAT_1 = ROOT / "tests" / "format1"
 NAMES = catalogue.names("algorithm")
 
 
@@ -19,9 +20,10 @@ def policies(name):
     """The network, and the algorithm's policies on it: as they are, shielded, and exploring."""
     network = load_network("criss_cross" if name == "optimal" else "bridge")
     if name in SMALL:
-        found = [load_policy(ROOT / "tests" / "format1" / name)]
-        iterations = int(name == "ppo")  # before, it has no network
-        found.append(trained(name, network, iterations, device="cpu").learner.exploring_policy())
+        iterations = int(name in ("ppo", "pathwise"))  # before, they have no network
+        trainer, stored = trained(name, network, iterations, device="cpu"), FORMAT_1 / name
+        found = [load_policy(stored) if stored.exists() else trainer.policy()]
+        found.append(trainer.learner.exploring_policy())
     else:
         found = [fixed_policy(network, name)]
     return network, [*found, shielded(found[0], network, 3)]

@@ -9,7 +9,7 @@ from rl_routing import InputError, Sampling, fixed_policy, load_network
 from rl_routing.engine.episode_state import Episode
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import load_checkpoint
-from rl_routing.simulation import simulator
+from rl_routing.simulation.backends import compiled
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support.arrays import Integers
 from tests.engine.checked_cases import MIXED
@@ -68,7 +68,7 @@ def test_format_1_is_read_without_its_private_fields():
 def test_a_new_private_field_leaves_a_stored_run_readable(monkeypatch):
     network, saved = load_network("bridge"), format_1_state()
     extended = NamedTuple("Episode", [*Episode.__annotations__.items(), ("novelty", Integers)])
-    monkeypatch.setattr(simulator, "Episode", extended)
+    monkeypatch.setattr(compiled, "Episode", extended)
     sampler = new_sampler(network, count=len(saved["x"]))
     assert hasattr(sampler.simulator._episodes, "novelty")
     sampler.load_state(saved)
@@ -103,7 +103,7 @@ def test_a_sample_that_ends_early_computes_nothing_from_its_unfilled_end(monkeyp
 
 def test_sampling_takes_numbers_as_people_write_them():
     wanted = Sampling(events=1e4, episodes=4.0, restart_at=np.float64(50))
-    assert repr(wanted) == "Sampling(events=10000, episodes=4, restart_at=50)"
+    assert repr(wanted) == "Sampling(events=10000, episodes=4, restart_at=50, rollout_steps=None)"
 
 
 @pytest.mark.parametrize("field", ["events", "episodes", "restart_at"])

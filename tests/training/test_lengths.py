@@ -47,7 +47,7 @@ def test_a_first_sample_under_a_neural_policy_ends_when_time_is_up(learner, monk
         trainer.iterate()
     before, ticks = trainer.latest.events, count(step=100)
     monkeypatch.setattr(clock.time, "perf_counter", lambda: next(ticks))
-    assert trainer._sample().events < 2000
+    assert next(trainer._samples()).events < 2000
     assert before in (0, pytest.approx(100_000, abs=100))
 
 

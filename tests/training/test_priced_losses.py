@@ -27,8 +27,16 @@ def rooms():
     return ["network_file=rooms.json", *QUICK]
 
 
-@pytest.mark.parametrize("algorithm", [*(name for name in SMALL if name != "gsp_pi"), "optimal"])
-@pytest.mark.parametrize(("network", "key"), [(ROOMS, "loss_cost"), (CALLS, "holding_cost")])
+@pytest.mark.parametrize(
+    ("algorithm", "network", "key"),
+    [
+        *((name, ROOMS, "loss_cost") for name in sorted({*SMALL, "optimal"} - {"gsp_pi"})),
+        *(
+            (name, CALLS, "holding_cost")
+            for name in sorted({*SMALL, "optimal"} - {"gsp_pi", "pathwise"})
+        ),
+    ],
+)
 def test_learners_and_the_solver_name_the_key(algorithm, network, key):
     with pytest.raises(InputError, match=rf"Set network\.{key}"):
         train(algorithm, network, {"budget.iterations": 0, "evaluation.jobs": 8000})
