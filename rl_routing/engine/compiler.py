@@ -11,39 +11,44 @@ from numba.core.ccallback import CFunc
 
 from rl_routing.engine import checked
 from rl_routing.engine.cache import cache_of
+from rl_routing.engine.pipeline import PartCompiler
+from rl_routing.support.interrupts import raise_if_interrupted
 
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS = {"error_model": "numpy"}
-PART_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **OPTIONS}
+KERNEL_OPTIONS = {"no_cfunc_wrapper": True, **OPTIONS}
+PART_OPTIONS = {"no_cpython_wrapper": True, "_nrt": False, **KERNEL_OPTIONS}
 
 
 def compiled(function: Function) -> Function:
     """Compile a kernel, which Python calls. It releases the GIL, so threads can share its work."""
     if checked.ENABLED:
         return cast(Function, checked.kernel(function))
-    kernel = numba.njit(nogil=True, **OPTIONS)(function)
+    kernel = numba.njit(nogil=True, **KERNEL_OPTIONS)(function)
     kernel._cache = cache_of(function)
     return cast(Function, kernel)
 
 
-def inlined(function: Function) -> Function:
-    """Compile a part of kernels, which only compiled code calls and which cannot allocate."""
+def _part(function: Function, **options: Any) -> Function:
     if checked.ENABLED:
         return cast(Function, checked.part(function))
-    return cast(Function, numba.njit(forceinline=True, **PART_OPTIONS)(function))
+    part = numba.njit(pipeline_class=PartCompiler, **PART_OPTIONS, **options)(function)
+    template = part.get_call_template  # it would compile anew for each constant that it is given
+    part.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return cast(Function, part)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a part of kernels, which only compiled code calls and which cannot allocate."""
+    return _part(function, forceinline=True)
 
 
 def called(function: Function) -> Function:
     """Compile a large part once, where `inlined` would copy it into each of its callers."""
-    if checked.ENABLED:
-        return cast(Function, checked.part(function))
-    part = numba.njit(**PART_OPTIONS)(function)
-    template = part.get_call_template  # it would compile anew for each constant that it is given
-    part.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
-    return cast(Function, part)
+    return _part(function)
 
 
 def at_address(
@@ -69,10 +74,13 @@ class _AnnounceCompilation(event.Listener):
         module = started.data["dispatcher"].py_func.__module__
         if not self.announced and module.startswith("rl_routing"):
             self.announced = True
-            log.info("Compiling for this machine. This takes some seconds, on first use only.")
+            log.info(
+                "Compiling for this machine, on first use only. That takes about 10 s for a fixed "
+                "policy, and 20 to 40 s for td_pi or ppo."
+            )
 
     def on_end(self, ended: Any) -> None:
-        pass
+        raise_if_interrupted()  # a signal that came during a call from LLVM was swallowed there
 
 
 event.register("numba:compile", _AnnounceCompilation())

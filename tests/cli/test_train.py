@@ -5,16 +5,19 @@ import os
 import pty
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import termios
 from pathlib import Path
 
+import numba
 import pytest
 import torch
 
 from rl_routing import evaluate
 from rl_routing.runs.folder import RunFolder
+from rl_routing.support.interrupts import interruptible
 from rl_routing.training.board import read_events
 from tests.helpers import COMMAND, FEW_STATES, QUICK, ROOT, result_of, small, without_clocks
 
@@ -287,3 +290,15 @@ def test_a_network_on_the_search_path_is_read_like_any_file(cli):
     printed = cli("analyze", "--config-dir=own", "network=n")
     assert "capacity 10," in printed
     assert "On no route: b" in printed
+
+
+def test_a_signal_that_llvm_swallowed_stops_the_compiling():
+    @numba.njit
+    def kernel(number):
+        return number + 1
+
+    with interruptible():
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        with pytest.raises(KeyboardInterrupt):
+            kernel(1)
