@@ -58,6 +58,7 @@ check: install
 
 benchmark: install
 	$(BIN)/python -m benchmarks.simulator
+	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.mesh
 	$(BIN)/python -m benchmarks.neural

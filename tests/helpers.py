@@ -173,6 +173,28 @@ def random_queues(seed, time_unit=1.0, markov=False):
     return {"servers": servers, "queues": queues, "streams": streams, "load": 0.7}
 
 
+def random_pools(seed, preemptive=True):
+    """Overlapping pools near their capacity, with impatient jobs and no two equal rates."""
+    rng = np.random.default_rng([27, seed])
+    servers = {f"p{n}": {"count": int(rng.integers(3, 12))} for n in range(rng.integers(3, 6))}
+    queues = {
+        f"q{n}": {
+            "served_by": {
+                str(server): rng.uniform(0.5, 2)
+                for server in ["p0", *rng.permutation(list(servers)[1:])][n % 2 :][: 2 + n % 3]
+            },
+            "holding_cost": rng.uniform(0.5, 3),
+            "patience": rng.uniform(0.5, 4),
+            "loss_cost": rng.uniform(0, 5),
+        }
+        for n in range(rng.integers(3, 7))
+    }
+    used = {name: own for name, own in servers.items() if f"'{name}'" in str(queues)}
+    streams = {name: {"enters": name, "arrival_rate": rng.uniform(0.5, 2)} for name in queues}
+    network = {"servers": used, "queues": queues, "streams": streams}
+    return network | {"preemptive": preemptive, "load": 0.95}
+
+
 def scaled(network, factor):
     overrides = {
         f"servers.{s}": factor * r for s, r in zip(network.topology.servers, network.service_rates)

@@ -22,6 +22,10 @@ from rl_routing.engine.job_log import bin_edges, counts_of, last_times
 from rl_routing.engine.memory import Packed, shifted, view
 from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import (
+    ALL_UNITS,
+    ALLOCATED,
+    ASSIGNMENTS,
+    CERTAIN,
     EVERYTHING,
     TIE_TOLERANCE,
     UNKNOWN,
@@ -52,6 +56,10 @@ from rl_routing.engine.topology_arrays import (
 from rl_routing.engine.variates import another_uniform, draw_from_cumulative, uniform
 
 __all__ = [
+    "ALLOCATED",
+    "ALL_UNITS",
+    "ASSIGNMENTS",
+    "CERTAIN",
     "EVERYTHING",
     "NO_COLUMN",
     "TIE_TOLERANCE",

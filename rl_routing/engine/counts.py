@@ -123,7 +123,7 @@ def schedule(
                 ep.next_watcher[0] = watcher - first
                 return False
             queue = choice - net.n_options
-        elif control.is_untouched[watcher]:
+        if control.is_untouched[watcher] and queue == ep.serving[server]:
             continue
         ep.work[ep.serving[server]] = ep.due[server] - now
         ep.serving[server] = queue

@@ -88,7 +88,7 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
     topology, unit = network.topology, network.arrival_rate
     columns, clocked = row_layout_of(topology), _clocked_streams(network)
     n_units, impatient = int(topology.units.sum()), np.flatnonzero(topology.impatient)
-    patience_clock = np.full(topology.n_buffers, NONE)
+    patience_clock = np.full(topology.n_buffers + 1, NONE)
     patience_clock[impatient] = n_units + np.arange(len(impatient))
     varying = {stream: number for number, stream in enumerate(topology.varying_streams)}
     profiles = [network.profiles[varying[s]] if s in varying else STEADY for s in clocked]
@@ -100,6 +100,7 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
     next_phase[phase_start[1:] - 1] = phase_start[:-1]
     shares = np.repeat(network.arrival_rates[clocked] / unit, np.diff(phase_start))
     draws = np.split(network.probabilities, topology.option_start[1:-1])
+    groups = topology.server_group[topology.activity_server]
     parameters = JobsParameters(
         units_at=columns.units,
         waiting_at=columns.waiting,
@@ -109,8 +110,11 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
         first_new_phase=topology.events.first(EventKind.NEW_PHASE),
         unit_start=_starts(topology.units),
         unit_server=np.repeat(np.arange(topology.n_servers), topology.units),
-        has_patience=columns.serves @ topology.impatient.astype(np.int64),
+        unit_is_preemptive=np.repeat(topology.preemptive, topology.units),
         activity_server=topology.activity_server,
+        server_group=topology.server_group,
+        group_start=_starts(np.bincount(groups, minlength=topology.n_servers)),
+        group_activities=np.argsort(groups, kind="stable"),
         activity_start=_starts(np.bincount(topology.activity_queue)),
         activities=np.argsort(topology.activity_queue, kind="stable"),
         backlog_start=columns.backlogs.indptr,

@@ -55,7 +55,12 @@ class Control(NamedTuple):
     watcher_start: Integers  # by move, or where jobs are followed by queue; last, every server
     watchers: Integers
     is_untouched: Integers  # by watcher: the move left its own queues as they were
-    preempts: Integers  # by server: it is preemptive, and might place its units otherwise
+    # Only where single jobs are followed; see `Rule`.
+    frees: Integers  # by server: the most units of each activity that it frees before it decides
+    allocates: Integers  # by server
+    reads_order: int
+    ignores_units: int
+    assignment: int
 
 
 class Episode(NamedTuple):

@@ -26,13 +26,18 @@ from rl_routing.support.arrays import Flags, Integers, Reals
 #   draw        uniform on [0, 1)
 #   net         the `TopologyArrays`, and `parameters` the rule's own named tuple
 # It returns a legal choice, `n_choices` to idle, or UNKNOWN to pause the episode. Adding CERTAIN
-# says that the choice follows from the state alone, so the loop may cache it.
+# says that the choice follows from the state alone, so the loop may cache it. A server that
+# `allocates` frees no unit before it is asked. The weights of all its connected group's activities
+# are then the changes in their units, and the answer is ALLOCATED.
 Decide = Callable[[int, Integers, Reals, float, TopologyArrays, Any], int]
 
 EVERYTHING: Final = "everything"
-UNKNOWN = -1
+UNKNOWN, ALLOCATED = -1, -2
 CERTAIN = 1 << CHOICE_BITS
 TIE_TOLERANCE = 1e-9
+ALL_UNITS = 2**62
+ASSIGNMENTS = ("in_order", "fastest", "longest_idle")
+IN_ORDER, FASTEST, LONGEST_IDLE = range(len(ASSIGNMENTS))
 
 _SIGNATURE = types.int64(
     types.int64,
@@ -67,6 +72,14 @@ class Rule:
     caches_decisions: bool = True  # a look-up is wasted if nearly every answer is a random draw
     follows_jobs: bool = False  # it reads more than the queues' lengths, even on a classic network
     has_cache: bool = False  # see changes.py
+    has_memory: bool = False  # it routes by what it did before, which its weights cannot say
+    allocates: Flags | None = None  # by server: its group's units are placed in one decision
+    assignment: int = IN_ORDER  # the order in which the servers place their units
+    reads_order: bool = False  # it reads when a queue's next job came
+    # The next two spare a preemptive pool from deciding for each of its units.
+    ignores_units: bool = False  # a CERTAIN activity is chosen again while a job waits for it
+    displaces: int = ALL_UNITS  # the most units that an event takes from an unshared activity
+    weighing: "Rule | None" = None  # the same rule, if this one's weights are not those of choices
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Packed):
@@ -159,6 +172,7 @@ def _weights(
     rule: Rule, topology: Topology, rows: Integers, draws: Reals, start: int, stop: int
 ) -> Reals:
     """The weights of the choices of the decisions from `start` up to `stop`, in each row."""
+    rule = rule.weighing or rule
     net, scratch = arrays_of(topology), np.zeros(scratch_size(topology))
     weights = np.zeros((len(rows), topology.choice_start[stop] - topology.choice_start[start]))
     addresses = rule.address, net.address, rule.parameters.address

@@ -13,7 +13,7 @@ from rl_routing.network.model.topology import UNLIMITED, Topology
 from rl_routing.support.arrays import Integers
 
 SCRATCH_PER_CHOICE = 8
-MOST_RULE_CACHE = 2**16
+MOST_RULE_CACHE, LEAST_CACHE_PER_CHOICE = 2**16, 20
 
 
 class TopologyArrays(NamedTuple):
@@ -50,16 +50,18 @@ class TopologyArrays(NamedTuple):
     backlog_column: Integers  # by queue; that of the outside is always 0
     # In a rule's scratch.
     since_at: int  # by queue, when its first waiting job came
+    memory_at: int  # by junction: a number that a rule may keep from one call to the next
     changes_at: int  # see changes.py
     rule_cache_at: int
 
 
 def _scratch_parts(topology: Topology) -> list[int]:
-    """The values of `since_at`, `changes_at` and `rule_cache_at`, and the scratch's length."""
+    """The values of the fields from `since_at` on, and the scratch's length."""
     changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
-    rule_cache = min(256 + 96 * topology.n_choices, MOST_RULE_CACHE)
-    sizes = SCRATCH_PER_CHOICE * topology.n_choices, topology.n_buffers, changes, rule_cache
-    return np.cumsum(sizes).tolist()
+    choices = topology.n_choices
+    rule_cache = max(min(256 + 96 * choices, MOST_RULE_CACHE), LEAST_CACHE_PER_CHOICE * choices)
+    sizes = SCRATCH_PER_CHOICE * choices, topology.n_buffers, topology.n_routings, changes
+    return np.cumsum([*sizes, rule_cache]).tolist()
 
 
 def scratch_size(topology: Topology) -> int:
@@ -76,7 +78,7 @@ def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
     turning_away = np.full(len(topology.junctions), -1)
     refusals = np.flatnonzero(topology.turns_away)
     turning_away[topology.option_junction[refusals]] = refusals
-    since_at, changes_at, rule_cache_at, _ = _scratch_parts(topology)
+    since_at, memory_at, changes_at, rule_cache_at, _ = _scratch_parts(topology)
     arrays = TopologyArrays(
         n_streams=topology.n_streams,
         n_routings=topology.n_routings,
@@ -106,6 +108,7 @@ def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
         held_at=columns.held,
         backlog_column=np.append(columns.backlog + columns.server_set, topology.n_buffers),
         since_at=since_at,
+        memory_at=memory_at,
         changes_at=changes_at,
         rule_cache_at=rule_cache_at,
     )

@@ -9,7 +9,8 @@ from rl_routing.network.model import Network
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import decide_by_table
 from rl_routing.policies.rules.context import RuleParameters
-from rl_routing.policies.rules.pair import RulePair, joined
+from rl_routing.policies.rules.joining import joined
+from rl_routing.policies.rules.pair import RulePair
 from rl_routing.policies.shield import Shielded
 from rl_routing.simulation.table import NO_TABLE, Table, TableRule
 from rl_routing.solver.general.counting import open_queues

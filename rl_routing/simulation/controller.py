@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine import EVERYTHING, Packed, Rule, row_layout_of
+from rl_routing.engine import ALL_UNITS, EVERYTHING, Packed, Rule, row_layout_of
 from rl_routing.engine.decision_cache import new_decision_cache
 from rl_routing.engine.episode_state import Control
 from rl_routing.network.model import Topology
@@ -45,33 +45,39 @@ def _watchers_by_move(topology: Topology, rule: Rule) -> tuple[Any, Integers]:
     return watching, (~touched[watching]).astype(np.int64)
 
 
-def _watchers_by_queue(topology: Topology, rule: Rule) -> tuple[Any, Flags]:
-    """The watchers of each queue, sparse [queues + 2, servers], and the servers that preempt.
+def _watchers_by_queue(topology: Topology, rule: Rule) -> tuple[Any, Integers]:
+    """The watchers of each queue, sparse [queues + 2, servers], and `Control.frees`.
 
     The last two rows are for the outside, and for every server.
     """
     serves = row_layout_of(topology).serves
     shares = serves @ (topology.only_server == topology.n_servers) > 0
     preempts = topology.preemptive & ((serves.sum(axis=1) + rule.may_idle > 1) | shares)
+    frees = preempts * np.where(shares, ALL_UNITS, rule.displaces)
     watching = _readers(topology, rule, preempts | rule.may_idle)
+    if rule.allocates is not None:  # any one server of such a group has the whole group decide
+        group = topology.server_group
+        frees = np.where(rule.allocates, np.isin(group, group[topology.preemptive]), frees)
+        preempts = preempts & ~rule.allocates
     # Servers that share a queue free their units together. Any other may then take a freed job.
     preemptive = sparse.diags_array(preempts.astype(float))
     neighbours = preemptive @ serves @ serves.T
     _, group = sparse.csgraph.connected_components(neighbours @ preemptive, directed=False)
     members = sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
     watching += watching @ preemptive @ members @ (members.T @ neighbours)
-    return sparse.vstack([watching, np.ones((1, topology.n_servers))]), preempts
+    return sparse.vstack([watching, np.ones((1, topology.n_servers))]), frees
 
 
 def _control(topology: Topology, rule: Rule, follows_jobs: bool) -> Packed[Control]:
-    is_untouched, preempts = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
+    is_untouched = frees = np.zeros(0, dtype=np.int64)
     if follows_jobs:
-        watching, preempts = _watchers_by_queue(topology, rule)
+        watching, frees = _watchers_by_queue(topology, rule)
     else:
         watching, is_untouched = _watchers_by_move(topology, rule)
     lists = sparse.csr_array(watching)
     lists.eliminate_zeros()
     lists.sort_indices()
+    allocates: Any = np.zeros(topology.n_servers) if rule.allocates is None else rule.allocates
     control = Control(
         rule=rule.address,
         may_idle=rule.may_idle,
@@ -80,7 +86,11 @@ def _control(topology: Topology, rule: Rule, follows_jobs: bool) -> Packed[Contr
         watcher_start=lists.indptr,
         watchers=lists.indices,
         is_untouched=is_untouched,
-        preempts=preempts.astype(np.int64),
+        frees=frees,
+        allocates=allocates,
+        reads_order=rule.reads_order,
+        ignores_units=rule.ignores_units,
+        assignment=rule.assignment,
     )
     return Packed(control)
 

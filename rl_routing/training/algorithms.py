@@ -28,6 +28,7 @@ Factory = Callable[..., Any]
 
 # Where the code of each built-in `_target_` lies. A run stores only the name, so the code may move.
 BUILT_IN = {
+    "allocation": "rl_routing.policies.pairs.allocation",
     "backpressure": "rl_routing.policies.backpressure.BackPressure",
     "bernoulli": "rl_routing.policies.bernoulli.Bernoulli",
     "gsp": "rl_routing.policies.gsp.gsp_with_known_rates",

@@ -6,12 +6,13 @@ from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import draw_arrival, poisson_is_next, set_due
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.job_log import log_time
+from rl_routing.engine.jobs.placement import count_units, queue_of
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job, waiting_job
 from rl_routing.engine.jobs.recording import record_change, record_event
 from rl_routing.engine.jobs.scheduling import ask
 from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context
-from rl_routing.engine.jobs.units import queue_of, release
-from rl_routing.engine.rule import UNKNOWN
+from rl_routing.engine.jobs.units import release
+from rl_routing.engine.rule import CERTAIN, UNKNOWN
 from rl_routing.engine.topology_arrays import is_full
 from rl_routing.engine.variates import draw_from_cumulative, draw_time, uniform
 
@@ -62,6 +63,7 @@ def _complete(ctx: Context, unit: int, now: float) -> None:
     job, activity = state.unit_job[unit], state.unit_activity[unit]
     queue = queue_of(ctx, activity)
     release(ctx, unit, now)
+    count_units(ctx, activity, -1, now)
     leave(ctx, job, queue, now)
     state.unrouted_job[0], state.junction[0] = job, net.next_junction[queue]
     state.move[0], state.source[0] = net.n_options + activity, queue
@@ -106,7 +108,8 @@ def _option_taken(ctx: Context, junction: int) -> int:
     if stop - start == 1:
         return start
     if not net.is_draw[junction]:
-        return ask(ctx, junction)
+        answer = ask(ctx, junction)
+        return answer - CERTAIN if answer >= CERTAIN else answer
     # A stream's draw belongs to its arrivals, which every policy shares.
     ep = ctx.episode
     draw = uniform(ep.arrival_generator if junction < net.n_streams else ep.service_generator)
@@ -201,6 +204,7 @@ def reset_times(ctx: Context, now: float) -> None:
     """Shift the jobs' times and the integrals back by `now`, to go with `reset_clocks`."""
     ep, net, parameters = ctx.episode, ctx.net, ctx.parameters
     state, slots = ctx.state, ctx.slots
+    ep.weights[net.rule_cache_at] = 0  # it may hold such times
     for queue in range(net.n_buffers):
         ep.weights[net.since_at + queue] -= now
         job = state.first[queue]

@@ -6,9 +6,10 @@ from rl_routing.engine.clocks import clear_calendar, reschedule_all, set_due, st
 from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.episode_state import ADDRESSES
 from rl_routing.engine.jobs.events import draw_gap, set_stream_clock
+from rl_routing.engine.jobs.placement import count_units, place, units_on
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job
 from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context, context_of
-from rl_routing.engine.jobs.units import preempt_all, serve, work_left
+from rl_routing.engine.jobs.units import release, serve, work_left
 from rl_routing.engine.memory import shifted
 from rl_routing.engine.topology_arrays import is_full
 from rl_routing.engine.variates import uniform
@@ -44,22 +45,30 @@ def _empty(ctx: Context, now: float) -> None:
     """Remove every job, without counting it as served or lost. The streams' clocks go on."""
     ep, net, dynamics = ctx.episode, ctx.net, ctx.dynamics
     state, parameters = ctx.state, ctx.parameters
-    for server in range(net.n_servers):
-        preempt_all(ctx, server, now)
-        state.clocks_set[server] = 0
-    for unit in range(parameters.first_patience_clock):
-        state.unit_order[unit] = state.unit_place[unit] = unit
+    for activity in range(net.n_choices - net.n_options):  # the servers may have been deciding
+        if state.served[activity] != units_on(ctx, activity):
+            place(ctx, activity, state.served[activity] - units_on(ctx, activity), now)
+        count_units(ctx, activity, -state.served[activity], now)
     for queue in range(net.n_buffers):
         for _ in range(ep.x[queue]):
             job = state.first[queue]
+            if ctx.slots.unit[job] != NONE:
+                release(ctx, ctx.slots.unit[job], now)
             leave(ctx, job, queue, now)
             end_job(ctx, job, now)
         state.abandoning[queue], state.patience_left[queue] = 0, NOT_DRAWN
+    for server in range(net.n_servers):
+        state.clocks_set[server] = state.not_idle[server] = state.longest_idle[server] = 0
+    for unit in range(parameters.first_patience_clock):
+        state.unit_order[unit] = state.unit_place[unit] = unit
+        state.unit_idle_since[unit] = 0.0
+    for junction in range(net.n_routings):
+        ep.weights[net.memory_at + junction] = 0.0
     clear_calendar(ep, dynamics)
     for clock in range(dynamics.n_clocks):
         due = np.inf if clock < parameters.first_stream_clock else ep.due[clock]
         set_due(ep, dynamics, clock, due)
-    ep.jobs[0] = 0
+    ep.jobs[0] = state.jobs_lag[0] = 0
     reschedule_all(ep, net)
 
 
@@ -100,6 +109,7 @@ def put_jobs(
                 ctx.slots.arrived[job] = times[row, ARRIVED]
                 ctx.slots.work[job] = times[row, WORK]
                 if places[row, ACTIVITY] != NONE:
+                    place(ctx, places[row, ACTIVITY], 1, now)
                     serve(ctx, places[row, ACTIVITY], job, now)
                 ep.jobs[0] += 1
         first += counts[episode]

@@ -52,12 +52,14 @@ def count_waiting(ctx: Context, queue: int, change: int) -> None:
     only one without a search.
     """
     ep, parameters = ctx.episode, ctx.parameters
-    ep.x[parameters.waiting_at + queue] += change
-    if ep.x[parameters.waiting_at + queue] == (change > 0):
+    before = ep.x[parameters.waiting_at + queue]
+    ep.x[parameters.waiting_at + queue] = before + change
+    if (before > 0) != (before + change > 0):
+        sign = 1 if change > 0 else -1
         for entry in range(parameters.activity_start[queue], parameters.activity_start[queue + 1]):
             activity = parameters.activities[entry]
-            ep.options[parameters.activity_server[activity]] += change
-            ep.option_sum[parameters.activity_server[activity]] += change * activity
+            ep.options[parameters.activity_server[activity]] += sign
+            ep.option_sum[parameters.activity_server[activity]] += sign * activity
 
 
 @inlined
@@ -66,8 +68,9 @@ def find_first_waiting(ctx: Context, queue: int, job: int) -> None:
     state, slots = ctx.state, ctx.slots
     while job != NO_JOB and slots.unit[job] != NONE:
         job = slots.behind[job]
-    state.first_waiting[queue] = job
+    state.first_waiting[queue] = state.next_job[queue] = job
     ctx.episode.weights[ctx.net.since_at + queue] = slots.entered[job]
+    note_change(ctx.net, ctx.episode.weights, queue)
 
 
 @inlined

@@ -38,15 +38,18 @@ class JobsParameters(NamedTuple):
     first_new_phase: int
     unit_start: Integers  # by server
     unit_server: Integers
-    has_patience: Integers  # by server: in any of its queues
+    unit_is_preemptive: Integers
     activity_server: Integers
+    server_group: Integers  # see `Topology.server_group`
+    group_start: Integers  # in `group_activities`
+    group_activities: Integers
     # By queue.
     activity_start: Integers  # in `activities`
     activities: Integers
     backlog_start: Integers  # in `backlog_columns`
     backlog_columns: Integers
     abandon_rate: Reals
-    patience_clock: Integers  # or NONE
+    patience_clock: Integers  # or NONE, as for the outside
     # By clock, for a queue or a stream; a unit's entry is not read.
     owner: Integers
     option_cumulative: Reals  # within each draw
@@ -70,25 +73,38 @@ class JobsState(NamedTuple):
     source: Integers  # the queue that it left, and the one that it joined; or the outside
     target: Integers
     n_concerned: Integers
-    concerned: Integers  # the servers that are to place their units, in the file's order
+    concerned: Integers  # the servers that are to place their units, in that order
+    concerned_key: Reals  # by which they are sorted; see assignment.py
+    rounds: Integers  # how often servers have been concerned
+    jobs_lag: Integers  # units were freed in this round, so the jobs follow the counts at its end
+    n_changed: Integers
+    changed: Integers  # the activities whose units may have changed
     answers: Integers  # how many the rules have given: the position of the next one's draw
     # By queue. Its jobs are linked in the order in which they came, those in service too.
     first: Integers
     last: Integers
     first_waiting: Integers
+    next_job: Integers  # the same, but as if the jobs had already followed the placements
     abandoning: Integers  # the waiting jobs for which its patience clock was set
     patience_left: Reals  # while none waits: in mean patiences
     lost: Integers
     abandoned: Integers
     # By server.
-    busy: Integers
+    placed: Integers  # its units that are counted on an activity
+    busy: Integers  # those that have a job: the same, except while the servers decide
     clocks_set: Integers  # more than `busy` until the servers have placed their units
+    not_idle: Integers  # these two only under LONGEST_IDLE; see assignment.py
+    longest_idle: Integers
+    allocated_in: Integers  # by connected group: the last round in which a rule allocated it
     # By unit.
     unit_order: Integers  # each server's busy units first
     unit_place: Integers
     unit_job: Integers
     unit_activity: Integers
+    unit_idle_since: Reals
     # By activity, and by option.
+    served: Integers  # its jobs
+    is_changed: Integers
     busy_time: Reals
     recorded_units: Integers
     routed: Integers

@@ -1,30 +1,24 @@
-"""The servers' units. A freed unit's clock runs on until `stop_free_units`."""
+"""Which job each unit works on. A released unit's clock runs on until `stop_free_units`.
+
+A unit takes its queue's earliest waiting job, and the latest job in service is the one that has to
+wait again. So no job with a preemptive unit is ever behind a waiting one.
+"""
 
 import numpy as np
 
-from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import set_due
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.jobs.queues import count_waiting, find_first_waiting
-from rl_routing.engine.jobs.state import NONE, NOT_DRAWN, Context
+from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.jobs.placement import is_bound, queue_of
+from rl_routing.engine.jobs.queues import find_first_waiting
+from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context
 from rl_routing.engine.variates import draw_time
 
 
 @inlined
-def queue_of(ctx: Context, activity: int) -> int:
-    """The queue that an activity serves."""
-    net = ctx.net
-    return net.move_source[net.n_options + activity]
-
-
-@inlined
-def _count_units(ctx: Context, activity: int, job: int, change: int, now: float) -> None:
-    ep, state, parameters = ctx.episode, ctx.state, ctx.parameters
-    stream = ctx.slots.stream[job]
-    ep.x[parameters.units_at + activity] += change
-    note_change(ctx.net, ep.weights, parameters.units_at + activity)
-    state.busy[parameters.activity_server[activity]] += change
-    state.busy_time[activity] -= change * now
+def _count_served(ctx: Context, activity: int, job: int, change: int, now: float) -> None:
+    state, stream = ctx.state, ctx.slots.stream[job]
+    state.served[activity] += change
+    state.busy[ctx.parameters.activity_server[activity]] += change
     state.stream_units[stream] += change
     state.stream_busy_time[stream] -= change * now
 
@@ -43,18 +37,17 @@ def serve(ctx: Context, activity: int, job: int, now: float) -> None:
         )
     set_due(ep, dynamics, unit, now + slots.work[job] * dynamics.mean_service[activity])
     ep.serving[server] = queue
-    _count_units(ctx, activity, job, 1, now)
+    _count_served(ctx, activity, job, 1, now)
     state.clocks_set[server] = max(state.clocks_set[server], state.busy[server])
-    count_waiting(ctx, queue, -1)
     find_first_waiting(ctx, queue, state.first_waiting[queue])
 
 
 @inlined
 def release(ctx: Context, unit: int, now: float) -> None:
-    """Free a unit, which changes places with its server's last busy one."""
+    """Take a unit from its job. It changes places with its server's last busy one."""
     state, parameters = ctx.state, ctx.parameters
     server = parameters.unit_server[unit]
-    _count_units(ctx, state.unit_activity[unit], state.unit_job[unit], -1, now)
+    _count_served(ctx, state.unit_activity[unit], state.unit_job[unit], -1, now)
     place, last = state.unit_place[unit], parameters.unit_start[server] + state.busy[server]
     other = state.unit_order[last]
     state.unit_order[place], state.unit_place[other] = other, place
@@ -69,22 +62,37 @@ def work_left(ctx: Context, unit: int, now: float) -> float:
 
 
 @inlined
-def preempt_all(ctx: Context, server: int, now: float) -> None:
-    """Free all of a server's units. Each job keeps the work that is done, and its place."""
-    state, slots, parameters = ctx.state, ctx.slots, ctx.parameters
-    while state.busy[server] > 0:
-        unit = state.unit_order[parameters.unit_start[server] + state.busy[server] - 1]
-        job, activity = state.unit_job[unit], state.unit_activity[unit]
-        queue = queue_of(ctx, activity)
-        slots.work[job], slots.unit[job] = work_left(ctx, unit, now), NONE
-        _count_units(ctx, activity, job, -1, now)
-        count_waiting(ctx, queue, 1)
-        find_first_waiting(ctx, queue, state.first[queue])
+def _interrupt(ctx: Context, job: int, now: float) -> None:
+    slots, unit = ctx.slots, ctx.slots.unit[job]
+    slots.work[job], slots.unit[job] = work_left(ctx, unit, now), NONE
+    release(ctx, unit, now)
+
+
+@called
+def preempt(ctx: Context, activity: int, now: float) -> None:
+    """Take one job from an activity. It keeps the work that is done, and its place.
+
+    If another server has a later job of the same queue, that one waits instead, and hands over its
+    unit.
+    """
+    state, slots, queue = ctx.state, ctx.slots, queue_of(ctx, activity)
+    slots.ahead[NO_JOB] = state.last[queue]
+    latest = slots.ahead[state.first_waiting[queue]]
+    while is_bound(ctx, latest):
+        latest = slots.ahead[latest]
+    job, other_activity = latest, state.unit_activity[slots.unit[latest]]
+    while state.unit_activity[slots.unit[job]] != activity:
+        job = slots.ahead[job]
+    _interrupt(ctx, latest, now)
+    if job != latest:
+        _interrupt(ctx, job, now)
+        serve(ctx, other_activity, job, now)
+    find_first_waiting(ctx, queue, latest)
 
 
 @inlined
 def stop_free_units(ctx: Context, server: int) -> None:
-    """Stop the clocks of a server's units that were freed and not used again."""
+    """Stop the clocks of a server's units that were released and not used again."""
     ep, state = ctx.episode, ctx.state
     first = ctx.parameters.unit_start[server]
     for place in range(first + state.busy[server], first + state.clocks_set[server]):

@@ -158,6 +158,8 @@ def fit_values(
     queues = network.topology.n_buffers
     if not network.mechanisms <= EXACT or feature_count(queues, 1) > MOST_FEATURES:
         return None
+    if controller.rule.has_memory:
+        return None  # the state does not tell where its next job goes
     episodes = simulator_for(controller.rule, network, EPISODES, seed, threads)
     episodes.start()
     arrivals = int(SHARE * horizon.jobs / EPISODES)

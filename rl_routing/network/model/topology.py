@@ -220,6 +220,17 @@ class Topology(RouteView):
         return _array(queue.room or UNLIMITED for queue in self.queues)
 
     @cached_property
+    def server_group(self) -> Integers:
+        """Each server's *connected group*: those that share a queue, directly or by others."""
+        from scipy.sparse import coo_array, csgraph  # slow to import
+
+        ends = self.activity_server, self.n_servers + self.activity_queue
+        graph = coo_array(
+            (np.ones(self.n_activities), ends), (self.n_servers + self.n_buffers,) * 2
+        )
+        return _array(csgraph.connected_components(graph, directed=False)[1][: self.n_servers])
+
+    @cached_property
     def only_server(self) -> Integers:
         """Each queue's server, or `n_servers` if several serve it."""
         servers = np.empty(self.n_buffers, dtype=np.int64)

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine import TopologyArrays, draw_smallest, inlined, rounded
+from rl_routing.engine import ALL_UNITS, TopologyArrays, draw_smallest, inlined, rounded
 from rl_routing.network.model import Network, Topology
+from rl_routing.policies.rules.trees import NO_TREES, Reading, Trees
+from rl_routing.policies.transportation import NO_TRANSPORTATION, Transportation
 from rl_routing.support.arrays import Integers, Reals
 
 _NO_REALS, _NO_INTEGERS = np.zeros(0), np.zeros(0, dtype=np.int64)
@@ -33,6 +35,14 @@ class RuleParameters(NamedTuple):
     rank: Reals = _NO_REALS  # by activity; the smallest is served first
     rate: Reals = _NO_REALS  # by activity
     cost: Reals = _NO_REALS  # by queue
+    weight: Reals = _NO_REALS  # by activity, in a joint allocation
+    ranked: Integers = _NO_INTEGERS  # the activities, by server and rank
+    at_random: int = 0  # the weights are random instead
+    by_length: int = 0  # each weight is multiplied by its queue's length
+    graph: Transportation = NO_TRANSPORTATION
+    # Of the cache, which starts with its flag, then has the allocation's part, and then the trees.
+    cache_size: int = 0
+    trees: Trees = NO_TREES
 
 
 class RuleContext(NamedTuple):
@@ -65,9 +75,22 @@ class RuleEntry(NamedTuple):
     pick: Callable[[RuleContext, int, float], int]  # a choice, from the decision and a uniform draw
     parameters: Callable[[Network], dict[str, Any]] = lambda _: {}  # fields of `RuleParameters`
     reads: Callable[[Topology], tuple[Integers, Integers] | None] = lambda _: None  # as `Rule`'s
-    follows_jobs: bool = False  # it reads more than the queues' lengths
-    may_idle: bool = False
+    reading: Reading | None = None  # if its least score can be kept in a tree
     is_random: bool = False  # nearly every answer depends on the draw
+    # As `Rule`'s.
+    follows_jobs: bool = False
+    may_idle: bool = False
+    has_memory: bool = False
+    allocates: bool = False  # on every server that has a choice
+    reads_order: bool = False
+    ignores_units: bool = False
+    displaces: int = ALL_UNITS
+
+
+def queue_costs(network: Network) -> Reals:
+    """Each queue's holding cost or, where that is 0, the rate at which abandonment costs."""
+    holding = network.topology.buffer_cost
+    return np.where(holding > 0, holding, network.topology.loss_cost * network.abandon_rates)
 
 
 def relative_rates(network: Network) -> Reals:

@@ -1,72 +1,27 @@
-"""A routing rule and a scheduling rule, compiled into one policy."""
+"""The policy of a routing rule and a scheduling rule."""
 
-from functools import cache
-from types import FunctionType
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from rl_routing.engine import Rule, TopologyArrays, inlined, is_legal
+from rl_routing.engine import (
+    ASSIGNMENTS,
+    Rule,
+)
 from rl_routing.network.model import Network
+from rl_routing.policies import transportation
 from rl_routing.policies.base import Policy
 from rl_routing.policies.rules import routing, scheduling
-from rl_routing.policies.rules.context import RuleContext, RuleParameters, choices
-from rl_routing.policies.rules.delays import forget_delays
-from rl_routing.support.arrays import Integers, Reals
-
-# `_decide` is a template. In each copy that `_filled_in` makes, these names are a pair's functions.
-_score_option: Any = None
-_pick_option: Any = None
-_score_activity: Any = None
-_pick_activity: Any = None
-
-
-def _decide(
-    decision: int, x: Integers, scores: Reals, draw: float, net: TopologyArrays, own: RuleParameters
-) -> Any:
-    at = RuleContext(net, own, x, scores)
-    if decision < net.n_routings:
-        forget_delays(at)
-        for option in choices(at, decision):
-            scores[option] = _score_option(at, option, net.option_queue[option])
-        return _pick_option(at, decision, draw)
-    if _score_activity is not None:
-        for choice in choices(at, decision):
-            scores[choice] = np.inf
-            if is_legal(net, x, choice):
-                activity = choice - net.n_options
-                scores[choice] = _score_activity(at, activity, net.move_source[choice])
-    return _pick_activity(at, decision, draw)
-
-
-_compiled_score = cache(lambda score: score and inlined(score))
-
-
-@cache
-def _filled_in(**parts: Any) -> Any:
-    """A copy of `_decide` in which these global names have these values.
-
-    With a closure, Numba could not find the machine code again in another process. The copy is
-    named after its parts, because machine code is stored by name.
-    """
-    decide = FunctionType(_decide.__code__, globals() | parts)
-    decide.__qualname__ = "_".join(part.__name__ for part in parts.values() if part)
-    return decide
-
-
-def joined(routing_rule: str, scheduling_rule: str) -> Any:
-    """The `decide` function of a pair. It holds the code of these two rules and of no other."""
-    route, schedule = routing.RULES[routing_rule], scheduling.RULES[scheduling_rule]
-    return _filled_in(
-        _score_option=_compiled_score(route.score),
-        _pick_option=route.pick,
-        _score_activity=_compiled_score(schedule.score),
-        _pick_activity=schedule.pick,
-    )
+from rl_routing.policies.rules.allocation import by_server_and_rank
+from rl_routing.policies.rules.context import RuleParameters
+from rl_routing.policies.rules.joining import joined
+from rl_routing.policies.rules.trees import trees_for
+from rl_routing.policies.transportation import transportation_of
 
 
 class RulePair(Policy):
     """The policy of two named rules. `given` are the `RuleParameters` that come from settings."""
+
+    assignment = "in_order"
 
     def __init__(
         self, network: Network, routing_rule: str, scheduling_rule: str, **given: Any
@@ -80,16 +35,55 @@ class RulePair(Policy):
             **given,
         )
 
-    def rule(self) -> Rule:
-        """The pair's compiled rule. It runs on the counts kernel unless it must follow jobs."""
-        route, schedule = routing.RULES[self.routing], scheduling.RULES[self.scheduling]
+    @cached_property
+    def _has_ties(self) -> bool:
         ranks = self.rule_parameters.rank
-        breaks_ties_by_time = len(ranks) > 0 and scheduling.has_ties(self.topology, ranks)
+        return len(ranks) > 0 and scheduling.has_ties(self.topology, ranks)
+
+    @cached_property
+    def _running_rule(self) -> str:
+        """The scheduling rule that the simulator runs, which decides as the named one does."""
+        topology = self.topology
+        is_ranked = len(self.rule_parameters.rank) > 0 and not self._has_ties
+        is_slow = topology.shares_queues and topology.preemptive.all()
+        is_plain = self.assignment == "in_order"
+        return "ranks_at_once" if is_ranked and is_slow and is_plain else self.scheduling
+
+    def _rule(self, scheduling_rule: str, own: RuleParameters, **flags: Any) -> Rule:
+        route, schedule = routing.RULES[self.routing], scheduling.RULES[scheduling_rule]
+        reads_order = schedule.reads_order or self._has_ties
+        is_plain = self.assignment == "in_order" and not (reads_order or schedule.allocates)
         return Rule(
-            joined(self.routing, self.scheduling),
-            self.rule_parameters,
+            joined(self.routing, scheduling_rule, with_trees=own.trees.n_columns > 0),
+            own,
             reads=schedule.reads(self.topology),
             may_idle=schedule.may_idle,
             caches_decisions=not (route.is_random and schedule.is_random),
-            follows_jobs=route.follows_jobs or schedule.follows_jobs or breaks_ties_by_time,
+            follows_jobs=route.follows_jobs or not is_plain,
+            has_cache=own.cache_size > 0,
+            has_memory=route.has_memory,
+            assignment=ASSIGNMENTS.index(self.assignment),
+            reads_order=reads_order,
+            ignores_units=schedule.ignores_units and not self._has_ties,
+            displaces=schedule.displaces,
+            **flags,
         )
+
+    def rule(self) -> Rule:
+        """The pair's compiled rule. It runs on the counts kernel unless it must follow jobs."""
+        topology, running, own = self.topology, self._running_rule, self.rule_parameters
+        route, schedule = routing.RULES[self.routing], scheduling.RULES[running]
+        if schedule.allocates:
+            size = 1 + transportation.cache_size(topology)
+            own = own._replace(cache_size=size, graph=transportation_of(topology, preempts=False))
+        plain, allocates = self._rule(self.scheduling, own), None
+        trees, size = trees_for(topology, route.reading, schedule.reading, max(own.cache_size, 1))
+        if schedule.allocates:
+            allocates = transportation.with_choices(topology)
+            own = own._replace(graph=transportation_of(topology, preempts=True))
+        elif not trees.n_columns:
+            return plain
+        if running == "ranks_at_once":
+            own = own._replace(ranked=by_server_and_rank(topology, own.rank))
+        own = own._replace(cache_size=size, trees=trees)
+        return self._rule(running, own, allocates=allocates, weighing=plain)

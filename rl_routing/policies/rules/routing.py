@@ -6,12 +6,22 @@ A rule turns an arrival away only if no queue of its junction has room.
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from rl_routing.engine import another_uniform, backlog, draw_from_cumulative, inlined, is_full
+from rl_routing.engine import (
+    CERTAIN,
+    another_uniform,
+    backlog,
+    draw_from_cumulative,
+    inlined,
+    is_full,
+    row_layout_of,
+)
 from rl_routing.network.analysis.reach import steps_back
-from rl_routing.network.model import Network
+from rl_routing.network.model import Network, Topology
 from rl_routing.policies.rules.context import RuleContext, RuleEntry, choices, least, relative_rates
 from rl_routing.policies.rules.delays import least_delay
+from rl_routing.policies.rules.trees import MOST_READ
 from rl_routing.support.arrays import Reals
 
 
@@ -46,6 +56,11 @@ def ssp(at: RuleContext, number: int, queue: int) -> float:
     for step in range(net.route_start[route], net.route_start[route + 1]):
         jobs += at.x[net.route_buffers[step]]
     return jobs
+
+
+def round_robin(at: RuleContext, option: int, queue: int) -> float:
+    """The same for every option."""
+    return 0.0
 
 
 @inlined
@@ -103,6 +118,21 @@ def _admit_among_d(at: RuleContext, junction: int, draw: float) -> int:
     return _admit(at, junction, draw)
 
 
+@inlined
+def _in_turn(at: RuleContext, junction: int, draw: float) -> int:
+    """The option after the one that was taken last, whether or not its queue has room.
+
+    The weights are those of `_admit`: a state does not tell whose turn it is.
+    """
+    net, away, first = at.net, at.net.turning_away[junction], at.net.choice_start[junction]
+    if _admit(at, junction, draw) % CERTAIN == away:
+        return away
+    turn = int(at.scores[net.memory_at + junction])
+    options = net.choice_start[junction + 1] - first - (away >= 0)
+    at.scores[net.memory_at + junction] = (turn + 1) % options
+    return first + turn + (0 <= away <= first + turn)
+
+
 def _by_queue(network: Network, of_unit: Reals | float, of_exit: float) -> Reals:
     """The sum of a quantity over all the units that may serve each queue."""
     topology = network.topology
@@ -129,13 +159,40 @@ def _route_servers(network: Network) -> dict[str, Any]:
     return {"route_start": start, "route_servers": np.concatenate(servers)}
 
 
+def _backlog_queues(topology: Topology) -> Any:
+    """Sparse [queues + 1, queues]: the queues that make up each one's backlog."""
+    row = row_layout_of(topology)
+    by_queue = sparse.csr_array(row.backlogs.T)[row.server_set]
+    return sparse.vstack([by_queue, sparse.csr_array((1, topology.n_buffers))], format="csr")
+
+
+def _backlogs_ahead(topology: Topology) -> Any:
+    """The same with the backlogs of every queue that follows, or None if those are many."""
+    ends = topology.option_junction, topology.option_queue
+    options = sparse.csr_array(
+        (np.ones(len(ends[0])), ends), (ends[0].max() + 1, topology.n_buffers + 1)
+    )
+    onward = sparse.vstack([options[topology.next_junction], options[:1] * 0], format="csr")
+    found = own = _backlog_queues(topology)
+    while found.nnz <= MOST_READ * topology.n_buffers:
+        before, found = found.nnz, (own + onward @ found) > 0
+        if found.nnz == before:
+            return found
+    return None
+
+
 RULES = {
     "bernoulli": RuleEntry(bernoulli, _by_split, is_random=True),
-    "shortest_queue": RuleEntry(shortest_queue, _admit_with_room, _units, follows_jobs=True),
-    "least_delay": RuleEntry(least_delay, _admit_with_room, _speeds, follows_jobs=True),
+    "shortest_queue": RuleEntry(
+        shortest_queue, _admit_with_room, _units, reading=_backlog_queues, follows_jobs=True
+    ),
+    "least_delay": RuleEntry(
+        least_delay, _admit_with_room, _speeds, reading=_backlogs_ahead, follows_jobs=True
+    ),
     "power_of_d": RuleEntry(shortest_queue, _admit_among_d, _units, follows_jobs=True),
     "least_loaded": RuleEntry(least_loaded, _admit, _route_servers),
     "backpressure": RuleEntry(backpressure, _admit),
+    "round_robin": RuleEntry(round_robin, _in_turn, follows_jobs=True, has_memory=True),
     "ssp": RuleEntry(ssp, least),
 }
 # `algorithm.routing` takes those that run on every network.

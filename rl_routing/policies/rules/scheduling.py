@@ -1,14 +1,24 @@
 """The scheduling rules. Each scores an activity of a server, whose queue has a waiting job."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from rl_routing.engine import TIE_TOLERANCE, draw_by_weight, inlined, is_legal, waiting
 from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import routes_through_servers
-from rl_routing.policies.rules.context import RuleContext, RuleEntry, choices, least, relative_rates
+from rl_routing.policies.rules.allocation import by_server_and_rank, in_turn_by_rank, jointly
+from rl_routing.policies.rules.context import (
+    RuleContext,
+    RuleEntry,
+    choices,
+    least,
+    queue_costs,
+    relative_rates,
+)
 from rl_routing.policies.rules.routing import ssp
 from rl_routing.support.arrays import Integers, Reals
 
@@ -79,17 +89,14 @@ def _earliest_of_least(at: RuleContext, decision: int, draw: float) -> int:
 
 def has_ties(topology: Topology, ranks: Reals) -> bool:
     """Whether some server has two activities of equal rank."""
-    order = np.lexsort((ranks, topology.activity_server))
+    order = by_server_and_rank(topology, ranks)
     same_server = np.diff(topology.activity_server[order]) == 0
     same_rank = np.isclose(ranks[order][1:], ranks[order][:-1], TIE_TOLERANCE, 0)
     return bool((same_server & same_rank).any())
 
 
 def _costs(network: Network) -> dict[str, Any]:
-    """A queue costs its holding cost or, where that is 0, the rate at which abandonment costs."""
-    holding = network.topology.buffer_cost
-    cost = np.where(holding > 0, holding, network.topology.loss_cost * network.abandon_rates)
-    return {"cost": np.append(cost, 0), "rate": relative_rates(network)}
+    return {"cost": np.append(queue_costs(network), 0), "rate": relative_rates(network)}
 
 
 def _equal_costs(network: Network) -> dict[str, Any]:
@@ -97,7 +104,7 @@ def _equal_costs(network: Network) -> dict[str, Any]:
 
 
 def _c_mu(network: Network) -> dict[str, Any]:
-    return {"rank": -_costs(network)["cost"][network.topology.activity_queue] * network.step_rates}
+    return {"rank": -queue_costs(network)[network.topology.activity_queue] * network.step_rates}
 
 
 def _steps_to_go(network: Network) -> dict[str, Any]:
@@ -115,17 +122,30 @@ def _queues_ahead(topology: Topology) -> tuple[Integers, Integers]:
     return servers, queues
 
 
+def _own_queue(topology: Topology) -> Any:
+    return sparse.eye_array(topology.n_buffers + 1, topology.n_buffers)
+
+
+_BY_RANK = RuleEntry(rank, _earliest_of_least, ignores_units=True, displaces=1)
+_BY_LENGTHS = partial(RuleEntry, pick=least, ignores_units=True)
+
 RULES = {
-    "fifo": RuleEntry(fifo, least, follows_jobs=True),
-    "longest_queue": RuleEntry(longest_queue, least),
-    "c_mu": RuleEntry(rank, _earliest_of_least, _c_mu),
-    "last_buffer_first": RuleEntry(rank, _earliest_of_least, _steps_to_go),
-    "max_weight": RuleEntry(max_weight, least, _costs),
-    "max_pressure": RuleEntry(max_pressure, least, _costs, _queues_ahead),
-    "proportional": RuleEntry(None, _in_proportion, is_random=True),
-    "backpressure": RuleEntry(backpressure, least, _equal_costs, _queues_ahead, may_idle=True),
-    "ssp": RuleEntry(ssp, least, reads=routes_through_servers),
-    "given_ranks": RuleEntry(rank, _earliest_of_least),
+    "fifo": RuleEntry(fifo, least, reading=_own_queue, reads_order=True, displaces=0),
+    "longest_queue": RuleEntry(longest_queue, least, displaces=1),
+    "c_mu": _BY_RANK._replace(parameters=_c_mu),
+    "last_buffer_first": _BY_RANK._replace(parameters=_steps_to_go),
+    "max_weight": _BY_LENGTHS(max_weight, parameters=_costs),
+    "max_pressure": _BY_LENGTHS(max_pressure, parameters=_costs, reads=_queues_ahead),
+    "proportional": RuleEntry(None, _in_proportion, is_random=True, ignores_units=True),
+    "backpressure": _BY_LENGTHS(
+        backpressure, parameters=_equal_costs, reads=_queues_ahead, may_idle=True
+    ),
+    "ssp": _BY_LENGTHS(ssp, reads=routes_through_servers),
+    "given_ranks": _BY_RANK,
+    "allocation": RuleEntry(None, jointly, allocates=True),
+    "ranks_at_once": RuleEntry(None, in_turn_by_rank, allocates=True),
 }
 # `algorithm.scheduling` takes those that run on every network, and need no setting.
-NAMES = tuple(name for name in RULES if name not in ("ssp", "given_ranks"))
+NAMES = tuple(
+    name for name in RULES if name not in ("ssp", "given_ranks", "allocation", "ranks_at_once")
+)

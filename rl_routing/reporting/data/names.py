@@ -23,6 +23,7 @@ PAPER_NAMES = {
     "max_weight": "MaxWeight",
     "max_pressure": "MaxPressure",
     "rules": "Rules",
+    "allocation": "Joint allocation",
 }
 
 

@@ -20,13 +20,16 @@ from rl_routing.support.arrays import Integers, Reals
 
 FIRST_SLOTS = 250
 FIELDS_BY_JOB = Slots._fields[Slots._fields.index("behind") :]
-FIELDS_BY_QUEUE = JobsState._fields[
-    JobsState._fields.index("first") : JobsState._fields.index("busy")
-]
 SAVED_OF_JOBS_STATE = (
     *("answers", "phase", "phase_end", "gap_left", "lost", "abandoned", "routed", "busy_time"),
     *("stream_job_time", "stream_busy_time", "stream_arrivals", "stream_entered", "stream_lost"),
 )
+
+
+def _fields(first: str, last: str) -> tuple[str, ...]:
+    """The names of a `JobsState`'s fields, from one to another."""
+    names = JobsState._fields
+    return names[names.index(first) : names.index(last) + 1]
 
 
 class JobsSimulator(CompiledSimulator):
@@ -54,10 +57,13 @@ class JobsSimulator(CompiledSimulator):
         topology, names = self.topology, JobsState._fields
         clocked_streams = len(self._parameters.fields.gap_shape)
         return {
-            **dict.fromkeys(FIELDS_BY_QUEUE, topology.n_buffers),
-            **dict.fromkeys(("concerned", "busy", "clocks_set"), topology.n_servers),
+            **dict.fromkeys(_fields("first", "abandoned"), topology.n_buffers),
+            **dict.fromkeys(("concerned", "concerned_key"), topology.n_servers),
+            **dict.fromkeys(_fields("placed", "allocated_in"), topology.n_servers),
             **{name: int(topology.units.sum()) for name in names if name.startswith("unit_")},
-            **dict.fromkeys(("busy_time", "recorded_units"), topology.n_activities),
+            **dict.fromkeys(
+                ("changed", *_fields("served", "recorded_units")), topology.n_activities
+            ),
             "routed": len(topology.option_queue),
             **{name: topology.n_streams for name in names if name.startswith("stream_")},
             **dict.fromkeys(("phase", "phase_end", "gap_left"), clocked_streams),
@@ -217,3 +223,9 @@ class JobsSimulator(CompiledSimulator):
         np.add.at(busy, (episodes, topology.activity_server[activities]), 1)
         if (busy > topology.units).any() or (topology.activity_queue[activities] != queues).any():
             raise ValueError("the episodes' jobs do not fit their servers")
+        first_waiting = np.full((self.count, topology.n_buffers), len(places))
+        lines = np.repeat(np.arange(self.count), counts), places[:, listing.QUEUE]
+        np.minimum.at(first_waiting, lines, np.where(is_served, len(places), range(len(places))))
+        is_behind = np.flatnonzero(is_served) > first_waiting[episodes, queues]
+        if topology.preemptive[topology.activity_server[activities[is_behind]]].any():
+            raise ValueError("a preemptive server has passed over a waiting job")
