@@ -37,7 +37,7 @@ def test_a_replayed_path_has_the_simulators_states_whatever_is_tried_on_the_way(
     policy, layout = fixed_policy(network, "rules"), row_layout_of(network.topology)
     sample, rows = simulate(network, policy, 500), np.zeros((500, layout.width), dtype=np.int64)
     no_idling = np.zeros(network.topology.n_servers, dtype=bool)
-    state = Packed(empty_state(network, policy.controller(), no_idling))
+    state = Packed(empty_state(network, policy.controller(), no_idling, no_idling))
     path = Packed(next(paths.paths_of(sample)))
     replay_with_trials(state.reference, path.reference, rows)
     states, topology = sample.states(), network.topology

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from rl_routing.learners.base import Learner, Sampling
+from rl_routing.learners.common.trials import race
 from rl_routing.learners.handover import Handover, max_pressure
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
-from rl_routing.simulation.backends import simulator_for
 from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.solver.limits import (
@@ -35,7 +35,6 @@ FIRST_STATES = 2000
 STATES_GROWTH = 3
 SHARE_OF_TIME = 0.8  # of what is left; the solver looks at the clock only between sweeps
 RESTART_AT = 10_000  # jobs
-TRIAL_EPISODES = 8
 NEVER_FOLLOWED = -1  # a level of handover that leaves every decision to max_pressure
 
 
@@ -67,8 +66,19 @@ class ModelBased(Learner):
         self.first_states = max(
             FIRST_STATES, int(states_under(topology, FIRST_CAP, self.most_states))
         )
+        self.needs_to_start = (self._room_to_fill_a_pool,)
         self.estimates = RateEstimates(topology)
         self.solved: dict[str, Any] = {}
+
+    def _room_to_fill_a_pool(self, network: Network) -> str | None:
+        """The need for states in which a job waits at the largest pool, or nothing is decided."""
+        units = int(network.topology.units.max())
+        if states_under(network.topology, units + 1, self.most_states) <= self.most_states:
+            return None
+        return (
+            f"room for the states in which a pool of {units:,} is full, and algorithm.megabytes "
+            f"allows only {self.most_states:,} states"
+        )
 
     def policy(self) -> Policy:
         """The last solution, with the handover that did best in the trials."""
@@ -86,18 +96,6 @@ class ModelBased(Learner):
         """The size of a sample, from which only the rates are learned."""
         return Sampling(self.settings.events_per_iteration, restart_at=RESTART_AT)
 
-    def _trial_cost(self, network: Network, policy: Policy, seed: int) -> float:
-        """The mean cost in a simulation of the estimated network. The seed fixes the arrivals."""
-        controller, seeds = policy.controller(), np.random.SeedSequence(seed)
-        episodes = simulator_for(controller.rule, network, TRIAL_EPISODES, seeds, self.threads)
-        episodes.start()
-        time = self.settings.events_per_iteration * self.estimates.mean_step / TRIAL_EPISODES
-        arrivals = int(network.arrival_rate * time) + 1
-        if episodes.run(controller, arrivals=arrivals, jobs=RESTART_AT).any():
-            return np.inf
-        totals = episodes.totals()
-        return float(totals.cost(network.topology).sum() / totals.time.sum())
-
     def _best_handover(self, network: Network, rng: np.random.Generator) -> int | None:
         """The level of handover whose trial costs least.
 
@@ -106,9 +104,10 @@ class ModelBased(Learner):
         solved, seed = self.exploring_policy(), int(rng.integers(2**62))
         highest = handover(self.solved["cap"] or 0)
         levels = [None, NEVER_FOLLOWED, *sorted({highest // 2, highest})]
-        return min(
-            levels, key=lambda n: self._trial_cost(network, _handed_over(solved, network, n), seed)
-        )
+        policies = {level: _handed_over(solved, network, level) for level in levels}
+        jobs = self.settings.events_per_iteration * self.estimates.mean_step * network.arrival_rate
+        seconds = (1 - SHARE_OF_TIME) * self.seconds_left / 2
+        return race(network, policies, int(jobs), RESTART_AT, seed, seconds)[0]
 
     def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
         """Estimate the rates again, and solve the estimated network with more states."""

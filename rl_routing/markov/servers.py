@@ -48,16 +48,9 @@ class Servers(NamedTuple):
     affected_step: Integers
 
 
-@lru_cache(maxsize=16)
-def connected_groups(topology: Topology) -> Integers:
-    """By server: the number of its group of connected servers."""
-    serves = row_layout_of(topology).serves
-    return sparse.csgraph.connected_components(serves @ serves.T, directed=False)[1]
-
-
 def shares_a_queue(topology: Topology) -> Flags:
     """By server: whether it is connected to another."""
-    return np.bincount(connected_groups(topology))[connected_groups(topology)] > 1
+    return np.bincount(topology.server_group)[topology.server_group] > 1
 
 
 @lru_cache(maxsize=16)
@@ -82,16 +75,22 @@ def _watchers(controller: Controller, included: Flags) -> sparse.csr_array:
     return watching.sorted_indices()
 
 
-def servers_of(controller: Controller, may_idle: Flags) -> Servers:
-    """The table of servers, under a policy that lets some of them idle."""
+def servers_of(controller: Controller, may_idle: Flags, allocated: Flags) -> Servers:
+    """The table of servers, under a policy that lets some of them idle.
+
+    Those that are `allocated` jointly make no decisions here: their units are taken as they are.
+    """
     topology, row = controller.topology, row_layout_of(controller.topology)
-    group, preemptive = connected_groups(topology), topology.preemptive
+    group, preemptive = topology.server_group, topology.preemptive
     members = np.flatnonzero(preemptive)[np.argsort(group[preemptive], kind="stable")]
     start, stop = (np.searchsorted(group[members], group + after) for after in (0, 1))
-    in_preemptive_group = ~np.isin(group, group[~preemptive])
+    in_preemptive_group = ~np.isin(group, group[~preemptive]) & ~allocated
     is_first = np.append(members, 0)[start] == np.arange(len(group))
     opens_group = in_preemptive_group & is_first & (row.serves.sum(axis=1) + may_idle > 1)
-    watchers, affected = _watchers(controller, ~in_preemptive_group), _affected_clocks(topology)
+    watchers, affected = (
+        _watchers(controller, ~(in_preemptive_group | allocated)),
+        _affected_clocks(topology),
+    )
     other_clocks = np.bincount(topology.activity_server, np.diff(affected.indptr) - 1, len(group))
     is_one_unit = np.bincount(group, topology.units)[group] == 1
     return Servers(

@@ -47,15 +47,17 @@ def most_changes(topology: Topology) -> int:
     return 4 * (int(topology.units.sum()) + topology.n_activities + 4)
 
 
-def empty_state(network: Network, controller: Controller, may_idle: Flags) -> State:
-    """The state without jobs, under a policy that lets some servers idle."""
+def empty_state(
+    network: Network, controller: Controller, may_idle: Flags, allocated: Flags
+) -> State:
+    """The state without jobs, under a policy that lets some servers idle and allocates some."""
     topology, jumps = network.topology, jumps_of(network.topology)
     effects, log_size = effects_of(topology), most_changes(topology) + 2 * jumps.n_columns
     return State(
         net=jumps.net,
         jumps=jumps,
         clocks=clocks_of(network),
-        servers=servers_of(controller, may_idle),
+        servers=servers_of(controller, may_idle, allocated),
         effect_start=effects.indptr,
         effect_column=effects.indices,
         effect_step=effects.data,

@@ -62,7 +62,12 @@ class RateEstimates:
     def _abandon_rates(self) -> Reals:
         topology = self.topology
         waited = self.job_time - np.bincount(topology.activity_queue, self.busy_time)
-        return topology.impatient * self.abandoned / np.where(waited > 0, waited, np.inf)
+        waited, seen = np.maximum(waited, 0), self.abandoned > 0
+        # Where none was seen, the first abandonment is taken to come one typical patience later.
+        typical = 1 / self.pooled_rates().mean()
+        if seen.any():
+            typical = waited[seen].sum() / self.abandoned.sum()
+        return topology.impatient * np.maximum(self.abandoned, 1) / (waited + typical * ~seen)
 
     def weaken(self) -> None:
         """Keep the estimates, but as little more than a guess, for the next sample to replace."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 
+from rl_routing.learners.common.actor_critic.pools import few_preemptive_units
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.network import needs
 from rl_routing.network.model import Network
@@ -17,6 +18,7 @@ from rl_routing.training.algorithms import arguments_for, build_algorithm, locat
 # The `supports` of the learners whose classes would import PyTorch. A test holds the two equal.
 NEURAL = dict.fromkeys(("nn_pi", "ppo"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES})
 NEURAL["pathwise"] = IN_TENSORS
+NEURAL_NEEDS = {"nn_pi": (few_choices,), "ppo": (few_choices, few_preemptive_units)}
 SLOW_TO_BUILD = ("bernoulli",)  # it searches for the best split, and refuses nothing on the way
 
 
@@ -24,8 +26,7 @@ def _check(name: str, network: Network) -> None:
     """Raise what the start of a run with default settings would raise."""
     if name in NEURAL:
         network.require(name, NEURAL[name])
-        limits = () if name == "pathwise" else (few_choices,)
-        return needs.require(name, network, needs.priced_losses, *limits)
+        return needs.require(name, network, needs.priced_losses, *NEURAL_NEEDS.get(name, ()))
     settings = parse_settings({"algorithm_name": name, "algorithm": catalogue.algorithm(name)})
     factory = locate(settings, trust=False)
     (arguments_for if name in SLOW_TO_BUILD else build_algorithm)(factory, settings, network)

@@ -101,6 +101,8 @@ class Trainer:
         """The expected length of the next iteration, from the last three and their growth."""
         if not len(recent := np.diff([entry.learning_time for entry in self.history[-4:]])):
             return 0.0
+        events = np.diff([entry.events for entry in self.history[-4:]])
+        recent *= np.minimum(self.learner.sampling().events / events, 1)  # a shorter one may follow
         growth = np.clip(recent[-1] / recent[-2], 1, MOST_GROWTH) if len(recent) > 1 else 1
         return float(1.1 * max(recent.max(), growth * recent[-1]))
 

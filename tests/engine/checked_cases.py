@@ -17,11 +17,20 @@ from rl_routing.solver.general.handover import harm_above
 from rl_routing.solver.general.problem import GeneralProblem
 from rl_routing.solver.merged.value_iteration import MergedProblem
 from rl_routing.solver.policy import greedy_policy
-from tests.helpers import SMALL, random_queues, trained
+from tests.helpers import SMALL, random_pools, random_queues, trained
 from tests.learners.test_pathwise import random_perceptron
 from tests.solver.small_networks import random_network, random_single_servers
 
-FIXED = ["backpressure", "bernoulli", "gsp", "least_loaded", "priority", "rules", "ssp"]
+FIXED = [
+    "allocation",
+    "backpressure",
+    "bernoulli",
+    "gsp",
+    "least_loaded",
+    "priority",
+    "rules",
+    "ssp",
+]
 
 # Two streams, a second visit, a step's own rate, every kind of service time, and an unused server.
 MIXED = {
@@ -84,6 +93,25 @@ def followed_jobs():
         percentiles=True,
     )
     yield "a period, past the clock's reset", [result.cost, *result.percentiles.values()]
+
+
+def large_networks():
+    for preemptive in (True, False):
+        network = load_network(random_pools(0, preemptive))
+        for name, settings in [
+            ("allocation", {"weights": "max_weight"}),
+            ("rules", {"scheduling": "c_mu"}),
+            ("rules", {"assignment": "fastest"}),
+            ("rules", {"assignment": "longest_idle"}),
+        ]:
+            policy = fixed_policy(network, name, **settings)
+            yield f"{settings}, {preemptive}", simulate(network, policy, 150).states()
+    routes = [[f"s{n}", "last"] for n in range(33)]
+    servers = {route[0]: 1 for route in routes} | {"last": 40}
+    network = load_network({"arrival_rate": 25, "servers": servers, "routes": routes})
+    for name in ("shortest_queue", "round_robin"):
+        policy = fixed_policy(network, "rules", routing=name)
+        yield f"{name} on many servers", simulate(network, policy, 100).states()
 
 
 def control_variate():
@@ -163,12 +191,20 @@ def td_pi():
     for name, source in {"mixed": MIXED, "random": random_network(5), "day": "call_centre"}.items():
         trainer = trained("td_pi", load_network(source), 5, settings=settings)
         yield f"td_pi on {name}", trainer.learner.critic.readings
+    trainer = trained(
+        "td_pi",
+        load_network(random_pools(1)),
+        5,
+        settings={**settings, "events_per_iteration": 200},
+    )
+    yield "td_pi allocating", trainer.learner.critic.readings
 
 
 def numbers():
     groups = (
         policies,
         followed_jobs,
+        large_networks,
         control_variate,
         solver,
         environment,

@@ -15,6 +15,7 @@ from rl_routing.learners.common.actor_critic.feature_sets import feature_set_for
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.learner import ActorCritic
 from rl_routing.learners.common.actor_critic.policy import QuadraticPolicy
+from rl_routing.learners.common.actor_critic.pools import few_preemptive_units
 from rl_routing.learners.common.neural_needs import few_choices
 from rl_routing.learners.common.neural_policy import Scorer
 from rl_routing.learners.ppo.batch import (
@@ -77,7 +78,7 @@ class ProximalPolicyOptimisation(ActorCritic):
     """The learner `ppo`."""
 
     method_version = 3
-    needs_to_start = (few_choices,)
+    needs_to_start = (few_choices, few_preemptive_units)
 
     def __init__(self, topology: Topology, seed: int, device: str, settings: PpoSettings) -> None:
         super().__init__(topology)
@@ -98,7 +99,7 @@ class ProximalPolicyOptimisation(ActorCritic):
         super()._adopt(features, first_theta)
         self.first, self.potential = first_theta, features.without_unused(first_theta)
 
-    def _begin(self) -> None:
+    def _begin(self, sample: Sample, rng: np.random.Generator) -> None:
         self._adopt(*critic_features(self.estimates))
         self._build_model("residual", self.estimates.mean_jobs)
 

@@ -23,9 +23,12 @@ Nothing proves that a step improves the policy, so three safeguards follow it. Î
 the policy hardly explores any more. It goes back to an earlier value if the next sample is clearly
 worse. And if the backlog or the cost runs away, it goes back a step and then halfway to its start.
 
+Large preemptive pools are left out of Ï€. They are allocated jointly, greedily by V.
+
 Read in this order:
 
-    learner.py   one iteration, and the sizes of samples and steps
-    actor.py     G, F and the step
-    rollback.py  the test of whether a sample is clearly worse
+    learner.py     one iteration, and the sizes of samples and steps
+    actor.py       G, F and the step
+    rollback.py    the test of whether a sample is clearly worse
+    allocation.py  the joint allocation
 """

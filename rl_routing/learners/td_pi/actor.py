@@ -63,6 +63,10 @@ class Actor:
     previous: Reals  # before the last step
     average: Reals  # a running one, for the policy that is scored
     ceilings: Integers | None  # see choice_scores.py
+    # Where servers are allocated jointly; see allocation.py.
+    start: str = ""
+    values: Reals | None = None
+    previous_values: Reals | None = None
 
     @classmethod
     def starting_at(cls, theta: Reals) -> "Actor":
@@ -72,7 +76,7 @@ class Actor:
     @property
     def has_moved(self) -> bool:
         """Whether there is a step that could be taken back."""
-        return not np.array_equal(self.theta, self.previous)
+        return not np.array_equal(self.theta, self.previous) or self.values is not None
 
     def step(
         self, gradient: PolicyGradient, solver: RidgeSolver, mean_step: float, divergence: float
@@ -90,6 +94,11 @@ class Actor:
         self.previous, self.theta = self.theta, self.theta + change
         return float(change @ gradient.fisher_times(change.astype(np.float32)) / 2)
 
+    def follow(self, weights: Reals, share: float) -> None:
+        """Move `values` by this share of the way to the critic's weights."""
+        old = weights if self.values is None else self.values
+        self.previous_values, self.values = self.values, old + share * (weights - old)
+
     def keep_exploring(self, impurity: float, least_impurity: float) -> None:
         """Scale θ down if the policy's Gini impurity is too low, which makes it more random.
 
@@ -100,6 +109,7 @@ class Actor:
     def retreat(self) -> None:
         """Go back a step and then halfway to the start, since the fault often built up slowly."""
         self.theta = self.previous = self.average = (self.previous + self.first) / 2
+        self.values, self.previous_values = self.previous_values, None
 
     def state(self) -> dict[str, Any]:
         """The fields, from which the constructor makes it again."""

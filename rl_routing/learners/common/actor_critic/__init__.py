@@ -52,6 +52,7 @@ Read in this order. Each file's first paragraph is enough on a first pass.
     feature_sets.py     which products are features, on a small network and on a large one
     first_potential.py  the θ to start from; visits.py has the expected visits that it is made of
     choice_scores.py    ψ and π; policy.py makes a rule for the simulator of them
+    pools.py            which pools are too large for π; TD PI allocates those in its own way
     replay.py           where the probes are, and e
     drift.py            Lφ and δ at a probe
     critic.py           the fit of w

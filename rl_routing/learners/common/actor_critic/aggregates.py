@@ -10,7 +10,7 @@ activity, one such input is 1 when a preemptive unit takes a job. The last input
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,14 @@ from rl_routing.support.arrays import Flags, Integers, Reals
 
 LEAST_VISITS = 0.05  # fewer expected visits count as 0, since every weight costs time at every jump
 NOWHERE = -1
+NEAR_CAPACITY = 3  # widths; curves bend at the servers' units if the jobs come this near to them
+
+
+class Allocated(NamedTuple):
+    """The servers that are allocated jointly, and the mean jobs in each queue if there are any."""
+
+    servers: Flags
+    mean_jobs: Reals
 
 
 class AggregateKind(IntEnum):
@@ -39,6 +47,8 @@ class AggregateKind(IntEnum):
     NEXT = 7  # the jobs that are expected at a server after their present service
     WORKLOAD = 8  # the services that all jobs are still expected to need at a server
     TOTAL = 9  # all jobs
+    CONFINED = 10  # the jobs that only some of an allocated group's servers can serve
+    GROUP = 11  # all the jobs of an allocated group
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,7 @@ class Aggregates:
     kind: Integers
     queue: Integers  # that it belongs to, or NOWHERE
     server: Integers
+    widths: Reals  # of the curves
 
     @property
     def first(self) -> Integers:
@@ -100,7 +111,7 @@ def summing(groups: Integers, count: int) -> Any:
 class _Builder:
     """Collects aggregates, starting with those that every network has."""
 
-    def __init__(self, topology: Topology, curved_queues: bool) -> None:
+    def __init__(self, topology: Topology, curved_queues: bool, allocated: Allocated) -> None:
         row, inputs = row_layout_of(topology), sparse.eye_array(n_inputs(topology), format="csr")
         self.parts: list[tuple[Any, ...]] = []
         self.jobs, self.servers = inputs[: topology.n_buffers], np.arange(topology.n_servers)
@@ -108,14 +119,19 @@ class _Builder:
         units, takes = inputs[row.units :][: topology.n_activities], inputs[row.waiting : -1]
         queue_of, server_of = topology.activity_queue, topology.activity_server
         distinct, non_preemptive = distinct_queues(topology), ~topology.preemptive[server_of]
+        non_preemptive &= ~allocated.servers[server_of]
+        is_allocated = np.bincount(queue_of, allocated.servers[server_of]) > 0
         self.examples = np.unique(distinct, return_index=True)[1]  # of each distinct queue
         waiting = self.jobs - (summing(queue_of, topology.n_buffers) * non_preemptive) @ units
         merged = summing(distinct, len(self.examples)) @ waiting
+        merged = merged * ~is_allocated[self.examples, None]
         self.add(AggregateKind.QUEUE, merged, queue=self.examples, curved=curved_queues)
+        if is_allocated.any():
+            self._add_allocated(topology, np.flatnonzero(is_allocated), allocated.mean_jobs)
         self.add(
             AggregateKind.UNITS, units * non_preemptive[:, None], queue=queue_of, server=server_of
         )
-        contested = ~non_preemptive & shares_a_queue(topology)[server_of]
+        contested = ~non_preemptive & (shares_a_queue(topology) & ~allocated.servers)[server_of]
         self.add(AggregateKind.TAKE, takes * contested[:, None], queue=queue_of, server=server_of)
         in_pool = non_preemptive & (topology.units[server_of] > 1)
         busy = (summing(server_of, topology.n_servers) * in_pool) @ units
@@ -130,6 +146,26 @@ class _Builder:
         self.add(AggregateKind.FACTOR, inputs[row.factors :][: factors.size] / factors.scale)
         self.add(AggregateKind.LOSS, inputs[-1:] * float(topology.loss_cost.any()))
 
+    def _add_allocated(self, topology: Topology, queues: Integers, mean_jobs: Reals) -> None:
+        """Add these queues, and the sums of them that can fill some servers. All are wide."""
+        row, group = row_layout_of(topology), topology.server_group
+        serves = row.serves.T.toarray()  # [queues, servers]
+
+        def add(kind: AggregateKind, members: Flags, servers: Any, queue: Any = NOWHERE) -> None:
+            mean, units = members @ mean_jobs, servers @ topology.units
+            widths = np.sqrt(mean + 1)
+            bends = np.where(abs(units - mean) < NEAR_CAPACITY * widths, units, np.round(mean))
+            weights = sparse.csr_array(members.astype(float)) @ self.jobs
+            self.add(kind, weights, queue, curved=True, offsets=-bends, widths=widths)
+
+        add(AggregateKind.QUEUE, np.arange(len(serves)) == queues[:, None], serves[queues], queues)
+        groups = np.unique(group[serves[queues].any(axis=0)])[:, None] == group
+        sets = serves[queues[np.unique(row.server_set[queues], return_index=True)[1]]]
+        sets = sets[sets.sum(axis=1) < np.bincount(group)[group[sets.argmax(axis=1)]]]
+        for kind, servers in ((AggregateKind.CONFINED, sets), (AggregateKind.GROUP, groups)):
+            members = servers @ serves.T == serves.sum(axis=1)
+            add(kind, members & (members.sum(axis=1, keepdims=True) > 1), servers)
+
     def add(
         self,
         kind: AggregateKind,
@@ -138,10 +174,11 @@ class _Builder:
         server: Any = NOWHERE,
         curved: bool = False,
         offsets: Any = 0.0,
+        widths: Any = 0.0,
     ) -> None:
         """Add an aggregate for each row of weights that is not all 0."""
         used = np.flatnonzero(abs(weights).sum(axis=1))
-        given = offsets, curved, kind, queue, server
+        given = offsets, curved, kind, queue, server, widths
         fields = (np.broadcast_to(own, weights.shape[0])[used] for own in given)
         self.parts.append((sparse.csr_array(weights)[used], *fields))
 
@@ -150,13 +187,13 @@ class _Builder:
         return Aggregates(sparse.vstack(weights, format="csr"), *map(np.concatenate, fields))
 
 
-def aggregates_by_queue(visits: ExpectedVisits) -> Aggregates:
+def aggregates_by_queue(visits: ExpectedVisits, allocated: Allocated) -> Aggregates:
     """The aggregates of a small network: each queue and each server's backlog, both curved."""
-    topology, own = visits.topology, _Builder(visits.topology, curved_queues=True)
+    topology, own = visits.topology, _Builder(visits.topology, True, allocated)
     # With one queue, a server's backlog would repeat that queue. A preemptive pool needs it even
     # so, for its curves. The offset makes them bend where the pool's last unit is taken, as V does.
     has_several = row_layout_of(topology).serves[:, own.examples].sum(axis=1) > 1
-    is_needed = has_several | topology.preemptive & (topology.units > 1)
+    is_needed = (has_several | topology.preemptive & (topology.units > 1)) & ~allocated.servers
     backlogs, offsets = own.backlogs * is_needed[:, None], 1.0 - topology.units
     own.add(AggregateKind.BACKLOG, backlogs, server=own.servers, curved=True, offsets=offsets)
     return own.build()
@@ -167,9 +204,9 @@ def _coarse(visits: Reals) -> Any:
     return sparse.csr_array(np.where(visits >= LEAST_VISITS, np.round(visits * 64) / 64, 0))
 
 
-def aggregates_by_server(visits: ExpectedVisits) -> Aggregates:
+def aggregates_by_server(visits: ExpectedVisits, allocated: Allocated) -> Aggregates:
     """The aggregates of a large network: each queue, and three sums for each server."""
-    own = _Builder(visits.topology, curved_queues=False)
+    own = _Builder(visits.topology, False, allocated)
     # The first potential squares the backlog, which therefore has no offset.
     own.add(AggregateKind.BACKLOG, own.backlogs, server=own.servers, curved=True)
     ahead = (visits.routing @ visits.served_by).toarray()

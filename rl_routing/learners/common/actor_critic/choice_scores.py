@@ -55,27 +55,36 @@ def _penalty(actor: ActorArrays, x: Integers, source: int, target: int) -> float
 
 
 @called
-def _push_jump(actor: ActorArrays, stack: Stack, x: Integers, source: int, option: int) -> int:
-    """Push a job's jump by an option, and return where the job ends up."""
-    jump = outcome(actor.jumps, x, actor.jumps.offset[source] + option)
-    potential.push(actor.basis, stack, jump, 1.0)
-    return actor.jumps.target[jump]
+def _change(
+    actor: ActorArrays, stack: Stack, change: int, sums: FeatureSums | None, weight: float
+) -> float:
+    """weight × θ·Δφ for one change. Given `sums`, it adds weight × Δφ to them instead."""
+    basis, mark, value = actor.basis, int(stack.top[0]), 0.0
+    potential.push(basis, stack, change, 1.0)
+    if sums is None:
+        value = weight * potential.difference(basis, stack, actor.matrix, stack.gradient, mark)
+    else:
+        potential.add_to_sums(basis, stack, sums, weight, mark)
+    potential.pop(stack, mark)
+    return value
 
 
 @inlined
-def _pop_score(
-    actor: ActorArrays, stack: Stack, mark: int, sums: FeatureSums | None, weight: float
-) -> float:
-    """Pop the changes above the mark. Return weight × θ·Δφ, or add weight × Δφ to the sums."""
-    value = 0.0
-    if sums is None:
-        value = weight * potential.difference(
-            actor.basis, stack, actor.matrix, stack.gradient, mark
-        )
-    else:
-        potential.add_to_sums(actor.basis, stack, sums, weight, mark)
-    potential.pop(stack, mark)
-    return value
+def _jump(
+    actor: ActorArrays,
+    stack: Stack,
+    x: Integers,
+    source: int,
+    option: int,
+    sums: FeatureSums | None,
+    weight: float,
+) -> tuple[float, int]:
+    """`_change` for a job's jump by an option, and where the job ends up."""
+    jump = outcome(actor.jumps, x, actor.jumps.offset[source] + option)
+    target = actor.jumps.target[jump]
+    if sums is None and stack.top[0] == 0:
+        return weight * potential.difference_alone(actor.basis, stack, actor.matrix, jump), target
+    return _change(actor, stack, jump, sums, weight), target
 
 
 @called
@@ -93,31 +102,32 @@ def score(
     `source` is where a job that is being routed stands in x. Choices are numbered as in `Topology`,
     and `n_choices` stands for idling.
     """
-    net, mark = actor.net, int(stack.top[0])
+    net, total = actor.net, 0.0
     if choice == net.n_choices:
         return 0.0
     if choice < net.n_options:
-        penalty = _penalty(actor, x, net.n_buffers, _push_jump(actor, stack, x, source, choice))
-        return weight * penalty + _pop_score(actor, stack, mark, sums, weight)
+        value, target = _jump(actor, stack, x, source, choice, sums, weight)
+        return weight * _penalty(actor, x, net.n_buffers, target) + value
     activity, queue = choice - net.n_options, net.move_source[choice]
-    potential.push(actor.basis, stack, actor.taking[activity], 1.0)
-    total = _pop_score(actor, stack, mark, sums, weight)
+    taking = actor.taking[activity]
+    if actor.basis.change_start[taking] < actor.basis.change_start[taking + 1]:
+        total = _change(actor, stack, taking, sums, weight)
     junction, weight = net.next_junction[queue], weight * actor.speed[activity]
     start, stop = net.option_start[junction], net.option_start[junction + 1]
     if stop - start > 1 and not net.is_draw[junction]:  # the job will take its best option
         least, best = np.inf, start
         for option in range(start, stop):
-            own = _penalty(actor, x, queue, _push_jump(actor, stack, x, queue, option))
-            own += _pop_score(actor, stack, mark, None, 1.0)
-            if own < least:
-                least, best = own, option
+            value, target = _jump(actor, stack, x, queue, option, None, 1.0)
+            value += _penalty(actor, x, queue, target)
+            if value < least:
+                least, best = value, option
         if sums is None:
             return total + weight * least
         start, stop = best, best + 1
     for option in range(start, stop):
         share = weight * (actor.probability[option] if stop - start > 1 else 1.0)
-        total += share * _penalty(actor, x, queue, _push_jump(actor, stack, x, queue, option))
-        total += _pop_score(actor, stack, mark, sums, share)
+        value, target = _jump(actor, stack, x, queue, option, sums, share)
+        total += share * _penalty(actor, x, queue, target) + value
     return total
 
 

@@ -18,6 +18,7 @@ from rl_routing.learners.common.actor_critic.aggregates import (
     NOWHERE,
     AggregateKind,
     Aggregates,
+    Allocated,
     aggregates_by_queue,
     aggregates_by_server,
     distinct_queues,
@@ -44,6 +45,7 @@ class _Labels:
             for field in (own, aggregates.kind[own], aggregates.queue[own], aggregates.server[own])
         )
         self.is_linear = np.isin(np.arange(aggregates.size), aggregates.first)  # and not a curve
+        self.is_wide = np.append(False, aggregates.widths[own] > 0)
 
     def of(self, *kinds: AggregateKind) -> Flags:
         return np.isin(self.kind, kinds)
@@ -123,13 +125,21 @@ def _best_products(labels: _Labels, ranking: _Ranking, most: int) -> Integers:
     )
     useless |= _products(labels.of(AggregateKind.LOSS), ~constant)
     tiers = [np.diag(ranking.squared), _products(constant, ~constant), *ranking.tiers]
+    if labels.is_wide.any():
+        # Of wide aggregates, the products are few enough to be fitted from few independent states.
+        queues = labels.is_linear & ~labels.of(AggregateKind.CONFINED, AggregateKind.GROUP)
+        group = labels.of(AggregateKind.GROUP)
+        own = _products(labels.is_wide) & (labels.aggregate[:, None] == labels.aggregate)
+        own |= _products(group & ~labels.is_linear, queues | labels.is_wide & ~labels.is_linear)
+        useless |= _products(labels.is_wide, ~constant) & ~(own | _products(queues))
+        tiers.insert(2, own)
     tier = np.select([useless, *tiers], np.array([NEVER, *range(len(tiers))], np.int8), NEVER)
     p, q = np.nonzero(np.triu(tier < NEVER))
     kept = np.sort(np.lexsort((ranking.distances[p, q], tier[p, q]))[:most])
     return np.column_stack([p[kept], q[kept]])
 
 
-def _may_idle(topology: Topology) -> Flags:
+def may_idle(topology: Topology) -> Flags:
     """By server: whether waiting could pay, for a better server, a costlier job or room ahead.
 
     Among many servers, idling for the sake of others costs more exploration than it gains.
@@ -144,26 +154,33 @@ class FeatureSet:
 
     by_queue: bool
     most_features: int  # by default
-    aggregates: Callable[[ExpectedVisits], Aggregates]
+    aggregates: Callable[[ExpectedVisits, Allocated], Aggregates]
     ranking: Callable[[ExpectedVisits, _Labels], _Ranking]
     squared_workloads: Callable[[ExpectedVisits, Aggregates], Reals]
 
     def build(
-        self, estimates: RateEstimates, most: int, whole_potential: bool = False
+        self,
+        estimates: RateEstimates,
+        most: int,
+        whole_potential: bool = False,
+        allocated: Allocated | None = None,
     ) -> tuple[Features, Reals]:
         """At most so many features, and the first θ on them.
 
         With `whole_potential`, every product in the first potential is a feature too.
         """
         topology, visits = estimates.topology, ExpectedVisits(estimates)
-        own, may_idle = self.aggregates(visits), _may_idle(topology)
-        matrix = first_potential.matrix(visits, own, self.squared_workloads(visits, own), may_idle)
+        allocated = allocated or Allocated(np.zeros(topology.n_servers, dtype=bool), np.zeros(0))
+        own, idling = self.aggregates(visits, allocated), may_idle(topology)
+        matrix = first_potential.matrix(visits, own, self.squared_workloads(visits, own), idling)
         labels = _Labels(own)
         pairs = _best_products(labels, self.ranking(visits, labels), most)
         if whole_potential:
             pairs = np.unique(np.vstack([pairs, np.argwhere(np.triu(matrix))]), axis=0)
         basis = own.weights, own.offsets, own.curved
-        features = Features(topology, *basis, pairs, may_idle, self.by_queue)
+        features = Features(
+            topology, *basis, pairs, idling, self.by_queue, own.widths, allocated.servers
+        )
         return features, features.weights(matrix)
 
 

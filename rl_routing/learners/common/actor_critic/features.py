@@ -2,6 +2,10 @@
 
 The basis is 1 and then the aggregates. A *curved* aggregate n is followed by 1 − exp(−n) and
 1 − exp(−n / 4), which tell a short queue from an empty one. Both are 0 where n is below 0.
+
+The jobs of a large pool vary by about the square root of their number, and V bends over that whole
+range. So their aggregates have a *width*, and their curves are a smooth step and a smooth ramp in
+n / width.
 """
 
 from dataclasses import dataclass
@@ -19,7 +23,7 @@ from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Flags, Integers, Reals
 
 LONGEST_GAP = 8  # between two partners in one range; see `BasisArrays`
-SAVED = ("offsets", "curved", "pairs", "may_idle", "by_queue")
+SAVED = ("offsets", "curved", "pairs", "may_idle", "by_queue", "widths", "allocates")
 
 
 @dataclass(eq=False)
@@ -33,8 +37,12 @@ class Features:
     pairs: Integers  # [features, 2]: the basis functions p ≤ q of each product
     may_idle: Flags  # by server
     by_queue: bool  # see `FeatureSet`
+    widths: Any = 0.0  # by aggregate; 0 for the narrow curves
+    allocates: Any = False  # by server: it is allocated jointly, and not by the actor's softmax
 
     def __post_init__(self) -> None:
+        self.widths = np.broadcast_to(self.widths, self.offsets.shape).copy()
+        self.allocates = np.broadcast_to(self.allocates, self.may_idle.shape).copy()
         self.aggregates = sparse.csr_array(self.aggregates)
         self.aggregates.sum_duplicates()  # one order of entries, also after loading
         bases = first_bases(self.curved)
@@ -66,15 +74,16 @@ class Features:
         empty, is_curved = np.zeros(self.size), np.zeros(self.size, dtype=np.int64)
         empty[0], empty[self.first], is_curved[self.first] = 1, self.offsets, self.curved
         bent, steps = self.first[self.curved], self._steps()
-        empty[bent + 1], empty[bent + 2] = potential.curves(
-            self.offsets[self.curved].astype(np.int64)
-        )
+        offsets, width = self.offsets[self.curved].astype(np.int64), np.zeros(self.size)
+        width[self.first] = self.widths
+        empty[bent + 1], empty[bent + 2] = potential.curves(offsets, width[bent])
         p, q = np.unique(np.vstack([self.pairs, self.pairs[:, ::-1]]), axis=0).T
         opens_run = np.append(True, (np.diff(p) > 0) | (np.diff(q) > LONGEST_GAP))
         return BasisArrays(
             size=self.size,
             empty=empty,
             is_curved=is_curved,
+            width=width,
             change_start=steps.indptr,
             change_basis=self.first[steps.indices],
             change_step=steps.data,
@@ -126,4 +135,4 @@ class Features:
         """The features that `state` describes."""
         shape = len(state["offsets"]), n_inputs(topology)
         aggregates = sparse.coo_array((state["entries"], tuple(state["places"])), shape)
-        return cls(topology, aggregates, **{key: state[key] for key in SAVED})
+        return cls(topology, aggregates, **{key: state[key] for key in SAVED if key in state})

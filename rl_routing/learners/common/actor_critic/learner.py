@@ -37,7 +37,7 @@ class ActorCritic(Learner):
         self.iteration, self.highest_cost, self.has_begun = 0, 0.0, False
 
     @abstractmethod
-    def _begin(self) -> None:
+    def _begin(self, sample: Sample, rng: np.random.Generator) -> None:
         """Choose the features and the first actor, and `_adopt` them."""
 
     @abstractmethod
@@ -88,7 +88,7 @@ class ActorCritic(Learner):
             if self.has_begun:
                 metrics = self._improve(sample, rng)
             else:
-                self._begin()
+                self._begin(sample, rng)
         self.iteration += 1
         return metrics | self.estimates.metrics()
 

@@ -51,7 +51,8 @@ def new_lookahead(
 ) -> Packed[Lookahead]:
     """A lookahead in the empty state of the estimated network."""
     topology, basis = policy.topology, policy.actor.basis
-    state = chain.empty_state(estimates.network(), policy.controller(), policy.actor.may_idle > 0)
+    controller, may_idle = policy.controller(), policy.actor.may_idle > 0
+    state = chain.empty_state(estimates.network(), controller, may_idle, policy.allocated)
     return Packed(
         Lookahead(
             state=state,

@@ -25,11 +25,18 @@ from rl_routing.support.errors import NotApplicableError
 # three arrays, which are each twice as long as z.
 IS_VALID, TOP, SEEN = range(3)
 CACHE_PER_BASIS_FUNCTION = 8
+# With more queues a state seldom recurs, so no decision is looked up, and each one costs time.
+MOST_QUEUES_CACHED = 15
 
 
 @called
-def _catch_up(actor: ActorArrays, stack: Stack, x: Integers, scratch: Reals) -> None:
-    """Bring z and the gradient from the x last seen to this one."""
+def catch_up(
+    actor: ActorArrays, stack: Stack, x: Integers, scratch: Reals, other: tuple[Reals, Reals] | None
+) -> None:
+    """Bring z and the gradient from the x last seen to this one.
+
+    `other` may be a second potential's matrix, and its gradient.
+    """
     net, basis, columns_at = actor.net, actor.basis, actor.jumps.size
     is_valid, seen = rule_cache(net, scratch, IS_VALID), rule_cache(net, scratch, SEEN)
     if not is_valid[0]:
@@ -40,6 +47,8 @@ def _catch_up(actor: ActorArrays, stack: Stack, x: Integers, scratch: Reals) -> 
             potential.push(basis, stack, columns_at + column, seen[column])
         is_valid[0], stack.top[0] = 1, 0
         potential.find_gradient(basis, stack, actor.matrix, stack.gradient)
+        if other is not None:
+            potential.find_gradient(basis, stack, other[0], other[1])
     while True:
         column = engine.next_change(net, scratch)
         if column == engine.NO_COLUMN:
@@ -47,16 +56,16 @@ def _catch_up(actor: ActorArrays, stack: Stack, x: Integers, scratch: Reals) -> 
         if column < actor.n_columns and seen[column] != x[column]:
             potential.push(basis, stack, columns_at + column, x[column] - seen[column])
             potential.update_gradient(basis, stack, actor.matrix, stack.gradient)
+            if other is not None:
+                potential.update_gradient(basis, stack, other[0], other[1])
             seen[column], stack.top[0] = x[column], 0
 
 
 @inlined
-def choose(
-    actor: ActorArrays, decision: int, x: Integers, scores: Reals, draw: float, shifts: Reals
-) -> int:
-    """The choice of a decision in the state x. `scores` is the rule's scratch, with its cache."""
+def cached_stack(actor: ActorArrays, scores: Reals) -> Stack:
+    """The stack in the rule's cache."""
     net, at, size = actor.net, SEEN + actor.n_columns, actor.basis.size
-    stack = Stack(
+    return Stack(
         z=rule_cache(net, scores, at),
         gradient=rule_cache(net, scores, at + size),
         top=rule_cache(net, scores, TOP),
@@ -64,7 +73,30 @@ def choose(
         step=rule_cache(net, scores, at + 4 * size),
         before=rule_cache(net, scores, at + 6 * size),
     )
-    _catch_up(actor, stack, x, scores)
+
+
+@inlined
+def choose(
+    actor: ActorArrays, decision: int, x: Integers, scores: Reals, draw: float, shifts: Reals
+) -> int:
+    """The choice of a decision in the state x. `scores` is the rule's scratch, with its cache."""
+    stack = cached_stack(actor, scores)
+    catch_up(actor, stack, x, scores, None)
+    return choose_at(actor, stack, decision, x, scores, draw, shifts)
+
+
+@inlined
+def choose_at(
+    actor: ActorArrays,
+    stack: Stack,
+    decision: int,
+    x: Integers,
+    scores: Reals,
+    draw: float,
+    shifts: Reals,
+) -> int:
+    """The same, given a stack that has caught up with x."""
+    net = actor.net
     # The simulator has already taken a job that is being routed out of its queue.
     least = choice_scores.fill_scores(actor, stack, x, net.n_buffers, decision, shifts, scores)
     if not actor.greedy:
@@ -100,16 +132,12 @@ class QuadraticPolicy(Policy):
     ) -> None:
         super().__init__(topology := features.topology)
         jumps, n_columns = jumps_of(topology), row_layout_of(topology).key_width
-        room = engine.scratch_size(topology) - jumps.net.rule_cache_at
-        if SEEN + n_columns + CACHE_PER_BASIS_FUNCTION * features.size > room:
-            raise NotApplicableError(
-                f"This network has too many queues and activities for td_pi: they make "
-                f"{features.size:,} basis functions."
-            )
+        self.cache_size = SEEN + n_columns + CACHE_PER_BASIS_FUNCTION * features.size
+        self.require_cache(self.cache_size)
         # A non-preemptive unit stays in the state. A preemptive one's take is only an event.
         is_preemptive = topology.preemptive[topology.activity_server]
         taking_at = jumps.size + np.where(is_preemptive, jumps.n_columns, jumps.units_at)
-        self.by_queue = features.by_queue
+        self.by_queue, self.allocated = features.by_queue, features.allocates
         self.actor = ActorArrays(
             net=jumps.net,
             jumps=jumps,
@@ -124,9 +152,19 @@ class QuadraticPolicy(Policy):
             greedy=greedy,
         )
 
+    def require_cache(self, size: int) -> None:
+        """Refuse a network on which a rule's cache is smaller than this."""
+        if size > engine.scratch_size(self.topology) - jumps_of(self.topology).net.rule_cache_at:
+            raise NotApplicableError("This network has too many queues and activities for td_pi.")
+
     def rule(self) -> Rule:
-        """The compiled rule. On a large network a server reacts only to events nearby."""
-        reads: Any = engine.EVERYTHING if self.by_queue else nearby_queues(self.topology)
+        """The compiled rule. On a large network a server reacts only to events nearby.
+
+        So does the greedy policy on any network whose decisions are not cached.
+        """
         idles, greedy = bool(self.actor.may_idle.any()), bool(self.actor.greedy)
+        caches = greedy and self.topology.n_buffers <= MOST_QUEUES_CACHED
+        reads_all = self.by_queue and (caches or not greedy)
+        reads: Any = engine.EVERYTHING if reads_all else nearby_queues(self.topology)
         own = _Parameters(self.actor, choice_scores.no_shifts(self.topology.n_choices))
-        return Rule(_decide, own, reads, may_idle=idles, caches_decisions=greedy, has_cache=True)
+        return Rule(_decide, own, reads, may_idle=idles, caches_decisions=caches, has_cache=True)

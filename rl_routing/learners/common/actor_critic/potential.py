@@ -9,21 +9,34 @@ So with the gradient at hand, ΔV costs only the square of those few. Changes ar
 so that they can be tried and popped again. A *mark* is an earlier height of the stack.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.engine import called, inlined
+from rl_routing.engine import called, inlined, shifted
 from rl_routing.support.arrays import Integers, Reals
 
+MOST_DENSE = 160  # basis functions; beyond so many, most of M is 0
 SATURATED = 255  # beyond this value of an aggregate, both of its curves are 1
 FAST, SLOW = 1 - np.exp(-np.arange(SATURATED + 1) / np.array([[1.0], [4.0]]))
 
 
-def curves(values: Integers) -> tuple[Reals, Reals]:
-    """1 − exp(−n) and 1 − exp(−n / 4) for each value n, and 0 for a value below 0."""
-    values = np.clip(values, 0, SATURATED)
-    return FAST[values], SLOW[values]
+def _wide_curves(t: Any) -> tuple[Any, Any]:
+    """A smooth step from 0 to 1 at t = 0, and its integral, which is a smooth max(t, 0)."""
+    root = np.sqrt(1 + t * t)
+    return (1 + t / root) / 2, (t + root) / 2
+
+
+_compiled_wide_curves = inlined(_wide_curves)
+
+
+def curves(values: Integers, widths: Any = 0.0) -> tuple[Reals, Reals]:
+    """The two curves of each value of an aggregate; see features.py."""
+    narrow, (step, ramp) = (
+        np.clip(values, 0, SATURATED),
+        _wide_curves(values / np.maximum(widths, 1)),
+    )
+    return np.where(widths, step, FAST[narrow]), np.where(widths, ramp, SLOW[narrow])
 
 
 class BasisArrays(NamedTuple):
@@ -32,6 +45,7 @@ class BasisArrays(NamedTuple):
     size: int
     empty: Reals  # z without any job
     is_curved: Integers  # by basis function: it is an aggregate, and its two curves follow it
+    width: Reals  # of those curves
     # Row by row, the sparse matrix of what each change adds to the aggregates.
     change_start: Integers
     change_basis: Integers
@@ -97,6 +111,23 @@ def _set(stack: Stack, top: int, p: int, value: float) -> int:
     return top + 1
 
 
+@inlined
+def _curves_at(basis: BasisArrays, p: int, value: float) -> tuple[float, float]:
+    if basis.width[p]:
+        return _compiled_wide_curves(value / basis.width[p])
+    n = min(max(int(value), 0), SATURATED)
+    return FAST[n], SLOW[n]
+
+
+@inlined
+def _times(basis: BasisArrays, row: Reals, entry: int, steps: Reals) -> float:
+    """A row of M times the steps of a change's entry: its aggregate's, and those of any curves."""
+    q = basis.change_basis[entry]
+    if basis.is_curved[q]:
+        return row[q] * steps[0] + (row[q + 1] * steps[1] + row[q + 2] * steps[2])
+    return row[q] * steps[0]
+
+
 @called
 def push(basis: BasisArrays, stack: Stack, change: int, amount: float) -> None:
     """Update z for `amount` times a change."""
@@ -105,8 +136,8 @@ def push(basis: BasisArrays, stack: Stack, change: int, amount: float) -> None:
         p = basis.change_basis[entry]
         top = _set(stack, top, p, stack.z[p] + amount * basis.change_step[entry])
         if basis.is_curved[p]:
-            n = min(max(int(stack.z[p]), 0), SATURATED)
-            top = _set(stack, _set(stack, top, p + 1, FAST[n]), p + 2, SLOW[n])
+            one, other = _curves_at(basis, p, stack.z[p])
+            top = _set(stack, _set(stack, top, p + 1, one), p + 2, other)
     stack.top[0] = top
 
 
@@ -133,22 +164,64 @@ def difference(
     return total
 
 
+@inlined
+def difference_alone(basis: BasisArrays, stack: Stack, matrix: Reals, change: int) -> float:
+    """ΔV for one change, on an empty stack. It equals `push` and `difference`, in less time."""
+    start, gradient, total = basis.change_start[change], stack.gradient, 0.0
+    for entry in range(start, basis.change_start[change + 1]):
+        p, steps = basis.change_basis[entry], shifted(stack.step, 3 * (entry - start))
+        row, step = shifted(matrix, p * basis.size), basis.change_step[entry]
+        steps[0], partial = step, gradient[p] + 0.5 * step * row[p]
+        if not basis.is_curved[p]:
+            for earlier in range(start, entry):
+                partial += _times(basis, row, earlier, shifted(stack.step, 3 * (earlier - start)))
+            total += step * partial
+            continue
+        # The same for the aggregate and its two curves at once.
+        one, two = _curves_at(basis, p, stack.z[p] + step)
+        steps[1], steps[2] = one, two = one - stack.z[p + 1], two - stack.z[p + 2]
+        row_one, row_two = shifted(row, basis.size), shifted(row, 2 * basis.size)
+        of_one = gradient[p + 1] + step * row[p + 1] + 0.5 * one * row_one[p + 1]
+        of_two = (
+            gradient[p + 2] + step * row[p + 2] + one * row_one[p + 2] + 0.5 * two * row_two[p + 2]
+        )
+        for earlier in range(start, entry):
+            theirs = shifted(stack.step, 3 * (earlier - start))
+            partial += _times(basis, row, earlier, theirs)
+            of_one += _times(basis, row_one, earlier, theirs)
+            of_two += _times(basis, row_two, earlier, theirs)
+        total += step * partial + one * of_one + two * of_two
+    return total
+
+
 @called
 def _add_runs(
     basis: BasisArrays, p: int, times: float, values: Reals, at: int, out: Reals, out_at: int
 ) -> None:
     """out[out_at + q] += times · values[at + q], for each partner q of p."""
     for run in range(basis.run_start[p], basis.run_start[p + 1]):
-        for q in range(basis.run_from[run], basis.run_to[run]):
-            out[out_at + q] += times * values[at + q]
+        first = basis.run_from[run]
+        source, target = shifted(values, at + first), shifted(out, out_at + first)
+        for q in range(basis.run_to[run] - first):
+            target[q] += times * source[q]
 
 
-@inlined
+@called
 def update_gradient(basis: BasisArrays, stack: Stack, matrix: Reals, gradient: Reals) -> None:
     """Add M Δz, for all that is on the stack. The caller then empties the stack."""
-    for place in range(int(stack.top[0])):
-        p = int(stack.basis[place])
-        _add_runs(basis, p, stack.step[place], matrix, p * basis.size, gradient, 0)
+    place = 0
+    while place < stack.top[0]:
+        p, steps = int(stack.basis[place]), shifted(stack.step, place)
+        if basis.is_curved[p] and basis.size <= MOST_DENSE:  # the three rows in one pass
+            row, step, one, two = shifted(matrix, p * basis.size), steps[0], steps[1], steps[2]
+            for q in range(basis.size):
+                gradient[q] += (
+                    step * row[q] + one * row[basis.size + q] + two * row[2 * basis.size + q]
+                )
+            place += 3
+        else:
+            _add_runs(basis, p, steps[0], matrix, p * basis.size, gradient, 0)
+            place += 1
 
 
 @called

@@ -46,7 +46,22 @@ def _orthonormal(
     geometric, near_bend = (broad_mean / (1 + broad_mean)) ** (n - lowest), 0.5 ** abs(n)
     law = (1 - broad_share) * histogram / len(seen) + broad_share * geometric / geometric.sum()
     law += SHARE_NEAR_BEND * (near_bend / near_bend.sum() - law)
-    raw = np.array([np.ones(len(n)), n, *curves(n)])
+    return _orthonormal_under(law, n, 0.0)
+
+
+def _wide_orthonormal(seen: Integers, width: float, broad_share: float) -> tuple[Reals, Reals]:
+    """The same for an aggregate with wide curves, whose broad states spread twice as far."""
+    n = np.arange(int(min(seen.min(), 0) - 4 * width), int(max(seen.max(), 0) + 4 * width))
+    spread = 2 * max(seen.std(), width)
+    broad, near_bend = np.exp(-(((n - seen.mean()) / spread) ** 2) / 2), np.exp(-abs(n) / width)
+    law = (1 - broad_share) * np.bincount(seen - n[0], minlength=len(n)) / len(seen)
+    law += broad_share * broad / broad.sum()
+    law += SHARE_NEAR_BEND * (near_bend / near_bend.sum() - law)
+    return _orthonormal_under(law, n, width)
+
+
+def _orthonormal_under(law: Reals, n: Integers, width: float) -> tuple[Reals, Reals]:
+    raw = np.array([np.ones(len(n)), n, *curves(n, width)])
     mixes = np.linalg.inv(np.linalg.cholesky(raw * law @ raw.T))[1:]
     return mixes, np.diff(mixes @ raw) ** 2 @ law[:-1]
 
@@ -56,7 +71,8 @@ def _standard_basis(features: Features, bases: Reals, broad: BroadStates) -> tup
     first, seen = features.first, bases[:, features.first]
     lowest = np.minimum(features.offsets, 0).astype(np.int64)
     seen_mean = seen.mean(axis=0, dtype=float) - lowest
-    broad_mean = 2 * np.maximum(seen_mean, broad.least * seen_mean[features.curved].mean()) + 1
+    narrow = seen_mean[features.curved & (features.widths == 0)]
+    broad_mean = 2 * np.maximum(seen_mean, broad.least * narrow.sum() / max(len(narrow), 1)) + 1
     mean = (1 - broad.share) * seen_mean + broad.share * broad_mean
     square = (1 - broad.share) * (seen.var(axis=0, dtype=float) + seen_mean**2)
     variance = square + broad.share * broad_mean * (1 + 2 * broad_mean) - mean**2
@@ -66,8 +82,11 @@ def _standard_basis(features: Features, bases: Reals, broad: BroadStates) -> tup
     mixes[first, first], mixes[first, 0] = variance**-0.5, -mean * variance**-0.5
     steps[first] = 1 / variance
     for own in np.flatnonzero(features.curved):
-        p = first[own]
-        found = _orthonormal(bases[:, p].astype(int), lowest[own], broad_mean[own], broad.share)
+        p, values, width = first[own], seen[:, own].astype(int), features.widths[own]
+        if width:
+            found = _wide_orthonormal(values, width, broad.share)
+        else:
+            found = _orthonormal(values, lowest[own], broad_mean[own], broad.share)
         mixes[p : p + 3, [0, p, p + 1, p + 2]], steps[p : p + 3] = found
     return sparse.csr_array(mixes), steps
 
