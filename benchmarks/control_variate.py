@@ -29,7 +29,7 @@ def saving(network: Network, policy: Policy) -> float:
     for is_on in (False, True):
         started = time.process_time()
         results = [
-            rl_routing.evaluate(network, policy, JOBS, seed, control_variate=is_on)
+            rl_routing.evaluate(network, policy, JOBS, seed, threads=1, control_variate=is_on)
             for seed in range(SEEDS)
         ]
         effort.append((time.process_time() - started) * sum(r.cost_ci95**2 for r in results))

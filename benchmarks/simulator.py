@@ -34,7 +34,7 @@ Measurement = Callable[[int], tuple[float, float]]
 
 def ours(network: Network, policy: Policy, seed: int, **options: int) -> tuple[float, float]:
     """A whole call of `evaluate`, with its set-up and its intervals."""
-    started = time.perf_counter()
+    started, options = time.perf_counter(), {"threads": 1} | options
     result = rl_routing.evaluate(
         network, policy, JOBS, seed, warmup=10_000, control_variate=False, **options
     )

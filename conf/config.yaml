@@ -25,7 +25,7 @@ evaluation:
   episodes: 40
   warmup: 0.1  # discarded first: a fraction of an episode's jobs, or from 1 up a number of jobs
   seed: null  # follows `seed`
-  every: null  # iterations between points of the curve; 1, and up to 10 on a large network
+  every: null  # iterations between points of the curve; from 1 to 10 at first, and then ever more
   curve_jobs: null  # for each point of the curve; a twentieth of `jobs`, but 200,000 at least
   backlog_cap: null  # an episode that reaches it has diverged; from the network's size and load
   initial_backlog: 0

@@ -33,6 +33,7 @@ from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
 from rl_routing.support import catalogue
 from rl_routing.support.arrays import PolicyFunction
+from rl_routing.support.cores import idle_cores
 from rl_routing.support.devices import require_device, torch_threads
 from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 from rl_routing.support.parsing import device_name, whole
@@ -196,13 +197,14 @@ def evaluate(
     backlog_cap: int | None = None,
     initial_backlog: int | None = None,
     shield: int | None = None,
-    threads: int = 1,
+    threads: int | None = None,
     percentiles: bool = False,
     control_variate: bool | None = None,
 ) -> Evaluation:
     """Score a policy exactly as a run's final evaluation does. None stands for a run's default.
 
-    `percentiles` need every job to be followed, which is a little slower.
+    `percentiles` need every job to be followed, which is a little slower. Without `threads`, the
+    simulator takes the idle cores, which changes no digit.
     """
     network = _network(network)
     require_stabilizable(network)
@@ -217,13 +219,13 @@ def evaluate(
     given = {key: value for key, value in given.items() if value is not None}
     settings = EvaluationSettings.parse(catalogue.defaults()["evaluation"] | given, "evaluation.")
     horizon = final_horizon(settings, network)
-    threads = whole(threads, "threads")
+    cores = idle_cores() if threads is None else whole(threads, "threads")
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
     controller = _policy(network, policy, shield).controller()
     announce_if_longer("The evaluation", horizon, network)
-    with torch_threads(threads):
+    with torch_threads(1 if threads is None else cores):
         evaluation = evaluate_controller(
-            network, controller, horizon, streams, threads, details=percentiles
+            network, controller, horizon, streams, cores, details=percentiles
         )
     if evaluation.warning:
         log.warning("%s", evaluation.warning)

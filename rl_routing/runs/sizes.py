@@ -17,6 +17,7 @@ LEAST_JOBS_A_UNIT = 10_000  # for each unit of a server
 # neural policy meets more new states, and takes longer over each.
 EVENTS_TIMES_SQUARED_CHOICES = 9e10
 MOST_EVERY = 10
+POINTS_A_DOUBLING = 8  # of a curve, as the iterations double
 EPISODES, BATCHES = 40, 16  # an evaluation's default episodes, and the batches in each
 PERIODS_A_BATCH = 4
 MOST_RAISE = 10  # the largest factor by which a heavy load or a long profile raises the jobs
@@ -68,6 +69,12 @@ def sizes_for(network: Network) -> Sizes:
     for_point = max(jobs / 20, 2 * EPISODES * (periods(network) or (0,))[0])
     every = max(MOST_JOBS / float(f"{for_shape:.2g}"), for_point / (MOST_JOBS / 20))
     return Sizes(jobs, min(math.ceil(every), MOST_EVERY))
+
+
+def curve_spacing(network: Network, iteration: int) -> int:
+    """The iterations between two points of a curve, by default. It grows with the iterations."""
+    every = sizes_for(network).every
+    return every << max((iteration // (POINTS_A_DOUBLING * every)).bit_length() - 1, 0)
 
 
 def sized_settings(network: Network | None) -> dict[str, int]:

@@ -15,8 +15,9 @@ from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import Kind, Result, Status
 from rl_routing.runs.settings import swept_value
-from rl_routing.runs.sizes import sizes_for
+from rl_routing.runs.sizes import curve_spacing
 from rl_routing.support.cautions import log, warn
+from rl_routing.support.cores import idle_cores
 from rl_routing.support.devices import torch_threads
 from rl_routing.support.interrupts import raise_if_interrupted
 from rl_routing.support.progress import progress
@@ -70,18 +71,21 @@ def _hyperparameters(run: Run) -> dict[str, Any]:
 class _Execution:
     """One start or resume of a run, which writes to the folder as it goes."""
 
-    def __init__(self, run: Run, folder: RunFolder, board: Board) -> None:
-        self.run, self.folder, self.board = run, folder, board
+    def __init__(self, run: Run, folder: RunFolder, board: Board, is_alone: bool) -> None:
+        self.run, self.folder, self.board, self.is_alone = run, folder, board, is_alone
         self.settings = run.settings
         self.trainer = run.trainer if run.kind == Kind.LEARNER else None
         self.environment = EnvironmentLog(folder, run.device, run.settings.threads)
         self.final = horizons.final_horizon(run.settings.evaluation, run.network)
         self.curve = horizons.curve_horizon(run.settings.evaluation, run.network)
-        self.every = run.settings.evaluation.every or sizes_for(run.network).every
 
     @property
     def latest(self) -> Iteration:
         return self.trainer.latest if self.trainer else Iteration(0, 0.0, 0)
+
+    def is_on_curve(self, iteration: int) -> bool:
+        every = self.settings.evaluation.every or curve_spacing(self.run.network, iteration)
+        return iteration % every == 0
 
     def write_result(self, status: Status, **values: Any) -> Result:
         latest = self.latest
@@ -115,7 +119,7 @@ class _Execution:
     def evaluate(self, purpose: Purpose, horizon: Horizon, **options: Any) -> Evaluation:
         controller = self.run.policy().controller()
         seed = horizons.seed_for(purpose, self.settings.evaluation_seed)
-        threads = self.settings.threads
+        threads = max(self.settings.threads, idle_cores() if self.is_alone else 1)
         return evaluate_controller(self.run.network, controller, horizon, seed, threads, **options)
 
     def learn(self, trainer: Trainer) -> str:
@@ -135,7 +139,7 @@ class _Execution:
             while True:
                 latest = trainer.latest
                 stopped_by = trainer.stopped_by()
-                if not latest.score and (stopped_by or latest.iteration % self.every == 0):
+                if not latest.score and (stopped_by or self.is_on_curve(latest.iteration)):
                     with forecast.at_a_point():
                         latest.score = self.evaluate(Purpose.CURVE, self.curve, **FOR_CURVE).scores
                     time = latest.score["system_time"]
@@ -190,10 +194,11 @@ class _Execution:
         )
 
 
-def execute(run: Run, folder: RunFolder, warnings: list[str]) -> Result:
+def execute(run: Run, folder: RunFolder, warnings: list[str], is_alone: bool) -> Result:
     """Learn if there is anything to learn, evaluate, and return the result as it was written.
 
-    `warnings` is the list in which the caller collects what is logged.
+    `warnings` is the list in which the caller collects what is logged. A run that `is_alone`, and
+    not one of a parallel sweep, scores on the idle cores.
     """
     require_stabilizable(run.network)
     outdated = ("_hparams_", "final/", "stream/", *(() if run.kind == Kind.LEARNER else LEVEL_TAGS))
@@ -203,4 +208,4 @@ def execute(run: Run, folder: RunFolder, warnings: list[str]) -> Result:
         threadpool_limits(1, user_api="blas"),
         torch_threads(run.settings.threads),
     ):
-        return _Execution(run, folder, board).finish(warnings)
+        return _Execution(run, folder, board, is_alone).finish(warnings)

@@ -51,14 +51,15 @@ def carry_out(folder: RunFolder, gpu_turn: int | None = None) -> Result:
     """Take a folder from its settings, and its checkpoint if it has one, to its result.
 
     The command, Python, every launcher and `resume` all come here, once they trust the folder.
-    Runs that start side by side each get a `gpu_turn`, which spreads them over the GPUs.
+    Runs that start side by side each get a `gpu_turn`, which spreads them over the GPUs, and
+    keeps each to its own `threads`.
     """
     with locked(folder.path), collected_warnings() as warnings:
         try:
             try:
                 (folder.path / TRACEBACK).unlink(missing_ok=True)
                 folder.set_status(Status.RUNNING)
-                return execute(_open(folder, gpu_turn), folder, warnings)
+                return execute(_open(folder, gpu_turn), folder, warnings, is_alone=gpu_turn is None)
             except (Exception, SystemExit) as error:  # a user's code may call sys.exit
                 raise_if_interrupted()  # an import or a compiler turns Ctrl-C into another error
                 if not isinstance(error, NotApplicableError):

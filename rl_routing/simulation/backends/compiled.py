@@ -27,6 +27,7 @@ from rl_routing.support.arrays import Flags, Integers, Reals
 SECONDS_PER_CALL = 0.1
 EVENTS_PER_STEP_CALL = 100_000
 PARTS_PER_THREAD = 32
+WORTH_A_THREAD = 2e-4  # seconds of work in a call, which waking a thread must not outweigh
 FIRST_PART, GROWTH = 256, 1.25  # see `_marks`
 PROBE_ENTRIES = 2**20  # of all the probes that are held at one time
 LEAST_PROBES = 4  # that one episode can hold
@@ -87,7 +88,7 @@ class CompiledSimulator(Simulator[Controller]):
         self._addresses[:, groups.EPISODE] = self._packed.addresses
         self._seed(slice(None), seed.generate_state(3 * count, np.uint64))
         self._step_tasks: dict[Any, Packed[Task]] = {}
-        self._events_per_call = 20_000.0
+        self._events_per_call, self._work_per_call = 20_000.0, 1.0
         self._pool = ThreadPoolExecutor(threads)  # its threads end when this object does
 
         # Views by episode, which follow the simulation.
@@ -233,8 +234,9 @@ class CompiledSimulator(Simulator[Controller]):
         addresses, outcomes = self._addresses[active], np.empty(len(active), dtype=np.int64)
         events, started = int(self._events_per_call / len(active)) + 1, perf_counter()
         size = len(active)
-        if self.threads > 1:  # they take small parts as they come free, so none holds up another
-            size = size // (PARTS_PER_THREAD * self.threads) + 1
+        threads = min(self.threads, size, int(self._work_per_call / WORTH_A_THREAD) + 1)
+        if threads > 1:  # they take small parts as they come free, so none holds up another
+            size = size // (PARTS_PER_THREAD * threads) + 1
         parts = iter([slice(start, start + size) for start in range(0, len(active), size)])
 
         def work(thread: int) -> None:
@@ -242,14 +244,16 @@ class CompiledSimulator(Simulator[Controller]):
             for part in parts:
                 self._kernel(task.address, cache, addresses[part], events, outcomes[part])
 
-        helpers = [self._pool.submit(work, thread) for thread in range(1, self.threads)]
+        helpers = [self._pool.submit(work, thread) for thread in range(1, threads)]
         try:
             work(0)
         finally:  # even after Ctrl-C: the helpers are writing to memory that the caller may free
             for helper in helpers:
                 helper.result()
+        seconds = perf_counter() - started
+        self._work_per_call = seconds * threads**0.5  # with threads, much of it may be waiting
         if (outcomes == groups.UNFINISHED).any():
-            speed_up = SECONDS_PER_CALL / (perf_counter() - started)
+            speed_up = SECONDS_PER_CALL / seconds
             self._events_per_call = min(self._events_per_call * np.clip(speed_up, 0.2, 4), 1e7)
         return self._given_memory(outcomes)
 
