@@ -31,6 +31,7 @@ reproduce: $(VENV)/runnable
 	$(BIN)/rl-routing reproduce $(ARGS)
 
 test: install
+	$(BIN)/python -m compileall -qq rl_routing
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # PyTorch stays at its constraint: an older one would pull gigabytes of CUDA.

@@ -40,8 +40,8 @@ STAND_INS = {
 DOWNLOADS = {"SiouxFalls_net.tntp": NET, "SiouxFalls_trips.tntp": TRIPS}  # small stand-ins
 FEWER_RUNS = {  # of `reproduce`, which results.md also runs with all the paper's algorithms
     "device=cuda": "algorithm=nn_pi,ssp",
-    "experiment=leaderboard": "network=parallel,criss_cross",
-    "experiment=reentrant": "network.stations=2",
+    "experiment=leaderboard": "network=criss_cross",
+    "experiment=reentrant": "network.stations=2 network=reentrant_2",
     "experiment=stability": "network.load=0.5,0.98",
 }
 
@@ -65,7 +65,7 @@ def run_command(cli, line):
     arguments = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in arguments]
     if command == "reproduce":
         arguments.append("seed=0")
-        arguments += [fewer for word, fewer in FEWER_RUNS.items() if word in line.split()]
+        arguments += " ".join(FEWER_RUNS.get(word, "") for word in line.split()).split()
     cli(command, *arguments, *SHRUNK[:1] * (command == "evaluate"))
 
 

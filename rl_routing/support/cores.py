@@ -28,7 +28,10 @@ def usable_cores() -> int:
     """The cores that this process may run on, within any limit of a container or of SLURM."""
     import joblib  # slow to import
 
-    return int(joblib.cpu_count())
+    cores = int(joblib.cpu_count())
+    if "SLURM_JOB_ID" in os.environ:  # not every cluster binds a job to its cores
+        return min(cores, int(os.environ.get("SLURM_CPUS_PER_TASK", 1)))
+    return cores
 
 
 def idle_cores() -> int:

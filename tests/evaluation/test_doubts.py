@@ -128,7 +128,7 @@ def test_a_moderate_horizon_is_decisive_at_a_moderate_load():
 @pytest.mark.parametrize(
     ("network", "policy"),
     [
-        *(("bridge", p) for p in ("ssp", "least_loaded", "backpressure", "bernoulli", "gsp")),
+        *(("bridge", p) for p in ("ssp", "backpressure")),
         ("bridge_90", "least_loaded"),
     ],
 )

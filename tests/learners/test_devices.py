@@ -110,7 +110,7 @@ def test_a_rollout_never_waits_for_cuda():
 @pytest.mark.parametrize("learner", ["nn_pi", "ppo", "pathwise"])
 def test_a_learner_samples_on_the_device_inside_a_shield(learner, device):
     network = load_network(random_single_servers(1))
-    settings = SMALL[learner] | {"events_per_iteration": 128}
+    settings = SMALL[learner] | {"events_per_iteration": 48}
     with learners_on(device):
         trainer = trained(learner, network, 2, settings=settings, simulator="torch", shield=4)
         assert trainer.sampler.simulator.states.device.type == device

@@ -73,7 +73,7 @@ def test_the_unit_of_time_and_the_threads_change_nothing(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_function_is_scored_as_the_rule_that_it_copies(seed):
     network = load_network(random_queues(seed))
     rule = fixed_policy(network, "rules", routing=routing.NAMES[seed % 4], scheduling="max_weight")

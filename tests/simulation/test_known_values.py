@@ -29,7 +29,8 @@ def test_the_bridge(name, settings, expected, error):
     The other values are from an independent simulation made for this project, of at least 24
     episodes of a million jobs. `error` is its standard error.
     """
-    assert_agrees(evaluate("bridge", fixed_policy("bridge", name, **settings)), expected, error)
+    policy = fixed_policy("bridge", name, **settings)
+    assert_agrees(evaluate("bridge", policy, 4e6), expected, error)
 
 
 @pytest.mark.parametrize("scv", [0, 0.5, 1, 4])

@@ -64,3 +64,11 @@ def test_the_cores_that_others_use_are_not_idle(monkeypatch, taken, usable, idle
     monkeypatch.setattr(cores, "os", SimpleNamespace(cpu_count=lambda: 8))
     monkeypatch.setattr(cores, "usable_cores", lambda: usable)
     assert cores.idle_cores() == idle
+
+
+def test_a_slurm_job_keeps_to_the_cores_that_it_asked_for(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    assert cores.usable_cores() == 64
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
+    assert cores.usable_cores() == 4

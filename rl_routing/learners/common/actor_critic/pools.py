@@ -11,7 +11,7 @@ from rl_routing.network.model import Network, Topology
 from rl_routing.policies.transportation import with_choices
 from rl_routing.support.arrays import Flags, Integers
 
-FEW_UNITS = 8  # in a group; up to here the softmax does as well, and follows a short queue better
+FEW_UNITS = 8  # in a group; up to here an iteration with the softmax is still quick
 MOST_UNITS = 32
 
 
