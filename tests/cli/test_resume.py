@@ -6,7 +6,7 @@ import pytest
 
 from rl_routing.runs.lock import locked
 from rl_routing.training.board import read_events
-from tests.helpers import FEW_STATES, QUICK, SMALL, result_of, small, stop_when, without_clocks
+from tests.helpers import FEW_STATES, QUICK, result_of, small, stop_when, without_clocks
 
 
 def has_rows(count):
