@@ -1,7 +1,5 @@
 """The tensor simulator beside the compiled one, on one core: the figures of docs/speed.md."""
 
-import cProfile
-import pstats
 import sys
 import time
 from collections.abc import Callable
@@ -20,6 +18,7 @@ from rl_routing.support.devices import synchronize, torch_threads
 from tests.learners.stand_in_device import NAME, learners_on
 
 EPISODES, STEPS, ROUNDS = (256, 1024, 2048, 4096), 128, 5
+PROFILED_EVENTS = 100_000
 NEVER = 10**6  # jobs at which an episode would restart
 LEAST_RATIO, MOST_OPERATIONS, LEAST_SHARE = 5, 40, 0.8
 
@@ -83,19 +82,16 @@ def operations_and_waits() -> tuple[float, int]:
 
 
 def share_in_pytorch(algorithm: str, iterations: int) -> float:
-    """The share of a sample's time that is in PyTorch's compiled functions.
-
-    It is a lower bound: the profiler does not see an operator such as `a * b`.
-    """
+    """The share of a sample's time that PyTorch's profiler finds inside its operations."""
     network = rl_routing.load_network("grid")
     trainer = train(algorithm, network, 0, {"iterations": iterations}, simulator="torch")
     wanted, module = trainer.learner.sampling(), trainer.learner.exploring_policy().module("cpu")
-    with cProfile.Profile() as profile:
-        elapsed = seconds(lambda: trainer.sampler.draw(module, wanted.events, wanted.restart_at))
-    timings = pstats.Stats(profile).stats.items()
-    inside = sum(own[2] for (file, _, name), own in timings if file == "~" and "torch" in name)
+    events = min(wanted.events, PROFILED_EVENTS)
+    with torch.profiler.profile() as profile:
+        elapsed = seconds(lambda: trainer.sampler.draw(module, events, wanted.restart_at))
+    inside = profile.key_averages().self_cpu_time_total / 1e6
     print(
-        f"{algorithm} on grid: {wanted.events / elapsed:,.0f} events a second, and "
+        f"{algorithm} on grid: {events / elapsed:,.0f} events a second, and "
         f"{inside / elapsed:.0%} of the sampling time in PyTorch"
     )
     return inside / elapsed
@@ -106,7 +102,8 @@ def main() -> int:
     with threadpool_limits(1, user_api="blas"), torch_threads(1):
         ratio, (operations, waits) = speed_ratio(), operations_and_waits()
         shares = share_in_pytorch("nn_pi", 1), share_in_pytorch("ppo", 2)
-    return ratio < LEAST_RATIO or operations > MOST_OPERATIONS or waits or min(shares) < LEAST_SHARE
+    is_slow = ratio < LEAST_RATIO or min(shares) < LEAST_SHARE
+    return int(is_slow or operations > MOST_OPERATIONS or waits > 0)
 
 
 if __name__ == "__main__":
