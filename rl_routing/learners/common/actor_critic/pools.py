@@ -7,12 +7,13 @@ depends on those that follow. So the time of an iteration grows with the square 
 import numpy as np
 
 from rl_routing.learners.common.actor_critic.feature_sets import may_idle
+from rl_routing.markov.servers import shares_a_queue
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.transportation import with_choices
 from rl_routing.support.arrays import Flags, Integers
 
-FEW_UNITS = 8  # in a group; up to here an iteration with the softmax is still quick
-MOST_UNITS = 32
+FEW_UNITS = 8  # pools that overlap are allocated jointly if they have more
+MOST_UNITS = 32  # that the softmax can place; it routes better among pools that do not overlap
 
 
 def _units_in_pools(topology: Topology) -> Integers:
@@ -27,7 +28,8 @@ def _units_in_pools(topology: Topology) -> Integers:
 def allocated_servers(topology: Topology) -> Flags:
     """By server: whether TD PI allocates it jointly. All its group must be preemptive."""
     is_mixed = np.isin(topology.server_group, topology.server_group[~topology.preemptive])
-    return (_units_in_pools(topology) > FEW_UNITS) & ~is_mixed
+    most = np.where(shares_a_queue(topology), FEW_UNITS, MOST_UNITS)
+    return (_units_in_pools(topology) > most) & ~is_mixed
 
 
 def few_preemptive_units(network: Network) -> str | None:
