@@ -114,7 +114,7 @@ def _run_episode(
             _record(ep, net, view(trace, CompactTrace), move, now)
         ep.events[0] += 1
         picked = 0
-        ep.last_move[0] = move if ctx is None else 0  # an abandonment's could be `n_choices`
+        ep.last_move[0] = move
         ep.next_watcher[0] = picked
         ep.last_event[0] = now
         if now > dynamics.reset_after and (ctx is None or now > ep.jobs[0]):

@@ -50,7 +50,7 @@ class TopologyArrays(NamedTuple):
     backlog_column: Integers  # by queue; that of the outside is always 0
     # In a rule's scratch.
     since_at: int  # by queue, when its first waiting job came
-    memory_at: int  # by junction: a number that a rule may keep from one call to the next
+    memory_at: int  # numbers that a rule may keep: one by junction, and one for the servers
     changes_at: int  # see changes.py
     rule_cache_at: int
 
@@ -60,7 +60,7 @@ def _scratch_parts(topology: Topology) -> list[int]:
     changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
     choices = topology.n_choices
     rule_cache = max(min(256 + 96 * choices, MOST_RULE_CACHE), LEAST_CACHE_PER_CHOICE * choices)
-    sizes = SCRATCH_PER_CHOICE * choices, topology.n_buffers, topology.n_routings, changes
+    sizes = SCRATCH_PER_CHOICE * choices, topology.n_buffers, topology.n_routings + 1, changes
     return np.cumsum([*sizes, rule_cache]).tolist()
 
 

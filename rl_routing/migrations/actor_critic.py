@@ -20,4 +20,5 @@ def with_later_keys(state: State) -> State:
         return state
     batches = [{"ceilings": None, "shifts": None} | batch for batch in state["critic"]["batches"]]
     actor, critic = {"ceilings": None} | state["actor"], state["critic"] | {"batches": batches}
-    return state | {"actor": actor, "critic": critic}
+    features = {"widths": 0.0, "allocates": False} | state["features"]
+    return state | {"actor": actor, "critic": critic, "features": features}

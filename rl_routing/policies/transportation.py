@@ -124,15 +124,16 @@ def _edges(graph: Transportation, node: int) -> range:
 
 
 @inlined
-def cache_length(graph: Transportation) -> int:
-    """`cache_size`, for compiled code."""
-    return graph.edge_start[graph.n_nodes] // 2 + ARRAYS_BY_NODE * graph.n_nodes
-
-
-@inlined
 def group_servers(graph: Transportation, server: int) -> range:
     """The places in `nodes` of the servers that are connected to this one."""
     return range(graph.group_start[graph.group[server]], graph.queues_start[graph.group[server]])
+
+
+@inlined
+def group_queues(graph: Transportation, server: int) -> range:
+    """The places in `nodes` of the queues that those servers serve."""
+    group = graph.group[server]
+    return range(graph.queues_start[group], graph.group_start[group + 1])
 
 
 @inlined
@@ -236,8 +237,8 @@ def allocate(
         via=shifted(by_node, 4 * n),
         reached=shifted(by_node, 5 * n),
     )
-    members, stop = group_servers(graph, server), graph.group_start[graph.group[server] + 1]
-    for place in range(members.stop, stop):
+    members, queues = group_servers(graph, server), group_queues(graph, server)
+    for place in queues:
         own.supply[graph.nodes[place]] = waiting(net, x, graph.nodes[place] - net.n_servers)
     for place in members:
         node = graph.nodes[place]
@@ -250,9 +251,9 @@ def allocate(
             own.flow[activity] = movable
             own.weight[activity] *= graph.tie_break[activity]
         own.supply[node] = own.slack[node] = max(supply, 0)
-    for place in range(members.stop, stop):
+    for place in queues:
         _price_queue(graph, own, graph.nodes[place])
-    for place in range(members.start, stop):
+    for place in range(members.start, queues.stop):
         node = graph.nodes[place]
         while own.slack[node] > 0 and own.price[node] > 0:
             _search(graph, own, node, net.n_servers)

@@ -62,8 +62,8 @@ def _empty(ctx: Context, now: float) -> None:
     for unit in range(parameters.first_patience_clock):
         state.unit_order[unit] = state.unit_place[unit] = unit
         state.unit_idle_since[unit] = 0.0
-    for junction in range(net.n_routings):
-        ep.weights[net.memory_at + junction] = 0.0
+    for entry in range(net.memory_at, net.changes_at):
+        ep.weights[entry] = 0.0
     clear_calendar(ep, dynamics)
     for clock in range(dynamics.n_clocks):
         due = np.inf if clock < parameters.first_stream_clock else ep.due[clock]

@@ -6,7 +6,7 @@ import numpy as np
 
 from rl_routing.engine import row_layout_of
 from rl_routing.learners.common.actor_critic.aggregates import summing
-from rl_routing.learners.common.actor_critic.visits import routing_matrix
+from rl_routing.network.analysis.flows import routing_matrix
 from rl_routing.network.model import Topology
 from rl_routing.support.arrays import Integers
 

@@ -41,6 +41,7 @@ class _Parameters(NamedTuple):
     allocates: Integers  # by server
     graph: Transportation
     cache_at: int  # V's gradient, and then the transportation problem's part
+    cache_stop: int
     # The starting rule, as in `RuleParameters`.
     weight: Reals
     by_length: int
@@ -77,9 +78,7 @@ def _weigh_queue(own: _Parameters, stack: Stack, x: Integers, queue: int, out: R
 @called
 def _allocate(own: _Parameters, stack: Stack, x: Integers, server: int, out: Reals) -> int:
     net, graph = own.actor.net, own.graph
-    for place in range(
-        graph.queues_start[graph.group[server]], graph.group_start[graph.group[server] + 1]
-    ):
+    for place in transportation.group_queues(graph, server):
         node = graph.nodes[place]
         queue = node - net.n_servers
         if own.has_values and x[queue] > 0:
@@ -99,7 +98,7 @@ def _decide(
 ) -> int:
     actor, gradient = own.actor, rule_cache(net, scores, own.cache_at)
     if not rule_cache(net, scores, policy.IS_VALID)[0]:
-        for entry in range(actor.basis.size + transportation.cache_length(own.graph)):
+        for entry in range(own.cache_stop - own.cache_at):
             gradient[entry] = 0.0
     stack = policy.cached_stack(actor, scores)
     policy.catch_up(actor, stack, x, scores, (own.values.matrix, gradient))
@@ -134,6 +133,7 @@ class AllocatingPolicy(QuadraticPolicy):
             allocates=features.allocates,
             graph=transportation_of(topology, preempts=True),
             cache_at=self.cache_size,
+            cache_stop=self.cache_size + features.size + transportation.cache_size(topology),
             weight=by_rule["weight"] * rates / network.step_rates,
             by_length=by_rule["by_length"],
             has_values=values is not None,
@@ -144,7 +144,7 @@ class AllocatingPolicy(QuadraticPolicy):
             exits=exits,
             may_idle=(may_idle > 0) & ~exits,
         )
-        self.require_cache(self.cache_size + features.size + transportation.cache_size(topology))
+        self.require_cache(self._own.cache_stop)
 
     def rule(self) -> Rule:
         """The compiled rule. Called on states, it places only the free units."""

@@ -21,6 +21,15 @@ def normalised_split(topology: Topology, weights: Reals) -> Reals:
     return shares(topology.option_junction[: topology.n_options], weights)
 
 
+def routing_matrix(topology: Topology, probabilities: Reals) -> Any:
+    """Sparse [queues, queues]: where a served job goes, given the probability of each option."""
+    from scipy import sparse  # slow to import
+
+    shape = len(topology.junctions), topology.n_buffers + 1
+    places = topology.option_junction, topology.option_queue
+    return sparse.csr_array((probabilities, places), shape)[topology.next_junction][:, :-1]
+
+
 @dataclass(frozen=True)
 class Flows:
     """The jobs that pass each part of a network in a unit of time, under a static split."""

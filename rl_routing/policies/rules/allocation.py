@@ -7,7 +7,7 @@ import numpy as np
 from rl_routing.engine import ALLOCATED, another_uniform, inlined, rule_cache
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.rules.context import RuleContext, choices, queue_costs, relative_rates
-from rl_routing.policies.transportation import allocate, group_servers
+from rl_routing.policies.transportation import allocate, group_queues, group_servers
 from rl_routing.support.arrays import Integers, Reals
 
 WEIGHTS = ("mu", "c_mu", "c_mu_theta", "max_weight")
@@ -36,12 +36,13 @@ def allocation_parameters(network: Network, weights: str) -> dict[str, Any]:
 def jointly(at: RuleContext, decision: int, draw: float) -> int:
     """The units that give the largest Σ weight × units, for all servers connected to this one."""
     net, own, server = at.net, at.parameters, decision - at.net.n_routings
+    seed_at = net.memory_at + net.n_routings
     if own.at_random and draw < 1 / DECISIONS_A_DRAW:
-        at.scores[net.memory_at] = draw
+        at.scores[seed_at] = draw
     for place in group_servers(own.graph, server):
         for choice in choices(at, net.n_routings + own.graph.nodes[place]):
             if own.at_random:
-                at.scores[choice] = another_uniform(at.scores[net.memory_at], choice)
+                at.scores[choice] = another_uniform(at.scores[seed_at], choice)
             else:
                 length = at.x[net.move_source[choice]] if own.by_length else 1
                 at.scores[choice] = own.weight[choice - net.n_options] * length
@@ -61,7 +62,7 @@ def in_turn_by_rank(at: RuleContext, decision: int, draw: float) -> int:
     """
     net, graph, order = at.net, at.parameters.graph, at.parameters.ranked
     members, left = group_servers(graph, decision - net.n_routings), rule_cache(net, at.scores, 1)
-    for place in range(members.stop, graph.group_start[graph.group[decision - net.n_routings] + 1]):
+    for place in group_queues(graph, decision - net.n_routings):
         left[graph.nodes[place] - net.n_servers] = at.x[graph.nodes[place] - net.n_servers]
     for place in members:
         free = graph.units[graph.nodes[place]]

@@ -21,6 +21,14 @@ from rl_routing.policies.rules.delays import forget_delays
 from rl_routing.policies.rules.trees import least_in_tree, set_score
 from rl_routing.support.arrays import Integers, Reals
 
+
+@inlined
+def _clear_cache(at: RuleContext) -> None:
+    """Fill the rule's cache with 0, and set the flag that says that it is valid."""
+    for entry in range(at.parameters.cache_size):
+        rule_cache(at.net, at.scores, 0)[entry] = entry == 0
+
+
 # The next three functions are templates. In each copy that `_filled_in` makes, these names are a
 # pair's functions.
 _score_option: Any = None
@@ -36,8 +44,7 @@ def _decide(
 ) -> Any:
     at = RuleContext(net, own, x, scores)
     if own.cache_size and not rule_cache(net, scores, 0)[0]:
-        for entry in range(own.cache_size):
-            rule_cache(net, scores, 0)[entry] = entry == 0
+        _clear_cache(at)
     if decision < net.n_routings:
         forget_delays(at)
         for option in choices(at, decision):
@@ -72,8 +79,7 @@ def _decide_by_trees(
 ) -> Any:
     at, trees = RuleContext(net, own, x, scores), own.trees
     if not rule_cache(net, scores, 0)[0]:
-        for entry in range(own.cache_size):
-            rule_cache(net, scores, 0)[entry] = entry == 0
+        _clear_cache(at)
         for choice in range(net.n_choices):
             if trees.tree_at[net.choice_decision[choice]]:
                 _score_anew(at, choice)

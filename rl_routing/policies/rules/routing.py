@@ -17,6 +17,7 @@ from rl_routing.engine import (
     is_full,
     row_layout_of,
 )
+from rl_routing.network.analysis.flows import routing_matrix
 from rl_routing.network.analysis.reach import steps_back
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.rules.context import RuleContext, RuleEntry, choices, least, relative_rates
@@ -168,11 +169,8 @@ def _backlog_queues(topology: Topology) -> Any:
 
 def _backlogs_ahead(topology: Topology) -> Any:
     """The same with the backlogs of every queue that follows, or None if those are many."""
-    ends = topology.option_junction, topology.option_queue
-    options = sparse.csr_array(
-        (np.ones(len(ends[0])), ends), (ends[0].max() + 1, topology.n_buffers + 1)
-    )
-    onward = sparse.vstack([options[topology.next_junction], options[:1] * 0], format="csr")
+    onward = routing_matrix(topology, np.ones(len(topology.option_queue)))
+    onward.resize(topology.n_buffers + 1, topology.n_buffers + 1)
     found = own = _backlog_queues(topology)
     while found.nnz <= MOST_READ * topology.n_buffers:
         before, found = found.nnz, (own + onward @ found) > 0

@@ -12,6 +12,7 @@ from rl_routing.network.analysis.flows import Flows
 from rl_routing.network.model import Network
 from rl_routing.reporting.figures.flow_chart import Arrows, chart_arrows, chart_positions, exit_node
 from rl_routing.reporting.figures.graph_map import map_figure
+from rl_routing.reporting.figures.scales import rounded
 from rl_routing.reporting.figures.style import fitted, text_width, wrapped
 from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import percent
@@ -67,14 +68,14 @@ def _draw_flows(
             middle = start + along * (end - start) + bend / 2 * (end - start)[::-1] * [1, -1]
         middles.append(middle)
         if len(arrows) <= MOST_FLOW_LABELS:
-            axes.text(middle[0], middle[1], f"{flow:.3g}", size=7.5, bbox=FLOW_BOX, **CENTRED)
+            axes.text(middle[0], middle[1], rounded(flow), size=7.5, bbox=FLOW_BOX, **CENTRED)
     return middles
 
 
 def _server_text(network: Network, server: int, load: float) -> str:
     topology = network.topology
     own = np.unique(network.step_rates[topology.activity_server == server])
-    rates = "/".join(f"{rate:.3g}" for rate in own)
+    rates = "/".join(map(rounded, own))
     shown = rates if len(rates) < 8 else "by step" if topology.has_routes else "by queue"
     units = f"{topology.units[server]} at " if topology.units[server] > 1 else ""
     return f"\nμ {shown}\n{units}{percent(load, decimals=0)}"

@@ -63,5 +63,5 @@ def set_heights(
 
 
 def rounded(value: float) -> str:
-    """A number for a legend: three digits, or a whole number with its thousands marked."""
+    """A number for a label: three digits, or a whole number with its thousands marked."""
     return f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}"

@@ -135,4 +135,4 @@ class Features:
         """The features that `state` describes."""
         shape = len(state["offsets"]), n_inputs(topology)
         aggregates = sparse.coo_array((state["entries"], tuple(state["places"])), shape)
-        return cls(topology, aggregates, **{key: state[key] for key in SAVED if key in state})
+        return cls(topology, aggregates, **{key: state[key] for key in SAVED})

@@ -4,17 +4,9 @@ from typing import Any
 
 from scipy import sparse
 
-from rl_routing.network.analysis.flows import shares
-from rl_routing.network.model import Topology
+from rl_routing.network.analysis.flows import routing_matrix, shares
 from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.support.arrays import Reals
-
-
-def routing_matrix(topology: Topology, probabilities: Reals) -> Any:
-    """Sparse [queues, queues]: where a served job goes, given the probability of each option."""
-    shape = len(topology.junctions), topology.n_buffers + 1
-    places = topology.option_junction, topology.option_queue
-    return sparse.csr_array((probabilities, places), shape)[topology.next_junction][:, :-1]
 
 
 class ExpectedVisits:
