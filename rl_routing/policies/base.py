@@ -1,6 +1,7 @@
 """The base class of all policies."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechan
 from rl_routing.network.needs import Need
 from rl_routing.simulation.controller import Controller
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.errors import InputError, NotApplicableError
+from rl_routing.support.errors import InputError, NotApplicableError, suggestion
 
 if TYPE_CHECKING:
     from torch import nn
@@ -20,8 +21,27 @@ if TYPE_CHECKING:
 MOST_JOBS = 2**53  # beyond this a float does not hold every whole number
 
 
-def _checked_states(topology: Topology, states: ArrayLike) -> Any:
+def _named_state(topology: Topology, values: Mapping[Any, Any]) -> list[Any]:
+    """The state with these values, by column's name. A queue's own name stands for its jobs."""
+    names = [*enumerate(topology.queue_names), *enumerate(topology.column_names)]
+    columns = {name: column for column, name in names}
+    state: list[Any] = [0] * topology.n_columns
+    for name, value in values.items():
+        if str(name) not in columns:
+            known = [*topology.queue_names, *topology.column_names[topology.n_buffers :]]
+            raise InputError(f"A state has no column '{name}'. {suggestion(str(name), known)}")
+        state[columns[str(name)]] = value
+    if len({columns[str(name)] for name in values}) < len(values):
+        raise InputError(f"The state {dict(values)} names one column twice.")
+    return state
+
+
+def _checked_states(topology: Topology, states: Any) -> Any:
     expected = f"A policy takes counts of jobs with the shape [n, {topology.n_columns}]"
+    if isinstance(states, Mapping):
+        raise InputError("A policy takes a list of states. Write policy([{...}]) for one.")
+    if isinstance(states, list | tuple):
+        states = [_named_state(topology, s) if isinstance(s, Mapping) else s for s in states]
     try:
         batch = np.array(states, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -49,6 +69,7 @@ class Policy(ABC):
 
     supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
     needs: tuple[Need, ...] = ()  # of a network, beyond its mechanisms
+    rest_idles = False  # if a server's weights sum to less than 1, it idles for the rest
     method_version = 1  # raise it when a change alters results; a report never pools two versions
 
     def __init__(self, topology: Topology) -> None:
@@ -69,7 +90,7 @@ class Policy(ABC):
 
     def controller(self) -> Controller:
         """The rule, ready for the simulator's loop."""
-        return Controller(self.topology, self.rule())
+        return Controller(self.topology, self.rule(), probabilities=self.probabilities_as_run)
 
     def module(self, device: str) -> "nn.Module":
         """The same policy as a PyTorch module on a device, for the tensor simulator."""
@@ -82,16 +103,18 @@ class Policy(ABC):
         """The choices' weights in each state, [n, choices]: not negative, and 0 if illegal."""
         return rule_weights(self.rule(), self.topology, states)
 
-    def __call__(self, states: ArrayLike) -> Reals:
+    def probabilities_as_run(self, states: Any) -> Reals:
+        """The probabilities by which the simulator decided, in states that it has met."""
+        return self.topology.probabilities(states, self.weights(states), self.rest_idles)
+
+    def __call__(self, states: ArrayLike | Sequence[Mapping[str, float]]) -> Reals:
         """The choices' probabilities in each state, [n, choices].
 
-        Each decision's entries sum to 1, or to 0 at an idle server or a draw.
+        A junction's entries sum to 1, or to 0 at a draw. What a server's lack of 1 is its idling.
+        A state may be a mapping from names to values, in which the other columns are 0.
         """
-        topology = self.topology
-        batch = _checked_states(topology, states)
-        weights = self.weights(batch) * topology.legal_choices(batch)
-        totals = topology.sum_by_decision(weights)
-        return weights / np.where(totals > 0, totals, 1)
+        batch = _checked_states(self.topology, states)
+        return self.topology.probabilities(batch, self.weights(batch), self.rest_idles)
 
     def parameters(self) -> dict[str, Any]:
         """What `result.json` says of this policy."""

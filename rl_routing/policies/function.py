@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rl_routing.engine import (
+    CERTAIN,
     EVERYTHING,
+    TIE_TOLERANCE,
     UNKNOWN,
     Rule,
     TopologyArrays,
@@ -19,6 +21,7 @@ from rl_routing.engine import (
     compiled,
     draw_by_weight,
     row_layout_of,
+    rule_weights,
 )
 from rl_routing.network.model import Topology
 from rl_routing.policies.base import Policy
@@ -65,6 +68,9 @@ def _require_same(states: Integers, first: Reals, second: Reals) -> None:
 def _to_shares(net: TopologyArrays, waiting: Integers, weights: Reals, shares: Reals) -> int:
     """Divide each legal weight by its decision's largest, so that no sum overflows or vanishes.
 
+    A server with a weight of idling gets its activities' probabilities instead, which sum to less
+    than 1.
+
     Returns the first row with a bad weight or a job that has no option, or else the number of rows.
     """
     for row in range(len(weights)):
@@ -81,11 +87,18 @@ def _to_shares(net: TopologyArrays, waiting: Integers, weights: Reals, shares: R
                 return row
             for choice in range(start, stop if largest else start):
                 shares[row, choice] /= largest
+            if decision >= net.n_routings and weights.shape[1] > net.n_choices and largest:
+                idling = weights[row, net.n_choices + decision - net.n_routings] / largest
+                if not idling >= 0:
+                    return row
+                if idling:
+                    shares[row, start:stop] /= shares[row, start:stop].sum() + idling
     return len(weights)
 
 
 def _bad_weights(topology: Topology, state: Integers, weights: Reals) -> InputError:
-    weights = np.where(topology.legal_choices(state[None])[0], weights, 0.0)
+    weights = weights.copy()
+    weights[: topology.n_choices][~topology.legal_choices(state[None])[0]] = 0
     if ((weights >= 0) & (weights < np.inf)).all():
         return InputError(
             f"In the state {state.tolist()} the policy gives all the routes of a "
@@ -135,7 +148,8 @@ class _CheckedFunction:
 
     def _shares(self, states: Integers, weights: Reals) -> Reals:
         topology = self.topology
-        if weights.shape != (len(states), topology.n_choices):
+        shape = len(states), topology.n_choices
+        if weights.shape not in (shape, (len(states), topology.n_choices + topology.n_servers)):
             names = ("routes", "buffers") if topology.has_routes else ("options", "activities")
             parts = f"{topology.n_options} {names[0]}, then {topology.n_activities} {names[1]}"
             raise InputError(
@@ -143,7 +157,7 @@ class _CheckedFunction:
                 f"[{len(states)}, {topology.n_choices}] ({parts}), "
                 f"but returned {list(weights.shape)}."
             )
-        shares, net = np.zeros(weights.shape), arrays_of(topology).reference
+        shares, net = np.zeros(shape), arrays_of(topology).reference
         if (row := _to_shares(net, topology.waiting(states), weights, shares)) < len(states):
             raise _bad_weights(topology, states[row], weights[row])
         return shares
@@ -167,8 +181,14 @@ def decide_by_table(
     at = look_up(own.table, x)
     if at < 0:
         return UNKNOWN
+    total = 0.0
     for choice in range(net.choice_start[decision], net.choice_start[decision + 1]):
         weights[choice] = own.table.answers[at + choice]
+        total += weights[choice]
+    if 0 < total < 1 - TIE_TOLERANCE:  # the rest is the probability of idling
+        if draw >= total:
+            return net.n_choices
+        return draw_by_weight(net, decision, weights, draw / total) % CERTAIN
     return draw_by_weight(net, decision, weights, draw)
 
 
@@ -178,6 +198,8 @@ class FunctionPolicy(Policy):
     `may_idle=False` promises a positive weight for each server with a job, and is faster.
     `pure=True` promises one answer for each state, so the function is never asked twice.
     """
+
+    rest_idles = True
 
     def __init__(
         self,
@@ -215,6 +237,11 @@ class FunctionPolicy(Policy):
     def weights(self, states: Integers) -> Reals:
         """The function's weights, as shares of each decision's largest."""
         return self._checked(states)
+
+    def probabilities_as_run(self, states: Any) -> Reals:
+        """Those of the table, which stay as they were if a learner has changed its module."""
+        weights = rule_weights(self.rule(), self.topology, states)
+        return self.topology.probabilities(states, weights, self.rest_idles)
 
 
 def as_policy(topology: Topology, policy: Policy | PolicyFunction) -> Policy:

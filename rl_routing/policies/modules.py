@@ -60,6 +60,7 @@ class ShieldModule(PolicyModule):
         self._own_weights = as_function(topology, own, device)
         self._idle_columns = answer_width(topology, own) - topology.n_choices
         self.weighs_idling = self._idle_columns > 0
+        self.wraps_own = not isinstance(own, PolicyModule)
 
     def forward(self, states: Tensor) -> Tensor:
         """Each state's weights, from whichever policy decides there."""

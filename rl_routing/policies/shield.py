@@ -27,6 +27,7 @@ class Shielded(Policy):
             level = min(level, policy.level)
             policy = policy.policy
         self.policy, self.level = policy, level
+        self.rest_idles = policy.rest_idles
         self.fallback = Fallback(network)
 
     def rule(self) -> Rule:
@@ -35,7 +36,8 @@ class Shielded(Policy):
 
     def controller(self) -> Controller:
         """The policy's rule and back-pressure's, with the level between them."""
-        return Controller(self.topology, self.rule(), self.fallback.rule(), self.level)
+        rules = self.rule(), self.fallback.rule()
+        return Controller(self.topology, *rules, self.level, self.policy.probabilities_as_run)
 
     def module(self, device: str) -> Any:
         """The policy's module and back-pressure's, with the level between them."""

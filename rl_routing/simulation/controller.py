@@ -1,6 +1,7 @@
 """A policy's rule, and the rule that takes over from it above a backlog, ready for the loop."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from rl_routing.engine import ALL_UNITS, EVERYTHING, Packed, Rule, row_layout_of
 from rl_routing.engine.decision_cache import new_decision_cache
 from rl_routing.engine.episode_state import Control
 from rl_routing.network.model import Topology
-from rl_routing.support.arrays import Flags, Integers
+from rl_routing.support.arrays import Flags, Integers, Reals
 
 NO_LIMIT = 2**62
 
@@ -96,13 +97,21 @@ def _control(topology: Topology, rule: Rule, follows_jobs: bool) -> Packed[Contr
 
 
 class Controller:
-    """A policy's rule, and the shield's rule, which decides above `level` jobs."""
+    """A policy's rule, and the shield's rule, which decides above `level` jobs.
+
+    `probabilities` gives the policy's in a batch of states, for a sample's decisions.
+    """
 
     def __init__(
-        self, topology: Topology, rule: Rule, shield: Rule | None = None, level: int = NO_LIMIT
+        self,
+        topology: Topology,
+        rule: Rule,
+        shield: Rule | None = None,
+        level: int = NO_LIMIT,
+        probabilities: Callable[[Any], Reals] | None = None,
     ) -> None:
         self._arguments = topology, rule, shield, level
-        self.topology, self.rule = topology, rule
+        self.topology, self.rule, self.probabilities = topology, rule, probabilities
         self.shield, self.shield_level = shield or rule, level
         self.decision_caches: dict[int, Integers] = defaultdict(new_decision_cache)  # by thread
         self._controls: dict[bool, tuple[Packed[Control], Packed[Control]]] = {}

@@ -1,6 +1,7 @@
 """What a learner sees: sample paths, as moves from a known first state."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from rl_routing.engine import row_layout_of
 from rl_routing.network.model import Topology
 from rl_routing.network.model.route_view import NoSuchPartError
 from rl_routing.simulation.controller import NO_LIMIT
+from rl_routing.simulation.decisions import Decisions, decisions_of
 from rl_routing.simulation.replay import Paths, replay_rows, replay_sums, unit_changes
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
@@ -25,6 +27,8 @@ class Sample:
     restarts: Flags  # [episodes, steps]: the move filled the network, which was then emptied
     totals: Totals
     shield_level: int  # in states with more jobs than this, the shield decided
+    may_idle: bool  # the policy could idle a server that had a job to serve
+    policy: Callable[[Any], Reals] | None = field(repr=False)  # its probabilities, by state
 
     # What the members below are made from. A classic network has `in_service` and no changes.
     # Any other has the rest.
@@ -33,6 +37,12 @@ class Sample:
     joined: Integers | None = None
     changes: Integers
     change_start: Integers  # by episode
+    # Only where the state shows the units; see `FullTrace`.
+    placements: Integers | None = None
+    placement_start: Integers | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"policy": None}  # a user's function may not be picklable
 
     @property
     def serving(self) -> Int16s:
@@ -89,11 +99,25 @@ class Sample:
         units_at = row_layout_of(self.topology).units
         return unit_changes(self.in_service[episode], self.topology.n_buffers, units_at)
 
-    def _rows(self, mask: Flags | None, width: int) -> Integers:
-        """The first `width` columns of a rule's x, during the steps of a mask or during all."""
+    def placements_of(self, episode: int) -> Integers:
+        """The placements of units in their order, [n, 3]: a step, an activity, and its units."""
+        if self.placements is None or self.placement_start is None:
+            return np.zeros((0, 3), dtype=np.int64)
+        return self.placements[self.placement_start[episode] : self.placement_start[episode + 1]]
+
+    def _wanted(self, mask: Flags | None) -> Flags:
         wanted = np.ones_like(self.restarts) if mask is None else np.ascontiguousarray(mask)
         if wanted.shape != self.moves.shape or wanted.dtype != bool:
             raise ValueError(f"Expected a Boolean mask of shape {self.moves.shape}.")
+        return wanted
+
+    def decisions(self, mask: Flags | None = None) -> Decisions:
+        """The policy's decisions, before the steps of an [episodes, steps] mask or before all."""
+        return decisions_of(self, self._wanted(mask))
+
+    def _rows(self, mask: Flags | None, width: int) -> Integers:
+        """The first `width` columns of a rule's x, during the steps of a mask or during all."""
+        wanted = self._wanted(mask)
         first = row_layout_of(self.topology).state_rows(self.first_states)
         out = np.empty((np.count_nonzero(wanted), width), dtype=np.int64)
         replay_rows(self.paths, first, self.changes, self.change_start, wanted, out)

@@ -1,6 +1,6 @@
 """Writing a `FullTrace`."""
 
-from rl_routing.engine.compiler import inlined
+from rl_routing.engine.compiler import called, inlined
 from rl_routing.engine.jobs.state import NO_JOB, Context
 
 
@@ -8,7 +8,10 @@ from rl_routing.engine.jobs.state import NO_JOB, Context
 def has_memory(ctx: Context) -> bool:
     """Whether there is room for one more job, and for what the next event adds to the path."""
     slots = ctx.slots
-    if ctx.is_traced and ctx.trace.n_changes[0] > ctx.trace.most_changes:
+    if ctx.is_traced and (
+        ctx.trace.n_changes[0] > ctx.trace.most_changes
+        or ctx.trace.n_placements[0] > ctx.trace.most_placements
+    ):
         return False
     return slots.free[0] != NO_JOB or slots.used[0] + 1 < slots.capacity[0]
 
@@ -30,6 +33,21 @@ def record_units(ctx: Context, activity: int) -> None:
     if recorded[activity] != ctx.episode.x[column]:
         recorded[activity] = ctx.episode.x[column]
         record_change(ctx, column, 0)
+
+
+@called
+def record_placement(ctx: Context, activity: int, units: int) -> None:
+    """Record that an activity got free units. It joins the last row, if that says the same."""
+    trace = ctx.trace
+    if not ctx.net.waiting_at:
+        return
+    step, row = ctx.episode.events[0] - trace.first_event[0], 3 * trace.n_placements[0]
+    if row and trace.placements[row - 3] == step and trace.placements[row - 2] == activity:
+        trace.placements[row - 1] += units
+        return
+    trace.placements[row], trace.placements[row + 1] = step, activity
+    trace.placements[row + 2] = units
+    trace.n_placements[0] += 1
 
 
 @inlined

@@ -12,8 +12,8 @@ from rl_routing.engine.jobs.placement import (
     units_on,
 )
 from rl_routing.engine.jobs.queues import set_patience
-from rl_routing.engine.jobs.recording import record_units
-from rl_routing.engine.jobs.state import Context
+from rl_routing.engine.jobs.recording import record_placement, record_units
+from rl_routing.engine.jobs.state import NO_JOB, Context
 from rl_routing.engine.jobs.units import preempt, serve, stop_free_units
 from rl_routing.engine.memory import view
 from rl_routing.engine.rule import (
@@ -105,6 +105,8 @@ def _allocate(ctx: Context, server: int, now: float) -> None:
         units = int(ctx.episode.weights[ctx.net.n_options + activity])
         if units:
             place(ctx, activity, units, now)
+        if units > 0 and ctx.is_traced:
+            record_placement(ctx, activity, units)
 
 
 @inlined
@@ -120,12 +122,16 @@ def _place_units(ctx: Context, server: int, most: int, now: float) -> bool:
         if ep.options[server] + _control(ctx).may_idle > 1:
             answer = ask(ctx, net.n_routings + server)
             if answer == UNKNOWN or answer % CERTAIN == net.n_choices:
+                if answer != UNKNOWN and ctx.is_traced:
+                    record_placement(ctx, net.n_choices - net.n_options + server, 0)
                 return answer != UNKNOWN
             activity = answer % CERTAIN - net.n_options
             holds = answer >= CERTAIN and _control(ctx).ignores_units > 0
         waiting = ep.x[parameters.waiting_at + queue_of(ctx, activity)]
         units = min(most - state.placed[server], waiting) if holds else 1
         place(ctx, activity, units, now)
+        if ctx.is_traced:
+            record_placement(ctx, activity, units)
         if not state.jobs_lag[0]:
             _start_jobs(ctx, activity, now)
         elif _control(ctx).reads_order:
@@ -181,6 +187,8 @@ def schedule(ctx: Context) -> bool:
     """
     ep, state, starts = ctx.episode, ctx.state, ctx.parameters.unit_start
     now, assignment = ep.now[0], _control(ctx).assignment
+    if state.unrouted_job[0] != NO_JOB:  # the episode paused within an event
+        return True
     if ep.next_watcher[0] == 0:
         state.rounds[0] += 1
         _list_concerned(ctx)

@@ -148,6 +148,11 @@ class FullTrace(NamedTuple):
     n_changes: Integers
     most_changes: int  # less those that one event may bring
     changes: Integers  # [n, 3]: a step, a column of x, and its value from then on
+    # Only where the state shows the units. A server that idles has the activity `n_activities` +
+    # its own number.
+    n_placements: Integers
+    most_placements: int  # less those that one event may bring
+    placements: Integers  # [n, 3]: a step, an activity, and the free units that it got
 
 
 class Context(NamedTuple):

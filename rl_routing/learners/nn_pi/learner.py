@@ -23,7 +23,6 @@ from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Reals
-from rl_routing.support.devices import resolve_device
 from rl_routing.support.errors import InputError
 from rl_routing.support.sections import KEY, Count, Fraction, NonNegative, Positive, Section, whole
 
@@ -75,7 +74,7 @@ class NeuralPolicyIteration(Learner):
     needs_to_start = (few_choices,)
 
     def __init__(self, topology: Topology, seed: int, device: str, settings: NnPiSettings) -> None:
-        self.topology, self.device, self.settings = topology, resolve_device(device), settings
+        self.topology, self.device, self.settings = topology, device, settings
         self.tail = round(HORIZONS_DROPPED / (1 - settings.discount))
         events = min(MOST_EVENTS, ENTRIES_A_SAMPLE // topology.n_choices + 1)
         events = settings.events_per_iteration or events

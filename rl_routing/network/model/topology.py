@@ -388,3 +388,9 @@ class Topology(RouteView):
         """Values by choice, as [n, choices], each replaced by the sum over its decision."""
         starts, decision = self.choice_groups
         return np.add.reduceat(values, starts, axis=1)[:, decision]
+
+    def probabilities(self, states: Any, weights: Reals, rest_idles: bool = False) -> Reals:
+        """The legal choices' weights over their decision's sum, or with `rest_idles` at least 1."""
+        weights = weights * self.legal_choices(states)
+        totals = self.sum_by_decision(weights)
+        return weights / np.where(totals > rest_idles, totals, 1)

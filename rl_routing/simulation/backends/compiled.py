@@ -337,6 +337,8 @@ class CompiledSimulator(Simulator[Controller]):
             first_states=first_states,
             totals=self.totals() - before,
             shield_level=controller.shield_level,
+            may_idle=controller.rule.may_idle,
+            policy=controller.probabilities,
             **recorder.finish(drawn, self.time_unit),
         )
 

@@ -1,5 +1,6 @@
 """From rollouts on the device to a `Sample` on the host."""
 
+from collections.abc import Callable
 from functools import reduce
 from operator import add
 from typing import Any
@@ -13,6 +14,7 @@ from rl_routing.simulation.replay import unit_changes
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.tensor.rollout import Rollout
 from rl_routing.simulation.totals import Totals
+from rl_routing.support.arrays import Reals
 
 
 class SampleBuilder:
@@ -38,7 +40,9 @@ class SampleBuilder:
         joined = np.concatenate([part[name] for part in self._parts], axis=1, dtype=dtype)
         return np.ascontiguousarray(joined)
 
-    def sample(self, time_unit: float, shield_level: int) -> Sample:
+    def sample(
+        self, time_unit: float, shield_level: int, may_idle: bool, policy: Callable[[Any], Reals]
+    ) -> Sample:
         """The sample, in the form that the compiled back ends give on this network."""
         topology = self.topology
         changes = [np.zeros((0, 3), dtype=np.int64)] * len(self.first_states)
@@ -57,6 +61,8 @@ class SampleBuilder:
             restarts=self._joined("restarts", bool),
             totals=self._totals[0],
             shield_level=shield_level,
+            may_idle=may_idle,
+            policy=policy,
             changes=np.concatenate(changes),
             change_start=np.cumsum([0, *map(len, changes)]),
             **own,

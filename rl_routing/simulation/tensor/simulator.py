@@ -18,7 +18,13 @@ from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.simulator import Simulator, State, require_shapes
 from rl_routing.simulation.tensor.dynamics import Dynamics, Step
 from rl_routing.simulation.tensor.memory import Allocator, require_memory, step_bytes
-from rl_routing.simulation.tensor.modules import PolicyModule, answer_width, as_function
+from rl_routing.simulation.tensor.modules import (
+    PolicyModule,
+    answer_width,
+    as_function,
+    may_idle,
+    present_probabilities,
+)
 from rl_routing.simulation.tensor.operations import column, indices, reals
 from rl_routing.simulation.tensor.rollout import Estimates, Rollout, Tables
 from rl_routing.simulation.tensor.samples import SampleBuilder
@@ -110,7 +116,8 @@ class TensorSimulator(Simulator[nn.Module]):
             builder.add(rollout)
             if out_of_time and out_of_time():
                 break
-        return builder.sample(self.time_unit, rollout.shield_level)
+        as_run = present_probabilities(self.topology, policy, self.device)
+        return builder.sample(self.time_unit, rollout.shield_level, may_idle(policy), as_run)
 
     def _run(
         self,
