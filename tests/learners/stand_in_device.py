@@ -11,10 +11,8 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_aliasing
 from torch.utils._pytree import tree_leaves, tree_map
 
-from rl_routing.learners.nn_pi import learner as nn_pi
-from rl_routing.learners.pathwise import learner as pathwise
-from rl_routing.learners.ppo import learner as ppo
 from rl_routing.simulation.tensor import simulator
+from rl_routing.training import algorithms
 
 NAME = "lazy"  # a device type that PyTorch knows, and of which a CPU build expects little
 aten = torch.ops.aten
@@ -72,9 +70,7 @@ class StandInDevice(TorchDispatchMode):
 @contextlib.contextmanager
 def learners_on(device):
     with (
-        patch.object(nn_pi, "resolve_device", lambda name: device),
-        patch.object(ppo, "resolve_device", lambda name: device),
-        patch.object(pathwise, "resolve_device", lambda name: device),
+        patch.object(algorithms, "resolve_device", lambda name: device),
         patch.object(simulator, "usable_device", lambda name: device),
         StandInDevice() if device == NAME else contextlib.nullcontext() as mode,
     ):

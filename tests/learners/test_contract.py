@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from rl_routing import InputError, evaluate, load_network
+from rl_routing import (
+    InputError,
+    Learner,
+    NotApplicableError,
+    evaluate,
+    load_network,
+    simulate,
+    train,
+)
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from tests.helpers import CLASSIC, SMALL, new_run, scaled, single_server, trained
@@ -14,7 +22,9 @@ LEARNERS = [
 
 
 def decisions(trainer):
-    states = np.random.default_rng(0).poisson(0.6, (300, trainer.topology.n_buffers))
+    states = simulate(trainer.network, "rules", 300).states()
+    if not trainer.topology.shows_units:
+        states = np.random.default_rng(0).poisson(0.6, (300, trainer.topology.n_buffers))
     return states, trainer.policy()(states)
 
 
@@ -25,20 +35,48 @@ def outcome(trainer):
     return decisions(trainer)[1].tolist(), metrics, trainer.learner.parameters()
 
 
+KINDS = {
+    "routes": load_network("bridge", {"load": 0.4}),
+    "pools": load_network(
+        {
+            "servers": {"old": {"rate": 0.4, "count": 2, "preemptive": False}, "new": 1},
+            "queues": {"a": {"served_by": ["new", "old"]}, "b": {"served_by": "old"}},
+            "streams": {q: {"enters": q, "arrival_rate": 0.3} for q in "ab"},
+        }
+    ),
+    "graph": load_network("mesh", {"size": 2, "load": 0.3}),
+}
+REFUSED = {
+    ("gsp_pi", "pools"),
+    ("gsp_pi", "graph"),
+    ("pathwise", "pools"),
+    ("model_based", "graph"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("learner", LEARNERS)
-def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, tmp_path):
-    network = load_network("bridge", {"load": 0.4})
+def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, kind, tmp_path):
+    network = KINDS[kind]
+    if (learner, kind) in REFUSED:
+        with pytest.raises(NotApplicableError):
+            new_run(learner, network)
+        return
     iterations = 7 if learner in ("td_pi", "ppo") else 4  # their actors first move in the fifth
     unbroken, first = trained(learner, network, iterations), new_run(learner, network)
-    for _ in range(iterations - 2):
+    iterations = unbroken.latest.iteration  # fewer, if it has converged
+    for _ in range(max(iterations - 2, 0)):
         first.trainer.iterate()
     first.save(RunFolder(tmp_path))
     second = new_run(learner, network)
     second.restore(tmp_path / "checkpoint.npz")
-    for _ in range(2):
+    while second.trainer.latest.iteration < iterations:
         second.trainer.iterate()
     assert outcome(second.trainer) == outcome(unbroken)
-    assert outcome(trained(learner, network, iterations, seed=1)) != outcome(unbroken)
+    states, probabilities = decisions(unbroken)
+    assert (probabilities[~network.topology.legal_choices(states)] == 0).all()
+    if kind == "routes":
+        assert outcome(trained(learner, network, iterations, seed=1)) != outcome(unbroken)
 
 
 @pytest.mark.parametrize("name", [*CLASSIC, "one server"])
@@ -64,10 +102,11 @@ def test_the_policy_is_valid_on_every_network(learner, name):
 def test_it_learns_to_avoid_a_very_slow_server(learner):
     network = load_network("parallel", {"arrival_rate": 0.4, "servers.s2": 0.02})
     more = {"nn_pi": {"fit_steps": 60, "events_per_iteration": 100_000}, "ppo": {"steps": 30}}
+    more["a2c"] = {"events_per_iteration": 16_384, "learning_rate": 0.005}
     trainer = trained(
         learner,
         network,
-        25 if learner in ("td_pi", "ppo") else 10,
+        25 if learner in ("td_pi", "ppo", "a2c") else 10,
         settings=SMALL[learner] | more.get(learner, {}),
     )
     result = evaluate(network, trainer.policy(), 2e5)
@@ -91,3 +130,12 @@ def test_the_shield_holds_in_training_with_estimated_rates(learner):
     assert not np.array_equal(estimated, true)
     completions = trainer.shield_rates.moves[2:]
     assert (np.abs(estimated / true - 1) < 4 / np.sqrt(completions)).all()
+
+
+def test_a_learner_that_asks_for_the_network_is_told_why_it_cannot_have_it():
+    class Peeking(Learner):
+        def __init__(self, network):
+            self.network = network
+
+    with pytest.raises(InputError, match="learners are not given the rates"):
+        train(Peeking, "bridge")

@@ -9,10 +9,12 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 import torch
+from torch import nn
 
 from rl_routing import InputError, TensorSimulator, evaluate, load_network, pathwise_loss
 from rl_routing.learners.common import neural
 from rl_routing.learners.nn_pi.cnn import QueueCnn
+from rl_routing.policies.function import as_policy
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import devices
 from rl_routing.training import clock, trainer
@@ -40,6 +42,10 @@ def small_run(learner, **settings):
     )
 
 
+def exploring(run):
+    return as_policy(run.network.topology, run.trainer.learner.exploring_policy())(STATES[:, :2])
+
+
 def until_its_network_has_moved(run):
     for _ in range(5 if run.settings.algorithm_name == "ppo" else 1):
         run.trainer.iterate()
@@ -57,7 +63,7 @@ def test_the_stand_in_catches_what_cuda_would():
 
 
 @pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize("learner", ["nn_pi", "ppo", "pathwise"])
+@pytest.mark.parametrize("learner", ["nn_pi", "ppo", "pathwise", "a2c", "dqn"])
 def test_training_stays_on_the_device_and_its_checkpoint_opens_on_the_cpu(
     learner, device, tmp_path
 ):
@@ -65,17 +71,16 @@ def test_training_stays_on_the_device_and_its_checkpoint_opens_on_the_cpu(
         run = small_run(learner)
         until_its_network_has_moved(run)
         run.save(RunFolder(tmp_path))
-        expected = run.trainer.learner.exploring_policy()(STATES[:, :2])
+        expected = exploring(run)
         resumed = small_run(learner)
         resumed.restore(tmp_path / "checkpoint.npz")
         resumed.trainer.iterate()
-        assert {p.device.type for p in resumed.trainer.learner.model.parameters()} == {device}
+        modules = (v for v in vars(resumed.trainer.learner).values() if isinstance(v, nn.Module))
+        assert {p.device.type for module in modules for p in module.parameters()} == {device}
     with learners_on("cpu"):
         opened = small_run(learner)
         opened.restore(tmp_path / "checkpoint.npz")
-        assert opened.trainer.learner.exploring_policy()(STATES[:, :2]) == pytest.approx(
-            expected, abs=1e-3
-        )
+        assert exploring(opened) == pytest.approx(expected, abs=1e-3)
         opened.trainer.iterate()
 
 

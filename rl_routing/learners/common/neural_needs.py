@@ -2,7 +2,7 @@
 
 from rl_routing.network.model import Network
 
-MOST_CHOICES = 2500
+MOST_CHOICES, MOST_UNITS = 2500, 32
 
 
 def few_choices(network: Network) -> str | None:
@@ -10,3 +10,11 @@ def few_choices(network: Network) -> str | None:
     if (choices := network.topology.n_choices) <= MOST_CHOICES:
         return None
     return f"at most {MOST_CHOICES:,} options and activities, and this network has {choices:,}"
+
+
+def few_units_in_pools(network: Network) -> str | None:
+    """The need of `a2c` and `dqn`, whose files state it again, since they use only public names."""
+    topology = network.topology
+    if (topology.units * topology.preemptive)[topology.units > 1].sum() <= MOST_UNITS:
+        return None
+    return f"at most {MOST_UNITS} units in preemptive pools"

@@ -19,7 +19,6 @@ from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import IN_TENSORS
 from rl_routing.simulation.tensor.operations import indices
 from rl_routing.simulation.tensor.rollout import Rollout
-from rl_routing.support.devices import resolve_device
 from rl_routing.support.errors import NotApplicableError
 from rl_routing.support.sections import Count, Fraction, NonNegative, Positive, Section, whole
 
@@ -74,7 +73,7 @@ class PathwiseGradient(Learner):
                 f"With {topology.n_choices:,} choices and algorithm.hidden={settings.hidden}, the "
                 "policy of pathwise is too large to be scored on this network."
             )
-        self.topology, self.device, self.settings = topology, resolve_device(device), settings
+        self.topology, self.device, self.settings = topology, device, settings
         self.model = neural.seeded(lambda: Perceptron(topology, settings.hidden), seed, self.device)
         self.average = copy.deepcopy(self.model)
         self.optimiser = neural.adam(self.model, self.device, betas=(0.9, 0.99))

@@ -31,7 +31,6 @@ from rl_routing.policies.base import Policy
 from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.devices import resolve_device
 from rl_routing.support.sections import Count, Fraction, Positive, Section, whole
 
 MOST_EVENTS, MOST_ENTRIES = 150_000, 15_000_000  # of a sample; its entries are events × choices
@@ -82,7 +81,7 @@ class ProximalPolicyOptimisation(ActorCritic):
 
     def __init__(self, topology: Topology, seed: int, device: str, settings: PpoSettings) -> None:
         super().__init__(topology)
-        self.seed, self.device, self.settings = seed, resolve_device(device), settings
+        self.seed, self.device, self.settings = seed, device, settings
         # The first optimiser imports much of PyTorch, which must not count as learning.
         neural.adam(nn.ParameterList([torch.zeros(1)]), "cpu")
         self.previous: dict[str, np.ndarray] | None = None  # the weights before the last step
