@@ -37,6 +37,8 @@ SCHEDULING = ("fifo", "longest_queue", "c_mu", "last_buffer_first", "max_weight"
 SOLVER_TOLERANCE, SOLVER_STATES, SOLVER_SECONDS = 0.0002, 20_000_000, 45
 
 BRIDGE_OPTIMUM = 5.558  # its source is in benchmarks/optima.py
+FOR_BASELINES: dict[str, float | str] = {"bridge": BRIDGE_OPTIMUM}
+FOR_BASELINES |= dict.fromkeys(("n_model", "criss_cross", "slow_server"), "solve")
 # The re-entrant lines are scored as by `experiment=reentrant`.
 AS_PUBLISHED = {"episodes": 100, "warmup": 0}
 JOBS_BY_STATIONS = yaml.safe_load((catalogue.CONF / "experiment/reentrant.yaml").read_text())[
@@ -163,6 +165,11 @@ def cases() -> list[Case]:
         Case("nn_pi heavy bridge_90", "nn_pi", named("bridge_90"), 1e6, "least_loaded", minute),
         Case("nn_pi counterexample", "nn_pi", named("counterexample"), 2e6, "least_loaded", minute),
         *pathwise(),
+        *(
+            Case(f"{learner} {name}", learner, named(name), 4e6, optimum, minute)
+            for name, optimum in FOR_BASELINES.items()
+            for learner in ("a2c", "dqn")
+        ),
     ]
 
 

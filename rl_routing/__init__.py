@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from rl_routing.api import (
         FinishedRun,
         evaluate,
+        explain,
         fixed_policy,
         load_network,
         load_policy,
@@ -25,12 +26,14 @@ if TYPE_CHECKING:
     from rl_routing.policies.base import Policy
     from rl_routing.reporting.data.frames import load_curves, load_runs
     from rl_routing.reporting.report import plot_curves
+    from rl_routing.simulation.decisions import Decisions
     from rl_routing.simulation.sample import Sample
     from rl_routing.simulation.tensor.rollout import Rollout
     from rl_routing.simulation.tensor.simulator import TensorSimulator
     from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 
 __all__ = [
+    "Decisions",
     "Evaluation",
     "FinishedRun",
     "InputError",
@@ -46,6 +49,7 @@ __all__ = [
     "TensorSimulator",
     "Topology",
     "evaluate",
+    "explain",
     "fixed_policy",
     "load_curves",
     "load_network",
@@ -60,6 +64,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Decisions": "simulation.decisions",
     "Evaluation": "evaluation.evaluate",
     "InputError": "support.errors",
     "Learner": "learners.base",

@@ -23,7 +23,7 @@ from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.folder import FORMAT, RunFolder, require_saved_policy
-from rl_routing.runs.settings import MOST_SEED, EvaluationSettings, parse_settings
+from rl_routing.runs.settings import MOST_SEED, EvaluationSettings
 from rl_routing.runs.summary import result_line
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.gym.environment import RoutingEnv
@@ -38,13 +38,13 @@ from rl_routing.support.devices import require_device, torch_threads
 from rl_routing.support.errors import InputError, NotApplicableError, RunFailedError
 from rl_routing.support.parsing import device_name, whole
 from rl_routing.training import from_python
-from rl_routing.training.algorithms import build_algorithm, is_learner, locate
+from rl_routing.training.algorithms import build_fixed_policy
 from rl_routing.training.applicable import listing_alternatives
 from rl_routing.training.board import fit_level_lines
 from rl_routing.training.horizons import Purpose, announce_if_longer, final_horizon, seed_for
 from rl_routing.training.resuming import check_changes, reopen_runs
 from rl_routing.training.run import Run
-from rl_routing.training.runner import explain
+from rl_routing.training.runner import cause_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -66,16 +66,8 @@ def _network(network: Network | NetworkSource) -> Network:
 
 def fixed_policy(network: Network | NetworkSource, name: str, **settings: Any) -> Policy:
     """A built-in policy that needs no learning. `settings` are its `algorithm.*` keys."""
-    algorithm = catalogue.algorithm(name) | settings
-    values = parse_settings({"algorithm_name": name, "algorithm": algorithm})
-    if is_learner(factory := locate(values, trust=False)):
-        raise InputError(
-            f"{name} is a learner. Train it with `rl-routing train algorithm={name}`, and open "
-            "the result with load_policy."
-        )
     with listing_alternatives(network := _network(network)):
-        policy = build_algorithm(factory, values, network)
-    assert isinstance(policy, Policy)
+        policy = build_fixed_policy(network, name, settings)
     return policy.ready()
 
 
@@ -155,7 +147,7 @@ def resume(
             if is_one:
                 raise
             if not isinstance(error, NotApplicableError):
-                failures[run.path] = explain(error, run)
+                failures[run.path] = cause_of(error, run)
     fit_level_lines(folders if unfinished else [])
     if failures:
         listed = "".join(f"\n  {path}: {error}" for path, error in sorted(failures.items()))
@@ -172,6 +164,19 @@ def report(folder: str | PathLike[str]) -> Path:
     for caution in cautions:
         log.warning("%s", caution)
     return page
+
+
+def explain(
+    folder: str | PathLike[str], against: str | PathLike[str] | None = None, *, trust: bool = False
+) -> Path:
+    """Write `explain/` in a run's folder, and return the path of its page.
+
+    The policy is drawn beside that of `against`, or else of a settled `optimal` in its sweep.
+    """
+    from rl_routing.explanation.page import write_explanation  # Matplotlib is slow to import
+
+    other = None if against is None else Path(against).expanduser()
+    return write_explanation(Path(folder).expanduser(), other, trust)[0]
 
 
 def _policy(network: Network, policy: str | Policy | PolicyFunction, shield: int | None) -> Policy:

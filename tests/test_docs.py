@@ -170,3 +170,10 @@ def test_the_notebook_of_policies_draws(cli, monkeypatch):
         "hydra.sweep.dir=s",
     )
     assert pictures_of("policies", monkeypatch) > 0
+
+
+def test_the_notebook_of_a_study_ends_with_its_figures_and_its_table(monkeypatch):
+    small = {key: float(value) for key, value in (word.split("=") for word in SHRUNK)}
+    monkeypatch.setenv("RL_ROUTING_OVERRIDES", json.dumps(small | {"budget.seconds": 5}))
+    assert pictures_of("study", monkeypatch) == 3
+    assert "Reinforce" in Path("s/report/leaderboard.tex").read_text()

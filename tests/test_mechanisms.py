@@ -15,6 +15,7 @@ from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.product_form import is_exact
 from rl_routing.network.analysis.summary import analyse
 from rl_routing.network.model.mechanisms import Mechanism
+from rl_routing.policies.function import as_policy
 from rl_routing.runs.settings import parse_settings
 from rl_routing.simulation.backends import backend_for
 from rl_routing.solver.optimum import solve
@@ -156,7 +157,7 @@ def test_the_learners(name, mechanism):
         sample = trainer.sampler.simulator.run(trainer.learner.model, 1000)
         costs = (sample.costs.sum(1) / sample.durations.sum(1)).double().numpy()
     else:
-        controller = trainer.learner.exploring_policy().controller()
+        controller = as_policy(network.topology, trainer.learner.exploring_policy()).controller()
         sample = trainer.sampler.draw(controller, 100_000, 10**6)
         costs = (sample.holding_costs() * sample.durations + sample.loss_costs()).sum(axis=1)
         costs /= sample.durations.sum(axis=1)

@@ -2,6 +2,7 @@
 
 python -m docs.figures.make networks
 python -m docs.figures.make regions RUNS       # of gsp, optimal and td_pi on the bridge
+python -m docs.figures.make explain RUN        # of td_pi on criss_cross, beside optimal
 python -m docs.figures.make tensorboard RUNS
 """
 
@@ -15,6 +16,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
+import rl_routing
 from rl_routing.cli.main import main
 from rl_routing.support import catalogue
 from tests.browser import browser_page, tensorboard
@@ -37,6 +39,10 @@ def regions(runs: str) -> None:
     (HERE / "routing_regions.png").write_bytes(base64.b64decode(picture))
 
 
+def explained(run: str) -> None:
+    shutil.copy(rl_routing.explain(run).with_name("decision_1.png"), HERE / "explain.png")
+
+
 def screenshot(runs: str) -> None:
     with tensorboard(runs) as address, browser_page(1750, 640) as page:
         page.goto(f"{address}/?smoothing=0&tagFilter=curve#timeseries")
@@ -46,6 +52,5 @@ def screenshot(runs: str) -> None:
 
 
 if __name__ == "__main__":
-    {"networks": networks, "regions": regions, "tensorboard": screenshot}[sys.argv[1]](
-        *sys.argv[2:]
-    )
+    makers = {"networks": networks, "regions": regions, "explain": explained}
+    (makers | {"tensorboard": screenshot})[sys.argv[1]](*sys.argv[2:])

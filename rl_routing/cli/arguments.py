@@ -23,6 +23,11 @@ COMMANDS = {
         "outputs/run network.load=0.9",
         "evaluation.*, network, network.*, network_file, seed, shield, device, threads, label",
     ),
+    "explain": (
+        "pictures of a saved policy's decisions, and its agreement with the rules",
+        "outputs/run against=outputs/optimal",
+        "against",
+    ),
     "analyze": (
         "what can be said of a network without simulating",
         "network=grid",
@@ -60,16 +65,20 @@ def _parser(command: str) -> argparse.ArgumentParser:
         add_help=command != "train",
     )
     add = parser.add_argument
-    if command in ("report", "resume", "evaluate"):
-        what = "a run's folder" if command == "evaluate" else "a run's folder, or a folder of runs"
+    if command in ("report", "resume", "evaluate", "explain"):
+        what = "a run's folder" + (
+            ", or a folder of runs" if command in ("report", "resume") else ""
+        )
         add("folder", type=lambda text: Path(text).expanduser(), metavar="DIR", help=what)
-    if command != "report":
+    if command == "explain":
+        add("overrides", nargs="*", metavar="KEY=VALUE")
+    elif command != "report":
         add("overrides", nargs="*", metavar="KEY=VALUE", help="in Hydra's syntax")
         what = "your own algorithm/, network/ and experiment/"
         add("--config-dir", "-cd", metavar="DIR", help=what)
     if command in ("train", "evaluate", "reproduce"):
         add("--multirun", "-m", action="store_true", help="sweep over KEY=A,B,C")
-    if command in ("resume", "evaluate"):
+    if command in ("resume", "evaluate", "explain"):
         add("--trust", action="store_true", help="let the folder name code to run")
     for flags, how in (SHOWING | OF_TRAIN).items() if command == "train" else ():
         add(*flags.split(), **how)

@@ -1,10 +1,12 @@
-"""Tables as plain text, Markdown and CSV. A user's text is escaped, so it is never markup."""
+"""Tables as plain text, Markdown, HTML and CSV. A user's text is escaped, so it is never markup."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import jinja2
 
 from rl_routing.metrics import Metric
 from rl_routing.runs.files import write_csv
@@ -79,6 +81,13 @@ class TextSection:
         """The section in Markdown."""
         lead, notes = ([f"{markdown_text(t)}\n" for t in part] for part in (self.lead, self.notes))
         return "\n".join([*lead, *(table.markdown() for table in self.tables), *notes])
+
+
+def rendered_page(name: str, **values: Any) -> str:
+    """The HTML of a template in `pages/`."""
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("pages"))
+    template = jinja2.Environment(loader=loader, autoescape=True).get_template(f"{name}.html.jinja")
+    return template.render(**values)
 
 
 def _inert(value: Any) -> Any:

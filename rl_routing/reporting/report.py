@@ -4,7 +4,6 @@ import logging
 from os import PathLike
 from pathlib import Path
 
-import jinja2
 from matplotlib.figure import Figure
 
 from rl_routing.reporting.data.comparisons import Difference, paired_differences, time_reduction
@@ -16,13 +15,13 @@ from rl_routing.reporting.figures import gallery
 from rl_routing.reporting.figures.curves import curves_figure
 from rl_routing.reporting.figures.looks import Looks
 from rl_routing.reporting.figures.style import house_style
-from rl_routing.reporting.markup import TextSection, first_few, write_records
+from rl_routing.reporting.markup import TextSection, first_few, rendered_page, write_records
 from rl_routing.reporting.published import bridge
 from rl_routing.reporting.published.reentrant import published_section
 from rl_routing.reporting.tables import overview
 from rl_routing.reporting.tables.footnotes import BOUND_LEGEND, notes_for, unranked_legends
-from rl_routing.reporting.tables.latex import latex_table
-from rl_routing.reporting.tables.leaderboard import leaderboard
+from rl_routing.reporting.tables.latex import latex_leaderboard, latex_table
+from rl_routing.reporting.tables.leaderboard import leaderboard, score_board
 from rl_routing.reporting.tables.records import STREAM_COLUMNS, group_records, stream_records
 from rl_routing.runs.files import unwritable, write_text
 from rl_routing.support.errors import InputError
@@ -110,14 +109,15 @@ def _write(root: Path) -> tuple[str, list[str]]:
     below = [LEGEND, *footnotes, *statements, *cautions]
     _write_section(output / "table.md", TextSection(tables=[table], notes=below))
     board = _write_section(output / "leaderboard.md", leaderboard(records))
+    write_text(output / "leaderboard.tex", latex_leaderboard(score_board(records)))
     published = _write_section(output / "published.md", published_section(groups))
     fonts = gallery.fonts_of(groups)
     if fonts.caution:
         cautions.append(fonts.caution)
     with house_style(fonts):
         figures = gallery.write_figures(groups, output)
-    template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
-    page = jinja2.Template(template, autoescape=True).render(
+    page = rendered_page(
+        "report",
         title=root.resolve().name,
         cautions=cautions,
         table=table,

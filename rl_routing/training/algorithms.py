@@ -4,12 +4,13 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import create_model
 
 from rl_routing.learners.base import Learner
 from rl_routing.network import needs
@@ -17,9 +18,10 @@ from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import IN_TENSORS
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
-from rl_routing.runs.settings import Settings
+from rl_routing.runs.settings import Settings, parse_settings
 from rl_routing.solver.policy import Optimal
 from rl_routing.support import catalogue
+from rl_routing.support.devices import resolve_device
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.sections import Section
 
@@ -28,9 +30,12 @@ Factory = Callable[..., Any]
 
 # Where the code of each built-in `_target_` lies. A run stores only the name, so the code may move.
 BUILT_IN = {
+    "a2c": "rl_routing.learners.a2c.AdvantageActorCritic",
     "allocation": "rl_routing.policies.pairs.allocation",
     "backpressure": "rl_routing.policies.backpressure.BackPressure",
     "bernoulli": "rl_routing.policies.bernoulli.Bernoulli",
+    "dqn": "rl_routing.learners.dqn.DeepQLearning",
+    "fluid": "rl_routing.policies.fluid.policy.Fluid",
     "gsp": "rl_routing.policies.gsp.gsp_with_known_rates",
     "gsp_pi": "rl_routing.learners.gsp_pi.learner.GspPolicyIteration",
     "least_loaded": "rl_routing.policies.pairs.LeastLoaded",
@@ -154,13 +159,18 @@ def takes_a_device(factory: Factory) -> bool:
 
 
 def _own_arguments(
-    signature: inspect.Signature, options: dict[str, Any], offered: list[str]
+    signature: inspect.Signature, options: dict[str, Any], offered: list[str], is_built_in: bool
 ) -> dict[str, Any]:
-    """The `algorithm.*` keys as arguments: one typed class if built in, and else one by one."""
+    """The `algorithm.*` keys as arguments: one typed class `settings`, or else one by one."""
     wanted = signature.parameters
     typed = wanted["settings"].annotation if "settings" in wanted else None
     if inspect.isclass(typed) and issubclass(typed, Section):
         return {"settings": typed.parse(options, "algorithm.")}
+    if is_built_in:  # its parameters' annotations are their limits
+        fields: Any = {
+            name: (p.annotation, ...) for name, p in wanted.items() if name not in OFFERED
+        }
+        return dict(create_model("Keys", __base__=Section, **fields).parse(options, "algorithm."))
     takes_anything = any(p.kind is p.VAR_KEYWORD for p in wanted.values())
     for key in options:
         if key not in wanted and not takes_anything:
@@ -182,10 +192,17 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
     }
     if not is_learner(factory):
         offered |= {"network": network, "budget_seconds": settings.budget.seconds}
+    elif "network" in inspect.signature(factory).parameters and "network" not in settings.options:
+        raise InputError(
+            f"{settings.target} asks for `network`, but learners are not given the rates. Take "
+            "`topology`, and estimate the rates from the samples."
+        )
     _require_applicable(factory, settings, network)
     _require_simulator(factory, settings, network)
     signature = inspect.signature(factory)
-    arguments = _own_arguments(signature, settings.options, list(offered))
+    arguments = _own_arguments(
+        signature, settings.options, list(offered), settings.target in BUILT_IN
+    )
     arguments |= {key: value for key, value in offered.items() if key in signature.parameters}
     try:
         signature.bind(**arguments)
@@ -196,10 +213,27 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
 
 def build_algorithm(factory: Factory, settings: Settings, network: Network) -> Algorithm:
     """The learner or policy that a factory makes for this network."""
-    algorithm = factory(**arguments_for(factory, settings, network))
+    arguments = arguments_for(factory, settings, network)
+    if "device" in arguments:
+        arguments["device"] = resolve_device(arguments["device"])
+    algorithm = factory(**arguments)
     _require_applicable(algorithm, settings, network)  # a function does not say what it builds
     if isinstance(algorithm, Learner):
         return algorithm
     if not callable(algorithm):
         raise InputError(f"{settings.target} must give a learner or a policy.")
     return as_policy(network.topology, algorithm)
+
+
+def build_fixed_policy(network: Network, name: str, options: Mapping[str, Any]) -> Policy:
+    """A built-in fixed policy with these `algorithm.*` keys, before its `ready` is called."""
+    algorithm = catalogue.algorithm(name) | dict(options)
+    settings = parse_settings({"algorithm_name": name, "algorithm": algorithm})
+    if is_learner(factory := locate(settings, trust=False)):
+        raise InputError(
+            f"{name} is a learner. Train it with `rl-routing train algorithm={name}`, and open "
+            "the result with load_policy."
+        )
+    policy = build_algorithm(factory, settings, network)
+    assert isinstance(policy, Policy)
+    return policy

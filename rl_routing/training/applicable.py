@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 
 from rl_routing.learners.common.actor_critic.pools import few_preemptive_units
-from rl_routing.learners.common.neural_needs import few_choices
+from rl_routing.learners.common.neural_needs import few_choices, few_units_in_pools
 from rl_routing.network import needs
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import GENERAL_TIMES, IN_TENSORS, MARKOVIAN, Mechanism
@@ -16,9 +16,12 @@ from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.training.algorithms import arguments_for, build_algorithm, locate
 
 # The `supports` of the learners whose classes would import PyTorch. A test holds the two equal.
-NEURAL = dict.fromkeys(("nn_pi", "ppo"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES})
+NEURAL = dict.fromkeys(
+    ("a2c", "dqn", "nn_pi", "ppo"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+)
 NEURAL["pathwise"] = IN_TENSORS
 NEURAL_NEEDS = {"nn_pi": (few_choices,), "ppo": (few_choices, few_preemptive_units)}
+NEURAL_NEEDS |= dict.fromkeys(("a2c", "dqn"), (few_choices, few_units_in_pools))
 SLOW_TO_BUILD = ("bernoulli",)  # it searches for the best split, and refuses nothing on the way
 
 

@@ -107,7 +107,8 @@ def plan(
     if isinstance(network, Network):  # `load_network` has already given its warnings
         chosen = replace(chosen, warnings=[])
     typed = [f"{key}={'null' if value is None else value}" for key, value in overrides.items()]
-    return plan_training(config, chosen, typed, [os.getcwd()])
+    name = algorithm if isinstance(algorithm, str) else None
+    return plan_training(config, chosen, typed, [os.getcwd()], name)
 
 
 def create(planned: Plan, folder: str | os.PathLike[str] | None) -> RunFolder:

@@ -19,7 +19,7 @@ class CannotStartError(InputError):
     """Bad input that was found before any work."""
 
 
-def explain(error: BaseException, folder: RunFolder) -> str:
+def cause_of(error: BaseException, folder: RunFolder) -> str:
     """The message for an error of a run. The traceback of an unexpected one goes to the folder."""
     if isinstance(error, InputError):
         return str(error)
@@ -63,7 +63,7 @@ def carry_out(folder: RunFolder, gpu_turn: int | None = None) -> Result:
             except (Exception, SystemExit) as error:  # a user's code may call sys.exit
                 raise_if_interrupted()  # an import or a compiler turns Ctrl-C into another error
                 if not isinstance(error, NotApplicableError):
-                    _record(folder, Status.FAILED, explain(error, folder))
+                    _record(folder, Status.FAILED, cause_of(error, folder))
                     raise
                 _record(folder, Status.NOT_APPLICABLE, str(error))
                 with listing_alternatives(folder.network()):  # the folder keeps only the reason

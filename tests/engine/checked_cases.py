@@ -17,6 +17,7 @@ from rl_routing.solver.general.handover import harm_above
 from rl_routing.solver.general.problem import GeneralProblem
 from rl_routing.solver.merged.value_iteration import MergedProblem
 from rl_routing.solver.policy import greedy_policy
+from rl_routing.training.algorithms import build_fixed_policy
 from tests.helpers import SMALL, random_pools, random_queues, trained
 from tests.learners.test_pathwise import random_perceptron
 from tests.solver.small_networks import random_network, random_single_servers
@@ -25,6 +26,7 @@ FIXED = [
     "allocation",
     "backpressure",
     "bernoulli",
+    "fluid",
     "gsp",
     "least_loaded",
     "priority",
@@ -46,6 +48,7 @@ SINGLE = {"arrival_rate": 0.5, "servers": {"s": {"rate": 1, "scv": 0.5}}, "route
 def path(network, policy, events=120, **options):
     sample = simulate(network, policy, events, **options)
     parts = sample.moves, sample.durations, sample.serving, sample.states(), sample.holding_costs()
+    parts += (sample.decisions().choices,)
     return np.concatenate([np.ravel(part) for part in (*parts, sample.totals.job_time)])
 
 
@@ -54,7 +57,11 @@ def policies():
         network = load_network(source)
         states = np.random.default_rng(0).poisson(1, (5, network.topology.n_buffers))
         for name in FIXED:
-            policy = fixed_policy(network, name)
+            if name == "fluid":  # finding its states takes a long simulation
+                policy = build_fixed_policy(network, name, {})
+                policy.load_state({"cuts": np.random.default_rng(0).random(states.shape)})
+            else:
+                policy = fixed_policy(network, name)
             yield f"{name} on {label}", np.append(path(network, policy), policy(states))
         yield f"shield on {label}", path(network, "ssp", shield=2)
     yield "function", path("bridge", lambda x: np.hstack([1 + x[:, :3], x]))
@@ -82,6 +89,7 @@ def followed_jobs():
                     f"{type(policy).__name__} on {seed} in {unit}",
                     np.append(states, sample.durations / unit),
                 )
+                yield f"its decisions, {seed}, {unit}", sample.decisions().states
     network = load_network("call_centre")
     result = evaluate(
         network,

@@ -26,7 +26,10 @@ def run(algorithm, score, settings=None, *, on="bridge", curve=(), label=None, *
         **{f"{key}_ci95": score and score / 100 for key in scores},
         "backlog_curve": [[0, 0], [100, score or 500], [200, score or 1000]],
     }
-    points = [{"iteration": n, "learning_time": n, "system_time": v} for n, v in enumerate(curve)]
+    points = [
+        {"iteration": n, "learning_time": n, "events": 1000 * n, "system_time": value}
+        for n, value in enumerate(curve)
+    ]
     return RunRecord(
         name=repr((algorithm, on, settings, label, result)),
         network=network_of(on, *overrides),

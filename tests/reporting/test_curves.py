@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 
 from rl_routing import InputError, load_curves, plot_curves
 from rl_routing.reporting.data.groups import by_network
-from rl_routing.reporting.figures.curves import curves_figure
+from rl_routing.reporting.figures.curves import curves_figure, efficiency_figure
 from rl_routing.reporting.figures.looks import Looks
 from tests.helpers import QUICK, ROOT, result_of, small
 from tests.reporting.made_up import groups_of, run, solver
@@ -102,3 +103,29 @@ def test_a_run_stores_the_interval_of_what_the_figure_shows(cli):
     assert by_time.get_ylabel() == "Holding cost"
     assert result_of("s/rule")["holding_cost"] in axes.lines[-1].get_ydata()
     assert by_time.get_title("left") == "criss_cross streams.long.holding_cost=5"
+
+
+def test_the_efficiency_figure_has_the_events_across():
+    groups = groups_of(learner((31, 29, 28), 0.1), run("ssp", 30))
+    (axes,) = efficiency_figure(by_network(groups), Looks(groups)).axes
+    assert axes.lines[0].get_xydata().tolist() == [[1000, 29], [2000, 28]]
+    assert axes.get_xscale() == "log"
+
+
+def test_three_networks_fit_half_a_page_with_one_legend():
+    policies = ("td_pi", "ppo", "a2c", "dqn")
+    runs = [
+        one
+        for name in ("bridge", "parallel", "six_class")
+        for one in (
+            *(run(policy, 28, curve=(99, 29, 28), on=name) for policy in policies),
+            run("ssp", None if name == "parallel" else 30, on=name),
+        )
+    ]
+    figure = figure_of(*runs)
+    assert tuple(figure.get_size_inches()) <= (7, 4.6)
+    (legend,) = filter(None, (axes.get_legend() for axes in figure.axes))
+    assert "SSP (parallel: diverged)" in [text.get_text() for text in legend.texts]
+    boxes = [axes.get_tightbbox(bbox_extra_artists=[]) for axes in figure.axes]
+    boxes.append(legend.get_window_extent())
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))

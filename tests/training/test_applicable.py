@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 import rl_routing
+from rl_routing.learners import a2c, dqn
 from rl_routing.learners.common import neural_needs
 from rl_routing.support import catalogue
 from rl_routing.training import applicable, from_python
@@ -37,13 +38,15 @@ def starts(name, network):
     [
         (POOL, 2500, {"td_pi", "optimal", "ppo", "ssp"}, {"gsp_pi"}),
         (UNPRICED, 2500, {"rules", "ssp"}, {"td_pi", "optimal", "ppo", "nn_pi", "model_based"}),
+        (POOL | {"servers": {"s": {"rate": 1, "count": 40}}}, 2500, {"ppo"}, {"a2c", "dqn"}),
         ("call_centre", 1, {"td_pi", "rules"}, {"ssp", "optimal", "ppo", "nn_pi"}),
     ],
 )
 def test_the_list_holds_just_those_that_start(
     monkeypatch, network, most_choices, included, excluded
 ):
-    monkeypatch.setattr(neural_needs, "MOST_CHOICES", most_choices)
+    for module in (neural_needs, a2c, dqn):
+        monkeypatch.setattr(module, "MOST_CHOICES", most_choices)
     with pytest.raises(rl_routing.NotApplicableError) as refusal:
         rl_routing.train("gsp_pi", network)
     names = listed(refusal.value)

@@ -112,7 +112,7 @@ class RunTask:
             _end_with(self.parent)
         from rl_routing.runs.folder import RunFolder
         from rl_routing.runs.summary import result_line
-        from rl_routing.training.runner import CannotStartError, carry_out, explain
+        from rl_routing.training.runner import CannotStartError, carry_out, cause_of
 
         hydra = HydraConfig.get()
         alone = self.launcher == Launcher.BASIC
@@ -126,7 +126,7 @@ class RunTask:
             try:
                 result = carry_out(folder, self._gpu_turn(hydra))
             except (Exception, SystemExit) as error:
-                self.errors[folder.path] = message = explain(error, folder)
+                self.errors[folder.path] = message = cause_of(error, folder)
                 log.error("%s", message, extra={ONLY_IN_FILES: alone})
                 if isinstance(error, CannotStartError | NotApplicableError):
                     raise error from None

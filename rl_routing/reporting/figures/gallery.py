@@ -11,7 +11,7 @@ from rl_routing.network.analysis.flows import flows_under
 from rl_routing.reporting.data.comparisons import best_of, yardstick
 from rl_routing.reporting.data.groups import Group, by_network
 from rl_routing.reporting.figures.backlog import backlog_figure
-from rl_routing.reporting.figures.curves import curves_figure, has_curve
+from rl_routing.reporting.figures.curves import curves_figure, efficiency_figure, has_curve
 from rl_routing.reporting.figures.diagram import network_figure
 from rl_routing.reporting.figures.fonts import Fonts, fonts_for
 from rl_routing.reporting.figures.looks import Looks
@@ -63,12 +63,13 @@ def _flows_figure(rivals: list[Group]) -> Figure | None:
 
 def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
     """Write the figures' files in `output`, and return each PNG in base 64 for the page."""
-    for pattern in ("figure2.p??", "sweep_*.p??", "flows_*.png", "backlog.p??"):
+    for pattern in ("figure2.p??", "efficiency.p??", "sweep_*.p??", "flows_*.png", "backlog.p??"):
         for stale in list(output.glob(pattern)):
             stale.unlink()
     networks = drawn_networks(groups)
     looks = Looks(groups)
     curves = curves_figure(networks, looks)
+    efficiency = efficiency_figure(networks, looks)
     backlog = backlog_figure(by_network(groups)[::-1], looks)
     sweeps = {}
     for key in itertools.islice(swept_numbers(groups), MOST_SWEEPS_DRAWN):
@@ -80,6 +81,8 @@ def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
     ]
     return {
         "curves": curves and _save_panels(curves, output / "figure2"),
+        "efficiency": efficiency and _save_panels(efficiency, output / "efficiency"),
+        "efficiency_is_wide": efficiency and len(efficiency.axes) > 1,
         "sweeps": sweeps,
         "flows": flows,
         "backlog": backlog and _save_panels(backlog, output / "backlog"),

@@ -3,6 +3,7 @@
 import math
 import re
 import statistics
+from typing import NamedTuple
 
 from rl_routing.reporting.data.comparisons import optimum_of, yardstick
 from rl_routing.reporting.data.grouping import policy_rows
@@ -25,6 +26,8 @@ MARKS = {
     "unsettled": "the solver did not settle, so its policy is not the optimum.",
     OVERLOADED: "no policy can keep the network stable, so none was run.",
 }
+PAPER_LEGEND = "Means with the half-widths of their 95% intervals. The best mean is in bold."
+PAPER_MARKS = MARKS | {"†": "a run gave a warning.", "n/a": "the policy does not apply."}
 
 Entries = dict[str, Group]  # one policy's groups, by the title of their network
 Head = tuple[str, str, str]  # a column's heading, the value that its gaps are to, and the metric
@@ -46,13 +49,17 @@ def _gap(record: Record) -> float | None:
     return record["gap_to_best" if record["gap_to_optimum"] is None else "gap_to_optimum"]
 
 
+def _mark(record: Record) -> str:
+    return "?" if record["undetermined"] else "†" if record["warnings"] else ""
+
+
 def _cell(group: Group, record: Record) -> str:
     if group.outcomes.keys() == {NOT_APPLICABLE}:
         return "n/a"
     gap = _gap(record)
     if group.is_unsettled:
         return "unsettled, but best" if gap == 0 and not record["undetermined"] else "unsettled"
-    mark = "?" if record["undetermined"] else "†" if record["warnings"] else ""
+    mark = _mark(record)
     parts = []
     if gap is not None:
         parts.append(f"{gap:z.{0 if gap >= 1 else 1}%}{mark}")
@@ -119,6 +126,20 @@ def _notes(tables: list[TextTable], labels: dict[Group, str]) -> list[str]:
     return notes + _some(failures)
 
 
+def _rows(labels: dict[Group, str], records: dict[Group, Record]) -> dict[str, Entries]:
+    """Each policy's groups, with the best policy first."""
+    rows = {
+        labels[same[0]]: {group.network_title(): group for group in same}
+        for same in grouped(records, labels.get)
+    }
+    return dict(sorted(rows.items(), key=lambda item: _median_gap(item[1], records)))
+
+
+def _in_parts(networks: list[str]) -> list[list[str]]:
+    size = math.ceil(len(networks) / math.ceil(len(networks) / MOST_COLUMNS))  # evenly
+    return [networks[start : start + size] for start in range(0, len(networks), size)]
+
+
 def leaderboard(records: dict[Group, Record]) -> TextSection | None:
     """The leaderboard with its notes, if several policies ran on several networks."""
     groups = list(records)
@@ -126,15 +147,46 @@ def leaderboard(records: dict[Group, Record]) -> TextSection | None:
     heads = {title: (f"{title}*", "none", "") for title in map(Group.network_title, groups)}
     for rivals in by_network(groups):
         heads |= {title: _head(title, rivals) for title in set(map(Group.network_title, rivals))}
-    rows = {
-        labels[same[0]]: {group.network_title(): group for group in same}
-        for same in grouped(groups, labels.get)
-    }
-    if len(rows) < 2 or len(heads) < 2:
+    if len(rows := _rows(labels, records)) < 2 or len(heads) < 2:
         return None
-    rows = dict(sorted(rows.items(), key=lambda item: _median_gap(item[1], records)))
-    networks = list(heads.items())
-    size = math.ceil(len(networks) / math.ceil(len(networks) / MOST_COLUMNS))  # evenly
-    parts = (dict(networks[start : start + size]) for start in range(0, len(networks), size))
+    parts = ({title: heads[title] for title in part} for part in _in_parts(list(heads)))
     tables = [_table(rows, part, records) for part in parts]
     return TextSection(tables=tables, notes=_notes(tables, labels))
+
+
+class ScoreBoard(NamedTuple):
+    """The leaderboard for a paper, with scores in place of gaps."""
+
+    parts: list[list[str]]  # the networks' titles, a few at a time
+    measures: dict[str, str]  # by network
+    rows: dict[str, dict[str, str]]  # by policy and network
+    best: dict[str, str]  # by network: the policy
+    notes: list[str]
+
+
+def _score_cell(group: Group, record: Record) -> str:
+    if group.is_unsettled:
+        return "unsettled"
+    if not group.scored or None in (found := [group.estimate(m) for m in group.measures]):
+        return _cell(group, record)
+    texts = (score_text(m, e.mean, e.interval) for m, e in zip(group.measures, found) if e)
+    return ", ".join(texts) + _mark(record)
+
+
+def score_board(records: dict[Group, Record]) -> ScoreBoard:
+    """The rows in the leaderboard's order, under the names that a paper gives the policies."""
+    groups = list(records)
+    labels = policy_rows(groups, for_paper=True)
+    measures, best = dict.fromkeys(map(Group.network_title, groups), ""), {}
+    for rivals in by_network(groups):
+        leader = yardstick([group for group in rivals if not group.is_unsettled])
+        measures |= {group.network_title(): _head("", rivals)[2] for group in rivals}
+        if leader:
+            best[leader.network_title()] = labels[leader]
+    rows = {
+        policy: {title: _score_cell(group, records[group]) for title, group in entries.items()}
+        for policy, entries in _rows(labels, records).items()
+    }
+    cells = " ".join(cell for row in rows.values() for cell in row.values())
+    marks = (f"{mark}: {meaning}" for mark, meaning in PAPER_MARKS.items() if mark in cells)
+    return ScoreBoard(_in_parts(list(measures)), measures, rows, best, [PAPER_LEGEND, *marks])

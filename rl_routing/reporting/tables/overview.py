@@ -17,6 +17,14 @@ def _number(value: float | None, spec: str) -> str:
     return "" if value is None else format(value, spec).rstrip(".")
 
 
+def _count(value: float | None) -> str:
+    """A large count in three digits, such as 1.25M."""
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value and value >= 0.9995 * size:
+            return f"{value / size:.3g}{suffix}"
+    return _number(value or None, ".0f")
+
+
 def _score(group: Group, record: Record, metric: Metric) -> str:
     """A cost is shown only where it ranks the policies, and losses only where they can happen."""
     can_lose = group.network is not None and group.network.topology.loses_jobs
@@ -50,6 +58,7 @@ def main_table(
             "Gap to optimum": _gap(record),
             "NAST": _number(record["nast"], ".3f"),
             "Learning time (s)": _number(seconds or None, ".3g" if seconds < 999 else ".0f"),
+            "Events": _count(record["events"]),
             "Shielded": "" if shielded is None else percent(shielded, decimals=1),
             "Paper: time": _number(record["paper_system_time"], ".2f"),
             "Paper: NAST": _number(record["paper_nast"], ".2f"),
