@@ -16,6 +16,7 @@ from scipy import stats
 
 import rl_routing
 from benchmarks.known_scores import FAMILIES, Case, line
+from benchmarks.known_waits import waits
 
 LOADS = (0.5, 0.7, 0.9, 0.95, 0.99)
 # By evaluation.jobs. The verdict turns within a factor of 2, so the steps are short.
@@ -39,7 +40,7 @@ SEEDS = count()  # cells that shared their seeds would share their luck
 
 
 def _covers(result: rl_routing.Evaluation, name: str, truth: float) -> bool:
-    scores = vars(result) if hasattr(result, name) else next(iter(result.streams.values()))
+    scores = result.scores if name in result.scores else next(iter(result.streams.values()))
     return abs(scores[name] - truth) <= scores[f"{name}_ci95"]
 
 
@@ -88,7 +89,7 @@ def stable_queues_are_misjudged() -> bool:
     wrong = False
     for name, shape in LINES.items():
         wrong |= family_is_misjudged(name, (line(*shape, load) for load in LOADS), TRIALS)
-    for name, cases in FAMILIES.items():
+    for name, cases in (FAMILIES | {"Waits": waits}).items():
         wrong |= family_is_misjudged(name, cases(), FAMILY_TRIALS)
     for options in VARIANTS:
         cells = {

@@ -13,6 +13,7 @@ device: auto  # of a PyTorch learner: auto, cpu, mps, cuda, cuda:1, ...
 simulator: compiled  # or torch: a neural learner then draws its samples on its device
 threads: 1
 shield: null  # back-pressure takes over above this many jobs
+objective: null  # the metric that ranks, such as p99, streams.chat.p99 or worst.service_level; else the cost
 
 # Learning ends at the first limit that is reached. With none, at algorithm.default_iterations.
 budget:
@@ -30,3 +31,4 @@ evaluation:
   backlog_cap: null  # an episode that reaches it has diverged; from the network's size and load
   initial_backlog: 0
   control_variate: true  # narrows the intervals where times are exponential
+  percentiles: [50, 95, 99]  # of the system time and of the wait

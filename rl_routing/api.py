@@ -1,7 +1,7 @@
 """The public functions."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -156,11 +156,14 @@ def resume(
     return finished[0] if is_one else finished
 
 
-def report(folder: str | PathLike[str]) -> Path:
-    """Write `report/` for the runs under `folder`, and return the path of its page."""
+def report(folder: str | PathLike[str], objective: str | None = None) -> Path:
+    """Write `report/` for the runs under `folder`, and return the path of its page.
+
+    `objective` ranks them by another metric than their own.
+    """
     from rl_routing.reporting.report import write_report  # Matplotlib is slow to import
 
-    page, _, cautions = write_report(Path(folder).expanduser())
+    page, _, cautions = write_report(Path(folder).expanduser(), objective)
     for caution in cautions:
         log.warning("%s", caution)
     return page
@@ -203,13 +206,13 @@ def evaluate(
     initial_backlog: int | None = None,
     shield: int | None = None,
     threads: int | None = None,
-    percentiles: bool = False,
+    percentiles: bool | Sequence[float] = False,
     control_variate: bool | None = None,
 ) -> Evaluation:
     """Score a policy exactly as a run's final evaluation does. None stands for a run's default.
 
-    `percentiles` need every job to be followed, which is a little slower. Without `threads`, the
-    simulator takes the idle cores, which changes no digit.
+    `percentiles`, True or a list of levels, adds the metrics for which every job must be followed.
+    So does a `target_wait`. Without `threads`, the simulator takes the idle cores.
     """
     network = _network(network)
     require_stabilizable(network)
@@ -220,6 +223,7 @@ def evaluate(
         "backlog_cap": backlog_cap,
         "initial_backlog": initial_backlog,
         "control_variate": control_variate,
+        "percentiles": None if isinstance(percentiles, bool) else list(percentiles),
     }
     given = {key: value for key, value in given.items() if value is not None}
     settings = EvaluationSettings.parse(catalogue.defaults()["evaluation"] | given, "evaluation.")
@@ -228,9 +232,16 @@ def evaluate(
     streams = seed_for(Purpose.FINAL, whole(seed, "seed", 0, MOST_SEED))
     controller = _policy(network, policy, shield).controller()
     announce_if_longer("The evaluation", horizon, network)
+    details = percentiles is not False or bool(network.target_waits)
     with torch_threads(1 if threads is None else cores):
         evaluation = evaluate_controller(
-            network, controller, horizon, streams, cores, details=percentiles
+            network,
+            controller,
+            horizon,
+            streams,
+            cores,
+            details=details,
+            levels=settings.percentiles,
         )
     if evaluation.warning:
         log.warning("%s", evaluation.warning)

@@ -29,6 +29,7 @@ SMALL = {
     "ppo": {"events_per_iteration": 8000, "steps": 6, "batch_size": 128, "hidden": 16},
     "pathwise": {"events_per_iteration": 8192, "episodes": 64, "rollout_steps": 32},
     "model_based": {"events_per_iteration": 20_000},
+    "search": {"jobs_per_trial": 2000},
     "a2c": {"events_per_iteration": 4096, "batch_size": 512},
     "dqn": {"events_per_iteration": 4096, "steps": 8, "batch_size": 256},
 }

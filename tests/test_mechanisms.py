@@ -50,10 +50,12 @@ NETWORKS = {
     Mechanism.PROFILES: ROUTES | {"arrival_rate": {"rates": [0.4, 2], "every": 10}},
     Mechanism.GENERAL_SERVICE: with_a(scv=3),
     Mechanism.GENERAL_GAPS: ROUTES | {"scv": 3},
+    Mechanism.WAITING_COSTS: with_a(wage=0.3) | {"waiting_cost": 2, "holding_cost": 0.2},
 }
 NOT_MARKOVIAN = (Mechanism.PROFILES, Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS)
 REFUSED = {
-    "gsp_pi": set(Mechanism) - {Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS},
+    "gsp_pi": set(Mechanism)
+    - {Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS, Mechanism.WAITING_COSTS},
     "model_based": {Mechanism.PROFILES},
     "pathwise": {Mechanism.POOLS, Mechanism.SHARED_QUEUES, Mechanism.NO_PREEMPTION, *NOT_MARKOVIAN},
 }
@@ -84,7 +86,7 @@ def assert_close(value, result, name="cost", half=0.0):
 def test_the_counts_kernel(mechanism):
     network = network_with(mechanism)
     if backend_for(network).follows_jobs:
-        assert mechanism not in (None, Mechanism.GENERAL_SERVICE)
+        assert mechanism not in (None, Mechanism.GENERAL_SERVICE, Mechanism.WAITING_COSTS)
         return
     counted = evaluate(network, "bernoulli", JOBS, control_variate=False)
     assert_close(counted.cost, by_job_kernel(mechanism), half=counted.cost_ci95)
@@ -139,11 +141,11 @@ def test_the_solvers(mechanism):
             solve(network, 1e-3, 10**6)
         return
     result = evaluate(network, "optimal", JOBS, control_variate=False)
-    assert_close(solve(network, 1e-3, 10**6).cost, result)
+    assert_close(solve(network, 1e-3, 10**6).cost + network.topology.wages, result)
 
 
 @every_mechanism
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("name", [name for name in SMALL if name != "search"])  # it reads no path
 def test_the_learners(name, mechanism):
     """The path that a learner reads has the cost of the policy that it was drawn under."""
     network = network_with(mechanism)

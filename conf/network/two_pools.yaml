@@ -9,13 +9,13 @@ queues:
   q0:
     served_by: {p0: 15, p1: 10}
     patience: 0.1
-    holding_cost: 0
-    loss_cost: 5.0
+    waiting_cost: 50
+    loss_cost: 0
   q1:
     served_by: {p1: 15}
     patience: 0.2
-    holding_cost: 0
-    loss_cost: 5.334
+    waiting_cost: 26.67
+    loss_cost: 0
 streams:
   s0: {enters: q0, arrival_rate: 1806.14}
   s1: {enters: q1, arrival_rate: 853.86}

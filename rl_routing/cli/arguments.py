@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from rl_routing.support.errors import InputError
+from rl_routing.support.keys import require_keys
 
 # Each command's summary, an example, and the keys that it takes if not all.
 COMMANDS = {
     "train": ("one run, or with -m a multirun", "-m algorithm=gsp_pi,ssp seed=0,1,2", ""),
     "reproduce": ("the paper's comparison, then its report", "device=cuda", "those of train"),
-    "report": ("tables and figures for all the runs under a folder", "outputs/sweep", ""),
+    "report": ("tables and figures for all the runs under a folder", "outputs/sweep", "objective"),
     "resume": (
         "finish an interrupted run or multirun",
         "outputs/run budget.iterations=60",
@@ -21,7 +22,8 @@ COMMANDS = {
     "evaluate": (
         "score a saved policy again, as a new run",
         "outputs/run network.load=0.9",
-        "evaluation.*, network, network.*, network_file, seed, shield, device, threads, label",
+        "evaluation.*, network, network.*, network_file, seed, shield, objective, device, threads, "
+        "label",
     ),
     "explain": (
         "pictures of a saved policy's decisions, and its agreement with the rules",
@@ -70,9 +72,9 @@ def _parser(command: str) -> argparse.ArgumentParser:
             ", or a folder of runs" if command in ("report", "resume") else ""
         )
         add("folder", type=lambda text: Path(text).expanduser(), metavar="DIR", help=what)
-    if command == "explain":
+    if command in ("report", "explain"):
         add("overrides", nargs="*", metavar="KEY=VALUE")
-    elif command != "report":
+    else:
         add("overrides", nargs="*", metavar="KEY=VALUE", help="in Hydra's syntax")
         what = "your own algorithm/, network/ and experiment/"
         add("--config-dir", "-cd", metavar="DIR", help=what)
@@ -95,6 +97,15 @@ def _choose_command(arguments: Sequence[str]) -> str:
     for name, (summary, *_) in COMMANDS.items():
         commands.add_parser(name, help=summary)
     return str(parser.parse_args(arguments[:1] or ["--help"]).command)
+
+
+def only_key(words: Sequence[str], key: str, command: str) -> str | None:
+    """The value of the one key that a command without Hydra takes, if it is given."""
+    pairs = [word.partition("=") for word in words]
+    require_keys((name for name, _, _ in pairs), [key], command)
+    if len(pairs) > 1 or (pairs and not pairs[0][2]):
+        raise InputError(f"{command} takes one value for {key}, as in {key}=VALUE.")
+    return pairs[0][2] if pairs else None
 
 
 def _hydras_flags(given: dict[str, Any]) -> tuple[list[str], bool]:

@@ -18,7 +18,7 @@ Time is measured in mean gaps between arrivals.
 from rl_routing.engine.changes import NO_COLUMN, next_change, rule_cache
 from rl_routing.engine.compiler import called, compiled, inlined
 from rl_routing.engine.dynamics import rounded
-from rl_routing.engine.job_log import bin_edges, counts_of, last_times
+from rl_routing.engine.job_log import COARSE, FINE, Bins, counts_of
 from rl_routing.engine.memory import Packed, shifted, view
 from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.rule import (
@@ -60,10 +60,13 @@ __all__ = [
     "ALL_UNITS",
     "ASSIGNMENTS",
     "CERTAIN",
+    "COARSE",
     "EVERYTHING",
+    "FINE",
     "NO_COLUMN",
     "TIE_TOLERANCE",
     "UNKNOWN",
+    "Bins",
     "Packed",
     "Rule",
     "StateIndex",
@@ -72,7 +75,6 @@ __all__ = [
     "another_uniform",
     "arrays_of",
     "backlog",
-    "bin_edges",
     "called",
     "compiled",
     "counts_of",
@@ -86,7 +88,6 @@ __all__ = [
     "inlined",
     "is_full",
     "is_legal",
-    "last_times",
     "new_state_index",
     "next_change",
     "rounded",

@@ -25,7 +25,7 @@ from rl_routing.engine.episode_state import (
     JobLog,
     Task,
 )
-from rl_routing.engine.job_log import log_arrival, log_departure
+from rl_routing.engine.job_log import log_arrival, log_departure, log_service
 from rl_routing.engine.memory import view
 from rl_routing.engine.rule import CERTAIN, UNKNOWN, call_rule
 from rl_routing.engine.topology_arrays import TopologyArrays
@@ -165,6 +165,8 @@ def next_event(
         move = net.n_options + queue
         _remove_job(ep, net, queue, now)
         key -= net.buffer_key[queue]
+        if job_log:
+            log_service(view(job_log, JobLog), queue, ep.work_drawn[queue])
         ep.due[server] = now + _draw_work(ep, dynamics, queue)
         leaves_network = net.move_target[move] == net.n_buffers
         ep.jobs[0] -= leaves_network
@@ -176,6 +178,18 @@ def next_event(
     _add_job(ep, net, net.move_target[move], now)
     ep.move_count[move] += 1
     return move, key + net.buffer_key[net.move_target[move]], now
+
+
+@inlined
+def _find_heads(ep: Episode, net: TopologyArrays, log: JobLog) -> None:
+    """Set each queue's first slot in a log. A route's oldest jobs are those nearest its end."""
+    for route in range(net.n_options):
+        slot = log.first[route]
+        for step in range(net.route_start[route + 1] - 1, net.route_start[route] - 1, -1):
+            queue = net.route_buffers[step]
+            log.head[queue], log.work_done[queue] = slot, ep.work_drawn[queue] - ep.work[queue]
+            for _ in range(ep.x[queue]):
+                slot = log.behind[slot]
 
 
 @compiled
@@ -204,6 +218,8 @@ def start_episodes(
                 ep.jobs[0] += 1
                 if job_log:
                     log_arrival(view(job_log, JobLog), net.buffer_route[queue], ep.epoch[0] + now)
+        if job_log:
+            _find_heads(ep, net, view(job_log, JobLog))
         start_arrivals(ep, dynamics, now)
         reschedule_all(ep, net)
 

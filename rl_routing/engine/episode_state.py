@@ -123,15 +123,32 @@ class Probes(NamedTuple):
 
 
 class JobLog(NamedTuple):
-    """Histograms of system times, and for the back end `counts` the jobs' arrival times.
+    """What single jobs have met; see job_log.py."""
 
-    Jobs on one route never overtake, so each route keeps its times in a linked list.
-    """
-
+    n_streams: Integers
+    target: Reals  # by stream: its `target_wait`
+    sums: Reals  # [periods, streams, sums]
+    by_stream: Integers  # each stream has histograms of its own
+    system_times: Integers  # [streams or 1, bins]
+    waits: Integers  # of the jobs that were served
+    by_period: Integers  # there are histograms of waits by period
+    period_waits: Integers  # [periods, streams, bins]
+    # The periods of the day.
+    n_periods: Integers
+    starts: Reals
+    day_length: Reals
+    leeway: Reals
+    period: Integers  # the present one
+    closed_at: Reals  # the time at which the last one ended
+    busy_until_then: Reals
+    period_time: Reals
+    period_busy_time: Reals
+    # Only for the back end `counts`. Jobs on one route never overtake, so each route has a list.
     arrived: Reals  # by slot
+    in_service: Reals  # the time that the job has been served for
     behind: Integers  # the next slot on the same route, or the next free one
     free: Integers
     first: Integers  # by route
     last: Integers
-    histogram: Integers  # [streams or 1, bins]
-    stride: Integers  # from one stream's bins to the next's
+    head: Integers  # by queue: the slot of the next job that it serves
+    work_done: Reals  # on the jobs before that one

@@ -50,6 +50,7 @@ class TopologyArrays(NamedTuple):
     backlog_column: Integers  # by queue; that of the outside is always 0
     # In a rule's scratch.
     since_at: int  # by queue, when its first waiting job came
+    now_at: int  # the present time
     memory_at: int  # numbers that a rule may keep: one by junction, and one for the servers
     changes_at: int  # see changes.py
     rule_cache_at: int
@@ -60,7 +61,7 @@ def _scratch_parts(topology: Topology) -> list[int]:
     changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
     choices = topology.n_choices
     rule_cache = max(min(256 + 96 * choices, MOST_RULE_CACHE), LEAST_CACHE_PER_CHOICE * choices)
-    sizes = SCRATCH_PER_CHOICE * choices, topology.n_buffers, topology.n_routings + 1, changes
+    sizes = SCRATCH_PER_CHOICE * choices, topology.n_buffers, 1, topology.n_routings + 1, changes
     return np.cumsum([*sizes, rule_cache]).tolist()
 
 
@@ -78,7 +79,7 @@ def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
     turning_away = np.full(len(topology.junctions), -1)
     refusals = np.flatnonzero(topology.turns_away)
     turning_away[topology.option_junction[refusals]] = refusals
-    since_at, memory_at, changes_at, rule_cache_at, _ = _scratch_parts(topology)
+    since_at, now_at, memory_at, changes_at, rule_cache_at, _ = _scratch_parts(topology)
     arrays = TopologyArrays(
         n_streams=topology.n_streams,
         n_routings=topology.n_routings,
@@ -108,6 +109,7 @@ def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
         held_at=columns.held,
         backlog_column=np.append(columns.backlog + columns.server_set, topology.n_buffers),
         since_at=since_at,
+        now_at=now_at,
         memory_at=memory_at,
         changes_at=changes_at,
         rule_cache_at=rule_cache_at,

@@ -1,23 +1,23 @@
 """Scoring a policy: independent episodes, a warm-up, and intervals from the episodes."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rl_routing.evaluation import stability
-from rl_routing.evaluation.by_stream import stream_scores
 from rl_routing.evaluation.control_variate.fit import fit_values
 from rl_routing.evaluation.doubts import first_doubt
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.measurement import measure
-from rl_routing.evaluation.percentiles import percentiles
-from rl_routing.evaluation.scores import Score, overall_scores
-from rl_routing.evaluation.sums import overall_sums, stream_sums
+from rl_routing.evaluation.scores import Score, named, overall_scores
+from rl_routing.evaluation.scoring import Scoring
 from rl_routing.evaluation.windows import surely_positive
-from rl_routing.metrics import OVERALL, with_intervals
+from rl_routing.metrics import OBJECTIVE, OVERALL, Metric, percentile_metrics, with_intervals
 from rl_routing.network.model import Network
+from rl_routing.network.objective import default_objective
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Reals
@@ -48,6 +48,7 @@ class Evaluation:
     episodes: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
     throughput: list[float] | None = field(default=None, repr=False)  # by activity
     streams: dict[str, dict[str, float | None]] | None = field(default=None, repr=False)
+    periods: list[dict[str, Any]] | None = field(default=None, repr=False)  # as in `periods.csv`
     warning: str | None = None  # why the verdict is not `stable`, and what to raise
     controlled: list[str] | None = field(default=None, repr=False)  # by the control variate
     plain: dict[str, float] | None = field(default=None, repr=False)  # the scores without it
@@ -92,9 +93,17 @@ def evaluate_controller(
     threads: int = 1,
     *,
     details: bool = True,
+    levels: Sequence[float] = (50, 95, 99),
+    objective: Metric | None = None,
     cap_margin: int = stability.CAP_MARGIN,
 ) -> Evaluation:
-    """Score a policy. Without `details`, single jobs are not followed: no percentiles."""
+    """Score a policy, with percentiles at these `levels`.
+
+    Without `details`, single jobs are followed only if the objective needs it.
+    """
+    objective = objective or default_objective(network)
+    own_level = [] if objective.percentile is None else [objective.percentile]
+    details, levels = details or objective.follows_jobs, sorted({*levels, *own_level})
     horizon, network = horizon.on(network), horizon.scored_network(network)
     is_shielded = controller.shield_level < NO_LIMIT
     usual, shield_level = stability.usual_backlog(network), controller.shield_level * is_shielded
@@ -110,13 +119,15 @@ def evaluate_controller(
     arrivals, backlogs = seen.simulator.arrivals, seen.simulator.backlogs
     growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
     found: dict[str, Any] = {
-        "scores": dict.fromkeys(with_intervals(OVERALL)),
+        "scores": dict.fromkeys(
+            [*with_intervals([*OVERALL, *percentile_metrics(levels)]), *OBJECTIVE]
+        ),
         "backlog_cap": cap,
         "backlog_growth": growth,
         "backlog_curve": seen.backlog_curve,
         "episodes": {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()},
     }
-    measured, by_stream, unit = seen.measured, seen.by_stream, seen.simulator.time_unit
+    measured, by_stream = seen.measured, seen.by_stream
     if (
         measured is None
         or by_stream is None
@@ -131,22 +142,26 @@ def evaluate_controller(
     # `stable` says that the interval holds for the long run, and not only for this horizon.
     may_control = values and (doubt or values.start_is_forgotten(horizon))
     controlled = overall_scores(seen.controlled) if may_control else {}
-    found["plain"], found["controlled"] = {}, []
-    for metric, score in overall_scores(overall_sums(network, measured, by_stream)).items():
-        found["plain"] |= score.named(metric)
-        if metric in controlled and _helps(controlled[metric], score):
-            score = controlled[metric]
-            found["controlled"].append(metric.name)
-        found["scores"] |= score.named(metric)
-        found["episodes"][metric.name] = score.values.tolist()
+    scoring = Scoring(network, measured, by_stream, seen.logs, levels)
+    plain = scoring.overall
+    helped = {m: own for m, own in controlled.items() if _helps(own, plain[m])}
+    scores = plain | helped
+    of_objective = helped.get(objective) or scoring.of(objective)
+    scores[replace(objective, key="objective")] = of_objective
+    found["plain"] = named({m: own for m, own in plain.items() if not m.follows_jobs})
+    found["controlled"] = [metric.key for metric in helped]
+    found["scores"] |= named(scores)
+    for metric, score in scores.items():
+        own = score.values.tolist() if np.isfinite(score.value) else []
+        found["episodes"][metric.key] = own + [None] * (horizon.episodes - len(own))
     if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
-    if seen.histograms is not None:
-        found["percentiles"] = {
-            key: time for key, (time, _) in percentiles(seen.histograms, unit).items()
-        } or None
-    found["streams"] = stream_scores(
-        network, stream_sums(network, measured, by_stream), seen.histograms
-    )
+    of_system_time = (metric.key for metric in percentile_metrics(levels)[: len(levels)])
+    known = {
+        key: found["scores"][key] for key in of_system_time if found["scores"][key] is not None
+    }
+    found["percentiles"] = known or None
+    found["streams"] = {name: named(own) for name, own in scoring.streams.items()}
+    found["periods"] = scoring.periods(seen.simulator.totals())
     verdict: stability.Stability = "undetermined" if doubt else "stable"
     return Evaluation(verdict, **found, **_flows(network, measured), warning=doubt)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 from rl_routing.network.analysis.relaxation import periods
 from rl_routing.network.model import Network
@@ -86,6 +87,10 @@ class Horizon:
             step=period / steps,
             steps_per_period=steps,
         )
+
+    def limits_at(self, mark: int) -> dict[str, Any]:
+        """The limit with which a simulator runs to so many arrivals, or steps."""
+        return {"time": mark * self.step} if self.step else {"arrivals": mark}
 
     def scored_network(self, network: Network) -> Network:
         """The network to simulate. Only without a warm-up does it keep rates that do not return."""

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from rl_routing.evaluation.by_stream import MOST_HISTOGRAMS
 from rl_routing.evaluation.control_variate.estimator import ControlledScores
 from rl_routing.evaluation.control_variate.fit import ValueFunction
 from rl_routing.evaluation.horizon import Horizon
@@ -15,7 +14,8 @@ from rl_routing.evaluation.windows import Windows
 from rl_routing.network.model import Network
 from rl_routing.simulation.backends import simulator_for
 from rl_routing.simulation.backends.compiled import CompiledSimulator
-from rl_routing.simulation.controller import NO_LIMIT, Controller
+from rl_routing.simulation.controller import Controller
+from rl_routing.simulation.job_logs import JobLogs, histograms_of
 from rl_routing.simulation.totals import StreamTotals, Totals
 from rl_routing.support.arrays import Flags, Integers
 from rl_routing.support.errors import InputError
@@ -28,10 +28,10 @@ MOST_EPISODE_BYTES = 2 * 10**9
 BYTES_PER_EPISODE = 3000
 BYTES_PER_CHOICE = 240
 
-# Percentiles come from as many episodes as these allow. A histogram takes 90 kB.
+# Single jobs are logged in as many episodes as these allow. A pair of histograms takes 180 kB.
 MOST_FOLLOWED_EPISODES = 1000
 MOST_HISTOGRAMS_IN_ALL = 2560
-MOST_FOLLOWED_JOBS = 2**26  # at 16 bytes each
+MOST_FOLLOWED_JOBS = 2**26  # at 24 bytes each
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Measurements:
     measured: Totals | None = None  # after the warm-up; None if an episode reached the cap
     by_stream: StreamTotals | None = None
     controlled: Sums = field(default_factory=dict)
-    histograms: Integers | None = None  # [followed episodes, streams or 1, bins]
+    logs: JobLogs | None = None  # of the first episodes' jobs
 
 
 def require_room(network: Network, horizon: Horizon) -> None:
@@ -66,14 +66,14 @@ def _initial_states(network: Network, horizon: Horizon, seed: np.random.SeedSequ
     return rng.multinomial(horizon.initial_backlog, shares)
 
 
-def _followed_episodes(horizon: Horizon, most_jobs: int, histograms: int) -> int:
+def _followed_episodes(network: Network, horizon: Horizon, most_jobs: int) -> int:
     if most_jobs > MOST_FOLLOWED_JOBS:
         raise InputError(
             f"Percentiles need room for the {most_jobs:,} jobs that an episode may hold. "
             f"Lower evaluation.backlog_cap to {MOST_FOLLOWED_JOBS:,} or less."
         )
-    room = MOST_HISTOGRAMS_IN_ALL // histograms, MOST_FOLLOWED_JOBS // most_jobs
-    return min(horizon.episodes, MOST_FOLLOWED_EPISODES, *room)
+    room = MOST_HISTOGRAMS_IN_ALL // histograms_of(network), MOST_FOLLOWED_JOBS // max(most_jobs, 1)
+    return min(horizon.episodes, MOST_FOLLOWED_EPISODES, max(min(room), 2))
 
 
 def measure(
@@ -88,18 +88,17 @@ def measure(
 ) -> Measurements:
     """Run the warm-up and then the measured part, unless an episode reaches `cap` jobs first.
 
-    With `details`, system times are logged. With `values`, the control variate's sums are taken.
+    With `details`, single jobs are logged. With `values`, the control variate's sums are taken.
     """
     require_room(network, horizon)
     simulator = simulator_for(controller.rule, network, horizon.episodes, seed, threads)
-    seen, topology = Measurements(simulator, Windows(horizon, network)), network.topology
+    seen = Measurements(simulator, Windows(horizon, network))
     start, end = horizon.warmup_jobs, horizon.total_jobs
     curve_marks = {0, start, end // 4, end // 2, end}
     if details:
         most_jobs = min(cap, end + horizon.initial_backlog)
-        histograms = topology.n_streams if topology.n_streams <= MOST_HISTOGRAMS else 1
-        followed = _followed_episodes(horizon, simulator.job_log_size(most_jobs)[1], histograms)
-        seen.histograms = simulator.log_system_times(followed, most_jobs, histograms)
+        held = simulator.job_log_size(most_jobs)[1]
+        seen.logs = simulator.log_jobs(_followed_episodes(network, horizon, held), most_jobs)
         curve_marks |= {end * point // BACKLOG_POINTS for point in range(BACKLOG_POINTS)}
     simulator.start(_initial_states(network, horizon, seed))
     arrivals, backlogs = simulator.arrivals, simulator.backlogs
@@ -107,8 +106,7 @@ def measure(
     with progress("Evaluating") as advance:
         for mark in sorted(curve_marks | seen.windows.marks):
             is_capped = run(
-                arrivals=NO_LIMIT if horizon.step else mark,
-                time=mark * horizon.step if horizon.step else np.inf,
+                **horizon.limits_at(mark),
                 jobs=cap,
                 on_progress=lambda: advance(arrivals.mean() / (end * (horizon.step or 1)), ""),
             ).any()
@@ -125,8 +123,8 @@ def measure(
                 if values:
                     controlled = ControlledScores(values, simulator)
                     run = controlled.prober.run
-                if seen.histograms is not None:  # a mask leaves unused pages of memory alone
-                    seen.histograms[seen.histograms > 0] = 0
+                if seen.logs:
+                    seen.logs.clear(totals)
             if mark == end:
                 seen.measured = totals - warm[0]
                 seen.by_stream = simulator.stream_totals() - warm[1]

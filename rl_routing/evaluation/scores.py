@@ -1,54 +1,79 @@
-"""The estimators of the metrics, and their 95% intervals."""
+"""The estimators of the means, and their 95% intervals."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from rl_routing.evaluation.sums import Sum, Sums
-from rl_routing.metrics import OVERALL, Metric
+from rl_routing.metrics import BY_STREAM, OVERALL, Metric
 from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import half_width
 
 
 class Score(NamedTuple):
-    """A metric's value in each episode. Its estimate is their mean, with Student's interval."""
+    """An estimate. What no episode shows is NaN, and so is an interval that no two show."""
 
+    value: Any
+    half_width: Any
+    # By episode: numbers whose mean is the estimate, and whose spread is its error. Two policies'
+    # can be paired.
     values: Reals
-    missed: float = 0.0  # the part of the half-width that allows for events too rare to be seen
 
-    @property
-    def half_width(self) -> float:
-        """The half-width of the 95% interval."""
-        return math.hypot(half_width(self.values) or 0.0, self.missed)
-
-    def named(self, metric: Metric) -> dict[str, float]:
-        """The estimate and its half-width, under the metric's names."""
-        return {metric.name: float(self.values.mean()), metric.interval: self.half_width}
+    def at(self, *index: int) -> "Score":
+        """One of an array of estimates."""
+        return Score(self.value[index], self.half_width[index], self.values.T[index[::-1]])
 
 
-def overall_scores(sums: Sums) -> dict[Metric, Score]:
-    """Each overall metric whose two sums are given."""
-    scores = {}
-    for metric in OVERALL:
-        if metric.ratio and sums.keys() >= set(metric.ratio):
-            above, below = (sums[name] for name in metric.ratio)
-            values = above.values / below.values
-            missed = (above.missed + abs(values.mean()) * below.missed) / below.values.sum()
-            scores[metric] = Score(values, float(missed))
-    return scores
+def named(scores: Mapping[Metric, Score]) -> dict[str, float | None]:
+    """The estimates and their half-widths under the metrics' keys, with None for NaN."""
+    return {
+        key: None if math.isnan(number) else float(number)
+        for metric, score in scores.items()
+        for key, number in ((metric.key, score.value), (metric.interval, score.half_width))
+    }
 
 
-def ratio_of_sums(above: Sum, below: Sum) -> tuple[Reals, Reals]:
-    """Σ above / Σ below over the episodes, and its half-width by the delta method.
+def averaged(above: Sum, below: Sum) -> Score:
+    """The mean of the episodes' ratios, with Student's interval."""
+    values = above.values / below.values
+    missed = (above.missed + abs(values.mean()) * below.missed) / below.values.sum()
+    return Score(float(values.mean()), math.hypot(half_width(values) or 0.0, missed), values)
 
-    It suits a rare stream, which may miss an episode. What no two episodes show is NaN.
+
+def pooled(above: Sum, below: Sum) -> Score:
+    """Σ above / Σ below over the episodes, with its interval by the delta method.
+
+    It suits a rare stream, which may miss an episode.
     """
     count, denominators = len(above.values), below.values
     with np.errstate(invalid="ignore", divide="ignore"):
         total = np.where(denominators.any(axis=0), denominators.sum(axis=0), np.nan)
         ratio = above.values.sum(axis=0) / total
-        spread = np.sqrt(((above.values - ratio * denominators) ** 2).sum(axis=0) / (count - 1))
+        residuals = above.values - ratio * denominators
+        spread = np.sqrt((residuals**2).sum(axis=0) / (count - 1))
         width = np.hypot(stdtrit(count - 1, 0.975) * spread * np.sqrt(count), above.missed) / total
-    return ratio, np.where(np.count_nonzero(denominators, axis=0) > 1, width, np.nan)
+        values = ratio + residuals * count / total
+    return Score(ratio, np.where(np.count_nonzero(denominators, axis=0) > 1, width, np.nan), values)
+
+
+def overall_scores(sums: Sums) -> dict[Metric, Score]:
+    """Each mean whose two sums are given, for the whole network."""
+    return {
+        metric: (pooled if metric.follows_jobs else averaged)(
+            *(sums[name] for name in metric.ratio)
+        )
+        for metric in OVERALL
+        if metric.ratio and sums.keys() >= set(metric.ratio)
+    }
+
+
+def stream_means(sums: Sums) -> dict[Metric, Score]:
+    """The same for each stream, or for each period and stream, as arrays."""
+    return {
+        metric: pooled(*(sums[name] for name in metric.ratio))
+        for metric in BY_STREAM
+        if metric.ratio and sums.keys() >= set(metric.ratio)
+    }

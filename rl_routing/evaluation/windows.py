@@ -96,14 +96,17 @@ class Windows:
         # By mark, then by episode.
         self.time: dict[int, Reals] = {}
         self.job_time: dict[int, Reals] = {}
-        # Without the losses, which follow from the backlog, and which come in lumps if rare.
+        # With the waiting costs. Losses are left out: they follow from the backlog, and come in
+        # lumps if they are rare.
         self.holding_cost: dict[int, Reals] = {}
         self._at_edge: tuple[Reals, Reals] | None = None
 
     def record(self, mark: int, totals: Totals) -> None:
         """Keep the episodes' totals at a mark. Call it for each of `marks`, in order."""
         self.time[mark], self.job_time[mark] = totals.time, totals.job_time.sum(axis=1)
-        self.holding_cost[mark] = totals.holding_cost(self._topology)
+        self.holding_cost[mark] = totals.holding_cost(self._topology) + totals.waiting_cost(
+            self._topology
+        )
         if mark in self.edges:
             if self._at_edge:
                 time, job_time = self._at_edge

@@ -13,8 +13,8 @@ from rl_routing.explanation.visits import visits_of, with_a_choice
 from rl_routing.network.model import Topology
 from rl_routing.reporting.figures.fonts import fonts_for
 from rl_routing.reporting.figures.style import house_style, names_in, rendered
-from rl_routing.reporting.markup import TextTable, rendered_page, write_records
-from rl_routing.runs.files import replacing, unwritable, write_text
+from rl_routing.reporting.markup import TextTable, rendered_page
+from rl_routing.runs.files import replacing, unwritable, write_records, write_text
 from rl_routing.runs.folder import RunFolder, require_saved_policy
 from rl_routing.support.cautions import warn
 from rl_routing.support.devices import torch_threads

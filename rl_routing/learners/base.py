@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechan
 from rl_routing.network.needs import Need
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
+from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.support.parsing import whole
 
@@ -81,3 +83,25 @@ class Learner(ABC):
     def warnings(self) -> list[str]:
         """What the user should know about the result."""
         return []
+
+
+class Generation(NamedTuple):
+    """What one iteration of a `DirectSearch` simulated, and its metrics to log."""
+
+    events: int
+    totals: list[Totals]
+    metrics: dict[str, float]
+
+
+class DirectSearch(Learner):
+    """A learner that simulates policies itself, and so is given `network` and `objective`."""
+
+    @abstractmethod
+    def search(
+        self, rng: np.random.Generator, shielded: Callable[[Policy], Policy], most_events: int
+    ) -> Generation:
+        """Try some policies, each inside the run's shield, and learn from their scores."""
+
+    def update(self, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
+        """Refuse, since it takes no samples."""
+        raise TypeError("Use search.")

@@ -115,16 +115,17 @@ def settings_to_3(values: Contents, settings: Callable[[], Contents] = dict) -> 
     return values
 
 
-def without_own_simulator(values: Contents) -> Contents:
-    """Format 2 had no setting `simulator`, so a key of that name was a user's own."""
-    return {"own_simulator" if key == "simulator" else key: own for key, own in values.items()}
+def with_own_keys_renamed(values: Contents) -> Contents:
+    """Format 2 had no setting `simulator` or `objective`, so such a key was a user's own."""
+    taken = "simulator", "objective"
+    return {f"own_{key}" if key in taken else key: own for key, own in values.items()}
 
 
 # By file name or suffix, and by the format that a step starts from. A new key needs a step only
 # if its default would change what an old run does: the step then writes the old behaviour's value.
 STEPS: dict[str, dict[int, Callable[..., Contents]]] = {
     "result.json": {1: _result_to_2},
-    "settings.json": {2: lambda values, _: settings_to_3(without_own_simulator(values))},
+    "settings.json": {2: lambda values, _: settings_to_3(with_own_keys_renamed(values))},
     "network.json": {2: network_to_3},
     "policy_network.json": {2: network_to_3},
     ".npz": {1: _checkpoint_to_2},

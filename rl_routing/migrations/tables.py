@@ -1,10 +1,10 @@
 """The rows of CSV files. These state no format, so each row is given the columns that it lacks."""
 
-from rl_routing.metrics import OVERALL, with_intervals
+from rl_routing.metrics import OBJECTIVE, OVERALL, with_intervals
 from rl_routing.migrations.files import Contents, with_cost
 
 # Every format's curve has the system time. A row without it is damaged, and not old.
-_ADDED_TO_CURVES = with_intervals(tuple(m for m in OVERALL if m.name != "system_time"))
+_ADDED_TO_CURVES = (*with_intervals(m for m in OVERALL if m.key != "system_time"), *OBJECTIVE)
 
 
 def upgraded_row(file_name: str, row: Contents) -> Contents:

@@ -69,4 +69,4 @@ def classic(network: Network) -> str | None:
     """The needs, beyond having no mechanism, of a learner that reads one choice in each event."""
     if not network.topology.is_classic:
         return f"at most {MAX_CLASSIC_CHOICES:,} routes and buffers"
-    return None if network.topology.buffer_cost.any() else "a holding cost above 0"
+    return None if network.topology.cost_while_waiting.any() else "a holding cost above 0"

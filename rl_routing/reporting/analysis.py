@@ -39,6 +39,8 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
         f"Arrival rate {network.arrival_rate:.6g}, capacity {found['capacity']:.6g}, "
         f"load {found['load']:.4g}"
     )
+    if found["peak_load"] is not None:
+        yield f"Load {found['peak_load']:.4g} in the busiest period, {found['busiest_period']}"
     if not found["stabilizable"]:
         outcome = "no policy is stable" if found["overloaded"] else "many jobs must be lost"
         yield f"The network is overloaded: {outcome}."

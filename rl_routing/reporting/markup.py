@@ -1,4 +1,4 @@
-"""Tables as plain text, Markdown, HTML and CSV. A user's text is escaped, so it is never markup."""
+"""Tables as plain text, Markdown and HTML. A user's text is escaped, so it is never markup."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,6 @@ from typing import Any
 import jinja2
 
 from rl_routing.metrics import Metric
-from rl_routing.runs.files import write_csv
 from rl_routing.support.intervals import percent, with_interval
 
 
@@ -88,18 +87,3 @@ def rendered_page(name: str, **values: Any) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("pages"))
     template = jinja2.Environment(loader=loader, autoescape=True).get_template(f"{name}.html.jinja")
     return template.render(**values)
-
-
-def _inert(value: Any) -> Any:
-    """The value, after an apostrophe if a spreadsheet would run it as a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
-
-
-def write_records(
-    path: Path, records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()
-) -> None:
-    """Write a CSV file with `columns` first, and then every other key of the records."""
-    columns = list(dict.fromkeys([*columns, *(key for record in records for key in record)]))
-    rows = ({_inert(key): _inert(value) for key, value in record.items()} for record in records)
-    write_csv(path, list(map(_inert, columns)), rows)

@@ -1,11 +1,13 @@
 """Writing `report/` for a folder of runs."""
 
 import logging
+import math
 from os import PathLike
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from rl_routing.network.objective import known_objective
 from rl_routing.reporting.data.comparisons import Difference, paired_differences, time_reduction
 from rl_routing.reporting.data.grouping import group_runs
 from rl_routing.reporting.data.groups import Group, by_network
@@ -15,15 +17,20 @@ from rl_routing.reporting.figures import gallery
 from rl_routing.reporting.figures.curves import curves_figure
 from rl_routing.reporting.figures.looks import Looks
 from rl_routing.reporting.figures.style import house_style
-from rl_routing.reporting.markup import TextSection, first_few, rendered_page, write_records
+from rl_routing.reporting.markup import TextSection, first_few, rendered_page
 from rl_routing.reporting.published import bridge
 from rl_routing.reporting.published.reentrant import published_section
 from rl_routing.reporting.tables import overview
 from rl_routing.reporting.tables.footnotes import BOUND_LEGEND, notes_for, unranked_legends
 from rl_routing.reporting.tables.latex import latex_leaderboard, latex_table
 from rl_routing.reporting.tables.leaderboard import leaderboard, score_board
-from rl_routing.reporting.tables.records import STREAM_COLUMNS, group_records, stream_records
-from rl_routing.runs.files import unwritable, write_text
+from rl_routing.reporting.tables.records import (
+    STREAM_COLUMNS,
+    group_records,
+    period_records,
+    stream_records,
+)
+from rl_routing.runs.files import unwritable, write_records, write_text
 from rl_routing.support.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -34,14 +41,14 @@ MOST_ROWS_PRINTED = 60
 LEGEND = (
     "± is the half-width of a 95% interval: over seeds, or over episodes where there is one seed. "
     "Times are in the network's own unit. NAST is the system time over NN PI's. "
-    "Cost is the holding cost and the loss costs, for each unit of time. "
+    "Cost is that of holding, waiting, losses and wages, for each unit of time. "
     "A policy that diverged on any seed has no score."
 )
 
 
-def plot_curves(folder: str | PathLike[str]) -> Figure:
+def plot_curves(folder: str | PathLike[str], objective: str | None = None) -> Figure:
     """The learning curves of the runs under `folder` (Fig. 2), as a Matplotlib figure."""
-    groups, _ = group_runs(read_runs(Path(folder))[0])
+    groups, _ = group_runs(read_runs(Path(folder))[0], objective)
     fonts = gallery.fonts_of(groups)
     if fonts.caution:
         log.warning("%s", fonts.caution)
@@ -73,9 +80,28 @@ def _write_section(path: Path, section: TextSection | None) -> TextSection | Non
     return section
 
 
-def _write(root: Path) -> tuple[str, list[str]]:
+def _ranking_notes(groups: list[Group], objective: str | None) -> list[str]:
+    """A caution for runs that state several objectives, and for groups that lack the one in use."""
+    stated = {run.settings.get("objective") for group in groups for run in group.finished} - {None}
+    notes = []
+    if len(stated) > 1 and not objective:
+        notes.append(
+            f"The runs have the objectives {', '.join(sorted(map(str, stated)))}. Each network is "
+            "ranked by the one that most of its runs have. To choose, add objective=NAME."
+        )
+    if lacking := [group for group in groups if group.scored and math.isnan(group.score)]:
+        notes.append(
+            f"{len(lacking)} policies, such as {lacking[0].policy_label}, have no "
+            f"{lacking[0].objective.name}, and are not ranked. `rl-routing evaluate RUN "
+            f"objective={lacking[0].objective.name}` scores a run again."
+        )
+    return notes
+
+
+def _write(root: Path, objective: str | None) -> tuple[str, list[str]]:
     runs, cautions = read_runs(root)
-    groups, repeats = group_runs(runs)
+    groups, repeats = group_runs(runs, objective)
+    cautions += _ranking_notes(groups, objective)
     networks = by_network(groups)
     cautions += timing_cautions(runs)
     if repeats:
@@ -104,6 +130,9 @@ def _write(root: Path) -> tuple[str, list[str]]:
     )
     write_records(output / "runs.csv", [run.row() for run in runs])
     write_records(output / "streams.csv", by_stream, STREAM_COLUMNS)
+    (output / "periods.csv").unlink(missing_ok=True)
+    if by_period := period_records(groups):
+        write_records(output / "periods.csv", by_period)
     for_paper = overview.main_table(records, notes, for_paper=True)
     write_text(output / "table.tex", latex_table(for_paper, footnotes))
     below = [LEGEND, *footnotes, *statements, *cautions]
@@ -138,9 +167,11 @@ def _write(root: Path) -> tuple[str, list[str]]:
     return "\n".join([*lines, "", *footnotes[:MOST_ROWS_PRINTED], *statements]), cautions
 
 
-def write_report(root: Path) -> tuple[Path, str, list[str]]:
+def write_report(root: Path, objective: str | None = None) -> tuple[Path, str, list[str]]:
     """Write `report/` under `root`, and return its page, the main table as text, and cautions."""
     try:
-        return root / REPORT_FOLDER / "index.html", *_write(root)
+        return root / REPORT_FOLDER / "index.html", *_write(
+            root, objective and known_objective(objective).name
+        )
     except OSError as error:
         raise unwritable(root / REPORT_FOLDER, error) from error

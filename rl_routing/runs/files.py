@@ -7,12 +7,15 @@ import itertools
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 from rl_routing.support.errors import DamagedRunError, InputError
+
+RISKY = re.compile(r"\s*[=+@-]")  # the start of a formula
 
 
 @contextmanager
@@ -63,6 +66,20 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
     write_text(path, text.getvalue())
 
 
+def _inert(value: Any) -> Any:
+    """The value, after an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{value}" if isinstance(value, str) and RISKY.match(value) else value
+
+
+def write_records(
+    path: Path, records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()
+) -> None:
+    """Write a CSV file with `columns` first, and then every other key of the records."""
+    columns = list(dict.fromkeys([*columns, *(key for record in records for key in record)]))
+    rows = ({_inert(key): _inert(value) for key, value in record.items()} for record in records)
+    write_csv(path, list(map(_inert, columns)), rows)
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """The mapping in a run's JSON file. Anything else there raises `DamagedRunError`."""
     try:
@@ -74,14 +91,19 @@ def read_json(path: Path) -> dict[str, Any]:
     return value
 
 
-def read_numbers(path: Path) -> list[dict[str, Any]]:
-    """The rows of a CSV file of numbers. An empty cell is None."""
+def read_numbers(path: Path, texts: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """The rows of a CSV file of numbers, but for the columns `texts`. An empty cell is None."""
+
+    def value(key: str, cell: str) -> Any:
+        if key in texts:
+            return cell[1:] if cell.startswith("'") and RISKY.match(cell[1:]) else cell
+        return float(cell) if cell else None
+
     try:
         with path.open(encoding="utf-8", newline="") as file:
             header, *rows = csv.reader(file)
         return [
-            {key: float(cell) if cell else None for key, cell in zip(header, row, strict=True)}
-            for row in rows
+            {key: value(key, cell) for key, cell in zip(header, row, strict=True)} for row in rows
         ]
     except (OSError, ValueError, csv.Error) as error:
         raise DamagedRunError(path, getattr(error, "strerror", error)) from error

@@ -33,6 +33,7 @@ INITIAL_CHECKPOINT = "initial.npz"  # with `init_from`: that run's checkpoint
 LOG = "train.log"
 CURVE = "curve.csv"
 EPISODES = "episodes.csv"
+DAY = "periods.csv"
 TRACEBACK = "error.txt"
 
 Stored = TypeVar("Stored", bound=Record)
@@ -151,7 +152,17 @@ class RunFolder:
     def write_episodes(self, columns: Mapping[str, Sequence[Any]]) -> None:
         """Write `episodes.csv` from its columns."""
         rows = (dict(zip(columns, row), episode=n) for n, row in enumerate(zip(*columns.values())))
-        files.write_csv(self.path / EPISODES, results.EPISODE_COLUMNS, rows)
+        files.write_csv(self.path / EPISODES, ["episode", *columns], rows)
+
+    def day(self) -> Rows:
+        """The rows of `periods.csv`, by period and stream, or none."""
+        return files.read_numbers(self.path / DAY, texts=["stream"]) if self.has(DAY) else []
+
+    def write_day(self, rows: Rows | None) -> None:
+        """Write `periods.csv`, or remove an earlier one if there are no rows."""
+        (self.path / DAY).unlink(missing_ok=True)
+        if rows:
+            files.write_records(self.path / DAY, files.strict(rows))
 
     def periods(self) -> list[Period]:
         """The machine and the times of each start or resume."""

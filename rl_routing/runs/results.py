@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, create_model, model_validator
 
-from rl_routing.metrics import OVERALL, with_intervals
+from rl_routing.metrics import OBJECTIVE, OVERALL, with_intervals
 
 CURVE_PROGRESS = ("iteration", "learning_time", "events")
-SCORES = with_intervals(OVERALL)
-EPISODE_COLUMNS = ("episode", *(metric.name for metric in OVERALL), "arrivals", "final_backlog")
+SCORES = (*with_intervals(OVERALL), *OBJECTIVE)
 
 
 class Status(StrEnum):
@@ -82,8 +81,14 @@ else:
 
 
 class Result(_WithScores):
-    """The contents of `result.json`. Each overall metric and its interval is a field."""
+    """The contents of `result.json`. Each overall metric and its interval is a field.
 
+    So are the percentiles, whose names depend on the run's levels.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    objective_name: str | None = None
     not_applicable: str | None = None  # why the algorithm cannot run on this network
     overloaded: str | None = None  # why no policy can keep this network stable
     stopped_by: Literal["convergence", "iterations", "events", "seconds"] | None = None

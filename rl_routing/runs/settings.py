@@ -9,6 +9,7 @@ import yaml
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
 
 from rl_routing.migrations.digests import as_in_format_2
+from rl_routing.network.objective import known_objective
 from rl_routing.support import catalogue, parsing
 from rl_routing.support.errors import InputError
 from rl_routing.support.keys import flattened
@@ -35,6 +36,19 @@ ShareOrJobs = Annotated[
 ]
 
 
+def _level(value: float) -> float:
+    if not 1 <= value < 100:
+        raise InputError(f"{KEY} must be from 1 to below 100, as 99 is for p99, but is {value:g}.")
+    return value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Level = Annotated[Positive, AfterValidator(_level)]
+
+
 class Budget(Section):
     """The limits on learning. The first that is reached ends it."""
 
@@ -55,6 +69,7 @@ class EvaluationSettings(Section):
     backlog_cap: Count | None
     initial_backlog: Annotated[int, whole(least=0, most=10**6)]
     control_variate: bool
+    percentiles: Annotated[tuple[Level, ...], BeforeValidator(_as_list)]
 
     @model_validator(mode="after")
     def _starts_below_the_cap(self) -> Self:
@@ -94,6 +109,7 @@ class Settings(Provenance):
     simulator: Literal["compiled", "torch"]
     threads: Threads
     shield: CountFromZero | None
+    objective: Annotated[str, BeforeValidator(lambda name: known_objective(name).name)] | None
     budget: Budget
     evaluation: EvaluationSettings
 

@@ -77,6 +77,19 @@ def replay_sums(paths: Paths, first: Reals, weights: Reals, out: Reals) -> None:
 
 
 @compiled
+def replay_columns(changes: Integers, weights: Reals, out: Reals) -> None:
+    """Write Σ weight · column during each step of one episode, of the columns that it lists."""
+    values, total, change = np.zeros(len(weights)), 0.0, 0
+    for step in range(len(out)):
+        while change < len(changes) and changes[change, 0] <= step:
+            column = changes[change, 1]
+            total += weights[column] * (changes[change, 2] - values[column])
+            values[column] = changes[change, 2]
+            change += 1
+        out[step] = total
+
+
+@compiled
 def unit_changes(serving: Int16s, idle: int, units_at: int) -> Integers:
     """The changes of the units' columns, from the queue that each server serves at each step."""
     steps, servers = serving.shape

@@ -11,7 +11,13 @@ from rl_routing.network.model import Topology
 from rl_routing.network.model.route_view import NoSuchPartError
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.decisions import Decisions, decisions_of
-from rl_routing.simulation.replay import Paths, replay_rows, replay_sums, unit_changes
+from rl_routing.simulation.replay import (
+    Paths,
+    replay_columns,
+    replay_rows,
+    replay_sums,
+    unit_changes,
+)
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Flags, Int16s, Integers, Reals
 
@@ -141,9 +147,24 @@ class Sample:
         replay_sums(self.paths, self.topology.jobs(self.first_states) @ weights[:-1], weights, out)
         return out
 
+    def weighted_in_service(self, buffer_weights: Reals) -> Reals | float:
+        """Σ weight · jobs in service during each step, [episodes, steps]."""
+        if not buffer_weights.any():
+            return 0.0
+        columns, out = row_layout_of(self.topology), np.empty(self.moves.shape)
+        weights = np.zeros(columns.width)
+        weights[columns.units :][: self.topology.n_activities] = buffer_weights[
+            self.topology.activity_queue
+        ]
+        for episode, own in enumerate(out):
+            replay_columns(self.column_changes(episode), weights, own)
+        return out
+
     def holding_costs(self) -> Reals:
-        """The cost per unit of time during each step, [episodes, steps]."""
-        return self.weighted_jobs(self.topology.buffer_cost)
+        """The cost per unit of time during each step, with waiting and wages: [episodes, steps]."""
+        topology = self.topology
+        held = self.weighted_jobs(topology.cost_while_waiting)
+        return held - self.weighted_in_service(topology.waiting_cost) + topology.wages
 
     def loss_costs(self) -> Reals:
         """What was paid for a job that a step's event lost, [episodes, steps]."""

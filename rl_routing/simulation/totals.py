@@ -39,10 +39,23 @@ class Totals(_Sums):
         """The holding cost of each episode."""
         return np.einsum("eb,b->e", self.job_time, topology.buffer_cost)
 
-    def cost(self, topology: Topology) -> Reals:
-        """The cost of each episode, with what was paid for lost jobs."""
+    def waiting_cost(self, topology: Topology) -> Reals:
+        """The waiting cost of each episode."""
+        costs = topology.waiting_cost
+        if not costs.any():
+            return np.zeros(len(self.time))
+        return np.maximum(
+            self.job_time @ costs - self.busy_time @ costs[topology.activity_queue], 0
+        )
+
+    def cost_of_jobs(self, topology: Topology) -> Reals:
+        """The part of each episode's cost that a policy can change: all but the wages."""
         losses = self.lost @ topology.loss_cost if topology.loss_cost.any() else 0.0
-        return self.holding_cost(topology) + losses
+        return self.holding_cost(topology) + self.waiting_cost(topology) + losses
+
+    def cost(self, topology: Topology) -> Reals:
+        """The whole cost of each episode."""
+        return self.cost_of_jobs(topology) + topology.wages * self.time
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def require_small(topology: Topology, cap: int, most_states: int) -> None:
 def require_costly_waiting(network: Network) -> None:
     """Refuse an open queue where waiting is free, since its jobs could fill any cap."""
     topology = network.topology
-    is_free = (topology.buffer_cost == 0) & (network.abandon_rates == 0)
+    is_free = (topology.cost_while_waiting == 0) & (network.abandon_rates == 0)
     if len(free := np.flatnonzero(is_free & open_queues(topology))):
         raise NotApplicableError(
             "The solver needs a holding cost above 0, room or patience at "

@@ -25,7 +25,7 @@ def _system_time(network: Network, cost: float) -> float | None:
     topology, costs = network.topology, network.topology.buffer_cost
     options = slice(topology.option_start[topology.n_streams])
     stream, enters = topology.option_junction[options], topology.option_queue[options] < len(costs)
-    if len(set(costs)) > 1 or topology.loses_jobs:
+    if len(set(costs)) > 1 or topology.loses_jobs or topology.waiting_cost.any():
         return None
     passing_by = (network.arrival_rates[stream] * network.probabilities[options])[~enters].sum()
     return float(cost / costs[0] / (network.arrival_rate - passing_by))
@@ -82,8 +82,8 @@ class Optimal(Policy):
         return {
             "cap": cap,
             "capped_system_time": _system_time(self.network, cost),
-            "capped_holding_cost": None if losses_cost else cost,
-            "capped_cost": cost,
+            "capped_holding_cost": None if losses_cost or topology.waiting_cost.any() else cost,
+            "capped_cost": cost + topology.wages,
             "settled": solution["limited_by"] is None,
             "limited_by": solution["limited_by"],
             "states": states_under(topology, cap or 0, len(solution["values"])),

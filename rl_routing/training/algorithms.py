@@ -12,10 +12,11 @@ from typing import Any
 import yaml
 from pydantic import create_model
 
-from rl_routing.learners.base import Learner
+from rl_routing.learners.base import DirectSearch, Learner
 from rl_routing.network import needs
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import IN_TENSORS
+from rl_routing.network.objective import objective_on
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.runs.settings import Settings, parse_settings
@@ -46,6 +47,7 @@ BUILT_IN = {
     "ppo": "rl_routing.learners.ppo.learner.ProximalPolicyOptimisation",
     "priority": "rl_routing.policies.priority.Priority",
     "rules": "rl_routing.policies.pairs.chosen_pair",
+    "search": "rl_routing.learners.search.Search",
     "ssp": "rl_routing.policies.pairs.SimpleShortestPath",
     "td_pi": "rl_routing.learners.td_pi.learner.TemporalDifferencePolicyIteration",
 }
@@ -136,7 +138,10 @@ def _require_applicable(algorithm: object, settings: Settings, network: Network)
     needs.require(name, network, *getattr(algorithm, "needs", ()))
     kind = algorithm if inspect.isclass(algorithm) else type(algorithm)
     # These minimise the cost, unless a saved policy is only being scored.
-    if issubclass(kind, Learner | Optimal) and settings.evaluated_run is None:
+    minimises_cost = issubclass(kind, Learner | Optimal)
+    if issubclass(kind, DirectSearch):
+        minimises_cost = objective_on(network, settings.objective).is_cost
+    if minimises_cost and settings.evaluated_run is None:
         needs.require(name, network, needs.priced_losses)
 
 
@@ -190,7 +195,9 @@ def arguments_for(factory: Factory, settings: Settings, network: Network) -> dic
         "device": settings.device,
         "threads": settings.threads,
     }
-    if not is_learner(factory):
+    if is_learner(factory) and issubclass(factory, DirectSearch):  # type: ignore[arg-type]
+        offered |= {"network": network, "objective": objective_on(network, settings.objective)}
+    elif not is_learner(factory):
         offered |= {"network": network, "budget_seconds": settings.budget.seconds}
     elif "network" in inspect.signature(factory).parameters and "network" not in settings.options:
         raise InputError(

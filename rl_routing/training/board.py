@@ -13,7 +13,7 @@ from tensorboard.compat.tensorflow_stub import errors, pywrap_tensorflow
 from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from rl_routing.metrics import BY_STREAM
+from rl_routing.metrics import BY_STREAM, percentiles_among, with_intervals
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import SCORES, Kind, Result
@@ -22,7 +22,7 @@ from rl_routing.support.errors import InputError
 from rl_routing.training.trainer import Iteration
 
 MOST_STREAMS = 64
-ON_CURVES = ("system_time", "cost")  # drawn against each measure of effort
+ON_CURVES = ("system_time", "cost", "objective")  # drawn against each measure of effort
 LEVEL_TAGS = ("curve/", "score/")
 # How far a fixed policy's line goes without a budget: about as far as a learner's defaults.
 USUAL_REACH = {"iterations": 60, "seconds": 10.0, "events": 30_000_000}
@@ -116,7 +116,7 @@ class Board(AbstractContextManager["Board"]):
             }
             for axis, step in axes.items():
                 for name in ON_CURVES:
-                    self._scalar(f"curve/{name}_by_{axis}", entry.score[name], step)
+                    self._scalar(f"curve/{name}_by_{axis}", entry.score.get(name), step)
             for name in SCORES:
                 if name not in ON_CURVES:
                     self._scalar(f"score/{name}", entry.score.get(name), entry.iteration)
@@ -130,12 +130,12 @@ class Board(AbstractContextManager["Board"]):
 
     def log_result(self, scores: Mapping[str, Any], last: Iteration) -> None:
         """Log the final scores, overall and by stream."""
-        for name in SCORES:
+        for name in (*SCORES, *with_intervals(percentiles_among(scores))):
             self._scalar(f"final/{name}", scores[name], last.iteration)
         self._scalar("final/learning_time", last.learning_time, last.iteration)
         for stream, own in list((scores["streams"] or {}).items())[:MOST_STREAMS]:
-            for metric in BY_STREAM:
-                self._scalar(f"stream/{metric.name}/{stream}", own.get(metric.name), last.iteration)
+            for metric in (*BY_STREAM, *percentiles_among(own)):
+                self._scalar(f"stream/{metric.key}/{stream}", own.get(metric.key), last.iteration)
 
 
 def fit_level_lines(folders: Sequence[RunFolder]) -> None:

@@ -11,6 +11,7 @@ from rl_routing.evaluation.evaluate import Evaluation, evaluate_controller
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import require_stabilizable
+from rl_routing.network.objective import objective_on
 from rl_routing.runs.files import strict
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.results import Kind, Result, Status
@@ -76,6 +77,7 @@ class _Execution:
         self.settings = run.settings
         self.trainer = run.trainer if run.kind == Kind.LEARNER else None
         self.environment = EnvironmentLog(folder, run.device, run.settings.threads)
+        self.objective = objective_on(run.network, run.settings.objective)
         self.final = horizons.final_horizon(run.settings.evaluation, run.network)
         self.curve = horizons.curve_horizon(run.settings.evaluation, run.network)
 
@@ -120,6 +122,7 @@ class _Execution:
         controller = self.run.policy().controller()
         seed = horizons.seed_for(purpose, self.settings.evaluation_seed)
         threads = max(self.settings.threads, idle_cores() if self.is_alone else 1)
+        options |= {"levels": self.settings.evaluation.percentiles, "objective": self.objective}
         return evaluate_controller(self.run.network, controller, horizon, seed, threads, **options)
 
     def learn(self, trainer: Trainer) -> str:
@@ -142,8 +145,9 @@ class _Execution:
                 if not latest.score and (stopped_by or self.is_on_curve(latest.iteration)):
                     with forecast.at_a_point():
                         latest.score = self.evaluate(Purpose.CURVE, self.curve, **FOR_CURVE).scores
-                    time = latest.score["system_time"]
-                    status = "diverged" if time is None else f"system time {time:.4g}"
+                    value, name = latest.score["objective"], self.objective.name.replace("_", " ")
+                    status = "no score" if value is None else f"{name} {value:.4g}"
+                    status = "diverged" if latest.score["system_time"] is None else status
                 # The checkpoint comes first, so the logs never hold what a resumed run does again.
                 self.run.save(self.folder)
                 self.log(trainer.history, newest=1)
@@ -178,6 +182,7 @@ class _Execution:
         scores = asdict(evaluation)
         scores |= scores.pop("scores")
         self.folder.write_episodes(scores.pop("episodes"))
+        self.folder.write_day(scores.pop("periods"))
         cautions = [*self.run.algorithm.warnings(), evaluation.warning]
         # A user who asks for no points between the curve's ends does not care how it reads.
         if (self.settings.evaluation.every or 0) <= max(self.latest.iteration, 1):
@@ -188,6 +193,7 @@ class _Execution:
         return self.write_result(
             Status.FINISHED,
             stopped_by=stopped_by,
+            objective_name=self.objective.name,
             parameters=self.run.algorithm.parameters(),
             warnings=list(dict.fromkeys(warnings)),
             **scores,

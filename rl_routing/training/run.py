@@ -19,6 +19,7 @@ from rl_routing.network import needs
 from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.model import Network
 from rl_routing.network.model.shape import require_same_shape
+from rl_routing.network.objective import objective_on
 from rl_routing.policies.base import Policy
 from rl_routing.policies.shield import shielded
 from rl_routing.runs.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
@@ -42,6 +43,8 @@ def _digest(target: str, network: Network) -> str:
     rates = network.arrival_rates, network.step_rates, network.abandon_rates, network.probabilities
     sizes = topology.units, topology.preemptive, topology.buffer_room, topology.server_room
     parts = np.concatenate([*rates, *sizes, network.scv, topology.buffer_cost, topology.loss_cost])
+    if topology.waiting_cost.any():
+        parts = np.append(parts, topology.waiting_cost)
     numbers = [f"{x:.10g}" for x in parts]
     return hashlib.sha256(json.dumps([target, shape, numbers]).encode()).hexdigest()[:16]
 
@@ -70,6 +73,7 @@ def require_runnable(
     if source:
         require_same_shape(source.policy_network().topology, network.topology)
     require_stabilizable(network)
+    objective_on(network, settings.objective)
     require_room(network, final_horizon(settings.evaluation, network))
     require_device(settings.device)
     arguments_for(factory := locate(settings, trust=True), settings, network)

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.learners.base import Learner
-from rl_routing.network.model import Network
+from rl_routing.learners.base import DirectSearch, Learner
+from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import Policy
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.shield import Shielded
 from rl_routing.runs.settings import Settings
+from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.rate_estimates import RateEstimates
-from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.sampler import Sampler
+from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import PolicyFunction
 from rl_routing.support.devices import warm_up
 from rl_routing.training.clock import LearningClock
@@ -40,18 +41,18 @@ class Iteration:
 class _Tally:
     """What the samples of one iteration add up to, and the learner's metrics after each."""
 
-    def __init__(self) -> None:
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
         self.events = self.restarts = 0
         self.time = self.shield_time = self.holding_cost = 0.0
         self.metrics: dict[str, list[float]] = defaultdict(list)
 
-    def add(self, sample: Sample, metrics: dict[str, float]) -> None:
-        totals = sample.totals
-        self.events += sample.events
-        self.restarts += int(sample.restarts.sum())
-        self.time += float(totals.time.sum())
-        self.shield_time += float(totals.shield_time.sum())
-        self.holding_cost += float((totals.job_time * sample.topology.buffer_cost).sum())
+    def add(self, events: int, parts: list[Totals], metrics: dict[str, float]) -> None:
+        self.events += events
+        for totals in parts:
+            self.time += float(totals.time.sum())
+            self.shield_time += float(totals.shield_time.sum())
+            self.holding_cost += float((totals.job_time * self.topology.buffer_cost).sum())
         for name, value in metrics.items():
             self.metrics[name].append(float(value))
 
@@ -91,10 +92,13 @@ class Trainer:
     def _with_shield(self, policy: Policy | PolicyFunction) -> Policy:
         policy = as_policy(self.topology, policy)
         level = self.settings.shield
-        return policy if level is None else Shielded(policy, self.shield_rates.network(), level)
+        if level is None:
+            return policy
+        knows_rates = isinstance(self.learner, DirectSearch)
+        return Shielded(policy, self.network if knows_rates else self.shield_rates.network(), level)
 
     def policy(self) -> Policy:
-        """The learner's policy, inside a shield that knows only the estimated rates."""
+        """The learner's policy, inside a shield that knows only the rates that the learner may."""
         return self._with_shield(self.learner.policy())
 
     def _expected_seconds(self) -> float:
@@ -167,21 +171,37 @@ class Trainer:
             if out_of_time and out_of_time():
                 return
 
+    def _tell_seconds_left(self) -> None:
+        if self.budget.seconds:
+            self.learner.seconds_left = max(self.budget.seconds - self.clock.seconds, 1e-3)
+
+    def _learn_from_samples(self, rng: np.random.Generator, tally: _Tally) -> None:
+        for sample in self._samples():
+            self._tell_seconds_left()
+            with self.clock.timing("update"):
+                self.shield_rates.add(sample.totals)
+                own_metrics = self.learner.update(sample, rng) or {}
+            tally.add(sample.events, [sample.totals], own_metrics)
+            tally.restarts += int(sample.restarts.sum())
+
+    def _search(self, learner: DirectSearch, rng: np.random.Generator, tally: _Tally) -> None:
+        self._tell_seconds_left()
+        events = self.budget.events - self.latest.events if self.budget.events else NO_LIMIT
+        with self.clock.timing("simulation"):
+            tally.add(*learner.search(rng, self._with_shield, events))
+
     def iterate(self) -> None:
-        """Draw samples, update the learner with each, and add the iteration to the history."""
+        """Let the learner simulate and learn once, and add the iteration to the history."""
         self.load_episodes()
         if not self._is_warm:
             warm_up(self.device)
             self._is_warm = True
-        number, tally = self.latest.iteration + 1, _Tally()
+        number, tally = self.latest.iteration + 1, _Tally(self.topology)
         rng = np.random.default_rng(seed_for(Purpose.UPDATE, self.settings.seed, number))
-        for sample in self._samples():
-            if self.budget.seconds:
-                self.learner.seconds_left = max(self.budget.seconds - self.clock.seconds, 1e-3)
-            with self.clock.timing("update"):
-                self.shield_rates.add(sample.totals)
-                own_metrics = self.learner.update(sample, rng) or {}
-            tally.add(sample, own_metrics)
+        if isinstance(self.learner, DirectSearch):
+            self._search(self.learner, rng, tally)
+        else:
+            self._learn_from_samples(rng, tally)
         metrics = {
             **{f"learner/{name}": float(np.mean(seen)) for name, seen in tally.metrics.items()},
             **{f"time/{part}": seconds for part, seconds in self.clock.parts.items()},
@@ -195,6 +215,8 @@ class Trainer:
 
     def load_episodes(self) -> None:
         """Build the sampler, and give it the episodes that `load_state` has set aside."""
+        if isinstance(self.learner, DirectSearch):  # it has none that go on
+            return
         if self._restored:
             saved = self._restored["sampler"]
             # Their number may depend on the device and on the version.
@@ -210,7 +232,7 @@ class Trainer:
         return {
             "learner": self.learner.state(),
             "converged": self.learner.converged,
-            "sampler": self.sampler.state(),
+            "sampler": {} if isinstance(self.learner, DirectSearch) else self.sampler.state(),
             "shield_rates": self.shield_rates.state(),
             "clock": self.clock.parts,
             "history": [vars(entry) for entry in self.history],

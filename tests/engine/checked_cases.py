@@ -10,6 +10,7 @@ from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.learners.handover import Handover
 from rl_routing.learners.pathwise.policy import PerceptronPolicy
 from rl_routing.markov.rates import Chain
+from rl_routing.policies.index import IndexPolicy, parameter_count
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.simulation.backends import backend_for
 from rl_routing.simulation.sampler import Sampler
@@ -67,7 +68,7 @@ def policies():
     yield "function", path("bridge", lambda x: np.hstack([1 + x[:, :3], x]))
     yield "past the clock's reset", path(SINGLE, "ssp", 2200)
     result = evaluate("bridge", "ssp", 100, episodes=2, initial_backlog=5, percentiles=True)
-    yield "percentiles", [result.system_time, *result.percentiles.values()]
+    yield "percentiles", [result.system_time, result.answer_time, *result.percentiles.values()]
 
 
 def followed_jobs():
@@ -100,7 +101,10 @@ def followed_jobs():
         initial_backlog=300,
         percentiles=True,
     )
-    yield "a period, past the clock's reset", [result.cost, *result.percentiles.values()]
+    yield (
+        "a period, past the clock's reset",
+        [result.cost, result.periods[1]["occupancy"], *result.percentiles.values()],
+    )
 
 
 def large_networks():
@@ -114,6 +118,9 @@ def large_networks():
         ]:
             policy = fixed_policy(network, name, **settings)
             yield f"{settings}, {preemptive}", simulate(network, policy, 150).states()
+        index = IndexPolicy(network, np.ones(parameter_count(network.topology)))
+        yield f"index, {preemptive}", simulate(network, index, 100).states()
+    yield "waiting costs", simulate("two_pools", "allocation", 30).holding_costs()
     routes = [[f"s{n}", "last"] for n in range(33)]
     servers = {route[0]: 1 for route in routes} | {"last": 40}
     network = load_network({"arrival_rate": 25, "servers": servers, "routes": routes})

@@ -88,6 +88,7 @@ def test_the_policy_is_valid_on_every_network(learner, name):
             new_run(learner, network)
         return
     settings = SMALL[learner] | {"events_per_iteration": 3000}
+    settings = {"jobs_per_trial": 100, "population": 4} if learner == "search" else settings
     states, probabilities = decisions(trained(learner, network, 2, settings=settings))
     topology = network.topology
     legal, totals = topology.legal_choices(states), topology.sum_by_decision(probabilities)
@@ -121,7 +122,7 @@ def test_it_does_not_depend_on_the_unit_of_time(learner):
     assert np.array_equal(slow, fast)
 
 
-@pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize("learner", [name for name in LEARNERS if name != "search"])
 def test_the_shield_holds_in_training_with_estimated_rates(learner):
     trainer = trained(learner, "six_class", 3, shield=3)
     assert 0.5 < trainer.latest.metrics["sample/shield_share"] < 1

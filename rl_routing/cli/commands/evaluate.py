@@ -67,7 +67,7 @@ def run(options: Namespace) -> int:
     overrides = parse_overrides(options.overrides, multirun=True)
     known = [*flattened(catalogue.defaults()["evaluation"], "evaluation."), *NETWORK_KEYS]
     known = [key for key in known if key not in CURVE_KEYS]
-    known += ["seed", "shield", "device", "threads", "label"]
+    known += ["seed", "shield", "objective", "device", "threads", "label"]
     require_keys((o.key for o in overrides if not (o.is_hydra or o.is_network)), known, "evaluate")
     saved = settings_to_evaluate(source, options.trust, options.config_dir)
     batch = run_application(options, partial(_Evaluation, source, saved))

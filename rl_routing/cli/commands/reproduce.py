@@ -14,5 +14,5 @@ def run(options: Namespace) -> int:
     status = batch.conclude()
     from rl_routing.cli.commands import report  # Matplotlib is slow to import
 
-    report.run(Namespace(folder=batch.root))
+    report.run(Namespace(folder=batch.root, overrides=[]))
     return status

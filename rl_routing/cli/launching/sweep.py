@@ -19,10 +19,11 @@ from rl_routing.cli.hydra.overrides import MOST_RUNS, Override, parse_overrides
 from rl_routing.cli.hydra.unread import keys_decided_by
 from rl_routing.cli.launching.batch import Batch, configured_folder, has_basic_sweeper
 from rl_routing.cli.launching.job import Job
-from rl_routing.cli.launching.task import cost_of
+from rl_routing.cli.launching.task import loss_of
 from rl_routing.network.files.overrides import as_recorded
 from rl_routing.network.model import Network
 from rl_routing.network.needs import priced_losses
+from rl_routing.network.objective import objective_on
 from rl_routing.runs.folder import RunFolder
 from rl_routing.runs.settings import experiment_settings, swept_value
 from rl_routing.support.errors import InputError, NotApplicableError
@@ -98,7 +99,7 @@ class Sweep(Batch):
             if isinstance(error, UnknownKeyError) and not swept_groups:
                 raise
         if chosen:
-            self._require_an_objective(chosen.network)
+            self._require_an_objective(config, chosen.network)
         super().__init__(config, "sweep", overrides)
         self._record = self.root / "multirun.yaml"
         self._earlier_record = self._record.read_bytes() if self._record.exists() else None
@@ -109,8 +110,13 @@ class Sweep(Batch):
         self.launcher = config.hydra.launcher
         config.hydra.launcher = OUR_LAUNCHER
 
-    def _require_an_objective(self, network: Network) -> None:
-        if self.is_search and (lack := priced_losses(network)):
+    def _require_an_objective(self, config: DictConfig, network: Network) -> None:
+        if not self.is_search:
+            return
+        name = config.get("objective")
+        if (name is None or objective_on(network, name).is_cost) and (
+            lack := priced_losses(network)
+        ):
             raise InputError(f"hydra/sweeper minimises the cost, so it needs {lack}.")
 
     def give_up(self, error: BaseException) -> None:
@@ -161,7 +167,7 @@ class Sweep(Batch):
             config = self.composer.compose([*self.of_hydra, *run], number)
             OmegaConf.copy_cache(self.config, config)  # one `${now:...}` for all
             chosen = self.composer.choose_network(config, run)
-            self._require_an_objective(chosen.network)
+            self._require_an_objective(config, chosen.network)
             wanted = configured_folder(config, "sweep", self.of_hydra)[0]
             base = self.root if wanted == self.wanted else wanted
             subfolder = self._subfolder(config, name)
@@ -193,7 +199,7 @@ class Sweep(Batch):
         raise InputError(messages.pop())
 
     def launch(self, batch: Sequence[Sequence[str]], first: int, callbacks: Any) -> list[JobReturn]:
-        """Write the folders of a batch of runs, run them, and return their costs to the sweeper."""
+        """Write the folders of a batch of runs, run them, and give the sweeper their values."""
         runs = [parse_overrides(overrides) for overrides in batch]
         names = self._names(runs, first)
         drafts = [self._draft(run, first + n, names[n]) for n, run in enumerate(runs)]
@@ -220,10 +226,10 @@ class Sweep(Batch):
         return [self._job_return(draft, overrides) for draft, overrides in zip(drafts, batch)]
 
     def _job_return(self, draft: _Draft, overrides: Sequence[str]) -> JobReturn:
-        """A run's cost, or infinity if it has none: on an error the sweeper would give up."""
+        """A run's value, or infinity if it has none: on an error the sweeper would give up."""
         returned = JobReturn(overrides, working_dir=str(draft.path), status=JobStatus.COMPLETED)
         failed = draft.path in self.failures
-        returned.return_value = math.inf if failed else cost_of(RunFolder(draft.path).result())
+        returned.return_value = math.inf if failed else loss_of(RunFolder(draft.path))
         return returned
 
     def conclude(self) -> int:

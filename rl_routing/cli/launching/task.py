@@ -21,12 +21,13 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from rl_routing.cli.console import ONLY_IN_FILES, prefixed
+from rl_routing.metrics import metric_named
 from rl_routing.support.errors import NotApplicableError, RunFailedError
 from rl_routing.support.interrupts import interrupt, interruptible
 from rl_routing.support.progress import showing_progress
 
 if TYPE_CHECKING:
-    from rl_routing.runs.results import Result
+    from rl_routing.runs.folder import RunFolder
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +44,15 @@ class Launcher(StrEnum):
     OTHER = "other"
 
 
-def cost_of(result: "Result") -> float:
-    """The value that a sweeper minimises: the cost, or infinity if the run has none."""
-    return math.inf if result.cost is None else result.cost
+def loss_of(folder: "RunFolder") -> float:
+    """The value that a sweeper minimises, or infinity if the run has none.
+
+    That is the run's `objective`, negated where larger is better, or without one its cost.
+    """
+    result, metric = folder.result(), metric_named(str(folder.settings()["objective"]))
+    if (value := result.objective if metric else result.cost) is None:
+        return math.inf
+    return float(-value if metric and metric.larger_is_better else value)
 
 
 @cache
@@ -107,7 +114,7 @@ class RunTask:
         return int(hydra.job.num)
 
     def __call__(self, _: DictConfig) -> float:
-        """Carry out the run in the job's folder, and return its cost for a sweeper to minimise."""
+        """Carry out the run in the job's folder, and return the value that a sweeper minimises."""
         if self.launcher == Launcher.JOBLIB:
             _end_with(self.parent)
         from rl_routing.runs.folder import RunFolder
@@ -132,4 +139,4 @@ class RunTask:
                     raise error from None
                 raise RunFailedError(message) from None
             log.info("%s", result_line(result), extra={ONLY_IN_FILES: alone})
-        return cost_of(result)
+        return loss_of(folder)

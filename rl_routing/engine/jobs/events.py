@@ -5,7 +5,7 @@ import numpy as np
 from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import draw_arrival, poisson_is_next, set_due
 from rl_routing.engine.compiler import inlined
-from rl_routing.engine.job_log import log_time
+from rl_routing.engine.job_log import close_period, log_job, log_kept_out
 from rl_routing.engine.jobs.placement import count_units, queue_of
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job, waiting_job
 from rl_routing.engine.jobs.recording import record_change, record_event
@@ -36,6 +36,14 @@ def draw_gap(ctx: Context, number: int) -> float:
 
 
 @inlined
+def _close_period(ctx: Context, now: float) -> None:
+    busy_time = 0.0
+    for stream in range(ctx.net.n_streams):
+        busy_time += ctx.state.stream_busy_time[stream] + ctx.state.stream_units[stream] * now
+    close_period(ctx.job_log, ctx.episode.epoch[0] + now, busy_time)
+
+
+@inlined
 def _change_phase(ctx: Context, number: int, now: float) -> None:
     ep, state, parameters = ctx.episode, ctx.state, ctx.parameters
     phase = state.phase[number] = parameters.next_phase[state.phase[number]]
@@ -47,6 +55,8 @@ def _change_phase(ctx: Context, number: int, now: float) -> None:
     state.move[0] = parameters.first_new_phase + stream
     if ctx.is_traced:
         record_change(ctx, parameters.factor_column[number], 1)
+    if ctx.logs_jobs:
+        _close_period(ctx, now)
 
 
 @inlined
@@ -71,12 +81,13 @@ def _complete(ctx: Context, unit: int, now: float) -> None:
 
 
 @inlined
-def _depart(ctx: Context, job: int, now: float) -> None:
+def _depart(ctx: Context, job: int, now: float, is_served: bool) -> None:
     """Take out a job that was inside, served or not."""
     slots = ctx.slots
     ctx.episode.jobs[0] -= 1
     if ctx.logs_jobs:
-        log_time(ctx.job_log, slots.stream[job], now - slots.arrived[job])
+        time, wait = now - slots.arrived[job], slots.waited[job]
+        log_job(ctx.job_log, slots.period[job], slots.stream[job], time, wait, is_served)
     end_job(ctx, job, now)
 
 
@@ -94,7 +105,8 @@ def _abandon(ctx: Context, queue: int, now: float) -> None:
     job = waiting_job(ctx, queue, int(draw * state.abandoning[queue]))
     leave(ctx, job, queue, now)
     _count_loss(ctx, job, queue)
-    _depart(ctx, job, now)
+    ctx.slots.waited[job] += now
+    _depart(ctx, job, now, False)
     state.abandoned[queue] += 1
     state.abandoning[queue], state.patience_left[queue] = NONE, NOT_DRAWN
     state.move[0] = ctx.parameters.first_abandonment + queue
@@ -137,9 +149,11 @@ def _route(ctx: Context, option: int, now: float) -> None:
         join(ctx, job, queue, now, now)
         state.target[0] = queue
     elif is_new:
+        if ctx.logs_jobs:
+            log_kept_out(ctx.job_log, junction, is_refused)
         end_job(ctx, job, now)
     else:
-        _depart(ctx, job, now)
+        _depart(ctx, job, now, not is_refused)
 
 
 @inlined
@@ -211,6 +225,7 @@ def reset_times(ctx: Context, now: float) -> None:
         while job != NO_JOB:
             slots.arrived[job] -= now
             slots.entered[job] -= now
+            slots.waited[job] += now * (slots.unit[job] == NONE)
             job = slots.behind[job]
     for activity in range(net.n_choices - net.n_options):
         state.busy_time[activity] += ep.x[parameters.units_at + activity] * now

@@ -18,7 +18,9 @@ def new_job(ctx: Context, stream: int, now: float) -> int:
         job = slots.used[0] = slots.used[0] + 1
     else:
         slots.free[0] = slots.behind[job]
-    slots.stream[job], slots.arrived[job] = stream, now
+    slots.stream[job], slots.arrived[job], slots.waited[job] = stream, now, 0.0
+    if ctx.logs_jobs:
+        slots.period[job] = ctx.job_log.period[0]
     state.stream_jobs[stream] += 1
     state.stream_job_time[stream] -= now
     return job
@@ -79,6 +81,7 @@ def join(ctx: Context, job: int, queue: int, entered: float, now: float) -> None
     state, slots = ctx.state, ctx.slots
     ahead = state.last[queue]
     slots.unit[job], slots.entered[job], slots.work[job] = NONE, entered, NOT_DRAWN
+    slots.waited[job] -= now
     slots.ahead[job], slots.behind[job], slots.behind[ahead] = ahead, NO_JOB, job
     state.last[queue] = job
     if ahead == NO_JOB:

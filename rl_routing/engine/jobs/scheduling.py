@@ -37,7 +37,7 @@ def _control(ctx: Context) -> Control:
 def ask(ctx: Context, decision: int) -> int:
     """The answer of the rule in control; see rule.py."""
     ep, task, state = ctx.episode, ctx.task, ctx.state
-    ep.pending[0] = decision
+    ep.pending[0], ep.weights[ctx.net.now_at] = decision, ep.now[0]
     parameters = task.shield_parameters if ep.shielded[0] else task.policy_parameters
     draw = uniform_at(ep.decision_generator, state.answers[0])
     answer = call_rule(_control(ctx).rule, decision, ep.x, ep.weights, draw, ctx.net_at, parameters)

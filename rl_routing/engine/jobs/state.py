@@ -133,7 +133,9 @@ class Slots(NamedTuple):
     unit: Integers  # or NONE
     stream: Integers
     arrived: Reals
+    period: Integers  # in which it arrived; only under a `JobLog`
     entered: Reals  # its queue
+    waited: Reals  # so far, less `now` while it waits
     work: Reals  # left when it last waited, in mean services; or NOT_DRAWN
 
 

@@ -31,6 +31,7 @@ def serve(ctx: Context, activity: int, job: int, now: float) -> None:
     server, queue = parameters.activity_server[activity], queue_of(ctx, activity)
     unit = state.unit_order[parameters.unit_start[server] + state.busy[server]]
     state.unit_job[unit], state.unit_activity[unit], slots.unit[job] = job, activity, unit
+    slots.waited[job] += now
     if slots.work[job] == NOT_DRAWN:
         slots.work[job] = draw_time(
             ep.service_generator, 1.0, dynamics.shape[activity], dynamics.shapes
@@ -65,6 +66,7 @@ def work_left(ctx: Context, unit: int, now: float) -> float:
 def _interrupt(ctx: Context, job: int, now: float) -> None:
     slots, unit = ctx.slots, ctx.slots.unit[job]
     slots.work[job], slots.unit[job] = work_left(ctx, unit, now), NONE
+    slots.waited[job] -= now
     release(ctx, unit, now)
 
 

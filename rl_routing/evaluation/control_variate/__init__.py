@@ -5,8 +5,8 @@ a zero-mean term from each episode's score. It is the approximating martingale o
 Glynn, "Approximating martingales for variance reduction in Markov process simulation" (2002).
 
 x     a state, and X(t) an episode's state at the time t
-c(x)  a rate of cost: the number of jobs, their holding cost, or the expected rate of losses or of
-      their cost. Each has a V of its own.
+c(x)  a rate of cost: the number of jobs, their holding or waiting cost, or the expected rate of
+      losses or of their cost. Each has a V of its own.
 g     the long-run average of c, which a score estimates
 L     the generator at the network's true rates, under the policy that is scored (see `markov`):
       LV(x) = Σ over the jumps from x of  rate · (V after the jump − V(x))

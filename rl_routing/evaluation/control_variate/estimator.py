@@ -46,7 +46,7 @@ class ControlledScores:
         losses = rare_events.upper_limit(lost.sum(axis=1), bursts[is_rare].max())
         paid = rare_events.upper_limit(lost @ loss_costs, (bursts[is_rare] * loss_costs).max())
         # A loss adds its own cost to c, and up to the value of one job to LV.
-        own = np.array([0, 0, paid, losses, losses])
+        own = np.array([0, 0, 0, paid, losses, losses])
         return Costs(*((own + losses * self.values.largest_step) / measured.time.sum()))
 
     def sums(self, measured: Totals) -> Sums:
@@ -67,5 +67,8 @@ class ControlledScores:
             "lost": Sum(mean.lost, missed.lost),
             "job_time": Sum(mean.jobs, missed.jobs),
             "holding_cost": Sum(mean.holding, missed.holding),
-            "cost": Sum(mean.holding + mean.loss_costs, missed.holding + missed.loss_costs),
+            "cost": Sum(
+                mean.holding + mean.waiting + mean.loss_costs + self.episodes.topology.wages,
+                missed.holding + missed.waiting + missed.loss_costs,
+            ),
         }

@@ -40,6 +40,7 @@ class Costs(NamedTuple):
 
     jobs: Reals
     holding: Reals
+    waiting: Reals  # its cost
     loss_costs: Reals
     lost: Reals
     kept_out: Reals  # arrivals that enter no queue
@@ -55,7 +56,13 @@ def cost_rates(chain: Chain, rows: Integers, rates: Reals) -> Reals:
         (jumps.source == outside) & (jumps.target == outside),
     ]
     held = jobs @ np.ones(outside), jobs @ topology.buffer_cost
-    return np.column_stack([*held, rates @ np.transpose(by_jump)])
+    waiting = np.zeros(len(rows))
+    if topology.waiting_cost.any():
+        units = rows[:, jumps.units_at :][:, : topology.n_activities]
+        waiting = (
+            jobs @ topology.waiting_cost - units @ topology.waiting_cost[topology.activity_queue]
+        )
+    return np.column_stack([*held, waiting, rates @ np.transpose(by_jump)])
 
 
 def _blocks(rows: Integers) -> list[slice]:

@@ -10,7 +10,7 @@ from rl_routing.learners.gsp_pi.rows import job_rows
 from rl_routing.network import needs
 from rl_routing.network.analysis.cuts import theorem_range
 from rl_routing.network.model import Topology
-from rl_routing.network.model.mechanisms import GENERAL_TIMES
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, Mechanism
 from rl_routing.policies.gsp import GeneralisedShortestPath
 from rl_routing.simulation.rate_estimates import RateEstimates
 from rl_routing.simulation.sample import Sample
@@ -33,7 +33,7 @@ class GspPiSettings(Section):
 class GspPolicyIteration(Learner):
     """The GSP PI learner."""
 
-    supports = GENERAL_TIMES
+    supports = GENERAL_TIMES | {Mechanism.WAITING_COSTS}
     needs = (needs.classic,)
 
     def __init__(self, topology: Topology, settings: GspPiSettings) -> None:

@@ -136,11 +136,12 @@ class NeuralPolicyIteration(Learner):
 
     def _returns(self, sample: Sample, terminal_cost: float) -> tuple[Reals, Scaling]:
         """The returns θ, and how those of the large states are credited."""
-        holding, loss = self.topology.buffer_cost, self.topology.loss_cost
+        holding, loss = self.topology.cost_while_waiting, self.topology.loss_cost
         unit = TARGET_SCALE * (holding.mean() * self.mean_step or loss.max() or 1)
         horizon = self.mean_step / (1 - self.settings.discount)  # in units of time
         held, extra = sample.weighted_jobs(holding / unit), extra_costs(sample, holding / unit)
-        costs = (held + extra) * sample.durations
+        spared = sample.weighted_in_service(self.topology.waiting_cost / unit)
+        costs = (held - spared + extra) * sample.durations
         costs[sample.restarts] += horizon * extra[sample.restarts]  # as if the queues had stayed
         if loss.any():  # in the next step, so that it follows from the route that was chosen
             costs[:, 1:] += sample.loss_costs()[:, :-1] / unit

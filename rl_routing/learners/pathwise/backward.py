@@ -61,7 +61,7 @@ class BackwardPass:
         values = rollout.allocator("values", *rollout.x.shape)
         values[:, -1], values[-1] = 0, self.fit(rollout.x[-1])
         with_outside, of_queues = values.unbind(), values[:, :-1].unbind()
-        holding = column(rollout.topology.buffer_cost, rollout.device)
+        holding = column(rollout.topology.cost_while_waiting, rollout.device)
         cost_rate, net_rate = holding + costs.theta * costs.loss[:-1], costs.rate - costs.theta
         mean_stay = rollout.totals.time.sum() / rollout.time_unit / rollout.events
         sweeps = min(math.ceil(SWEEPS_A_SERVICE * costs.mean_rate * mean_stay), MOST_SWEEPS)

@@ -29,6 +29,8 @@ class ChoiceCosts:
         self.mean_rate = unit * float(network.step_rates.mean())
         self.rate = column(unit * network.step_rates[np.argsort(topology.activity_queue)], device)
         self.theta = column(unit * network.abandon_rates, device)
+        waiting = topology.waiting_cost
+        self._waiting_cost = column(waiting, device) if waiting.any() else None
         self.has_patience = bool(topology.impatient.any())
         # By option that is chosen: the mean flow into its junction.
         routed = np.bincount(topology.option_junction, totals.routed.sum(axis=0))
@@ -79,7 +81,7 @@ class ChoiceCosts:
         q = ahead.sub_(own).mul_(self.rate)
         if self.has_patience:  # a job in service does not give up
             q.addcmul_(self.theta, own - self.loss[:-1])
-        return q
+        return q if self._waiting_cost is None else q.sub_(self._waiting_cost)
 
     def __call__(
         self, x: Tensor, v: Tensor, weights: Tensor, fit: ValueFit

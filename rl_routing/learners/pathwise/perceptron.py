@@ -37,7 +37,7 @@ class Matrices(NamedTuple, Generic[Array]):
 
 def may_idle(topology: Topology) -> bool:
     """Whether idling beside a job can pay: to keep it from a costlier or a full queue."""
-    return bool(topology.can_lose.any() or np.ptp(topology.buffer_cost) > 0)
+    return bool(topology.can_lose.any() or np.ptp(topology.cost_while_waiting) > 0)
 
 
 def _first_logits(topology: Topology, n_logits: int) -> np.ndarray:

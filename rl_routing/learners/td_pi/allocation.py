@@ -3,9 +3,10 @@
 The generator of a preemptive group is linear in its units. So the allocation that makes V fall
 fastest is a transportation problem, in which an activity on the queue k has the weight
 
-    rate · (V(x) − V(x after the service))  +  θₖ · (V(x after an abandonment) + loss − V(x))
+    rate · (V(x) − V(x after the service))  +  θₖ · (V(x after an abandonment) + loss − V(x))  +  wₖ
 
-where θₖ is the abandonment rate that the job is spared. Solving it is a step of policy iteration,
+where θₖ and wₖ are the abandonment rate and the waiting cost that the job is spared.
+ Solving it is a step of policy iteration,
 so these servers need no softmax and no gradient. V is a running average of the critic's fits. Until
 there is one, the weights are those of the rule that did best on the estimated network.
 """
@@ -51,6 +52,7 @@ class _Parameters(NamedTuple):
     rate: Reals  # by activity
     abandon_rate: Reals  # by queue
     loss_cost: Reals
+    waiting_cost: Reals
     exits: Integers  # a served job leaves the network
     may_idle: Integers
 
@@ -67,7 +69,7 @@ def _weigh_queue(own: _Parameters, stack: Stack, x: Integers, queue: int, out: R
         potential.push(values.basis, stack, values.jumps.size + queue, -1.0)
         gone = -potential.difference(values.basis, stack, values.matrix, stack.gradient, 0)
         potential.pop(stack, 0)
-    spared = own.abandon_rate[queue] * (own.loss_cost[queue] - gone)
+    spared = own.abandon_rate[queue] * (own.loss_cost[queue] - gone) + own.waiting_cost[queue]
     for edge in range(graph.edge_start[node], graph.edge_start[node + 1]):
         activity = graph.edge_activity[edge]
         weight = own.rate[activity] * served + spared
@@ -141,6 +143,7 @@ class AllocatingPolicy(QuadraticPolicy):
             rate=rates / rates.mean(),
             abandon_rate=network.abandon_rates / rates.mean(),
             loss_cost=topology.loss_cost / unit,
+            waiting_cost=topology.waiting_cost / unit / rates.mean(),
             exits=exits,
             may_idle=(may_idle > 0) & ~exits,
         )

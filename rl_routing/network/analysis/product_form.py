@@ -23,7 +23,13 @@ from rl_routing.support.cautions import warn
 MOST_STEPS = 2000
 # The formula is exact with these. Under a split that it finds, no arrival is turned away.
 SUPPORTS = frozenset(
-    {Mechanism.JUNCTIONS, Mechanism.POOLS, Mechanism.NO_PREEMPTION, Mechanism.TURNING_AWAY}
+    {
+        Mechanism.JUNCTIONS,
+        Mechanism.POOLS,
+        Mechanism.NO_PREEMPTION,
+        Mechanism.TURNING_AWAY,
+        Mechanism.WAITING_COSTS,
+    }
 )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity, is_overloaded, limiting_servers
 from rl_routing.network.analysis.cuts import minimal_cuts, theorem_range
+from rl_routing.network.analysis.day import busiest_period
 from rl_routing.network.analysis.product_form import bernoulli_system_time, best_flows, is_exact
 from rl_routing.network.model import Network
 
@@ -39,6 +40,7 @@ def analyse(network: Network) -> dict[str, Any]:
         "arrival_rate": network.arrival_rate,
         "capacity": found.rate,
         "load": found.load,
+        **dict(zip(("busiest_period", "peak_load"), busiest_period(network) or (None, None))),
         "stabilizable": found.stabilizable,
         "can_lose_jobs": topology.loses_jobs,
         "overloaded": is_overloaded(network),

@@ -11,6 +11,7 @@ from rl_routing.network.model.graph import Graph
 from rl_routing.network.model.parts import Activity, Junction, Pool, Queue, Route
 
 EXIT = -1
+COSTS = "holding_cost", "waiting_cost"
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,15 @@ class QueueDraft:
 
     def queue(self, junction: int) -> Queue:
         """The model's queue, after which a job comes to the junction with this number."""
+        stated = self.entry.stated
         return self.entry.part(
             Queue,
+            **({"holding_cost": 0.0} if stated & set(COSTS) == {"waiting_cost"} else {}),
             name=str(self.name),
             next=junction,
             impatient=self.entry.patience is not None,
-            has_holding_cost="holding_cost" in self.entry.model_fields_set,
-            has_loss_cost="loss_cost" in self.entry.model_fields_set,
+            has_holding_cost=not stated.isdisjoint(COSTS),
+            has_loss_cost="loss_cost" in stated,
         )
 
 
@@ -100,6 +103,7 @@ class Draft:
         # A server without a rate of its own is shown with that of its last activity.
         shown = dict(zip(topology.activity_server.tolist(), step_rates))
         shares = [j.probabilities or (1 / len(j.options),) * len(j.options) for j in junctions]
+        targets = tuple(stream.target_wait for stream in arrivals)
         return Network(
             name=str(name),
             topology=topology,
@@ -112,4 +116,5 @@ class Draft:
             abandon_rates=np.array([1 / (queue.entry.patience or np.inf) for queue in self.queues]),
             probabilities=np.array([share for own in shares for share in own]),
             graph=self.graph,
+            target_waits=targets if any(wait is not None for wait in targets) else (),
         )

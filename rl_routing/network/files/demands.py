@@ -45,7 +45,7 @@ def with_streams(top: Mapping[str, Any], demands: Demands) -> dict[str, Any]:
     if given(top, "arrival_rate"):
         total = number_of(top["arrival_rate"], "arrival_rate", positive)
         scale = scale if given(top, "load") else total / sum(demands.values())
-    shared = {key: top[key] for key in keys_of(TimeKeys, CostKeys) if key in top}
+    shared = {key: top[key] for key in (*keys_of(TimeKeys, CostKeys), "target_wait") if key in top}
     streams = {
         name: {"origin": origin, "destination": destination, "arrival_rate": scale * rate} | shared
         for name, ((origin, destination), rate) in zip(pair_names(demands), demands.items())

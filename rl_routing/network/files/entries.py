@@ -44,6 +44,7 @@ class CostKeys(Entry):
     belongs = "on a queue, or in a file with routes on a stream"
 
     holding_cost: NonNegative = Queue.holding_cost
+    waiting_cost: NonNegative | None = None
     patience: Positive | None = None
     loss_cost: NonNegative = Queue.loss_cost
 
@@ -58,6 +59,7 @@ class ServerEntry(TimeKeys, RateKey):
     count: Count = Pool.count
     preemptive: Flag | None = None
     room: Count | None = None
+    wage: NonNegative = Pool.wage
 
     @property
     def own_rate(self) -> float | None:

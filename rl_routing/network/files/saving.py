@@ -131,6 +131,8 @@ def describe(network: Network, as_stated: bool = False) -> dict[str, Any]:
         name: {"arrival_rate": rate} | ({} if gaps.is_exponential else TimeKeys.describing(gaps))
         for (name, rate), gaps in zip(arrival_rates_of(network).items(), network.gaps)
     }
+    for stream, target in zip(streams.values(), network.target_waits):
+        stream |= {} if target is None else {"target_wait": target}
     if network.graph:
         return {"name": network.name} | _graph(network, network.graph, streams, costs)
     described = {"name": network.name, "servers": _servers(network)}

@@ -169,11 +169,12 @@ def _arrival_rate(value: Any, key: str) -> tuple[float, Profile | None]:
 
 
 class ArrivalKeys(TimeKeys):
-    """A stream's rate, and the shape of the gaps between its arrivals."""
+    """A stream's rate, the shape of the gaps between its arrivals, and its target for the wait."""
 
     belongs = "on a stream"
 
     arrival_rate: Annotated[tuple[float, Profile | None] | None, reads(_arrival_rate)] = None
+    target_wait: NonNegative | None = None
 
     @property
     def mean_rate(self) -> float:

@@ -21,6 +21,7 @@ class Mechanism(Enum):
     PROFILES = "steady arrival rates", "has a profile"
     GENERAL_SERVICE = "exponential service (scv 1)", "has other service times"
     GENERAL_GAPS = "Poisson arrivals", "has other gaps between arrivals"
+    WAITING_COSTS = "costs that do not depend on whether a job waits", "has a waiting_cost"
 
 
 Mechanisms = frozenset[Mechanism]
@@ -35,10 +36,17 @@ MARKOVIAN: Mechanisms = frozenset(
         Mechanism.ROOMS,
         Mechanism.PATIENCE,
         Mechanism.TURNING_AWAY,
+        Mechanism.WAITING_COSTS,
     }
 )
 GENERAL_TIMES: Mechanisms = frozenset({Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS})
 # With no others, the jobs in each queue are the whole state, as the tensor simulator needs.
 IN_TENSORS: Mechanisms = frozenset(
-    {Mechanism.JUNCTIONS, Mechanism.ROOMS, Mechanism.PATIENCE, Mechanism.TURNING_AWAY}
+    {
+        Mechanism.JUNCTIONS,
+        Mechanism.ROOMS,
+        Mechanism.PATIENCE,
+        Mechanism.TURNING_AWAY,
+        Mechanism.WAITING_COSTS,
+    }
 )

@@ -30,6 +30,7 @@ class Network:
     abandon_rates: Reals  # by queue: 1 / patience, or 0
     probabilities: Reals  # by option; a choice's options have equal ones
     graph: Graph | None = None
+    target_waits: tuple[float | None, ...] = ()  # by stream, or empty if none has one
 
     __reduce__ = built_again
 
@@ -64,6 +65,11 @@ class Network:
     def scv(self) -> Reals:
         """Each server's squared coefficient of variation: variance over squared mean of service."""
         return frozen(np.array([times.scv for times in self.services], dtype=float))
+
+    @cached_property
+    def targets(self) -> Reals:
+        """Each stream's `target_wait`, or NaN."""
+        return frozen(np.array(self.target_waits or [None] * self.topology.n_streams, dtype=float))
 
     @property
     def arrival_rate(self) -> float:
@@ -115,4 +121,8 @@ class Network:
 
     def with_arrival_rate(self, total: float) -> "Network":
         """The same network with its streams scaled in proportion."""
-        return replace(self, arrival_rates=self.arrival_rates * (total / self.arrival_rate))
+        return self.with_arrival_rates(self.arrival_rates * (total / self.arrival_rate))
+
+    def with_arrival_rates(self, rates: Reals) -> "Network":
+        """The same network with these mean rates of its streams."""
+        return replace(self, arrival_rates=rates)

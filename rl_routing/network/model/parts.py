@@ -10,6 +10,7 @@ class Pool:
     count: int = 1
     preemptive: bool = True
     room: int | None = None  # in all the queues that only this server serves
+    wage: float = 0.0  # for each unit on duty and unit of time
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Queue:
     room: int | None = None  # with the jobs in service
     impatient: bool = False
     loss_cost: float = 0.0
+    waiting_cost: float = 0.0  # charged beside the holding cost while a job waits
     # Whether the description states each cost. A default gives the same queue.
     has_holding_cost: bool = field(default=True, compare=False)
     has_loss_cost: bool = field(default=True, compare=False)

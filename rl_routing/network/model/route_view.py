@@ -33,6 +33,7 @@ class RouteView:
         streams: tuple[str, ...]
         listed_routes: tuple[Route, ...] | None
         buffer_cost: cached_property[Reals]
+        waiting_cost: cached_property[Reals]
 
         @property
         def rate_group(self) -> Integers: ...
@@ -112,7 +113,12 @@ class RouteView:
         for queues in self.route_buffers:
             label = -1
             for queue in queues[::-1]:
-                key = (self.rate_group[queue], self.buffer_cost[queue], label)
+                key = (
+                    self.rate_group[queue],
+                    self.buffer_cost[queue],
+                    self.waiting_cost[queue],
+                    label,
+                )
                 label = labels[queue] = remaining.setdefault(key, len(remaining))
         return numbered(labels)
 

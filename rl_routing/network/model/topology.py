@@ -182,18 +182,26 @@ class Topology(RouteView):
             Mechanism.PATIENCE: self.impatient.any(),
             Mechanism.TURNING_AWAY: self.turns_away.any(),
             Mechanism.PROFILES: self.varying_streams,
+            Mechanism.WAITING_COSTS: self.waiting_cost.any(),
         }
         return frozenset(mechanism for mechanism, is_present in present.items() if is_present)
 
     @cached_property
     def is_classic(self) -> bool:
-        """Whether it has no mechanism, so that each event is one choice with a 16-bit number."""
-        return not self.mechanisms and self.n_choices <= MAX_CLASSIC_CHOICES
+        """Whether no mechanism changes its events: each is one choice, with a 16-bit number."""
+        return (
+            self.mechanisms <= {Mechanism.WAITING_COSTS} and self.n_choices <= MAX_CLASSIC_CHOICES
+        )
 
     # By server.
 
     units = _column("pools", "count", np.int64)
     preemptive = _column("pools", "preemptive", np.bool_)
+
+    @cached_property
+    def wages(self) -> float:
+        """The wages of all units, for each unit of time."""
+        return sum(pool.wage * pool.count for pool in self.pools)
 
     @cached_property
     def server_room(self) -> Integers:
@@ -211,8 +219,14 @@ class Topology(RouteView):
 
     buffer_cost = _column("queues", "holding_cost", np.float64)
     loss_cost = _column("queues", "loss_cost", np.float64)
+    waiting_cost = _column("queues", "waiting_cost", np.float64)
     impatient = _column("queues", "impatient", np.bool_)
     next_junction = _column("queues", "next", np.int64)
+
+    @cached_property
+    def cost_while_waiting(self) -> Reals:
+        """What a waiting job costs in each queue: the holding cost and the waiting cost."""
+        return frozen(self.buffer_cost + self.waiting_cost)
 
     @cached_property
     def buffer_room(self) -> Integers:

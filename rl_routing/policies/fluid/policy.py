@@ -103,6 +103,7 @@ class Fluid(Policy):
         Mechanism.POOLS,
         Mechanism.SHARED_QUEUES,
         Mechanism.NO_PREEMPTION,
+        Mechanism.WAITING_COSTS,
     }
     needs = (spare_capacity, _few_choices)
 

@@ -62,7 +62,8 @@ class DrainingProgram:
         work = np.zeros((topology.n_servers, own.shape[1]))
         work[topology.activity_server, options + np.arange(len(rates))] = 1 / speeds
         self.work, self.time = sparse.kron(each, work), lengths.repeat(topology.n_servers)
-        holding = np.maximum(topology.buffer_cost / (topology.buffer_cost.max() or 1), LEAST_COST)
+        holding = topology.cost_while_waiting
+        holding = np.maximum(holding / (holding.max() or 1), LEAST_COST)
         # The trapezoid rule: a level counts for half of the interval on either side of it.
         times = (lengths + np.append(lengths[1:], lengths[-1])) / 2
         self.cost = np.outer(times, np.append(np.zeros(options + len(rates)), holding)).ravel()

@@ -40,6 +40,15 @@ class RuleParameters(NamedTuple):
     at_random: int = 0  # the weights are random instead
     by_length: int = 0  # each weight is multiplied by its queue's length
     graph: Transportation = NO_TRANSPORTATION
+    # Of the index policy; see policies/index.py.
+    index_weight: Reals = _NO_REALS  # by option
+    index_offset: Reals = _NO_REALS
+    index_priority: Reals = _NO_REALS  # by activity
+    index_length: Reals = _NO_REALS
+    index_urgency: Reals = _NO_REALS
+    index_reserve: Reals = _NO_REALS
+    index_units: Reals = _NO_REALS  # of its server
+    units_at: int = 0  # in x
     # Of the cache, which starts with its flag, then has the allocation's part, and then the trees.
     cache_size: int = 0
     trees: Trees = NO_TREES
@@ -88,8 +97,8 @@ class RuleEntry(NamedTuple):
 
 
 def queue_costs(network: Network) -> Reals:
-    """Each queue's holding cost or, where that is 0, the rate at which abandonment costs."""
-    holding = network.topology.buffer_cost
+    """What a waiting job costs in each queue or, where that is 0, what its abandonment costs."""
+    holding = network.topology.cost_while_waiting
     return np.where(holding > 0, holding, network.topology.loss_cost * network.abandon_rates)
 
 

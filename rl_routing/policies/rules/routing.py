@@ -25,6 +25,8 @@ from rl_routing.policies.rules.delays import least_delay
 from rl_routing.policies.rules.trees import MOST_READ
 from rl_routing.support.arrays import Reals
 
+_least_delay = inlined(least_delay)
+
 
 def bernoulli(at: RuleContext, option: int, queue: int) -> float:
     """The option's share of the split."""
@@ -57,6 +59,12 @@ def ssp(at: RuleContext, number: int, queue: int) -> float:
     for step in range(net.route_start[route], net.route_start[route + 1]):
         jobs += at.x[net.route_buffers[step]]
     return jobs
+
+
+def weighted_delay(at: RuleContext, option: int, queue: int) -> float:
+    """The expected delay, with the option's own weight and offset."""
+    own = at.parameters
+    return own.index_weight[option] * _least_delay(at, option, queue) + own.index_offset[option]
 
 
 def round_robin(at: RuleContext, option: int, queue: int) -> float:
@@ -192,6 +200,9 @@ RULES = {
     "backpressure": RuleEntry(backpressure, _admit),
     "round_robin": RuleEntry(round_robin, _in_turn, follows_jobs=True, has_memory=True),
     "ssp": RuleEntry(ssp, least),
+    "weighted_delay": RuleEntry(
+        weighted_delay, _admit_with_room, _speeds, reading=_backlogs_ahead, follows_jobs=True
+    ),
 }
-# `algorithm.routing` takes those that run on every network.
-NAMES = tuple(name for name in RULES if name != "ssp")
+# `algorithm.routing` takes those that run on every network, and need no setting.
+NAMES = tuple(name for name in RULES if name not in ("ssp", "weighted_delay"))

@@ -54,6 +54,20 @@ def backpressure(at: RuleContext, activity: int, queue: int) -> float:
     return -at.parameters.rate[activity] * pressure if pressure > 0 else np.inf
 
 
+def index(at: RuleContext, activity: int, queue: int) -> float:
+    """Minus the activity's index, or infinity if its server keeps its free units in reserve."""
+    net, own = at.net, at.parameters
+    if own.index_reserve[activity]:
+        free = own.index_units[activity]
+        for choice in choices(at, net.choice_decision[net.n_options + activity]):
+            free -= at.x[own.units_at + choice - net.n_options]
+        if free <= own.index_reserve[activity]:
+            return np.inf
+    wait = at.scores[net.now_at] - at.scores[net.since_at + queue]
+    length = own.index_length[activity] * waiting(net, at.x, queue)
+    return -(own.index_priority[activity] + length + own.index_urgency[activity] * wait)
+
+
 @inlined
 def _pressure(at: RuleContext, queue: int) -> float:
     """Cost × length, less that of the next queue: the least at a choice, the mean at a draw."""
@@ -142,10 +156,11 @@ RULES = {
     ),
     "ssp": _BY_LENGTHS(ssp, reads=routes_through_servers),
     "given_ranks": _BY_RANK,
+    "index": RuleEntry(index, least, reads_order=True, displaces=1),
+    "index_with_reserves": RuleEntry(index, least, reads_order=True, displaces=1, may_idle=True),
     "allocation": RuleEntry(None, jointly, allocates=True),
     "ranks_at_once": RuleEntry(None, in_turn_by_rank, allocates=True),
 }
 # `algorithm.scheduling` takes those that run on every network, and need no setting.
-NAMES = tuple(
-    name for name in RULES if name not in ("ssp", "given_ranks", "allocation", "ranks_at_once")
-)
+_UNNAMED = "ssp", "given_ranks", "index", "index_with_reserves", "allocation", "ranks_at_once"
+NAMES = tuple(name for name in RULES if name not in _UNNAMED)

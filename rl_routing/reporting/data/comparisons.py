@@ -8,6 +8,7 @@ import numpy as np
 
 from rl_routing.metrics import Metric
 from rl_routing.reporting.data.groups import Group, grouped, shown_value
+from rl_routing.reporting.data.runs import RunRecord
 from rl_routing.runs.results import Kind
 from rl_routing.support.arrays import Reals
 from rl_routing.support.intervals import half_width
@@ -58,22 +59,33 @@ class Difference(NamedTuple):
     significant: bool
 
 
+def _by_episode(run: RunRecord, metric: Metric) -> Reals | None:
+    """The metric's value in each episode, if the run stored them."""
+    values = [row.get(run.key_of(metric) or "") for row in run.episodes]
+    return None if not values or None in values else np.array(values)
+
+
 def _unseen_error(group: Group, metric: Metric) -> float:
     """The part of a group's interval that its episodes do not show, as for losses that none saw."""
     squares = []
     for run in group.scored:
-        own = run.scores().get(metric.interval) or 0
-        seen = half_width([row[metric.name] for row in run.episodes]) or 0
+        own, values = run.score(metric)[1] or 0, _by_episode(run, metric)
+        seen = 0 if values is None else half_width(values) or 0
         squares.append(0 if math.isclose(own, seen) else max(own**2 - seen**2, 0))
     return math.sqrt(sum(squares)) / len(squares)
 
 
 def _by_arrivals(group: Group, metric: Metric) -> dict[str, Reals]:
-    """The metric as [runs, episodes], by the evaluation's seed. Empty if a run did not store it."""
-    found: dict[str, list[list[float | None]]] = {}
+    """The metric as [runs, episodes], by the evaluation's seed. Empty if a run lacks it.
+
+    Where a run has only the estimate, all its episodes get that, and its whole interval is unseen.
+    """
+    found: dict[str, list[Reals]] = {}
     for run in group.scored:
-        if None in (values := [row.get(metric.name) for row in run.episodes]):
+        if (value := run.score(metric)[0]) is None or not run.episodes:
             return {}
+        values = _by_episode(run, metric)
+        values = np.full(len(run.episodes), value) if values is None else values
         found.setdefault(shown_value(run.evaluation_seed), []).append(values)
     return {seed: np.array(values) for seed, values in found.items()}
 
@@ -91,6 +103,11 @@ def _paired_difference(group: Group, baseline: Group, metric: Metric) -> Differe
         spreads = [half_width(scores[shared[0]].mean(axis=1)) or 0 for scores in (ours, theirs)]
         interval = float(np.linalg.norm([half_width(differences[0]) or 0, *spreads]))
     interval = math.hypot(interval or 0, *(_unseen_error(g, metric) for g in (group, baseline)))
+    pairs = f"{len(shared)} seeds" if len(shared) > 1 else f"{differences.shape[1]} episodes"
+    if len(shared) == 1 and any(
+        _by_episode(g.scored[0], metric) is None for g in (group, baseline)
+    ):
+        pairs = "not paired"
     return Difference(
         network=group.network_title(),
         policy=group.policy_label,
@@ -98,7 +115,7 @@ def _paired_difference(group: Group, baseline: Group, metric: Metric) -> Differe
         measure=metric.name,
         difference=float(differences.mean()),
         ci95=interval,
-        pairs=f"{len(shared)} seeds" if len(shared) > 1 else f"{differences.shape[1]} episodes",
+        pairs=pairs,
         significant=bool(abs(differences.mean()) > interval),
     )
 

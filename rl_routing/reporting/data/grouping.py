@@ -5,7 +5,9 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
+from rl_routing.metrics import Metric
 from rl_routing.network.model import Network
+from rl_routing.network.objective import objective_on
 from rl_routing.reporting.data.groups import (
     Group,
     grouped,
@@ -21,7 +23,7 @@ from rl_routing.runs.sizes import sized_settings
 from rl_routing.support import catalogue
 
 ONLY_FOR_LEARNING = ("budget.", "simulator", "threads", *CURVE_KEYS)
-MAKE_THE_POLICY = ("algorithm.", "method", "shield", "started_from")
+MAKE_THE_POLICY = ("algorithm.", "method", "objective", "shield", "started_from")
 
 
 def _kind_of_policy(run: RunRecord, learners: set[str]) -> Kind | None:
@@ -35,6 +37,8 @@ def _kind_of_policy(run: RunRecord, learners: set[str]) -> Kind | None:
 
 
 def _can_affect(key: str, run: RunRecord, kind: Kind | None) -> bool:
+    if key in ("objective", "evaluation.percentiles"):  # only `search` learns from one
+        return key == "objective" and run.settings.get("algorithm._target_") == "search"
     if not key.startswith(ONLY_FOR_LEARNING):
         return True
     if run.result.kind == Kind.EVALUATION and not key.startswith("budget."):
@@ -57,7 +61,7 @@ def _can_differ(group: Group, other: Group, key: str) -> bool:
     """Whether `other` tells anything about which values of `key` were tried beside `group`'s."""
     if "algorithm._target_" not in other.settings:  # it failed before its settings were known
         return False
-    if key.startswith("algorithm.") or key == "method":
+    if key.startswith("algorithm.") or key in ("method", "objective"):
         return other.algorithm == group.algorithm and (key != "method" or key in other.settings)
     return other.learns or not key.startswith(ONLY_FOR_LEARNING)
 
@@ -173,8 +177,23 @@ def _by_method(runs: list[RunRecord]) -> dict[str | None, list[RunRecord]]:
     return {method(same[0]): same for same in grouped(runs, method)}
 
 
-def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
-    """The groups in the order of the tables, and the runs left out as repeats of a seed."""
+def _objective(runs: list[RunRecord], chosen: str | None) -> Metric | None:
+    """The metric that ranks the runs on one network: the chosen one, or the one that most state."""
+    stated = Counter(run.settings.get("objective") for run in runs if run.result.finished)
+    name = chosen or next((name for name, _ in stated.most_common() if name), None)
+    network = runs[0].network
+    return objective_on(network, name) if name and network else None
+
+
+def group_runs(
+    runs: list[RunRecord], objective: str | None = None
+) -> tuple[list[Group], list[RunRecord]]:
+    """The groups in the order of the tables, and the runs left out as repeats of a seed.
+
+    `objective` ranks them in place of their own.
+    """
+    on_networks = grouped(runs, lambda run: run.network)
+    ranked_by = {same[0].network: _objective(same, objective) for same in on_networks}
     learners = {run.algorithm for run in runs if run.learns}
     settings = {run.name: _settings_that_matter(run, learners) for run in runs}
 
@@ -190,12 +209,16 @@ def group_runs(runs: list[RunRecord]) -> tuple[list[Group], list[RunRecord]]:
         for method, same in _by_method(alike).items():
             kept = []
             for copies in grouped(same, _evidence):
-                copies.sort(key=lambda run: not run.result.finished)
+                wanted = (metric := ranked_by[copies[0].network]) and metric.name
+                copies.sort(
+                    key=lambda r: (not r.result.finished, r.result.objective_name != wanted)
+                )
                 kept.append(copies[0])
                 repeats += copies[1:]
             shared = max((settings[run.name] for run in kept), key=len)
             shared = shared | {"method": method} if method else shared
             group = Group(runs=kept, settings=shared, network_label=kept[0].network_name)
+            group.ranked_by = ranked_by[group.network]
             if equal := overrides.get((group.network_label, group.network)):
                 group = replace(group.with_overrides(equal[0]), equal_overrides=equal)
             groups.append(group)

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rl_routing.metrics import METRICS, Metric
+from rl_routing.metrics import BY_STREAM, METRICS, Metric, percentiles_among
 from rl_routing.network.model import Network
 from rl_routing.network.needs import priced_losses
+from rl_routing.network.objective import default_objective
 from rl_routing.reporting.data.names import paper_name
 from rl_routing.reporting.data.runs import EFFORT, RunRecord
 from rl_routing.runs.results import Kind
@@ -30,6 +31,33 @@ class Estimate:
 
     mean: float
     interval: float | None
+
+
+def _over_seeds(
+    runs: list[RunRecord], scores: list[tuple[float | None, float | None]], metric: Metric
+) -> Estimate | None:
+    """The mean of the runs' values, given with their own intervals."""
+    values: list[Any] = [value for value, _ in scores]
+    if not values or None in values:
+        return None
+    own = [interval or 0.0 for _, interval in scores]
+    if len(values) == 1:
+        return Estimate(mean=float(values[0]), interval=own[0] or None)
+    if metric.percentile and scores[0][1] is None:  # the seeds may share an error that is not known
+        return Estimate(mean=float(np.mean(values)), interval=None)
+    interval = half_width(values) or 0.0
+    have_same_arrivals = len({run.evaluation_seed for run in runs}) < len(runs)
+    if have_same_arrivals or np.ptp(values) < SHARED_ERROR_SPREAD * max(own):
+        interval = math.hypot(interval, max(own))
+    elif metric.counts_losses and any(run.result.loss_share_ci95 for run in runs):
+        # All the seeds may have missed a rare loss, which only their own intervals allow for.
+        interval = max(interval, math.hypot(*own) / len(own))
+    return Estimate(mean=float(np.mean(values)), interval=interval)
+
+
+def _named(metric: Metric, found: Estimate | None) -> dict[str, float | None]:
+    mean, interval = (found.mean, found.interval) if found else (None, None)
+    return {metric.key: mean, metric.interval: interval}
 
 
 def network_overrides(settings: dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +81,7 @@ class Group:
     implied: set[str] = field(default_factory=set)  # the differences that its `label` stands for
     # Each set of `network.*` overrides that gave its network, in this group or another.
     equal_overrides: list[dict[str, Any]] = field(default_factory=list)
+    ranked_by: Metric | None = None  # if not by the network's default objective
 
     def with_overrides(self, overrides: dict[str, Any]) -> "Group":
         """The same runs, with their network known by other `network.*` overrides."""
@@ -141,20 +170,10 @@ class Group:
 
     @cached_property
     def objective(self) -> Metric:
-        """The metric that ranks the policies on this network.
-
-        That is the cost, or the simplest metric that is proportional to it.
-        """
-        if self.network is None:
-            return METRICS["system_time"]
-        topology = self.network.topology
-        if topology.loses_jobs:
-            return METRICS["cost"]
-        entrances = topology.junctions[: topology.n_streams]
-        may_leave_at_once = any(topology.n_buffers in junction.options for junction in entrances)
-        if may_leave_at_once or np.ptp(topology.buffer_cost) > 0:
-            return METRICS["holding_cost"]
-        return METRICS["system_time"]
+        """The metric that ranks the policies on this network."""
+        if self.ranked_by:
+            return self.ranked_by
+        return default_objective(self.network) if self.network else METRICS["system_time"]
 
     @cached_property
     def lacking_cost(self) -> str | None:
@@ -197,30 +216,27 @@ class Group:
         the runs that stored results by stream.
         """
         runs = [run for run in self.scored if stream is None or run.result.streams]
-        scores = [run.scores(stream) for run in runs]
-        values: list[Any] = [score.get(metric.name) for score in scores]
-        if not values or None in values:
-            return None
-        own = [score.get(metric.interval) or 0.0 for score in scores]
-        if len(values) == 1:
-            return Estimate(mean=float(values[0]), interval=own[0] or None)
-        interval = half_width(values) or 0.0
-        have_same_arrivals = len({run.evaluation_seed for run in runs}) < len(runs)
-        if have_same_arrivals or np.ptp(values) < SHARED_ERROR_SPREAD * max(own):
-            interval = math.hypot(interval, max(own))
-        elif metric.counts_losses and any(run.result.loss_share_ci95 for run in runs):
-            # All the seeds may have missed a rare loss, which only their own intervals allow for.
-            interval = max(interval, math.hypot(*own) / len(own))
-        return Estimate(mean=float(np.mean(values)), interval=interval)
+        return _over_seeds(runs, [run.score(metric, stream) for run in runs], metric)
+
+    def day(self) -> list[dict[str, Any]]:
+        """The rows of the runs' `periods.csv`, with each metric's mean over the seeds."""
+        runs, rows = [run for run in self.scored if run.day], []
+        for same in grouped(
+            (row for run in runs for row in run.day), lambda r: (r["period"], r["stream"])
+        ):
+            row = same[0] | {"period": int(same[0]["period"])}
+            row["occupancy"] = float(np.mean([own["occupancy"] for own in same]))
+            for metric in (*BY_STREAM, *percentiles_among(row)):
+                row |= _named(
+                    metric, _over_seeds(runs, [metric.read(own, {}) for own in same], metric)
+                )
+            rows.append(row)
+        return rows
 
     def columns(self, metrics: Iterable[Metric], stream: str | None = None) -> dict[str, Any]:
         """Each metric's estimate and interval, under the names of their CSV columns."""
-        columns = {}
-        for metric in metrics:
-            found = self.estimate(metric, stream)
-            columns[metric.name] = found.mean if found else None
-            columns[metric.interval] = found.interval if found else None
-        return columns
+        named = (_named(metric, self.estimate(metric, stream)) for metric in metrics)
+        return {key: value for own in named for key, value in own.items()}
 
     def mean_of(self, key: str) -> Any:
         """The mean over the seeds of a result that is no metric: a number, or a list of them."""

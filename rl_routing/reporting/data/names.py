@@ -12,6 +12,7 @@ PAPER_NAMES = {
     "pathwise": "Pathwise",
     "a2c": "A2C",
     "dqn": "DQN",
+    "search": "Search",
     "fluid": "Fluid",
     "model_based": "Model-based",
     "optimal": "Optimal",

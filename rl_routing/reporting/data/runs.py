@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rl_routing.metrics import OVERALL, with_intervals
+from rl_routing.metrics import METRICS, Metric, percentiles_among, with_intervals
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.model import Network
 from rl_routing.runs.folder import (
@@ -18,7 +18,7 @@ from rl_routing.runs.folder import (
     RunFolder,
     find_runs,
 )
-from rl_routing.runs.results import Kind, Period, Result, Status
+from rl_routing.runs.results import SCORES, Kind, Period, Result, Status
 from rl_routing.runs.settings import experiment_settings
 from rl_routing.runs.sizes import sized_settings
 from rl_routing.support.errors import DamagedRunError, InputError
@@ -44,7 +44,8 @@ class RunRecord:
     swept: dict[str, Any]  # the settings that its multirun varied
     curve: list[dict[str, Any]]
     episodes: list[dict[str, Any]]
-    periods: list[Period]
+    periods: list[Period]  # of its starts and resumes
+    day: list[dict[str, Any]] = field(default_factory=list)  # the rows of `periods.csv`
 
     @property
     def algorithm(self) -> str:
@@ -88,8 +89,20 @@ class RunRecord:
         """The metrics and their intervals by name, for the whole network or for one stream."""
         if stream is not None:
             return (self.result.streams or {}).get(stream, {})
-        overall = {name: getattr(self.result, name) for name in with_intervals(OVERALL)}
-        return overall | (self.result.percentiles or {})
+        overall = {name: getattr(self.result, name) for name in SCORES}
+        extra = self.result.model_extra or {}
+        levels = {key: extra.get(key) for key in with_intervals(percentiles_among(extra))}
+        return overall | (self.result.percentiles or {}) | levels
+
+    def score(self, metric: Metric, stream: str | None = None) -> tuple[float | None, float | None]:
+        """A metric's value and half-width, as far as the run has them."""
+        return metric.read(self.scores(stream), self.result.streams or {})
+
+    def key_of(self, metric: Metric) -> str | None:
+        """The metric's column in the curve and the episodes, if they can have one."""
+        if metric.name == self.result.objective_name and metric.name not in METRICS:
+            return "objective"
+        return None if metric.scope else metric.key
 
     def names(self) -> dict[str, Any]:
         """The columns that identify the run."""
@@ -112,7 +125,9 @@ class RunRecord:
     def row(self) -> dict[str, Any]:
         """The run's row of `runs.csv`."""
         result = self.result.model_dump(mode="json")
-        found = {key: result[key] for key in (*ENDING, *EFFORT)} | dict(self.scores())
+        found = {key: result[key] for key in (*ENDING, *EFFORT, "objective_name")} | dict(
+            self.scores()
+        )
         found["warnings"] = " ".join(result["warnings"])
         own = result["parameters"].items()
         found |= {f"parameters.{k}": v for k, v in own if not isinstance(v, list | dict)}
@@ -149,6 +164,7 @@ def _read(folder: RunFolder, name: str) -> RunRecord:
         curve=folder.curve() if result.finished or folder.has(CURVE) else [],
         episodes=episodes,
         periods=folder.periods() if result.finished else [],
+        day=folder.day() if result.has_score else [],
     )
 
 

@@ -1,7 +1,7 @@
 """The learning curves (Fig. 2 of Wu et al.): the objective against time, iterations or events."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,15 +49,26 @@ class _Curve(NamedTuple):
     intervals: Reals  # their half-widths; 0 where the run stored none
 
 
+def _points(group: Group) -> list[list[dict[str, Any]]]:
+    """The curves of the finished runs that have the objective, as `value` and `interval`."""
+    curves = []
+    for run in group.finished:
+        key = run.key_of(group.objective)
+        has_it = any(p.get(key or "") is not None for p in run.curve)
+        if run.curve and (has_it or not run.result.has_score):
+            own = ({"value": p.get(key or ""), "interval": p.get(f"{key}_ci95")} for p in run.curve)
+            curves.append([point | more for point, more in zip(run.curve, own)])
+    return curves
+
+
 def has_curve(group: Group) -> bool:
     """Whether a group is a learner's, with a finished run to draw."""
-    return group.learns and any(run.curve for run in group.finished)
+    return group.learns and bool(_points(group))
 
 
 def _curve(group: Group) -> _Curve:
     """The seeds' curves at common iterations. A seed that has stopped keeps its last value."""
-    metric = group.objective
-    curves = [run.curve for run in group.finished if run.curve]
+    curves = _points(group)
     iterations = np.unique([point["iteration"] for curve in curves for point in curve])
     seconds, events, values, intervals = [], [], [], []
     for curve in curves:
@@ -65,8 +76,8 @@ def _curve(group: Group) -> _Curve:
         latest = np.maximum(np.searchsorted(own, iterations, side="right") - 1, 0)
         seconds.append(np.interp(iterations, own, [point["learning_time"] for point in curve]))
         events.append(np.interp(iterations, own, [point["events"] for point in curve]))
-        values.append(np.array([point[metric.name] for point in curve], dtype=float)[latest])
-        intervals.append(np.array([point.get(metric.interval) or 0 for point in curve])[latest])
+        values.append(np.array([point["value"] for point in curve], dtype=float)[latest])
+        intervals.append(np.array([point["interval"] or 0 for point in curve])[latest])
     return _Curve(
         iterations=iterations,
         seconds=np.mean(seconds, axis=0),
@@ -152,7 +163,7 @@ def _draw_network(
 ) -> PanelRow:
     metric = rivals[0].objective
     optimum = optimum_of(rivals, metric)
-    finished = [g for g in rivals if g.finished and (g.is_unsettled or not g.solves)]
+    finished = [g for g in rivals if g.finished and (g.is_unsettled or not g.solves or not optimum)]
     shown = sorted(finished, key=lambda group: (not has_curve(group), group.rank))[:MOST_POLICIES]
     curves = {g: _curve(g) for g in shown if has_curve(g)}
     ends = {g: curves[g].values[:, -1].mean() if g in curves else g.score for g in shown}

@@ -12,6 +12,7 @@ from rl_routing.reporting.data.comparisons import best_of, yardstick
 from rl_routing.reporting.data.groups import Group, by_network
 from rl_routing.reporting.figures.backlog import backlog_figure
 from rl_routing.reporting.figures.curves import curves_figure, efficiency_figure, has_curve
+from rl_routing.reporting.figures.day import day_figure
 from rl_routing.reporting.figures.diagram import network_figure
 from rl_routing.reporting.figures.fonts import Fonts, fonts_for
 from rl_routing.reporting.figures.looks import Looks
@@ -49,8 +50,20 @@ def _save_panels(figure: Figure, stem: Path) -> str:
     return _save(stem.with_suffix(".png"), rendered(figure, "png", PANEL_DPI))
 
 
+def _best(rivals: list[Group]) -> Group | None:
+    return yardstick(rivals) or best_of(rivals) or next((g for g in rivals if g.scored), None)
+
+
+def _day_figure(rivals: list[Group]) -> Figure | None:
+    best = _best(rivals)
+    rows = best.day() if best else []
+    if not best or len({row["period"] for row in rows}) < 2:
+        return None
+    return day_figure(rows, f"{best.network_title()} under {best.title()}")
+
+
 def _flows_figure(rivals: list[Group]) -> Figure | None:
-    best = yardstick(rivals) or best_of(rivals) or next((g for g in rivals if g.scored), None)
+    best = _best(rivals)
     if not best or not best.network:
         return None
     split, loads, served = map(best.mean_of, ("route_share", "utilisation", "throughput"))
@@ -63,7 +76,14 @@ def _flows_figure(rivals: list[Group]) -> Figure | None:
 
 def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
     """Write the figures' files in `output`, and return each PNG in base 64 for the page."""
-    for pattern in ("figure2.p??", "efficiency.p??", "sweep_*.p??", "flows_*.png", "backlog.p??"):
+    for pattern in (
+        "figure2.p??",
+        "efficiency.p??",
+        "sweep_*.p??",
+        "flows_*.png",
+        "day_*.p??",
+        "backlog.p??",
+    ):
         for stale in list(output.glob(pattern)):
             stale.unlink()
     networks = drawn_networks(groups)
@@ -79,7 +99,12 @@ def write_figures(groups: list[Group], output: Path) -> dict[str, object]:
         _save(output / f"flows_{number}.png", rendered(figure, "png"))
         for number, figure in enumerate(filter(None, map(_flows_figure, networks)), 1)
     ]
+    days = [
+        _save_panels(figure, output / f"day_{number}")
+        for number, figure in enumerate(filter(None, map(_day_figure, networks)), 1)
+    ]
     return {
+        "days": days,
         "curves": curves and _save_panels(curves, output / "figure2"),
         "efficiency": efficiency and _save_panels(efficiency, output / "efficiency"),
         "efficiency_is_wide": efficiency and len(efficiency.axes) > 1,

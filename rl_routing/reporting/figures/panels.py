@@ -64,8 +64,8 @@ class PanelRow:
         """
         if not (estimate := group.estimate(metric)):
             return
-        scores = [run.scores() for run in group.scored]
-        low, high = span(*([s.get(k) or 0 for s in scores] for k in (metric.name, metric.interval)))
+        scores = [run.score(metric) for run in group.scored]
+        low, high = span(*([own[part] or 0 for own in scores] for part in range(2)))
         line = np.linspace(0, 1, 61), np.full(61, estimate.mean)
         marked = slice(3 + number * 7 % 17, 58, 19)
         for axes in self.panels:

@@ -124,9 +124,11 @@ def _draw_panel(
     points = [group for line in lines for group in line]
     # On a single network, what the swept number does not touch is a level line.
     rivals = groups if len(by_network(groups)) == 1 and not swept.startswith("network.") else []
-    others = [g for g in rivals if g.scored and swept not in g.settings and not g.solves]
-    levels = others[:MOST_LEVELS]
     optimum = optimum_of(rivals, metric)
+    others = [
+        g for g in rivals if g.scored and swept not in g.settings and not (g.solves and optimum)
+    ]
+    levels = others[:MOST_LEVELS]
 
     networks = {group.network_title(swept) for group in points}
     row = PanelRow(panels=[axes], title=min(networks) if len(networks) == 1 else "")
@@ -158,7 +160,8 @@ def _measures(points: list[Group], swept: str) -> tuple[Metric, ...]:
         return unranked[0].measures
     # Where the networks' objectives differ, the most general cost serves them all.
     metric = max((group.objective for group in points), key=lambda m: (m.counts_losses, m.is_cost))
-    if swept == "network.load" and metric == METRICS["system_time"]:
+    metric = next((group.ranked_by for group in points if group.ranked_by), metric)
+    if swept == "network.load" and not points[0].ranked_by and metric == METRICS["system_time"]:
         return (METRICS["mean_jobs"],)  # which shows stability better
     return (metric,)
 

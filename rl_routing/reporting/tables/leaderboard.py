@@ -35,7 +35,9 @@ Head = tuple[str, str, str]  # a column's heading, the value that its gaps are t
 
 def _head(network: str, rivals: list[Group]) -> Head:
     metric = rivals[0].objective
-    names = ", ".join(measure.label.lower() for measure in rivals[0].measures)
+    names = ", ".join(
+        measure.label[0].lower() + measure.label[1:] for measure in rivals[0].measures
+    )
     if rivals[0].lacking_cost:
         return network, "none", names
     if (optimum := optimum_of(rivals, metric)) and optimum.settled and optimum.value:

@@ -1,6 +1,6 @@
 """The tables of results, as text for people."""
 
-from rl_routing.metrics import BY_STREAM, OVERALL, PERCENTILES, Metric
+from rl_routing.metrics import BY_STREAM, OVERALL, Metric, percentiles_among
 from rl_routing.reporting.data.comparisons import Difference
 from rl_routing.reporting.data.groups import Group, grouped
 from rl_routing.reporting.data.runs import RunRecord
@@ -25,14 +25,16 @@ def _count(value: float | None) -> str:
     return _number(value or None, ".0f")
 
 
-def _score(group: Group, record: Record, metric: Metric) -> str:
+def _score(group: Group, metric: Metric) -> str:
     """A cost is shown only where it ranks the policies, and losses only where they can happen."""
     can_lose = group.network is not None and group.network.topology.loses_jobs
-    is_needless = metric.is_cost or (metric.counts_losses and not can_lose)
-    if record[metric.name] is None or (is_needless and metric not in group.measures):
+    is_needless = (
+        metric.is_cost or (metric.counts_losses and not can_lose) or not metric.in_main_table
+    )
+    if not (found := group.estimate(metric)) or (is_needless and metric not in group.measures):
         return ""
-    interval = record[metric.interval] if metric.shows_interval else None
-    return score_text(metric, record[metric.name], interval)
+    shows_interval = metric.shows_interval or metric == group.objective
+    return score_text(metric, found.mean, found.interval if shows_interval else None)
 
 
 def _gap(record: Record) -> str:
@@ -45,7 +47,7 @@ def main_table(
     records: dict[Group, Record], notes: dict[str, int], for_paper: bool = False
 ) -> TextTable:
     """The main table, with a row for each group. `notes` numbers the warnings."""
-    rows = []
+    rows, metrics = [], dict.fromkeys([*(g.ranked_by for g in records if g.ranked_by), *OVERALL])
     for group, record in records.items():
         seconds = record["learning_time"] or 0
         shielded = record["shield_share"]
@@ -54,7 +56,7 @@ def main_table(
             "Policy": group.title() if for_paper else group.policy_label,
             "Seeds": str(record["seeds"]),
             "Status": record["status"],
-            **{m.short_label or m.label: _score(group, record, m) for m in OVERALL},
+            **{m.short_label or m.label: _score(group, m) for m in metrics},
             "Gap to optimum": _gap(record),
             "NAST": _number(record["nast"], ".3f"),
             "Learning time (s)": _number(seconds or None, ".3g" if seconds < 999 else ".0f"),
@@ -69,7 +71,7 @@ def main_table(
 
 
 def detail_table(records: dict[Group, Record]) -> TextTable:
-    """Each group's percentiles, and its means by server and by route."""
+    """Each group's waits and percentiles, and its means by server and by route."""
 
     def listed(group: Group, key: str) -> str:
         if (values := group.mean_of(key)) is None:
@@ -80,7 +82,11 @@ def detail_table(records: dict[Group, Record]) -> TextTable:
         {
             "Network": group.network_title(),
             "Policy": group.policy_label,
-            **{metric.label: _number(record[metric.name], "#.3g") for metric in PERCENTILES},
+            **{
+                metric.label: _number(record[metric.key], ".1%" if metric.is_share else "#.3g")
+                for metric in (*OVERALL, *percentiles_among(record))
+                if not metric.in_main_table
+            },
             "Utilisation, by server": listed(group, "utilisation"),
             "Mean queue, by server": listed(group, "mean_queue"),
             "Share, by route": listed(group, "route_share"),
@@ -95,11 +101,11 @@ def stream_table(records: list[Record]) -> TextTable:
     """The first rows of `streams.csv`, with a column for losses only if any stream has some."""
     headings = {"network": "Network", "policy": "Policy", "stream": "Stream"}
     rows = [{heading: record[key] for key, heading in headings.items()} for record in records]
-    for metric in BY_STREAM:
-        cells = [(record[metric.name], record[metric.interval]) for record in records]
+    for metric in (*BY_STREAM, *percentiles_among(records[0] if records else ())):
+        cells = [(record[metric.key], record[metric.interval]) for record in records]
         if not metric.counts_losses or any(map(any, cells)):
             for row, (value, interval) in zip(rows, cells):
-                row[metric.label] = "" if value is None else with_interval(value, interval)
+                row[metric.label] = "" if value is None else score_text(metric, value, interval)
     return TextTable.of(rows[:MOST_STREAM_ROWS], text_columns=list(headings.values()))
 
 
@@ -110,7 +116,7 @@ def difference_table(differences: list[Difference]) -> TextTable:
             "Network": found.network,
             "Policy": found.policy,
             "Minus": found.baseline,
-            "In": found.measure.replace("_", " "),
+            "In": found.measure if "." in found.measure else found.measure.replace("_", " "),
             "Difference": with_interval(found.difference, found.ci95, sign="+"),
             "Paired over": found.pairs,
             "Verdict": "significant" if found.significant else "not significant",

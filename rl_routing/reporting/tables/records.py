@@ -1,8 +1,16 @@
 """The numbers of the groups, as the rows of `table.csv` and `streams.csv`."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from rl_routing.metrics import BY_STREAM, OVERALL, PERCENTILES, with_intervals
+from rl_routing.metrics import (
+    BY_STREAM,
+    OBJECTIVE,
+    OVERALL,
+    Metric,
+    percentiles_among,
+    with_intervals,
+)
 from rl_routing.reporting.data.comparisons import best_of, optimum_of, yardstick
 from rl_routing.reporting.data.groups import Group, by_network, shown_value
 from rl_routing.reporting.data.runs import EFFORT, NOT_APPLICABLE, OVERLOADED
@@ -23,15 +31,22 @@ def _status(group: Group) -> str:
     return ", ".join(f"{group.outcomes[name]} {name}" for name in OUTCOMES if group.outcomes[name])
 
 
-def _record(group: Group) -> Record:
+def percentiles_of(groups: Iterable[Group]) -> tuple[Metric, ...]:
+    """The percentiles that any of the groups' runs has."""
+    return percentiles_among(
+        {k for group in groups for run in group.finished for k in run.scores()}
+    )
+
+
+def _record(group: Group, percentiles: tuple[Metric, ...]) -> Record:
     """A group's row, with the comparisons to its rivals still empty."""
     record: Record = {"algorithm": group.algorithm, "network": group.network_label}
     for key, value in group.differences.items():
         record.setdefault(key, value if isinstance(value, int | float) else shown_value(value))
     record |= {"label": group.policy_label, "seeds": len(group.finished), "status": _status(group)}
-    record |= group.columns(OVERALL)
-    # A run stores no interval for a percentile of all jobs, and the seeds may share its error.
-    record |= {metric.name: group.columns([metric])[metric.name] for metric in PERCENTILES}
+    record |= {"objective_name": group.objective.name}
+    record |= dict(zip(OBJECTIVE, group.columns([group.objective]).values()))
+    record |= group.columns([*OVERALL, *percentiles])
     record |= dict.fromkeys(["nast", "gap_to_optimum", "gap_to_lower_bound", "gap_to_best"])
     record["paper_system_time"], record["paper_nast"] = published(group) or (None, None)
     record |= {key: group.mean_of(key) for key in ("shield_share", *EFFORT)}
@@ -44,7 +59,8 @@ def _record(group: Group) -> Record:
 
 def group_records(groups: list[Group]) -> dict[Group, Record]:
     """The row of `table.csv` for each group."""
-    records = {group: _record(group) for group in groups}
+    percentiles = percentiles_of(groups)
+    records = {group: _record(group, percentiles) for group in groups}
     for rivals in by_network(groups):
         best = yardstick(rivals)
         neural = best_of(rivals, "nn_pi")
@@ -63,9 +79,19 @@ def group_records(groups: list[Group]) -> dict[Group, Record]:
 
 def stream_records(groups: list[Group]) -> list[Record]:
     """The rows of `streams.csv`: one for each group and stream."""
+    metrics = *BY_STREAM, *percentiles_of(groups)
     return [
         {"network": group.network_title(), "policy": group.policy_label, "stream": stream}
-        | group.columns(BY_STREAM, stream)
+        | group.columns(metrics, stream)
         for group in groups
         for stream in next((run.result.streams for run in group.scored if run.result.streams), {})
+    ]
+
+
+def period_records(groups: list[Group]) -> list[Record]:
+    """The rows of `periods.csv`: one for each group, period and stream."""
+    return [
+        {"network": group.network_title(), "policy": group.policy_label} | row
+        for group in groups
+        for row in group.day()
     ]

@@ -13,10 +13,10 @@ from rl_routing.engine import Packed, arrays_of, compiled, row_layout_of, scratc
 from rl_routing.engine import episode_state as groups
 from rl_routing.engine.dynamics import dynamics_of
 from rl_routing.engine.episode_state import Episode, Probes, Task
-from rl_routing.engine.job_log import N_BINS, new_job_logs
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import NO_LIMIT, Controller
+from rl_routing.simulation.job_logs import JobLogs
 from rl_routing.simulation.recorder import Recorder
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.simulator import Simulator
@@ -304,9 +304,16 @@ class CompiledSimulator(Simulator[Controller]):
 
     def times_and_costs(self) -> Reals:
         """Each episode's time and cost so far, [2, count]. It is far cheaper than `totals`."""
+        if self.topology.waiting_cost.any():
+            totals = self.totals()
+            return np.array([totals.time, totals.cost(self.topology)])
         out = np.empty((2, self.count))
         _times_and_costs(self._addresses, self.topology.buffer_cost, self.time_unit, out)
+        out[1] += self._loss_costs() + self.topology.wages * out[0]
         return out
+
+    def _loss_costs(self) -> Reals | float:
+        return 0.0
 
     def record(
         self,
@@ -344,17 +351,16 @@ class CompiledSimulator(Simulator[Controller]):
 
     @abstractmethod
     def job_log_size(self, most_jobs: int) -> tuple[int, int]:
-        """The routes and the jobs that a log of system times must hold, for one episode."""
+        """The routes and the jobs that a log must follow itself, for one episode."""
 
-    def log_system_times(self, episodes: int, most_jobs: int, histograms: int) -> Integers:
-        """Histograms of the first episodes' system times, [episodes, histograms, bins].
+    def log_jobs(self, episodes: int, most_jobs: int) -> JobLogs:
+        """Logs of the first episodes' jobs, which fill as the simulator runs.
 
-        They fill as the simulator runs. Call this before `start`, with one histogram for all
-        streams or one for each. No episode may come to hold more than `most_jobs` jobs.
+        Call this before `start`. No episode may come to hold more than `most_jobs` jobs.
         """
-        self._job_logs = new_job_logs(episodes, *self.job_log_size(most_jobs), histograms)
+        self._job_logs = JobLogs(self.network, episodes, *self.job_log_size(most_jobs))
         self._addresses[:episodes, groups.JOB_LOG] = self._job_logs.addresses
-        return self._job_logs.fields.histogram.reshape(episodes, histograms, N_BINS)
+        return self._job_logs
 
     @property
     @abstractmethod

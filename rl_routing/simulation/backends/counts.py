@@ -18,7 +18,7 @@ SAVED = (*SAVED_FIELDS, *WORK_FIELDS, "x", "serving", "due")
 class CountsSimulator(CompiledSimulator):
     """The simulator for routes through single preemptive servers, with Poisson arrivals."""
 
-    supports = frozenset({Mechanism.GENERAL_SERVICE})
+    supports = frozenset({Mechanism.GENERAL_SERVICE, Mechanism.WAITING_COSTS})
     follows_jobs = False
     _kernel = staticmethod(loop.run_counts)
 

@@ -150,11 +150,8 @@ class JobsSimulator(CompiledSimulator):
             left=state.stream_entered - state.stream_jobs,
         )
 
-    def times_and_costs(self) -> Reals:
-        """Each episode's time, and its cost with that of its lost jobs."""
-        both = super().times_and_costs()
-        both[1] += self._state.lost @ self.topology.loss_cost
-        return both
+    def _loss_costs(self) -> Reals:
+        return self._state.lost @ self.topology.loss_cost
 
     def record(self, *arguments: Any, **options: Any) -> Sample:
         """A sample path, whose first step lists the units of every activity."""
@@ -162,8 +159,8 @@ class JobsSimulator(CompiledSimulator):
         return super().record(*arguments, **options)
 
     def job_log_size(self, most_jobs: int) -> tuple[int, int]:
-        """The least, since each job's slot holds the time of its arrival."""
-        return 1, 1
+        """None, since each job has a slot of its own."""
+        return 0, 0
 
     @property
     def probe_width(self) -> int:

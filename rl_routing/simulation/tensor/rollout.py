@@ -24,7 +24,8 @@ class Tables:
 
     def __init__(self, topology: Topology, device: str) -> None:
         self.clock_moves = indices(clock_moves(topology), device)
-        self.holding_cost = reals(topology.buffer_cost, device)
+        self.job_cost = reals(topology.cost_while_waiting, device)
+        self.spared_by_service = reals(topology.waiting_cost[topology.activity_queue], device)
         self.loss_cost = reals(np.append(topology.loss_cost, 0), device)
         self.source = indices(topology.events.source, device)
         self.lost_at = indices(np.append(topology.lost_at, 0), device)
@@ -74,6 +75,7 @@ class Rollout:
     goes_on: Tensor | None  # the mask of the steps that ended without a restart
     serving: Tensor | None  # [steps, servers, episodes]: an activity, or the number of all if idle
     busy_time: Tensor  # [activities, episodes]
+    spared: Tensor | None  # [steps, episodes]: the waiting costs of the jobs in service
     backward_pass: Any = None  # `pathwise_loss` keeps it here, for its later calls
 
     def __repr__(self) -> str:
@@ -108,9 +110,10 @@ class Rollout:
 
     @property
     def costs(self) -> Tensor:
-        """What each step cost, in holding and for a lost job, [episodes, steps]."""
-        holding = (self.tables.holding_cost @ self.x[:-1, :-1]).T * self.durations
-        return holding + self.tables.loss_cost[self.lost_at]
+        """What each step cost, over its time and for a lost job, [episodes, steps]."""
+        rates = self.tables.job_cost @ self.x[:-1, :-1] + self.topology.wages
+        rates = rates if self.spared is None else rates - self.spared
+        return rates.T * self.durations + self.tables.loss_cost[self.lost_at]
 
     # On the host, as in a `Sample`.
 

@@ -141,6 +141,8 @@ class TensorSimulator(Simulator[nn.Module]):
             for number, step in enumerate(self._steps(rollout, share)):
                 effort = self._dynamics.advance(step, policy)
                 busy_time.addcdiv_(effort, step.total_rate)
+                if rollout.spared is not None:
+                    torch.mv(effort.T, self._tables.spared_by_service, out=rollout.spared[number])
                 if serving is not None:
                     numbers = effort.mul_(self._beyond_idle)
                     torch.index_add(self._idle, 0, self._server, numbers, out=serving[number])
@@ -177,6 +179,7 @@ class TensorSimulator(Simulator[nn.Module]):
             goes_on=empty("goes_on", steps, count) if restarts else None,
             serving=empty("serving", steps, topology.n_servers, count) if notes_serving else None,
             busy_time=empty("busy_time", topology.n_activities, count).zero_(),
+            spared=empty("spared", steps, count) if topology.waiting_cost.any() else None,
         )
 
     def _steps(self, rollout: Rollout, share: bool) -> Iterator[Step]:

@@ -99,9 +99,10 @@ def decide(network: Network, states: States, values: Reals) -> Decisions:
         return network.step_rates[activity] * (ahead[junction][states.served[activity]] - values)
 
     def of_waiting(queue: int) -> Reals | float:
+        cost = topology.waiting_cost[queue]
         if not (rate := network.abandon_rates[queue]):
-            return 0.0
-        return rate * (values[states.abandoned[queue]] - values + topology.loss_cost[queue])
+            return float(cost)
+        return cost + rate * (values[states.abandoned[queue]] - values + topology.loss_cost[queue])
 
     drift = np.zeros(len(states))
     for stream, rate in enumerate(network.arrival_rates):

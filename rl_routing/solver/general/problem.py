@@ -60,7 +60,7 @@ class GeneralProblem(Problem):
             places, _ = find(self.states.keys, self.states.keys_of(smaller.states.digits))
             self.values[places] = smaller.values
             known = self.states.open_jobs <= smaller.cap
-            rise = topology.buffer_cost @ self.states.jobs / network.arrival_rate
+            rise = topology.cost_while_waiting @ self.states.jobs / network.arrival_rate
             _extrapolate(self.states.served, self.states.abandoned, known, rise, self.values)
 
     def _factoring_pays(self, chain: PolicyChain, swept: float) -> bool:

@@ -7,7 +7,7 @@ junction, a unit, an activity, preemption and a profile. A *pool* is a server wi
 state, and the event that ends it. Δf is the change in f that an event or a choice makes.
 
 x     a state
-c(x)  the rate of holding cost in x
+c(x)  the rate of holding and waiting costs in x
 g     the long-run average cost per unit of time, which includes the costs of lost jobs
 L     the estimated chain's generator: Lf(x) = Σ over the next events of  rate · Δf
 z(x)  the basis: 1, and a few functions of each *aggregate*, which is a weighted sum over x

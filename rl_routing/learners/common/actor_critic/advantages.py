@@ -39,9 +39,9 @@ def _value_change(look: Lookahead, source: int, choice: int, place: int) -> floa
 
 @called
 def _group_drift(look: Lookahead, choice: int, place: int) -> float:
-    """The drift of V that a preemptive group's units cause, if one makes this choice.
+    """The drift of V that a preemptive group's units cause, less the waiting costs that they spare.
 
-    The group's later units draw their choices from π.
+    One unit makes this choice, and the later ones draw theirs from π.
 
     `place` is the choosing server's index in `servers.member`. The drift is multiplied by that
     server's mean service time, which counts as one decision.
@@ -56,6 +56,7 @@ def _group_drift(look: Lookahead, choice: int, place: int) -> float:
     for member in range(servers.member_start[server], servers.member_stop[server]):
         for activity in chain.activities(state, servers.member[member]):
             units = chain.units_on(state, activity)
+            total -= units * look.spared[activity]
             for entry in range(starts[activity], starts[activity + 1]):
                 clock = servers.affected[entry]
                 rate = units * servers.affected_step[entry] * state.clocks.rate[clock]

@@ -9,8 +9,9 @@ the two keeps δ small, and so the noise of the actor's gradient. φ − τ·Lφ
 in instrumental-variable regression. g is not a weight: it is the mean of c + w·Lφ.
 
 The means are over the probes of the last few samples, each with the Lφ of the policy that drew it.
-A probe's weight is its mean duration / (c + a job's mean holding cost), so that the few states with
-long queues do not govern the fit. A ridge on the change in w keeps the equations solvable.
+A probe's weight is its mean duration / (c + a job's mean cost), so that the few states with long
+queues do not govern the fit. There c counts the jobs in service as if they waited, on average. A
+ridge on the change in w keeps the equations solvable.
 """
 
 from typing import Any
@@ -121,7 +122,9 @@ class Critic:
         readings, drifts = self.readings[: self.rows_written], self.drifts[: self.rows_written]
         cost, phase = readings[:, COST], np.unique(readings[:, PHASE], return_inverse=True)[1]
         time = 1 / readings[:, TOTAL_RATE]
-        weight = time / (cost + (self.features.topology.buffer_cost.mean() or 1))
+        topology, seen = self.features.topology, batch.estimates
+        spared = seen.busy_time @ topology.waiting_cost[topology.activity_queue] / seen.time
+        weight = time / (cost + spared + (topology.cost_while_waiting.mean() or 1))
         weight /= weight.sum()
 
         def moments(errors: Reals) -> Reals:
@@ -150,7 +153,10 @@ class Critic:
             step /= 2
         self.weights = self.weights + step * change
         self.fits += 1
-        return {"average_cost": float(np.average(errors, weights=time)), "td_error": td_error}
+        return {
+            "average_cost": float(np.average(errors, weights=time)) + topology.wages,
+            "td_error": td_error,
+        }
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint keeps."""

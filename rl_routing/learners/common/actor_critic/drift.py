@@ -27,33 +27,41 @@ class ProbedPath(NamedTuple):
 
 
 @called
-def _average_over_choices(look: Lookahead, server: int, all_clocks: float) -> None:
+def _average_over_choices(look: Lookahead, server: int, all_clocks: float) -> float:
     """Average the service rates of a lone preemptive unit over its choices, by their time shares.
 
     The state holds only the one choice that was drawn, whose noise in δ would swamp the gradient.
-    `markov.servers` defines a lone unit. `all_clocks` is the total rate.
+    `markov.servers` defines a lone unit. `all_clocks` is the total rate. Returns what the average
+    adds to the cost.
     """
     state, net, before = look.state, look.actor.net, lookahead.mark(look)
     chain.free_group(state, server)
     lookahead.fill_probabilities(look, net.n_buffers, net.n_routings + server)
     made = chain.actual_choice(state, server)
     chain.to_time_shares(state, server, made, look.probabilities, all_clocks)
+    cost = look.spared[made - net.n_options] if made < net.n_choices else 0.0
     for activity in chain.activities(state, server):
-        rate = look.probabilities[net.n_options + activity] * service_rate(state.clocks, activity)
-        look.rates[state.clocks.services_at + activity] = rate
+        share = look.probabilities[net.n_options + activity]
+        look.rates[state.clocks.services_at + activity] = share * service_rate(
+            state.clocks, activity
+        )
+        cost -= share * look.spared[activity]
     lookahead.go_back(look, before)
+    return cost
 
 
 @called
-def _drift(look: Lookahead, unshielded: int, all_clocks: float, sums: FeatureSums | None) -> float:
-    """LV in the present state. It adds Lφ to any sums. `all_clocks` is the total rate."""
+def _drift(
+    look: Lookahead, unshielded: int, readings: Reals, row: int, sums: FeatureSums | None
+) -> float:
+    """LV in the present state, given its row of readings. It adds Lφ to any sums."""
     state, total = look.state, 0.0
     lookahead.find_gradients(look)
     for clock in range(state.clocks.size):
         look.rates[clock] = clock_rate(state.clocks, state.x, clock)
     for server in range(state.net.n_servers):
         if unshielded and state.servers.is_lone_unit[server]:
-            _average_over_choices(look, server, all_clocks)
+            readings[row, COST] += _average_over_choices(look, server, readings[row, TOTAL_RATE])
     for clock in range(state.clocks.size):
         if look.rates[clock] or clock < state.clocks.services_at:  # a stream is always tried
             total += lookahead.try_clock(look, clock, sums, look.rates[clock])
@@ -64,8 +72,10 @@ def _drift(look: Lookahead, unshielded: int, all_clocks: float, sums: FeatureSum
 def _read(look: Lookahead, readings: Reals, row: int) -> None:
     state, cost = look.state, 0.0
     for queue in range(state.net.n_buffers):
-        cost += look.holding_cost[queue] * state.x[queue]
-    readings[row, COST] = cost
+        cost += look.job_cost[queue] * state.x[queue]
+    for activity in range(state.net.n_choices - state.net.n_options):
+        cost -= look.spared[activity] * chain.units_on(state, activity)
+    readings[row, COST] = max(cost, 0.0)
     readings[row, PHASE] = phase(state.clocks, state.x)
     readings[row, TOTAL_RATE] = total_rate(state.clocks, state.x)
 
@@ -92,7 +102,7 @@ def probe_path(
         while own.probes[probe] == step:
             _read(look, readings, probe)
             if len(errors):
-                drift = _drift(look, path.unshielded[step], readings[probe, TOTAL_RATE], None)
+                drift = _drift(look, path.unshielded[step], readings, probe, None)
                 errors[probe] = readings[probe, COST] + drift
             if kept_as[probe] >= 0:
                 for column in range(state.jumps.n_columns):
@@ -122,7 +132,7 @@ def probe_states(
         paths.go_to(look.state, states[number])
         keep(look, False)
         _read(look, readings, row)
-        _drift(look, states[number, last], readings[row, TOTAL_RATE], sums)
+        _drift(look, states[number, last], readings, row, sums)
         complete_sums(basis, look.stack, sums)
         take_sums(basis, sums, drifts, row)
         for p in range(basis.size):

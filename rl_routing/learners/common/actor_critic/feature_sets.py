@@ -144,7 +144,7 @@ def may_idle(topology: Topology) -> Flags:
 
     Among many servers, idling for the sake of others costs more exploration than it gains.
     """
-    costs_differ = topology.can_lose.any() or np.ptp(topology.buffer_cost) > 0
+    costs_differ = topology.can_lose.any() or np.ptp(topology.cost_while_waiting) > 0
     return shares_a_queue(topology) | (costs_differ and topology.n_servers <= FEW_SERVERS)
 
 

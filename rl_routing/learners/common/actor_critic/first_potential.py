@@ -42,7 +42,7 @@ def squares_by_queue(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
     server's units, so that a larger pool is given more jobs.
     """
     topology = visits.topology
-    cost = topology.buffer_cost + topology.loss_cost * visits.network.abandon_rates
+    cost = topology.cost_while_waiting + topology.loss_cost * visits.network.abandon_rates
     examples = aggregates.queue[aggregates.kind == AggregateKind.QUEUE]
     units = np.zeros(topology.n_buffers)  # of the largest pool that serves the queue
     np.maximum.at(units, topology.activity_queue, topology.units[topology.activity_server])
@@ -96,7 +96,7 @@ def matrix(
     shortfall = np.maximum(1 - visits.estimates.speeds()[activity], 0)
     found[0, aggregates.first[takes]] = -REWARD_OF_SERVICE * shortfall
     # `services` is the largest loss cost, in units of a job's holding cost over one mean service.
-    cost_of_service = topology.buffer_cost.mean() / visits.network.step_rates.mean()
+    cost_of_service = topology.cost_while_waiting.mean() / visits.network.step_rates.mean()
     services = topology.loss_cost.max() / cost_of_service if cost_of_service else 1.0
     # An arrival is at first turned away if waiting for the jobs ahead costs more than its loss.
     per_service = steepness if topology.turns_away.any() else REWARD_OF_SERVICE

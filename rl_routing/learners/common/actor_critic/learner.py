@@ -80,7 +80,7 @@ class ActorCritic(Learner):
         """Add the sample to the rate estimates, and then begin, improve or retreat."""
         self.estimates.add(sample.totals)
         metrics: dict[str, float] = {}
-        cost = float(sample.totals.cost(self.topology).sum() / sample.totals.time.sum())
+        cost = float(sample.totals.cost_of_jobs(self.topology).sum() / sample.totals.time.sum())
         has_run_away = sample.restarts.any() or cost > RETREAT_AT_COST * self.highest_cost > 0
         has_retreated = self.has_begun and has_run_away and self._retreat()
         if not has_retreated:

@@ -33,7 +33,8 @@ class Lookahead(NamedTuple):
     n_pushed: Integers  # how many of the state's logged changes are on the stack
     critic_matrix: Reals
     critic_gradient: Reals  # at the bottom of the stack
-    holding_cost: Reals  # by queue
+    job_cost: Reals  # by queue, of a waiting job
+    spared: Reals  # by activity: the waiting cost, which a job in service does not pay
     mean_rate: Reals  # by server
     probabilities: Reals  # by choice, and last of idling; see `fill_probabilities`
     rates: Reals  # by clock
@@ -61,7 +62,8 @@ def new_lookahead(
             n_pushed=np.zeros(1, np.int64),
             critic_matrix=critic_matrix,
             critic_gradient=np.zeros(basis.size),
-            holding_cost=topology.buffer_cost,
+            job_cost=topology.cost_while_waiting,
+            spared=topology.waiting_cost[topology.activity_queue],
             mean_rate=estimates.pooled_rates(),
             probabilities=np.zeros(topology.n_choices + 1),
             rates=np.zeros(state.clocks.size),
