@@ -16,6 +16,7 @@ import pytest
 import torch
 
 from rl_routing import evaluate
+from rl_routing.metrics import METRICS
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support.interrupts import interruptible
 from rl_routing.training.board import read_events
@@ -52,7 +53,8 @@ def test_a_run_writes_its_folder(cli):
 
 def test_every_logged_metric_is_explained(cli):
     explained = (ROOT / "docs" / "tensorboard.md").read_text()
-    for learner in ("gsp_pi", "nn_pi", "td_pi", "ppo", "model_based"):
+    scores = "|".join([*METRICS, "objective", r"(?:wait_)?p\d+"])
+    for learner in ("gsp_pi", "nn_pi", "td_pi", "ppo", "model_based", "a2c", "search"):
         cli(
             "train",
             *small(learner),
@@ -65,6 +67,7 @@ def test_every_logged_metric_is_explained(cli):
         tags = {value.tag for event in read_events(Path(learner)) for value in event.summary.value}
         for tag in tags - {"_hparams_/session_start_info"}:
             named = re.sub("(/.*/).*", r"\1NAME", tag)
+            named = re.sub(rf"^(score|final|stream)/({scores})(?=_ci95|/|$)", r"\1/SCORE", named)
             assert f"`{named}`" in explained
 
 
