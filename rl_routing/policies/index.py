@@ -7,6 +7,7 @@ A job takes the option with the least index, and a free unit the activity with t
                   wait, in mean services of the server
 
 A pool takes a job of an activity only if `reserve` of its units stay free, for its other queues.
+A fraction f of a unit is one that stays free while at most √units · f / (1 − f) of those jobs wait.
 """
 
 from typing import Any
@@ -63,7 +64,7 @@ class IndexPolicy(RulePair):
         of_option = np.append(of_queue, 0)[topology.option_queue[: topology.n_options]]
         junction = topology.option_junction[: topology.n_options]
         of_junction = (np.bincount(junction, of_option) / np.bincount(junction))[junction]
-        reserve = np.minimum(RESERVE_STEP * own["reserve"].clip(0) * np.sqrt(units) // 1, units - 1)
+        reserve = np.minimum(RESERVE_STEP * own["reserve"].clip(0) * np.sqrt(units), units - 1)
         self.values = {
             "weight": np.exp(own["weight"].clip(-MOST_EXPONENT, MOST_EXPONENT)),
             "offset": own["offset"] * of_junction,

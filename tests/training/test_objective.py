@@ -147,6 +147,10 @@ def test_a_pool_holds_units_back():
     vector[-1] = 2.0  # two units, against mail
     units = rl_routing.simulate(network, IndexPolicy(network, vector), 3000).states()[:, 2:4]
     assert units.max(axis=0).tolist() == [4, 2]
+    vector[-1] = 1.5  # the second of them only while at most two wait
+    states = rl_routing.simulate(network, IndexPolicy(network, vector), 20_000).states()
+    has_two_free = states[:, 2:4].sum(axis=1) == 2
+    assert network.topology.waiting(states[has_two_free])[:, 1].max() == 2
 
 
 def test_search_does_not_buy_one_streams_tail_with_anothers_backlog():

@@ -61,7 +61,9 @@ def index(at: RuleContext, activity: int, queue: int) -> float:
         free = own.index_units[activity]
         for choice in choices(at, net.choice_decision[net.n_options + activity]):
             free -= at.x[own.units_at + choice - net.n_options]
-        if free <= own.index_reserve[activity]:
+        whole, part = divmod(own.index_reserve[activity], 1.0)
+        is_short = (1 - part) * waiting(net, at.x, queue) <= part * own.index_units[activity] ** 0.5
+        if free <= whole + is_short:
             return np.inf
     wait = at.scores[net.now_at] - at.scores[net.since_at + queue]
     length = own.index_length[activity] * waiting(net, at.x, queue)
