@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 import rl_routing
-from benchmarks.learners import SEEDS, train
+from benchmarks.learners import train
 from rl_routing import Network, Policy
 from rl_routing.explanation.rivals import fixed_policies
 from rl_routing.metrics import metric_named
 from rl_routing.policies.rules import routing, scheduling
 from rl_routing.training.machine import cpu_name
 
-JOBS, SECONDS = 3_000_000, 60
+JOBS, SECONDS = 6_000_000, 60
+SEEDS = 103, 104, 105  # none was used to choose a setting
 SPEEDS = {"fast1": 1, "fast2": 1, "slow1": 0.5, "slow2": 0.5}
 MACHINE = {"count": 8, "distribution": "lognormal", "scv": 1.5}
 
@@ -70,7 +71,7 @@ def measure(name: str, description: dict[str, Any], objective: str) -> None:
         return np.inf if value is None else sign * value, text + result.stability
 
     fixed = rules(network)
-    for label in sorted(fixed, key=lambda label: score(fixed[label], JOBS // 15, 0))[:3]:
+    for label in sorted(fixed, key=lambda label: score(fixed[label], JOBS // 30, 0))[:3]:
         print(f"{name}: {label}: {score(fixed[label], JOBS, SEEDS[0])[1]}", flush=True)
     for learner, seed in [("td_pi", SEEDS[0]), *product(["search"], SEEDS)]:
         budget = {"seconds": SECONDS} if learner == "search" else {}

@@ -16,6 +16,7 @@ Barto, "Reinforcement Learning", section 13.6. Values are costs, so less is bett
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -126,22 +127,18 @@ class AdvantageActorCritic(rl_routing.Learner):
             idling &= waiting <= MOST_WAITING_TO_IDLE
         return np.hstack([self.topology.legal_choices(states), idling])
 
-    def _softmax(self, actor: nn.Module, sharpness: float) -> Callable[[Any], Any]:
-        actor = copy.deepcopy(actor)
-
-        def weights(states: Any) -> Any:
-            logits = sharpness * actor(self._tensor(states)).cpu().numpy().astype(float)
-            return np.exp(logits.clip(-300, 300)) * self._open(states)
-
-        return weights
+    @torch.no_grad()
+    def _softmax(self, actor: nn.Module, sharpness: float, states: Any) -> Any:
+        logits = sharpness * actor(self._tensor(states)).cpu().numpy().astype(float)
+        return np.exp(logits.clip(-300, 300)) * self._open(states)
 
     def exploring_policy(self) -> Callable[[Any], Any]:
         """The actor's softmax over the open actions."""
-        return self._softmax(self.actor, 1)
+        return partial(self._softmax, copy.deepcopy(self.actor), 1)
 
     def policy(self) -> Callable[[Any], Any]:
         """The actor's running average: nearly greedy, but still random where it is undecided."""
-        return self._softmax(self.average, self.sharpness)
+        return partial(self._softmax, copy.deepcopy(self.average), self.sharpness)
 
     def sampling(self) -> rl_routing.Sampling:
         """Many short episodes, whose new states are scored in one batch."""

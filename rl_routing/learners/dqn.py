@@ -19,6 +19,7 @@ better.
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -138,27 +139,23 @@ class DeepQLearning(rl_routing.Learner):
         """The probability of a random action in this iteration."""
         return self.final_epsilon + (1 - self.final_epsilon) * self.epsilon_decay**self.iteration
 
-    def _greedy(self, advantage: nn.Module, epsilon: float) -> Callable[[Any], Any]:
-        advantage = copy.deepcopy(advantage)
-
-        def weights(states: Any) -> Any:
-            is_open = self._open(states)
-            scores = np.where(is_open, advantage(self._tensor(states)).cpu().numpy(), np.inf)
-            shares = is_open.astype(float)
-            for own in self.rivals:
-                shares[:, own] *= epsilon / is_open[:, own].sum(axis=1, keepdims=True).clip(1)
-                shares[np.arange(len(states)), own[scores[:, own].argmin(axis=1)]] += 1 - epsilon
-            return shares
-
-        return weights
+    @torch.no_grad()
+    def _greedy(self, advantage: nn.Module, epsilon: float, states: Any) -> Any:
+        is_open = self._open(states)
+        scores = np.where(is_open, advantage(self._tensor(states)).cpu().numpy(), np.inf)
+        shares = is_open.astype(float)
+        for own in self.rivals:
+            shares[:, own] *= epsilon / is_open[:, own].sum(axis=1, keepdims=True).clip(1)
+            shares[np.arange(len(states)), own[scores[:, own].argmin(axis=1)]] += 1 - epsilon
+        return shares
 
     def exploring_policy(self) -> Callable[[Any], Any]:
         """The ε-greedy policy."""
-        return self._greedy(self.average, self.epsilon)
+        return partial(self._greedy, copy.deepcopy(self.average), self.epsilon)
 
     def policy(self) -> Callable[[Any], Any]:
         """The greedy policy of the weights' running average. Before learning it is random."""
-        return self._greedy(self.average, float(self.iteration == 0))
+        return partial(self._greedy, copy.deepcopy(self.average), float(self.iteration == 0))
 
     def sampling(self) -> rl_routing.Sampling:
         """Many short episodes, whose new states are scored in one batch."""

@@ -21,6 +21,9 @@ from rl_routing.support.arrays import Flags, Reals
 
 MOST_EXPONENT = 8.0
 RESERVE_STEP = 0.5  # a reserve parameter of 1 holds back this many times √units
+# One from minus this to 0 holds back none. Below that it rises again, or a search would get lost
+# among values that all do the same.
+NO_RESERVE = 0.5
 
 
 def free_parameters(topology: Topology) -> dict[str, Flags]:
@@ -64,7 +67,8 @@ class IndexPolicy(RulePair):
         of_option = np.append(of_queue, 0)[topology.option_queue[: topology.n_options]]
         junction = topology.option_junction[: topology.n_options]
         of_junction = (np.bincount(junction, of_option) / np.bincount(junction))[junction]
-        reserve = np.minimum(RESERVE_STEP * own["reserve"].clip(0) * np.sqrt(units), units - 1)
+        held = np.maximum(own["reserve"], -NO_RESERVE - own["reserve"]).clip(0)
+        reserve = np.minimum(RESERVE_STEP * held * np.sqrt(units), units - 1)
         self.values = {
             "weight": np.exp(own["weight"].clip(-MOST_EXPONENT, MOST_EXPONENT)),
             "offset": own["offset"] * of_junction,

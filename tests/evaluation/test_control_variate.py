@@ -12,7 +12,8 @@ from rl_routing.evaluation.control_variate import fit
 from rl_routing.evaluation.control_variate.basis import LONGEST, Basis
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.horizon import Horizon
-from rl_routing.evaluation.scores import Score
+from rl_routing.evaluation.scores import averaged
+from rl_routing.evaluation.sums import Sum
 from rl_routing.markov.rates import Chain
 from rl_routing.policies.function import as_policy
 from rl_routing.policies.rules import routing
@@ -219,17 +220,21 @@ def test_it_serves_the_points_of_a_curve():
     assert (on["system_time_ci95"] < off["system_time_ci95"] / 2).all()
 
 
+def mean_of(values):
+    return averaged(Sum(values), Sum(np.ones(len(values))))
+
+
 def test_it_never_gives_an_episode_a_score_below_0():
-    plain = Score(np.array([0.0, 0.0, 0.0, 8.0]))
-    assert evaluation._helps(Score(np.array([1.0, 2.0, 2.0, 3.0])), plain)
-    assert not evaluation._helps(Score(np.array([-0.1, 2.0, 2.0, 3.0])), plain)
+    plain = mean_of(np.array([0.0, 0.0, 0.0, 8.0]))
+    assert evaluation._helps(mean_of(np.array([1.0, 2.0, 2.0, 3.0])), plain)
+    assert not evaluation._helps(mean_of(np.array([-0.1, 2.0, 2.0, 3.0])), plain)
 
 
 @pytest.mark.parametrize("shift", [-1, 1])
 def test_it_is_dropped_where_its_mean_disagrees_with_the_plain_one(shift):
-    plain = Score(10 + np.random.default_rng(0).normal(size=40))
-    assert evaluation._helps(Score(9 + plain.values / 10), plain)
-    assert not evaluation._helps(Score(9 + plain.values / 10 + shift), plain)
+    plain = mean_of(10 + np.random.default_rng(0).normal(size=40))
+    assert evaluation._helps(mean_of(9 + plain.values / 10), plain)
+    assert not evaluation._helps(mean_of(9 + plain.values / 10 + shift), plain)
 
 
 def test_its_fit_sees_none_of_the_episodes_that_are_scored(monkeypatch):

@@ -41,7 +41,7 @@ def test_its_allocation_makes_the_value_fall_fastest(on_two_pools):
     assert len(busy) > 1000
     for jobs, units in (np.split(state, [2]) for state in busy[::300]):
         gains = np.array([value(learner, jobs) - value(learner, jobs - one) for one in np.eye(2)])
-        spared = network.abandon_rates * (topology.loss_cost - gains)
+        spared = network.abandon_rates * (topology.loss_cost - gains) + topology.waiting_cost
         weights = network.step_rates * gains[queues] + spared[queues]
         assert weights @ units == pytest.approx(
             largest_sum(topology, weights, topology.units, jobs)

@@ -50,7 +50,7 @@ def test_a_new_metric_reaches_the_files_and_the_tables():
     assert "| 81.25% ± 1.00% |" in markdown
     assert r"81.25\% $\pm$ 1.00\%" in latex
     assert page.count("Served on time") == 2
-    assert "0.4375 ± 0.0200" in page
+    assert "43.75% ± 2.00%" in page
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ def test_tensorboard_and_the_report_of_a_sweep(cli):
     )
     cli("report", "s")
     with tensorboard("s") as address, browser_page() as page:
-        page.goto(f"{address}/#timeseries")
+        page.goto(f"{address}/?tagFilter=curve/system_time#timeseries")
         for axis in ("iteration", "learning_time_ms", "events"):
             tag = f"curve/system_time_by_{axis}"
             page.locator("scalar-card", has_text=tag).first.wait_for()

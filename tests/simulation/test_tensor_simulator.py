@@ -19,6 +19,7 @@ from tests.solver.small_networks import random_single_servers
 SEEDS = range(10)
 NETWORKS = [random_single_servers(seed) for seed in SEEDS]
 NETWORKS += [random_description(seed, own_rates=True, load=0.3) for seed in range(2)]
+NETWORKS += [{"arrival_rate": 0.5, "servers": {"s": 1}, "routes": [["s"]], "waiting_cost": 2}]
 NEVER = 10**6
 
 

@@ -35,5 +35,7 @@ def load_curves(folder: str | PathLike[str]) -> pd.DataFrame:
     """A table with a row for each point of each run's curve, and the run's settings."""
     runs = _read(folder)
     settings = pd.DataFrame([run.names() | run.setting_columns() for run in runs])
+    settings = settings.drop(columns="objective", errors="ignore")  # a point's value has that name
+    settings["objective_name"] = [run.result.objective_name for run in runs]
     points = [point | {"folder": run.name} for run in runs for point in run.curve]
     return settings.merge(curve_frame(points, "folder"), on="folder", suffixes=("_setting", ""))

@@ -13,7 +13,7 @@ from rl_routing.metrics import (
 )
 from rl_routing.reporting.data.comparisons import best_of, optimum_of, yardstick
 from rl_routing.reporting.data.groups import Group, by_network, shown_value
-from rl_routing.reporting.data.runs import EFFORT, NOT_APPLICABLE, OVERLOADED
+from rl_routing.reporting.data.runs import EFFORT, NOT_APPLICABLE, OVERLOADED, RunRecord
 from rl_routing.reporting.published.bridge import published
 from rl_routing.reporting.tables.footnotes import warnings_of
 from rl_routing.support.intervals import half_width
@@ -31,11 +31,13 @@ def _status(group: Group) -> str:
     return ", ".join(f"{group.outcomes[name]} {name}" for name in OUTCOMES if group.outcomes[name])
 
 
+def _keys(run: RunRecord) -> set[str]:
+    return set(run.scores()).union(*(run.result.streams or {}).values())
+
+
 def percentiles_of(groups: Iterable[Group]) -> tuple[Metric, ...]:
     """The percentiles that any of the groups' runs has."""
-    return percentiles_among(
-        {k for group in groups for run in group.finished for k in run.scores()}
-    )
+    return percentiles_among({k for group in groups for run in group.finished for k in _keys(run)})
 
 
 def _record(group: Group, percentiles: tuple[Metric, ...]) -> Record:
