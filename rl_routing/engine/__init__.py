@@ -50,6 +50,7 @@ from rl_routing.engine.topology_arrays import (
     backlog,
     is_full,
     is_legal,
+    on_duty,
     scratch_size,
     waiting,
 )
@@ -90,6 +91,7 @@ __all__ = [
     "is_legal",
     "new_state_index",
     "next_change",
+    "on_duty",
     "rounded",
     "routing_probabilities",
     "row_layout_of",

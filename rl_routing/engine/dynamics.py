@@ -13,14 +13,15 @@ from rl_routing.engine.variates import EMPIRICAL, HYPEREXPONENTIAL, LOGNORMAL, S
 from rl_routing.engine.widths import clock_mask
 from rl_routing.network.model import Network
 from rl_routing.network.model.events import EventKind
-from rl_routing.network.model.times import Profile
+from rl_routing.network.model.layout import FACTOR_SCALE
+from rl_routing.network.model.schedule import Schedule
 from rl_routing.support.arrays import Integers, Reals
 
 # A constant or measured service is shortened by this share, which is far above any rounding. So
 # one that should end at the moment of an arrival ends first, and makes room for it.
 HEAD_START = 1e-10
 CLOCK_RESET = 1024.0
-STEADY = Profile((1.0,), (math.inf,), repeats=False)
+STEADY = Schedule((1.0,), (math.inf,), repeats=False)
 KINDS = {"lognormal": LOGNORMAL, "hyperexponential": HYPEREXPONENTIAL, "empirical": EMPIRICAL}
 
 
@@ -130,7 +131,7 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
         phase_start=phase_start,
         phase_rate=rounded(shares * factors),
         phase_length=lengths,
-        phase_factor=np.rint(topology.layout.rate_factors.scale * factors),
+        phase_factor=np.rint(FACTOR_SCALE * factors),
         next_phase=next_phase,
     )
     return Packed(parameters)

@@ -72,7 +72,7 @@ class RowLayout:
         rows = np.zeros((len(states), width or layout.width + 1), dtype=np.int64)
         rows[:, : layout.jobs.stop] = layout.jobs.of(states)
         for block in layout.blocks[1:]:
-            rows[:, block.start + 1 : block.stop + 1] = np.rint(block.scale * block.of(states))
+            rows[:, block.start + 1 : block.stop + 1] = np.rint(block.scales * block.of(states))
         return rows
 
     def rows(self, states: Any) -> Integers:
@@ -95,7 +95,7 @@ def row_layout_of(topology: Topology) -> RowLayout:
     members = serves[:, np.unique(server_set, return_index=True)[1]]
     backlogs = sparse.csr_array((serves.T @ members) > 0).astype(np.int64)
     layout = topology.layout
-    factors, waiting = layout.rate_factors.start + 1, layout.width + 1
+    factors, waiting = layout.factors.start + 1, layout.width + 1
     units = layout.units.start + 1
     if not layout.units.size:  # the state does not show them, so they follow it
         units, waiting = waiting, waiting + topology.n_activities

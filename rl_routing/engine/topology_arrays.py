@@ -39,6 +39,7 @@ class TopologyArrays(NamedTuple):
     lost_at: Integers  # see `Topology.lost_at`
     turning_away: Integers  # by junction: its option that turns an arrival away, or −1
     waiting_at: int  # in x; 0 where a server that is asked has no job in service
+    units: Integers  # by server; read it with `on_duty`
     # Only with routes.
     buffer_route: Integers
     route_start: Integers  # where each route begins in route_buffers
@@ -101,6 +102,7 @@ def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
         lost_at=topology.lost_at,
         turning_away=turning_away,
         waiting_at=columns.waiting if topology.shows_units else 0,
+        units=topology.units,
         buffer_route=topology.buffer_route if topology.has_routes else routes[0],
         route_start=np.cumsum([0, *map(len, routes)]),
         route_buffers=np.concatenate(routes),
@@ -121,6 +123,12 @@ def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
 def waiting(net: TopologyArrays, x: Integers, queue: int) -> int:
     """The jobs in a queue that a free unit could take."""
     return x[net.waiting_at + queue]
+
+
+@inlined
+def on_duty(net: TopologyArrays, x: Integers, server: int) -> int:
+    """The units that a server may place."""
+    return net.units[server]
 
 
 @inlined

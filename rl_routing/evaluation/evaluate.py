@@ -73,13 +73,14 @@ def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     topology, time = network.topology, measured.time.sum()
 
     def by_server(by_activity: Reals) -> Reals:
-        return np.bincount(topology.activity_server, by_activity, topology.n_servers) / time
+        return np.bincount(topology.activity_server, by_activity, topology.n_servers)
 
+    mean_jobs, on_duty = measured.job_time.sum(axis=0) / time, measured.duty_time.sum(axis=0)
     routed = measured.moves[:, : topology.n_options].sum(axis=0)
     junctions = topology.option_junction[: topology.n_options]
     return {
-        "utilisation": (by_server(measured.busy_time.sum(axis=0)) / topology.units).tolist(),
-        "mean_queue": by_server(measured.job_time.sum(axis=0)[topology.activity_queue]).tolist(),
+        "utilisation": (by_server(measured.busy_time.sum(axis=0)) / on_duty).tolist(),
+        "mean_queue": by_server(mean_jobs[topology.activity_queue]).tolist(),
         "throughput": (measured.services(topology) / time).tolist(),
         "route_share": (routed / np.maximum(np.bincount(junctions, routed)[junctions], 1)).tolist(),
     }

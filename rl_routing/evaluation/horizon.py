@@ -17,11 +17,7 @@ def after_the_last_change(network: Network) -> Network:
     """The network in the long run: each profile that does not repeat starts at its last rate."""
     if all(profile.repeats for profile in network.profiles):
         return network
-    profiles = (
-        p if p.repeats else replace(p, lengths=(0.0,) * (len(p.lengths) - 1) + p.lengths[-1:])
-        for p in network.profiles
-    )
-    return replace(network, profiles=tuple(profiles))
+    return replace(network, profiles=tuple(p.in_the_long_run() for p in network.profiles))
 
 
 @dataclass(frozen=True)

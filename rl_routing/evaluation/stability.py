@@ -42,7 +42,7 @@ def _behind_a_long_service(network: Network) -> float:
     """The jobs that come to a unit of a server during its longest service."""
     topology, server = network.topology, network.topology.activity_server
     flows = capacity(network).flows.by_activity
-    arriving = np.bincount(server, flows, topology.n_servers) / topology.units
+    arriving = np.bincount(server, flows, topology.n_servers) / topology.mean_units
     longest = np.array([longest_service(times, RAREST_SERVICE) for times in network.services])
     return float(((arriving * longest)[server] / network.step_rates)[flows > 0].max(initial=0))
 

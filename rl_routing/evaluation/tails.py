@@ -54,7 +54,7 @@ def waiting_skewness(network: Network, services: Reals) -> float:
     """
     topology, server = network.topology, network.topology.activity_server
     at_server = np.bincount(server, services, topology.n_servers)
-    weights = (at_server / topology.units**2)[server] / network.step_rates**2
+    weights = (at_server / topology.mean_units**2)[server] / network.step_rates**2
     weights /= weights[services > 0].max(initial=0) or 1
     second, third = (
         services @ (weights**k * np.array([_moment(s, 2 * k) for s in network.services])[server])

@@ -54,7 +54,7 @@ def clocks_of(network: Network) -> Clocks:
         size=len(rows),
         services_at=topology.n_streams,
         factors_at=row.factors,
-        n_factors=topology.layout.rate_factors.size,
+        n_factors=topology.layout.factors.size,
         probability=np.append(network.probabilities, 1)[jumps.option],
         rate=network.event_rates[rows] / scales[multiplier],
         multiplier=multiplier,

@@ -31,7 +31,6 @@ class Servers(NamedTuple):
     of_activity: Integers
     busy_at: int  # the column of x with the first server's busy units
     # By server.
-    units: Integers
     preemptive: Integers
     in_preemptive_group: Integers
     opens_group: Integers  # it is the first server of a preemptive group, and has several choices
@@ -96,7 +95,6 @@ def servers_of(controller: Controller, may_idle: Flags, allocated: Flags) -> Ser
     return Servers(
         of_activity=topology.activity_server,
         busy_at=row.width,
-        units=topology.units,
         preemptive=preemptive.astype(int),
         in_preemptive_group=in_preemptive_group.astype(int),
         opens_group=opens_group,

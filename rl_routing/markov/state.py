@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine import TopologyArrays, called, inlined
+from rl_routing.engine import TopologyArrays, called, inlined, on_duty
 from rl_routing.markov.clocks import Clocks, clocks_of, service_rate
 from rl_routing.markov.jumps import NONE, Jumps, effects_of, jumps_of, outcome
 from rl_routing.markov.servers import Servers, servers_of
@@ -117,7 +117,7 @@ def activities(state: State, server: int) -> range:
 @inlined
 def has_free_unit(state: State, server: int) -> bool:
     """Whether a server has a unit that is not placed."""
-    return state.x[state.servers.busy_at + server] < state.servers.units[server]
+    return state.x[state.servers.busy_at + server] < on_duty(state.net, state.x, server)
 
 
 @called

@@ -149,5 +149,5 @@ def gsp_with_known_rates(network: Network, settings: GspSettings) -> Policy:
             f"1 < gamma < beta < {allowed.beta_max:.4f}."
         )
     return GeneralisedShortestPath(
-        topology, network.step_rates * topology.units[topology.buffer_server], beta, gamma
+        topology, network.step_rates * topology.mean_units[topology.buffer_server], beta, gamma
     )

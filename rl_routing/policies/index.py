@@ -79,7 +79,7 @@ class IndexPolicy(RulePair):
         }
         self._time_unit = 1 / network.arrival_rate
         given: dict[str, Any] = {f"index_{kind}": values for kind, values in self.values.items()}
-        given |= {"index_units": units, "units_at": topology.layout.units.start + 1}
+        given["units_at"] = topology.layout.units.start + 1
         scheduling = "index_with_reserves" if reserve.any() else "index"
         super().__init__(network, "weighted_delay", scheduling, **given)
 

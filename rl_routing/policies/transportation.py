@@ -24,6 +24,7 @@ from rl_routing.engine import (
     TopologyArrays,
     called,
     inlined,
+    on_duty,
     row_layout_of,
     shifted,
     waiting,
@@ -42,8 +43,7 @@ class Transportation(NamedTuple):
 
     n_nodes: int
     units_at: int  # in x
-    units: Integers  # by server
-    preempts: Integers  # if not, only its free units are placed
+    preempts: Integers  # by server; if not, only its free units are placed
     group: Integers
     # By group: where its servers, and then its queues, begin in `nodes`.
     group_start: Integers
@@ -101,7 +101,6 @@ def transportation_of(topology: Topology, preempts: bool) -> Transportation:
     return Transportation(
         n_nodes=n_nodes,
         units_at=row_layout_of(topology).units,
-        units=topology.units,
         preempts=topology.preemptive * int(preempts),
         group=topology.server_group,
         group_start=group_start,
@@ -115,7 +114,7 @@ def transportation_of(topology: Topology, preempts: bool) -> Transportation:
     )
 
 
-NO_TRANSPORTATION = Transportation(0, 0, *[np.zeros(0)] * 11)  # type: ignore[arg-type]
+NO_TRANSPORTATION = Transportation(0, 0, *[np.zeros(0)] * 10)  # type: ignore[arg-type]
 
 
 @inlined
@@ -242,7 +241,7 @@ def allocate(
         own.supply[graph.nodes[place]] = waiting(net, x, graph.nodes[place] - net.n_servers)
     for place in members:
         node = graph.nodes[place]
-        supply = graph.units[node]
+        supply = on_duty(net, x, node)
         for edge in _edges(graph, node):
             activity = graph.edge_activity[edge]
             movable = x[graph.units_at + activity] * graph.preempts[node]

@@ -7,7 +7,8 @@ import numpy as np
 from rl_routing.engine import rounded
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network, Topology
-from rl_routing.network.model.times import Distribution, Profile
+from rl_routing.network.model.schedule import Schedule
+from rl_routing.network.model.times import Distribution
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.totals import Totals
 from rl_routing.support.arrays import Integers, Reals
@@ -116,7 +117,7 @@ class RateEstimates:
             step_rates=step_rates,
             services=(Distribution(),) * topology.n_servers,
             gaps=(Distribution(),) * topology.n_streams,
-            profiles=(Profile((1.0,), (1.0,), repeats=False),) * len(topology.varying_streams),
+            profiles=(Schedule((1.0,), (1.0,), repeats=False),) * len(topology.varying_streams),
             abandon_rates=self._abandon_rates(),
             probabilities=self.probabilities(),
         )

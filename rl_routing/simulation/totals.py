@@ -26,6 +26,7 @@ class Totals(_Sums):
     shield_time: Reals
     job_time: Reals  # [episodes, queues]
     busy_time: Reals  # [episodes, activities], of all units
+    duty_time: Reals  # [episodes, servers], likewise
     moves: Integers  # [episodes, choices]
     lost: Integers  # [episodes, queues], for want of room or of patience
     abandoned: Integers  # those lost for want of patience
@@ -55,7 +56,7 @@ class Totals(_Sums):
 
     def cost(self, topology: Topology) -> Reals:
         """The whole cost of each episode."""
-        return self.cost_of_jobs(topology) + topology.wages * self.time
+        return self.cost_of_jobs(topology) + self.duty_time @ topology.wage
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from rl_routing.network.model.events import EventKind
 from tests.helpers import random_queues
 
 
-def test_a_state_has_jobs_then_units_then_rate_factors():
+def test_a_state_has_jobs_then_units_then_factors():
     layout = load_network("call_centre").topology.layout
     assert [(block.start, block.size) for block in layout.blocks] == [(0, 3), (3, 5), (8, 3)]
     assert layout.bounds[3:8].tolist() == [10, 10, 8, 8, 8]

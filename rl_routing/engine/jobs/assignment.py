@@ -6,6 +6,7 @@ from rl_routing.engine.compiler import called
 from rl_routing.engine.jobs.placement import activities_of, queue_of
 from rl_routing.engine.jobs.state import Context
 from rl_routing.engine.rule import FASTEST
+from rl_routing.engine.topology_arrays import on_duty
 
 
 @called
@@ -16,11 +17,12 @@ def note_idle_units(ctx: Context, server: int, now: float) -> None:
     """
     state, first = ctx.state, ctx.parameters.unit_start[server]
     units = ctx.parameters.unit_start[server + 1] - first
-    while state.not_idle[server] > state.busy[server]:
+    not_idle = units - max(on_duty(ctx.net, ctx.episode.x, server) - state.busy[server], 0)
+    while state.not_idle[server] > not_idle:
         end = (state.longest_idle[server] + units - state.not_idle[server]) % units
         state.unit_idle_since[first + end] = ctx.episode.epoch[0] + now
         state.not_idle[server] -= 1
-    begun, state.not_idle[server] = state.busy[server] - state.not_idle[server], state.busy[server]
+    begun, state.not_idle[server] = not_idle - state.not_idle[server], not_idle
     state.longest_idle[server] = (state.longest_idle[server] + begun) % units
 
 

@@ -24,6 +24,7 @@ from rl_routing.engine.rule import (
     UNKNOWN,
     call_rule,
 )
+from rl_routing.engine.topology_arrays import on_duty
 from rl_routing.engine.variates import uniform_at
 
 
@@ -185,7 +186,7 @@ def schedule(ctx: Context) -> bool:
 
     Returns False if a rule cannot answer. `next_watcher` is then 1 + the turns that are done.
     """
-    ep, state, starts = ctx.episode, ctx.state, ctx.parameters.unit_start
+    ep, state = ctx.episode, ctx.state
     now, assignment = ep.now[0], _control(ctx).assignment
     if state.unrouted_job[0] != NO_JOB:  # the episode paused within an event
         return True
@@ -207,7 +208,8 @@ def schedule(ctx: Context) -> bool:
     while ep.next_watcher[0] <= early + concerned:
         turn = ep.next_watcher[0] - 1
         server = state.concerned[turn if turn < early else turn - early]
-        most = state.busy[server] if turn < early else starts[server + 1] - starts[server]
+        most = on_duty(ctx.net, ep.x, server)
+        most = min(state.busy[server], most) if turn < early else most
         if not _place_units(ctx, server, most, now):
             return False
         ep.next_watcher[0] += 1

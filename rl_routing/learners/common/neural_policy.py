@@ -41,12 +41,12 @@ ON_GPU = Batching(120_000, 2**16, 2**20, 0, 4 * TABLE_BYTES)
 
 
 def inputs_of(topology: Topology, rows: Integers) -> Any:
-    """What a module reads of the rows x: the jobs in each queue, and then the arrival factors."""
-    jobs, factors = topology.layout.jobs.of(rows).astype(np.float32), topology.layout.rate_factors
+    """What a module reads of the rows x: the jobs in each queue, and then the factors."""
+    jobs, factors = topology.layout.jobs.of(rows).astype(np.float32), topology.layout.factors
     if not factors.size:
         return jobs
     # In a row, the column of the outside comes before the factors.
-    return np.hstack([jobs, factors.of(rows[:, 1:]) / factors.scale], dtype=np.float32)
+    return np.hstack([jobs, factors.of(rows[:, 1:]) / factors.scales], dtype=np.float32)
 
 
 class Scorer:

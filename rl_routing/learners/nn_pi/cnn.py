@@ -17,7 +17,7 @@ def _lines(topology: Topology) -> list[Integers]:
         lines = list(topology.route_buffers)
     else:
         lines = [np.flatnonzero(serves) for serves in topology.server_buffers if serves.any()]
-    jobs, factors = topology.layout.jobs, topology.layout.rate_factors
+    jobs, factors = topology.layout.jobs, topology.layout.factors
     return [*lines, jobs.size + np.arange(factors.size)] if factors.size else lines
 
 
@@ -32,7 +32,7 @@ class QueueCnn(nn.Module):
     def __init__(self, topology: Topology, channels: tuple[int, int], hidden: int) -> None:
         super().__init__()
         layout, lines = topology.layout, _lines(topology)
-        self.n_queues, self.n_inputs = layout.jobs.size, layout.jobs.size + layout.rate_factors.size
+        self.n_queues, self.n_inputs = layout.jobs.size, layout.jobs.size + layout.factors.size
         self.most_jobs = math.inf
         # A few long routes among many short ones would leave most cells empty; those wrap around.
         width = min(max(map(len, lines)), 2 * math.ceil(sum(map(len, lines)) / len(lines)))

@@ -124,7 +124,7 @@ def credit_decisions(
     sizes = _Sizes(
         queues=topology.n_buffers,
         options=topology.n_options,
-        factors=topology.layout.rate_factors.size,
+        factors=topology.layout.factors.size,
         factors_at=row_layout_of(topology).factors,
         most_jobs=float(most_jobs),
     )

@@ -58,7 +58,7 @@ class ReturnTable:
     def __init__(self, topology: Topology, most_bytes: int, keep: float) -> None:
         self.topology, self.keep = topology, keep
         capacity = most_bytes // (28 * topology.n_choices + 2 * topology.n_buffers + 64) + 2
-        sizes = topology.layout.jobs.size, topology.layout.rate_factors.size
+        sizes = topology.layout.jobs.size, topology.layout.factors.size
         self.scales = np.repeat([1, PARTS_OF_A_FACTOR], sizes).astype(np.float32)  # of `states`
         self.states = np.zeros((capacity, len(self.scales)), dtype=np.int16)
         shape = (capacity, topology.n_choices)
@@ -98,7 +98,7 @@ class ReturnTable:
     def likeliest(self, most: int, least_visits: int) -> Integers | None:
         """The states with the most visits, as rows that a compiled rule reads."""
         topology, visits = self.topology, self.visits_by_state()
-        if topology.layout.rate_factors.size:  # the factors have been rounded
+        if topology.layout.factors.size:  # the factors have been rounded
             return None
         chosen = np.flatnonzero(visits >= least_visits)
         if len(chosen) > most:

@@ -49,7 +49,7 @@ class ResidualNetwork(nn.Module):
         super().__init__()
         distinct, self.n_queues = distinct_queues(topology), topology.n_buffers
         count = int(distinct.max()) + 1
-        inputs = 3 * count + 1 + topology.layout.rate_factors.size
+        inputs = 3 * count + 1 + topology.layout.factors.size
         self.layers = _perceptron(inputs, hidden, topology.n_choices)
         merge = torch.tensor(distinct[:, None] == np.arange(count), dtype=torch.float32)
         self.register_buffer("merge", merge if count < len(distinct) else None, persistent=False)

@@ -5,10 +5,10 @@ fastest is a transportation problem, in which an activity on the queue k has the
 
     rate · (V(x) − V(x after the service))  +  θₖ · (V(x after an abandonment) + loss − V(x))  +  wₖ
 
-where θₖ and wₖ are the abandonment rate and the waiting cost that the job is spared.
- Solving it is a step of policy iteration,
-so these servers need no softmax and no gradient. V is a running average of the critic's fits. Until
-there is one, the weights are those of the rule that did best on the estimated network.
+where θₖ and wₖ are the abandonment rate and the waiting cost that the job is spared. Solving it is a
+step of policy iteration, so these servers need no softmax and no gradient. V is a running average
+of the critic's fits. Until there is one, the weights are those of the rule that did best on the
+estimated network.
 """
 
 from dataclasses import replace
@@ -78,8 +78,10 @@ def _weigh_queue(own: _Parameters, stack: Stack, x: Integers, queue: int, out: R
 
 
 @called
-def _allocate(own: _Parameters, stack: Stack, x: Integers, server: int, out: Reals) -> int:
-    net, graph = own.actor.net, own.graph
+def _allocate(
+    own: _Parameters, net: TopologyArrays, stack: Stack, x: Integers, server: int, out: Reals
+) -> int:
+    graph = own.graph
     for place in transportation.group_queues(graph, server):
         node = graph.nodes[place]
         queue = node - net.n_servers
@@ -107,7 +109,7 @@ def _decide(
     if decision < net.n_routings or not own.allocates[decision - net.n_routings]:
         return policy.choose_at(actor, stack, decision, x, scores, draw, own.shifts)
     of_values = Stack(stack.z, gradient, stack.top, stack.basis, stack.step, stack.before)
-    return _allocate(own, of_values, x, decision - net.n_routings, scores)
+    return _allocate(own, net, of_values, x, decision - net.n_routings, scores)
 
 
 class AllocatingPolicy(QuadraticPolicy):

@@ -146,8 +146,8 @@ class TemporalDifferencePolicyIteration(ActorCritic):
 
     def _better_actor(self, sample: Sample) -> dict[str, Any] | None:
         """The state of an earlier actor, if this sample shows that the present one is worse."""
-        if self.topology.varying_streams:
-            return None  # samples cover different parts of a profile, so their costs differ anyway
+        if self.topology.layout.factors.size:
+            return None  # samples cover different parts of the day, so their costs differ anyway
         is_worse = self.rollback.check(sample, self.actor.state(), self.actor.has_moved)
         return self.rollback.good_actor if is_worse else None
 

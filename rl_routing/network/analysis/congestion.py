@@ -20,7 +20,7 @@ COST_OF_A_CLOSER_LINK = 1e-3  # any other link costs 1
 def least_load_at_nodes(network: Network) -> float:
     """A lower bound on the congestion: jobs must leave their origin and enter their destination."""
     assert network.graph
-    rates = (network.service_rates * network.topology.units).tolist()
+    rates = (network.service_rates * network.topology.mean_units).tolist()
     load = 0.0
     for side in range(2):
         demand, room = Counter[str](), Counter[str]()
@@ -68,7 +68,7 @@ def least_congestion(network: Network) -> tuple[float, dict[str, tuple[int, ...]
 
     # The last variable is the congestion, in units of its lower bound.
     unit, links = least_load_at_nodes(network), np.array([link for _, link in hops])
-    rates = network.service_rates * network.topology.units
+    rates = network.service_rates * network.topology.mean_units
     work = np.array([totals[destination] for destination, _ in hops]) / (unit * rates[links])
     loads = sparse.csr_array((work, (links, np.arange(len(hops)))), shape=(len(rates), len(hops)))
     limits = sparse.hstack([loads, sparse.csr_array(-np.ones((len(rates), 1)))])

@@ -64,7 +64,7 @@ def delta_g(network: Network) -> int:
     np.maximum.at(depth, topology.buffer_server, topology.buffer_step + 1)
     # Where steps have their own rates, a server's speed is that of its mean step.
     steps = np.maximum(topology.server_buffers.sum(axis=1), 1)
-    mean_service = topology.server_buffers @ (1 / network.step_rates) / steps / topology.units
+    mean_service = topology.server_buffers @ (1 / network.step_rates) / steps / topology.mean_units
     for cut in cuts:
         times = mean_service[cut]
         fastest, slowest = times <= times.min() * (1 + 1e-9), times >= times.max() * (1 - 1e-9)

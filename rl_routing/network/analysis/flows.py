@@ -88,7 +88,7 @@ class Flows:
         """Each server's load ρ."""
         topology = self.network.topology
         work = self.by_activity / self.network.step_rates
-        return np.bincount(topology.activity_server, work, topology.n_servers) / topology.units
+        return np.bincount(topology.activity_server, work, topology.n_servers) / topology.mean_units
 
 
 def flows_under(network: Network, split: Reals, activity_weights: Reals | None = None) -> Flows:
@@ -98,5 +98,5 @@ def flows_under(network: Network, split: Reals, activity_weights: Reals | None =
     """
     topology = network.topology
     if activity_weights is None:
-        activity_weights = network.step_rates * topology.units[topology.activity_server]
+        activity_weights = network.step_rates * topology.mean_units[topology.activity_server]
     return Flows(network, split, shares(topology.activity_queue, activity_weights))

@@ -35,7 +35,9 @@ def _over_routes(network: Network) -> LinearProgram:
     """A route has one flow at all its steps, so a variable is a route's share of its stream."""
     topology = network.topology
     streams, server, route = topology.route_stream, topology.buffer_server, topology.buffer_route
-    work = network.arrival_rates[streams[route]] / (network.step_rates * topology.units[server])
+    work = network.arrival_rates[streams[route]] / (
+        network.step_rates * topology.mean_units[server]
+    )
     return LinearProgram(
         _matrix(work, server, route, (topology.n_servers, len(streams))),
         _matrix(1.0, streams, np.arange(len(streams)), (topology.n_streams, len(streams))),
@@ -84,7 +86,7 @@ def _over_junctions(network: Network) -> LinearProgram:
     )
     unit = np.clip(unit, 1e-6 * network.arrival_rates.min(), 1e3 * network.arrival_rate)
     rows = 1 / abs(balance * unit).max(axis=1).toarray().ravel()
-    work = 1 / (network.step_rates * topology.units[topology.activity_server])
+    work = 1 / (network.step_rates * topology.mean_units[topology.activity_server])
     columns = len(unit) - len(served) + activities
     loads = _matrix(work, topology.activity_server, columns, (topology.n_servers, len(unit)))
     return LinearProgram(loads * unit, balance * unit * rows[:, None], supply * rows, unit, options)
@@ -100,7 +102,7 @@ def _over_hops(network: Network) -> LinearProgram:
     shape, unit = (node.max() + 1, len(queues)), network.arrival_rate / topology.n_streams
     leaving = _matrix(1.0, tails[:-1], queues, shape)
     entering = _matrix(1.0, node[topology.next_junction], queues, shape)
-    work = unit / (network.step_rates * topology.units[topology.buffer_server])
+    work = unit / (network.step_rates * topology.mean_units[topology.buffer_server])
     return LinearProgram(
         _matrix(work, topology.buffer_server, queues, (topology.n_servers, len(queues))),
         (leaving - entering)[:-1],

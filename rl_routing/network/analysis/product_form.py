@@ -17,7 +17,7 @@ from rl_routing.network.analysis.interior_point import least_cost_flows
 from rl_routing.network.analysis.linear_program import linear_program
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import Mechanism
-from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.arrays import Reals
 from rl_routing.support.cautions import warn
 
 MOST_STEPS = 2000
@@ -49,11 +49,11 @@ def _is_parallel(network: Network) -> bool:
     return (
         bool((onward == topology.n_buffers).all())
         and len(set(servers.tolist())) == len(servers)
-        and all(topology.units[s] == 1 or network.services[s].is_exponential for s in servers)
+        and all(topology.mean_units[s] == 1 or network.services[s].is_exponential for s in servers)
     )
 
 
-def _mean_jobs(loads: Reals, units: Integers, scv: Reals | float = 1.0) -> tuple[Reals, Reals]:
+def _mean_jobs(loads: Reals, units: Reals, scv: Reals | float = 1.0) -> tuple[Reals, Reals]:
     """Each server's mean jobs by Erlang's formulas, and the derivative of that in its load.
 
     For M/M/1 the mean is ρ / (1 − ρ).
@@ -78,7 +78,7 @@ def bernoulli_system_time(network: Network, split: Reals) -> float:
     of_streams = slice(topology.option_start[topology.n_streams])
     enters = topology.option_queue[of_streams] < topology.n_buffers
     entering = flows.by_option[of_streams] @ enters
-    jobs = _mean_jobs(flows.loads, topology.units, network.scv)[0].sum()
+    jobs = _mean_jobs(flows.loads, topology.mean_units, network.scv)[0].sum()
     return float(jobs / entering) if entering else 0.0
 
 
@@ -89,7 +89,7 @@ def _gradient(flows: Flows, by_load: Reals) -> Reals:
     """
     network, topology = flows.network, flows.network.topology
     server, served = topology.activity_server, topology.activity_queue
-    per_service = by_load[server] / (network.step_rates * topology.units[server])
+    per_service = by_load[server] / (network.step_rates * topology.mean_units[server])
     per_visit = np.append(np.bincount(served, per_service * flows.activity_shares), 0)
     next_visit = np.bincount(
         topology.option_junction, flows.option_shares * per_visit[topology.option_queue]
@@ -105,7 +105,7 @@ def _best_on_a_graph(feasible: Flows) -> Flows | None:
     program = linear_program(network)
     start = feasible.split if topology.has_routes else feasible.by_queue / program.unit
     found = least_cost_flows(
-        program, lambda loads: _mean_jobs(loads, topology.units, network.scv), start
+        program, lambda loads: _mean_jobs(loads, topology.mean_units, network.scv), start
     )
     if found is not None:
         flows = flows_under(network, normalised_split(topology, found[program.of_options]))
@@ -134,7 +134,7 @@ def best_flows(network: Network) -> Flows:
         return best
     # No server is this busy at the minimum. Beyond it a parabola replaces the pole at ρ = 1.
     spread = (1 + network.scv.max()) / (1 + network.scv.min())
-    edge = 1 - (1 - feasible.load) / (2 * spread * topology.units.sum())
+    edge = 1 - (1 - feasible.load) / (2 * spread * topology.mean_units.sum())
 
     def with_fixed(free: Reals) -> Reals:
         weights = is_kept.astype(float)
@@ -147,7 +147,7 @@ def best_flows(network: Network) -> Flows:
         flows = Flows(network, *np.split(split, [options]))
         inside = np.minimum(flows.loads, edge)
         beyond, curvature = flows.loads - inside, (1 + network.scv) / 2 * (1 - inside) ** -3
-        at_edge, slope = _mean_jobs(inside, topology.units, network.scv)
+        at_edge, slope = _mean_jobs(inside, topology.mean_units, network.scv)
         jobs = (at_edge + slope * beyond + curvature * beyond**2).sum() + 1e-300
         slope = _gradient(flows, slope + 2 * curvature * beyond) / jobs
         gradient = (slope - np.bincount(groups, slope * split)[groups]) / totals[groups]

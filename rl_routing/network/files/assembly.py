@@ -73,6 +73,7 @@ class Draft:
     def network(self, name: str, preemptive: bool) -> Network:
         """The finished network. `preemptive` holds for the servers that do not say."""
         servers, arrivals = list(self.servers.values()), [a for a, _ in self.streams.values()]
+        arrival_rates, profiles = zip(*(stream.mean_and_profile() for stream in arrivals))
         index = {server: number for number, server in enumerate(self.servers)}
         rates = {
             (index[server], number): rate
@@ -95,7 +96,7 @@ class Draft:
                 for j in junctions
             ),
             streams=tuple(map(str, self.streams)),
-            varying_streams=tuple(n for n, stream in enumerate(arrivals) if stream.profile),
+            varying_streams=tuple(n for n, profile in enumerate(profiles) if profile),
             listed_routes=self.routes,
         )
         own_rates = [server.own_rate for server in servers]
@@ -107,12 +108,12 @@ class Draft:
         return Network(
             name=str(name),
             topology=topology,
-            arrival_rates=np.array([stream.mean_rate for stream in arrivals]),
+            arrival_rates=np.array(arrival_rates),
             service_rates=np.array([rate or shown.get(n, 1.0) for n, rate in enumerate(own_rates)]),
             step_rates=np.array(step_rates),
             services=tuple(server.times for server in servers),
             gaps=tuple(stream.times for stream in arrivals),
-            profiles=tuple(stream.profile for stream in arrivals if stream.profile),
+            profiles=tuple(filter(None, profiles)),
             abandon_rates=np.array([1 / (queue.entry.patience or np.inf) for queue in self.queues]),
             probabilities=np.array([share for own in shares for share in own]),
             graph=self.graph,

@@ -186,6 +186,6 @@ def streams_of(top: Mapping[str, Any], kind: type[Stream]) -> dict[str, Stream]:
     if "streams" not in top:
         return {"jobs": kind.among(top)}
     listed = entries_of(top["streams"], "streams", kind, MAX_STREAMS)
-    if not (streams := {name: stream for name, stream in listed.items() if stream.mean_rate > 0}):
+    if not (streams := {name: stream for name, stream in listed.items() if not stream.is_left_out}):
         raise error_at(top["streams"], "some stream's arrival_rate must be a positive number.")
     return streams

@@ -140,7 +140,9 @@ def _without_total(description: Mapping[Any, Any]) -> Mapping[Any, Any]:
         return description
     with suppress(KeyError, TypeError, AttributeError, ValueError):
         streams = map(respelt, description["streams"].values())
-        total = sum(ArrivalKeys.among(stream, "streams.").mean_rate for stream in streams)
+        total = sum(
+            ArrivalKeys.among(stream, "streams.").mean_and_profile()[0] for stream in streams
+        )
         if math.isclose(float(description["arrival_rate"]), total):
             return {key: value for key, value in description.items() if key != "arrival_rate"}
     return description

@@ -9,7 +9,8 @@ from rl_routing.network.analysis.losses import lacks_holding_cost, lacks_loss_co
 from rl_routing.network.files.entries import CostKeys, NodeEntry, QueueEntry, ServerEntry
 from rl_routing.network.files.order import OrderEntry
 from rl_routing.network.files.queue_form import EXIT_NAME
-from rl_routing.network.files.time_entries import ProfileEntry, TimeKeys
+from rl_routing.network.files.schedule_entries import ProfileEntry
+from rl_routing.network.files.time_entries import TimeKeys
 from rl_routing.network.model import Network
 from rl_routing.network.model.graph import Graph
 
@@ -18,7 +19,7 @@ def arrival_rates_of(network: Network) -> dict[str, Any]:
     """The value of each stream's `arrival_rate`: a number, or a profile."""
     topology, rates = network.topology, network.arrival_rates.tolist()
     for stream, profile in zip(topology.varying_streams, network.profiles):
-        rates[stream] = ProfileEntry.describing(rates[stream], profile)
+        rates[stream] = ProfileEntry.describing(rates[stream] * np.array(profile.factors), profile)
     return dict(zip(topology.streams, rates))
 
 

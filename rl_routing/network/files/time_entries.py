@@ -1,16 +1,15 @@
 """The keys that give a distribution of times, and those of a stream's arrivals."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 
-from rl_routing.network.files.fields import error_at, field_name, number_of
+from rl_routing.network.files.fields import error_at, field_name
+from rl_routing.network.files.schedule_entries import Numbers, ProfileEntry, arrival_rate_of
 from rl_routing.network.files.schema import (
     NUMBER_LIST,
     Entry,
-    Flag,
     Name,
     NonNegative,
     keys_of,
@@ -19,11 +18,10 @@ from rl_routing.network.files.schema import (
     reads,
 )
 from rl_routing.network.model.limits import MAX_RATE_RATIO
-from rl_routing.network.model.times import Distribution, Profile
+from rl_routing.network.model.schedule import Schedule
+from rl_routing.network.model.times import Distribution
 from rl_routing.support.errors import suggestion
 from rl_routing.support.parsing import fraction, non_negative, positive
-
-Numbers = tuple[float, ...]
 
 # The keys that each distribution takes.
 SHAPES = {
@@ -118,72 +116,24 @@ class TimeKeys(Entry):
         return Distribution.mixture(means, shares)
 
 
-def _lengths(value: Any, key: str) -> float | Numbers:
-    return (numbers_of if isinstance(value, list) else number_of)(value, key, positive)
-
-
-class ProfileEntry(Entry):
-    """An arrival rate that changes at fixed times."""
-
-    belongs = "inside an arrival_rate, as in {rates: [2, 5], every: 60}"
-
-    rates: Annotated[Numbers, reads(numbers_of, parse=non_negative), NUMBER_LIST]
-    every: Annotated[float | Numbers, reads(_lengths), NUMBER_LIST]
-    repeat: Flag = True
-
-    def mean_and_profile(self) -> tuple[float, Profile | None]:
-        """The long-run mean rate, and the profile unless all its rates are equal."""
-        prefix, rates = self.prefix, self.rates
-        lengths = self.every if isinstance(self.every, tuple) else (self.every,) * len(rates)
-        if not self.repeat and len(lengths) == len(rates) - 1:  # the last rate needs no length
-            lengths += lengths[-1:]
-        if len(lengths) != len(rates):
-            raise self.error(
-                "every",
-                f"{prefix}every must be one length, or one for each of the {len(rates)} rates.",
-            )
-        if len(set(rates)) == 1:
-            return rates[0], None
-        mean = float(np.average(rates, weights=lengths)) if self.repeat else rates[-1]
-        if not 0 < mean < np.inf:
-            raise self.error(
-                "rates", f"the last of {prefix}rates holds for ever, so it must be above 0."
-            )
-        return mean, Profile(tuple(rate / mean for rate in rates), lengths, self.repeat)
-
-    @staticmethod
-    def describing(mean: float, profile: Profile) -> dict[str, Any]:
-        """The keys that describe a profile with this long-run mean rate."""
-        rates = [mean * factor for factor in profile.factors]
-        return {"rates": rates, "every": list(profile.lengths), "repeat": profile.repeats}
-
-
-def _arrival_rate(value: Any, key: str) -> tuple[float, Profile | None]:
-    may_be_zero = key.startswith("streams.")  # that leaves one of several streams out
-    if not isinstance(value, Mapping):
-        return number_of(value, key, non_negative if may_be_zero else positive), None
-    mean, profile = ProfileEntry.read(value, key).mean_and_profile()
-    if mean == 0 and not may_be_zero:
-        raise error_at(value, f"some of {key}.rates must be above 0.")
-    return mean, profile
-
-
 class ArrivalKeys(TimeKeys):
     """A stream's rate, the shape of the gaps between its arrivals, and its target for the wait."""
 
     belongs = "on a stream"
 
-    arrival_rate: Annotated[tuple[float, Profile | None] | None, reads(_arrival_rate)] = None
+    arrival_rate: Annotated[float | ProfileEntry | None, reads(arrival_rate_of)] = None
     target_wait: NonNegative | None = None
 
     @property
-    def mean_rate(self) -> float:
-        """The long-run rate of arrivals."""
-        if (rate := self.arrival_rate[0] if self.arrival_rate else self.measured_rate) is None:
-            raise lacking("arrival_rate", self.typed, self.prefix)
-        return rate
+    def is_left_out(self) -> bool:
+        """Whether its rate is always 0."""
+        rate = self.arrival_rate
+        return not any(rate.rates) if isinstance(rate, ProfileEntry) else rate == 0
 
-    @property
-    def profile(self) -> Profile | None:
-        """The profile, if the rate varies."""
-        return self.arrival_rate[1] if self.arrival_rate else None
+    def mean_and_profile(self) -> tuple[float, Schedule | None]:
+        """The mean rate of arrivals, and the profile if the rate varies."""
+        if isinstance(self.arrival_rate, ProfileEntry):
+            return self.arrival_rate.mean_and_schedule()
+        if (rate := self.measured_rate if self.arrival_rate is None else self.arrival_rate) is None:
+            raise lacking("arrival_rate", self.typed, self.prefix)
+        return rate, None

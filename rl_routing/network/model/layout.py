@@ -19,7 +19,7 @@ class Block:
     start: int
     labels: tuple[str, ...]
     bounds: tuple[float, ...]  # the largest value of each column, as far as the topology tells
-    scale: float = 1.0  # compiled code holds each value times this, as a whole number
+    held_times: tuple[float, ...] = ()  # compiled code holds each value times this, or times 1
 
     @property
     def size(self) -> int:
@@ -30,6 +30,11 @@ class Block:
     def stop(self) -> int:
         """The column after the last."""
         return self.start + self.size
+
+    @cached_property
+    def scales(self) -> Reals:
+        """The factors that make each column's values whole numbers."""
+        return frozen(np.array(self.held_times or [1.0] * self.size))
 
     def of(self, states: Any) -> Any:
         """These columns of a batch of states, [n, size]."""
@@ -42,12 +47,12 @@ class StateLayout:
 
     jobs: Block  # by queue, with the jobs in service
     units: Block  # by activity; only where the jobs alone do not tell which of them wait
-    rate_factors: Block  # by stream with a profile: its present arrival rate over its mean
+    factors: Block  # by stream with a profile: its present arrival rate over its mean
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The blocks, in the order of their columns."""
-        return self.jobs, self.units, self.rate_factors
+        return self.jobs, self.units, self.factors
 
     @property
     def width(self) -> int:
@@ -67,7 +72,7 @@ class StateLayout:
     @cached_property
     def scales(self) -> Reals:
         """Each column's scale in compiled code."""
-        return frozen(np.concatenate([np.full(block.size, block.scale) for block in self.blocks]))
+        return frozen(np.concatenate([block.scales for block in self.blocks]))
 
     @cached_property
     def is_count(self) -> Flags:

@@ -9,7 +9,8 @@ from rl_routing.network.model.events import EventKind
 from rl_routing.network.model.frozen import built_again, frozen
 from rl_routing.network.model.graph import Graph
 from rl_routing.network.model.mechanisms import Mechanism, Mechanisms
-from rl_routing.network.model.times import Distribution, Profile
+from rl_routing.network.model.schedule import Schedule
+from rl_routing.network.model.times import Distribution
 from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Reals
 from rl_routing.support.errors import InputError, NotApplicableError
@@ -26,7 +27,7 @@ class Network:
     step_rates: Reals  # by activity: its own rate, or else its server's
     services: tuple[Distribution, ...]  # by server
     gaps: tuple[Distribution, ...]  # by stream: of the times between arrivals
-    profiles: tuple[Profile, ...]  # by varying stream
+    profiles: tuple[Schedule, ...]  # by varying stream
     abandon_rates: Reals  # by queue: 1 / patience, or 0
     probabilities: Reals  # by option; a choice's options have equal ones
     graph: Graph | None = None
@@ -118,6 +119,10 @@ class Network:
     def move_rates(self) -> Reals:
         """The rate of each choice's event."""
         return self.event_rates[: self.topology.n_choices]
+
+    def duty_time(self, times: Reals) -> Reals:
+        """How long all of each server's units have been on duty by each time, [times, servers]."""
+        return np.outer(times, self.topology.mean_units)
 
     def with_arrival_rate(self, total: float) -> "Network":
         """The same network with its streams scaled in proportion."""

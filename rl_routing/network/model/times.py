@@ -1,4 +1,4 @@
-"""How service times and gaps vary about their mean, and how arrival rates vary in time."""
+"""How service times and gaps vary about their mean."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -50,17 +50,3 @@ class Distribution:
         """The mixture's means, or the samples, scaled so that the overall mean is 1."""
         mean = np.average(self.values, weights=self.probabilities or None) if self.values else 1
         return np.divide(self.values, mean)
-
-
-@dataclass(frozen=True)
-class Profile:
-    """An arrival rate that is constant within each of a sequence of phases."""
-
-    factors: tuple[float, ...]  # each phase's rate over the long-run mean
-    lengths: tuple[float, ...]
-    repeats: bool = True  # if not, the last phase holds for ever
-
-    @property
-    def period(self) -> float:
-        """The length of all the phases together."""
-        return sum(self.lengths)

@@ -109,7 +109,7 @@ class Topology(RouteView):
         labels = tuple(f"units of {self.activity_names[activity]}" for activity in shown)
         units = Block(jobs.stop, labels, tuple(self.units[self.activity_server[shown]]))
         labels = tuple(f"rate of {self.streams[s]} over its mean" for s in self.varying_streams)
-        factors = Block(units.stop, labels, (np.inf,) * len(labels), FACTOR_SCALE)
+        factors = Block(units.stop, labels, (np.inf,) * len(labels), (FACTOR_SCALE,) * len(labels))
         return StateLayout(jobs, units, factors)
 
     @cached_property
@@ -197,11 +197,13 @@ class Topology(RouteView):
 
     units = _column("pools", "count", np.int64)
     preemptive = _column("pools", "preemptive", np.bool_)
+    mean_units = _column("pools", "count", np.float64)
+    wage = _column("pools", "wage", np.float64)
 
     @cached_property
     def wages(self) -> float:
-        """The wages of all units, for each unit of time."""
-        return sum(pool.wage * pool.count for pool in self.pools)
+        """The wages of all units for each unit of time, on average."""
+        return float(self.wage @ self.mean_units)
 
     @cached_property
     def server_room(self) -> Integers:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.engine import ALLOCATED, another_uniform, inlined, rule_cache
+from rl_routing.engine import ALLOCATED, another_uniform, inlined, on_duty, rule_cache
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.rules.context import RuleContext, choices, queue_costs, relative_rates
 from rl_routing.policies.transportation import allocate, group_queues, group_servers
@@ -65,7 +65,7 @@ def in_turn_by_rank(at: RuleContext, decision: int, draw: float) -> int:
     for place in group_queues(graph, decision - net.n_routings):
         left[graph.nodes[place] - net.n_servers] = at.x[graph.nodes[place] - net.n_servers]
     for place in members:
-        free = graph.units[graph.nodes[place]]
+        free = on_duty(net, at.x, graph.nodes[place])
         for number in choices(at, net.n_routings + graph.nodes[place]):
             activity = order[number - net.n_options]
             queue = net.move_source[net.n_options + activity]

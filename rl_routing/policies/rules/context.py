@@ -47,7 +47,6 @@ class RuleParameters(NamedTuple):
     index_length: Reals = _NO_REALS
     index_urgency: Reals = _NO_REALS
     index_reserve: Reals = _NO_REALS
-    index_units: Reals = _NO_REALS  # of its server
     units_at: int = 0  # in x
     # Of the cache, which starts with its flag, then has the allocation's part, and then the trees.
     cache_size: int = 0

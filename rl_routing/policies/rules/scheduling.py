@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rl_routing.engine import TIE_TOLERANCE, draw_by_weight, inlined, is_legal, waiting
+from rl_routing.engine import TIE_TOLERANCE, draw_by_weight, inlined, is_legal, on_duty, waiting
 from rl_routing.network.analysis.reach import steps_to_go
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.base import routes_through_servers
@@ -58,12 +58,13 @@ def index(at: RuleContext, activity: int, queue: int) -> float:
     """Minus the activity's index, or infinity if its server keeps its free units in reserve."""
     net, own = at.net, at.parameters
     if own.index_reserve[activity]:
-        free = own.index_units[activity]
-        for choice in choices(at, net.choice_decision[net.n_options + activity]):
+        decision = net.choice_decision[net.n_options + activity]
+        free = units = on_duty(net, at.x, decision - net.n_routings)
+        for choice in choices(at, decision):
             free -= at.x[own.units_at + choice - net.n_options]
         whole, part = divmod(own.index_reserve[activity], 1.0)
-        is_short = (1 - part) * waiting(net, at.x, queue) <= part * own.index_units[activity] ** 0.5
-        if free <= whole + is_short:
+        is_short = (1 - part) * waiting(net, at.x, queue) <= part * units**0.5
+        if free <= min(whole + is_short, units - 1):
             return np.inf
     wait = at.scores[net.now_at] - at.scores[net.since_at + queue]
     length = own.index_length[activity] * waiting(net, at.x, queue)

@@ -289,6 +289,7 @@ class CompiledSimulator(Simulator[Controller]):
         jobs = self.topology.layout.jobs.of(self.rows)
         return Totals(
             time=unit * elapsed[:, 0],
+            duty_time=self.network.duty_time(unit * elapsed[:, 0]),
             shield_time=unit * (episodes.shield_time + episodes.shielded * elapsed)[:, 0],
             job_time=unit * (episodes.job_time[:, :-1] + jobs * episodes.now),
             **self._flows(),

@@ -68,7 +68,7 @@ class EnvSettings:
         high = np.append(topology.layout.bounds, np.ones(topology.n_decisions))
         topology.layout.jobs.of(high[None])[:] = self.backlog_cap
         factors = [max(profile.factors) + 1e-6 for profile in self.network.profiles]
-        topology.layout.rate_factors.of(high[None])[:] = factors
+        topology.layout.factors.of(high[None])[:] = factors
         return gymnasium.spaces.Box(0, high.astype(np.float32)), _Actions(self.n_actions)
 
     def as_policy(self, act: Agent) -> PolicyFunction:

@@ -163,8 +163,10 @@ class Rollout:
         job_time = torch.zeros_like(self.x[0, :-1])
         for jobs, stay in zip(self.x[:, :-1], self.stays):  # all at once would take much memory
             job_time.addcmul_(jobs, stay)
+        time = self._time(self.stays.sum(0))
         return Totals(
-            time=self._time(self.stays.sum(0)),
+            time=time,
+            duty_time=np.outer(time, topology.mean_units),
             shield_time=self._time((self.stays * is_shielded).sum(0)),
             job_time=self._time(job_time),
             busy_time=self._time(self.busy_time),

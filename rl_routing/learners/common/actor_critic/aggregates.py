@@ -142,8 +142,10 @@ class _Builder:
             curved=True,
             offsets=topology.units,
         )
-        factors = topology.layout.rate_factors
-        self.add(AggregateKind.FACTOR, inputs[row.factors :][: factors.size] / factors.scale)
+        factors = topology.layout.factors
+        self.add(
+            AggregateKind.FACTOR, inputs[row.factors :][: factors.size] / factors.scales[:, None]
+        )
         self.add(AggregateKind.LOSS, inputs[-1:] * float(topology.loss_cost.any()))
 
     def _add_allocated(self, topology: Topology, queues: Integers, mean_jobs: Reals) -> None:
@@ -152,7 +154,7 @@ class _Builder:
         serves = row.serves.T.toarray()  # [queues, servers]
 
         def add(kind: AggregateKind, members: Flags, servers: Any, queue: Any = NOWHERE) -> None:
-            mean, units = members @ mean_jobs, servers @ topology.units
+            mean, units = members @ mean_jobs, servers @ topology.mean_units
             widths = np.sqrt(mean + 1)
             bends = np.where(abs(units - mean) < NEAR_CAPACITY * widths, units, np.round(mean))
             weights = sparse.csr_array(members.astype(float)) @ self.jobs

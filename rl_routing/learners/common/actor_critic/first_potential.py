@@ -45,18 +45,18 @@ def squares_by_queue(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
     cost = topology.cost_while_waiting + topology.loss_cost * visits.network.abandon_rates
     examples = aggregates.queue[aggregates.kind == AggregateKind.QUEUE]
     units = np.zeros(topology.n_buffers)  # of the largest pool that serves the queue
-    np.maximum.at(units, topology.activity_queue, topology.units[topology.activity_server])
+    np.maximum.at(units, topology.activity_queue, topology.mean_units[topology.activity_server])
     weight = (cost[examples] / (cost.mean() or 1) + LEAST_WEIGHT) / units[examples]
     own_queue = summing(distinct_queues(topology), len(weight)).T
     queues = _by_basis(aggregates, visits.to_come(own_queue), own_queue.toarray())
     is_unshared = topology.only_server < topology.n_servers
     servers = _by_basis(aggregates, visits.to_come(visits.served_by * is_unshared[:, None]))
-    return queues * weight @ queues.T + servers / topology.units @ servers.T
+    return queues * weight @ queues.T + servers / topology.mean_units @ servers.T
 
 
 def squares_by_server(visits: ExpectedVisits, aggregates: Aggregates) -> Reals:
     """The squares of each server's backlog and workload, over its capacity."""
-    capacity = visits.topology.units * visits.estimates.pooled_rates()
+    capacity = visits.topology.mean_units * visits.estimates.pooled_rates()
     own = np.isin(aggregates.kind, (AggregateKind.BACKLOG, AggregateKind.WORKLOAD))
     servers, squared = aggregates.server[own], np.zeros(aggregates.size)
     squared[aggregates.first[own]] = 1 / capacity[servers] / np.bincount(servers)[servers]

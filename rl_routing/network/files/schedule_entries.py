@@ -1,0 +1,83 @@
+"""The keys of a value that changes at fixed times."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from rl_routing.network.files.fields import error_at, number_of
+from rl_routing.network.files.schema import NUMBER_LIST, Entry, Flag, numbers_of, reads
+from rl_routing.network.model.schedule import Schedule
+from rl_routing.support.parsing import non_negative, positive
+
+Numbers = tuple[float, ...]
+
+
+def _lengths(value: Any, key: str) -> float | Numbers:
+    return (numbers_of if isinstance(value, list) else number_of)(value, key, positive)
+
+
+class ScheduleEntry(Entry):
+    """The lengths of the phases. A subclass has their values, under the key `of_values`."""
+
+    belongs = "inside an arrival_rate, as in {rates: [2, 5], every: 60}"
+    of_values: ClassVar[str]
+
+    every: Annotated[float | Numbers, reads(_lengths), NUMBER_LIST]
+    repeat: Flag = True
+
+    @property
+    def values(self) -> Numbers:
+        """Each phase's value."""
+        return tuple(getattr(self, self.of_values))
+
+    def _lengths(self) -> Numbers:
+        count = len(self.values)
+        lengths = self.every if isinstance(self.every, tuple) else (self.every,) * count
+        if not self.repeat and len(lengths) == count - 1:  # the last value needs no length
+            lengths += lengths[-1:]
+        if len(lengths) != count:
+            raise self.error(
+                "every",
+                f"{self.prefix}every must be one length, or one for each of the {count} "
+                f"{self.of_values}.",
+            )
+        return lengths
+
+    def mean_and_schedule(self) -> tuple[float, Schedule | None]:
+        """The long-run mean, and the schedule unless all its values are equal."""
+        values, lengths, key = self.values, self._lengths(), self.of_values
+        if len(set(values)) == 1:
+            return values[0], None
+        mean = float(np.average(values, weights=lengths)) if self.repeat else values[-1]
+        if not 0 < mean < np.inf:
+            raise self.error(
+                key, f"the last of {self.prefix}{key} holds for ever, so it must be above 0."
+            )
+        return mean, Schedule(tuple(value / mean for value in values), lengths, self.repeat)
+
+    @classmethod
+    def describing(cls, values: Any, schedule: Schedule) -> dict[str, Any]:
+        """The keys that describe a schedule with these values."""
+        every = list(schedule.lengths)
+        return {cls.of_values: values.tolist(), "every": every, "repeat": schedule.repeats}
+
+
+class ProfileEntry(ScheduleEntry):
+    """An arrival rate that changes at fixed times."""
+
+    belongs = "inside an arrival_rate, as in {rates: [2, 5], every: 60}"
+    of_values = "rates"
+
+    rates: Annotated[Numbers, reads(numbers_of, parse=non_negative), NUMBER_LIST]
+
+
+def arrival_rate_of(value: Any, key: str) -> float | ProfileEntry:
+    """The value of `arrival_rate`. It may be 0 only to leave one of several streams out."""
+    may_be_zero = key.startswith("streams.")
+    if not isinstance(value, Mapping):
+        return number_of(value, key, non_negative if may_be_zero else positive)
+    profile = ProfileEntry.read(value, key)
+    if not any(profile.rates) and not may_be_zero:
+        raise error_at(value, f"some of {key}.rates must be above 0.")
+    return profile
