@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +65,7 @@ def dynamics_of(network: Network, follows_jobs: bool) -> Packed[Dynamics]:
     shapes, poisson = Packed(table), network.arrival_rates.copy()
     poisson[clocked] = 0
     clocks = int(topology.units.sum() + topology.impatient.sum()) + len(clocked)
+    clocks += len(topology.rostered)
     total = float(poisson.sum())
     can_tie = np.array([own.scv == 0 or own.kind == "empirical" for own in network.services])
     shortened = 1 - HEAD_START * can_tie[topology.activity_server]
@@ -83,6 +85,33 @@ def dynamics_of(network: Network, follows_jobs: bool) -> Packed[Dynamics]:
     return Packed(dynamics, keep=[shapes])
 
 
+def _phases(network: Network) -> dict[str, Any]:
+    """The fields for the clocks of streams and rosters. A roster is a stream with the rate 0."""
+    topology, unit, clocked = network.topology, network.arrival_rate, _clocked_streams(network)
+    columns, n_rosters = row_layout_of(topology), len(topology.rostered)
+    varying = {stream: number for number, stream in enumerate(topology.varying_streams)}
+    schedules = [network.profiles[varying[s]] if s in varying else STEADY for s in clocked]
+    schedules += network.rosters
+    start = _starts([len(own.factors) for own in schedules])
+    factors = np.concatenate([[], *(own.factors for own in schedules)])
+    lengths = rounded(unit * np.concatenate([[], *(own.lengths for own in schedules)]))
+    lengths[start[1:][[not own.repeats for own in schedules]] - 1] = np.inf
+    next_phase = np.arange(len(factors)) + 1
+    next_phase[start[1:] - 1] = start[:-1]
+    shares = np.append(network.arrival_rates[clocked] / unit, np.zeros(n_rosters))
+    scales = np.append(np.full(len(clocked), FACTOR_SCALE), topology.mean_units[topology.rostered])
+    of_streams = [columns.factors + varying[s] if s in varying else NONE for s in clocked]
+    return {
+        "gap_shape": np.append(_shapes(network)[0][topology.n_servers :], np.zeros(n_rosters)),
+        "factor_column": np.append(of_streams, columns.duty_column[topology.rostered]),
+        "phase_start": start,
+        "phase_rate": rounded(shares.repeat(np.diff(start)) * factors),
+        "phase_length": lengths,
+        "phase_factor": np.rint(scales.repeat(np.diff(start)) * factors),
+        "next_phase": next_phase,
+    }
+
+
 @lru_cache(maxsize=16)
 def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
     """What only the kernel that follows every job needs of a network."""
@@ -91,15 +120,7 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
     n_units, impatient = int(topology.units.sum()), np.flatnonzero(topology.impatient)
     patience_clock = np.full(topology.n_buffers + 1, NONE)
     patience_clock[impatient] = n_units + np.arange(len(impatient))
-    varying = {stream: number for number, stream in enumerate(topology.varying_streams)}
-    profiles = [network.profiles[varying[s]] if s in varying else STEADY for s in clocked]
-    phase_start = _starts([len(profile.factors) for profile in profiles])
-    factors = np.concatenate([[], *(profile.factors for profile in profiles)])
-    lengths = rounded(unit * np.concatenate([[], *(profile.lengths for profile in profiles)]))
-    lengths[phase_start[1:][[not profile.repeats for profile in profiles]] - 1] = np.inf
-    next_phase = np.arange(len(factors)) + 1
-    next_phase[phase_start[1:] - 1] = phase_start[:-1]
-    shares = np.repeat(network.arrival_rates[clocked] / unit, np.diff(phase_start))
+    rosters = topology.n_streams + np.arange(len(topology.rostered))
     draws = np.split(network.probabilities, topology.option_start[1:-1])
     groups = topology.server_group[topology.activity_server]
     parameters = JobsParameters(
@@ -109,6 +130,7 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
         first_stream_clock=n_units + len(impatient),
         first_abandonment=topology.events.first(EventKind.ABANDONMENT),
         first_new_phase=topology.events.first(EventKind.NEW_PHASE),
+        first_new_shift=len(topology.events) - len(rosters),
         unit_start=_starts(topology.units),
         unit_server=np.repeat(np.arange(topology.n_servers), topology.units),
         unit_is_preemptive=np.repeat(topology.preemptive, topology.units),
@@ -122,16 +144,8 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
         backlog_columns=columns.backlog + columns.backlogs.indices,
         abandon_rate=rounded(network.abandon_rates / unit),
         patience_clock=patience_clock,
-        owner=np.concatenate([np.zeros(n_units), impatient, clocked]),
+        owner=np.concatenate([np.zeros(n_units), impatient, clocked, rosters]),
         option_cumulative=np.concatenate([np.cumsum(own) for own in draws]),
-        gap_shape=_shapes(network)[0][topology.n_servers :],
-        factor_column=np.array(
-            [columns.factors + varying[s] if s in varying else NONE for s in clocked]
-        ),
-        phase_start=phase_start,
-        phase_rate=rounded(shares * factors),
-        phase_length=lengths,
-        phase_factor=np.rint(FACTOR_SCALE * factors),
-        next_phase=next_phase,
+        **_phases(network),
     )
     return Packed(parameters)

@@ -27,7 +27,7 @@ class RowLayout:
     backlogs: Any  # sparse [queues, server sets]: the sets whose backlog includes a queue's jobs
     # Where each part starts.
     units: int  # by activity
-    factors: int  # by varying stream
+    factors: int  # by profile, in billionths; then by roster, as its count
     waiting: int  # by queue
     held: int  # by server, in the queues that it serves alone; one more for the shared ones
     backlog: int  # by server set
@@ -44,6 +44,14 @@ class RowLayout:
         """The columns of the outside, and of the units if the state shows them."""
         layout = self.topology.layout
         return slice(layout.jobs.stop, layout.units.stop + 1)
+
+    @cached_property
+    def duty_column(self) -> Integers:
+        """By server: the column with its roster's present count, or 0."""
+        topology, columns = self.topology, np.zeros(self.topology.n_servers, dtype=np.int64)
+        first = self.factors + len(topology.varying_streams)
+        columns[topology.rostered] = first + np.arange(len(topology.rostered))
+        return columns
 
     @cached_property
     def multipliers(self) -> Integers:

@@ -40,6 +40,7 @@ class TopologyArrays(NamedTuple):
     turning_away: Integers  # by junction: its option that turns an arrival away, or −1
     waiting_at: int  # in x; 0 where a server that is asked has no job in service
     units: Integers  # by server; read it with `on_duty`
+    duty_column: Integers  # the column of x with a roster's present count, or 0
     # Only with routes.
     buffer_route: Integers
     route_start: Integers  # where each route begins in route_buffers
@@ -59,7 +60,7 @@ class TopologyArrays(NamedTuple):
 
 def _scratch_parts(topology: Topology) -> list[int]:
     """The values of the fields from `since_at` on, and the scratch's length."""
-    changes = 2 + topology.n_buffers + topology.n_activities + len(topology.varying_streams)
+    changes = 2 + topology.n_buffers + topology.n_activities + topology.layout.factors.size
     choices = topology.n_choices
     rule_cache = max(min(256 + 96 * choices, MOST_RULE_CACHE), LEAST_CACHE_PER_CHOICE * choices)
     sizes = SCRATCH_PER_CHOICE * choices, topology.n_buffers, 1, topology.n_routings + 1, changes
@@ -103,6 +104,7 @@ def arrays_of(topology: Topology) -> Packed[TopologyArrays]:
         turning_away=turning_away,
         waiting_at=columns.waiting if topology.shows_units else 0,
         units=topology.units,
+        duty_column=columns.duty_column,
         buffer_route=topology.buffer_route if topology.has_routes else routes[0],
         route_start=np.cumsum([0, *map(len, routes)]),
         route_buffers=np.concatenate(routes),
@@ -128,7 +130,7 @@ def waiting(net: TopologyArrays, x: Integers, queue: int) -> int:
 @inlined
 def on_duty(net: TopologyArrays, x: Integers, server: int) -> int:
     """The units that a server may place."""
-    return net.units[server]
+    return x[net.duty_column[server]] if net.duty_column[server] else net.units[server]
 
 
 @inlined

@@ -14,10 +14,16 @@ MOST_PERIODS_IN_COMMON = 32  # an episode is lengthened this far to hold whole p
 
 @lru_cache(maxsize=16)
 def after_the_last_change(network: Network) -> Network:
-    """The network in the long run: each profile that does not repeat starts at its last rate."""
-    if all(profile.repeats for profile in network.profiles):
+    """The network in the long run: each schedule that does not repeat starts at its last value."""
+    if all(own.repeats for own in network.schedules):
         return network
-    return replace(network, profiles=tuple(p.in_the_long_run() for p in network.profiles))
+    pools = (
+        replace(p, roster=p.roster and p.roster.in_the_long_run()) for p in network.topology.pools
+    )
+    profiles = tuple(own.in_the_long_run() for own in network.profiles)
+    return replace(
+        network, topology=replace(network.topology, pools=tuple(pools)), profiles=profiles
+    )
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from rl_routing.evaluation import sums
 from rl_routing.evaluation.percentiles import percentiles
 from rl_routing.evaluation.scores import Score, named, overall_scores, stream_means
 from rl_routing.metrics import Metric, percentile_metrics, with_intervals
-from rl_routing.network.analysis.day import arrival_rates_by_period
+from rl_routing.network.analysis.day import arrival_rates_by_period, units_by_period
 from rl_routing.network.model import Network
 from rl_routing.simulation.job_logs import JobLogs
 from rl_routing.simulation.totals import StreamTotals, Totals
@@ -84,11 +84,12 @@ class Scoring:
         time, busy = (own.sum(axis=0) for own in logs.by_period(at_end))
         means = stream_means(sums.period_sums(network, self.measured, logs.sums()))
         waits = [metric for metric in percentile_metrics(self.levels) if "wait" in metric.key]
-        rates, units = arrival_rates_by_period(network, day), network.topology.units.sum()
+        rates, on_duty = arrival_rates_by_period(network, day), units_by_period(network, day)
         lengths = np.diff(day.starts, append=day.length)
         for period in np.flatnonzero(time > 1e-9 * time.sum()).tolist():
+            units = on_duty[period].sum()
             whole = {"start": day.starts[period], "length": lengths[period], "units": units}
-            whole["occupancy"] = busy[period] / time[period] / units
+            whole["occupancy"] = busy[period] / time[period] / units if units else None
             for stream, name in enumerate(network.topology.streams):
                 scores = {metric: score.at(period, stream) for metric, score in means.items()}
                 if logs.period_waits is not None:

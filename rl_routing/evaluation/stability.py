@@ -60,9 +60,11 @@ def _held_by_limits(network: Network) -> float:
 
 
 def _surge(network: Network) -> float:
-    """The jobs that a profile's busy phases bring beyond the mean."""
-    rates = network.arrival_rates[list(network.topology.varying_streams)]
-    excess = [np.maximum(np.subtract(p.factors, 1), 0) @ p.lengths for p in network.profiles]
+    """The jobs that busy phases bring beyond the mean, and those that thin shifts leave."""
+    topology, flows = network.topology, capacity(network).flows.by_activity
+    served = np.bincount(topology.activity_server, flows, topology.n_servers)[topology.rostered]
+    rates = np.append(network.arrival_rates[list(topology.varying_streams)], served)
+    excess = [np.maximum(np.subtract(p.factors, 1), 0) @ p.lengths for p in network.schedules]
     return float(rates @ excess)
 
 

@@ -50,6 +50,8 @@ class SearchSettings(Section):
 class Search(DirectSearch):
     """The learner `search`. Its policy is the mean of the strategy's distribution."""
 
+    supports = IndexPolicy.supports
+
     def __init__(
         self, network: Network, objective: Metric, threads: int, settings: SearchSettings
     ) -> None:

@@ -31,5 +31,5 @@ from rl_routing.network.model.mechanisms import MARKOVIAN, Mechanism, Mechanisms
 
 # With only these mechanisms, nothing but the clocks changes the state, so L is exact.
 EXACT: Mechanisms = MARKOVIAN
-# A profile's phase ends at a fixed time and not by a clock, so L holds within each phase.
-SUPPORTS: Mechanisms = EXACT | {Mechanism.PROFILES}
+# A schedule's phase ends at a fixed time and not by a clock, so L holds within each phase.
+SUPPORTS: Mechanisms = EXACT | {Mechanism.PROFILES, Mechanism.ROSTERS}

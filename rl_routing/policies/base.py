@@ -67,7 +67,7 @@ class Policy(ABC):
     Called on states, it gives the probability of every choice.
     """
 
-    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES, Mechanism.ROSTERS}
     needs: tuple[Need, ...] = ()  # of a network, beyond its mechanisms
     rest_idles = False  # if a server's weights sum to less than 1, it idles for the rest
     method_version = 1  # raise it when a change alters results; a report never pools two versions

@@ -7,6 +7,7 @@ import numpy as np
 from rl_routing.engine import row_layout_of
 from rl_routing.network.model import Network
 from rl_routing.policies.rules.pair import RulePair
+from rl_routing.policies.rules.speeds import CLOSED, speeds_in
 from rl_routing.support.arrays import Reals
 
 
@@ -29,8 +30,9 @@ class PowerOfD(RulePair):
         from scipy.stats import hypergeom  # slow to import
 
         topology, layout, own = self.topology, row_layout_of(self.topology), self.rule_parameters
-        backlogs = layout.rows(states)[:, layout.backlog + layout.server_set]
-        per_unit = np.pad(backlogs, ((0, 0), (0, 1))) / own.units
+        rows = layout.rows(states)
+        backlogs, units = rows[:, layout.backlog + layout.server_set], speeds_in(own.speed, rows)
+        per_unit = (np.pad(backlogs, ((0, 0), (0, 1))) + (units == CLOSED)) / units
         scores = per_unit[:, topology.option_queue[: topology.n_options]]
         scores[:, topology.turns_away[: topology.n_options]] = np.inf  # never among the d
         by_junction = []

@@ -1,5 +1,6 @@
 """What `analyze` prints, and its two files."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,9 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
         f"Arrival rate {network.arrival_rate:.6g}, capacity {found['capacity']:.6g}, "
         f"load {found['load']:.4g}"
     )
-    if found["peak_load"] is not None:
+    if found["peak_load"] == math.inf:
+        yield f"In period {found['busiest_period']}, some jobs find no unit on duty"
+    elif found["peak_load"] is not None:
         yield f"Load {found['peak_load']:.4g} in the busiest period, {found['busiest_period']}"
     if not found["stabilizable"]:
         outcome = "no policy is stable" if found["overloaded"] else "many jobs must be lost"

@@ -161,7 +161,7 @@ class Sample:
         return out
 
     def holding_costs(self) -> Reals:
-        """The cost per unit of time during each step, with waiting and wages: [episodes, steps]."""
+        """Each step's cost per unit of time, with waiting and mean wages: [episodes, steps]."""
         topology = self.topology
         held = self.weighted_jobs(topology.cost_while_waiting)
         return held - self.weighted_in_service(topology.waiting_cost) + topology.wages

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 
+from rl_routing.learners.common.actor_critic.learner import ActorCritic
 from rl_routing.learners.common.actor_critic.pools import few_preemptive_units
 from rl_routing.learners.common.neural_needs import few_choices, few_units_in_pools
 from rl_routing.network import needs
@@ -16,9 +17,8 @@ from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.training.algorithms import arguments_for, build_algorithm, locate
 
 # The `supports` of the learners whose classes would import PyTorch. A test holds the two equal.
-NEURAL = dict.fromkeys(
-    ("a2c", "dqn", "nn_pi", "ppo"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
-)
+NEURAL = dict.fromkeys(("a2c", "dqn", "nn_pi"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES})
+NEURAL["ppo"] = ActorCritic.supports
 NEURAL["pathwise"] = IN_TENSORS
 NEURAL_NEEDS = {"nn_pi": (few_choices,), "ppo": (few_choices, few_preemptive_units)}
 NEURAL_NEEDS |= dict.fromkeys(("a2c", "dqn"), (few_choices, few_units_in_pools))

@@ -1,4 +1,4 @@
-"""The next event: an arrival, a service, a job that gives up, or a new phase of a profile."""
+"""The next event: an arrival, a service, a job that gives up, or a new phase of a schedule."""
 
 import numpy as np
 
@@ -23,7 +23,8 @@ def set_stream_clock(ctx: Context, number: int, gap: float, now: float) -> None:
     state, parameters = ctx.state, ctx.parameters
     rate, end = parameters.phase_rate[state.phase[number]], state.phase_end[number]
     due = now + gap / rate if rate > 0 else np.inf
-    state.gap_left[number] = NOT_DRAWN if due < end else max(gap - rate * (end - now), 0.0)
+    used = rate * (end - now) if rate > 0 else 0.0
+    state.gap_left[number] = NOT_DRAWN if due < end else max(gap - used, 0.0)
     clock = parameters.first_stream_clock + number
     set_due(ctx.episode, ctx.dynamics, clock, min(due, end))
 

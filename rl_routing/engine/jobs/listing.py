@@ -80,7 +80,8 @@ def _start_streams(ctx: Context) -> None:
         state.phase[number] = parameters.phase_start[number]
         state.phase_end[number] = parameters.phase_length[state.phase[number]]
         gap = draw_gap(ctx, number)
-        if parameters.gap_shape[number] != 1:
+        is_stream = parameters.owner[parameters.first_stream_clock + number] < ctx.net.n_streams
+        if is_stream and parameters.gap_shape[number] != 1:
             # Streams with regular gaps would otherwise start in phase, and collide for ever.
             gap *= uniform(ctx.episode.arrival_generator)
         set_stream_clock(ctx, number, gap, 0.0)

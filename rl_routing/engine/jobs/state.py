@@ -1,7 +1,8 @@
 """The parameters and the state of the kernel that follows every job.
 
 The clocks are the units, then the queues with patience, then the streams that are not steady
-Poisson ones. An integral such as `busy_time` is kept less its present count times `now`.
+Poisson ones, then the rosters. A roster's clock is that of a stream without arrivals, whose number
+follows the real ones'. An integral such as `busy_time` is kept less its present count times `now`.
 """
 
 from typing import Any, NamedTuple
@@ -36,6 +37,7 @@ class JobsParameters(NamedTuple):
     first_stream_clock: int
     first_abandonment: int  # in the `EventTable`
     first_new_phase: int
+    first_new_shift: int
     unit_start: Integers  # by server
     unit_server: Integers
     unit_is_preemptive: Integers

@@ -5,8 +5,8 @@ fastest is a transportation problem, in which an activity on the queue k has the
 
     rate · (V(x) − V(x after the service))  +  θₖ · (V(x after an abandonment) + loss − V(x))  +  wₖ
 
-where θₖ and wₖ are the abandonment rate and the waiting cost that the job is spared. Solving it is a
-step of policy iteration, so these servers need no softmax and no gradient. V is a running average
+where θₖ and wₖ are the abandonment rate and the waiting cost that the job is spared. Solving it is
+a step of policy iteration, so these servers need no softmax and no gradient. V is a running average
 of the critic's fits. Until there is one, the weights are those of the rule that did best on the
 estimated network.
 """

@@ -16,7 +16,7 @@ from rl_routing.support.errors import OverloadedError, listing
 
 # A load this near 1 is 1 but for rounding.
 FULL_LOAD = 1 - 1e-9
-SUPPORTS = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+SUPPORTS = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES, Mechanism.ROSTERS}
 
 
 @dataclass(frozen=True)

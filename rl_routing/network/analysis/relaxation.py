@@ -38,10 +38,8 @@ def least_batch(network: Network, load: float, service_scv: float) -> float:
 
 
 def periods(network: Network) -> tuple[float, float] | None:
-    """The longest period of the repeating profiles, and the least multiple of all their periods."""
-    each = [
-        profile.period * network.arrival_rate for profile in network.profiles if profile.repeats
-    ]
+    """The longest period of the repeating schedules, and the least multiple of them all."""
+    each = [own.period * network.arrival_rate for own in network.schedules if own.repeats]
     if not each:
         return None
     longest = max(each)
@@ -50,6 +48,7 @@ def periods(network: Network) -> tuple[float, float] | None:
 
 
 def peak_load(network: Network) -> float:
-    """An upper bound on the load in the busiest phase of the repeating profiles."""
+    """An upper bound on the load in the busiest phase of the repeating schedules."""
     factors = [max(profile.factors) for profile in network.profiles if profile.repeats]
-    return capacity(network).load * max(factors, default=1.0)
+    least = min((min(own.factors) for own in network.rosters if own.repeats), default=1.0)
+    return capacity(network).load * max(factors, default=1.0) / least if least else math.inf

@@ -8,7 +8,7 @@ from rl_routing.network.files.entries import CostKeys, ServerEntry
 from rl_routing.network.files.time_entries import ArrivalKeys
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.graph import Graph
-from rl_routing.network.model.parts import Activity, Junction, Pool, Queue, Route
+from rl_routing.network.model.parts import Activity, Junction, Queue, Route
 
 EXIT = -1
 COSTS = "holding_cost", "waiting_cost"
@@ -85,10 +85,7 @@ class Draft:
         n_targets = len(self.queues) + 1  # the exit is the last
         topology = Topology(
             servers=tuple(map(str, self.servers)),
-            pools=tuple(
-                s.part(Pool, preemptive=preemptive if s.preemptive is None else s.preemptive)
-                for s in servers
-            ),
+            pools=tuple(server.pool(preemptive) for server in servers),
             queues=tuple(map(QueueDraft.queue, self.queues, junction_after)),
             activities=tuple(Activity(*pair, rate is not None) for pair, rate in rates.items()),
             junctions=tuple(

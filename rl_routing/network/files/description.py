@@ -65,7 +65,7 @@ def _check_sizes(network: Network, where: Any) -> None:
     units = sum(pool.count for pool in network.topology.pools)
     check_limit(units, "units in all servers", limits.MAX_UNITS, where)
     listed = [times.values for times in (*network.services, *network.gaps)]
-    numbers = sum(map(len, [*listed, *(profile.factors for profile in network.profiles)]))
+    numbers = sum(map(len, [*listed, *(own.factors for own in network.schedules)]))
     check_limit(numbers, "samples, means and phases", limits.MAX_SAMPLES, where)
 
 
@@ -78,12 +78,13 @@ def _check_rates(network: Network, where: Any) -> None:
             f"the rates {rates.min():g} and {rates.max():g} are too far apart to simulate; "
             f"the limit is a factor of {limits.MAX_RATE_RATIO:g}. Are all in one unit of time?",
         )
-    phases = sum(len(p.lengths) / p.period for p in network.profiles if p.repeats)
+    phases = sum(len(p.lengths) / p.period for p in network.schedules if p.repeats)
     if phases > limits.MAX_PHASES_PER_ARRIVAL * network.arrival_rate:
         raise error_at(
             where,
-            f"the profiles change {phases / network.arrival_rate:,.0f} times for each arrival; the "
-            f"limit is {limits.MAX_PHASES_PER_ARRIVAL:,}. Is 'every' in the rates' unit of time?",
+            f"the profiles and rosters change {phases / network.arrival_rate:,.0f} times for each "
+            f"arrival; the limit is {limits.MAX_PHASES_PER_ARRIVAL:,}. Is 'every' in the rates' "
+            "unit of time?",
         )
 
 

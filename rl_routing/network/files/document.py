@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from rl_routing.network.files.fields import Fields, Items, Text, error_at
-from rl_routing.network.files.schedule_entries import ProfileEntry
+from rl_routing.network.files.schedule_entries import ProfileEntry, RosterEntry
 from rl_routing.network.files.schema import NUMBER_LIST, keys_marked
 from rl_routing.network.files.time_entries import ArrivalKeys
 from rl_routing.network.model.limits import MAX_FILE_BYTES
@@ -23,7 +23,7 @@ from rl_routing.support.errors import InputError
 MAX_DEPTH = 20
 MAX_VALUES = 1_500_000  # with aliases expanded; the most queues and streams need about half
 
-NUMBER_LISTS = keys_marked(NUMBER_LIST, ArrivalKeys, ProfileEntry)
+NUMBER_LISTS = keys_marked(NUMBER_LIST, ArrivalKeys, ProfileEntry, RosterEntry)
 MIXED_COMMAS = (
     "the commas are ambiguous: some may separate numbers, and others stand inside one. Write "
     "decimals with a point, no mark of thousands, and a space after each comma."

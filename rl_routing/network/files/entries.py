@@ -6,6 +6,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field
 
 from rl_routing.network.files.fields import error_at, number_of, one_of
+from rl_routing.network.files.schedule_entries import RosterEntry, count_of
 from rl_routing.network.files.schema import (
     BY_NAME,
     Count,
@@ -56,7 +57,7 @@ class ServerEntry(TimeKeys, RateKey):
     short_for = "rate"
     example = "s1: 0.5"
 
-    count: Count = Pool.count
+    count: Annotated[int | RosterEntry, reads(count_of)] = Pool.count
     preemptive: Flag | None = None
     room: Count | None = None
     wage: NonNegative = Pool.wage
@@ -65,6 +66,22 @@ class ServerEntry(TimeKeys, RateKey):
     def own_rate(self) -> float | None:
         """The rate of a unit, or None if only the queues or the steps give rates."""
         return self.rate or self.measured_rate
+
+    def pool(self, preemptive: bool) -> Pool:
+        """The model's pool. `preemptive` holds unless the server says."""
+        own: dict[str, Any] = {} if self.preemptive is not None else {"preemptive": preemptive}
+        if isinstance(self.count, RosterEntry):
+            own |= {
+                "count": int(max(self.count.counts)),
+                "roster": self.count.mean_and_schedule()[1],
+            }
+        return self.part(Pool, **own)
+
+    @classmethod
+    def saved(cls, part: Pool) -> dict[str, Any]:
+        """The keys that describe a pool."""
+        roster = {"count": RosterEntry.describing(part.counts, part.roster)} if part.roster else {}
+        return super().saved(part) | roster
 
 
 class LinkEntry(ServerEntry):

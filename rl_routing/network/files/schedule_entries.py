@@ -1,6 +1,7 @@
 """The keys of a value that changes at fixed times."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from rl_routing.network.files.fields import error_at, number_of
 from rl_routing.network.files.schema import NUMBER_LIST, Entry, Flag, numbers_of, reads
 from rl_routing.network.model.schedule import Schedule
-from rl_routing.support.parsing import non_negative, positive
+from rl_routing.support.parsing import non_negative, positive, whole
 
 Numbers = tuple[float, ...]
 
@@ -20,7 +21,7 @@ def _lengths(value: Any, key: str) -> float | Numbers:
 class ScheduleEntry(Entry):
     """The lengths of the phases. A subclass has their values, under the key `of_values`."""
 
-    belongs = "inside an arrival_rate, as in {rates: [2, 5], every: 60}"
+    belongs = "inside an arrival_rate or a count, as in {rates: [2, 5], every: 60}"
     of_values: ClassVar[str]
 
     every: Annotated[float | Numbers, reads(_lengths), NUMBER_LIST]
@@ -70,6 +71,25 @@ class ProfileEntry(ScheduleEntry):
     of_values = "rates"
 
     rates: Annotated[Numbers, reads(numbers_of, parse=non_negative), NUMBER_LIST]
+
+
+class RosterEntry(ScheduleEntry):
+    """A count of units that changes at fixed times."""
+
+    belongs = "inside a count, as in {counts: [5, 8, 0], every: 60}"
+    of_values = "counts"
+
+    counts: Annotated[Numbers, reads(numbers_of, parse=partial(whole, least=0)), NUMBER_LIST]
+
+
+def count_of(value: Any, key: str) -> int | RosterEntry:
+    """The value of `count`."""
+    if not isinstance(value, Mapping):
+        return number_of(value, key, whole)
+    roster = RosterEntry.read(value, key)
+    if not any(roster.counts):
+        raise roster.error("counts", f"some of {key}.counts must be above 0.")
+    return roster
 
 
 def arrival_rate_of(value: Any, key: str) -> float | ProfileEntry:

@@ -24,6 +24,7 @@ class EventKind(IntEnum):
     SERVICE = 2  # by an activity; at its rate times its busy units
     ABANDONMENT = 3  # from a queue; at 1 / patience times its waiting jobs
     NEW_PHASE = 4  # of a stream's profile; at fixed times
+    NEW_SHIFT = 5  # of a roster, counted among the rosters; at fixed times
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class EventTable:
             (EventKind.NONE, [topology.n_choices], outside, NO_JUNCTION),
             (EventKind.ABANDONMENT, queues, queues, NO_JUNCTION),
             (EventKind.NEW_PHASE, streams, outside, NO_JUNCTION),
+            (EventKind.NEW_SHIFT, np.arange(len(topology.rostered)), outside, NO_JUNCTION),
         ]
         columns = np.hstack([np.broadcast_arrays(*group) for group in groups]).astype(np.int64)
         return cls(*map(frozen, columns))

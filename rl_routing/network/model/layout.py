@@ -47,7 +47,7 @@ class StateLayout:
 
     jobs: Block  # by queue, with the jobs in service
     units: Block  # by activity; only where the jobs alone do not tell which of them wait
-    factors: Block  # by stream with a profile: its present arrival rate over its mean
+    factors: Block  # by profile, then by roster: its present value over its mean
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:

@@ -22,6 +22,7 @@ class Mechanism(Enum):
     GENERAL_SERVICE = "exponential service (scv 1)", "has other service times"
     GENERAL_GAPS = "Poisson arrivals", "has other gaps between arrivals"
     WAITING_COSTS = "costs that do not depend on whether a job waits", "has a waiting_cost"
+    ROSTERS = "servers whose count does not change", "has a roster"
 
 
 Mechanisms = frozenset[Mechanism]

@@ -120,9 +120,22 @@ class Network:
         """The rate of each choice's event."""
         return self.event_rates[: self.topology.n_choices]
 
+    @cached_property
+    def rosters(self) -> tuple[Schedule, ...]:
+        """The roster of each server that has one."""
+        return tuple(pool.roster for pool in self.topology.pools if pool.roster)
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        """The profiles and then the rosters, as in a state's factors."""
+        return self.profiles + self.rosters
+
     def duty_time(self, times: Reals) -> Reals:
         """How long all of each server's units have been on duty by each time, [times, servers]."""
-        return np.outer(times, self.topology.mean_units)
+        on_duty = np.outer(times, self.topology.mean_units)
+        for server, roster in zip(self.topology.rostered, self.rosters):
+            on_duty[:, server] = self.topology.mean_units[server] * roster.integral(times)
+        return on_duty
 
     def with_arrival_rate(self, total: float) -> "Network":
         """The same network with its streams scaled in proportion."""

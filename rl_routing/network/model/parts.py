@@ -2,15 +2,32 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from rl_routing.network.model.schedule import Schedule
+from rl_routing.support.arrays import Integers
+
 
 @dataclass(frozen=True)
 class Pool:
     """A server's identical units."""
 
-    count: int = 1
+    count: int = 1  # the most that are ever on duty
     preemptive: bool = True
     room: int | None = None  # in all the queues that only this server serves
     wage: float = 0.0  # for each unit on duty and unit of time
+    roster: Schedule | None = None
+
+    @property
+    def mean_count(self) -> float:
+        """The mean number of units on duty."""
+        return self.count / max(self.roster.factors) if self.roster else self.count
+
+    @property
+    def counts(self) -> Integers:
+        """The units on duty in each phase of the roster."""
+        factors = np.array(self.roster.factors if self.roster else [1.0])
+        return np.rint(self.mean_count * factors).astype(np.int64)
 
 
 @dataclass(frozen=True)

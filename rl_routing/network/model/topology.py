@@ -109,7 +109,9 @@ class Topology(RouteView):
         labels = tuple(f"units of {self.activity_names[activity]}" for activity in shown)
         units = Block(jobs.stop, labels, tuple(self.units[self.activity_server[shown]]))
         labels = tuple(f"rate of {self.streams[s]} over its mean" for s in self.varying_streams)
-        factors = Block(units.stop, labels, (np.inf,) * len(labels), (FACTOR_SCALE,) * len(labels))
+        scales = (FACTOR_SCALE,) * len(labels) + tuple(self.mean_units[self.rostered])
+        labels += tuple(f"count of {self.servers[s]} over its mean" for s in self.rostered)
+        factors = Block(units.stop, labels, (np.inf,) * len(labels), scales)
         return StateLayout(jobs, units, factors)
 
     @cached_property
@@ -132,7 +134,9 @@ class Topology(RouteView):
     @cached_property
     def shows_units(self) -> bool:
         """Whether a state also counts the busy units of each activity."""
-        return self.shares_queues or any(p.count > 1 or not p.preemptive for p in self.pools)
+        return self.shares_queues or any(
+            pool.count > 1 or pool.roster or not pool.preemptive for pool in self.pools
+        )
 
     @cached_property
     def can_lose(self) -> Flags:
@@ -183,6 +187,7 @@ class Topology(RouteView):
             Mechanism.TURNING_AWAY: self.turns_away.any(),
             Mechanism.PROFILES: self.varying_streams,
             Mechanism.WAITING_COSTS: self.waiting_cost.any(),
+            Mechanism.ROSTERS: self.rostered,
         }
         return frozenset(mechanism for mechanism, is_present in present.items() if is_present)
 
@@ -197,8 +202,13 @@ class Topology(RouteView):
 
     units = _column("pools", "count", np.int64)
     preemptive = _column("pools", "preemptive", np.bool_)
-    mean_units = _column("pools", "count", np.float64)
+    mean_units = _column("pools", "mean_count", np.float64)
     wage = _column("pools", "wage", np.float64)
+
+    @cached_property
+    def rostered(self) -> list[int]:
+        """The servers that have a roster."""
+        return [server for server, pool in enumerate(self.pools) if pool.roster]
 
     @cached_property
     def wages(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rl_routing.engine import ALL_UNITS, TopologyArrays, draw_smallest, inlined, rounded
 from rl_routing.network.model import Network, Topology
+from rl_routing.policies.rules.speeds import NO_SPEEDS, Speeds
 from rl_routing.policies.rules.trees import NO_TREES, Reading, Trees
 from rl_routing.policies.transportation import NO_TRANSPORTATION, Transportation
 from rl_routing.support.arrays import Integers, Reals
@@ -24,9 +25,8 @@ class RuleParameters(NamedTuple):
     # Of routing rules.
     split: Reals = _NO_REALS  # by option
     cumulative_split: Reals = _NO_REALS  # within each junction
-    units: Reals = _NO_REALS  # by queue: of the servers that serve it
     d: int = 0  # the options that `power_of_d` draws
-    speed: Reals = _NO_REALS  # by queue
+    speed: Speeds = NO_SPEEDS
     is_step_back: Integers = _NO_INTEGERS  # by option
     route_start: Integers = _NO_INTEGERS  # by option: where its servers begin in `route_servers`
     route_servers: Integers = _NO_INTEGERS

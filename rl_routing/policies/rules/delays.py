@@ -12,6 +12,7 @@ import numpy as np
 
 from rl_routing.engine import backlog, inlined
 from rl_routing.policies.rules.context import RuleContext
+from rl_routing.policies.rules.speeds import speed_now
 
 DELAY, PLACE, DONE, STACK, NEXT_OPTION, COUNT = range(1, 7)
 
@@ -36,7 +37,7 @@ def _is_done(at: RuleContext, junction: int) -> bool:
 
 @inlined
 def _own_delay(at: RuleContext, queue: int) -> float:
-    return (backlog(at.net, at.x, queue) + 1) / at.parameters.speed[queue]
+    return (backlog(at.net, at.x, queue) + 1) / speed_now(at.parameters.speed, at.x, queue)
 
 
 @inlined

@@ -22,8 +22,8 @@ from rl_routing.network.analysis.reach import steps_back
 from rl_routing.network.model import Network, Topology
 from rl_routing.policies.rules.context import RuleContext, RuleEntry, choices, least, relative_rates
 from rl_routing.policies.rules.delays import least_delay
+from rl_routing.policies.rules.speeds import CLOSED, speed_now, speeds_of
 from rl_routing.policies.rules.trees import MOST_READ
-from rl_routing.support.arrays import Reals
 
 _least_delay = inlined(least_delay)
 
@@ -34,8 +34,9 @@ def bernoulli(at: RuleContext, option: int, queue: int) -> float:
 
 
 def shortest_queue(at: RuleContext, option: int, queue: int) -> float:
-    """The queue's backlog for each unit that serves it."""
-    return backlog(at.net, at.x, queue) / at.parameters.units[queue]
+    """The queue's backlog for each unit that serves it. One with no unit on duty is long."""
+    units = speed_now(at.parameters.speed, at.x, queue)
+    return (backlog(at.net, at.x, queue) + (units == CLOSED)) / units
 
 
 def least_loaded(at: RuleContext, option: int, queue: int) -> float:
@@ -142,19 +143,13 @@ def _in_turn(at: RuleContext, junction: int, draw: float) -> int:
     return first + turn + (0 <= away <= first + turn)
 
 
-def _by_queue(network: Network, of_unit: Reals | float, of_exit: float) -> Reals:
-    """The sum of a quantity over all the units that may serve each queue."""
-    topology = network.topology
-    units = topology.units[topology.activity_server]
-    return np.append(np.bincount(topology.activity_queue, units * of_unit), of_exit)
-
-
 def _units(network: Network) -> dict[str, Any]:
-    return {"units": _by_queue(network, 1.0, of_exit=1)}
+    topology = network.topology
+    return {"speed": speeds_of(topology, np.ones(topology.n_activities), of_exit=1)}
 
 
 def _speeds(network: Network) -> dict[str, Any]:
-    speed = _by_queue(network, relative_rates(network), of_exit=np.inf)
+    speed = speeds_of(network.topology, relative_rates(network), of_exit=np.inf)
     return {"speed": speed, "is_step_back": steps_back(network.topology)}
 
 

@@ -51,7 +51,7 @@ def day_figure(rows: list[Row], title: str) -> Figure:
     for axes, label in zip((arrivals, units, occupancy, served), labels):
         axes.set(ylabel=label, xlim=(edges[0], edges[-1]), ylim=(0, 1.1 * axes.dataLim.y1 or 1))
     for axes in (occupancy, served):
-        axes.set(xlabel="Time of day", ylim=(0, 1.02))
+        axes.set(xlabel="Time of day", ylim=(0, 1.02 * max(axes.dataLim.y1, 1)))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     if len(every) > len(streams):
         title += f" ({len(streams)} of {len(every)} streams)"

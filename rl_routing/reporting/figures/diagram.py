@@ -77,7 +77,10 @@ def _server_text(network: Network, server: int, load: float) -> str:
     own = np.unique(network.step_rates[topology.activity_server == server])
     rates = "/".join(map(rounded, own))
     shown = rates if len(rates) < 8 else "by step" if topology.has_routes else "by queue"
-    units = f"{topology.units[server]} at " if topology.units[server] > 1 else ""
+    counts = "–".join(
+        map(str, sorted({min(topology.pools[server].counts), topology.units[server]}))
+    )
+    units = "" if counts == "1" else f"{counts} at "
     return f"\nμ {shown}\n{units}{percent(load, decimals=0)}"
 
 

@@ -305,7 +305,7 @@ class CompiledSimulator(Simulator[Controller]):
 
     def times_and_costs(self) -> Reals:
         """Each episode's time and cost so far, [2, count]. It is far cheaper than `totals`."""
-        if self.topology.waiting_cost.any():
+        if self.topology.waiting_cost.any() or self.topology.rostered:
             totals = self.totals()
             return np.array([totals.time, totals.cost(self.topology)])
         out = np.empty((2, self.count))

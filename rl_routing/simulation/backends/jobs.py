@@ -35,7 +35,7 @@ def _fields(first: str, last: str) -> tuple[str, ...]:
 class JobsSimulator(CompiledSimulator):
     """The simulator for any network, and for rules that read more than the queues' lengths."""
 
-    supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+    supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES, Mechanism.ROSTERS}
     follows_jobs = True
     _kernel = staticmethod(loop.run_jobs)
 

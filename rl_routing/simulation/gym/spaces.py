@@ -67,7 +67,7 @@ class EnvSettings:
         topology = self.network.topology
         high = np.append(topology.layout.bounds, np.ones(topology.n_decisions))
         topology.layout.jobs.of(high[None])[:] = self.backlog_cap
-        factors = [max(profile.factors) + 1e-6 for profile in self.network.profiles]
+        factors = [max(own.factors) + 1e-6 for own in self.network.schedules]
         topology.layout.factors.of(high[None])[:] = factors
         return gymnasium.spaces.Box(0, high.astype(np.float32)), _Actions(self.n_actions)
 

@@ -41,7 +41,7 @@ class AggregateKind(IntEnum):
     UNITS = 1  # the units on a non-preemptive activity
     TAKE = 2  # an event: a preemptive server that shares a queue with another takes a job
     FREE_UNITS = 3  # of a non-preemptive pool
-    FACTOR = 4  # a stream's present arrival rate over its mean, under a profile
+    FACTOR = 4  # a profile's or a roster's present value over its mean
     LOSS = 5  # an event: a loss cost is paid
     BACKLOG = 6  # the jobs that a server can serve
     NEXT = 7  # the jobs that are expected at a server after their present service
@@ -133,14 +133,21 @@ class _Builder:
         )
         contested = ~non_preemptive & (shares_a_queue(topology) & ~allocated.servers)[server_of]
         self.add(AggregateKind.TAKE, takes * contested[:, None], queue=queue_of, server=server_of)
-        in_pool = non_preemptive & (topology.units[server_of] > 1)
+        # A server's units on duty are `fixed_units`, or else an input.
+        is_rostered = row.duty_column > 0
+        self.fixed_units = topology.units * ~is_rostered
+        self.rostered_units = inputs[row.duty_column] * is_rostered[:, None]
+        in_pool = non_preemptive & ((topology.units > 1) | is_rostered)[server_of]
         busy = (summing(server_of, topology.n_servers) * in_pool) @ units
+        free = (
+            self.rostered_units * (np.bincount(server_of, in_pool, len(is_rostered)) > 0)[:, None]
+        )
         self.add(
             AggregateKind.FREE_UNITS,
-            -busy,
+            free - busy,
             server=self.servers,
             curved=True,
-            offsets=topology.units,
+            offsets=self.fixed_units,
         )
         factors = topology.layout.factors
         self.add(
@@ -196,7 +203,8 @@ def aggregates_by_queue(visits: ExpectedVisits, allocated: Allocated) -> Aggrega
     # so, for its curves. The offset makes them bend where the pool's last unit is taken, as V does.
     has_several = row_layout_of(topology).serves[:, own.examples].sum(axis=1) > 1
     is_needed = (has_several | topology.preemptive & (topology.units > 1)) & ~allocated.servers
-    backlogs, offsets = own.backlogs * is_needed[:, None], 1.0 - topology.units
+    backlogs = (own.backlogs - own.rostered_units) * is_needed[:, None]
+    offsets = 1.0 - own.fixed_units
     own.add(AggregateKind.BACKLOG, backlogs, server=own.servers, curved=True, offsets=offsets)
     return own.build()
 
