@@ -25,6 +25,7 @@ from rl_routing.policies.shield import shielded
 from rl_routing.runs.folder import FORMAT, RunFolder, require_saved_policy
 from rl_routing.runs.settings import MOST_SEED, EvaluationSettings
 from rl_routing.runs.summary import result_line
+from rl_routing.simulation import sampler
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.gym.environment import RoutingEnv
 from rl_routing.simulation.gym.spaces import EnvSettings
@@ -259,15 +260,16 @@ def simulate(
     """One sample path from the empty state. The same seed gives every policy the same arrivals."""
     network = _network(network)
     events = whole(events, "events")
-    sampler = Sampler(network, 1, seed_for(Purpose.SAMPLING, whole(seed, "seed", 0, MOST_SEED)))
-    whole(events, "events", most=sampler.most_events)
-    return sampler.draw(_policy(network, policy, shield).controller(), events, NO_LIMIT)
+    source = Sampler(network, 1, seed_for(Purpose.SAMPLING, whole(seed, "seed", 0, MOST_SEED)))
+    whole(events, "events", most=source.most_events)
+    return source.draw(_policy(network, policy, shield).controller(), events, NO_LIMIT)
 
 
 def _env_settings(
     network: Network | NetworkSource, jobs: int, backlog_cap: int | None, idling: bool
 ) -> EnvSettings:
     network = _network(network)
+    network.require("The environment", sampler.SUPPORTS)
     require_stabilizable(network)
     if lack := priced_losses(network):
         raise InputError(f"The reward is minus the cost, so the environment needs {lack}.")

@@ -22,7 +22,7 @@ from rl_routing.support.arrays import Integers, Reals
 # one that should end at the moment of an arrival ends first, and makes room for it.
 HEAD_START = 1e-10
 CLOCK_RESET = 1024.0
-STEADY = Schedule((1.0,), (math.inf,), repeats=False)
+STEADY = Schedule((1.0,), (1.0,), repeats=False)
 KINDS = {"lognormal": LOGNORMAL, "hyperexponential": HYPEREXPONENTIAL, "empirical": EMPIRICAL}
 
 
@@ -37,7 +37,9 @@ def _starts(lengths: list[int] | Integers) -> Integers:
 
 def _clocked_streams(network: Network) -> list[int]:
     """The streams that are not steady Poisson ones, and so need a clock of their own."""
-    varying = set(network.topology.varying_streams)
+    varying = set(
+        range(len(network.gaps)) if network.duration else network.topology.varying_streams
+    )
     return [n for n, gaps in enumerate(network.gaps) if n in varying or not gaps.is_exponential]
 
 
@@ -90,7 +92,8 @@ def _phases(network: Network) -> dict[str, Any]:
     topology, unit, clocked = network.topology, network.arrival_rate, _clocked_streams(network)
     columns, n_rosters = row_layout_of(topology), len(topology.rostered)
     varying = {stream: number for number, stream in enumerate(topology.varying_streams)}
-    schedules = [network.profiles[varying[s]] if s in varying else STEADY for s in clocked]
+    steady = STEADY.until(network.duration) if network.duration else STEADY
+    schedules = [network.schedules[varying[s]] if s in varying else steady for s in clocked]
     schedules += network.rosters
     start = _starts([len(own.factors) for own in schedules])
     factors = np.concatenate([[], *(own.factors for own in schedules)])

@@ -111,7 +111,7 @@ def first_doubt(
         _enough_jobs(horizon, least) if doubt.key == "jobs" else _enough_warmup(network, horizon)
     )
     otherwise = f", or {doubt.otherwise}" if doubt.otherwise else ""
-    return f"{doubt.reason} Raise evaluation.{doubt.key} to {_rounded_up(value)}{otherwise}."
+    return f"{doubt.reason} Raise evaluation.{doubt.key} to {rounded_up(value)}{otherwise}."
 
 
 class _LeastJobs(NamedTuple):
@@ -149,7 +149,7 @@ def _enough_warmup(network: Network, horizon: Horizon) -> float:
     return max(step * max(STEP_UP * horizon.warmup_jobs, horizon.jobs_per_episode / 2), drained, 2)
 
 
-def _rounded_up(value: float) -> int:
+def rounded_up(value: float) -> int:
     """The value, rounded up to two significant digits."""
     unit = 10 ** max(math.floor(math.log10(value)) - 1, 0)
     return math.ceil(value / unit - 1e-9) * unit

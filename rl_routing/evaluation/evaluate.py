@@ -1,17 +1,19 @@
 """Scoring a policy: independent episodes, a warm-up, and intervals from the episodes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rl_routing.evaluation import stability
 from rl_routing.evaluation.control_variate.fit import fit_values
+from rl_routing.evaluation.days import UNFINISHED, doubt_about, run_days
 from rl_routing.evaluation.doubts import first_doubt
 from rl_routing.evaluation.horizon import Horizon
-from rl_routing.evaluation.measurement import measure
+from rl_routing.evaluation.measurement import measure, require_room
 from rl_routing.evaluation.scores import Score, named, overall_scores
 from rl_routing.evaluation.scoring import Scoring
 from rl_routing.evaluation.windows import surely_positive
@@ -20,7 +22,8 @@ from rl_routing.network.model import Network
 from rl_routing.network.objective import default_objective
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.totals import Totals
-from rl_routing.support.arrays import Reals
+from rl_routing.support.arrays import Integers, Reals
+from rl_routing.support.progress import progress
 
 # The control variate must cut the spread to this share: the narrower of two like intervals would
 # cover too seldom.
@@ -86,6 +89,79 @@ def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     }
 
 
+class _Outcome(NamedTuple):
+    """What the episodes showed. There is no `scoring` if the policy diverged."""
+
+    arrivals: Integers
+    backlogs: Integers
+    backlog_curve: list[list[float]]
+    warning: str | None
+    scoring: Scoring | None = None
+    controlled: Mapping[Metric, Score] = MappingProxyType({})
+
+
+@dataclass(frozen=True)
+class _Task:
+    """An evaluation that is about to run."""
+
+    network: Network
+    controller: Controller
+    horizon: Horizon
+    seed: np.random.SeedSequence
+    threads: int
+    details: bool
+    levels: Sequence[float]
+    cap: int
+
+    def days(self) -> _Outcome:
+        network, count = self.network, self.horizon.episodes
+        require_room(network, replace(self.horizon, episodes=2))
+        options = self.seed, self.threads, self.cap, self.details
+        with progress("Evaluating") as advance:
+            days = run_days(network, self.controller, count, *options, advance)
+        arrivals, backlogs = days.by_stream.arrivals.sum(axis=1), days.backlogs
+        curve = [[0.0, 0.0], [float(arrivals.mean()), float(backlogs.mean())]]
+        if backlogs.max() >= self.cap:
+            warning = stability.divergence_warning(backlogs.sum() / arrivals.sum(), self.cap)
+            return _Outcome(arrivals, backlogs, curve, warning)
+        if backlogs.any():
+            return _Outcome(arrivals, backlogs, curve, UNFINISHED)
+        scoring = Scoring(network, days.totals, days.by_stream, days.logs, self.levels)
+        return _Outcome(arrivals, backlogs, curve, doubt_about(network, days.totals), scoring)
+
+    def long_run(self, usual: float) -> _Outcome:
+        """`usual` is a generous size for a stable backlog."""
+        network, controller, horizon, seed = self.network, self.controller, self.horizon, self.seed
+        values = None
+        if horizon.control_variate:
+            own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
+            values = fit_values(network, controller, horizon, own_seed, self.threads, self.cap)
+        options = self.threads, self.cap, self.details, values
+        seen = measure(network, controller, horizon, seed, *options)
+        arrivals, backlogs = seen.simulator.arrivals, seen.simulator.backlogs
+        measured, by_stream = seen.measured, seen.by_stream
+        if (
+            measured is None
+            or by_stream is None
+            or stability.grows_steadily(seen.windows, usual + horizon.initial_backlog)
+        ):
+            growth = _growth(arrivals, backlogs, horizon)
+            warning = stability.divergence_warning(growth, self.cap if measured is None else None)
+            return _Outcome(arrivals, backlogs, seen.backlog_curve, warning)
+        may_idle = controller.rule.may_idle
+        doubt = first_doubt(network, seen.windows, measured, by_stream, usual, may_idle)
+        # `stable` says that the interval holds for the long run, and not only for this horizon.
+        may_control = values and (doubt or values.start_is_forgotten(horizon))
+        controlled = overall_scores(seen.controlled) if may_control else {}
+        at_end = seen.simulator.totals()
+        scoring = Scoring(network, measured, by_stream, seen.logs, self.levels, at_end)
+        return _Outcome(arrivals, backlogs, seen.backlog_curve, doubt, scoring, controlled)
+
+
+def _growth(arrivals: Integers, backlogs: Integers, horizon: Horizon) -> float:
+    return float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
+
+
 def evaluate_controller(
     network: Network,
     controller: Controller,
@@ -109,52 +185,33 @@ def evaluate_controller(
     is_shielded = controller.shield_level < NO_LIMIT
     usual, shield_level = stability.usual_backlog(network), controller.shield_level * is_shielded
     allowance = shield_level + horizon.initial_backlog
-    cap = horizon.backlog_cap or stability.backlog_cap(usual, allowance, cap_margin)
+    cap = stability.backlog_cap(usual, allowance, cap_margin)
+    cap = horizon.backlog_cap or (int(2 * network.jobs_a_day) + 1000 if network.duration else cap)
+    task = _Task(network, controller, horizon, seed, threads, details, levels, cap)
     with threadpool_limits(1, user_api="blas"):  # its last digits depend on its threads
-        values = None
-        if horizon.control_variate:
-            own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
-            values = fit_values(network, controller, horizon, own_seed, threads, cap)
-        seen = measure(network, controller, horizon, seed, threads, cap, details, values)
+        seen = task.days() if network.duration else task.long_run(usual + shield_level)
 
-    arrivals, backlogs = seen.simulator.arrivals, seen.simulator.backlogs
-    growth = float((backlogs - horizon.initial_backlog).sum() / max(arrivals.sum(), 1))
     found: dict[str, Any] = {
         "scores": dict.fromkeys(
             [*with_intervals([*OVERALL, *percentile_metrics(levels)]), *OBJECTIVE]
         ),
         "backlog_cap": cap,
-        "backlog_growth": growth,
+        "backlog_growth": _growth(seen.arrivals, seen.backlogs, horizon),
         "backlog_curve": seen.backlog_curve,
-        "episodes": {"arrivals": arrivals.tolist(), "final_backlog": backlogs.tolist()},
+        "episodes": {"arrivals": seen.arrivals.tolist(), "final_backlog": seen.backlogs.tolist()},
+        "warning": seen.warning,
     }
-    measured, by_stream = seen.measured, seen.by_stream
-    if (
-        measured is None
-        or by_stream is None
-        or stability.grows_steadily(seen.windows, usual + allowance)
-    ):
-        warning = stability.divergence_warning(growth, cap if measured is None else None)
-        return Evaluation("diverged", **found, warning=warning)
-
-    doubt = first_doubt(
-        network, seen.windows, measured, by_stream, usual + shield_level, controller.rule.may_idle
-    )
-    # `stable` says that the interval holds for the long run, and not only for this horizon.
-    may_control = values and (doubt or values.start_is_forgotten(horizon))
-    controlled = overall_scores(seen.controlled) if may_control else {}
-    scoring = Scoring(network, measured, by_stream, seen.logs, levels)
-    plain = scoring.overall
-    helped = {m: own for m, own in controlled.items() if _helps(own, plain[m])}
+    if not (scoring := seen.scoring):
+        return Evaluation("diverged", **found)
+    plain, measured = scoring.overall, scoring.measured
+    helped = {m: own for m, own in seen.controlled.items() if _helps(own, plain[m])}
     scores = plain | helped
     of_objective = helped.get(objective) or scoring.of(objective)
     scores[replace(objective, key="objective")] = of_objective
     found["plain"] = named({m: own for m, own in plain.items() if not m.follows_jobs})
     found["controlled"] = [metric.key for metric in helped]
     found["scores"] |= named(scores)
-    for metric, score in scores.items():
-        own = score.values.tolist() if np.isfinite(score.value) else []
-        found["episodes"][metric.key] = own + [None] * (horizon.episodes - len(own))
+    found["episodes"] |= {m.key: own.by_episode(horizon.episodes) for m, own in scores.items()}
     if is_shielded:
         found["shield_share"] = float(measured.shield_time.sum() / measured.time.sum())
     of_system_time = (metric.key for metric in percentile_metrics(levels)[: len(levels)])
@@ -163,6 +220,6 @@ def evaluate_controller(
     }
     found["percentiles"] = known or None
     found["streams"] = {name: named(own) for name, own in scoring.streams.items()}
-    found["periods"] = scoring.periods(seen.simulator.totals())
-    verdict: stability.Stability = "undetermined" if doubt else "stable"
-    return Evaluation(verdict, **found, **_flows(network, measured), warning=doubt)
+    found["periods"] = scoring.periods()
+    verdict: stability.Stability = "undetermined" if seen.warning else "stable"
+    return Evaluation(verdict, **found, **_flows(network, measured))

@@ -1,5 +1,6 @@
 """How long an evaluation is, and how many episodes it has."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -72,8 +73,12 @@ class Horizon:
     def on(self, network: Network) -> "Horizon":
         """This horizon in whole periods of the network's profiles, so that all phases weigh alike.
 
-        If an episode has fewer periods than batches, each period is cut into several steps.
+        If an episode has fewer periods than batches, each period is cut into several steps. With
+        days that end, it is enough episodes for the jobs.
         """
+        if network.duration:
+            days = max(math.ceil(self.jobs / network.jobs_a_day * (1 - 1e-9)), self.episodes)
+            return replace(self, episodes=days, warmup=0)
         if self.step or not (found := periods(network)):
             return self
         longest, common = found
@@ -96,4 +101,4 @@ class Horizon:
 
     def scored_network(self, network: Network) -> Network:
         """The network to simulate. Only without a warm-up does it keep rates that do not return."""
-        return after_the_last_change(network) if self.warmup else network
+        return after_the_last_change(network) if self.warmup and not network.duration else network

@@ -27,6 +27,7 @@ BACKLOG_POINTS = 16
 MOST_EPISODE_BYTES = 2 * 10**9
 BYTES_PER_EPISODE = 3000
 BYTES_PER_CHOICE = 240
+MOST_DAYS = 500_000
 
 # Single jobs are logged in as many episodes as these allow. A pair of histograms takes 180 kB.
 MOST_FOLLOWED_EPISODES = 1000
@@ -48,8 +49,15 @@ class Measurements:
 
 
 def require_room(network: Network, horizon: Horizon) -> None:
-    """Refuse more episodes than fit in memory. It takes no time, so call it before learning."""
+    """Refuse episodes that cannot be run. It takes no time, so call it before learning."""
     topology = network.topology
+    if network.duration and horizon.initial_backlog:
+        raise InputError("A day starts empty. Leave out evaluation.initial_backlog, or duration.")
+    if network.duration and (days := horizon.on(network).episodes) > MOST_DAYS:
+        raise InputError(
+            f"The evaluation would have {days:,} days, and the limit is {MOST_DAYS:,}. Lower "
+            f"evaluation.jobs to {int(MOST_DAYS * network.jobs_a_day):,} or fewer."
+        )
     each = BYTES_PER_EPISODE + BYTES_PER_CHOICE * (topology.n_choices + topology.units.sum() // 4)
     if horizon.episodes * each > MOST_EPISODE_BYTES:
         raise InputError(

@@ -26,6 +26,15 @@ class Score(NamedTuple):
         """One of an array of estimates."""
         return Score(self.value[index], self.half_width[index], self.values.T[index[::-1]])
 
+    def by_episode(self, episodes: int) -> list[float | None]:
+        """The `values` for so many episodes, of which only the first may have had their own."""
+        if not np.isfinite(self.value):
+            return [None] * episodes
+        if len(self.values) == episodes:
+            return list(self.values.tolist())
+        errors = (self.values - self.value) * episodes / len(self.values)
+        return list((self.value + np.pad(errors, (0, episodes - len(errors)))).tolist())
+
 
 def named(scores: Mapping[Metric, Score]) -> dict[str, float | None]:
     """The estimates and their half-widths under the metrics' keys, with None for NaN."""
@@ -59,10 +68,10 @@ def pooled(above: Sum, below: Sum) -> Score:
     return Score(ratio, np.where(np.count_nonzero(denominators, axis=0) > 1, width, np.nan), values)
 
 
-def overall_scores(sums: Sums) -> dict[Metric, Score]:
-    """Each mean whose two sums are given, for the whole network."""
+def overall_scores(sums: Sums, of_days: bool = False) -> dict[Metric, Score]:
+    """Each mean whose two sums are given, for the whole network. Over days, all jobs weigh alike."""
     return {
-        metric: (pooled if metric.follows_jobs else averaged)(
+        metric: (pooled if metric.follows_jobs or of_days else averaged)(
             *(sums[name] for name in metric.ratio)
         )
         for metric in OVERALL

@@ -29,6 +29,7 @@ class Scoring:
     by_stream: StreamTotals
     logs: JobLogs | None
     levels: Sequence[float]  # of the percentiles
+    at_end: Totals | None = None  # since the start, of episodes that stopped within a period
 
     def _percentiles(self, streams: slice) -> dict[Metric, Score]:
         assert self.logs
@@ -45,10 +46,11 @@ class Scoring:
     def overall(self) -> dict[Metric, Score]:
         """The metrics of all jobs."""
         own = sums.overall_sums(self.network, self.measured, self.by_stream)
+        of_days = self.network.duration is not None
         if not self.logs:
-            return overall_scores(own)
+            return overall_scores(own, of_days)
         own |= sums.logged_sums(self.network, self.measured, self.logs.sums(), axes=(1, 2))
-        return overall_scores(own) | self._percentiles(slice(None))
+        return overall_scores(own, of_days) | self._percentiles(slice(None))
 
     @cached_property
     def streams(self) -> dict[str, dict[Metric, Score]]:
@@ -76,12 +78,12 @@ class Scoring:
         half_width = metric.read(named(scores), streams)[1]
         return score if half_width is None else score._replace(half_width=half_width)
 
-    def periods(self, at_end: Totals) -> list[dict[str, Any]] | None:
-        """The rows of `periods.csv`, given the totals since the start. None without a day."""
+    def periods(self) -> list[dict[str, Any]] | None:
+        """The rows of `periods.csv`. None without a day."""
         if not self.logs or not (day := self.logs.day):
             return None
         network, logs, rows = self.network, self.logs, []
-        time, busy = (own.sum(axis=0) for own in logs.by_period(at_end))
+        time, busy = (own.sum(axis=0) for own in logs.by_period(self.at_end))
         means = stream_means(sums.period_sums(network, self.measured, logs.sums()))
         waits = [metric for metric in percentile_metrics(self.levels) if "wait" in metric.key]
         rates, on_duty = arrival_rates_by_period(network, day), units_by_period(network, day)

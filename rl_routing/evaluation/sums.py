@@ -1,6 +1,6 @@
 """The sums over an episode's measured part, of which every mean `Metric` is a ratio.
 
-time          the length of the measured part
+time          the length of the measured part, or a day's `duration`
 arrivals      the jobs that arrived
 entered       those of them that joined a first queue
 lost          the jobs that were lost
@@ -69,11 +69,12 @@ def overall_sums(network: Network, measured: Totals, by_stream: StreamTotals) ->
     if topology.waiting_cost.any():
         dearest = rare_events.burst_size(network) * service * topology.waiting_cost.max()
         unseen_costs.append(rare_events.missed(measured.waiting_cost(topology), dearest))
+    least = 0 if network.duration else 1  # days are pooled, and so may have no job
     return {
         "waited": Sum(waited, math.hypot(unseen.sum(), rare_waits)),
         "time": Sum(measured.time),
-        "arrivals": Sum(np.maximum(by_stream.arrivals.sum(axis=1), 1)),
-        "entered": Sum(np.maximum(by_stream.entered.sum(axis=1), 1)),
+        "arrivals": Sum(np.maximum(by_stream.arrivals.sum(axis=1), least)),
+        "entered": Sum(np.maximum(by_stream.entered.sum(axis=1), least)),
         "lost": Sum(lost, rare_events.missed(lost, bursts.max())),
         "job_time": Sum(measured.job_time.sum(axis=1), unseen.sum()),
         "holding_cost": Sum(measured.holding_cost(topology), unseen_holding),

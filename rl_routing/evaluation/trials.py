@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rl_routing.evaluation.days import run_days
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.scoring import Scoring
 from rl_routing.metrics import Metric
@@ -40,6 +41,13 @@ def trial(
         horizon.backlog_cap,
     )
     assert cap
+    levels = [] if metric.percentile is None else [metric.percentile]
+    if network.duration:
+        options = seed, threads, cap, metric.follows_jobs
+        days = run_days(network, controller, horizon.episodes, *options)
+        value = Scoring(network, days.totals, days.by_stream, days.logs, levels).of(metric).value
+        jobs, is_capped = days.totals.job_time.sum() / days.totals.time.sum(), days.backlogs.any()
+        return Trial(float(value), float(jobs), bool(is_capped), days.events, days.totals)
     simulator = simulator_for(controller.rule, network, horizon.episodes, seed, threads)
     logs = simulator.log_jobs(horizon.episodes, cap) if metric.follows_jobs else None
     simulator.start()
@@ -54,7 +62,6 @@ def trial(
         if logs and len(seen) == 1:
             logs.clear(totals)
     (warm, warm_streams), (middle, _), (_, streams) = seen
-    levels = [] if metric.percentile is None else [metric.percentile]
     late = totals - middle
     with np.errstate(invalid="ignore", divide="ignore"):  # a trial may be cut short by its events
         value = (

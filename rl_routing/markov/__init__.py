@@ -27,9 +27,9 @@ A new mechanism (see docs/model.md) adds its jumps to jumps.py and its clocks to
 then listed in `EXACT` or `SUPPORTS`.
 """
 
-from rl_routing.network.model.mechanisms import MARKOVIAN, Mechanism, Mechanisms
+from rl_routing.network.model.mechanisms import MARKOVIAN, SCHEDULES, Mechanisms
 
 # With only these mechanisms, nothing but the clocks changes the state, so L is exact.
 EXACT: Mechanisms = MARKOVIAN
 # A schedule's phase ends at a fixed time and not by a clock, so L holds within each phase.
-SUPPORTS: Mechanisms = EXACT | {Mechanism.PROFILES, Mechanism.ROSTERS}
+SUPPORTS: Mechanisms = EXACT | SCHEDULES

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from rl_routing.engine import Rule, rule_weights
 from rl_routing.network.model import Topology
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism, Mechanisms
+from rl_routing.network.model.mechanisms import (
+    ENDING,
+    GENERAL_TIMES,
+    MARKOVIAN,
+    SCHEDULES,
+    Mechanisms,
+)
 from rl_routing.network.needs import Need
 from rl_routing.simulation.controller import Controller
 from rl_routing.support.arrays import Integers, Reals
@@ -67,7 +73,7 @@ class Policy(ABC):
     Called on states, it gives the probability of every choice.
     """
 
-    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES, Mechanism.ROSTERS}
+    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING
     needs: tuple[Need, ...] = ()  # of a network, beyond its mechanisms
     rest_idles = False  # if a server's weights sum to less than 1, it idles for the rest
     method_version = 1  # raise it when a change alters results; a report never pools two versions

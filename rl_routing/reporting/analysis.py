@@ -44,7 +44,9 @@ def _lines(network: Network, found: dict[str, Any]) -> Iterator[str]:
         yield f"In period {found['busiest_period']}, some jobs find no unit on duty"
     elif found["peak_load"] is not None:
         yield f"Load {found['peak_load']:.4g} in the busiest period, {found['busiest_period']}"
-    if not found["stabilizable"]:
+    if network.duration:
+        yield f"A day lasts {network.duration:.6g}, with {network.jobs_a_day:.6g} arrivals"
+    elif not found["stabilizable"]:
         outcome = "no policy is stable" if found["overloaded"] else "many jobs must be lost"
         yield f"The network is overloaded: {outcome}."
     yield f"Limiting servers: {', '.join(_listed(found['limiting_servers'], indent=''))}"

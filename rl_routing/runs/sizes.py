@@ -16,6 +16,7 @@ LEAST_JOBS_A_UNIT = 10_000  # for each unit of a server
 # The events that an evaluation may take fall with the square of the choices: with more choices, a
 # neural policy meets more new states, and takes longer over each.
 EVENTS_TIMES_SQUARED_CHOICES = 9e10
+MOST_DAYS = 5000  # that end; each is a row of `episodes.csv`
 MOST_EVERY = 10
 POINTS_A_DOUBLING = 8  # of a curve, as the iterations double
 EPISODES, BATCHES = 40, 16  # an evaluation's default episodes, and the batches in each
@@ -62,6 +63,10 @@ def _batch_for_verdict(network: Network, longest: float) -> float:
 def sizes_for(network: Network) -> Sizes:
     """The default sizes for a network. A heavy load or a long profile raises the jobs."""
     for_shape = _jobs_for_shape(network.topology)
+    if network.duration:
+        return Sizes(
+            math.ceil(min(for_shape, MOST_DAYS * network.jobs_a_day) - 1e-6), MOST_EVERY // 2
+        )
     batches = EPISODES * BATCHES
     for_verdict = batches * _batch_for_verdict(network, MOST_RAISE * for_shape / batches)
     jobs = int(float(f"{max(for_shape, for_verdict):.2g}"))

@@ -68,7 +68,7 @@ class JobLogs:
         length = self.day.length * network.arrival_rate if self.day else np.inf
         lengths = np.diff(starts, append=length)
         # The loop's times are rounded, so it looks up a period a little after its start.
-        log.starts[:], log.day_length[:] = starts, length
+        log.starts[:], log.day_length[:] = starts, np.inf if network.duration else length
         log.leeway[:] = min(lengths[lengths > 0].min() / 2, 1e-5 * (starts[-1] or 1))
         # Each route's list ends in a spare slot, so that it is never empty. Slot 0 stands for none.
         log.first[:] = log.last[:] = 1 + np.arange(routes)
@@ -87,16 +87,26 @@ class JobLogs:
         log.closed_at[:, 0] = so_far.time[:count] / self.time_unit
         log.busy_until_then[:, 0] = so_far.busy_time[:count].sum(axis=1) / self.time_unit
 
+    def begin_a_day(self) -> None:
+        """Go on with episodes that start at time 0 again, and keep the sums."""
+        log = self._packed.fields
+        log.period[:] = log.closed_at[:] = log.busy_until_then[:] = 0
+
     def sums(self) -> JobSums:
         """The sums so far."""
         sums = np.moveaxis(self._packed.fields.sums.reshape(*self._shape, N_SUMS), 3, 0).copy()
         sums[JOB_TIME:] *= self.time_unit
         return JobSums(*sums)
 
-    def by_period(self, so_far: Totals) -> tuple[Reals, Reals]:
-        """Each period's time, and the busy time of all units in it: [episodes, periods]."""
+    def by_period(self, so_far: Totals | None) -> tuple[Reals, Reals]:
+        """Each period's time, and the busy time of all units in it: [episodes, periods].
+
+        The totals `so_far` add the period that is under way.
+        """
         log, episodes = self._packed.fields, np.arange(self._shape[0])
         spent, busy = self.time_unit * log.period_time, self.time_unit * log.period_busy_time
+        if so_far is None:
+            return spent, busy
         present = episodes, log.period[:, 0]
         spent[present] += so_far.time[episodes] - self.time_unit * log.closed_at[:, 0]
         busy[present] += (

@@ -1,5 +1,6 @@
 """What each episode has added up. The difference of two is what happened between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -11,6 +12,14 @@ from rl_routing.support.arrays import Integers, Reals
 
 @dataclass(frozen=True)
 class _Sums:
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Self:
+        """The episodes of several, one after another."""
+        return cls(*(np.concatenate([getattr(own, f.name) for own in parts]) for f in fields(cls)))
+
+    def __getitem__(self, episodes: Integers) -> Self:
+        return type(self)(*(getattr(self, f.name)[episodes] for f in fields(self)))
+
     def __add__(self, later: Self) -> Self:
         return type(self)(*(getattr(self, f.name) + getattr(later, f.name) for f in fields(self)))
 

@@ -49,13 +49,14 @@ def _change_phase(ctx: Context, number: int, now: float) -> None:
     ep, state, parameters = ctx.episode, ctx.state, ctx.parameters
     phase = state.phase[number] = parameters.next_phase[state.phase[number]]
     state.phase_end[number] += parameters.phase_length[phase]
-    ep.x[parameters.factor_column[number]] = parameters.phase_factor[phase]
-    note_change(ctx.net, ep.weights, parameters.factor_column[number])
+    if parameters.factor_column[number] != NONE:  # a steady stream has none, and ends with its day
+        ep.x[parameters.factor_column[number]] = parameters.phase_factor[phase]
+        note_change(ctx.net, ep.weights, parameters.factor_column[number])
+        if ctx.is_traced:
+            record_change(ctx, parameters.factor_column[number], 1)
     set_stream_clock(ctx, number, state.gap_left[number], now)
     stream = parameters.owner[parameters.first_stream_clock + number]
     state.move[0] = parameters.first_new_phase + stream
-    if ctx.is_traced:
-        record_change(ctx, parameters.factor_column[number], 1)
     if ctx.logs_jobs:
         _close_period(ctx, now)
 
@@ -167,12 +168,13 @@ def _next_time(ctx: Context) -> float:
 
 @inlined
 def runs_out_of_time(ctx: Context) -> bool:
-    """Whether the time limit comes before the next event. If so, time advances to the limit."""
+    """Whether no event is left before the time limit. If so, time advances to any limit."""
     ep = ctx.episode
     limit = ctx.task.time_limit - ep.epoch[0]
-    if _next_time(ctx) <= limit or ctx.state.unrouted_job[0] != NO_JOB:
+    if _next_time(ctx) <= min(limit, 1e300) or ctx.state.unrouted_job[0] != NO_JOB:
         return False
-    ep.now[0] = max(ep.now[0], limit)
+    if limit < np.inf:
+        ep.now[0] = max(ep.now[0], limit)
     return True
 
 

@@ -9,14 +9,19 @@ import numpy as np
 from rl_routing.network.analysis.flows import Flows, flows_under, normalised_split
 from rl_routing.network.analysis.linear_program import LinearProgram, linear_program
 from rl_routing.network.model import Network
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
+from rl_routing.network.model.mechanisms import (
+    ENDING,
+    GENERAL_TIMES,
+    MARKOVIAN,
+    SCHEDULES,
+)
 from rl_routing.network.model.parts import Junction
 from rl_routing.support.arrays import Flags, Reals
 from rl_routing.support.errors import OverloadedError, listing
 
 # A load this near 1 is 1 but for rounding.
 FULL_LOAD = 1 - 1e-9
-SUPPORTS = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES, Mechanism.ROSTERS}
+SUPPORTS = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING
 
 
 @dataclass(frozen=True)
@@ -117,7 +122,9 @@ def lossless_part(network: Network) -> Network:
 
 
 def is_overloaded(network: Network) -> bool:
-    """Whether no policy is stable, however many jobs it loses."""
+    """Whether no policy is stable, however many jobs it loses. A day may have any load."""
+    if network.duration:
+        return False
     return not (capacity(network).stabilizable or capacity(lossless_part(network)).stabilizable)
 
 

@@ -1,7 +1,7 @@
 """The *periods* of a network's day: the times during which no profile or roster changes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -24,7 +24,8 @@ class Day:
     """The periods, in the network's unit of time."""
 
     starts: Reals  # the first is 0
-    length: float  # after which they repeat; infinite if the last holds for ever
+    length: float  # of them all; infinite if the last holds for ever
+    repeats: bool
 
 
 @lru_cache(maxsize=16)
@@ -43,14 +44,20 @@ def day_of(network: Network) -> Day | None:
     is_new = np.diff(starts, prepend=-np.inf) > 1e-9 * starts[-1]
     # A schedule that starts at its last value has periods of no length, which keep their numbers.
     starts = starts[is_new] if starts[-1] else np.zeros(max(map(len, ends)) + 1)
-    return Day(starts, length) if len(starts) * network.topology.n_streams <= MOST_PERIODS else None
+    if network.duration:  # nothing arrives in what follows it
+        starts, length = starts[starts < (1 - 1e-9) * network.duration], network.duration
+    return (
+        Day(starts, length, bool(cycles))
+        if len(starts) * network.topology.n_streams <= MOST_PERIODS
+        else None
+    )
 
 
-def _by_period(day: Day, means: Reals, owners: Iterable[int], own: Iterable[Schedule]) -> Reals:
+def _by_period(day: Day, means: Reals, owners: Iterable[int], own: Sequence[Schedule]) -> Reals:
     ends = np.append(day.starts[1:], min(day.length, 2 * day.starts[-1] + 1))
     middles, values = (day.starts + ends) / 2, np.tile(means, (len(ends), 1))
     for owner, schedule in zip(owners, own):
-        if schedule.repeats or day.length == math.inf:
+        if schedule.repeats or not day.repeats:
             values[:, owner] *= schedule.at(middles)
     return values
 
@@ -58,7 +65,7 @@ def _by_period(day: Day, means: Reals, owners: Iterable[int], own: Iterable[Sche
 def arrival_rates_by_period(network: Network, day: Day) -> Reals:
     """[periods, streams]."""
     varying = network.topology.varying_streams
-    return _by_period(day, network.arrival_rates, varying, network.profiles)
+    return _by_period(day, network.arrival_rates, varying, network.schedules)
 
 
 def units_by_period(network: Network, day: Day) -> Reals:

@@ -48,7 +48,8 @@ def periods(network: Network) -> tuple[float, float] | None:
 
 
 def peak_load(network: Network) -> float:
-    """An upper bound on the load in the busiest phase of the repeating schedules."""
-    factors = [max(profile.factors) for profile in network.profiles if profile.repeats]
-    least = min((min(own.factors) for own in network.rosters if own.repeats), default=1.0)
+    """An upper bound on the load in the busiest phase of a day, or of the repeating schedules."""
+    factors = [max(own.factors) for own in network.profiles if own.repeats or network.duration]
+    counted = (own for own in network.rosters if own.repeats or network.duration)
+    least = min((min(own.factors) for own in counted), default=1.0)
     return capacity(network).load * max(factors, default=1.0) / least if least else math.inf

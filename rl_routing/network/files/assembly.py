@@ -70,10 +70,10 @@ class Draft:
         junctions = [first for _, first in self.streams.values()] + [after[key] for key in in_order]
         return junctions, [numbers[key] for key in keys]
 
-    def network(self, name: str, preemptive: bool) -> Network:
+    def network(self, name: str, preemptive: bool, duration: float | None) -> Network:
         """The finished network. `preemptive` holds for the servers that do not say."""
         servers, arrivals = list(self.servers.values()), [a for a, _ in self.streams.values()]
-        arrival_rates, profiles = zip(*(stream.mean_and_profile() for stream in arrivals))
+        arrival_rates, profiles = zip(*(stream.mean_and_profile(duration) for stream in arrivals))
         index = {server: number for number, server in enumerate(self.servers)}
         rates = {
             (index[server], number): rate
@@ -85,7 +85,7 @@ class Draft:
         n_targets = len(self.queues) + 1  # the exit is the last
         topology = Topology(
             servers=tuple(map(str, self.servers)),
-            pools=tuple(server.pool(preemptive) for server in servers),
+            pools=tuple(server.pool(preemptive, duration) for server in servers),
             queues=tuple(map(QueueDraft.queue, self.queues, junction_after)),
             activities=tuple(Activity(*pair, rate is not None) for pair, rate in rates.items()),
             junctions=tuple(
@@ -114,5 +114,6 @@ class Draft:
             abandon_rates=np.array([1 / (queue.entry.patience or np.inf) for queue in self.queues]),
             probabilities=np.array([share for own in shares for share in own]),
             graph=self.graph,
+            duration=duration,
             target_waits=targets if any(wait is not None for wait in targets) else (),
         )

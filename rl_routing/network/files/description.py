@@ -117,7 +117,8 @@ def build_network(description: Any, default_name: str) -> Network:
     """The network of a description. No file is opened, so any that it names must have been read."""
     top = with_uniform_streams(with_mesh_links(top_fields(description)))
     common = CommonKeys.among(top)
-    network = _draft(top).network(common.name or default_name, common.preemptive is not False)
+    name, preemptive = common.name or default_name, common.preemptive is not False
+    network = _draft(top).network(name, preemptive, common.duration)
     _check_sizes(network, top.get("servers", description))
     if "queues" in top:
         check_queues(top, network.topology)

@@ -67,13 +67,13 @@ class ServerEntry(TimeKeys, RateKey):
         """The rate of a unit, or None if only the queues or the steps give rates."""
         return self.rate or self.measured_rate
 
-    def pool(self, preemptive: bool) -> Pool:
+    def pool(self, preemptive: bool, duration: float | None) -> Pool:
         """The model's pool. `preemptive` holds unless the server says."""
         own: dict[str, Any] = {} if self.preemptive is not None else {"preemptive": preemptive}
         if isinstance(self.count, RosterEntry):
             own |= {
                 "count": int(max(self.count.counts)),
-                "roster": self.count.mean_and_schedule()[1],
+                "roster": self.count.mean_and_schedule(duration)[1],
             }
         return self.part(Pool, **own)
 
@@ -183,6 +183,7 @@ class CommonKeys(Entry):
     name: Name | None = None
     load: Annotated[float | None, reads(_load)] = None
     preemptive: Flag | None = None
+    duration: Positive | None = None
     time_unit: Annotated[str | None, reads(one_of, known=SECONDS)] = None
 
 

@@ -17,6 +17,7 @@ from rl_routing.network.files.description import (
     with_files_read,
 )
 from rl_routing.network.files.entries import (
+    CommonKeys,
     QueueEntry,
     ServerEntry,
     StepEntry,
@@ -139,10 +140,11 @@ def _without_total(description: Mapping[Any, Any]) -> Mapping[Any, Any]:
     if "arrival_rate" not in description:
         return description
     with suppress(KeyError, TypeError, AttributeError, ValueError):
-        streams = map(respelt, description["streams"].values())
-        total = sum(
-            ArrivalKeys.among(stream, "streams.").mean_and_profile()[0] for stream in streams
+        duration = CommonKeys.among(respelt(description)).duration
+        streams = (
+            ArrivalKeys.among(respelt(own), "streams.") for own in description["streams"].values()
         )
+        total = sum(stream.mean_and_profile(duration)[0] for stream in streams)
         if math.isclose(float(description["arrival_rate"]), total):
             return {key: value for key, value in description.items() if key != "arrival_rate"}
     return description

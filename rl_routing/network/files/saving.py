@@ -134,9 +134,12 @@ def describe(network: Network, as_stated: bool = False) -> dict[str, Any]:
     }
     for stream, target in zip(streams.values(), network.target_waits):
         stream |= {} if target is None else {"target_wait": target}
+    described: dict[str, Any] = {"name": network.name}
+    if network.duration:
+        described["duration"] = network.duration
     if network.graph:
-        return {"name": network.name} | _graph(network, network.graph, streams, costs)
-    described = {"name": network.name, "servers": _servers(network)}
+        return described | _graph(network, network.graph, streams, costs)
+    described["servers"] = _servers(network)
     if network.topology.has_routes:
         _add_routes(network, list(streams.values()), costs)
         return described | {"streams": streams}

@@ -6,8 +6,9 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from rl_routing.network.files.fields import error_at, number_of
+from rl_routing.network.files.fields import check_limit, error_at, number_of
 from rl_routing.network.files.schema import NUMBER_LIST, Entry, Flag, numbers_of, reads
+from rl_routing.network.model.limits import MAX_SAMPLES
 from rl_routing.network.model.schedule import Schedule
 from rl_routing.support.parsing import non_negative, positive, whole
 
@@ -23,6 +24,7 @@ class ScheduleEntry(Entry):
 
     belongs = "inside an arrival_rate or a count, as in {rates: [2, 5], every: 60}"
     of_values: ClassVar[str]
+    if_all_zero: ClassVar[str]
 
     every: Annotated[float | Numbers, reads(_lengths), NUMBER_LIST]
     repeat: Flag = True
@@ -45,15 +47,25 @@ class ScheduleEntry(Entry):
             )
         return lengths
 
-    def mean_and_schedule(self) -> tuple[float, Schedule | None]:
-        """The long-run mean, and the schedule unless all its values are equal."""
+    def mean_and_schedule(self, duration: float | None) -> tuple[float, Schedule | None]:
+        """The mean over a day or in the long run, and the schedule unless its values are equal."""
         values, lengths, key = self.values, self._lengths(), self.of_values
         if len(set(values)) == 1:
             return values[0], None
         mean = float(np.average(values, weights=lengths)) if self.repeat else values[-1]
+        if duration:
+            phases = int(len(values) * duration / sum(lengths) * self.repeat)
+            check_limit(
+                phases, f"{key} in a day", MAX_SAMPLES, self.typed, f"{self.prefix}every gives"
+            )
+            whole_day = Schedule(values, lengths, self.repeat).integral(np.array(duration))
+            if not (mean := float(whole_day) / duration) > 0:
+                raise self.error(key, f"{self.prefix}{key} are 0 all day, so {self.if_all_zero}.")
         if not 0 < mean < np.inf:
             raise self.error(
-                key, f"the last of {self.prefix}{key} holds for ever, so it must be above 0."
+                key,
+                f"the last of {self.prefix}{key} holds for ever, so it must be above 0. For a day "
+                "that ends, give the network a duration.",
             )
         return mean, Schedule(tuple(value / mean for value in values), lengths, self.repeat)
 
@@ -68,7 +80,7 @@ class ProfileEntry(ScheduleEntry):
     """An arrival rate that changes at fixed times."""
 
     belongs = "inside an arrival_rate, as in {rates: [2, 5], every: 60}"
-    of_values = "rates"
+    of_values, if_all_zero = "rates", "no job arrives"
 
     rates: Annotated[Numbers, reads(numbers_of, parse=non_negative), NUMBER_LIST]
 
@@ -77,7 +89,7 @@ class RosterEntry(ScheduleEntry):
     """A count of units that changes at fixed times."""
 
     belongs = "inside a count, as in {counts: [5, 8, 0], every: 60}"
-    of_values = "counts"
+    of_values, if_all_zero = "counts", "no unit is there to serve its jobs"
 
     counts: Annotated[Numbers, reads(numbers_of, parse=partial(whole, least=0)), NUMBER_LIST]
 
@@ -88,7 +100,7 @@ def count_of(value: Any, key: str) -> int | RosterEntry:
         return number_of(value, key, whole)
     roster = RosterEntry.read(value, key)
     if not any(roster.counts):
-        raise roster.error("counts", f"some of {key}.counts must be above 0.")
+        raise roster.error("counts", f"{key}.counts are all 0, so {roster.if_all_zero}.")
     return roster
 
 

@@ -130,10 +130,10 @@ class ArrivalKeys(TimeKeys):
         rate = self.arrival_rate
         return not any(rate.rates) if isinstance(rate, ProfileEntry) else rate == 0
 
-    def mean_and_profile(self) -> tuple[float, Schedule | None]:
+    def mean_and_profile(self, duration: float | None) -> tuple[float, Schedule | None]:
         """The mean rate of arrivals, and the profile if the rate varies."""
         if isinstance(self.arrival_rate, ProfileEntry):
-            return self.arrival_rate.mean_and_schedule()
+            return self.arrival_rate.mean_and_schedule(duration)
         if (rate := self.measured_rate if self.arrival_rate is None else self.arrival_rate) is None:
             raise lacking("arrival_rate", self.typed, self.prefix)
         return rate, None

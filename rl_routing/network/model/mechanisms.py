@@ -23,6 +23,7 @@ class Mechanism(Enum):
     GENERAL_GAPS = "Poisson arrivals", "has other gaps between arrivals"
     WAITING_COSTS = "costs that do not depend on whether a job waits", "has a waiting_cost"
     ROSTERS = "servers whose count does not change", "has a roster"
+    DAYS = "a network that runs for ever", "has a day that ends"
 
 
 Mechanisms = frozenset[Mechanism]
@@ -41,6 +42,8 @@ MARKOVIAN: Mechanisms = frozenset(
     }
 )
 GENERAL_TIMES: Mechanisms = frozenset({Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS})
+SCHEDULES: Mechanisms = frozenset({Mechanism.PROFILES, Mechanism.ROSTERS})
+ENDING: Mechanisms = frozenset({Mechanism.DAYS})
 # With no others, the jobs in each queue are the whole state, as the tensor simulator needs.
 IN_TENSORS: Mechanisms = frozenset(
     {

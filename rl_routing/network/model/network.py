@@ -32,6 +32,7 @@ class Network:
     probabilities: Reals  # by option; a choice's options have equal ones
     graph: Graph | None = None
     target_waits: tuple[float | None, ...] = ()  # by stream, or empty if none has one
+    duration: float | None = None  # of a day that ends; the mean rates are then the day's
 
     __reduce__ = built_again
 
@@ -77,13 +78,18 @@ class Network:
         """The total of all the streams' rates."""
         return float(self.arrival_rates.sum())
 
+    @property
+    def jobs_a_day(self) -> float:
+        """The expected arrivals in a day that ends."""
+        return self.arrival_rate * (self.duration or np.inf)
+
     @cached_property
     def mechanisms(self) -> Mechanisms:
         """The mechanisms of the topology and of the distributions."""
         in_use = [self.services[server] for server in np.unique(self.topology.activity_server)]
         times = {Mechanism.GENERAL_SERVICE: in_use, Mechanism.GENERAL_GAPS: self.gaps}
         general = {kind for kind, own in times.items() if not all(t.is_exponential for t in own)}
-        return self.topology.mechanisms | general
+        return self.topology.mechanisms | general | ({Mechanism.DAYS} if self.duration else set())
 
     def lack(self, supports: Mechanisms) -> str | None:
         """The words for a mechanism of this network that is not among `supports`, if it has one."""
@@ -121,14 +127,18 @@ class Network:
         return self.event_rates[: self.topology.n_choices]
 
     @cached_property
-    def rosters(self) -> tuple[Schedule, ...]:
-        """The roster of each server that has one."""
-        return tuple(pool.roster for pool in self.topology.pools if pool.roster)
+    def schedules(self) -> tuple[Schedule, ...]:
+        """The profiles and then the rosters, as they run. A `duration` ends them."""
+        rosters = tuple(pool.roster for pool in self.topology.pools if pool.roster)
+        if not self.duration:
+            return self.profiles + rosters
+        profiles = (own.until(self.duration) for own in self.profiles)
+        return *profiles, *(own.until(self.duration, keeps_going=True) for own in rosters)
 
     @property
-    def schedules(self) -> tuple[Schedule, ...]:
-        """The profiles and then the rosters, as in a state's factors."""
-        return self.profiles + self.rosters
+    def rosters(self) -> tuple[Schedule, ...]:
+        """Those of the `schedules` that are rosters."""
+        return self.schedules[len(self.profiles) :]
 
     def duty_time(self, times: Reals) -> Reals:
         """How long all of each server's units have been on duty by each time, [times, servers]."""

@@ -1,5 +1,6 @@
 """A quantity that changes at fixed times: a stream's *profile*, or a server's *roster*."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -42,6 +43,16 @@ class Schedule:
         factors, (periods, phases, lasted) = np.array(self.factors), self._phase_at(times)
         before = np.append(0, np.cumsum(factors * self.lengths))
         return np.asarray(periods * before[-1] + before[phases] + factors[phases] * lasted)
+
+    def until(self, duration: float, keeps_going: bool = False) -> "Schedule":
+        """The phases of a day, and then 0 or, if it `keeps_going`, the last value above 0."""
+        periods = math.ceil(duration / self.period) if self.repeats else 1
+        starts = (self.period * np.arange(periods)[:, None] + self.starts).ravel()
+        starts = starts[starts < duration * (1 - 1e-12)]
+        factors = np.resize(self.factors, len(starts))
+        last = factors[factors > 0][-1] if keeps_going else 0.0
+        lengths = np.diff(starts, append=duration).tolist()
+        return Schedule((*factors.tolist(), float(last)), (*lengths, duration), repeats=False)
 
     def in_the_long_run(self) -> "Schedule":
         """The same schedule, but one that does not repeat starts at its last value."""

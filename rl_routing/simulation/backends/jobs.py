@@ -11,7 +11,12 @@ from rl_routing.engine.jobs import listing
 from rl_routing.engine.jobs.state import NONE, NOT_DRAWN, JobsState, Slots
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.analysis.reach import first_stream
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
+from rl_routing.network.model.mechanisms import (
+    ENDING,
+    GENERAL_TIMES,
+    MARKOVIAN,
+    SCHEDULES,
+)
 from rl_routing.simulation.backends.compiled import SAVED_FIELDS, CompiledSimulator
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.simulator import State, require_shapes
@@ -35,7 +40,7 @@ def _fields(first: str, last: str) -> tuple[str, ...]:
 class JobsSimulator(CompiledSimulator):
     """The simulator for any network, and for rules that read more than the queues' lengths."""
 
-    supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES, Mechanism.ROSTERS}
+    supports = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING
     follows_jobs = True
     _kernel = staticmethod(loop.run_jobs)
 
