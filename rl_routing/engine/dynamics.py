@@ -10,12 +10,13 @@ from rl_routing.engine.episode_state import Dynamics
 from rl_routing.engine.jobs.state import NONE, JobsParameters
 from rl_routing.engine.memory import Packed
 from rl_routing.engine.row_layout import row_layout_of
-from rl_routing.engine.variates import EMPIRICAL, HYPEREXPONENTIAL, LOGNORMAL, Shapes
+from rl_routing.engine.variates import KINDS, Shapes
 from rl_routing.engine.widths import clock_mask
 from rl_routing.network.model import Network
 from rl_routing.network.model.events import EventKind
 from rl_routing.network.model.layout import FACTOR_SCALE
 from rl_routing.network.model.schedule import Schedule
+from rl_routing.network.model.times import Distribution
 from rl_routing.support.arrays import Integers, Reals
 
 # A constant or measured service is shortened by this share, which is far above any rounding. So
@@ -23,7 +24,6 @@ from rl_routing.support.arrays import Integers, Reals
 HEAD_START = 1e-10
 CLOCK_RESET = 1024.0
 STEADY = Schedule((1.0,), (1.0,), repeats=False)
-KINDS = {"lognormal": LOGNORMAL, "hyperexponential": HYPEREXPONENTIAL, "empirical": EMPIRICAL}
 
 
 def rounded(ratios: Reals) -> Reals:
@@ -43,40 +43,53 @@ def _clocked_streams(network: Network) -> list[int]:
     return [n for n, gaps in enumerate(network.gaps) if n in varying or not gaps.is_exponential]
 
 
-def _shapes(network: Network) -> tuple[Reals, Shapes]:
-    """The `shape` of each server and then of each clocked stream, and the table that they name."""
-    times = [*network.services, *(network.gaps[stream] for stream in _clocked_streams(network))]
-    others = [shape for shape in times if shape.kind != "gamma"]
-    numbers = iter(range(-1, -1 - len(others), -1))
-    values = [s.relative_values if s.values else [math.sqrt(math.log1p(s.scv))] for s in others]
+def _values(shape: Distribution) -> Reals:
+    """A shape's part of `Shapes.values`."""
+    if shape.kind == "lognormal":
+        return np.sqrt([math.log1p(shape.scv)])
+    if shape.kind == "weibull":
+        return np.array([1 / shape.own_mean, 1 / shape.parameters[0]])
+    given = (1, math.sqrt(shape.parameters[0])) if shape.kind == "normal" else shape.parameters
+    return np.divide(given, shape.own_mean) if given else shape.relative_values
+
+
+@lru_cache(maxsize=16)
+def _shapes(network: Network) -> tuple[list[Reals], Shapes]:
+    """The `shape` of each activity, clocked stream and queue, and the table that they name."""
+    gaps = [network.gaps[stream] for stream in _clocked_streams(network)]
+    patiences = [own or Distribution() for own in network.patiences]
+    times = [*network.step_services, *gaps, *patiences]
+    others = list({id(own): own for own in times if own.kind != "gamma"}.values())
+    numbers, values = {id(own): -1 - n for n, own in enumerate(others)}, list(map(_values, others))
     shares = [s.probabilities or np.ones(len(own)) for s, own in zip(others, values)]
     table = Shapes(
-        kind=np.array([KINDS[shape.kind] for shape in others]),
+        kind=np.array([KINDS.index(shape.kind) for shape in others]),
         start=_starts(list(map(len, values))),
         values=rounded(np.concatenate([[], *values])),
         cumulative=np.concatenate([[], *(np.cumsum(own) / np.sum(own) for own in shares)]),
     )
-    return np.array([s.scv if s.kind == "gamma" else next(numbers) for s in times]), table
+    named = np.array([numbers.get(id(own), own.scv) for own in times], dtype=float)
+    return np.split(named, np.cumsum([network.topology.n_activities, len(gaps)])), table
 
 
 @lru_cache(maxsize=16)
 def dynamics_of(network: Network, follows_jobs: bool) -> Packed[Dynamics]:
     """What both kernels need of a network's rates."""
     topology, clocked = network.topology, _clocked_streams(network)
-    shape, table = _shapes(network)
+    (shape, _, _), table = _shapes(network)
     shapes, poisson = Packed(table), network.arrival_rates.copy()
     poisson[clocked] = 0
     clocks = int(topology.units.sum() + topology.impatient.sum()) + len(clocked)
     clocks += len(topology.rostered)
     total = float(poisson.sum())
-    can_tie = np.array([own.scv == 0 or own.kind == "empirical" for own in network.services])
-    shortened = 1 - HEAD_START * can_tie[topology.activity_server]
+    can_tie = np.array([own.scv == 0 or own.kind == "empirical" for own in network.step_services])
+    shortened = 1 - HEAD_START * can_tie
     dynamics = Dynamics(
         n_streams=topology.n_streams,
         stream_cumulative=rounded(np.cumsum(poisson) / (total or 1)),
         mean_gap=float(f"{network.arrival_rate / total:.12g}") if total else math.inf,
         mean_service=rounded(network.arrival_rate / network.step_rates) * shortened,
-        shape=shape[topology.activity_server],
+        shape=shape,
         shapes=shapes.address,
         n_clocks=clocks,
         leaves=1 << (clocks - 1).bit_length(),
@@ -105,7 +118,7 @@ def _phases(network: Network) -> dict[str, Any]:
     scales = np.append(np.full(len(clocked), FACTOR_SCALE), topology.mean_units[topology.rostered])
     of_streams = [columns.factors + varying[s] if s in varying else NONE for s in clocked]
     return {
-        "gap_shape": np.append(_shapes(network)[0][topology.n_servers :], np.zeros(n_rosters)),
+        "gap_shape": np.append(_shapes(network)[0][1], np.zeros(n_rosters)),
         "factor_column": np.append(of_streams, columns.duty_column[topology.rostered]),
         "phase_start": start,
         "phase_rate": rounded(shares.repeat(np.diff(start)) * factors),
@@ -133,6 +146,7 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
         first_stream_clock=n_units + len(impatient),
         first_abandonment=topology.events.first(EventKind.ABANDONMENT),
         first_new_phase=topology.events.first(EventKind.NEW_PHASE),
+        any_deadlines=bool(network.patiences),
         first_new_shift=len(topology.events) - len(rosters),
         unit_start=_starts(topology.units),
         unit_server=np.repeat(np.arange(topology.n_servers), topology.units),
@@ -147,6 +161,7 @@ def jobs_parameters_of(network: Network) -> Packed[JobsParameters]:
         backlog_columns=columns.backlog + columns.backlogs.indices,
         abandon_rate=rounded(network.abandon_rates / unit),
         patience_clock=patience_clock,
+        patience_shape=np.append(_shapes(network)[0][2], 1),
         owner=np.concatenate([np.zeros(n_units), impatient, clocked, rosters]),
         option_cumulative=np.concatenate([np.cumsum(own) for own in draws]),
         **_phases(network),

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_routing.engine.compiler import inlined
-from rl_routing.engine.memory import bits_of, view
+from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.memory import bits_of, shifted, view
 from rl_routing.support.arrays import Integers, Reals, UInt64s
 
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -118,7 +118,8 @@ def draw_from_cumulative(cumulative: Reals, start: int, stop: int, draw: float) 
     return start
 
 
-LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = range(3)
+KINDS = "lognormal", "hyperexponential", "empirical", "uniform", "triangular", "normal", "weibull"
+LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL, UNIFORM, TRIANGULAR, NORMAL, WEIBULL = range(len(KINDS))
 
 
 class Shapes(NamedTuple):
@@ -126,8 +127,27 @@ class Shapes(NamedTuple):
 
     kind: Integers
     start: Integers  # of each one's part of `values` and `cumulative`
-    values: Reals  # a log-normal's σ, a mixture's means, or the samples
+    values: Reals  # a log-normal's σ, a mixture's means, the samples, or as in `_of_parameters`
     cumulative: Reals  # of a mixture's probabilities
+
+
+@called
+def _of_parameters(generator: UInt64s, kind: int, values: Reals) -> float:
+    """`values` are low, any mode and high; a normal's mean and sd; Weibull's scale and power."""
+    if kind == WEIBULL:
+        return values[0] * exponential(generator) ** values[1]
+    if kind == NORMAL:
+        time = -1.0
+        while time < 0:
+            time = values[0] + values[1] * _normal(generator)
+        return time
+    draw = uniform(generator)
+    if kind == UNIFORM:
+        return values[0] + draw * (values[1] - values[0])
+    low, mode, high = values[0], values[1], values[2]
+    if draw * (high - low) < mode - low:
+        return low + math.sqrt(draw * (high - low) * (mode - low))
+    return high - math.sqrt((1 - draw) * (high - low) * (high - mode))
 
 
 @inlined
@@ -138,6 +158,8 @@ def _shaped(generator: UInt64s, shapes: Shapes, number: int) -> float:
         return math.exp(sigma * (_normal(generator) - sigma / 2))
     if shapes.kind[number] == EMPIRICAL:
         return shapes.values[start + int(uniform(generator) * (stop - start))]
+    if shapes.kind[number] != HYPEREXPONENTIAL:
+        return _of_parameters(generator, shapes.kind[number], shifted(shapes.values, start))
     part = draw_from_cumulative(shapes.cumulative, start, stop, uniform(generator))
     return shapes.values[part] * exponential(generator)
 

@@ -127,7 +127,7 @@ class _LeastJobs(NamedTuple):
         # No policy forgets faster than one queue at the network's load. This needs no data: left
         # to `_batches_are_correlated`, the few runs that passed would be those that read low.
         batch = least_batch(network, capacity(network).load, network.scv.min())
-        scv = max(network.scv[topology.activity_server].max(), *(g.scv for g in network.gaps))
+        scv = max(network.step_scv.max(), *(g.scv for g in network.gaps))
         skewness = waiting_skewness(network, measured.services(topology))
         return cls(
             math.ceil(batch * horizon.batches) * horizon.episodes,

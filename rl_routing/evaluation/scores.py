@@ -69,7 +69,7 @@ def pooled(above: Sum, below: Sum) -> Score:
 
 
 def overall_scores(sums: Sums, of_days: bool = False) -> dict[Metric, Score]:
-    """Each mean whose two sums are given, for the whole network. Over days, all jobs weigh alike."""
+    """Each mean whose two sums are given, for the whole network. Days are pooled."""
     return {
         metric: (pooled if metric.follows_jobs or of_days else averaged)(
             *(sums[name] for name in metric.ratio)

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from rl_routing.evaluation.tails import longest_service
+from rl_routing.evaluation.tails import by_activity, longest_service
 from rl_routing.evaluation.windows import Windows, surely_positive
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.relaxation import mixed_scv
@@ -43,8 +43,8 @@ def _behind_a_long_service(network: Network) -> float:
     topology, server = network.topology, network.topology.activity_server
     flows = capacity(network).flows.by_activity
     arriving = np.bincount(server, flows, topology.n_servers) / topology.mean_units
-    longest = np.array([longest_service(times, RAREST_SERVICE) for times in network.services])
-    return float(((arriving * longest)[server] / network.step_rates)[flows > 0].max(initial=0))
+    longest = by_activity(network, lambda times: longest_service(times, RAREST_SERVICE))
+    return float((arriving[server] * longest / network.step_rates)[flows > 0].max(initial=0))
 
 
 def _held_by_limits(network: Network) -> float:

@@ -5,17 +5,26 @@ mean. So a score is only as good as the mean of S² over the services that were 
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network
+from rl_routing.network.model.frozen import numbered
 from rl_routing.network.model.times import Distribution
 from rl_routing.support.arrays import Reals
 
 CONSTANT_BELOW = 1e-12  # an scv
 UNSEEN = -math.log(0.025)  # a Poisson count with this mean is 0 once in 40 times
+
+
+def by_activity(network: Network, function: Callable[[Distribution], float]) -> Reals:
+    """A function of each activity's shape. It is called once for a shape that many share."""
+    values = {key: function(own) for key, own in {id(s): s for s in network.step_services}.items()}
+    return np.array([values[id(own)] for own in network.step_services])
 
 
 def _log_sigma(times: Distribution) -> float:
@@ -25,12 +34,14 @@ def _log_sigma(times: Distribution) -> float:
 def _moment(times: Distribution, power: int) -> float:
     """The moment E S^power.
 
-    A log-normal time counts as a gamma one. Its own high moments come from services so long that
-    no simulation meets them, and `unseen_waiting` allows for those.
+    Times with a light tail count as gamma ones, and so does a log-normal time. Its own high moments
+    come from services so long that no simulation meets them, and `unseen_waiting` allows for those.
     """
     if times.values:
         moment = np.average(times.relative_values**power, weights=times.probabilities or None)
         return float(moment) * (math.factorial(power) if times.probabilities else 1)
+    if times.kind == "weibull":
+        return math.gamma(1 + power / times.parameters[0]) / times.own_mean**power
     return math.prod(1 + k * times.scv for k in range(power))
 
 
@@ -42,6 +53,8 @@ def longest_service(times: Distribution, probability: float) -> float:
     if times.kind == "lognormal":
         sigma = _log_sigma(times)
         return math.exp(sigma * (-special.ndtri(probability) - sigma / 2))
+    if times.kind == "weibull":
+        return float((-math.log(probability)) ** (1 / times.parameters[0]) / times.own_mean)
     if times.scv < CONSTANT_BELOW:
         return 1.0
     return float(times.scv * special.gammainccinv(1 / times.scv, probability))
@@ -57,7 +70,7 @@ def waiting_skewness(network: Network, services: Reals) -> float:
     weights = (at_server / topology.mean_units**2)[server] / network.step_rates**2
     weights /= weights[services > 0].max(initial=0) or 1
     second, third = (
-        services @ (weights**k * np.array([_moment(s, 2 * k) for s in network.services])[server])
+        services @ (weights**k * by_activity(network, partial(_moment, power=2 * k)))
         for k in (2, 3)
     )
     return float(third / second**1.5) if second else 0.0
@@ -70,12 +83,12 @@ def unseen_waiting(network: Network, services: Reals) -> Reals:
     log-normal time has a share of E S² beyond it that the spread between episodes does not show.
     """
     topology = network.topology
-    at_server = np.bincount(topology.activity_server, services, topology.n_servers)
-    sigma = np.array([_log_sigma(s) if s.kind == "lognormal" else 0.0 for s in network.services])
-    beyond = 2 * sigma + special.ndtri(UNSEEN / np.maximum(at_server, 2 * UNSEEN))
-    odds = np.where((sigma > 0) & (at_server > 0), special.ndtr(beyond) / special.ndtr(-beyond), 0)
-    server = topology.activity_server
-    squares = shares(
-        topology.activity_queue, services * (1 + network.scv[server]) / network.step_rates**2
-    )
-    return np.bincount(topology.activity_queue, squares * odds[server]).astype(float)
+    sigma = by_activity(network, lambda own: _log_sigma(own) if own.kind == "lognormal" else 0.0)
+    # A server's activities count together if they have one shape.
+    alike = numbered(zip(topology.activity_server.tolist(), sigma.tolist()))
+    met = np.bincount(alike, services)[alike]
+    beyond = 2 * sigma + special.ndtri(UNSEEN / np.maximum(met, 2 * UNSEEN))
+    odds = np.where((sigma > 0) & (met > 0), special.ndtr(beyond) / special.ndtr(-beyond), 0)
+    second_moments = (1 + network.step_scv) / network.step_rates**2
+    squares = shares(topology.activity_queue, services * second_moments)
+    return np.bincount(topology.activity_queue, squares * odds).astype(float)

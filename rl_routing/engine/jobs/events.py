@@ -6,6 +6,7 @@ from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import draw_arrival, poisson_is_next, set_due
 from rl_routing.engine.compiler import inlined
 from rl_routing.engine.job_log import close_period, log_job, log_kept_out
+from rl_routing.engine.jobs.deadlines import has_deadlines
 from rl_routing.engine.jobs.placement import count_units, queue_of
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job, waiting_job
 from rl_routing.engine.jobs.recording import record_change, record_event
@@ -103,8 +104,10 @@ def _count_loss(ctx: Context, job: int, queue: int) -> None:
 @inlined
 def _abandon(ctx: Context, queue: int, now: float) -> None:
     state = ctx.state
-    draw = uniform(ctx.episode.service_generator)
-    job = waiting_job(ctx, queue, int(draw * state.abandoning[queue]))
+    job = state.least_patient[queue]
+    if not has_deadlines(ctx, queue):
+        draw = uniform(ctx.episode.service_generator)
+        job = waiting_job(ctx, queue, int(draw * state.abandoning[queue]))
     leave(ctx, job, queue, now)
     _count_loss(ctx, job, queue)
     ctx.slots.waited[job] += now
@@ -229,6 +232,8 @@ def reset_times(ctx: Context, now: float) -> None:
             slots.arrived[job] -= now
             slots.entered[job] -= now
             slots.waited[job] += now * (slots.unit[job] == NONE)
+            if has_deadlines(ctx, queue):
+                slots.deadline[job] -= now * (slots.unit[job] == NONE)
             job = slots.behind[job]
     for activity in range(net.n_choices - net.n_options):
         state.busy_time[activity] += ep.x[parameters.units_at + activity] * now

@@ -5,6 +5,7 @@ import numpy as np
 from rl_routing.engine.clocks import clear_calendar, reschedule_all, set_due, start_arrivals
 from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.episode_state import ADDRESSES
+from rl_routing.engine.jobs.deadlines import has_deadlines, start_waiting, stop_waiting
 from rl_routing.engine.jobs.events import draw_gap, set_stream_clock
 from rl_routing.engine.jobs.placement import count_units, place, units_on
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job
@@ -17,7 +18,7 @@ from rl_routing.support.arrays import Integers, Reals
 
 # A job's row has these integers, and these times. Rows are by episode, then as the jobs queue.
 QUEUE, STREAM, ACTIVITY = range(3)  # the activity is NONE while the job waits
-ARRIVED, ENTERED, WORK = range(3)
+ARRIVED, ENTERED, WORK, DEADLINE = range(4)
 WIDTH = len(ADDRESSES)
 
 
@@ -36,6 +37,7 @@ def list_jobs(task: int, addresses: Integers, places: Integers, times: Reals) ->
                 places[row, ACTIVITY] = NONE if unit == NONE else state.unit_activity[unit]
                 times[row, ARRIVED], times[row, ENTERED] = slots.arrived[job], slots.entered[job]
                 times[row, WORK] = slots.work[job] if unit == NONE else work_left(ctx, unit, now)
+                times[row, DEADLINE] = slots.deadline[job]
                 job = slots.behind[job]
                 row += 1
 
@@ -87,6 +89,16 @@ def _start_streams(ctx: Context) -> None:
         set_stream_clock(ctx, number, gap, 0.0)
 
 
+@inlined
+def _set_deadline(ctx: Context, job: int, queue: int, deadline: float) -> None:
+    waits = ctx.slots.unit[job] == NONE
+    if waits:
+        stop_waiting(ctx, job, queue, 0.0)
+    ctx.slots.deadline[job] = deadline
+    if waits:
+        start_waiting(ctx, job, queue, 0.0)
+
+
 @compiled
 def put_jobs(
     task: int, addresses: Integers, counts: Integers, places: Integers, times: Reals, is_new: bool
@@ -112,5 +124,7 @@ def put_jobs(
                 if places[row, ACTIVITY] != NONE:
                     place(ctx, places[row, ACTIVITY], 1, now)
                     serve(ctx, places[row, ACTIVITY], job, now)
+                if has_deadlines(ctx, places[row, QUEUE]) and times[row, DEADLINE] != NOT_DRAWN:
+                    _set_deadline(ctx, job, places[row, QUEUE], times[row, DEADLINE])
                 ep.jobs[0] += 1
         first += counts[episode]

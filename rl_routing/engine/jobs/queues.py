@@ -5,6 +5,7 @@ import numpy as np
 from rl_routing.engine.changes import note_change
 from rl_routing.engine.clocks import set_due
 from rl_routing.engine.compiler import inlined
+from rl_routing.engine.jobs.deadlines import draw_patience, has_deadlines, stop_waiting
 from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context
 from rl_routing.engine.variates import exponential
 
@@ -90,6 +91,8 @@ def join(ctx: Context, job: int, queue: int, entered: float, now: float) -> None
         find_first_waiting(ctx, queue, job)
     _count_jobs(ctx, queue, 1, now)
     count_waiting(ctx, queue, 1)
+    if has_deadlines(ctx, queue):
+        draw_patience(ctx, job, queue, now)
 
 
 @inlined
@@ -104,6 +107,8 @@ def leave(ctx: Context, job: int, queue: int, now: float) -> None:
         state.last[queue] = ahead
     if slots.unit[job] == NONE:
         count_waiting(ctx, queue, -1)
+        if has_deadlines(ctx, queue):
+            stop_waiting(ctx, job, queue, now)
         if state.first_waiting[queue] == job:
             find_first_waiting(ctx, queue, behind)
     _count_jobs(ctx, queue, -1, now)
@@ -127,10 +132,14 @@ def waiting_job(ctx: Context, queue: int, place: int) -> int:
 def set_patience(ctx: Context, queue: int, now: float) -> None:
     """Set a queue's patience clock.
 
-    Patience is exponential, so one clock will do, at a rate in proportion to the waiting jobs.
+    Exponential patience needs no deadlines: the clock's rate is in proportion to the waiting jobs.
     """
     ep, state, parameters = ctx.episode, ctx.state, ctx.parameters
     clock = parameters.patience_clock[queue]
+    if has_deadlines(ctx, queue):
+        job = state.least_patient[queue]
+        set_due(ep, ctx.dynamics, clock, np.inf if job == NO_JOB else ctx.slots.deadline[job])
+        return
     if clock == NONE or state.abandoning[queue] == ep.x[parameters.waiting_at + queue]:
         return
     rate = parameters.abandon_rate[queue]

@@ -38,6 +38,7 @@ class JobsParameters(NamedTuple):
     first_abandonment: int  # in the `EventTable`
     first_new_phase: int
     first_new_shift: int
+    any_deadlines: int  # some patience is not exponential; see deadlines.py
     unit_start: Integers  # by server
     unit_server: Integers
     unit_is_preemptive: Integers
@@ -52,6 +53,7 @@ class JobsParameters(NamedTuple):
     backlog_columns: Integers
     abandon_rate: Reals
     patience_clock: Integers  # or NONE, as for the outside
+    patience_shape: Reals  # only with deadlines
     # By clock, for a queue or a stream; a unit's entry is not read.
     owner: Integers
     option_cumulative: Reals  # within each draw
@@ -89,6 +91,7 @@ class JobsState(NamedTuple):
     next_job: Integers  # the same, but as if the jobs had already followed the placements
     abandoning: Integers  # the waiting jobs for which its patience clock was set
     patience_left: Reals  # while none waits: in mean patiences
+    least_patient: Integers  # the root of its heap of deadlines
     lost: Integers
     abandoned: Integers
     # By server.
@@ -139,6 +142,11 @@ class Slots(NamedTuple):
     entered: Reals  # its queue
     waited: Reals  # so far, less `now` while it waits
     work: Reals  # left when it last waited, in mean services; or NOT_DRAWN
+    # Only with deadlines; see deadlines.py.
+    deadline: Reals
+    child: Integers  # the first in the heap
+    sibling: Integers  # the next
+    before: Integers  # the last sibling or, of a first child, its parent
 
 
 class FullTrace(NamedTuple):

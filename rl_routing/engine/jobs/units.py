@@ -8,6 +8,7 @@ import numpy as np
 
 from rl_routing.engine.clocks import set_due
 from rl_routing.engine.compiler import called, inlined
+from rl_routing.engine.jobs.deadlines import has_deadlines, start_waiting, stop_waiting
 from rl_routing.engine.jobs.placement import is_bound, queue_of
 from rl_routing.engine.jobs.queues import find_first_waiting
 from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context
@@ -32,6 +33,8 @@ def serve(ctx: Context, activity: int, job: int, now: float) -> None:
     unit = state.unit_order[parameters.unit_start[server] + state.busy[server]]
     state.unit_job[unit], state.unit_activity[unit], slots.unit[job] = job, activity, unit
     slots.waited[job] += now
+    if has_deadlines(ctx, queue):
+        stop_waiting(ctx, job, queue, now)
     if slots.work[job] == NOT_DRAWN:
         slots.work[job] = draw_time(
             ep.service_generator, 1.0, dynamics.shape[activity], dynamics.shapes
@@ -63,10 +66,12 @@ def work_left(ctx: Context, unit: int, now: float) -> float:
 
 
 @inlined
-def _interrupt(ctx: Context, job: int, now: float) -> None:
+def _interrupt(ctx: Context, job: int, queue: int, now: float) -> None:
     slots, unit = ctx.slots, ctx.slots.unit[job]
     slots.work[job], slots.unit[job] = work_left(ctx, unit, now), NONE
     slots.waited[job] -= now
+    if has_deadlines(ctx, queue):
+        start_waiting(ctx, job, queue, now)
     release(ctx, unit, now)
 
 
@@ -85,9 +90,9 @@ def preempt(ctx: Context, activity: int, now: float) -> None:
     job, other_activity = latest, state.unit_activity[slots.unit[latest]]
     while state.unit_activity[slots.unit[job]] != activity:
         job = slots.ahead[job]
-    _interrupt(ctx, latest, now)
+    _interrupt(ctx, latest, queue, now)
     if job != latest:
-        _interrupt(ctx, job, now)
+        _interrupt(ctx, job, queue, now)
         serve(ctx, other_activity, job, now)
     find_first_waiting(ctx, queue, latest)
 

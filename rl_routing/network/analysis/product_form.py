@@ -49,7 +49,10 @@ def _is_parallel(network: Network) -> bool:
     return (
         bool((onward == topology.n_buffers).all())
         and len(set(servers.tolist())) == len(servers)
-        and all(topology.mean_units[s] == 1 or network.services[s].is_exponential for s in servers)
+        and all(
+            topology.units[s] == 1 or own.is_exponential
+            for s, own in zip(servers, network.step_services)
+        )
     )
 
 

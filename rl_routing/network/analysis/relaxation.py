@@ -25,6 +25,11 @@ def mixed_scv(network: Network) -> Reals:
         np.bincount(topology.activity_server, flows / network.step_rates**k, topology.n_servers)
         for k in range(3)
     )
+    if network.own_services:
+        squares = flows * (1 + network.step_scv) / network.step_rates**2
+        second = np.bincount(topology.activity_server, squares, topology.n_servers) / (
+            1 + network.scv
+        )
     spread = np.divide(jobs * second, first**2, out=np.ones(len(jobs)), where=first**2 > 0)
     return (1 + network.scv) * spread - 1
 

@@ -1,17 +1,27 @@
 """The draft that every form of description is turned into, and the network made from it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from rl_routing.network.files.arrival_entries import ArrivalKeys
 from rl_routing.network.files.entries import CostKeys, ServerEntry
-from rl_routing.network.files.time_entries import ArrivalKeys
+from rl_routing.network.files.time_entries import Times
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.graph import Graph
 from rl_routing.network.model.parts import Activity, Junction, Queue, Route
+from rl_routing.network.model.times import Distribution
 
 EXIT = -1
 COSTS = "holding_cost", "waiting_cost"
+EXPONENTIAL = Distribution()
+
+
+def _unless_all_none(values: Iterable[Any]) -> tuple[Any, ...]:
+    listed = tuple(values)
+    return listed if any(value is not None for value in listed) else ()
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class QueueDraft:
     """A queue, with the entry that gives its other keys: its own, or its stream's."""
 
     name: str
-    rates: dict[str, float | None]  # by server; None stands for the server's own rate
+    services: dict[str, Times]  # by server
     next: JunctionDraft
     entry: CostKeys
 
@@ -75,12 +85,16 @@ class Draft:
         servers, arrivals = list(self.servers.values()), [a for a, _ in self.streams.values()]
         arrival_rates, profiles = zip(*(stream.mean_and_profile(duration) for stream in arrivals))
         index = {server: number for number, server in enumerate(self.servers)}
-        rates = {
-            (index[server], number): rate
+        own = {
+            (index[server], number): times
             for number, queue in enumerate(self.queues)
-            for server, rate in queue.rates.items()
+            for server, times in queue.services.items()
         }
-        rates = dict(sorted(rates.items()))
+        rates, shapes = (
+            {pair: own[pair].rate for pair in sorted(own)},
+            [own[p].shape for p in sorted(own)],
+        )
+        patiences = [queue.entry.patience or Times(0.0) for queue in self.queues]
         junctions, junction_after = self._junctions()
         n_targets = len(self.queues) + 1  # the exit is the last
         topology = Topology(
@@ -96,24 +110,25 @@ class Draft:
             varying_streams=tuple(n for n, profile in enumerate(profiles) if profile),
             listed_routes=self.routes,
         )
-        own_rates = [server.own_rate for server in servers]
+        own_rates = [server.times.rate for server in servers]
         step_rates = [rate or own_rates[server] for (server, _), rate in rates.items()]
         # A server without a rate of its own is shown with that of its last activity.
         shown = dict(zip(topology.activity_server.tolist(), step_rates))
         shares = [j.probabilities or (1 / len(j.options),) * len(j.options) for j in junctions]
-        targets = tuple(stream.target_wait for stream in arrivals)
         return Network(
             name=str(name),
             topology=topology,
             arrival_rates=np.array(arrival_rates),
             service_rates=np.array([rate or shown.get(n, 1.0) for n, rate in enumerate(own_rates)]),
             step_rates=np.array(step_rates),
-            services=tuple(server.times for server in servers),
-            gaps=tuple(stream.times for stream in arrivals),
+            services=tuple(server.times.shape or EXPONENTIAL for server in servers),
+            own_services=_unless_all_none(shapes),
+            patiences=_unless_all_none(own.shape for own in patiences),
+            gaps=tuple(stream.times.shape or EXPONENTIAL for stream in arrivals),
             profiles=tuple(filter(None, profiles)),
-            abandon_rates=np.array([1 / (queue.entry.patience or np.inf) for queue in self.queues]),
+            abandon_rates=np.array([own.rate for own in patiences]),
             probabilities=np.array([share for own in shares for share in own]),
             graph=self.graph,
             duration=duration,
-            target_waits=targets if any(wait is not None for wait in targets) else (),
+            target_waits=_unless_all_none(stream.target_wait for stream in arrivals),
         )

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rl_routing.network.analysis.paths import components
+from rl_routing.network.files.arrival_entries import ArrivalKeys
 from rl_routing.network.files.entries import CostKeys
 from rl_routing.network.files.fields import Text, error_at, field_name, given, number_of
 from rl_routing.network.files.link_form import GraphKeys
 from rl_routing.network.files.schema import keys_of
-from rl_routing.network.files.time_entries import ArrivalKeys, TimeKeys
+from rl_routing.network.files.time_entries import TimeKeys
 from rl_routing.network.model import limits
 from rl_routing.network.model.graph import Graph
 from rl_routing.support.parsing import positive

@@ -64,7 +64,8 @@ def top_fields(description: Any) -> dict[str, Any]:
 def _check_sizes(network: Network, where: Any) -> None:
     units = sum(pool.count for pool in network.topology.pools)
     check_limit(units, "units in all servers", limits.MAX_UNITS, where)
-    listed = [times.values for times in (*network.services, *network.gaps)]
+    shapes = *network.services, *network.gaps, *network.own_services, *network.patiences
+    listed = {id(own): own.values for own in shapes if own}.values()
     numbers = sum(map(len, [*listed, *(own.factors for own in network.schedules)]))
     check_limit(numbers, "samples, means and phases", limits.MAX_SAMPLES, where)
 

@@ -13,10 +13,10 @@ from typing import Any
 
 import yaml
 
+from rl_routing.network.files.arrival_entries import ArrivalKeys
 from rl_routing.network.files.fields import Fields, Items, Text, error_at
 from rl_routing.network.files.schedule_entries import ProfileEntry, RosterEntry
 from rl_routing.network.files.schema import NUMBER_LIST, keys_marked
-from rl_routing.network.files.time_entries import ArrivalKeys
 from rl_routing.network.model.limits import MAX_FILE_BYTES
 from rl_routing.support.errors import InputError
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
+from rl_routing.network.files.arrival_entries import ArrivalKeys
 from rl_routing.network.files.fields import error_at, number_of, one_of
 from rl_routing.network.files.schedule_entries import RosterEntry, count_of
 from rl_routing.network.files.schema import (
@@ -21,22 +22,14 @@ from rl_routing.network.files.schema import (
     reads,
 )
 from rl_routing.network.files.table.numerals import SECONDS
-from rl_routing.network.files.time_entries import ArrivalKeys, TimeKeys
+from rl_routing.network.files.time_entries import ServiceKeys, Times, patience_of
 from rl_routing.network.model.graph import Link, Node
 from rl_routing.network.model.limits import MAX_SERVERS, MAX_STREAMS
 from rl_routing.network.model.parts import Pool, Queue
 from rl_routing.support.parsing import positive
 
 Stream = TypeVar("Stream", bound=ArrivalKeys)
-Step = tuple[str, float | None]  # a server, and the step's own rate if it has one
-
-
-class RateKey(Entry):
-    """A rate of service."""
-
-    belongs = "on a server, a queue or a step of a route"
-
-    rate: Positive | None = None
+Step = tuple[str, Times]  # a server, and the step's own times
 
 
 class CostKeys(Entry):
@@ -46,26 +39,20 @@ class CostKeys(Entry):
 
     holding_cost: NonNegative = Queue.holding_cost
     waiting_cost: NonNegative | None = None
-    patience: Positive | None = None
+    patience: Annotated[Times | None, reads(patience_of)] = None
     loss_cost: NonNegative = Queue.loss_cost
 
 
-class ServerEntry(TimeKeys, RateKey):
+class ServerEntry(ServiceKeys):
     """A server."""
 
     belongs = "on a server"
-    short_for = "rate"
     example = "s1: 0.5"
 
     count: Annotated[int | RosterEntry, reads(count_of)] = Pool.count
     preemptive: Flag | None = None
     room: Count | None = None
     wage: NonNegative = Pool.wage
-
-    @property
-    def own_rate(self) -> float | None:
-        """The rate of a unit, or None if only the queues or the steps give rates."""
-        return self.rate or self.measured_rate
 
     def pool(self, preemptive: bool, duration: float | None) -> Pool:
         """The model's pool. `preemptive` holds unless the server says."""
@@ -107,10 +94,11 @@ class NodeEntry(Entry):
     through: Flag = Node.through
 
 
-class QueueEntry(CostKeys, RateKey):
+class QueueEntry(CostKeys, ServiceKeys):
     """A queue. Its servers and its next queues are looked up once all the names are known."""
 
     belongs = "on a queue, under 'queues'"
+    short_for = ""
     example = "line: {served_by: s1}"
 
     served_by: Annotated[Any, BY_NAME] = None
@@ -118,7 +106,7 @@ class QueueEntry(CostKeys, RateKey):
     room: Count | None = None
 
 
-class StepEntry(RateKey):
+class StepEntry(ServiceKeys):
     """A step of a route."""
 
     short_for = "server"
@@ -128,9 +116,9 @@ class StepEntry(RateKey):
 
 def _step(value: Any, key: str) -> Step:
     if not isinstance(value, Mapping):  # most steps are a bare name, and there may be 32,768
-        return value, None
+        return value, Times()
     entry = StepEntry.read(value, f"a step of {key}", f"a step of {key}: ")
-    return entry.server, entry.rate
+    return entry.server, entry.times
 
 
 def _routes(routes: Any, key: str) -> list[list[Step]]:

@@ -9,6 +9,7 @@ from rl_routing.network.files.assembly import EXIT, Draft, JunctionDraft, QueueD
 from rl_routing.network.files.entries import CostKeys, ServerEntry, StreamBetweenNodes
 from rl_routing.network.files.fields import check_limit, error_at
 from rl_routing.network.files.schema import keys_of
+from rl_routing.network.files.time_entries import Times
 from rl_routing.network.model.graph import Graph, Hop
 from rl_routing.network.model.limits import MAX_BUFFERS, MAX_OPTIONS
 from rl_routing.support.errors import InputError
@@ -74,7 +75,7 @@ def draft_hop_by_hop(
     for link, destination in graph.hops:
         name, onward = names[link], junction(graph.links[link].end, destination)
         draft.queues.append(
-            QueueDraft(f"{name} for {destination}", {name: None}, onward, costs[destination])
+            QueueDraft(f"{name} for {destination}", {name: Times()}, onward, costs[destination])
         )
     for (name, stream), pair in zip(streams.items(), graph.pairs):
         draft.streams[name] = stream, junction(*pair)

@@ -26,6 +26,7 @@ from rl_routing.network.files.hops import draft_hop_by_hop, search_hops
 from rl_routing.network.files.order import OrderEntry, fingerprint
 from rl_routing.network.files.route_form import RouteDraft, check_route_limits, draft_with_routes
 from rl_routing.network.files.schema import BY_NAME, Count, Entry, Name, lacking, named, reads
+from rl_routing.network.files.time_entries import Times
 from rl_routing.network.model.graph import HOP_BY_HOP, PATHS, ROUTINGS, Graph, Link, Node
 from rl_routing.network.model.limits import MAX_NODES, MAX_ROUTES, MAX_SERVERS
 from rl_routing.support.errors import suggestion
@@ -61,7 +62,7 @@ class GraphKeys(RoutingKeys):
         """A server for each direction of each link, and the graph without its streams."""
         servers, links = dict[str, ServerEntry](), []
         for name, link in self.links.items():
-            if link.own_rate is None:
+            if link.times.rate is None:
                 raise lacking("rate", link.typed, link.prefix)
             servers[name] = link
             links.append(link.part(Link, start=str(link.from_), end=str(link.to)))
@@ -168,7 +169,7 @@ def _routes(paths: list[Iterable[Path]], names: list[str], where: Any) -> list[R
     routes, steps = list[RouteDraft](), 0
     for stream, own in enumerate(paths):
         for path in own:
-            routes.append((stream, [(names[link], None) for link in path]))
+            routes.append((stream, [(names[link], Times()) for link in path]))
             steps += len(path)
             check_route_limits(len(routes), steps, where, FEWER_PATHS)
     return routes

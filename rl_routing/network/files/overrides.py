@@ -4,10 +4,12 @@ As in Hydra, a key with `+` before it may add a part, and one with `~` leaves a 
 """
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from rl_routing.network.files.arrival_entries import ArrivalKeys
 from rl_routing.network.files.demands import with_uniform_streams
 from rl_routing.network.files.description import (
     ALL_KEYS,
@@ -25,18 +27,28 @@ from rl_routing.network.files.entries import (
     StreamIntoQueues,
     StreamOnRoutes,
 )
-from rl_routing.network.files.fields import field_name, flag_of, in_place_of, is_null, respelt
+from rl_routing.network.files.fields import (
+    Fields,
+    field_name,
+    flag_of,
+    in_place_of,
+    is_null,
+    respelt,
+)
 from rl_routing.network.files.mesh import with_mesh_links
 from rl_routing.network.files.sample_files import SampleFileEntry
 from rl_routing.network.files.schema import BY_NAME, keys_marked, keys_of, misplaced
-from rl_routing.network.files.time_entries import ArrivalKeys
+from rl_routing.network.files.time_entries import ALTERNATIVES
 from rl_routing.network.model import Network
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.keys import flattened
 
 STREAM_KEYS = keys_of(StreamOnRoutes, StreamIntoQueues, StreamBetweenNodes)
+SETS_ARRIVALS = re.compile(
+    r"(^|\.)arrival_rate($|\.)|^(streams\.(?!.*\.(routes|patience)\.).*\.)?mean$"
+)
 KEYED_BY_NAME = keys_marked(BY_NAME, *TOP_GROUPS, QueueEntry)
-RATED = "a server, a link or a queue"
+RATED, PATIENCE = "a server, a link, a queue or one of its servers", "patience"
 
 
 def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[Any, str]:
@@ -52,27 +64,40 @@ def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[An
 
 
 def _role_of(entry: Any, parent: str) -> str:
-    """What stands at `entry`: a key whose own keys are names, a part with a rate, or else ""."""
+    """What stands at `entry`: a key whose own keys are names, a part with times, or else ""."""
     if parent in KEYED_BY_NAME:
-        return RATED if parent in ("servers", "links", "queues") else ""
-    return field_name(entry) if field_name(entry) in KEYED_BY_NAME else ""
+        return RATED if parent in ("servers", "links", "queues", "served_by") else ""
+    return field_name(entry) if field_name(entry) in (*KEYED_BY_NAME, PATIENCE) else ""
+
+
+def _without_alternatives(node: Mapping[Any, Any], keys: Iterable[Any]) -> Fields:
+    """A copy of `node` without the keys that these take the place of, as `mean` does of `rate`."""
+    replaced = {other for key in keys for other in ALTERNATIVES.get(field_name(key), ())}
+    return in_place_of(node, {k: v for k, v in node.items() if field_name(k) not in replaced})
 
 
 def _merged(node: Any, value: Any, role: str) -> Any:
     """`node` with a new value. As in Hydra, a mapping changes only the keys that it has.
 
-    A bare number for a server, a link or a queue is its rate.
+    A bare number for a server, a link or a queue is its rate, and for a patience its mean.
     """
+    short = "mean" if role == PATIENCE else "rate"
     if not isinstance(node, Mapping):
-        if role != RATED or not isinstance(value, Mapping) or is_null(node):
+        if role not in (RATED, PATIENCE) or not isinstance(value, Mapping) or is_null(node):
             return value
-        node = {"rate": node}
+        node = {short: node}
     if not isinstance(value, Mapping):
-        has_rate = role not in KEYED_BY_NAME and "rate" in map(field_name, node)
-        if not (node and (role == RATED or has_rate)):
+        has_rate = role not in KEYED_BY_NAME and {"rate", "mean"} & set(map(field_name, node))
+        if not (node and (role in (RATED, PATIENCE) or has_rate)) or (
+            role == PATIENCE and is_null(value)
+        ):
             return value
-        value = {"rate": value}
-    changed, spelt = in_place_of(node, node), str if role in KEYED_BY_NAME else field_name
+        value = {short: value}
+    is_named = role in KEYED_BY_NAME
+    changed, spelt = (
+        _without_alternatives(node, () if is_named else value),
+        str if is_named else field_name,
+    )
     known = {spelt(entry): entry for entry in node}
     for key, item in value.items():
         entry = known.get(spelt(key), key)
@@ -99,12 +124,13 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
     if not isinstance(node, Mapping):
         kind = StepEntry if ".routes." in key else ServerEntry
         short = (SampleFileEntry if key.endswith(f"samples.{path}") else kind).short_for
-        node = {} if is_null(node) else {short: node}
+        node = {} if is_null(node) else {"mean" if role == PATIENCE else short: node}
     if role in KEYED_BY_NAME:
         entry, rest = _entry_and_rest(node, path, key)
     else:
         entry = next((known for known in node if field_name(known) == head), head)
-    changed = in_place_of(node, node)
+    is_set = not (rest or key.startswith("~") or role in KEYED_BY_NAME or is_null(value))
+    changed = _without_alternatives(node, [head] * is_set)
     if key.startswith("~") and not rest:
         if entry not in node and key != "~network.load":
             raise InputError(f"{key} has no effect: '{entry}' is not set there.")
@@ -161,7 +187,7 @@ def as_recorded(overrides: Mapping[str, Any]) -> dict[str, Any]:
 def _with_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
     description = _without_total(description)
     paths = [path.lstrip("+~") for path in flattened(overrides)]
-    if any("arrival_rate" in path.split(".") for path in paths) and "load" not in paths:
+    if any(map(SETS_ARRIVALS.search, paths)) and "load" not in paths:
         fields = respelt(description)
         streams = fields.get("streams")
         if not is_null(fields.get("load")) and isinstance(streams, Mapping) and len(streams) > 1:
@@ -230,7 +256,7 @@ def require_effect(overrides: Mapping[str, Any], description: Any, network: Netw
                 f"network.{path} adds a server that no job comes to. "
                 + suggestion(name, map(str, filed))
             )
-        if rest in ("", "rate") and serves.any() and topology.own_rate[serves].all():
+        if rest in ("", "rate", "mean") and serves.any() and topology.own_rate[serves].all():
             queue = topology.queue_names[topology.activity_queue[serves][0]]
             part, where = "queue", f"such as network.queues.{queue}.served_by.{name}"
             if topology.has_routes:

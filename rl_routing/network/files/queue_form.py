@@ -22,6 +22,7 @@ from rl_routing.network.files.fields import (
 )
 from rl_routing.network.files.route_form import known_server
 from rl_routing.network.files.schema import BY_NAME, named
+from rl_routing.network.files.time_entries import ServiceKeys, Times
 from rl_routing.network.model import Topology
 from rl_routing.network.model.limits import MAX_ACTIVITIES, MAX_BUFFERS, MAX_OPTIONS
 from rl_routing.support.errors import suggestion
@@ -41,23 +42,32 @@ def _as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _rates(queue: QueueEntry, servers: dict[str, ServerEntry]) -> dict[str, float | None]:
-    key, served_by, shared = queue.prefix.removesuffix("."), queue.served_by, queue.rate
+def _own_times(value: Any, key: str) -> Times:
+    if isinstance(value, Mapping):
+        return ServiceKeys.read(value, key).times
+    return Times() if is_null(value) else Times(number_of(value, key, positive))
+
+
+def _services(queue: QueueEntry, servers: dict[str, ServerEntry]) -> dict[str, Times]:
+    """The times that a queue gives each of its servers."""
+    key, served_by = queue.prefix.removesuffix("."), queue.served_by
     if isinstance(served_by, Mapping):
         listed = list(served_by.items())
     else:
         listed = [(server, None) for server in _as_list(served_by)]
-    if shared and not any(is_null(own) for _, own in listed):
-        raise queue.error("rate", f"{key}.rate has no effect: served_by gives every rate.")
-    rates: dict[str, float | None] = {}
-    for server, own in listed:
+    services, needs_rate = dict[str, Times](), False
+    for server, value in listed:
         if isinstance(server, str) and server not in servers:
-            refuse_split_decimal(server, own)
-        rate = shared if is_null(own) else number_of(own, f"{key}.served_by.{server}", positive)
-        if (name := known_server(server, f"{key}.served_by", servers, rate is not None)) in rates:
+            refuse_split_decimal(server, value)
+        own = _own_times(value, f"{key}.served_by.{server}")
+        times, needs_rate = own.within(queue.times), needs_rate or not own.rate
+        name = known_server(server, f"{key}.served_by", servers, times.rate is not None)
+        if name in services:
             raise error_at(server, f"{key}.served_by names '{name}' twice.")
-        rates[name] = rate
-    return rates
+        services[name] = times
+    for unused in () if needs_rate else queue.stated & {"rate", "mean"}:
+        raise queue.error(unused, f"{key}.{unused} has no effect: served_by gives every rate.")
+    return services
 
 
 def _target(value: Any, key: str, queues: Mapping[str, int]) -> int:
@@ -112,9 +122,9 @@ def draft_of_queues(top: Mapping[str, Any]) -> Draft:
             raise error_at(
                 name, f"nobody serves queues.{name}. Give it served_by, with a server's name."
             )
-        rates = _rates(queue, draft.servers)
+        services = _services(queue, draft.servers)
         onward = _junction(queue.next, f"{queue.prefix}next", numbers)
-        draft.queues.append(QueueDraft(name, rates, onward, queue))
+        draft.queues.append(QueueDraft(name, services, onward, queue))
     for name, stream in streams_of(top, StreamIntoQueues).items():
         key = f"{stream.prefix}enters"
         if (junction := _junction(stream.enters, key, numbers)).options == (EXIT,):

@@ -27,7 +27,7 @@ def known_server(value: Any, key: str, servers: Mapping[str, ServerEntry], has_r
         raise error_at(
             value, f"{key} names '{name}', which is no server. {suggestion(name, servers)}"
         )
-    if not has_rate and not servers[name].rate and not servers[name].samples:
+    if not has_rate and not servers[name].times.rate:
         raise error_at(value, f"servers.{name} has no 'rate', and {key} gives it none. Add one.")
     return name
 
@@ -53,10 +53,10 @@ def draft_with_routes(
     queues = {(route, step): n for n, (_, route, step) in enumerate(route_steps(routes))}
     draft, entries = Draft(servers, routes=routes), list(streams.values())
     for route, step in queues:
-        stream, (server, rate) = listed[route][0], listed[route][1][step]
+        stream, (server, times) = listed[route][0], listed[route][1][step]
         name = f"{server} (route {route + 1}, step {step + 1})"
         onward = JunctionDraft((queues.get((route, step + 1), EXIT),))
-        draft.queues.append(QueueDraft(name, {server: rate}, onward, entries[stream]))
+        draft.queues.append(QueueDraft(name, {server: times}, onward, entries[stream]))
     firsts: list[list[int]] = [[] for _ in streams]
     for route, (stream, _) in enumerate(listed):
         firsts[stream].append(queues[route, 0])
@@ -72,7 +72,7 @@ def draft_of_routes(top: Mapping[str, Any]) -> Draft:
     for number, stream in enumerate(streams.values()):
         key = f"{stream.prefix}routes"
         for route in stream.routes:
-            steps = [(known_server(name, key, servers, bool(rate)), rate) for name, rate in route]
+            steps = [(known_server(name, key, servers, bool(own.rate)), own) for name, own in route]
             listed.append((number, steps))
     where = top.get("streams", top.get("routes"))
     check_route_limits(len(listed), sum(len(steps) for _, steps in listed), where)

@@ -1,6 +1,7 @@
 """A network as a description that stands alone, for a run's folder."""
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -38,16 +39,27 @@ def _costs(network: Network, as_stated: bool) -> list[dict[str, Any]]:
     topology, costs = network.topology, []
     defaults_matter = lacks_loss_cost(topology).any() or lacks_holding_cost(network).any()
     as_stated, loses_jobs = as_stated or bool(defaults_matter), topology.loses_jobs
-    for queue, abandon_rate in zip(topology.queues, network.abandon_rates.tolist()):
+    for queue, rate, shape in zip_longest(
+        topology.queues, network.abandon_rates.tolist(), network.patiences
+    ):
         own = {}
         if queue.has_holding_cost or not as_stated:
             own["holding_cost"] = queue.holding_cost
         if queue.impatient:
-            own["patience"] = 1 / abandon_rate
+            own["patience"] = {"rate": rate} | TimeKeys.describing(shape) if shape else 1 / rate
         if queue.has_loss_cost if as_stated else queue.loss_cost or loses_jobs:
             own["loss_cost"] = queue.loss_cost
         costs.append(own | CostKeys.saved(queue))
     return costs
+
+
+def _own_times(network: Network, activity: int) -> dict[str, Any]:
+    """The keys of what an activity does not take from its server."""
+    own = (
+        {"rate": float(network.step_rates[activity])} if network.topology.own_rate[activity] else {}
+    )
+    shape = network.own_services[activity] if network.own_services else None
+    return own | (TimeKeys.describing(shape) if shape else {})
 
 
 def _add_routes(
@@ -57,8 +69,8 @@ def _add_routes(
     for route, queues in zip(topology.routes, topology.route_buffers):
         names = [topology.servers[server] for server in route.servers]
         steps = [
-            {"server": name, "rate": float(network.step_rates[queue])} if own else name
-            for name, queue, own in zip(names, queues, topology.own_rate[queues])
+            {"server": name} | own if (own := _own_times(network, queue)) else name
+            for name, queue in zip(names, queues)
         ]
         streams[route.stream].update(costs[queues[0]])
         streams[route.stream].setdefault("routes", []).append(steps)
@@ -89,9 +101,10 @@ def _queues(network: Network, junctions: list[Any], costs: list[dict[str, Any]])
         {"served_by": {}, "next": junctions[queue.next], **costs[n]} | QueueEntry.saved(queue)
         for n, queue in enumerate(topology.queues)
     ]
-    for activity, rate in zip(topology.activities, network.step_rates.tolist()):
-        queues[activity.queue]["served_by"][topology.servers[activity.server]] = (
-            rate if activity.own_rate else None
+    for number, activity in enumerate(topology.activities):
+        own, served_by = _own_times(network, number), queues[activity.queue]["served_by"]
+        served_by[topology.servers[activity.server]] = (
+            own if own.keys() - {"rate"} else own.get("rate")
         )
     return dict(zip(topology.queue_names, queues))
 

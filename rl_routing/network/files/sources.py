@@ -10,7 +10,10 @@ from rl_routing.network.files.document import read_bytes, read_document
 from rl_routing.network.files.fields import Text, field_name, is_null, respelt
 from rl_routing.network.files.graphs.recognition import reader_of
 from rl_routing.network.files.saving import arrival_rates_of
+from rl_routing.network.files.schema import keys_of
+from rl_routing.network.files.time_entries import TimeKeys
 from rl_routing.network.model import Network
+from rl_routing.network.model.times import Distribution
 from rl_routing.support import catalogue
 from rl_routing.support.errors import InputError, suggestion
 
@@ -54,12 +57,25 @@ def is_whole(description: Mapping[str, Any]) -> bool:
     return is_named or has_pairs or (has_ways and "servers" in description)
 
 
+def _give_rate(stream: dict[str, Any], rate: Any, gaps: Distribution) -> None:
+    """Write a stream's rate as it was built. A `mean` or an `sd` would no longer fit beside it."""
+    keys = {field_name(key): key for key in stream}
+    if keys.keys() & {"mean", "sd"}:
+        for name in keys.keys() & keys_of(TimeKeys).keys():
+            del stream[keys[name]]
+        stream |= TimeKeys.describing(gaps)
+    stream[keys.get("arrival_rate", "arrival_rate")] = rate
+
+
 def as_built(description: Mapping[str, Any], network: Network) -> dict[str, Any]:
     """The description that gave `network`, with the name and arrival rates that it ended with."""
     fields = dict(respelt(_plain(description)))
-    rates = arrival_rates_of(network)
-    for name, stream in fields.get("streams", {}).items():
-        stream |= {key: rates.get(name, 0) for key in stream if field_name(key) == "arrival_rate"}
+    rates, gaps = arrival_rates_of(network), dict(zip(network.topology.streams, network.gaps))
+    for name, stream in fields.get(
+        "streams", {"jobs": fields} if "demands" not in fields else {}
+    ).items():
+        if name in rates:
+            _give_rate(stream, rates[name], gaps[name])
     load = None if is_null(fields.get("load")) else fields["load"]
     found = {"name": network.name, "load": load, "arrival_rate": network.arrival_rate}
     built = found | fields | found

@@ -24,6 +24,7 @@ class Mechanism(Enum):
     WAITING_COSTS = "costs that do not depend on whether a job waits", "has a waiting_cost"
     ROSTERS = "servers whose count does not change", "has a roster"
     DAYS = "a network that runs for ever", "has a day that ends"
+    GENERAL_PATIENCE = "exponential patience", "has patience of another shape"
 
 
 Mechanisms = frozenset[Mechanism]
@@ -41,7 +42,9 @@ MARKOVIAN: Mechanisms = frozenset(
         Mechanism.WAITING_COSTS,
     }
 )
-GENERAL_TIMES: Mechanisms = frozenset({Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS})
+GENERAL_TIMES: Mechanisms = frozenset(
+    {Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS, Mechanism.GENERAL_PATIENCE}
+)
 SCHEDULES: Mechanisms = frozenset({Mechanism.PROFILES, Mechanism.ROSTERS})
 ENDING: Mechanisms = frozenset({Mechanism.DAYS})
 # With no others, the jobs in each queue are the whole state, as the tensor simulator needs.

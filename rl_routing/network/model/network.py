@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
@@ -33,6 +34,9 @@ class Network:
     graph: Graph | None = None
     target_waits: tuple[float | None, ...] = ()  # by stream, or empty if none has one
     duration: float | None = None  # of a day that ends; the mean rates are then the day's
+    # Each of these is empty if it would hold only None.
+    own_services: tuple[Distribution | None, ...] = ()  # by activity: in place of its server's
+    patiences: tuple[Distribution | None, ...] = ()  # by queue: unless it is exponential
 
     __reduce__ = built_again
 
@@ -64,9 +68,28 @@ class Network:
         object.__setattr__(self, name, frozen(values))
 
     @cached_property
+    def step_services(self) -> tuple[Distribution, ...]:
+        """Each activity's shape: its own, or else its server's."""
+        of_servers = [self.services[server] for server in self.topology.activity_server.tolist()]
+        return tuple(own or usual for own, usual in zip_longest(self.own_services, of_servers))
+
+    @cached_property
+    def step_scv(self) -> Reals:
+        """Each activity's squared coefficient of variation: variance over squared mean."""
+        return frozen(np.array([times.scv for times in self.step_services], dtype=float))
+
+    @cached_property
     def scv(self) -> Reals:
-        """Each server's squared coefficient of variation: variance over squared mean of service."""
-        return frozen(np.array([times.scv for times in self.services], dtype=float))
+        """The same by server. If activities have shapes of their own, it is their mean."""
+        scv, servers = (
+            np.array([own.scv for own in self.services], float),
+            self.topology.activity_server,
+        )
+        if self.own_services:
+            scv[servers] = (
+                np.bincount(servers, self.step_scv)[servers] / np.bincount(servers)[servers]
+            )
+        return frozen(scv)
 
     @cached_property
     def targets(self) -> Reals:
@@ -86,8 +109,11 @@ class Network:
     @cached_property
     def mechanisms(self) -> Mechanisms:
         """The mechanisms of the topology and of the distributions."""
-        in_use = [self.services[server] for server in np.unique(self.topology.activity_server)]
-        times = {Mechanism.GENERAL_SERVICE: in_use, Mechanism.GENERAL_GAPS: self.gaps}
+        times = {
+            Mechanism.GENERAL_SERVICE: self.step_services,
+            Mechanism.GENERAL_GAPS: self.gaps,
+            Mechanism.GENERAL_PATIENCE: tuple(filter(None, self.patiences)),
+        }
         general = {kind for kind, own in times.items() if not all(t.is_exponential for t in own)}
         return self.topology.mechanisms | general | ({Mechanism.DAYS} if self.duration else set())
 

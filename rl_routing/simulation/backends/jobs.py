@@ -119,7 +119,7 @@ class JobsSimulator(CompiledSimulator):
         streams = np.maximum(first_stream(self.topology), 0)[queues] if len(queues) else queues
         now = self._episodes.now[which, 0][episodes]
         places = np.column_stack([queues, streams, np.full(len(queues), NONE)])
-        times = np.column_stack([now, now, np.full(len(queues), NOT_DRAWN)])
+        times = np.column_stack([now, now, np.full((len(queues), 2), NOT_DRAWN)])
         self._put(which, jobs.sum(axis=1), places, times, is_new)
 
     def renew(self, which: Integers, seeds: list[np.random.SeedSequence]) -> None:
@@ -185,9 +185,12 @@ class JobsSimulator(CompiledSimulator):
     def state(self) -> dict[str, np.ndarray]:
         """Copies of the saved fields, and a table of the jobs."""
         counts = self.backlogs.copy()
-        places, times = np.empty((counts.sum(), 3), dtype=np.int64), np.empty((counts.sum(), 3))
+        places, times = np.empty((counts.sum(), 3), dtype=np.int64), np.empty((counts.sum(), 4))
         listing.list_jobs(self._setup.address, self._addresses, places, times)
         arrays = {name: values.copy() for name, values in self._saved_arrays().items()}
+        if self.network.patiences:
+            arrays["job_deadlines"] = times[:, listing.DEADLINE].copy()
+        times = times[:, : listing.DEADLINE].copy()
         return arrays | {"job_counts": counts, "job_places": places, "job_times": times}
 
     def load_state(self, saved: State) -> None:
@@ -199,7 +202,9 @@ class JobsSimulator(CompiledSimulator):
 
         self._require_fit(saved)
         set_arrays()
-        self._put(slice(None), saved["job_counts"], saved["job_places"], saved["job_times"], False)
+        deadlines = saved.get("job_deadlines", np.full(len(saved["job_times"]), NOT_DRAWN))
+        times = np.column_stack([saved["job_times"], deadlines])
+        self._put(slice(None), saved["job_counts"], saved["job_places"], times, False)
         set_arrays()  # putting the jobs in has added to the sums, which already held them
 
     def _require_fit(self, saved: State) -> None:
