@@ -8,6 +8,7 @@ import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.files.assembly import Draft
+from rl_routing.network.files.data_files import with_samples_read
 from rl_routing.network.files.demands import DemandKeys, with_uniform_streams
 from rl_routing.network.files.entries import (
     CommonKeys,
@@ -25,7 +26,6 @@ from rl_routing.network.files.link_form import GraphKeys, RoutingKeys, draft_of_
 from rl_routing.network.files.mesh import MeshKeys, is_mesh, with_mesh_links
 from rl_routing.network.files.queue_form import QueueFormKeys, check_queues, draft_of_queues
 from rl_routing.network.files.route_form import draft_of_routes
-from rl_routing.network.files.sample_files import with_samples_read
 from rl_routing.network.files.schema import Entry, keys_of, known_keys, misplaced
 from rl_routing.network.model import Network, limits
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from rl_routing.network.files.arrival_entries import ArrivalKeys
+from rl_routing.network.files.data_files import SampleFileEntry
 from rl_routing.network.files.demands import with_uniform_streams
 from rl_routing.network.files.description import (
     ALL_KEYS,
@@ -36,7 +37,6 @@ from rl_routing.network.files.fields import (
     respelt,
 )
 from rl_routing.network.files.mesh import with_mesh_links
-from rl_routing.network.files.sample_files import SampleFileEntry
 from rl_routing.network.files.schema import BY_NAME, keys_marked, keys_of, misplaced
 from rl_routing.network.files.time_entries import ALTERNATIVES
 from rl_routing.network.model import Network
