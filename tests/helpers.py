@@ -176,6 +176,18 @@ def random_queues(seed, time_unit=1.0, markov=False):
     return {"servers": servers, "queues": queues, "streams": streams, "load": 0.7}
 
 
+def random_shifts(seed, **top):
+    """`random_queues`, with rosters and with patience of several shapes."""
+    rng, network = np.random.default_rng([30, seed]), random_queues(seed)
+    for server in list(network["servers"].values())[: 1 + seed % 3]:
+        counts = rng.permutation([rng.integers(1, 5), *rng.integers(0, 4, 2)]).tolist()
+        server["count"] = {"counts": counts, "every": rng.uniform(1, 9, 3).tolist()}
+    for queue in list(network["queues"].values())[seed % 2 :: 2]:
+        shapes = [{"mean": 2, "sd": 0}, {"low": 0, "high": 9}, {"mean": 4, "phases": 2}]
+        queue["patience"] = rng.choice(shapes)
+    return network | top
+
+
 def random_pools(seed, preemptive=True):
     """Overlapping pools near their capacity, with impatient jobs and no two equal rates."""
     rng = np.random.default_rng([27, seed])

@@ -14,7 +14,7 @@ from rl_routing.evaluation.horizon import Horizon
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.product_form import is_exact
 from rl_routing.network.analysis.summary import analyse
-from rl_routing.network.model.mechanisms import Mechanism
+from rl_routing.network.model.mechanisms import ENDING, GENERAL_TIMES, SCHEDULES, Mechanism
 from rl_routing.policies.function import as_policy
 from rl_routing.runs.settings import parse_settings
 from rl_routing.simulation.backends import backend_for
@@ -51,12 +51,18 @@ NETWORKS = {
     Mechanism.GENERAL_SERVICE: with_a(scv=3),
     Mechanism.GENERAL_GAPS: ROUTES | {"scv": 3},
     Mechanism.WAITING_COSTS: with_a(wage=0.3) | {"waiting_cost": 2, "holding_cost": 0.2},
+    Mechanism.ROSTERS: with_a(count={"counts": [1, 0, 1, 1], "every": 2}, rate=2, wage=0.3),
+    Mechanism.DAYS: ROUTES | {"duration": 200},
+    Mechanism.REPLAYS: ROUTES | {"arrival_rate": None, "arrival_times": np.arange(200).tolist()},
+    Mechanism.GENERAL_PATIENCE: ROUTES | {"patience": {"mean": 2, "sd": 1}, "holding_cost": 1},
 }
-NOT_MARKOVIAN = (Mechanism.PROFILES, Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS)
+NEEDED = {Mechanism.REPLAYS: Mechanism.DAYS, Mechanism.GENERAL_PATIENCE: Mechanism.PATIENCE}
+NOT_MARKOVIAN = (*SCHEDULES, *GENERAL_TIMES, *ENDING)
 REFUSED = {
     "gsp_pi": set(Mechanism)
     - {Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS, Mechanism.WAITING_COSTS},
-    "model_based": {Mechanism.PROFILES},
+    "model_based": SCHEDULES | ENDING,
+    **dict.fromkeys(("a2c", "dqn", "nn_pi"), ENDING | {Mechanism.ROSTERS}),
     "pathwise": {Mechanism.POOLS, Mechanism.SHARED_QUEUES, Mechanism.NO_PREEMPTION, *NOT_MARKOVIAN},
 }
 every_mechanism = pytest.mark.parametrize("mechanism", [None, *Mechanism], ids=str)
@@ -65,7 +71,8 @@ every_mechanism = pytest.mark.parametrize("mechanism", [None, *Mechanism], ids=s
 @cache
 def network_with(mechanism):
     network = load_network(NETWORKS[mechanism])
-    assert network.mechanisms - {Mechanism.JUNCTIONS} == {mechanism} - {None, Mechanism.JUNCTIONS}
+    others = {Mechanism.JUNCTIONS, NEEDED.get(mechanism)}
+    assert network.mechanisms - others == {mechanism} - {None, Mechanism.JUNCTIONS}
     return network
 
 
@@ -116,9 +123,11 @@ def test_the_formulas(mechanism):
     found = analyse(network)
     if found["bernoulli_system_time"] is not None:
         assert_close(found["bernoulli_system_time"], simulated, "system_time")
-    if not network.topology.can_lose.any():  # the load is as if no job were lost
+    if (
+        not network.topology.can_lose.any() and not network.duration
+    ):  # the load is as if no job were lost
         assert capacity(network).load < max(simulated.utilisation) + 0.01
-    if not network.topology.can_lose.any() and not network.topology.shares_queues:
+    if not (network.topology.can_lose.any() or network.topology.shares_queues or network.duration):
         assert found["server_loads"] == pytest.approx(simulated.utilisation, abs=0.01)
 
 
@@ -149,7 +158,7 @@ def test_the_solvers(mechanism):
 def test_the_learners(name, mechanism):
     """The path that a learner reads has the cost of the policy that it was drawn under."""
     network = network_with(mechanism)
-    if mechanism in REFUSED.get(name, ()):
+    if mechanism in REFUSED.get(name, ENDING):
         with pytest.raises(NotApplicableError, match=f"algorithm={name} needs"):
             new_run(name, network)
         return

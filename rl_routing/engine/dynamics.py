@@ -107,7 +107,12 @@ def _phases(network: Network) -> dict[str, Any]:
     varying = {stream: number for number, stream in enumerate(topology.varying_streams)}
     steady = STEADY.until(network.duration) if network.duration else STEADY
     schedules = [network.schedules[varying[s]] if s in varying else steady for s in clocked]
+    for stream in network.replayed:  # in a day, every stream has a clock
+        schedules[stream] = STEADY
     schedules += network.rosters
+    logs = [np.append(unit * times, np.inf) for times in network.replayed.values()]
+    log_start = np.full(len(schedules), NONE)
+    log_start[list(network.replayed)] = _starts(list(map(len, logs)))[:-1]
     start = _starts([len(own.factors) for own in schedules])
     factors = np.concatenate([[], *(own.factors for own in schedules)])
     lengths = rounded(unit * np.concatenate([[], *(own.lengths for own in schedules)]))
@@ -120,6 +125,8 @@ def _phases(network: Network) -> dict[str, Any]:
     return {
         "gap_shape": np.append(_shapes(network)[0][1], np.zeros(n_rosters)),
         "factor_column": np.append(of_streams, columns.duty_column[topology.rostered]),
+        "log_start": log_start,
+        "logged_times": np.concatenate([[], *logs]),
         "phase_start": start,
         "phase_rate": rounded(shares.repeat(np.diff(start)) * factors),
         "phase_length": lengths,

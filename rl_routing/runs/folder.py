@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
+import numpy as np
 from pydantic import ValidationError
 
 from rl_routing.migrations.files import FORMAT, format_of, upgraded
 from rl_routing.migrations.tables import upgraded_row
 from rl_routing.network.files.description import build_network
+from rl_routing.network.files.long_columns import columns_named_in, load_columns
 from rl_routing.network.files.saving import describe_in_order
 from rl_routing.network.model import Network
 from rl_routing.runs import files, results
@@ -108,9 +110,23 @@ class RunFolder:
         """A stored network. Equal networks of different runs are the same object."""
         description = json.dumps(self._description(name))
         try:
+            load_columns(description, self.path)
             return _shared_network(description)
         except InputError as error:
             raise DamagedRunError(self.path / name, error) from error
+
+    def write_network(self, network: Network, name: str = NETWORK) -> None:
+        """Write a network, after the long columns that it names."""
+        described = describe_in_order(network)
+        self.keep_columns(json.dumps(described))
+        files.write_json(self.path / name, described)
+
+    def keep_columns(self, text: str) -> None:
+        """Write the long columns whose names stand in a text."""
+        for name, values in columns_named_in(text).items():
+            if not self.has(name):
+                with files.replacing(self.path / name) as file:
+                    np.save(file, values)
 
     def policy_network(self) -> Network:
         """The network that the folder's policy was made for."""

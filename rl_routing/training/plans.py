@@ -12,10 +12,10 @@ from omegaconf import DictConfig, OmegaConf
 
 from rl_routing.migrations.configs import upgraded_config
 from rl_routing.network.analysis.capacity import require_stabilizable
-from rl_routing.network.files.saving import describe, describe_in_order
+from rl_routing.network.files.saving import describe
 from rl_routing.network.model import Network
 from rl_routing.runs import folder as files
-from rl_routing.runs.files import make_folder, unwritable, write_json
+from rl_routing.runs.files import make_folder, unwritable
 from rl_routing.runs.lock import locked
 from rl_routing.runs.results import Kind, Status
 from rl_routing.runs.settings import origin_of, parse_settings
@@ -99,11 +99,12 @@ class Plan:
         path = folder.path
         if self.source and self._evaluates:
             shutil.copyfile(self.source.path / files.CHECKPOINT, path / files.CHECKPOINT)
-            write_json(path / files.POLICY_NETWORK, describe_in_order(self.source.policy_network()))
+            folder.write_network(self.source.policy_network(), files.POLICY_NETWORK)
         elif self.source:
             shutil.copyfile(self.source.path / files.CHECKPOINT, path / files.INITIAL_CHECKPOINT)
         if self.network:
-            write_json(path / files.NETWORK, describe_in_order(self.network))
+            folder.write_network(self.network)
+            folder.keep_columns(str(self.config))
         folder.write_settings(self.values | ({"error": str(self.error)} if self.error else {}))
         if self.error:
             folder.set_status(Status.FAILED, str(self.error))

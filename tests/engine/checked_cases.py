@@ -19,7 +19,7 @@ from rl_routing.solver.general.problem import GeneralProblem
 from rl_routing.solver.merged.value_iteration import MergedProblem
 from rl_routing.solver.policy import greedy_policy
 from rl_routing.training.algorithms import build_fixed_policy
-from tests.helpers import SMALL, random_pools, random_queues, trained
+from tests.helpers import SMALL, random_pools, random_queues, random_shifts, trained
 from tests.learners.test_pathwise import random_perceptron
 from tests.solver.small_networks import random_network, random_single_servers
 
@@ -105,6 +105,24 @@ def followed_jobs():
         "a period, past the clock's reset",
         [result.cost, result.periods[1]["occupancy"], *result.percentiles.values()],
     )
+
+
+def shifts_and_days():
+    for seed in range(4):
+        network = load_network(random_shifts(seed))
+        name, settings = [("allocation", {}), ("rules", {"assignment": "longest_idle"})][seed % 2]
+        sampler = Sampler(network, 1, np.random.SeedSequence(0))
+        for part in range(2):
+            sample = sampler.draw(fixed_policy(network, name, **settings).controller(), 80, 30)
+            yield f"shifts {seed}, part {part}", sample.states()
+        day = evaluate(random_shifts(seed, duration=15), name, 10, episodes=2, percentiles=True)
+        assert day.episodes["final_backlog"] == [0, 0]
+        yield f"days {seed}", [day.cost, day.wait_share]
+    shapes = [{"low": 1, "high": 2}, {"low": 0, "mode": 1, "high": 2}]
+    shapes += [{"mean": 1, "sd": 0.8, "distribution": own} for own in ("normal", "weibull")]
+    route = [{"server": "s"} | shape for shape in shapes]
+    log = {"arrival_times": [0, 3, 3, 2000], "servers": {"s": {}}, "routes": [route]}
+    yield "a log", evaluate(log, "rules", 8, episodes=2).system_time
 
 
 def large_networks():
@@ -206,6 +224,8 @@ def td_pi():
     for name, source in {"mixed": MIXED, "random": random_network(5), "day": "call_centre"}.items():
         trainer = trained("td_pi", load_network(source), 5, settings=settings)
         yield f"td_pi on {name}", trainer.learner.critic.readings
+    trainer = trained("td_pi", load_network(random_shifts(1)), 4, settings=settings)
+    yield "td_pi on shifts", trainer.learner.critic.readings
     trainer = trained(
         "td_pi",
         load_network(random_pools(1)),
@@ -219,6 +239,7 @@ def numbers():
     groups = (
         policies,
         followed_jobs,
+        shifts_and_days,
         large_networks,
         control_variate,
         solver,

@@ -24,6 +24,7 @@ from rl_routing.cli.hydra.errors import hydra_errors, unknown_choice
 from rl_routing.cli.hydra.overrides import Override
 from rl_routing.cli.hydra.private import Loader, create_config_search_path
 from rl_routing.cli.launching.slurm import default_request
+from rl_routing.network.files.long_columns import load_columns
 from rl_routing.network.files.overrides import apply_overrides
 from rl_routing.network.files.sources import description_of, is_whole
 from rl_routing.support import catalogue
@@ -214,6 +215,9 @@ class Composer(Loader):
             file = config.network_file = None  # the command line wins over an experiment's file
         if is_whole(inline) and choice is None:
             if not any(item.key == "network_file" and item.value for item in overrides):
+                for source in config.hydra.runtime.config_sources:
+                    if source.provider == "main":  # a run's `.hydra`, which is in its folder
+                        load_columns(str(inline), Path(source.path).parent)
                 return choose_network(config, *description_of(plain(config.network)), changes)
             inline = {}
             if "network_overrides" in config:

@@ -31,6 +31,15 @@ def set_stream_clock(ctx: Context, number: int, gap: float, now: float) -> None:
 
 
 @inlined
+def replay_arrival(ctx: Context, number: int, position: int) -> None:
+    """Set a stream's clock to the arrival at a position in its log."""
+    ep, parameters = ctx.episode, ctx.parameters
+    due = parameters.logged_times[parameters.log_start[number] + position] - ep.epoch[0]
+    ctx.state.gap_left[number] = NOT_DRAWN
+    set_due(ep, ctx.dynamics, parameters.first_stream_clock + number, max(due, ep.now[0]))
+
+
+@inlined
 def draw_gap(ctx: Context, number: int) -> float:
     """The next gap of a stream with a clock, in mean gaps."""
     shape, shapes = ctx.parameters.gap_shape[number], ctx.dynamics.shapes
@@ -197,7 +206,10 @@ def _fire_next_clock(ctx: Context) -> None:
         _abandon(ctx, parameters.owner[clock], now)
     elif state.gap_left[number] == NOT_DRAWN:
         _arrive(ctx, parameters.owner[clock], now)
-        set_stream_clock(ctx, number, draw_gap(ctx, number), ep.due[clock])
+        if parameters.log_start[number] == NONE:
+            set_stream_clock(ctx, number, draw_gap(ctx, number), ep.due[clock])
+        else:  # this arrival is counted only once it is routed
+            replay_arrival(ctx, number, state.stream_arrivals[parameters.owner[clock]] + 1)
     else:
         _change_phase(ctx, number, ep.due[clock])
 

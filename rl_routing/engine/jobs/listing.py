@@ -6,7 +6,7 @@ from rl_routing.engine.clocks import clear_calendar, reschedule_all, set_due, st
 from rl_routing.engine.compiler import compiled, inlined
 from rl_routing.engine.episode_state import ADDRESSES
 from rl_routing.engine.jobs.deadlines import has_deadlines, start_waiting, stop_waiting
-from rl_routing.engine.jobs.events import draw_gap, set_stream_clock
+from rl_routing.engine.jobs.events import draw_gap, replay_arrival, set_stream_clock
 from rl_routing.engine.jobs.placement import count_units, place, units_on
 from rl_routing.engine.jobs.queues import end_job, join, leave, new_job
 from rl_routing.engine.jobs.state import NO_JOB, NONE, NOT_DRAWN, Context, context_of
@@ -87,6 +87,8 @@ def _start_streams(ctx: Context) -> None:
             # Streams with regular gaps would otherwise start in phase, and collide for ever.
             gap *= uniform(ctx.episode.arrival_generator)
         set_stream_clock(ctx, number, gap, 0.0)
+        if parameters.log_start[number] != NONE:
+            replay_arrival(ctx, number, 0)
 
 
 @inlined

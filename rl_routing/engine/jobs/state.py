@@ -60,6 +60,8 @@ class JobsParameters(NamedTuple):
     # By stream with a clock.
     gap_shape: Reals
     factor_column: Integers  # in x, or NONE
+    log_start: Integers  # in `logged_times`, or NONE
+    logged_times: Reals  # of the arrivals that are replayed; each log ends with infinity
     phase_start: Integers  # in the four arrays by phase
     phase_rate: Reals
     phase_length: Reals

@@ -65,7 +65,11 @@ def _by_period(day: Day, means: Reals, owners: Iterable[int], own: Sequence[Sche
 def arrival_rates_by_period(network: Network, day: Day) -> Reals:
     """[periods, streams]."""
     varying = network.topology.varying_streams
-    return _by_period(day, network.arrival_rates, varying, network.schedules)
+    rates = _by_period(day, network.arrival_rates, varying, network.schedules)
+    for stream, times in network.replayed.items():
+        edges = np.append(day.starts, day.length)
+        rates[:, stream] = np.histogram(times, edges)[0] / np.diff(edges)
+    return rates
 
 
 def units_by_period(network: Network, day: Day) -> Reals:

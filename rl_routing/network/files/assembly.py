@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing.network.files.arrival_entries import ArrivalKeys
+from rl_routing.network.files.arrival_entries import ArrivalKeys, arrivals_of
 from rl_routing.network.files.entries import CostKeys, ServerEntry
 from rl_routing.network.files.time_entries import Times
 from rl_routing.network.model import Network, Topology
@@ -83,7 +83,7 @@ class Draft:
     def network(self, name: str, preemptive: bool, duration: float | None) -> Network:
         """The finished network. `preemptive` holds for the servers that do not say."""
         servers, arrivals = list(self.servers.values()), [a for a, _ in self.streams.values()]
-        arrival_rates, profiles = zip(*(stream.mean_and_profile(duration) for stream in arrivals))
+        arrival_rates, profiles, logs, duration = arrivals_of(arrivals, duration)
         index = {server: number for number, server in enumerate(self.servers)}
         own = {
             (index[server], number): times
@@ -130,5 +130,6 @@ class Draft:
             probabilities=np.array([share for own in shares for share in own]),
             graph=self.graph,
             duration=duration,
+            arrival_times=_unless_all_none(logs),
             target_waits=_unless_all_none(stream.target_wait for stream in arrivals),
         )

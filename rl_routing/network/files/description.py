@@ -8,7 +8,7 @@ import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.files.assembly import Draft
-from rl_routing.network.files.data_files import with_samples_read
+from rl_routing.network.files.data_files import with_data_read
 from rl_routing.network.files.demands import DemandKeys, with_uniform_streams
 from rl_routing.network.files.entries import (
     CommonKeys,
@@ -66,8 +66,9 @@ def _check_sizes(network: Network, where: Any) -> None:
     check_limit(units, "units in all servers", limits.MAX_UNITS, where)
     shapes = *network.services, *network.gaps, *network.own_services, *network.patiences
     listed = {id(own): own.values for own in shapes if own}.values()
-    numbers = sum(map(len, [*listed, *(own.factors for own in network.schedules)]))
-    check_limit(numbers, "samples, means and phases", limits.MAX_SAMPLES, where)
+    logs = (times for times in network.arrival_times if times is not None)
+    numbers = sum(map(len, [*listed, *logs, *(own.factors for own in network.schedules)]))
+    check_limit(numbers, "samples, means, phases and arrival times", limits.MAX_NUMBERS, where)
 
 
 def _check_rates(network: Network, where: Any) -> None:
@@ -101,7 +102,7 @@ def with_files_read(description: Any) -> Any:
         top = top_fields(description)
         if "graph" in top or names_demands(top):
             description = with_graph_read(with_mesh_links(top))
-    return with_samples_read(description)
+    return with_data_read(description)
 
 
 def _draft(top: dict[str, Any]) -> Draft:
@@ -126,6 +127,8 @@ def build_network(description: Any, default_name: str) -> Network:
     if "family" in top and (total := FamilyKeys.among(top).arrival_rate):
         network = network.with_arrival_rate(total)
     _check_rates(network, description)
+    if common.load and network.arrival_times:
+        raise common.error("load", "a load cannot scale arrival_times. Change the servers instead.")
     if common.load:
         network = network.with_arrival_rate(min(common.load * capacity(network).rate, 1e300))
         _check_rates(network, description)

@@ -57,15 +57,15 @@ def named_path(name: str, key: str) -> Path:
     return path
 
 
-def read_bytes(path: Path, kind: str = "network file") -> bytes:
+def read_bytes(path: Path, kind: str = "network file", limit: int = MAX_FILE_BYTES) -> bytes:
     """The file's bytes, up to the limit. `kind` names the file in a refusal."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"Cannot read the {kind} {path}: {error.strerror}.") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is larger than the limit of 16 MB for a {kind}.")
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB for a {kind}.")
     return data
 
 

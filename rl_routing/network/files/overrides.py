@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from rl_routing.network.files.arrival_entries import ArrivalKeys
-from rl_routing.network.files.data_files import SampleFileEntry
+from rl_routing.network.files.data_files import READERS, DataFileEntry
 from rl_routing.network.files.demands import with_uniform_streams
 from rl_routing.network.files.description import (
     ALL_KEYS,
@@ -123,7 +123,9 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
         ]
     if not isinstance(node, Mapping):
         kind = StepEntry if ".routes." in key else ServerEntry
-        short = (SampleFileEntry if key.endswith(f"samples.{path}") else kind).short_for
+        short = (
+            DataFileEntry if key.removesuffix(f".{path}").endswith(tuple(READERS)) else kind
+        ).short_for
         node = {} if is_null(node) else {"mean" if role == PATIENCE else short: node}
     if role in KEYED_BY_NAME:
         entry, rest = _entry_and_rest(node, path, key)
@@ -165,12 +167,18 @@ def _without_total(description: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """A description without the sum of the streams' rates, which a run's config adds to it."""
     if "arrival_rate" not in description:
         return description
+    streams = description.get("streams")
+    own = streams.values() if isinstance(streams, Mapping) else [description]
+    if "load" in description and any(
+        "arrival_times" in respelt(s) for s in own if isinstance(s, Mapping)
+    ):
+        return {key: value for key, value in description.items() if key != "arrival_rate"}
     with suppress(KeyError, TypeError, AttributeError, ValueError):
         duration = CommonKeys.among(respelt(description)).duration
-        streams = (
+        entries = (
             ArrivalKeys.among(respelt(own), "streams.") for own in description["streams"].values()
         )
-        total = sum(stream.mean_and_profile(duration)[0] for stream in streams)
+        total = sum(stream.mean_and_profile(duration)[0] for stream in entries)
         if math.isclose(float(description["arrival_rate"]), total):
             return {key: value for key, value in description.items() if key != "arrival_rate"}
     return description

@@ -8,6 +8,7 @@ import numpy as np
 
 from rl_routing.network.analysis.losses import lacks_holding_cost, lacks_loss_cost
 from rl_routing.network.files.entries import CostKeys, NodeEntry, QueueEntry, ServerEntry
+from rl_routing.network.files.long_columns import listed
 from rl_routing.network.files.order import OrderEntry
 from rl_routing.network.files.queue_form import EXIT_NAME
 from rl_routing.network.files.schedule_entries import ProfileEntry
@@ -145,10 +146,13 @@ def describe(network: Network, as_stated: bool = False) -> dict[str, Any]:
         name: {"arrival_rate": rate} | ({} if gaps.is_exponential else TimeKeys.describing(gaps))
         for (name, rate), gaps in zip(arrival_rates_of(network).items(), network.gaps)
     }
+    for name, log in zip(streams, network.arrival_times):
+        streams[name] = streams[name] if log is None else {"arrival_times": listed(log)}
     for stream, target in zip(streams.values(), network.target_waits):
         stream |= {} if target is None else {"target_wait": target}
+    logs = [log for log in network.arrival_times if log is not None]
     described: dict[str, Any] = {"name": network.name}
-    if network.duration:
+    if network.duration not in (None, max((log[-1] for log in logs), default=None)):
         described["duration"] = network.duration
     if network.graph:
         return described | _graph(network, network.graph, streams, costs)

@@ -7,8 +7,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from rl_routing.network.files.fields import check_limit, error_at, number_of
+from rl_routing.network.files.long_columns import listed
 from rl_routing.network.files.schema import NUMBER_LIST, Entry, Flag, numbers_of, reads
-from rl_routing.network.model.limits import MAX_SAMPLES
+from rl_routing.network.model.limits import MAX_ROWS
 from rl_routing.network.model.schedule import Schedule
 from rl_routing.support.parsing import non_negative, positive, whole
 
@@ -16,7 +17,7 @@ Numbers = tuple[float, ...]
 
 
 def _lengths(value: Any, key: str) -> float | Numbers:
-    return (numbers_of if isinstance(value, list) else number_of)(value, key, positive)
+    return (numbers_of if isinstance(value, list | Mapping) else number_of)(value, key, positive)
 
 
 class ScheduleEntry(Entry):
@@ -56,7 +57,7 @@ class ScheduleEntry(Entry):
         if duration:
             phases = int(len(values) * duration / sum(lengths) * self.repeat)
             check_limit(
-                phases, f"{key} in a day", MAX_SAMPLES, self.typed, f"{self.prefix}every gives"
+                phases, f"{key} in a day", MAX_ROWS, self.typed, f"{self.prefix}every gives"
             )
             whole_day = Schedule(values, lengths, self.repeat).integral(np.array(duration))
             if not (mean := float(whole_day) / duration) > 0:
@@ -72,8 +73,8 @@ class ScheduleEntry(Entry):
     @classmethod
     def describing(cls, values: Any, schedule: Schedule) -> dict[str, Any]:
         """The keys that describe a schedule with these values."""
-        every = list(schedule.lengths)
-        return {cls.of_values: values.tolist(), "every": every, "repeat": schedule.repeats}
+        every = listed(schedule.lengths)
+        return {cls.of_values: listed(values), "every": every, "repeat": schedule.repeats}
 
 
 class ProfileEntry(ScheduleEntry):

@@ -16,7 +16,8 @@ from pydantic.fields import FieldInfo
 
 from rl_routing.network.files import fields
 from rl_routing.network.files.fields import Fields, check_limit, error_at, field_name, is_null
-from rl_routing.network.model.limits import MAX_SAMPLES
+from rl_routing.network.files.long_columns import column_named
+from rl_routing.network.model.limits import MAX_LISTED
 from rl_routing.support import parsing
 from rl_routing.support.errors import InputError, suggestion
 
@@ -157,9 +158,13 @@ def reads(reader: Callable[..., Any], **options: Any) -> PlainValidator:
 
 def numbers_of(value: Any, key: str, parse: Reader) -> tuple[float, ...]:
     """A value as a list of numbers that `parse` accepts."""
+    if (column := column_named(value)) is not None:
+        for extreme in (column.min(), column.max(), column[(column % 1).argmax()]):
+            parse(float(extreme), f"each of {key}")
+        return tuple(column.tolist())
     if not isinstance(value, list) or not value:
         raise error_at(value, f"{key} must be a list of numbers, such as [1, 2.5].")
-    check_limit(len(value), "numbers", MAX_SAMPLES, value, f"{key} has")
+    check_limit(len(value), "numbers", MAX_LISTED, value, f"{key} has")
     return tuple(fields.number_of(item, f"each of {key}", parse) for item in value)
 
 

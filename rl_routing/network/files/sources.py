@@ -9,6 +9,7 @@ from typing import Any
 from rl_routing.network.files.document import read_bytes, read_document
 from rl_routing.network.files.fields import Text, field_name, is_null, respelt
 from rl_routing.network.files.graphs.recognition import reader_of
+from rl_routing.network.files.long_columns import listed
 from rl_routing.network.files.saving import arrival_rates_of
 from rl_routing.network.files.schema import keys_of
 from rl_routing.network.files.time_entries import TimeKeys
@@ -57,9 +58,12 @@ def is_whole(description: Mapping[str, Any]) -> bool:
     return is_named or has_pairs or (has_ways and "servers" in description)
 
 
-def _give_rate(stream: dict[str, Any], rate: Any, gaps: Distribution) -> None:
+def _give_rate(stream: dict[str, Any], rate: Any, gaps: Distribution, log: Any) -> None:
     """Write a stream's rate as it was built. A `mean` or an `sd` would no longer fit beside it."""
     keys = {field_name(key): key for key in stream}
+    if log is not None:  # in order and from the origin, as the run's folder keeps them
+        stream[keys["arrival_times"]] = listed(log)
+        return
     if keys.keys() & {"mean", "sd"}:
         for name in keys.keys() & keys_of(TimeKeys).keys():
             del stream[keys[name]]
@@ -71,11 +75,12 @@ def as_built(description: Mapping[str, Any], network: Network) -> dict[str, Any]
     """The description that gave `network`, with the name and arrival rates that it ended with."""
     fields = dict(respelt(_plain(description)))
     rates, gaps = arrival_rates_of(network), dict(zip(network.topology.streams, network.gaps))
+    logs = dict(zip(network.topology.streams, network.arrival_times))
     for name, stream in fields.get(
         "streams", {"jobs": fields} if "demands" not in fields else {}
     ).items():
         if name in rates:
-            _give_rate(stream, rates[name], gaps[name])
+            _give_rate(stream, rates[name], gaps[name], logs.get(name))
     load = None if is_null(fields.get("load")) else fields["load"]
     found = {"name": network.name, "load": load, "arrival_rate": network.arrival_rate}
     built = found | fields | found

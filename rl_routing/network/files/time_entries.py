@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from rl_routing.network.files.fields import error_at, field_name, number_of
+from rl_routing.network.files.long_columns import listed
 from rl_routing.network.files.schedule_entries import Numbers
 from rl_routing.network.files.schema import (
     NUMBER_LIST,
@@ -106,7 +107,7 @@ class TimeKeys(Entry):
     def describing(times: Distribution) -> dict[str, Any]:
         """The keys that describe a shape, beside its rate."""
         if times.kind == "empirical":
-            return {"samples": list(times.values)}
+            return {"samples": listed(times.values)}
         if times.kind == "hyperexponential":
             return {"means": list(times.values), "probabilities": list(times.probabilities)}
         if times.kind in ("uniform", "triangular"):

@@ -24,6 +24,7 @@ class Mechanism(Enum):
     WAITING_COSTS = "costs that do not depend on whether a job waits", "has a waiting_cost"
     ROSTERS = "servers whose count does not change", "has a roster"
     DAYS = "a network that runs for ever", "has a day that ends"
+    REPLAYS = "arrivals that are drawn", "replays a log"
     GENERAL_PATIENCE = "exponential patience", "has patience of another shape"
 
 
@@ -46,7 +47,7 @@ GENERAL_TIMES: Mechanisms = frozenset(
     {Mechanism.GENERAL_SERVICE, Mechanism.GENERAL_GAPS, Mechanism.GENERAL_PATIENCE}
 )
 SCHEDULES: Mechanisms = frozenset({Mechanism.PROFILES, Mechanism.ROSTERS})
-ENDING: Mechanisms = frozenset({Mechanism.DAYS})
+ENDING: Mechanisms = frozenset({Mechanism.DAYS, Mechanism.REPLAYS})
 # With no others, the jobs in each queue are the whole state, as the tensor simulator needs.
 IN_TENSORS: Mechanisms = frozenset(
     {

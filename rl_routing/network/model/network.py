@@ -37,6 +37,7 @@ class Network:
     # Each of these is empty if it would hold only None.
     own_services: tuple[Distribution | None, ...] = ()  # by activity: in place of its server's
     patiences: tuple[Distribution | None, ...] = ()  # by queue: unless it is exponential
+    arrival_times: tuple[Reals | None, ...] = ()  # by stream: its log, in order and from the origin
 
     __reduce__ = built_again
 
@@ -53,6 +54,8 @@ class Network:
                 "The network's step_rates do not follow its service_rates. To change a rate, use "
                 f"load_network with overrides, such as {{'servers.{topology.servers[0]}': 2}}."
             )
+        logs = tuple(None if own is None else frozen(own) for own in self.arrival_times)
+        object.__setattr__(self, "arrival_times", logs)
         totals = np.bincount(topology.option_junction, self.probabilities)
         if (self.abandon_rates[~topology.impatient] > 0).any() or not np.allclose(totals, 1):
             raise InputError("The network's patience or probabilities do not fit its topology.")
@@ -101,6 +104,12 @@ class Network:
         """The total of all the streams' rates."""
         return float(self.arrival_rates.sum())
 
+    @cached_property
+    def replayed(self) -> dict[int, Reals]:
+        """By stream with a log: the times of the arrivals within the day."""
+        logs = enumerate(self.arrival_times)
+        return {n: own[own <= (self.duration or 0)] for n, own in logs if own is not None}
+
     @property
     def jobs_a_day(self) -> float:
         """The expected arrivals in a day that ends."""
@@ -115,7 +124,8 @@ class Network:
             Mechanism.GENERAL_PATIENCE: tuple(filter(None, self.patiences)),
         }
         general = {kind for kind, own in times.items() if not all(t.is_exponential for t in own)}
-        return self.topology.mechanisms | general | ({Mechanism.DAYS} if self.duration else set())
+        ending = {Mechanism.DAYS: self.duration, Mechanism.REPLAYS: self.arrival_times}
+        return self.topology.mechanisms | general | {kind for kind, has in ending.items() if has}
 
     def lack(self, supports: Mechanisms) -> str | None:
         """The words for a mechanism of this network that is not among `supports`, if it has one."""

@@ -1,20 +1,18 @@
-"""One column of measured times from a file: the column that is named, or the only one with data."""
+"""One column of a file: the column that is named, or the only one with data."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rl_routing.network.files.document import MIXED_COMMAS, has_mixed_commas, read_text
+from rl_routing.network.files.document import MIXED_COMMAS, has_mixed_commas, read_bytes, text_of
 from rl_routing.network.files.fields import check_limit, field_name
-from rl_routing.network.files.table.cells import FileTable, data_lines, is_sum, table_of
+from rl_routing.network.files.table.cells import FileTable, data_lines, table_of
+from rl_routing.network.files.table.dates import is_date
 from rl_routing.network.files.table.numerals import (
-    SECONDS,
-    clock_seconds,
-    has_clock_times,
     is_value,
-    numbers,
 )
 from rl_routing.network.files.table.structure import (
     FIRST_LINES,
@@ -24,62 +22,43 @@ from rl_routing.network.files.table.structure import (
     cells_of,
     counts_up,
     is_remark,
+    layout_above_dates,
     layout_by_header,
     layout_by_values,
 )
-from rl_routing.network.model.limits import MAX_SAMPLES
-from rl_routing.support.errors import InputError, suggestion
-from rl_routing.support.parsing import non_negative
+from rl_routing.network.model.limits import MAX_DATA_BYTES, MAX_ROWS
+from rl_routing.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Among fewer values, the last may be the sum of the others by chance.
-LEAST_SUMMED = 4
 
-_UNITS = {
-    r"ms|msecs?|milliseconds?": 1e-3,
-    r"s|secs?|seconds?": SECONDS["seconds"],
-    r"mins?|minutes?": SECONDS["minutes"],
-    r"h|hrs?|hours?": SECONDS["hours"],
-    r"days?": SECONDS["days"],
-}
+@dataclass(frozen=True)
+class Column:
+    """The cells of a column that are not blank, as text."""
 
+    path: Path
+    cells: "pd.Series"  # numbered from 0
+    lines: np.ndarray  # of each cell
+    label: str  # its header, with the unit under it
+    decimal_mark: str | None  # that the rest of the file shows
+    first_gap: int | None  # the line of a blank cell above one that is filled
 
-def _seconds_in_unit_of(label: str) -> float | None:
-    """The seconds in the unit of a header such as `Talk (min)`, but not of `Last 30 days`."""
-    words = re.findall(r"[^\W_]+", label.lower())
-    if not words or re.fullmatch(r"\d+|per|an?|one|last|all|the", "".join(words[-2:-1])):
-        return None
-    return next((size for unit, size in _UNITS.items() if re.fullmatch(unit, words[-1])), None)
+    def __len__(self) -> int:
+        return len(self.cells)
 
+    def place(self, row: int) -> str:
+        """The start of a message about a cell."""
+        return f"{self.path}, line {self.lines[row]}: the value"
 
-def _as_times(
-    by_line: "pd.Series", path: Path, label: str, decimal_mark: str | None, time_unit: str | None
-) -> np.ndarray:
-    """A column's cells as lengths of time. `label` is its header, with the unit under it."""
-    cells = by_line.reset_index(drop=True)  # several may share a line
-
-    def place(row: int) -> str:
-        return f"{path}, line {by_line.index[row]}: the value"
-
-    if has_clock_times(cells):
-        seconds = clock_seconds(cells, place)
+    def require_unit(self, time_unit: str | None, what: str) -> str:
+        """The network's `time_unit`, without which cells that are `what` cannot be read."""
         if time_unit is None:
             raise InputError(
-                f"{place(0)} '{cells.iloc[0]}' is a clock time. Give the unit of the "
+                f"{self.place(0)} '{self.cells[0]}' is {what}. Give the unit of the "
                 "network's rates at the top of its file, as in 'time_unit: minutes'."
             )
-        return seconds / SECONDS[time_unit]
-    values = numbers(cells, place, non_negative, decimal_mark)
-    if len(values) > LEAST_SUMMED and values[-1] > values[:-1].max() and is_sum(values):
-        raise InputError(
-            f"{place(-1)} '{cells.iloc[-1]}' is the sum of those before it, so it "
-            "may be a total. Remove it, or move it up if it is none."
-        )
-    if time_unit and (seconds_each := _seconds_in_unit_of(label)):
-        return values * seconds_each / SECONDS[time_unit]
-    return values
+        return time_unit
 
 
 def is_index(table: FileTable, name: str) -> bool:
@@ -99,7 +78,7 @@ def _only_column(table: FileTable, example: str) -> str:
     named = [name for name in table.layout.header if name and name not in filled]
     names = [name for name in filled if not is_index(table, name)] or named[:1] or filled
     if len(names) > 1 and (
-        not any(map(is_value, first_rows[names[0]]))
+        not any(is_value(cell) or is_date(cell) for cell in first_rows[names[0]])
         or any(re.search(r"\d", "".join(first_rows[name])) for name in names[1:])
     ):
         raise InputError(
@@ -115,7 +94,10 @@ def _named_column(table: FileTable, name: str) -> str:
     if len(names) == 1 and field_name(name) in map(field_name, table.layout.units):
         return names[0]  # above a single column, a title and a header look like a header and a unit
     if len(found) != 1:
-        raise InputError(f"{table.path} has no column '{name}'. {suggestion(name, names)}")
+        raise InputError(
+            f"{table.path} has no column '{name}'. Its columns are "
+            f"{', '.join(map(repr, names[:40]))}."
+        )
     return found[0]
 
 
@@ -130,23 +112,45 @@ def _in_one_row(data: dict[int, str], layout: TableLayout, path: Path) -> list[s
     return cells if re.search(r"\d", cells[0]) else cells[1:]
 
 
-def read_times(path: Path, name: str | None, example: str, time_unit: str | None) -> np.ndarray:
-    """The times in the column `name` of a file, in `time_unit` where the file shows their unit.
+def _layout_of_dates(lines: list[str]) -> TableLayout | None:
+    """The layout of a file whose only column holds dates, which are no values to other readers."""
+    cells = [line.strip(' \t,;"') for line in lines[:FIRST_LINES]]
+    first = next((n for n, cell in enumerate(cells) if is_date(cell)), None)
+    if first is None:
+        return None
+    while first and re.match(r"\d.*\d:\d", cells[first - 1]):  # a date gone wrong is no header
+        first -= 1
+    return TableLayout(None, list(filter(None, cells[:first]))[-1:], [], max(first - 1, 0), first)
 
-    A file of several columns needs a name, and its refusal shows `example`.
-    """
+
+def _lines(path: Path) -> list[str]:
+    data = read_bytes(path, "data file", MAX_DATA_BYTES)
+    if data.count(b"\n") > 2 * MAX_ROWS + FIRST_LINES:  # every other line may be blank
+        check_limit(data.count(b"\n"), "rows", MAX_ROWS, start=f"{path} has")
+    return text_of(data, path).split("\n")
+
+
+def read_column(path: Path, name: str | None, example: str, has_dates: bool = False) -> Column:
+    """A file's column `name`. A file of several needs a name, and its refusal shows `example`."""
     import pandas as pd
 
     def names_it(cells: list[str]) -> bool:
         return field_name(name) in map(field_name, cells) and not is_value(str(name))
 
-    lines = read_text(path, "sample file").split("\n")
-    layout = name and layout_by_header(lines, names_it)
+    lines = _lines(path)
+    layout = layout_by_header(lines, names_it) if name else None
+    if has_dates and not layout:
+        layout = _layout_of_dates(lines) or layout_above_dates(lines, is_date)
     layout = layout or layout_by_values(lines, path)
     data = data_lines(lines, layout)
+    del lines
     if layout.separator is None:  # here a comment needs no space after its sign
-        data = {n: line for n, line in data.items() if line[0].isdigit() or not is_remark(line)}
-        check_limit(len(data), "values", MAX_SAMPLES, start=f"{path} has")
+        data = {
+            n: line.rstrip(",;") if has_dates else line
+            for n, line in data.items()
+            if line[0].isdigit() or not is_remark(line)
+        }
+    check_limit(len(data), "rows", MAX_ROWS, start=f"{path} has")
     if name is None and (row := _in_one_row(data, layout, path)):
         cells = pd.Series(row, index=[*data] * len(row), dtype=object)
         label, mark = "".join(layout.header), "," if layout.separator == ";" else None
@@ -157,6 +161,11 @@ def read_times(path: Path, name: str | None, example: str, time_unit: str | None
         cells, label, mark = table.cells[name], f"{name} {units.get(name, '')}", table.decimal_mark
     else:
         cells, label, mark = pd.Series([], dtype=object), "", None
-    cells = cells[cells != ""]
-    check_limit(len(cells), "values", MAX_SAMPLES, start=f"{path} has")
-    return _as_times(cells, path, label, mark, time_unit)
+    is_filled = (cells != "").to_numpy()
+    gaps = cells.index[:-1][~is_filled[:-1] & is_filled[1:]]
+    cells = cells[is_filled]
+    check_limit(len(cells), "values", MAX_ROWS, start=f"{path} has")
+    first_gap = int(gaps[0]) if len(gaps) else None
+    return Column(
+        path, cells.reset_index(drop=True), cells.index.to_numpy(), label, mark, first_gap
+    )

@@ -134,6 +134,20 @@ def layout_by_header(lines: Sequence[str], is_header: IsHeader) -> TableLayout |
     return None
 
 
+def layout_above_dates(lines: Sequence[str], is_date: Callable[[str], bool]) -> TableLayout | None:
+    """The layout of a table of several columns, whose data begin with the first date."""
+    top = _first_lines(lines)
+    for (place, number), separator in itertools.product(enumerate(top), SEPARATORS):
+        cells = cells_of(lines[number], separator)
+        above = cells_of(lines[top[place - 1]], separator) if place else []
+        later = cells_of(lines[top[-1 if place + 2 > len(top) else place + 1]], separator)
+        if len(cells) > 1 and any(is_date(a) and is_date(b) for a, b in zip(cells, later)):
+            if len(above) >= len(cells):
+                return _under_header(lines, top[place - 1], separator)
+            return TableLayout(separator, [], [], number, number)
+    return None
+
+
 def _separator(lines: list[str]) -> str | None:
     """From the later half of the lines, which is past any title."""
     data = [line for line in lines[len(lines) // 2 :] if re.search(r"\d", line)]

@@ -1,0 +1,97 @@
+"""A column's cells as the numbers that a key takes, in the network's unit of time."""
+
+import re
+
+import numpy as np
+
+from rl_routing.network.files.table.cells import is_sum
+from rl_routing.network.files.table.column import Column
+from rl_routing.network.files.table.numerals import (
+    SECONDS,
+    Parse,
+    clock_seconds,
+    has_clock_times,
+    numbers,
+)
+from rl_routing.support.errors import InputError
+from rl_routing.support.parsing import finite, non_negative, whole
+
+# Among fewer values, the last may be the sum of the others by chance.
+LEAST_SUMMED = 4
+
+_UNITS = {
+    r"ms|msecs?|milliseconds?": 1e-3,
+    r"s|secs?|seconds?": SECONDS["seconds"],
+    r"mins?|minutes?": SECONDS["minutes"],
+    r"h|hrs?|hours?": SECONDS["hours"],
+    r"days?": SECONDS["days"],
+}
+
+
+def _seconds_in(word: str) -> float | None:
+    return next((size for unit, size in _UNITS.items() if re.fullmatch(unit, word)), None)
+
+
+def _seconds_in_unit_of(label: str) -> float | None:
+    """The seconds in the unit of a header such as `Talk (min)`, but not of `Last 30 days`."""
+    words = re.findall(r"[^\W_]+", label.lower())
+    if not words or re.fullmatch(r"\d+|per|an?|one|last|all|the", "".join(words[-2:-1])):
+        return None
+    return _seconds_in(words[-1])
+
+
+def _without_a_total(column: Column, parse: Parse) -> np.ndarray:
+    values = numbers(column.cells, column.place, parse, column.decimal_mark)
+    if len(values) > LEAST_SUMMED and values[-1] > values[:-1].max() and is_sum(values):
+        raise InputError(
+            f"{column.place(-1)} '{column.cells.iloc[-1]}' is the sum of those before it, so it "
+            "may be a total. Remove it, or move it up if it is none."
+        )
+    return values
+
+
+def _times(column: Column, time_unit: str | None, are_lengths: bool) -> np.ndarray:
+    if has_clock_times(column.cells):
+        seconds = clock_seconds(column.cells, column.place)
+        return seconds / SECONDS[column.require_unit(time_unit, "a clock time")]
+    if are_lengths:
+        values = _without_a_total(column, non_negative)
+    else:
+        values = numbers(column.cells, column.place, finite, column.decimal_mark)
+    if time_unit and (seconds_each := _seconds_in_unit_of(column.label)):
+        return values * seconds_each / SECONDS[time_unit]
+    return values
+
+
+def lengths_of_time(column: Column, time_unit: str | None) -> np.ndarray:
+    """Measured times, converted where the file shows their unit."""
+    return _times(column, time_unit, are_lengths=True)
+
+
+def points_in_time(column: Column, time_unit: str | None) -> np.ndarray:
+    """The times of a log that are numbers or clock times, converted likewise."""
+    return _times(column, time_unit, are_lengths=False)
+
+
+def _by_phase(column: Column) -> np.ndarray:
+    if column.first_gap:
+        raise InputError(
+            f"{column.path}, line {column.first_gap}: the cell is blank, which would shift all "
+            "later phases. Write a number there, such as 0."
+        )
+    return _without_a_total(column, non_negative)
+
+
+def rates(column: Column, time_unit: str | None) -> np.ndarray:
+    """A profile's rates, converted if their header is such as `Calls per hour` or `calls/h`."""
+    per = re.search(r"(?:[\W_]per[\W_]|/)\s*([a-z]+)\W*$", f" {column.label.lower()}")
+    seconds = _seconds_in(per[1]) if per else None
+    return _by_phase(column) * (SECONDS[time_unit] / seconds if time_unit and seconds else 1)
+
+
+def counts(column: Column, time_unit: str | None) -> np.ndarray:
+    """A roster's counts."""
+    values = _by_phase(column)
+    for row in np.flatnonzero(values % 1)[:1]:
+        whole(values[row], column.place(row), least=0)
+    return values
