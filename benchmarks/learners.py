@@ -45,6 +45,10 @@ JOBS_BY_STATIONS = yaml.safe_load((catalogue.CONF / "experiment/reentrant.yaml")
     "jobs_by_stations"
 ]
 
+SHIFTS = {
+    "servers.experts.count": {"counts": [7, 11, 13, 9], "every": 24},
+    "servers.generalists.count": {"counts": [4, 10, 10, 6], "every": [18, 30, 30, 18]},
+}
 FIFTY_SERVERS = {
     "arrival_rate": 1,
     "load": 0.9,
@@ -84,6 +88,7 @@ def td_pi_beyond_routes() -> list[Case]:
         case("n_model", 2e7, "solve"),
         case("small_call_centre", 1e7, "solve", SMALL_CALL_CENTRE),
         case("call_centre", 2e6, "fixed"),
+        case("on shifts", 2e6, "fixed", "call_centre", **SHIFTS),
         case("cluster", 4e6, "fixed"),
         case("five_by_five", 2e6, "fixed"),
         case("hospital", 1e6, "fixed", load=0.95),

@@ -1,6 +1,5 @@
 """How long an evaluation is, and how many episodes it has."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -77,8 +76,7 @@ class Horizon:
         days that end, it is enough episodes for the jobs.
         """
         if network.duration:
-            days = max(math.ceil(self.jobs / network.jobs_a_day * (1 - 1e-9)), self.episodes)
-            return replace(self, episodes=days, warmup=0)
+            return replace(self, episodes=network.episodes_for(self.jobs, self.episodes), warmup=0)
         if self.step or not (found := periods(network)):
             return self
         longest, common = found

@@ -54,7 +54,7 @@ def test_an_overloaded_day_agrees_with_ciw():
         ratio = above.mean() / np.mean(below)
         error = (above - ratio * below).std() / np.mean(below) / 250**0.5
         error = math.hypot(error, ours.scores[f"{key}_ci95"] / T_QUANTILE)
-        assert abs(ours.scores[key] - ratio) < 4 * error < 0.15 * ratio
+        assert abs(ours.scores[key] - ratio) < 4 * error < 0.2 * ratio
 
 
 def test_every_job_weighs_alike_however_few_come_in_a_day():

@@ -1,5 +1,6 @@
 """A queueing network: its topology, which learners may see, and its rates, which they may not."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
@@ -114,6 +115,10 @@ class Network:
     def jobs_a_day(self) -> float:
         """The expected arrivals in a day that ends."""
         return self.arrival_rate * (self.duration or np.inf)
+
+    def episodes_for(self, jobs: float, least: int) -> int:
+        """An evaluation's episodes: the `least` or, with days that end, enough for these jobs."""
+        return max(math.ceil(jobs / self.jobs_a_day * (1 - 1e-9)), least)
 
     @cached_property
     def mechanisms(self) -> Mechanisms:

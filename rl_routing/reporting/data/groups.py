@@ -225,7 +225,8 @@ class Group:
             (row for run in runs for row in run.day), lambda r: (r["period"], r["stream"])
         ):
             row = same[0] | {"period": int(same[0]["period"])}
-            row["occupancy"] = float(np.mean([own["occupancy"] for own in same]))
+            if row["occupancy"] is not None:  # a period may have no unit on duty
+                row["occupancy"] = float(np.mean([own["occupancy"] for own in same]))
             for metric in (*BY_STREAM, *percentiles_among(row)):
                 row |= _named(
                     metric, _over_seeds(runs, [metric.read(own, {}) for own in same], metric)

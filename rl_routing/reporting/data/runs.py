@@ -20,7 +20,7 @@ from rl_routing.runs.folder import (
 )
 from rl_routing.runs.results import SCORES, Kind, Period, Result, Status
 from rl_routing.runs.settings import experiment_settings
-from rl_routing.runs.sizes import sized_settings
+from rl_routing.runs.sizes import sized_settings, sizes_for
 from rl_routing.support.errors import DamagedRunError, InputError
 from rl_routing.support.parsing import non_negative, whole
 
@@ -142,6 +142,14 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def _expected_episodes(settings: dict[str, Any], network: Network) -> int:
+    least = whole(settings.get("evaluation.episodes"), "episodes")
+    if not network.duration:
+        return least
+    jobs = whole(settings.get("evaluation.jobs") or sizes_for(network).jobs, "jobs")
+    return network.episodes_for(jobs, least)
+
+
 def _read(folder: RunFolder, name: str) -> RunRecord:
     saved = folder.settings()
     result = folder.result()
@@ -149,7 +157,7 @@ def _read(folder: RunFolder, name: str) -> RunRecord:
         raise DamagedRunError(folder.path / RESULT, "there is a checkpoint, but no result")
     settings = {key: _plain(value) for key, value in experiment_settings(saved).items()}
     episodes = folder.episodes() if result.has_score else []
-    if result.has_score and len(episodes) != whole(settings.get("evaluation.episodes"), "episodes"):
+    if result.has_score and len(episodes) != _expected_episodes(settings, folder.network()):
         raise DamagedRunError(folder.path / EPISODES, "it is cut short")
     network = folder.network() if result.finished or folder.has(NETWORK) else None
     settings |= {k: v for k, v in sized_settings(network).items() if settings.get(k) is None}
