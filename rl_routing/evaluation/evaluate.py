@@ -76,7 +76,7 @@ def _flows(network: Network, measured: Totals) -> dict[str, Any]:
     topology, time = network.topology, measured.time.sum()
 
     def by_server(by_activity: Reals) -> Reals:
-        return np.bincount(topology.activity_server, by_activity, topology.n_servers)
+        return np.bincount(topology.activity_server, by_activity, topology.n_servers).astype(float)
 
     mean_jobs, on_duty = measured.job_time.sum(axis=0) / time, measured.duty_time.sum(axis=0)
     routed = measured.moves[:, : topology.n_options].sum(axis=0)

@@ -58,7 +58,7 @@ def test_an_overloaded_day_agrees_with_ciw():
 
 
 def test_every_job_weighs_alike_however_few_come_in_a_day():
-    """With units to spare, a job's time is its service, and the day's sum is arrivals times that."""
+    """With units to spare, a job's time is its service."""
     profile = {"rates": [0.1, 0.3, 0], "every": 2, "repeat": False}
     network = one_server(profile, {"rate": 0.5, "count": 9}, duration=10)
     result = evaluate(network, "rules", 8000, percentiles=True)

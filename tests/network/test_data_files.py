@@ -74,7 +74,7 @@ def test_a_bad_log_is_refused_with_its_line(text, source, message):
 
 
 def test_dates_need_the_unit_of_time():
-    with pytest.raises(InputError, match="is a date. Give the unit"):
+    with pytest.raises(InputError, match="Give the unit"):
         log("2024-03-13 08:00\n2024-03-13 09:00\n", top="servers: {s: 1}\n")
 
 

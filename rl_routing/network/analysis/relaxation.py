@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.flows import shares
 from rl_routing.network.model import Network
 from rl_routing.support.arrays import Reals
 
@@ -25,13 +26,12 @@ def mixed_scv(network: Network) -> Reals:
         np.bincount(topology.activity_server, flows / network.step_rates**k, topology.n_servers)
         for k in range(3)
     )
-    if network.own_services:
-        squares = flows * (1 + network.step_scv) / network.step_rates**2
-        second = np.bincount(topology.activity_server, squares, topology.n_servers) / (
-            1 + network.scv
-        )
     spread = np.divide(jobs * second, first**2, out=np.ones(len(jobs)), where=first**2 > 0)
-    return (1 + network.scv) * spread - 1
+    if not network.own_services:
+        return (1 + network.scv) * spread - 1
+    squares = shares(topology.activity_server, flows / network.step_rates**2)
+    scv = np.bincount(topology.activity_server, squares * network.step_scv, topology.n_servers)
+    return (1 + scv) * spread - 1
 
 
 def least_batch(network: Network, load: float, service_scv: float) -> float:
