@@ -10,7 +10,7 @@ from rl_routing.network.analysis.summary import analyse
 from rl_routing.policies.index import IndexPolicy, parameter_count
 from rl_routing.simulation.sampler import Sampler
 from tests.evaluation.test_waits import assert_covers
-from tests.helpers import random_pools, random_shifts
+from tests.helpers import random_pools, random_shifts, trained
 from tests.simulation.test_jobs_paths import some_policy
 
 TWO_TEAMS = {
@@ -159,3 +159,13 @@ def test_a_saved_allocation_places_the_units_of_the_network_that_it_runs_on():
     smaller = load_network(description, {"servers.p0.count": 2})
     units = smaller.topology.layout.units.of(simulate(smaller, policy, 3000).states())
     assert units[:, smaller.topology.activity_server == 0].sum(axis=1).max() == 2
+
+
+@pytest.mark.parametrize(("learner", "seed"), [("td_pi", 1), ("td_pi", 2), ("ppo", 5)])
+def test_a_learner_improves_on_its_start_under_rosters(learner, seed):
+    network = load_network(random_shifts(seed))
+    start, end = (
+        evaluate(network, trained(learner, network, iterations).policy(), 100_000, episodes=8)
+        for iterations in (0, 6)
+    )
+    assert end.cost + end.cost_ci95 < start.cost
