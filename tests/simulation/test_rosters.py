@@ -161,11 +161,12 @@ def test_a_saved_allocation_places_the_units_of_the_network_that_it_runs_on():
     assert units[:, smaller.topology.activity_server == 0].sum(axis=1).max() == 2
 
 
-@pytest.mark.parametrize(("learner", "seed"), [("td_pi", 1), ("td_pi", 2), ("ppo", 5)])
-def test_a_learner_improves_on_its_start_under_rosters(learner, seed):
-    network = load_network(random_shifts(seed))
+@pytest.mark.parametrize(("learner", "preemptive"), [("td_pi", True), ("ppo", False)])
+def test_a_learner_finds_that_a_team_is_off_duty(learner, preemptive):
+    """It starts as back-pressure, which sends jobs to the shorter queue at night too."""
+    network = load_network(TWO_TEAMS, {"preemptive": preemptive})
     start, end = (
-        evaluate(network, trained(learner, network, iterations).policy(), 100_000, episodes=8)
-        for iterations in (0, 6)
+        evaluate(network, trained(learner, network, iterations).policy(), 50_000, episodes=8)
+        for iterations in (0, 12)
     )
     assert end.cost + end.cost_ci95 < start.cost
