@@ -35,12 +35,13 @@ def log(text, source="log.csv", top=SERVED):
         '"Mar 13, 2024 8:00 AM"\n"Mar 13, 2024 1:30:30 PM"\n"Mar 14, 2024 8:00 AM"\n',
         ",at\n0,2024-03-13 08:00:00\n1,2024-03-13 13:30:30\n2,2024-03-14 08:00:00\n",
         "at\n10\n340.5\n1450\n",
+        "at (days)\n45364.25\n45364.47951388889\n45365.25\n",
         "at (s)\n600\n20430\n87000\n",
         "8:00:00\n13:30:30\n32:00:00\n",
     ],
 )
 def test_a_log_in_any_notation_gives_the_same_times(text):
-    assert log(text) == [0, 330.5, 1440]
+    assert log(text) == pytest.approx([0, 330.5, 1440], abs=1e-6)
 
 
 def test_a_named_column_of_a_log():
@@ -62,6 +63,7 @@ def test_a_named_column_of_a_log():
         ("at\n03/04/2024 08:00\n04/04/2024 08:00\n", "log.csv", "line 2: .*day or the month"),
         ("a,b\n1,2\n3,4\n", "{file: log.csv, column: c}", "no column 'c'.*'a', 'b'"),
         ("a,b\n7,2024-03-13 08:00\n5,2024-03-13 09:00\n", "log.csv", "several columns"),
+        ("at\n45364.25\n45364.5\n", "log.csv", "line 2: .*a number of days"),
         ("at\n5\n5\n", "log.csv", "all at one moment"),
         ("at\n", "log.csv", "holds no arrival times"),
         ("at\n1\n2\n", "log.csv\narrival_rate: 2", "arrival_rate has no effect"),

@@ -18,6 +18,7 @@ from rl_routing.support.parsing import finite, non_negative, whole
 
 # Among fewer values, the last may be the sum of the others by chance.
 LEAST_SUMMED = 4
+SERIAL_DAYS = 36_526, 54_789  # a spreadsheet's numbers for the years 2000 and 2050
 
 _UNITS = {
     r"ms|msecs?|milliseconds?": 1e-3,
@@ -70,7 +71,21 @@ def lengths_of_time(column: Column, time_unit: str | None) -> np.ndarray:
 
 def points_in_time(column: Column, time_unit: str | None) -> np.ndarray:
     """The times of a log that are numbers or clock times, converted likewise."""
-    return _times(column, time_unit, are_lengths=False)
+    times = _times(column, time_unit, are_lengths=False)
+    has_unit = (
+        time_unit == "days" or _seconds_in_unit_of(column.label) or has_clock_times(column.cells)
+    )
+    if (
+        not has_unit
+        and SERIAL_DAYS[0] < times.min() <= times.max() < SERIAL_DAYS[1]
+        and (times % 1).any()
+    ):
+        raise InputError(
+            f"{column.place(0)} '{column.cells[0]}' may be a date, which a spreadsheet has saved as "
+            "a number of days. Name the unit in the header, as in 'start (days)' or 'start (s)', "
+            "and give the network a time_unit."
+        )
+    return times
 
 
 def _by_phase(column: Column) -> np.ndarray:
