@@ -22,6 +22,7 @@ from rl_routing.support.arrays import Integers, Reals
 # A constant or measured service is shortened by this share, which is far above any rounding. So
 # one that should end at the moment of an arrival ends first, and makes room for it.
 HEAD_START = 1e-10
+LATE = 1 + 1e-11  # a logged arrival at the moment of a new shift comes just after it
 CLOCK_RESET = 1024.0
 STEADY = Schedule((1.0,), (1.0,), repeats=False)
 
@@ -110,7 +111,7 @@ def _phases(network: Network) -> dict[str, Any]:
     for stream in network.replayed:  # in a day, every stream has a clock
         schedules[stream] = STEADY
     schedules += network.rosters
-    logs = [np.append(unit * times, np.inf) for times in network.replayed.values()]
+    logs = [np.append(LATE * unit * times, np.inf) for times in network.replayed.values()]
     log_start = np.full(len(schedules), NONE)
     log_start[list(network.replayed)] = _starts(list(map(len, logs)))[:-1]
     start = _starts([len(own.factors) for own in schedules])

@@ -79,6 +79,14 @@ def test_the_last_shift_that_has_units_stays_on_and_is_paid():
     assert (len(result.episodes["cost"]), result.stability) == (40, "stable")
 
 
+def test_a_logged_arrival_at_a_change_of_shift_belongs_to_the_new_one():
+    server = {"rate": 100, "scv": 0, "count": {"counts": [1, 0], "every": 0.7}}
+    times = (0.7 * np.arange(9)).round(1).tolist()
+    result = evaluate(one_server(None, server, arrival_times=times), "rules", 1, percentiles=True)
+    assert [row["wait_share"] for row in result.periods[:7]] == [0, 1, 1, 1, 1, 1, 1]
+    assert result.periods[1]["waiting_time"] == pytest.approx(0.7)
+
+
 def test_a_replayed_log_gives_lindleys_recursion():
     times = np.random.default_rng(0).uniform(500, 4000, 3000).round(1)
     waits = [0.0]
