@@ -7,7 +7,8 @@ from rl_routing.network.files.description import build_network, with_files_read
 from rl_routing.network.files.detours import with_detours_listed
 from rl_routing.network.files.graphs.link_numbers import GraphFileKeys
 from rl_routing.network.files.mesh import MeshKeys
-from rl_routing.network.files.overrides import apply_overrides, require_effect
+from rl_routing.network.files.override_effects import require_effect
+from rl_routing.network.files.overrides import apply_overrides
 from rl_routing.network.files.schema import keys_of
 from rl_routing.network.files.unused import check_unused_parts
 from rl_routing.network.model import Network

@@ -31,7 +31,6 @@ from rl_routing.network.files.entries import (
 from rl_routing.network.files.fields import (
     Fields,
     field_name,
-    flag_of,
     in_place_of,
     is_null,
     respelt,
@@ -39,7 +38,6 @@ from rl_routing.network.files.fields import (
 from rl_routing.network.files.mesh import with_mesh_links
 from rl_routing.network.files.schema import BY_NAME, keys_marked, keys_of, misplaced
 from rl_routing.network.files.time_entries import ALTERNATIVES
-from rl_routing.network.model import Network
 from rl_routing.support.errors import InputError, suggestion
 from rl_routing.support.keys import flattened
 
@@ -51,7 +49,7 @@ KEYED_BY_NAME = keys_marked(BY_NAME, *TOP_GROUPS, QueueEntry)
 RATED, PATIENCE = "a server, a link, a queue or one of its servers", "patience"
 
 
-def _entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[Any, str]:
+def entry_and_rest(entries: Mapping[Any, Any], path: str, key: str) -> tuple[Any, str]:
     """The entry that `path` starts with. Names may hold dots, so the longest one wins."""
     matches = [name for name in entries if f"{path}.".startswith(f"{name}.")]
     if not matches:
@@ -128,7 +126,7 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
         ).short_for
         node = {} if is_null(node) else {"mean" if role == PATIENCE else short: node}
     if role in KEYED_BY_NAME:
-        entry, rest = _entry_and_rest(node, path, key)
+        entry, rest = entry_and_rest(node, path, key)
     else:
         entry = next((known for known in node if field_name(known) == head), head)
     is_set = not (rest or key.startswith("~") or role in KEYED_BY_NAME or is_null(value))
@@ -237,39 +235,3 @@ def apply_overrides(description: Any, overrides: Mapping[str, Any]) -> Any:
         load = {key: value for key, value in own.items() if key.lstrip("+~") == "load"}
         description = _with_overrides(with_uniform_streams(description), of_streams | load)
     return description
-
-
-def require_effect(overrides: Mapping[str, Any], description: Any, network: Network) -> None:
-    """Refuse an override of the servers that the rest of `description` leaves without effect."""
-    topology = network.topology
-    changes = {k.lstrip("+"): v for k, v in flattened(overrides).items() if not k.startswith("~")}
-    wanted = changes.get("preemptive")
-    if not is_null(wanted) and flag_of(wanted, "preemptive") not in topology.preemptive:
-        raise InputError(
-            "network.preemptive has no effect: every server has its own. Set those, as in "
-            f"network.servers.{topology.servers[0]}.preemptive."
-        )
-    filed = respelt(description).get("servers")
-    if not isinstance(filed, Mapping):
-        return
-    numbers = {name: number for number, name in enumerate(topology.servers)}
-    for path in changes:
-        head, _, below = path.partition(".")
-        if head not in ("servers", "links") or not below:
-            continue
-        name, rest = _entry_and_rest(numbers, below, f"+network.{path}")
-        serves = topology.activity_server == numbers.get(name)
-        if not serves.any() and name not in map(str, filed):
-            raise InputError(
-                f"network.{path} adds a server that no job comes to. "
-                + suggestion(name, map(str, filed))
-            )
-        if rest in ("", "rate", "mean") and serves.any() and topology.own_rate[serves].all():
-            queue = topology.queue_names[topology.activity_queue[serves][0]]
-            part, where = "queue", f"such as network.queues.{queue}.served_by.{name}"
-            if topology.has_routes:
-                part, where = "step", "in the routes"
-            raise InputError(
-                f"network.{path} has no effect: each {part} that '{name}' serves has a rate of its "
-                f"own. Change those, {where}."
-            )
