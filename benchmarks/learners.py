@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 import rl_routing
 from benchmarks.optima import CRISS_CROSS, criss_cross
 from rl_routing import Network, Policy
+from rl_routing.policies.rules.allocation import WEIGHTS
 from rl_routing.reporting.published.reentrant import FEWEST_STATIONS, THEIR_BEST
 from rl_routing.solver.optimum import solve
 from rl_routing.support import catalogue
@@ -195,6 +196,7 @@ def fixed_policies(network: Network) -> dict[str, Policy]:
         for way in ("least_delay", "shortest_queue")[: 1 + network.topology.has_routing_choices]
         for order in SCHEDULING
     }
+    settings |= {f"allocation by {own}": ("allocation", {"weights": own}) for own in WEIGHTS}
     policies = {}
     for label, (name, keys) in settings.items():
         with suppress(rl_routing.NotApplicableError):

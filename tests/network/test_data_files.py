@@ -36,6 +36,7 @@ def log(text, source="log.csv", top=SERVED):
         ",at\n0,2024-03-13 08:00:00\n1,2024-03-13 13:30:30\n2,2024-03-14 08:00:00\n",
         "at\n10\n340.5\n1450\n",
         "at (days)\n45364.25\n45364.47951388889\n45365.25\n",
+        "minute_of_day\n10\n340.5\n1450\n",
         "at (s)\n600\n20430\n87000\n",
         "8:00:00\n13:30:30\n32:00:00\n",
     ],
@@ -64,6 +65,8 @@ def test_a_named_column_of_a_log():
         ("a,b\n1,2\n3,4\n", "{file: log.csv, column: c}", "no column 'c'.*'a', 'b'"),
         ("a,b\n7,2024-03-13 08:00\n5,2024-03-13 09:00\n", "log.csv", "several columns"),
         ("at\n45364.25\n45364.5\n", "log.csv", "line 2: .*a number of days"),
+        ("23:50:00\n23:55:00\n00:05:00\n", "log.csv", "line 3: .*may pass midnight"),
+        ("24-03-01 08:00\n24-03-02 08:00\n", "log.csv", "line 1: .*cannot be read"),
         ("at\n5\n5\n", "log.csv", "all at one moment"),
         ("at\n", "log.csv", "holds no arrival times"),
         ("at\n1\n2\n", "log.csv\narrival_rate: 2", "arrival_rate has no effect"),
@@ -92,6 +95,8 @@ def test_streams_share_an_origin_and_the_order_of_day_and_month():
     assert [own.tolist() for own in network.arrival_times] == [[0], [30, 120]]
     assert (network.duration, network.arrival_rate) == (120, pytest.approx(3 / 120))
     assert describe(load_network(describe(network))) == describe(network)
+    with pytest.raises(InputError, match="only one has a time zone"):
+        two_logs("2024-04-12 23:00+02:00\n", "2024-04-12 23:30\n")
     with pytest.raises(InputError, match="no common origin"):
         two_logs("at\n2024-04-12 23:00\n", "at\n5\n")
 
@@ -121,6 +126,20 @@ def test_rates_and_counts_come_from_a_plan():
 def test_a_bad_plan_is_refused_with_its_line(row, message):
     with pytest.raises(InputError, match=f"plan.csv, line 3.*{message}"):
         planned(f"Calls per hour,agents\n4,1\n{row}\n6,2\n")
+
+
+def test_rates_per_interval_are_converted():
+    def rate(header):
+        Path("calls.csv").write_text(f"{header}\n20\n70\n")
+        Path("n.yaml").write_text(
+            f"{SERVED}routes: [[s]]\narrival_rate: {{rates: calls.csv, every: 5}}"
+        )
+        return load_network("n.yaml").arrival_rate
+
+    headers = "calls", "Calls per hour (avg)", "Calls per 30 min", "per half hour", "calls/15min"
+    assert list(map(rate, headers)) == pytest.approx([45, 0.75, 1.5, 1.5, 3])
+    with pytest.raises(InputError, match="per interval, which is no unit"):
+        rate("Calls per interval")
 
 
 def test_too_many_rows_are_refused(monkeypatch):

@@ -9,6 +9,7 @@ from scipy import stats
 from benchmarks.known_scores import one_server
 from rl_routing import InputError, evaluate, load_network, simulate
 from rl_routing.network.files.saving import describe
+from rl_routing.network.files.sources import as_built
 from tests.evaluation.test_waits import assert_covers
 
 SHAPES = [
@@ -84,6 +85,38 @@ def test_an_override_takes_the_place_of_the_key_that_says_the_same():
     assert (changed.abandon_rates[0], changed.patiences[0].scv) == (0.2, 0)
     saved = load_network(describe(changed), {"servers.s.mean": 8, "servers.s.sd": 4})
     assert (saved.step_rates[0], saved.scv[0]) == (1 / 8, 0.25)
+
+
+@pytest.mark.parametrize("at_top", [True, False])
+@pytest.mark.parametrize(
+    ("keys", "override"),
+    [
+        ({"samples": [1, 3]}, {"samples": [10, 30]}),
+        ({"low": 1, "high": 3}, {"high": 9}),
+        ({"mean": 2, "sd": 1}, {"mean": 4}),
+        ({"mean": 2}, {"distribution": "constant"}),
+        ({"arrival_rate": 0.5, "scv": 2}, {"arrival_times": [1, 2, 4]}),
+        ({"arrival_times": [1, 2, 4]}, {"arrival_rate": 0.3}),
+        ({"arrival_rate": 0.5}, {"arrival_rate.rates": [0.1, 0.2], "arrival_rate.every": 5}),
+        ({"mean": 2, "sd": 1}, {"servers.s.count.counts": [1, 2], "servers.s.count.every": 5}),
+    ],
+)
+def test_an_override_does_the_same_to_a_file_and_to_a_runs_config(keys, override, at_top):
+    stream = keys | {"routes": [["s"]]}
+    file = {"servers": {"s": {"rate": 1, "count": 3}}} | (
+        stream if at_top else {"streams": {"a": stream}}
+    )
+    before = load_network(file)
+    after, again = (describe(load_network(own, override)) for own in (file, as_built(file, before)))
+    assert after == again != describe(before)
+
+
+@pytest.mark.parametrize("key", ["servers.s.scv", "queues.q.scv"])
+def test_a_shape_that_a_nearer_one_hides_is_refused_as_an_override(key):
+    queues = {"q": {"served_by": {"s": {"mean": 2, "sd": 1}}}}
+    file = {"servers": {"s": {}}, "queues": queues, "enters": "q", "arrival_rate": 0.1}
+    with pytest.raises(InputError, match=f"{key} has no effect"):
+        load_network(file, {key: 4})
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from rl_routing.network.files.fields import (
 from rl_routing.network.files.schema import Entry, Name
 from rl_routing.network.files.table import column_values
 from rl_routing.network.files.table.column import Column, read_column
-from rl_routing.network.files.table.dates import Readings, is_date, readings_of
+from rl_routing.network.files.table.dates import Readings, has_zone, is_date, readings_of
 from rl_routing.network.files.table.numerals import SECONDS
 from rl_routing.support.errors import InputError
 
@@ -120,6 +120,12 @@ class _Reader:
     def settle_dates(self) -> None:
         """Turn the dates into times since the earliest of them all."""
         first = next(iter(self.dates.values()))[0]
+        for column, _ in self.dates.values():
+            if has_zone(column.cells[0]) != has_zone(first.cells[0]):
+                raise InputError(
+                    f"{column.place(0)} '{column.cells[0]}' cannot be set beside "
+                    f"'{first.cells[0]}', since only one has a time zone. Give all in one form."
+                )
         readings = [own for own in map(self._since_the_earliest, (0, 1)) if own]
         if not readings or not all(map(np.array_equal, readings[0], readings[-1])):
             raise InputError(

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from rl_routing.network.analysis.paths import components
@@ -43,6 +44,10 @@ def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
 def with_streams(top: Mapping[str, Any], demands: Demands) -> dict[str, Any]:
     """A description with a stream for each demand, in place of the `DemandKeys`."""
     scale = 1.0
+    for key in filter(partial(given, top), ("mean", "sd", "arrival_times")):
+        raise error_at(
+            top[key], f"{key} cannot stand beside demands. Give arrival_rate, and an scv."
+        )
     if given(top, "arrival_rate"):
         total = number_of(top["arrival_rate"], "arrival_rate", positive)
         scale = scale if given(top, "load") else total / sum(demands.values())

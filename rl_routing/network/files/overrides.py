@@ -36,6 +36,7 @@ from rl_routing.network.files.fields import (
     respelt,
 )
 from rl_routing.network.files.mesh import with_mesh_links
+from rl_routing.network.files.schedule_entries import ProfileEntry, RosterEntry
 from rl_routing.network.files.schema import BY_NAME, keys_marked, keys_of, misplaced
 from rl_routing.network.files.time_entries import ALTERNATIVES
 from rl_routing.support.errors import InputError, suggestion
@@ -43,7 +44,7 @@ from rl_routing.support.keys import flattened
 
 STREAM_KEYS = keys_of(StreamOnRoutes, StreamIntoQueues, StreamBetweenNodes)
 SETS_ARRIVALS = re.compile(
-    r"(^|\.)arrival_rate($|\.)|^(streams\.(?!.*\.(routes|patience)\.).*\.)?mean$"
+    r"(^|\.)arrival_(rate|times)($|\.)|^(streams\.(?!.*\.(routes|patience)\.).*\.)?mean$"
 )
 KEYED_BY_NAME = keys_marked(BY_NAME, *TOP_GROUPS, QueueEntry)
 RATED, PATIENCE = "a server, a link, a queue or one of its servers", "patience"
@@ -124,7 +125,9 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
         short = (
             DataFileEntry if key.removesuffix(f".{path}").endswith(tuple(READERS)) else kind
         ).short_for
-        node = {} if is_null(node) else {"mean" if role == PATIENCE else short: node}
+        is_schedule = key.removesuffix(f".{path}").endswith((".count", ".arrival_rate"))
+        is_schedule &= head in keys_of(ProfileEntry, RosterEntry)
+        node = {} if is_null(node) or is_schedule else {"mean" if role == PATIENCE else short: node}
     if role in KEYED_BY_NAME:
         entry, rest = entry_and_rest(node, path, key)
     else:
@@ -165,20 +168,18 @@ def _without_total(description: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """A description without the sum of the streams' rates, which a run's config adds to it."""
     if "arrival_rate" not in description:
         return description
-    streams = description.get("streams")
-    own = streams.values() if isinstance(streams, Mapping) else [description]
-    if "load" in description and any(
-        "arrival_times" in respelt(s) for s in own if isinstance(s, Mapping)
-    ):
-        return {key: value for key, value in description.items() if key != "arrival_rate"}
+    without = {key: value for key, value in description.items() if key != "arrival_rate"}
+    streams = description.get("streams", {"jobs": without} if "load" in description else {})
     with suppress(KeyError, TypeError, AttributeError, ValueError):
+        listed = list(map(respelt, streams.values()))
+        if "load" in description and any("arrival_times" in own for own in listed):
+            return without
         duration = CommonKeys.among(respelt(description)).duration
-        entries = (
-            ArrivalKeys.among(respelt(own), "streams.") for own in description["streams"].values()
+        total = sum(
+            ArrivalKeys.among(own, "streams.").mean_and_profile(duration)[0] for own in listed
         )
-        total = sum(stream.mean_and_profile(duration)[0] for stream in entries)
         if math.isclose(float(description["arrival_rate"]), total):
-            return {key: value for key, value in description.items() if key != "arrival_rate"}
+            return without
     return description
 
 

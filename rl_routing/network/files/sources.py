@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -58,30 +59,28 @@ def is_whole(description: Mapping[str, Any]) -> bool:
     return is_named or has_pairs or (has_ways and "servers" in description)
 
 
-def _give_rate(stream: dict[str, Any], rate: Any, gaps: Distribution, log: Any) -> None:
-    """Write a stream's rate as it was built. A `mean` or an `sd` would no longer fit beside it."""
+def _give_rate(stream: dict[str, Any], rate: Any, gaps: Distribution, is_scaled: bool) -> None:
+    """Write a stream's rate as it was built. Once a load scales it, no `mean` or `sd` fits it."""
     keys = {field_name(key): key for key in stream}
-    if log is not None:  # in order and from the origin, as the run's folder keeps them
-        stream[keys["arrival_times"]] = listed(log)
-        return
-    if keys.keys() & {"mean", "sd"}:
+    if is_scaled and keys.keys() & {"mean", "sd"}:
         for name in keys.keys() & keys_of(TimeKeys).keys():
             del stream[keys[name]]
-        stream |= TimeKeys.describing(gaps)
-    stream[keys.get("arrival_rate", "arrival_rate")] = rate
+        stream |= {} if gaps.is_exponential else TimeKeys.describing(gaps)
+    if is_scaled or "arrival_rate" in keys:
+        stream[keys.get("arrival_rate", "arrival_rate")] = rate
 
 
 def as_built(description: Mapping[str, Any], network: Network) -> dict[str, Any]:
     """The description that gave `network`, with the name and arrival rates that it ended with."""
-    fields = dict(respelt(_plain(description)))
-    rates, gaps = arrival_rates_of(network), dict(zip(network.topology.streams, network.gaps))
-    logs = dict(zip(network.topology.streams, network.arrival_times))
-    for name, stream in fields.get(
-        "streams", {"jobs": fields} if "demands" not in fields else {}
-    ).items():
-        if name in rates:
-            _give_rate(stream, rates[name], gaps[name], logs.get(name))
+    fields, rates = dict(respelt(_plain(description))), arrival_rates_of(network)
     load = None if is_null(fields.get("load")) else fields["load"]
+    streams = fields.get("streams", {} if "demands" in fields else {"jobs": fields})
+    for name, gaps, log in zip_longest(rates, network.gaps, network.arrival_times):
+        if log is not None:  # in order and from the origin, as the run's folder keeps them
+            key = next(key for key in streams[name] if field_name(key) == "arrival_times")
+            streams[name][key] = listed(log)
+        elif name in streams:
+            _give_rate(streams[name], rates[name], gaps, is_scaled=load is not None)
     found = {"name": network.name, "load": load, "arrival_rate": network.arrival_rate}
     built = found | fields | found
     if network.profiles and "streams" not in fields:

@@ -39,15 +39,18 @@ SHAPES = {
     "weibull": SPREAD,
     "erlang": ("phases",),
 }
+SHAPE_KEYS = {"distribution"}.union(*SHAPES.values())
 FIXED_SCV = {"exponential": 1.0, "constant": 0.0}
 SUM_TOLERANCE = 1.5e-3  # probabilities that were copied with three decimals still sum to 1
 # A key, and those that say the same in another way. An override of it removes them.
-ALTERNATIVES: dict[str, tuple[str, ...]] = {
-    "rate": ("mean",),
-    "arrival_rate": ("mean",),
-    "mean": ("rate", "arrival_rate"),
+ALTERNATIVES = {
+    "rate": {"mean"},
+    "arrival_rate": {"mean", "arrival_times"},
+    "mean": {"rate", "arrival_rate", "arrival_times"},
+    "arrival_times": {"arrival_rate", "mean", *SHAPE_KEYS},
+    "scv": {"sd"},
+    "sd": {"scv"},
 }
-ALTERNATIVES |= {"scv": ("sd",), "sd": ("scv",)}
 
 
 class Times(NamedTuple):
@@ -83,12 +86,12 @@ class TimeKeys(Entry):
     def times(self) -> Times:
         """The rate and the shape, as far as these keys give them."""
         rate, mean = getattr(self, self.of_rate), self.mean
-        if not (self.stated - {self.of_rate}) & keys_of(TimeKeys).keys():
+        if not (mean or self.stated & SHAPE_KEYS):
             return Times(rate if isinstance(rate, float) else None)
         for one, other in ((self.of_rate, "mean"), SPREAD):
             if self.stated >= {one, other}:
                 raise self.error(other, f"{self.prefix}{one} and {other} say the same. Remove one.")
-        shape = self._shape() if self.stated & keys_of(TimeKeys).keys() - {"mean"} else None
+        shape = self._shape() if self.stated & SHAPE_KEYS else None
         if shape and shape.kind in ("uniform", "triangular"):
             if mean and not math.isclose(mean, shape.own_mean, rel_tol=1e-3):
                 raise self.error(
@@ -125,7 +128,9 @@ class TimeKeys(Entry):
         return (self.sd / self.mean) ** 2
 
     def _kind(self) -> str:
-        given = [key for key in keys_of(TimeKeys) if key in self.stated - {"distribution", "mean"}]
+        given = [
+            key for key in keys_of(TimeKeys) if key in self.stated & SHAPE_KEYS - {"distribution"}
+        ]
         fitting = [name for name, keys in SHAPES.items() if set(keys) >= set(given)]
         last = [name for name, keys in SHAPES.items() if given and given[-1] in keys]
         typed = self.distribution or (fitting + last)[0]

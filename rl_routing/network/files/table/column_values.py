@@ -18,6 +18,7 @@ from rl_routing.support.parsing import finite, non_negative, whole
 
 # Among fewer values, the last may be the sum of the others by chance.
 LEAST_SUMMED = 4
+HALF_A_DAY = SECONDS["days"] / 2
 SERIAL_DAYS = 36_526, 54_789  # a spreadsheet's numbers for the years 2000 and 2050
 
 _UNITS = {
@@ -27,6 +28,11 @@ _UNITS = {
     r"h|hrs?|hours?": SECONDS["hours"],
     r"days?": SECONDS["days"],
 }
+_PER = re.compile(
+    r"(?:[\W_]per[\W_]|/)[\W_]*(?P<size>[1-9]\d*(?:[.,]\d+)?|0[.,]\d*[1-9]|half|quarter)?"
+    r"[\W_]*(?:an?[\W_])?(?P<unit>[a-z]+)"
+)
+NO_UNITS = "interval", "period", "phase", "slot", "shift", "week", "month", "year"
 
 
 def _seconds_in(word: str) -> float | None:
@@ -36,6 +42,7 @@ def _seconds_in(word: str) -> float | None:
 def _seconds_in_unit_of(label: str) -> float | None:
     """The seconds in the unit of a header such as `Talk (min)`, but not of `Last 30 days`."""
     words = re.findall(r"[^\W_]+", label.lower())
+    words = words[:-2] if words[-2:] == ["of", "day"] else words
     if not words or re.fullmatch(r"\d+|per|an?|one|last|all|the", "".join(words[-2:-1])):
         return None
     return _seconds_in(words[-1])
@@ -72,6 +79,15 @@ def lengths_of_time(column: Column, time_unit: str | None) -> np.ndarray:
 def points_in_time(column: Column, time_unit: str | None) -> np.ndarray:
     """The times of a log that are numbers or clock times, converted likewise."""
     times = _times(column, time_unit, are_lengths=False)
+    steps = np.diff(times) * SECONDS[time_unit or "seconds"]
+    if (
+        has_clock_times(column.cells)
+        and -HALF_A_DAY > steps[steps < 0].max(initial=-np.inf) > -np.inf
+    ):
+        raise InputError(
+            f"{column.place(int(steps.argmin()) + 1)} is far before the one above it, so the log "
+            "may pass midnight. Give dates, or sort the rows if they are all of one day."
+        )
     has_unit = (
         time_unit == "days" or _seconds_in_unit_of(column.label) or has_clock_times(column.cells)
     )
@@ -81,7 +97,7 @@ def points_in_time(column: Column, time_unit: str | None) -> np.ndarray:
         and (times % 1).any()
     ):
         raise InputError(
-            f"{column.place(0)} '{column.cells[0]}' may be a date, which a spreadsheet has saved as "
+            f"{column.place(0)} '{column.cells[0]}' may be a date that a spreadsheet saved as "
             "a number of days. Name the unit in the header, as in 'start (days)' or 'start (s)', "
             "and give the network a time_unit."
         )
@@ -98,10 +114,21 @@ def _by_phase(column: Column) -> np.ndarray:
 
 
 def rates(column: Column, time_unit: str | None) -> np.ndarray:
-    """A profile's rates, converted if their header is such as `Calls per hour` or `calls/h`."""
-    per = re.search(r"(?:[\W_]per[\W_]|/)\s*([a-z]+)\W*$", f" {column.label.lower()}")
-    seconds = _seconds_in(per[1]) if per else None
-    return _by_phase(column) * (SECONDS[time_unit] / seconds if time_unit and seconds else 1)
+    """A profile's rates, converted if their header is such as `Calls per hour` or `calls/15min`."""
+    values, per = _by_phase(column), _PER.search(f" {column.label.lower()}")
+    if per and per["unit"] in NO_UNITS:
+        raise InputError(
+            f"{column.path}: the column '{column.label.strip()}' is per {per['unit']}, which is no "
+            "unit of time. Name its length in the header, as in 'calls per 30 min'."
+        )
+    if not per or not (seconds := _seconds_in(per["unit"])) or not (time_unit or per["size"]):
+        return values
+    size = {"half": 0.5, "quarter": 0.25}.get(per["size"]) or float(
+        (per["size"] or "1").replace(",", ".")
+    )
+    return (
+        values * SECONDS[column.require_unit(time_unit, "a rate per interval")] / (size * seconds)
+    )
 
 
 def counts(column: Column, time_unit: str | None) -> np.ndarray:

@@ -29,6 +29,11 @@ def is_date(cell: str) -> bool:
     return bool(_DATE.fullmatch(cell))
 
 
+def has_zone(cell: str) -> bool:
+    """Whether a date ends with its time zone."""
+    return bool(re.search(_ZONE, cell))
+
+
 def _unreadable(cells: "pd.Series", is_bad: "pd.Series", place: Place) -> InputError:
     row = first_true(is_bad)
     return InputError(
@@ -50,7 +55,8 @@ def _in_numbers(cells: "pd.Series", place: Place) -> Readings:
     hour, minute = (parts[n].astype(float).fillna(0) for n in (4, 5))
     seconds = parts[6].fillna("0").str.replace(",", ".").astype(float)
     half = parts[7].fillna("").str.lower()
-    is_bad = year.isna() | (hour > np.where(half == "", 23, 12))
+    could_be_year_first = (parts[1] == "-") & (year < 100)
+    is_bad = year.isna() | could_be_year_first | (hour > np.where(half == "", 23, 12))
     hour = hour.where(half == "", hour % 12 + 12 * (half == "pm"))
     of_day = 1e6 * (SECONDS["hours"] * hour + SECONDS["minutes"] * minute + seconds)
     year = year.where(year > 99, year + 2000)
@@ -78,8 +84,8 @@ def readings_of(cells: "pd.Series", place: Place) -> Readings:
     moments = pd.to_datetime(
         cells, format="ISO8601" if is_iso else "mixed", utc=True, errors="coerce"
     )
-    has_zone = cells.str.contains(_ZONE).astype(bool)
-    is_bad = moments.isna() | (has_zone != has_zone[0])
+    zoned = cells.str.contains(_ZONE).astype(bool)
+    is_bad = moments.isna() | (zoned != zoned[0])
     is_bad |= ~cells.str.match(_ISO if is_iso else _WITH_A_NAME).astype(bool)
     if is_bad.any():
         raise _unreadable(cells, is_bad, place)
