@@ -216,7 +216,10 @@ def _fire_next_clock(ctx: Context) -> None:
 
 @inlined
 def next_event(ctx: Context) -> int:
-    """Carry out the next event. Returns its move, or UNKNOWN while a rule cannot route its job."""
+    """Carry out the next event. Returns its move, or UNKNOWN while a rule cannot route its job.
+
+    After a new shift it returns `n_choices`, which makes every server decide again.
+    """
     state = ctx.state
     option = NONE
     if state.unrouted_job[0] == NO_JOB:
@@ -228,7 +231,7 @@ def next_event(ctx: Context) -> int:
         _route(ctx, option, ctx.episode.now[0])
     if ctx.is_traced:
         record_event(ctx, option)
-    return state.move[0]
+    return state.move[0] if state.move[0] < ctx.parameters.first_new_shift else ctx.net.n_choices
 
 
 @inlined

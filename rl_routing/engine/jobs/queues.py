@@ -136,11 +136,13 @@ def set_patience(ctx: Context, queue: int, now: float) -> None:
     """
     ep, state, parameters = ctx.episode, ctx.state, ctx.parameters
     clock = parameters.patience_clock[queue]
+    if clock == NONE:
+        return
     if has_deadlines(ctx, queue):
         job = state.least_patient[queue]
         set_due(ep, ctx.dynamics, clock, np.inf if job == NO_JOB else ctx.slots.deadline[job])
         return
-    if clock == NONE or state.abandoning[queue] == ep.x[parameters.waiting_at + queue]:
+    if state.abandoning[queue] == ep.x[parameters.waiting_at + queue]:
         return
     rate = parameters.abandon_rate[queue]
     before, left = state.abandoning[queue], state.patience_left[queue]

@@ -49,8 +49,7 @@ def ask(ctx: Context, decision: int) -> int:
 @inlined
 def _all_decide(ctx: Context) -> bool:
     """Whether no preemptive unit keeps its place, since the rule or the shift may be new."""
-    move = ctx.episode.last_move[0]
-    return move == ctx.net.n_choices or move >= ctx.parameters.first_new_shift
+    return ctx.episode.last_move[0] == ctx.net.n_choices
 
 
 @inlined
