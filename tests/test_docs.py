@@ -38,9 +38,10 @@ STAND_INS = {
     "hydra/launcher=joblib": "hydra/launcher=basic",
 }
 DOWNLOADS = {"SiouxFalls_net.tntp": NET, "SiouxFalls_trips.tntp": TRIPS}  # small stand-ins
-FEWER_RUNS = {  # of `reproduce`, which results.md also runs with all the paper's algorithms
+FEWER_RUNS = {  # of `reproduce`, which the notebook of Fig. 2 runs with all the paper's algorithms
     "device=cuda": "algorithm=nn_pi,ssp",
     "experiment=leaderboard": "network=criss_cross",
+    "hydra.sweep.dir=outputs/bridge/paper": "algorithm=gsp_pi,nn_pi,optimal,ssp",
     "experiment=reentrant": "network.stations=2 network=reentrant_2",
     "experiment=stability": "network.load=0.5,0.98",
 }
@@ -62,6 +63,7 @@ def run_command(cli, line):
     arguments = [word for word in arguments if not word.startswith("hydra.launcher.")]
     if command in ("train", "reproduce"):
         arguments += SHRUNK if "--config-" in line else [*SHRUNK, small_learners()]
+    arguments = [re.sub(r"^(seed=\d+,\d+),.*", r"\1", word) for word in arguments]
     arguments = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in arguments]
     if command == "reproduce":
         arguments.append("seed=0")

@@ -180,7 +180,7 @@ def test_a_column_of_a_log(content, column):
 
 
 def test_a_mistake_in_a_log_is_named():
-    with pytest.raises(InputError, match=r"no column 'talk tme'. Did you mean 'Talk Time'"):
+    with pytest.raises(InputError, match=r"no column 'talk tme'. Its columns are .*'Talk Time'"):
         samples(LOG, "{file: times.csv, column: talk tme}")
     with pytest.raises(InputError, match=r"times.csv, line 6.*'lost'"):
         samples(
