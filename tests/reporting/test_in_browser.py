@@ -46,4 +46,8 @@ def test_tensorboard_and_the_report_of_a_sweep(cli):
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert len(widths) >= 2
         assert min(widths) > 0
+        limits = page.locator("body > img").evaluate_all(
+            "images => images.map(image => getComputedStyle(image).maxHeight)"
+        )
+        assert set(limits) == {"none"}  # a tall figure would be shrunk until it cannot be read
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
