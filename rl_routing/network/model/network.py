@@ -190,8 +190,4 @@ class Network:
 
     def with_arrival_rate(self, total: float) -> "Network":
         """The same network with its streams scaled in proportion."""
-        return self.with_arrival_rates(self.arrival_rates * (total / self.arrival_rate))
-
-    def with_arrival_rates(self, rates: Reals) -> "Network":
-        """The same network with these mean rates of its streams."""
-        return replace(self, arrival_rates=rates)
+        return replace(self, arrival_rates=self.arrival_rates * (total / self.arrival_rate))

@@ -8,7 +8,6 @@ from rl_routing.network.files.table.cells import is_sum
 from rl_routing.network.files.table.column import Column
 from rl_routing.network.files.table.numerals import (
     SECONDS,
-    Parse,
     clock_seconds,
     has_clock_times,
     numbers,
@@ -48,8 +47,8 @@ def _seconds_in_unit_of(label: str) -> float | None:
     return _seconds_in(words[-1])
 
 
-def _without_a_total(column: Column, parse: Parse) -> np.ndarray:
-    values = numbers(column.cells, column.place, parse, column.decimal_mark)
+def _without_a_total(column: Column) -> np.ndarray:
+    values = numbers(column.cells, column.place, non_negative, column.decimal_mark)
     if len(values) > LEAST_SUMMED and values[-1] > values[:-1].max() and is_sum(values):
         raise InputError(
             f"{column.place(-1)} '{column.cells.iloc[-1]}' is the sum of those before it, so it "
@@ -63,7 +62,7 @@ def _times(column: Column, time_unit: str | None, are_lengths: bool) -> np.ndarr
         seconds = clock_seconds(column.cells, column.place)
         return seconds / SECONDS[column.require_unit(time_unit, "a clock time")]
     if are_lengths:
-        values = _without_a_total(column, non_negative)
+        values = _without_a_total(column)
     else:
         values = numbers(column.cells, column.place, finite, column.decimal_mark)
     if time_unit and (seconds_each := _seconds_in_unit_of(column.label)):
@@ -110,7 +109,7 @@ def _by_phase(column: Column) -> np.ndarray:
             f"{column.path}, line {column.first_gap}: the cell is blank, which would shift all "
             "later phases. Write a number there, such as 0."
         )
-    return _without_a_total(column, non_negative)
+    return _without_a_total(column)
 
 
 def rates(column: Column, time_unit: str | None) -> np.ndarray:
