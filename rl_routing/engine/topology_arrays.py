@@ -9,7 +9,8 @@ from rl_routing.engine.compiler import inlined
 from rl_routing.engine.memory import Packed
 from rl_routing.engine.row_layout import row_layout_of
 from rl_routing.engine.state_index import random_keys
-from rl_routing.network.model.topology import UNLIMITED, Topology
+from rl_routing.network.model.structure import UNLIMITED
+from rl_routing.network.model.topology import Topology
 from rl_routing.support.arrays import Integers
 
 SCRATCH_PER_CHOICE = 8

@@ -14,7 +14,7 @@ from rl_routing.evaluation.windows import Windows, surely_positive
 from rl_routing.network.analysis.capacity import capacity
 from rl_routing.network.analysis.relaxation import mixed_scv
 from rl_routing.network.model import Network
-from rl_routing.network.model.topology import UNLIMITED
+from rl_routing.network.model.structure import UNLIMITED
 
 Stability = Literal["stable", "diverged", "undetermined"]
 

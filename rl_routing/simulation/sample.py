@@ -8,7 +8,7 @@ import numpy as np
 
 from rl_routing.engine import row_layout_of
 from rl_routing.network.model import Topology
-from rl_routing.network.model.route_view import NoSuchPartError
+from rl_routing.network.model.structure import NoSuchPartError
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.decisions import Decisions, decisions_of
 from rl_routing.simulation.replay import (

@@ -19,18 +19,18 @@ class Prober:
         take: Callable[[Integers, Integers], None],
     ) -> None:
         self.simulator, self.controller, self.take = simulator, controller, take
-        simulator.start_probes(mean_gap)
+        self.probes = simulator.start_probes(mean_gap)
 
     def run(self, **limits: Any) -> Flags:
         """Run as `CompiledSimulator.run` does. Call `hand_on` after the last run."""
         while True:
             is_full = self.simulator.run(self.controller, **limits)
-            if not self.simulator.probes_are_full:
+            if not self.probes.is_full:
                 return is_full
             self.hand_on()
 
     def hand_on(self) -> None:
         """Give `take` the probes that it has not had yet."""
-        rows, episodes = self.simulator.take_probes()
+        rows, episodes = self.probes.take()
         if len(rows):
             self.take(rows, episodes)

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from rl_routing.learners.pathwise.choice_costs import ChoiceCosts
 from rl_routing.learners.pathwise.value_fit import ValueFit
-from rl_routing.network.model.topology import UNLIMITED
+from rl_routing.network.model.structure import UNLIMITED
 from rl_routing.simulation.tensor.modules import as_function
 from rl_routing.simulation.tensor.operations import side_by_side
 from rl_routing.simulation.tensor.rollout import Rollout

@@ -2,18 +2,13 @@
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rl_routing.network.model.frozen import frozen, numbered
 from rl_routing.network.model.parts import Route
-from rl_routing.support.arrays import Integers, Reals
-from rl_routing.support.errors import NotApplicableError
-
-
-class NoSuchPartError(NotApplicableError, AttributeError):
-    """The error for an attribute that has no meaning on a network."""
+from rl_routing.network.model.structure import NoSuchPartError, Structure
+from rl_routing.support.arrays import Integers
 
 
 def route_steps(routes: tuple[Route, ...]) -> list[tuple[int, int, int]]:
@@ -25,18 +20,8 @@ def route_steps(routes: tuple[Route, ...]) -> list[tuple[int, int, int]]:
     )
 
 
-class RouteView:
+class RouteView(Structure):
     """The part of `Topology` that describes routes."""
-
-    if TYPE_CHECKING:
-        servers: tuple[str, ...]
-        streams: tuple[str, ...]
-        listed_routes: tuple[Route, ...] | None
-        buffer_cost: cached_property[Reals]
-        waiting_cost: cached_property[Reals]
-
-        @property
-        def rate_group(self) -> Integers: ...
 
     @property
     def has_routes(self) -> bool:

@@ -12,11 +12,12 @@ import numpy as np
 from rl_routing.engine import Packed, arrays_of, compiled, row_layout_of, scratch_size, view
 from rl_routing.engine import episode_state as groups
 from rl_routing.engine.dynamics import dynamics_of
-from rl_routing.engine.episode_state import Episode, Probes, Task
+from rl_routing.engine.episode_state import Episode, Task
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.model import Network
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.job_logs import JobLogs
+from rl_routing.simulation.probe_buffer import ProbeBuffer
 from rl_routing.simulation.recorder import Recorder
 from rl_routing.simulation.sample import Sample
 from rl_routing.simulation.simulator import Simulator
@@ -29,8 +30,6 @@ EVENTS_PER_STEP_CALL = 100_000
 PARTS_PER_THREAD = 32
 WORTH_A_THREAD = 2e-4  # seconds of work in a call, which waking a thread must not outweigh
 FIRST_PART, GROWTH = 256, 1.25  # see `_marks`
-PROBE_ENTRIES = 2**20  # of all the probes that are held at one time
-LEAST_PROBES = 4  # that one episode can hold
 
 # The fields of an `Episode` that every back end saves. The names and the shapes of all saved
 # arrays are part of the run format. Any other field is private, and loading derives it.
@@ -368,29 +367,11 @@ class CompiledSimulator(Simulator[Controller]):
     def probe_width(self) -> int:
         """The length of a probe, which starts with the jobs, a 0 for the outside, and the units."""
 
-    def start_probes(self, mean_gap: int) -> None:
+    def start_probes(self, mean_gap: int) -> ProbeBuffer:
         """Sample each episode's state about every `mean_gap` events, which changes no path.
 
         From now on `run` also stops an episode that has no room for another probe.
         """
-        width = self.probe_width
-        most = max(PROBE_ENTRIES // (width * self.count), LEAST_PROBES)
-        self._probes = PackedRows(Probes, self.count, {"rows": most * width})
-        probes = self._probes.fields
-        probes.width[:], probes.most[:], probes.mean_gap[:] = width, most, mean_gap
-        probes.generator[:] = ~self._episodes.decision_generator
-        probes.due[:] = self._episodes.events + mean_gap // 2
+        self._probes = ProbeBuffer(self._episodes, self.probe_width, mean_gap)
         self._addresses[:, groups.PROBES] = self._probes.addresses
-
-    @property
-    def probes_are_full(self) -> bool:
-        """Whether any episode has no room for another probe."""
-        return bool((self._probes.fields.taken >= self._probes.fields.most).any())
-
-    def take_probes(self) -> tuple[Integers, Integers]:
-        """The probes since the last call, [n, probe_width], and the episode of each."""
-        probes, width = self._probes.fields, self.probe_width
-        rows = [own[: taken * width] for own, taken in zip(probes.rows, probes.taken[:, 0])]
-        episodes = np.arange(self.count).repeat(probes.taken[:, 0])
-        probes.taken[:] = 0
-        return np.concatenate(rows).reshape(-1, width), episodes
+        return self._probes

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from rl_routing.network.model import Topology
-from rl_routing.network.model.topology import UNLIMITED
+from rl_routing.network.model.structure import UNLIMITED
 from rl_routing.simulation.tensor.operations import column, indices, rows, sums
 from rl_routing.support.arrays import Integers
 

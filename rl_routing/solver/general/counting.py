@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_routing.network.model.topology import UNLIMITED, Topology
+from rl_routing.network.model.structure import UNLIMITED
+from rl_routing.network.model.topology import Topology
 from rl_routing.solver.merged import state_space
 from rl_routing.support.arrays import Flags
 
