@@ -17,6 +17,7 @@ from rl_routing.network.analysis.capacity import require_stabilizable
 from rl_routing.network.files.loading import read_network
 from rl_routing.network.files.sources import NetworkSource, description_of
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import IN_SAMPLES
 from rl_routing.network.model.shape import require_same_shape
 from rl_routing.network.needs import priced_losses
 from rl_routing.policies.base import Policy
@@ -25,7 +26,6 @@ from rl_routing.policies.shield import shielded
 from rl_routing.runs.folder import FORMAT, RunFolder, require_saved_policy
 from rl_routing.runs.settings import MOST_SEED, EvaluationSettings
 from rl_routing.runs.summary import result_line
-from rl_routing.simulation import sampler
 from rl_routing.simulation.controller import NO_LIMIT
 from rl_routing.simulation.gym.environment import RoutingEnv
 from rl_routing.simulation.gym.spaces import EnvSettings
@@ -269,7 +269,7 @@ def _env_settings(
     network: Network | NetworkSource, jobs: int, backlog_cap: int | None, idling: bool
 ) -> EnvSettings:
     network = _network(network)
-    network.require("The environment", sampler.SUPPORTS)
+    network.require("The environment", IN_SAMPLES)
     require_stabilizable(network)
     if lack := priced_losses(network):
         raise InputError(f"The reward is minus the cost, so the environment needs {lack}.")

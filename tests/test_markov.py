@@ -5,9 +5,10 @@ import pytest
 
 from rl_routing import NotApplicableError, fixed_policy, load_network, simulate
 from rl_routing.engine import Packed, compiled, row_layout_of
-from rl_routing.markov import SUPPORTS, paths
+from rl_routing.markov import paths
 from rl_routing.markov.clocks import clocks_of
 from rl_routing.markov.state import empty_state, make_jump, release_unit, undo
+from rl_routing.network.model.mechanisms import IN_GENERATOR
 from tests.helpers import single_server
 from tests.solver.small_networks import random_network
 from tests.test_mechanisms import NETWORKS
@@ -31,7 +32,7 @@ def replay_with_trials(state, path, rows):
         paths.update_columns(state, path, step + 1)
 
 
-@pytest.mark.parametrize("source", [None, *sorted(SUPPORTS, key=str), 5, 15], ids=str)
+@pytest.mark.parametrize("source", [None, *sorted(IN_GENERATOR, key=str), 5, 15], ids=str)
 def test_a_replayed_path_has_the_simulators_states_whatever_is_tried_on_the_way(source):
     network = load_network(random_network(source) if isinstance(source, int) else NETWORKS[source])
     policy, layout = fixed_policy(network, "rules"), row_layout_of(network.topology)

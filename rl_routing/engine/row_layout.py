@@ -27,7 +27,7 @@ class RowLayout:
     backlogs: Any  # sparse [queues, server sets]: the sets whose backlog includes a queue's jobs
     # Where each part starts.
     units: int  # by activity
-    factors: int  # by profile, in billionths; then by roster, as its count
+    factors: int  # each in its scale
     waiting: int  # by queue
     held: int  # by server, in the queues that it serves alone; one more for the shared ones
     backlog: int  # by server set
@@ -47,11 +47,21 @@ class RowLayout:
 
     @cached_property
     def duty_column(self) -> Integers:
-        """By server: the column with its roster's present count, or 0."""
-        topology, columns = self.topology, np.zeros(self.topology.n_servers, dtype=np.int64)
-        first = self.factors + len(topology.varying_streams)
-        columns[topology.rostered] = first + np.arange(len(topology.rostered))
-        return columns
+        """By server: the column with its units on duty, or 0 if their number is fixed."""
+        return np.add(self.topology.layout.count_columns, 1)
+
+    @cached_property
+    def fixed_units(self) -> Integers:
+        """By server. The units on duty are `fixed_units + varying_units @ x`."""
+        return np.asarray(self.topology.units * (self.duty_column == 0))
+
+    @cached_property
+    def varying_units(self) -> Any:
+        """Sparse [servers, columns]; see `fixed_units`."""
+        servers, shape = np.flatnonzero(self.duty_column), (self.topology.n_servers, self.width)
+        return sparse.csr_array(
+            (np.ones(len(servers)), (servers, self.duty_column[servers])), shape
+        )
 
     @cached_property
     def multipliers(self) -> Integers:

@@ -41,7 +41,7 @@ class TopologyArrays(NamedTuple):
     turning_away: Integers  # by junction: its option that turns an arrival away, or −1
     waiting_at: int  # in x; 0 where a server that is asked has no job in service
     units: Integers  # by server; read it with `on_duty`
-    duty_column: Integers  # the column of x with a roster's present count, or 0
+    duty_column: Integers  # see `RowLayout.duty_column`
     # Only with routes.
     buffer_route: Integers
     route_start: Integers  # where each route begins in route_buffers

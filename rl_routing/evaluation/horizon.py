@@ -1,29 +1,13 @@
 """How long an evaluation is, and how many episodes it has."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
-from rl_routing.network.analysis.relaxation import periods
+from rl_routing.network.analysis.day import MOST_CYCLES, periods
 from rl_routing.network.model import Network
 
 LEAST_BATCHES = 16  # in an episode
 LEAST_IN_ALL = 512  # so that a correlation between batches is known to about 0.04
-MOST_PERIODS_IN_COMMON = 32  # an episode is lengthened this far to hold whole periods of each
-
-
-@lru_cache(maxsize=16)
-def after_the_last_change(network: Network) -> Network:
-    """The network in the long run: each schedule that does not repeat starts at its last value."""
-    if all(own.repeats for own in network.schedules):
-        return network
-    pools = (
-        replace(p, roster=p.roster and p.roster.in_the_long_run()) for p in network.topology.pools
-    )
-    profiles = tuple(own.in_the_long_run() for own in network.profiles)
-    return replace(
-        network, topology=replace(network.topology, pools=tuple(pools)), profiles=profiles
-    )
 
 
 @dataclass(frozen=True)
@@ -80,7 +64,7 @@ class Horizon:
         if self.step or not (found := periods(network)):
             return self
         longest, common = found
-        fits = common <= max(self.jobs_per_episode, MOST_PERIODS_IN_COMMON * longest)
+        fits = common <= max(self.jobs_per_episode, MOST_CYCLES * longest)
         period = float(f"{common if fits else longest:.12g}")
         measured = max(round(self.jobs_per_episode / period), 1)
         warmup = max(round(self.warmup_jobs / period), self.warmup > 0)
@@ -99,4 +83,4 @@ class Horizon:
 
     def scored_network(self, network: Network) -> Network:
         """The network to simulate. Only without a warm-up does it keep rates that do not return."""
-        return after_the_last_change(network) if self.warmup and not network.duration else network
+        return network.in_the_long_run if self.warmup and not network.duration else network

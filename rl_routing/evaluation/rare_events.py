@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from rl_routing.network.analysis.day import peak_load
 from rl_routing.network.analysis.reach import NEVER, first_stream
-from rl_routing.network.analysis.relaxation import mixed_scv, peak_load
+from rl_routing.network.analysis.relaxation import mixed_scv
 from rl_routing.network.model import Network, Topology
 from rl_routing.support.arrays import Flags, Reals
 

@@ -12,6 +12,7 @@ import numpy as np
 from rl_routing.evaluation.tails import by_activity, longest_service
 from rl_routing.evaluation.windows import Windows, surely_positive
 from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.day import surge
 from rl_routing.network.analysis.relaxation import mixed_scv
 from rl_routing.network.model import Network
 from rl_routing.network.model.structure import UNLIMITED
@@ -34,7 +35,7 @@ def usual_backlog(network: Network) -> float:
         load = min(load, LOAD_WITH_LOSSES)
     variability = max(1.0, (max(gaps.scv for gaps in network.gaps) + mixed_scv(network).max()) / 2)
     queues = topology.n_buffers * variability / max(1 - load, 1e-6)
-    usual = queues + (topology.units - 1).sum() + _held_by_limits(network) + _surge(network)
+    usual = queues + (topology.units - 1).sum() + _held_by_limits(network) + surge(network)
     return max(usual, _behind_a_long_service(network) / BACKLOGS_IN_THAT, 50.0)
 
 
@@ -57,15 +58,6 @@ def _held_by_limits(network: Network) -> float:
     )
     # A room that is very large is no limit in effect, and must not hide a growing backlog.
     return float(np.minimum(np.append(rooms[rooms < UNLIMITED], waiting), LARGEST_LIMIT).sum())
-
-
-def _surge(network: Network) -> float:
-    """The jobs that busy phases bring beyond the mean, and those that thin shifts leave."""
-    topology, flows = network.topology, capacity(network).flows.by_activity
-    served = np.bincount(topology.activity_server, flows, topology.n_servers)[topology.rostered]
-    rates = np.append(network.arrival_rates[list(topology.varying_streams)], served)
-    excess = [np.maximum(np.subtract(p.factors, 1), 0) @ p.lengths for p in network.schedules]
-    return float(rates @ excess)
 
 
 def backlog_cap(usual: float, allowance: int = 0, margin: int = CAP_MARGIN) -> int:

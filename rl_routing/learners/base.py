@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism, Mechanisms
+from rl_routing.network.model.mechanisms import (
+    IN_LEARNERS,
+    Mechanisms,
+)
 from rl_routing.network.needs import Need
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.sample import Sample
@@ -43,7 +46,7 @@ class Learner(ABC):
     converged = False  # set it to end learning before the budget does
     device = "cpu"
     seconds_left = math.inf  # of `budget.seconds`; the trainer sets it before each update
-    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
+    supports: Mechanisms = IN_LEARNERS
     needs: tuple[Need, ...] = ()  # of a network, beyond its mechanisms
     needs_to_start: tuple[Need, ...] = ()  # a run that has begun goes on without these
     method_version = 1  # raise it when a change alters results; a report never pools two versions

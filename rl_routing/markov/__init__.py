@@ -24,12 +24,6 @@ Read in this order:
     paths.py    replaying a sample path on that state
 
 A new mechanism (see docs/model.md) adds its jumps to jumps.py and its clocks to clocks.py, and is
-then listed in `EXACT` or `SUPPORTS`.
+then listed in `IN_GENERATOR`. L is exact for those in `MARKOVIAN`, where nothing but the clocks
+changes the state.
 """
-
-from rl_routing.network.model.mechanisms import MARKOVIAN, SCHEDULES, Mechanisms
-
-# With only these mechanisms, nothing but the clocks changes the state, so L is exact.
-EXACT: Mechanisms = MARKOVIAN
-# A schedule's phase ends at a fixed time and not by a clock, so L holds within each phase.
-SUPPORTS: Mechanisms = EXACT | SCHEDULES

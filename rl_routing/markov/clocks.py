@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.engine import inlined, row_layout_of
-from rl_routing.markov import SUPPORTS
 from rl_routing.markov.jumps import NONE, jumps_of
 from rl_routing.network.model import Network, Topology
 from rl_routing.network.model.events import NO_JUNCTION, EventKind
+from rl_routing.network.model.mechanisms import IN_GENERATOR
 from rl_routing.support.arrays import Integers, Reals
 
 
@@ -40,7 +40,7 @@ def clock_events(topology: Topology) -> Integers:
 
 def clocks_of(network: Network) -> Clocks:
     """The table of a network's clocks."""
-    network.require("A Markov chain", SUPPORTS)
+    network.require("A Markov chain", IN_GENERATOR)
     topology, events = network.topology, network.topology.events
     rows, jumps, row = clock_events(topology), jumps_of(topology), row_layout_of(topology)
     source, junction, multiplier = events.source[rows], events.junction[rows], row.multipliers[rows]

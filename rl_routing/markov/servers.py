@@ -91,7 +91,7 @@ def servers_of(controller: Controller, may_idle: Flags, allocated: Flags) -> Ser
         _affected_clocks(topology),
     )
     other_clocks = np.bincount(topology.activity_server, np.diff(affected.indptr) - 1, len(group))
-    is_one_unit = (np.bincount(group, topology.units)[group] == 1) & (row.duty_column == 0)
+    is_one_unit = (np.bincount(group, topology.units)[group] == 1) & (row.fixed_units == 1)
     return Servers(
         of_activity=topology.activity_server,
         busy_at=row.width,

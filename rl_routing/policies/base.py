@@ -10,10 +10,7 @@ from numpy.typing import ArrayLike
 from rl_routing.engine import Rule, rule_weights
 from rl_routing.network.model import Topology
 from rl_routing.network.model.mechanisms import (
-    ENDING,
-    GENERAL_TIMES,
-    MARKOVIAN,
-    SCHEDULES,
+    IN_POLICIES,
     Mechanisms,
 )
 from rl_routing.network.needs import Need
@@ -73,7 +70,7 @@ class Policy(ABC):
     Called on states, it gives the probability of every choice.
     """
 
-    supports: Mechanisms = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING
+    supports: Mechanisms = IN_POLICIES
     needs: tuple[Need, ...] = ()  # of a network, beyond its mechanisms
     rest_idles = False  # if a server's weights sum to less than 1, it idles for the rest
     method_version = 1  # raise it when a change alters results; a report never pools two versions

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
+from rl_routing.network.analysis.day import peak_load, periods
 from rl_routing.network.analysis.reach import steps_to_go
-from rl_routing.network.analysis.relaxation import least_batch, mixed_scv, peak_load, periods
+from rl_routing.network.analysis.relaxation import least_batch, mixed_scv
 from rl_routing.network.model import Network, Topology
 
 MOST_JOBS = 12_000_000

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rl_routing.network.model import Network
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, SCHEDULES
+from rl_routing.network.model.mechanisms import IN_SAMPLES
 from rl_routing.simulation.backends import backend_for
 from rl_routing.simulation.controller import Controller
 from rl_routing.simulation.recorder import event_bytes
@@ -14,7 +14,6 @@ from rl_routing.simulation.simulator import State
 from rl_routing.support.errors import InputError
 
 SAMPLE_BYTES = 300 * 2**20
-SUPPORTS = MARKOVIAN | GENERAL_TIMES | SCHEDULES  # an episode must be able to go on
 
 
 class Sampler:
@@ -23,7 +22,7 @@ class Sampler:
     def __init__(
         self, network: Network, episodes: int, seed: np.random.SeedSequence, threads: int = 1
     ) -> None:
-        network.require("A sample path", SUPPORTS)
+        network.require("A sample path", IN_SAMPLES)
         self._arguments = network, episodes, seed, threads
         self._loaded: State | None = None  # until the next sample
         self.most_events = SAMPLE_BYTES // event_bytes(network.topology)

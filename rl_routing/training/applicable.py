@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 
-from rl_routing.learners.common.actor_critic.learner import ActorCritic
 from rl_routing.learners.common.actor_critic.pools import few_preemptive_units
 from rl_routing.learners.common.neural_needs import few_choices, few_units_in_pools
 from rl_routing.network import needs
 from rl_routing.network.model import Network
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, IN_TENSORS, MARKOVIAN, Mechanism
+from rl_routing.network.model.mechanisms import (
+    IN_ACTOR_CRITIC,
+    IN_LEARNERS,
+    IN_TENSORS,
+)
 from rl_routing.runs.settings import parse_settings
 from rl_routing.support import catalogue
 from rl_routing.support.cautions import collected_warnings
@@ -17,8 +20,8 @@ from rl_routing.support.errors import InputError, NotApplicableError
 from rl_routing.training.algorithms import arguments_for, build_algorithm, locate
 
 # The `supports` of the learners whose classes would import PyTorch. A test holds the two equal.
-NEURAL = dict.fromkeys(("a2c", "dqn", "nn_pi"), MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES})
-NEURAL["ppo"] = ActorCritic.supports
+NEURAL = dict.fromkeys(("a2c", "dqn", "nn_pi"), IN_LEARNERS)
+NEURAL["ppo"] = IN_ACTOR_CRITIC
 NEURAL["pathwise"] = IN_TENSORS
 NEURAL_NEEDS = {"nn_pi": (few_choices,), "ppo": (few_choices, few_preemptive_units)}
 NEURAL_NEEDS |= dict.fromkeys(("a2c", "dqn"), (few_choices, few_units_in_pools))

@@ -78,6 +78,20 @@ def test_least_delay_over_many_servers(keys):
     assert assert_as_unit_by_unit(network, routing="least_delay").weighing
 
 
+@pytest.mark.parametrize("preemptive", [True, False])
+def test_least_delay_over_many_servers_on_shifts(preemptive):
+    rng = np.random.default_rng(0)
+
+    def on_shifts(rate):
+        roster = {"counts": rng.permutation([0, 1, 3]).tolist(), "every": rng.uniform(1, 3)}
+        return {"rate": rate, "count": roster, "preemptive": preemptive}
+
+    servers = {f"s{n}": on_shifts(rate) for n, rate in enumerate(rng.uniform(0.5, 2, 37).tolist())}
+    routes = [[name] for name in servers]
+    network = load_network({"arrival_rate": 40, "servers": servers, "routes": routes})
+    assert assert_as_unit_by_unit(network, routing="least_delay").weighing
+
+
 def test_a_tree_breaks_ties_evenly():
     network = parallel_servers([1] * 37, 0.3)
     rule = fixed_policy(network, "rules", routing="shortest_queue").rule()

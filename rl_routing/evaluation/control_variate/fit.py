@@ -11,9 +11,9 @@ import numpy as np
 from rl_routing.evaluation.control_variate.basis import SCALES, Basis, feature_count
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.horizon import Horizon
-from rl_routing.markov import EXACT
 from rl_routing.markov.rates import Chain
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import MARKOVIAN
 from rl_routing.simulation.backends import simulator_for
 from rl_routing.simulation.controller import Controller
 from rl_routing.support.arrays import Integers, Reals
@@ -163,7 +163,7 @@ def fit_values(
     `cap` jobs, or if the evaluation is too short to pay for the fit or to have enough probes.
     """
     queues = network.topology.n_buffers
-    if not network.mechanisms <= EXACT or feature_count(queues, 1) > MOST_FEATURES:
+    if not network.mechanisms <= MARKOVIAN or feature_count(queues, 1) > MOST_FEATURES:
         return None
     if controller.rule.has_memory:
         return None  # the state does not tell where its next job goes

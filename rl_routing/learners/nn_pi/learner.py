@@ -20,7 +20,6 @@ from rl_routing.learners.nn_pi.regression import Regression
 from rl_routing.learners.nn_pi.returns import ReturnTable, discounted_returns
 from rl_routing.learners.nn_pi.scoring import for_scoring
 from rl_routing.network.model import Topology
-from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.sample import Sample
 from rl_routing.support.arrays import Reals
 from rl_routing.support.errors import InputError
@@ -70,7 +69,6 @@ class NeuralPolicyIteration(Learner):
     """The NN PI learner. It explores with its latest weights, and is scored with their average."""
 
     method_version = 3
-    supports = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}
     needs_to_start = (few_choices,)
 
     def __init__(self, topology: Topology, seed: int, device: str, settings: NnPiSettings) -> None:

@@ -10,10 +10,7 @@ from rl_routing.network.analysis.flows import Flows, flows_under, normalised_spl
 from rl_routing.network.analysis.linear_program import LinearProgram, linear_program
 from rl_routing.network.model import Network
 from rl_routing.network.model.mechanisms import (
-    ENDING,
-    GENERAL_TIMES,
-    MARKOVIAN,
-    SCHEDULES,
+    IN_CAPACITY,
 )
 from rl_routing.network.model.parts import Junction
 from rl_routing.support.arrays import Flags, Reals
@@ -21,7 +18,6 @@ from rl_routing.support.errors import OverloadedError, listing
 
 # A load this near 1 is 1 but for rounding.
 FULL_LOAD = 1 - 1e-9
-SUPPORTS = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING
 
 
 @dataclass(frozen=True)
@@ -70,7 +66,7 @@ def _solve(
 @lru_cache(maxsize=16)
 def capacity(network: Network) -> Capacity:
     """A network's capacity, from the static split that minimises the busiest server's load."""
-    network.require("The capacity's linear program", SUPPORTS)
+    network.require("The capacity's linear program", IN_CAPACITY)
     topology, program = network.topology, linear_program(network)
     options = topology.n_options
     is_kept = ~topology.turns_away[:options]  # as if no job were lost

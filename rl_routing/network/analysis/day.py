@@ -1,20 +1,20 @@
-"""The *periods* of a network's day: the times during which no profile or roster changes."""
+"""What profiles and rosters make of a day. Its *periods* are the times in which none changes."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
 from rl_routing.network.analysis.capacity import capacity
-from rl_routing.network.analysis.relaxation import periods
 from rl_routing.network.model import Network
 from rl_routing.network.model.schedule import Schedule
 from rl_routing.support.arrays import Reals
 
 MOST_PERIODS = 20_000  # times the streams
-MOST_CYCLES = 32  # of the longest schedule, in a day that holds whole cycles of each
+MOST_CYCLES = 32  # of the longest schedule, in a day or an episode that holds whole cycles of each
 MOST_LOADS = 200  # periods whose load is worked out, of those with the most arrivals
 NO_ARRIVALS, NO_STAFF = 1e-9, 1e-6  # of the mean, in place of 0: a network has no rate of 0
 
@@ -26,6 +26,19 @@ class Day:
     starts: Reals  # the first is 0
     length: float  # of them all; infinite if the last holds for ever
     repeats: bool
+
+
+def periods(network: Network) -> tuple[float, float] | None:
+    """The longest period of the repeating schedules, and the least multiple of them all.
+
+    Both are in mean gaps between arrivals.
+    """
+    each = [own.period * network.arrival_rate for own in network.schedules if own.repeats]
+    if not each:
+        return None
+    longest = max(each)
+    ratios = (Fraction(period / longest).limit_denominator(1000) for period in each)
+    return longest, longest * math.lcm(*(ratio.numerator or 1 for ratio in ratios))
 
 
 @lru_cache(maxsize=16)
@@ -103,3 +116,20 @@ def busiest_period(network: Network) -> tuple[int, float] | None:
 
     loads = list(map(load, tried))
     return int(tried[np.argmax(loads)]), max(loads)
+
+
+def peak_load(network: Network) -> float:
+    """An upper bound on the load in the busiest phase of a day, or of the repeating schedules."""
+    factors = [max(own.factors) for own in network.profiles if own.repeats or network.duration]
+    counted = (own for own in network.rosters if own.repeats or network.duration)
+    least = min((min(own.factors) for own in counted), default=1.0)
+    return capacity(network).load * max(factors, default=1.0) / least if least else math.inf
+
+
+def surge(network: Network) -> float:
+    """The jobs that busy phases bring beyond the mean, and those that thin shifts leave."""
+    topology, flows = network.topology, capacity(network).flows.by_activity
+    served = np.bincount(topology.activity_server, flows, topology.n_servers)[topology.rostered]
+    rates = np.append(network.arrival_rates[list(topology.varying_streams)], served)
+    excess = [np.maximum(np.subtract(p.factors, 1), 0) @ p.lengths for p in network.schedules]
+    return float(rates @ excess)

@@ -4,7 +4,6 @@ Lengths of time are in mean gaps between arrivals, so they are also numbers of a
 """
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -40,21 +39,3 @@ def least_batch(network: Network, load: float, service_scv: float) -> float:
         load = min(load, LOAD_WITH_LOSSES)
     variability = min(gaps.scv for gaps in network.gaps) + service_scv
     return RELAXATIONS_PER_BATCH * variability * load / (1 - load) ** 2 if load < 1 else math.inf
-
-
-def periods(network: Network) -> tuple[float, float] | None:
-    """The longest period of the repeating schedules, and the least multiple of them all."""
-    each = [own.period * network.arrival_rate for own in network.schedules if own.repeats]
-    if not each:
-        return None
-    longest = max(each)
-    ratios = (Fraction(period / longest).limit_denominator(1000) for period in each)
-    return longest, longest * math.lcm(*(ratio.numerator or 1 for ratio in ratios))
-
-
-def peak_load(network: Network) -> float:
-    """An upper bound on the load in the busiest phase of a day, or of the repeating schedules."""
-    factors = [max(own.factors) for own in network.profiles if own.repeats or network.duration]
-    counted = (own for own in network.rosters if own.repeats or network.duration)
-    least = min((min(own.factors) for own in counted), default=1.0)
-    return capacity(network).load * max(factors, default=1.0) / least if least else math.inf

@@ -84,7 +84,7 @@ def _check_rates(network: Network, where: Any) -> None:
     if phases > limits.MAX_PHASES_PER_ARRIVAL * network.arrival_rate:
         raise error_at(
             where,
-            f"the profiles and rosters change {phases / network.arrival_rate:,.0f} times for each "
+            f"the schedules change {phases / network.arrival_rate:,.0f} times for each "
             f"arrival; the limit is {limits.MAX_PHASES_PER_ARRIVAL:,}. Is 'every' in the rates' "
             "unit of time?",
         )

@@ -15,7 +15,7 @@ import yaml
 
 from rl_routing.network.files.arrival_entries import ArrivalKeys
 from rl_routing.network.files.fields import Fields, Items, Text, error_at
-from rl_routing.network.files.schedule_entries import ProfileEntry, RosterEntry
+from rl_routing.network.files.schedule_entries import SCHEDULE_ENTRIES
 from rl_routing.network.files.schema import NUMBER_LIST, keys_marked
 from rl_routing.network.model.limits import MAX_FILE_BYTES
 from rl_routing.support.errors import InputError
@@ -23,7 +23,7 @@ from rl_routing.support.errors import InputError
 MAX_DEPTH = 20
 MAX_VALUES = 1_500_000  # with aliases expanded; the most queues and streams need about half
 
-NUMBER_LISTS = keys_marked(NUMBER_LIST, ArrivalKeys, ProfileEntry, RosterEntry)
+NUMBER_LISTS = keys_marked(NUMBER_LIST, ArrivalKeys, *SCHEDULE_ENTRIES)
 MIXED_COMMAS = (
     "the commas are ambiguous: some may separate numbers, and others stand inside one. Write "
     "decimals with a point, no mark of thousands, and a space after each comma."

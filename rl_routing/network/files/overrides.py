@@ -36,7 +36,7 @@ from rl_routing.network.files.fields import (
     respelt,
 )
 from rl_routing.network.files.mesh import with_mesh_links
-from rl_routing.network.files.schedule_entries import ProfileEntry, RosterEntry
+from rl_routing.network.files.schedule_entries import SCHEDULE_ENTRIES
 from rl_routing.network.files.schema import BY_NAME, keys_marked, keys_of, misplaced
 from rl_routing.network.files.time_entries import ALTERNATIVES
 from rl_routing.support.errors import InputError, suggestion
@@ -126,7 +126,7 @@ def _with_value(node: Any, path: str, value: Any, key: str, role: str = "") -> A
             DataFileEntry if key.removesuffix(f".{path}").endswith(tuple(READERS)) else kind
         ).short_for
         is_schedule = key.removesuffix(f".{path}").endswith((".count", ".arrival_rate"))
-        is_schedule &= head in keys_of(ProfileEntry, RosterEntry)
+        is_schedule &= head in keys_of(*SCHEDULE_ENTRIES)
         node = {} if is_null(node) or is_schedule else {"mean" if role == PATIENCE else short: node}
     if role in KEYED_BY_NAME:
         entry, rest = entry_and_rest(node, path, key)

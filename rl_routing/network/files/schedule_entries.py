@@ -95,6 +95,9 @@ class RosterEntry(ScheduleEntry):
     counts: Annotated[Numbers, reads(numbers_of, parse=partial(whole, least=0)), NUMBER_LIST]
 
 
+SCHEDULE_ENTRIES = ProfileEntry, RosterEntry
+
+
 def count_of(value: Any, key: str) -> int | RosterEntry:
     """The value of `count`."""
     if not isinstance(value, Mapping):

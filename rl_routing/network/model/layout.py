@@ -17,6 +17,7 @@ class Block:
     """Adjacent columns of one kind. A network that does not need them has an empty block."""
 
     start: int
+    owners: tuple[str, ...]  # the part that each column is of, by its kind and its number
     labels: tuple[str, ...]
     bounds: tuple[float, ...]  # the largest value of each column, as far as the topology tells
     held_times: tuple[float, ...] = ()  # compiled code holds each value times this, or times 1
@@ -48,6 +49,7 @@ class StateLayout:
     jobs: Block  # by queue, with the jobs in service
     units: Block  # by activity; only where the jobs alone do not tell which of them wait
     factors: Block  # by profile, then by roster: its present value over its mean
+    count_columns: tuple[int, ...]  # by server: the column with its units on duty, or −1
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
@@ -63,6 +65,11 @@ class StateLayout:
     def labels(self) -> list[str]:
         """Each column's name."""
         return [label for block in self.blocks for label in block.labels]
+
+    @cached_property
+    def owners(self) -> list[str]:
+        """The part that each column is of. A policy fits only a network with the same ones."""
+        return [owner for block in self.blocks for owner in block.owners]
 
     @cached_property
     def bounds(self) -> Reals:

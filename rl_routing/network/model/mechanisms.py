@@ -48,6 +48,16 @@ GENERAL_TIMES: Mechanisms = frozenset(
 )
 SCHEDULES: Mechanisms = frozenset({Mechanism.PROFILES, Mechanism.ROSTERS})
 ENDING: Mechanisms = frozenset({Mechanism.DAYS, Mechanism.REPLAYS})
+
+# What each part that many others build on supports. One algorithm's own list stands on its class.
+IN_JOB_KERNEL = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING
+IN_CAPACITY = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING  # its linear program
+IN_POLICIES = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING  # unless one has its own list
+IN_SAMPLES = MARKOVIAN | GENERAL_TIMES | SCHEDULES  # and environments: an episode must go on
+IN_LEARNERS = MARKOVIAN | GENERAL_TIMES | {Mechanism.PROFILES}  # unless one has its own list
+# A schedule's phase ends at a fixed time and not by a clock, so the generator holds within each.
+IN_GENERATOR = MARKOVIAN | SCHEDULES
+IN_ACTOR_CRITIC = IN_GENERATOR | GENERAL_TIMES  # it treats general times as exponential
 # With no others, the jobs in each queue are the whole state, as the tensor simulator needs.
 IN_TENSORS: Mechanisms = frozenset(
     {

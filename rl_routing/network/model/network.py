@@ -188,6 +188,18 @@ class Network:
             on_duty[:, server] = self.topology.mean_units[server] * roster.integral(times)
         return on_duty
 
+    @cached_property
+    def in_the_long_run(self) -> "Network":
+        """The same network, but each schedule that does not repeat starts at its last value."""
+        if all(own.repeats for own in self.schedules):
+            return self
+        pools = (
+            replace(pool, roster=pool.roster and pool.roster.in_the_long_run())
+            for pool in self.topology.pools
+        )
+        profiles = tuple(own.in_the_long_run() for own in self.profiles)
+        return replace(self, topology=replace(self.topology, pools=tuple(pools)), profiles=profiles)
+
     def with_arrival_rate(self, total: float) -> "Network":
         """The same network with its streams scaled in proportion."""
         return replace(self, arrival_rates=self.arrival_rates * (total / self.arrival_rate))

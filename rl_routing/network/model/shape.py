@@ -18,7 +18,7 @@ def _layout(topology: Topology) -> dict[str, object]:
     return {
         "activities": [(activity.server, activity.queue) for activity in topology.activities],
         "junctions": (topology.junctions, topology.next_junction.tolist()),
-        "columns in its state": (topology.shows_units, topology.varying_streams, topology.rostered),
+        "columns in its state": topology.layout.owners,
     }
 
 

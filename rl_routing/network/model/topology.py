@@ -1,5 +1,6 @@
 """A queueing network without its rates: what learners may see."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,10 @@ from rl_routing.network.model.mechanisms import Mechanism, Mechanisms
 from rl_routing.network.model.route_view import RouteView
 from rl_routing.network.model.structure import UNLIMITED
 from rl_routing.support.arrays import Flags, Integers, Reals
+
+
+def _owners(kind: str, numbers: Iterable[int]) -> tuple[str, ...]:
+    return tuple(f"{kind} {number}" for number in numbers)
 
 
 @dataclass(frozen=True)
@@ -42,15 +47,19 @@ class Topology(RouteView):
     def layout(self) -> StateLayout:
         """The columns of a state."""
         labels = tuple(f"jobs in {name}" for name in self.queue_names)
-        jobs = Block(0, labels, (np.inf,) * len(labels))
+        jobs = Block(0, _owners("queue", range(self.n_buffers)), labels, (np.inf,) * len(labels))
         shown = range(self.n_activities if self.shows_units else 0)
         labels = tuple(f"units of {self.activity_names[activity]}" for activity in shown)
-        units = Block(jobs.stop, labels, tuple(self.units[self.activity_server[shown]]))
+        most = tuple(self.units[self.activity_server[shown]])
+        units = Block(jobs.stop, _owners("activity", shown), labels, most)
+        owners = _owners("stream", self.varying_streams) + _owners("server", self.rostered)
         labels = tuple(f"rate of {self.streams[s]} over its mean" for s in self.varying_streams)
         scales = (FACTOR_SCALE,) * len(labels) + tuple(self.mean_units[self.rostered])
+        counts = np.full(self.n_servers, -1)
+        counts[self.rostered] = units.stop + len(labels) + np.arange(len(self.rostered))
         labels += tuple(f"count of {self.servers[s]} over its mean" for s in self.rostered)
-        factors = Block(units.stop, labels, (np.inf,) * len(labels), scales)
-        return StateLayout(jobs, units, factors)
+        factors = Block(units.stop, owners, labels, (np.inf,) * len(labels), scales)
+        return StateLayout(jobs, units, factors, tuple(counts.tolist()))
 
     @cached_property
     def events(self) -> EventTable:

@@ -77,8 +77,7 @@ class RulePair(Policy):
             size = 1 + transportation.cache_size(topology)
             own = own._replace(cache_size=size, graph=transportation_of(topology, preempts=False))
         plain, allocates = self._rule(self.scheduling, own), None
-        reading = None if topology.rostered else route.reading  # a tree would miss a new shift
-        trees, size = trees_for(topology, reading, schedule.reading, max(own.cache_size, 1))
+        trees, size = trees_for(topology, route.reading, schedule.reading, max(own.cache_size, 1))
         if schedule.allocates:
             allocates = transportation.with_choices(topology)
             own = own._replace(graph=transportation_of(topology, preempts=True))

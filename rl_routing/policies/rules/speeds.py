@@ -13,12 +13,12 @@ CLOSED = 1e-12  # the speed of a queue with no unit on duty
 
 
 class Speeds(NamedTuple):
-    """By queue, and last for the exit: a fixed part, and the parts that rosters change."""
+    """By queue, and last for the exit: a fixed part, and the parts that the state gives."""
 
     fixed: Reals
-    has_rosters: int
+    varies: int
     start: Integers  # in the next two
-    column: Integers  # of x, with a roster's count
+    column: Integers  # of x, with a server's units on duty
     rate: Reals
 
 
@@ -27,20 +27,18 @@ NO_SPEEDS = Speeds(np.zeros(0), 0, *[np.zeros(0)] * 3)  # type: ignore[arg-type]
 
 def speeds_of(topology: Topology, rates: Reals, of_exit: float) -> Speeds:
     """The speeds, given the rate of one unit on each activity."""
-    server, queue = topology.activity_server, topology.activity_queue
-    column = row_layout_of(topology).duty_column[server]
-    varies = column > 0
-    fixed = np.append(np.bincount(queue, topology.units[server] * ~varies * rates), of_exit)
-    shape = len(fixed), column.max() + 1
-    parts = sparse.csr_array((rates[varies], (queue[varies], column[varies])), shape)
-    return Speeds(fixed, int(varies.any()), parts.indptr, parts.indices, parts.data)
+    row, pairs = row_layout_of(topology), (topology.activity_queue, topology.activity_server)
+    fixed = np.append(np.bincount(pairs[0], row.fixed_units[pairs[1]] * rates), of_exit)
+    parts = sparse.csr_array((rates, pairs), (len(fixed), topology.n_servers)) @ row.varying_units
+    parts.sort_indices()
+    return Speeds(fixed, int(parts.nnz > 0), parts.indptr, parts.indices, parts.data)
 
 
 @inlined
 def speed_now(speeds: Speeds, x: Integers, queue: int) -> float:
     """A queue's speed with the units that are on duty."""
     speed = speeds.fixed[queue]
-    if not speeds.has_rosters:
+    if not speeds.varies:
         return speed
     for entry in range(speeds.start[queue], speeds.start[queue + 1]):
         speed += speeds.rate[entry] * x[speeds.column[entry]]

@@ -70,7 +70,11 @@ def trees_for(
     row = row_layout_of(topology)
     by_units = by_queue[topology.activity_queue] * (np.arange(len(owner)) >= topology.n_options)
     between = sparse.csr_array((row.units - topology.n_buffers, len(owner)))
-    readers = sparse.vstack([by_queue, between, by_units], format="csr")
+    blocks = [by_queue, between, by_units]
+    if row.varying_units.nnz:  # an option's score reads the units on duty at its queues' servers
+        by_duty = row.varying_units.T[row.factors : row.waiting] @ row.serves @ by_queue
+        blocks.append(by_duty * (np.arange(len(owner)) < topology.n_options))
+    readers = sparse.vstack(blocks, format="csr")
     readers.eliminate_zeros()
     ends = first + np.cumsum(4 * sizes * is_wide)
     tree_at = (ends - 4 * sizes) * is_wide

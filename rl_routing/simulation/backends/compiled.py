@@ -15,6 +15,7 @@ from rl_routing.engine.dynamics import dynamics_of
 from rl_routing.engine.episode_state import Episode, Task
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.model import Network
+from rl_routing.network.model.mechanisms import GENERAL_TIMES, MARKOVIAN, Mechanism
 from rl_routing.simulation.controller import NO_LIMIT, Controller
 from rl_routing.simulation.job_logs import JobLogs
 from rl_routing.simulation.probe_buffer import ProbeBuffer
@@ -30,6 +31,8 @@ EVENTS_PER_STEP_CALL = 100_000
 PARTS_PER_THREAD = 32
 WORTH_A_THREAD = 2e-4  # seconds of work in a call, which waking a thread must not outweigh
 FIRST_PART, GROWTH = 256, 1.25  # see `_marks`
+# With no others, the cost is that of holding and losing jobs, and constant wages.
+IN_QUICK_COSTS = (MARKOVIAN - {Mechanism.WAITING_COSTS}) | GENERAL_TIMES | {Mechanism.PROFILES}
 
 # The fields of an `Episode` that every back end saves. The names and the shapes of all saved
 # arrays are part of the run format. Any other field is private, and loading derives it.
@@ -304,7 +307,7 @@ class CompiledSimulator(Simulator[Controller]):
 
     def times_and_costs(self) -> Reals:
         """Each episode's time and cost so far, [2, count]. It is far cheaper than `totals`."""
-        if self.topology.waiting_cost.any() or self.topology.rostered:
+        if not self.network.mechanisms <= IN_QUICK_COSTS:
             totals = self.totals()
             return np.array([totals.time, totals.cost(self.topology)])
         out = np.empty((2, self.count))

@@ -12,10 +12,7 @@ from rl_routing.engine.jobs.state import NONE, NOT_DRAWN, JobsState, Slots
 from rl_routing.engine.memory import PackedRows
 from rl_routing.network.analysis.reach import first_stream
 from rl_routing.network.model.mechanisms import (
-    ENDING,
-    GENERAL_TIMES,
-    MARKOVIAN,
-    SCHEDULES,
+    IN_JOB_KERNEL,
 )
 from rl_routing.simulation.backends.compiled import SAVED_FIELDS, CompiledSimulator
 from rl_routing.simulation.sample import Sample
@@ -40,7 +37,7 @@ def _fields(first: str, last: str) -> tuple[str, ...]:
 class JobsSimulator(CompiledSimulator):
     """The simulator for any network, and for rules that read more than the queues' lengths."""
 
-    supports = MARKOVIAN | GENERAL_TIMES | SCHEDULES | ENDING
+    supports = IN_JOB_KERNEL
     follows_jobs = True
     _kernel = staticmethod(loop.run_jobs)
 

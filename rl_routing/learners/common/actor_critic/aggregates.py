@@ -41,7 +41,7 @@ class AggregateKind(IntEnum):
     UNITS = 1  # the units on a non-preemptive activity
     TAKE = 2  # an event: a preemptive server that shares a queue with another takes a job
     FREE_UNITS = 3  # of a non-preemptive pool
-    FACTOR = 4  # a profile's or a roster's present value over its mean
+    FACTOR = 4  # a schedule's present value over its mean
     LOSS = 5  # an event: a loss cost is paid
     BACKLOG = 6  # the jobs that a server can serve
     NEXT = 7  # the jobs that are expected at a server after their present service
@@ -133,21 +133,16 @@ class _Builder:
         )
         contested = ~non_preemptive & (shares_a_queue(topology) & ~allocated.servers)[server_of]
         self.add(AggregateKind.TAKE, takes * contested[:, None], queue=queue_of, server=server_of)
-        # A server's units on duty are `fixed_units`, or else an input.
-        is_rostered = row.duty_column > 0
-        self.fixed_units = topology.units * ~is_rostered
-        self.rostered_units = inputs[row.duty_column] * is_rostered[:, None]
-        in_pool = non_preemptive & ((topology.units > 1) | is_rostered)[server_of]
-        busy = (summing(server_of, topology.n_servers) * in_pool) @ units
-        free = (
-            self.rostered_units * (np.bincount(server_of, in_pool, len(is_rostered)) > 0)[:, None]
-        )
+        self.varying_units = row.varying_units[:, : row.waiting] @ inputs[: row.waiting]
+        is_pool = ~topology.preemptive & ~allocated.servers & (row.fixed_units != 1)
+        busy = summing(server_of, topology.n_servers) @ units
+        is_pool &= np.bincount(server_of, minlength=topology.n_servers) > 0
         self.add(
             AggregateKind.FREE_UNITS,
-            free - busy,
+            (self.varying_units - busy) * is_pool[:, None],
             server=self.servers,
             curved=True,
-            offsets=self.fixed_units,
+            offsets=row.fixed_units,
         )
         factors = topology.layout.factors
         self.add(
@@ -203,8 +198,8 @@ def aggregates_by_queue(visits: ExpectedVisits, allocated: Allocated) -> Aggrega
     # so, for its curves. The offset makes them bend where the pool's last unit is taken, as V does.
     has_several = row_layout_of(topology).serves[:, own.examples].sum(axis=1) > 1
     is_needed = (has_several | topology.preemptive & (topology.units > 1)) & ~allocated.servers
-    backlogs = (own.backlogs - own.rostered_units) * is_needed[:, None]
-    offsets = 1.0 - own.fixed_units
+    backlogs = (own.backlogs - own.varying_units) * is_needed[:, None]
+    offsets = 1.0 - row_layout_of(topology).fixed_units
     own.add(AggregateKind.BACKLOG, backlogs, server=own.servers, curved=True, offsets=offsets)
     return own.build()
 

@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from rl_routing import markov
 from rl_routing.learners.base import Learner
 from rl_routing.learners.common.actor_critic.critic import Critic
 from rl_routing.learners.common.actor_critic.features import Features
 from rl_routing.learners.common.actor_critic.replay import Replay
 from rl_routing.network.model import Topology
-from rl_routing.network.model.mechanisms import GENERAL_TIMES
+from rl_routing.network.model.mechanisms import IN_ACTOR_CRITIC
 from rl_routing.policies.backpressure import Fallback
 from rl_routing.policies.base import Policy
 from rl_routing.simulation.rate_estimates import RateEstimates
@@ -30,7 +29,7 @@ RETREAT_AT_COST = 2  # times the highest cost of any earlier sample
 class ActorCritic(Learner):
     """A learner with the shared features and critic. A subclass adds the actor."""
 
-    supports = markov.SUPPORTS | GENERAL_TIMES  # it treats general times as exponential
+    supports = IN_ACTOR_CRITIC
 
     def __init__(self, topology: Topology) -> None:
         self.topology, self.estimates = topology, RateEstimates(topology)

@@ -69,7 +69,7 @@ def _orthonormal_under(law: Reals, n: Integers, width: float) -> tuple[Reals, Re
 def _standard_basis(features: Features, bases: Reals, broad: BroadStates) -> tuple[Any, Reals]:
     """Sparse [new, old] basis. And each new function's mean squared step as its aggregate moves."""
     first, seen = features.first, bases[:, features.first]
-    # An aggregate is at least its offset, or 0. Only a roster's count can take it lower.
+    # An aggregate is at least its offset, or 0. Only units that go off duty take it lower.
     lowest = np.minimum(features.offsets.clip(max=0), seen.min(axis=0)).astype(np.int64)
     seen_mean = seen.mean(axis=0, dtype=float) - lowest
     narrow = seen_mean[features.curved & (features.widths == 0)]
