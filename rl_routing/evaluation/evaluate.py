@@ -64,12 +64,31 @@ class Evaluation:
         def __getattr__(self, name: str) -> float | None: ...
 
 
+def _disagrees(controlled: Score, plain: Score) -> bool:
+    difference = controlled.values - plain.values
+    return bool(surely_positive(np.outer(difference, (1, -1)), DISAGREEMENT_RISK / 2).any())
+
+
 def _helps(controlled: Score, plain: Score) -> bool:
     """Whether the control variate narrows the interval, and agrees with the plain score."""
-    difference = controlled.values - plain.values
-    disagrees = surely_positive(np.outer(difference, (1, -1)), DISAGREEMENT_RISK / 2).any()
     is_narrower = controlled.half_width < MOST_SPREAD * plain.half_width
-    return bool(is_narrower and not disagrees and controlled.values.min() > 0)
+    return bool(is_narrower and not _disagrees(controlled, plain) and controlled.values.min() > 0)
+
+
+def _contradiction(
+    controlled: Mapping[Metric, Score], plain: Mapping[Metric, Score], horizon: Horizon
+) -> str | None:
+    """A doubt if a score's two estimates disagree so far that one of their intervals must fail."""
+    for metric, own in controlled.items():
+        other = plain[metric]
+        are_apart = abs(own.value - other.value) > own.half_width + other.half_width
+        if are_apart and _disagrees(own, other):
+            return (
+                f"The {metric.key} is {other.value:.4g}, but {own.value:.4g} with the control "
+                "variate. The episodes may have missed a rare long backlog. "
+                f"Raise evaluation.jobs to {4 * horizon.jobs}."
+            )
+    return None
 
 
 def _flows(network: Network, measured: Totals) -> dict[str, Any]:
@@ -155,6 +174,7 @@ class _Task:
         controlled = overall_scores(seen.controlled) if may_control else {}
         at_end = seen.simulator.totals()
         scoring = Scoring(network, measured, by_stream, seen.logs, self.levels, at_end)
+        doubt = doubt or _contradiction(controlled, scoring.overall, horizon)
         return _Outcome(arrivals, backlogs, seen.backlog_curve, doubt, scoring, controlled)
 
 

@@ -10,6 +10,7 @@ from rl_routing.engine.rule import routing_probabilities
 from rl_routing.evaluation import evaluate as evaluation
 from rl_routing.evaluation.control_variate import fit
 from rl_routing.evaluation.control_variate.basis import LONGEST, Basis
+from rl_routing.evaluation.control_variate.estimator import ControlledScores
 from rl_routing.evaluation.control_variate.probing import Prober
 from rl_routing.evaluation.horizon import Horizon
 from rl_routing.evaluation.scores import averaged
@@ -235,6 +236,21 @@ def test_it_is_dropped_where_its_mean_disagrees_with_the_plain_one(shift):
     plain = mean_of(10 + np.random.default_rng(0).normal(size=40))
     assert evaluation._helps(mean_of(9 + plain.values / 10), plain)
     assert not evaluation._helps(mean_of(9 + plain.values / 10 + shift), plain)
+
+
+def test_a_score_that_its_control_variate_contradicts_is_undetermined(monkeypatch):
+    network, sums = single_server(0.5), ControlledScores.sums
+
+    def too_high(*arguments):
+        found = sums(*arguments)
+        return found | {"job_time": Sum(1.2 * found["job_time"].values)}
+
+    sound = evaluate(network, "ssp", 1e6)
+    monkeypatch.setattr(ControlledScores, "sums", too_high)
+    doubted = evaluate(network, "ssp", 1e6)
+    assert (sound.stability, doubted.stability) == ("stable", "undetermined")
+    assert "Raise evaluation.jobs to 4000000" in doubted.warning
+    assert doubted.mean_jobs == sound.plain["mean_jobs"]
 
 
 def test_its_fit_sees_none_of_the_episodes_that_are_scored(monkeypatch):
