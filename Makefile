@@ -10,6 +10,9 @@ LOWEST_TESTS := tests/runs tests/training/test_board.py tests/cli/test_saved_pol
 	tests/test_python.py::test_runs_and_curves_as_tables \
 	tests/simulation/test_environment.py::test_gymnasiums_own_checks \
 	tests/simulation/test_vector_environment.py
+BENCHMARKS := simulator scaling commands mesh neural tensors environments columns control_variate
+# glibc would hand large arrays back to the system, and the tests would wait for new pages.
+KEEP_MEMORY := MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456
 
 .PHONY: install reproduce test test-lowest test-slurm test-gpu check benchmark
 
@@ -32,7 +35,7 @@ reproduce: $(VENV)/runnable
 
 test: install
 	$(BIN)/python -m compileall -qq rl_routing
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(KEEP_MEMORY) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # PyTorch stays at its constraint: an older one would pull gigabytes of CUDA.
 test-lowest:
@@ -57,12 +60,6 @@ check: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# One that misses its target does not stop the others.
 benchmark: install
-	$(BIN)/python -m benchmarks.simulator
-	$(BIN)/python -m benchmarks.scaling
-	$(BIN)/python -m benchmarks.commands
-	$(BIN)/python -m benchmarks.mesh
-	$(BIN)/python -m benchmarks.neural
-	$(BIN)/python -m benchmarks.tensors
-	$(BIN)/python -m benchmarks.environments
-	$(BIN)/python -m benchmarks.control_variate
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status

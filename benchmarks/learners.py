@@ -1,4 +1,4 @@
-"""How near the learners come to the optimum, and how soon: the figures of docs/results.md.
+"""How near the learners come to the optimum, and how soon, mostly at their default budgets.
 
 `python -m benchmarks.learners [WORD ...]` runs the cases whose names hold one of the words. Each
 figure is the median of three seeds, none of which was used to choose a default. A file of the

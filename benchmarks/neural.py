@@ -1,18 +1,10 @@
-"""How fast neural policies are simulated, and how much of a learner's work a GPU could take.
+"""How fast neural policies are simulated, and how much of a learner's work a GPU could take."""
 
-`python -m benchmarks.neural [CHECKOUT]` also measures another checkout in the same run, such as
-one of commit 12d6d92. So the measurements use only what both have.
-"""
-
-import json
-import os
 import pkgutil
 import runpy
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -29,7 +21,6 @@ ROOT = Path(__file__).parents[1]
 ROUNDS, EVENTS, WARM = 3, 150_000, 5  # the last is in iterations
 IN_PYTORCH = (
     "common.neural_policy:Scorer.__call__",
-    "common.neural:_score",  # its forerunner
     "nn_pi.regression:Regression.fit",
     "ppo.learner:ProximalPolicyOptimisation._optimise",
 )
@@ -73,10 +64,7 @@ def timing_pytorch() -> Iterator[list[float]]:
 
     with ExitStack() as patches:
         for name in (f"rl_routing.learners.{own}" for own in IN_PYTORCH):
-            with suppress(ImportError, AttributeError):
-                patches.enter_context(
-                    patch(name.replace(":", "."), timed(pkgutil.resolve_name(name)))
-                )
+            patches.enter_context(patch(name.replace(":", "."), timed(pkgutil.resolve_name(name))))
         yield seconds
 
 
@@ -111,20 +99,7 @@ def measure() -> dict[str, float]:
     }
 
 
-def in_checkout(root: Path) -> dict[str, float]:
-    code = f"import runpy; runpy.run_path({__file__!r}, run_name='measure')"
-    environment = os.environ | {"PYTHONPATH": str(root)}
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=root, env=environment, stdout=subprocess.PIPE, check=True
-    )
-    return dict(json.loads(done.stdout))
-
-
-if __name__ == "measure":
+if __name__ == "__main__":
     with threadpool_limits(1):
-        print(json.dumps(measure()))
-elif __name__ == "__main__":
-    ours, *others = (in_checkout(Path(root).resolve()) for root in (ROOT, *sys.argv[1:]))
-    for title, value in ours.items():
-        beside = (f"{other[title]:12,.0f}  ratio {value / other[title]:.2f}" for other in others)
-        print(f"{title:46}{value:12,.0f}", *beside)
+        for title, figure in measure().items():
+            print(f"{title:46}{figure:12,.0f}")
