@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 import rl_routing
 from rl_routing.network.files.saving import describe
@@ -48,6 +49,15 @@ T_QUANTILE = 2.023  # of the default 40 episodes
 
 def small(learner):
     return [f"algorithm={learner}", *(f"algorithm.{k}={v}" for k, v in SMALL[learner].items())]
+
+
+def small_learners():
+    """The flag for a folder in which the learners' files have small settings."""
+    Path("small/algorithm").mkdir(parents=True, exist_ok=True)
+    for name, settings in SMALL.items():
+        text = yaml.safe_dump(catalogue.algorithm(name) | settings)
+        Path(f"small/algorithm/{name}.yaml").write_text(text)
+    return "--config-dir=small"
 
 
 def new_run(algorithm, network, seed=0, settings=None, **values):

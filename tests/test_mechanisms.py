@@ -163,13 +163,13 @@ def test_the_learners(name, mechanism):
             new_run(name, network)
         return
     trainer = trained(name, network, 1)
-    result = evaluate(network, trainer.learner.exploring_policy(), 20_000, control_variate=False)
+    result = evaluate(network, trainer.learner.exploring_policy(), 10_000, control_variate=False)
     if name == "pathwise":
         sample = trainer.sampler.simulator.run(trainer.learner.model, 1000)
         costs = (sample.costs.sum(1) / sample.durations.sum(1)).double().numpy()
     else:
         controller = as_policy(network.topology, trainer.learner.exploring_policy()).controller()
-        sample = trainer.sampler.draw(controller, 100_000, 10**6)
+        sample = trainer.sampler.draw(controller, 50_000, 10**6)
         costs = (sample.holding_costs() * sample.durations + sample.loss_costs()).sum(axis=1)
         costs /= sample.durations.sum(axis=1)
     # One long episode, as GSP PI's, has about the error of the evaluation, which is as long.

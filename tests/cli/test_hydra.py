@@ -144,15 +144,14 @@ def test_a_search_goes_on_past_a_run_that_fails(cli):
     assert float(best["best_params"]["network.load"]) == 0.5
 
 
-@pytest.mark.parametrize("mode", [[], ["-m"]])
-def test_a_launcher_in_an_experiment_file_is_used(mode):
+def test_a_launcher_in_an_experiment_file_is_used(cli):
     text = "defaults: [{override /hydra/launcher: submitit_local}]\nhydra: {launcher: {name: mine}}"
-    arguments = ["train", *mode, *experiment(text), *SSP, "hydra.run.dir=out"]
-    assert "name: mine" in command(*arguments, "--cfg=hydra")
+    arguments = ["train", *experiment(text), *SSP, "hydra.run.dir=out"]
+    assert "name: mine" in cli(*arguments, "-m", "--cfg=hydra")
     command(*arguments)
     (log,) = Path("out/.submitit").rglob("*_log.err")
     assert "system time" in log.read_text()
-    assert result_of("out/run" if mode else "out")["status"] == "finished"
+    assert result_of("out")["status"] == "finished"
 
 
 def test_chdir_env_set_output_subdir_and_the_log(cli):
@@ -175,7 +174,14 @@ def test_callbacks_are_called_and_a_job_returns_its_cost(cli, monkeypatch):
     callback = "+hydra.callbacks.mine._target_=recording.Recorder"
     cli("train", *SSP, callback, "hydra.run.dir=run")
     cost = result_of("run")["cost"]
-    cli("train", "-m", "algorithm=gsp", "network=counterexample", callback)
+    cli(
+        "train",
+        "-m",
+        "algorithm=gsp",
+        "network=counterexample",
+        "evaluation.backlog_cap=300",
+        callback,
+    )
     assert Path("calls.txt").read_text().split() == [
         *("on_run_start", "on_job_start", "on_job_end", str(cost), "on_run_end", str(cost)),
         *("on_multirun_start", "on_job_start", "on_job_end", str(math.inf), "on_multirun_end"),

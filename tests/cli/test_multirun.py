@@ -129,6 +129,7 @@ def test_a_killed_job_does_not_stop_the_others(launcher):
         "algorithm=killer",
         "seed=0,1,2",
         *QUICK,
+        FEW_STATES,
         "hydra.sweep.dir=s",
     ]
     command(*sweep, *launcher, status=1)
@@ -216,13 +217,13 @@ def test_a_local_job_sees_the_gpus_that_its_parent_does(cli, visible, monkeypatc
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     if visible:
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
-    cli("train", *plug_in("looker", LOOKER), *QUICK, "hydra/launcher=submitit_local")
+    cli("train", *plug_in("looker", LOOKER), *QUICK, FEW_STATES, "hydra/launcher=submitit_local")
     assert Path("seen").read_text() == str(visible)
 
 
 def test_joblibs_workers_each_take_another_gpu():
     sweep = ["train", "-m", *plug_in("on_gpus", TWO_GPUS), "seed=0,1", "hydra/launcher=joblib"]
-    command(*sweep, "hydra.launcher.n_jobs=2", *QUICK)
+    command(*sweep, "hydra.launcher.n_jobs=2", *QUICK, FEW_STATES)
     assert sorted(path.name for path in Path().glob("cuda*")) == ["cuda:0", "cuda:1"]
 
 

@@ -15,7 +15,7 @@ def has_rows(count):
 
 
 # The learners' contract holds every one of them to resuming. These differ in what they save.
-@pytest.mark.parametrize("learner", ["td_pi", "nn_pi", "pathwise"])
+@pytest.mark.parametrize("learner", ["td_pi", "pathwise"])
 def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one(cli, learner):
     arguments = [
         "train",

@@ -245,7 +245,9 @@ def test_analyze_answers_for_an_overloaded_network(cli):
 def test_a_terminal_gets_a_progress_bar():
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
-    process = subprocess.Popen([*COMMAND, "train", "algorithm=gsp"], stderr=theirs, stdout=theirs)
+    process = subprocess.Popen(
+        [*COMMAND, "train", "algorithm=gsp", "evaluation.jobs=6e6"], stderr=theirs, stdout=theirs
+    )
     os.close(theirs)
     shown = b""
     with contextlib.suppress(OSError):

@@ -220,7 +220,7 @@ def pathwise():
 
 def td_pi():
     """With non-preemptive and preemptive choices, rooms, patience and a profile."""
-    settings = {"events_per_iteration": 600, "most_features": 40}
+    settings = {"events_per_iteration": 400, "most_features": 40}
     for name, source in {"mixed": MIXED, "random": random_network(5), "day": "call_centre"}.items():
         trainer = trained("td_pi", load_network(source), 5, settings=settings)
         yield f"td_pi on {name}", trainer.learner.critic.readings

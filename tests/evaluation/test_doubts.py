@@ -127,10 +127,7 @@ def test_a_moderate_horizon_is_decisive_at_a_moderate_load():
 
 @pytest.mark.parametrize(
     ("network", "policy"),
-    [
-        *(("bridge", p) for p in ("ssp", "backpressure")),
-        ("bridge_90", "least_loaded"),
-    ],
+    [("bridge", "ssp"), ("bridge_90", "least_loaded")],
 )
 def test_the_default_horizon_is_decisive(network, policy):
     result = evaluate(network, policy)

@@ -14,7 +14,7 @@ from rl_routing import (
 )
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
-from tests.helpers import CLASSIC, SMALL, new_run, scaled, single_server, trained
+from tests.helpers import SMALL, new_run, scaled, single_server, trained
 
 LEARNERS = [
     n for n in catalogue.names("algorithm") if "default_iterations" in catalogue.algorithm(n)
@@ -79,7 +79,9 @@ def test_a_seed_gives_one_result_and_resuming_changes_nothing(learner, kind, tmp
         assert outcome(trained(learner, network, iterations, seed=1)) != outcome(unbroken)
 
 
-@pytest.mark.parametrize("name", [*CLASSIC, "one server"])
+@pytest.mark.parametrize(
+    "name", ["bridge", "criss_cross", "grid", "lu_kumar", "six_class", "one server"]
+)
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_the_policy_is_valid_on_every_network(learner, name):
     network = single_server(0.5) if name == "one server" else load_network(name)

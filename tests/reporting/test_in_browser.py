@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.browser import CHROMIUM, browser_page, tensorboard
-from tests.helpers import QUICK
+from tests.helpers import QUICK, small_learners
 
 RUNS = [f"{name}_seed-{seed}_load-0.5" for name in ("gsp_pi", "td_pi") for seed in (0, 1)]
 
@@ -19,6 +19,7 @@ def test_tensorboard_and_the_report_of_a_sweep(cli):
         "algorithm=gsp_pi,td_pi,ssp",
         "seed=0,1",
         "network.load=0.5,0.6",
+        small_learners(),
         "budget.iterations=3",
         *QUICK,
         "hydra.sweep.dir=s",

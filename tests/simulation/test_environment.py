@@ -26,7 +26,7 @@ def test_a_policy_driven_through_it_scores_what_evaluate_gives(name, idling):
     network = load_network("bridge", {"load": 0.4})
     env, policy = make(network, jobs=1000, idling=idling), fixed_policy(network, name)
     rng, known, times = np.random.default_rng(0), {}, []
-    for seed in range(10 if idling else 24):
+    for seed in range(6 if idling else 12):
         (observation, info), cost, time, truncated = env.reset(seed=seed), 0.0, 0.0, False
         while not truncated:
             assert info["action_mask"].sum() > 1

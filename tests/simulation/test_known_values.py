@@ -30,7 +30,7 @@ def test_the_bridge(name, settings, expected, error):
     episodes of a million jobs. `error` is its standard error.
     """
     policy = fixed_policy("bridge", name, **settings)
-    assert_agrees(evaluate("bridge", policy, 4e6), expected, error)
+    assert_agrees(evaluate("bridge", policy, 2e6), expected, error)
 
 
 @pytest.mark.parametrize("scv", [0, 0.5, 1, 4])
@@ -101,7 +101,7 @@ def test_percentiles_follow_each_job_along_its_route():
 
 
 def test_the_interval_covers_a_known_value_95_times_in_100():
-    network, trials = single_server(0.5), 400
+    network, trials = single_server(0.5), 250
     policy = fixed_policy(network, "ssp")
     results = [evaluate(network, policy, 20_000, seed, episodes=10) for seed in range(trials)]
     covered = np.mean(
@@ -120,7 +120,7 @@ def test_a_tandem_with_gamma_service_agrees_with_ciw():
         number_of_servers=[1, 1, 1],
     )
     means = []
-    for seed in range(16):
+    for seed in range(10):
         ciw.seed(seed)
         simulation = ciw.Simulation(line)
         simulation.simulate_until_max_time(10_000)

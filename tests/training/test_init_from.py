@@ -11,7 +11,7 @@ STATES = np.random.default_rng(0).poisson(1, (50, 7))
 
 @pytest.mark.parametrize("learner", SMALL)
 def test_a_run_starts_from_anothers_policy_with_a_new_clock(cli, learner):
-    train = ["train", *small(learner), *QUICK, "evaluation.jobs=800"]
+    train = ["train", *small(learner), *QUICK, "evaluation.jobs=800", "evaluation.every=9"]
     cli(*train, "network.load=0.2", "budget.iterations=2", "hydra.run.dir=light")
     heavier = [*train, "network.load=0.4", "init_from=light"]
     assert "started from" in cli(*heavier, "budget.iterations=0", "hydra.run.dir=run")
