@@ -12,14 +12,13 @@ from pathlib import Path
 
 import nbformat
 import pytest
-import yaml
 from nbclient import NotebookClient
 
 import rl_routing
 from rl_routing.runs.folder import RunFolder
 from rl_routing.support import catalogue
 from rl_routing.support.keys import flattened
-from tests.helpers import QUICK, ROOT, SMALL
+from tests.helpers import QUICK, ROOT, small_learners
 from tests.network.test_graph_files import NET, TRIPS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,20 +39,11 @@ STAND_INS = {
 DOWNLOADS = {"SiouxFalls_net.tntp": NET, "SiouxFalls_trips.tntp": TRIPS}  # small stand-ins
 FEWER_RUNS = {  # of `reproduce`, which the notebook of Fig. 2 runs with all the paper's algorithms
     "device=cuda": "algorithm=nn_pi,ssp",
-    "experiment=leaderboard": "network=criss_cross",
-    "hydra.sweep.dir=outputs/bridge/paper": "algorithm=gsp_pi,nn_pi,optimal,ssp",
-    "experiment=reentrant": "network.stations=2 network=reentrant_2",
+    "experiment=leaderboard": "network=criss_cross,slow_server algorithm=a2c,gsp,fluid",
+    "hydra.sweep.dir=outputs/bridge/paper": "algorithm=gsp_pi,ssp",
+    "experiment=reentrant": "network.stations=2 network=reentrant_2 algorithm=pathwise,priority",
     "experiment=stability": "network.load=0.5,0.98",
 }
-
-
-def small_learners():
-    """The flag for a folder in which the learners' files have small settings."""
-    Path("small/algorithm").mkdir(parents=True, exist_ok=True)
-    for name, settings in SMALL.items():
-        text = yaml.safe_dump(catalogue.algorithm(name) | settings)
-        Path(f"small/algorithm/{name}.yaml").write_text(text)
-    return "--config-dir=small"
 
 
 def run_command(cli, line):
@@ -132,10 +122,19 @@ def test_a_pages_examples_run(cli, page, monkeypatch):
         assert_sound(RunFolder(path.parent))
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def exists(file, heading):
+        target = page.parent / (file or page.name)
+        return target.exists() and (not heading or heading in anchors_of(target))
+
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    assert [link for link in links if not exists(*link)] == []
 
 
 def test_the_references_are_complete():

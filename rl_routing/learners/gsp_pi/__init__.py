@@ -6,5 +6,5 @@
     Q_p   the cost of route p, and k the rank of its bottleneck's rate; see `policies/gsp.py`
     W     a job's time in the network
 
-Each iteration fits γ^k · Q_p, in the state that a job found, to its W. See docs/gsp_pi.md.
+Each iteration fits γ^k · Q_p, in the state that a job found, to its W. See docs/paper.md.
 """

@@ -5,5 +5,5 @@
     ε        the probability that a decision of the exploring policy is made at random
 
 `returns.py` keeps Θ in a table, `regression.py` fits the network of `cnn.py` to it, and the policy
-takes the choice with the least output. See docs/nn_pi.md.
+takes the choice with the least output. See docs/paper.md.
 """

@@ -11,7 +11,7 @@ The gradient of the average cost is the time average of Σ q · ∇p. `backward.
 rollout by following an extra job with all decisions held fixed, as infinitesimal perturbation
 analysis does (Ho and Cao, 1991). `value_fit.py` carries v beyond the rollout's end,
 `choice_costs.py` turns it into q, and `loss.py` forms the gradient. Che, Dong and Namkoong
-(arXiv 2409.03740) get theirs by differentiating a smoothed simulator. See docs/pathwise.md.
+(arXiv 2409.03740) get theirs by differentiating a smoothed simulator. See docs/learners.md.
 
 Tensors have the episodes last, as in `simulation/tensor`. A service has the number of its queue.
 """
