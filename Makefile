@@ -11,8 +11,6 @@ LOWEST_TESTS := tests/runs tests/training/test_board.py tests/cli/test_saved_pol
 	tests/simulation/test_environment.py::test_gymnasiums_own_checks \
 	tests/simulation/test_vector_environment.py
 BENCHMARKS := simulator scaling commands mesh neural tensors environments columns control_variate
-# glibc would hand large arrays back to the system, and the tests would wait for new pages.
-KEEP_MEMORY := MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456
 
 .PHONY: install reproduce test test-lowest test-slurm test-gpu check benchmark
 
@@ -35,7 +33,7 @@ reproduce: $(VENV)/runnable
 
 test: install
 	$(BIN)/python -m compileall -qq rl_routing
-	$(KEEP_MEMORY) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # PyTorch stays at its constraint: an older one would pull gigabytes of CUDA.
 test-lowest:

@@ -35,11 +35,12 @@ STAND_INS = {
     "device=cuda": "device=auto",
     "hydra/launcher=submitit_slurm": "hydra/launcher=basic",
     "hydra/launcher=joblib": "hydra/launcher=basic",
+    "algorithm=td_pi,ppo,pathwise,model_based,search,a2c,dqn": "algorithm=td_pi",  # on other pages
 }
 DOWNLOADS = {"SiouxFalls_net.tntp": NET, "SiouxFalls_trips.tntp": TRIPS}  # small stand-ins
 FEWER_RUNS = {  # of `reproduce`, which the notebook of Fig. 2 runs with all the paper's algorithms
     "device=cuda": "algorithm=nn_pi,ssp",
-    "experiment=leaderboard": "network=criss_cross,slow_server algorithm=a2c,gsp,fluid",
+    "experiment=leaderboard": "network=criss_cross,parallel algorithm=a2c,gsp",
     "hydra.sweep.dir=outputs/bridge/paper": "algorithm=gsp_pi,ssp",
     "experiment=reentrant": "network.stations=2 network=reentrant_2 algorithm=pathwise,priority",
     "experiment=stability": "network.load=0.5,0.98",
