@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import rl_routing
+from benchmarks.known_scores import line
 from benchmarks.learners import train
-from benchmarks.verdicts import line
 from rl_routing import Network, Policy
 from rl_routing.network.analysis.summary import analyse
 from rl_routing.solver.optimum import solve
@@ -38,12 +38,12 @@ def saving(network: Network, policy: Policy) -> float:
 
 def known_values() -> Iterator[tuple[str, Network, Policy, float]]:
     """With their mean jobs."""
-    network, system_time = line(3, 1, 0.8)
+    _, network, truths, _ = line(3, 1, 0.8)
     yield (
         "Three M/M/1 in tandem",
         network,
         rl_routing.fixed_policy(network, "ssp"),
-        0.8 * system_time,
+        0.8 * truths["system_time"],
     )
     for name in ("bridge", "bridge_90"):
         network = rl_routing.load_network(name)
