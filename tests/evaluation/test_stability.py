@@ -67,7 +67,7 @@ def test_the_counterexample_and_its_shield():
     assert 0.5 < shielded.shield_share < 1
 
 
-@pytest.mark.parametrize("name", ["bridge", "counterexample", "parallel"])
+@pytest.mark.parametrize("name", SINGLE_STREAM)
 def test_the_shield_saves_a_policy_that_uses_one_route(name):
     network = load_network(name, {"load": 0.9})
     policy = fixed_policy(network, "bernoulli", split=np.eye(network.topology.n_routes)[0])
